@@ -1,0 +1,63 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
+#![warn(missing_docs)]
+
+extern crate alloc;
+
+mod claims;
+pub mod class;
+mod decision;
+mod kind;
+mod name;
+mod permit;
+mod visibility;
+
+pub use claims::Claims;
+pub use class::Class;
+pub use decision::{Decision, Denial};
+pub use kind::PageKind;
+pub use name::fold_name;
+pub use permit::Permit;
+pub use visibility::Visibility;
+
+use claims::Standing;
+
+/// Decides whether a caller may have `page_kind` of a repo that belongs to `owner`.
+///
+/// `claims` is `None` for an anonymous caller. The function is pure and total, and allocates nothing.
+///
+/// For a repo that does not exist, pass [`Visibility::Private`] and the owner named in the request, then
+/// turn an [`Decision::Allow`] into a 404. No answer then tells a hidden repo from a missing one.
+///
+/// ```
+/// use hub_policy::{Claims, Decision, PageKind, Visibility, decide};
+///
+/// let bob = Claims::new("bob");
+/// assert_eq!(decide(Visibility::Public, Some(&bob), "alice", PageKind::Blob), Decision::Allow);
+/// assert_eq!(decide(Visibility::Private, Some(&bob), "alice", PageKind::Blob), Decision::NotFound);
+/// assert_eq!(decide(Visibility::Private, None, "alice", PageKind::Settings), Decision::Unauthorized);
+/// ```
+#[must_use]
+pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page_kind: PageKind) -> Decision {
+    use Decision::{Allow, Forbidden, NotFound, Unauthorized};
+    use Standing::{Anonymous, Owner, Stranger};
+    use Visibility::{Private, Public};
+
+    let standing = claims.map_or(Anonymous, |claims| claims.standing(owner));
+    match (page_kind.class(), visibility, standing) {
+        (_, _, Owner) => Allow,
+
+        // These answers ignore visibility, so they cannot reveal it.
+        (Class::OwnerOnly, _, Anonymous) => Unauthorized,
+        (Class::OwnerOnly, _, Stranger) => Forbidden,
+
+        // Git sends credentials only after a 401.
+        (Class::GitFetch | Class::GitPush, Private, Anonymous) => Unauthorized,
+        (_, Private, Anonymous | Stranger) => NotFound,
+
+        (Class::Read | Class::GitFetch, Public, Anonymous | Stranger) => Allow,
+        (Class::TakePart | Class::Write | Class::GitPush, Public, Anonymous) => Unauthorized,
+        (Class::TakePart, Public, Stranger) => Allow,
+        (Class::Write | Class::GitPush, Public, Stranger) => Forbidden,
+    }
+}

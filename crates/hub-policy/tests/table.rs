@@ -1,0 +1,113 @@
+//! The policy against its specification, for every input that matters.
+
+use hub_policy::Decision::{Allow, Forbidden, NotFound, Unauthorized};
+use hub_policy::Visibility::{Private, Public};
+use hub_policy::class::{self, Access};
+use hub_policy::{Claims, Class, Decision, PageKind, Permit, Visibility, decide, fold_name};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+/// Class, visibility, then the answers for anonymous, a signed stranger and the owner.
+const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 12] = [
+    (Class::Read, Public, [Allow, Allow, Allow]),
+    (Class::Read, Private, [NotFound, NotFound, Allow]),
+    (Class::TakePart, Public, [Unauthorized, Allow, Allow]),
+    (Class::TakePart, Private, [NotFound, NotFound, Allow]),
+    (Class::Write, Public, [Unauthorized, Forbidden, Allow]),
+    (Class::Write, Private, [NotFound, NotFound, Allow]),
+    (Class::OwnerOnly, Public, [Unauthorized, Forbidden, Allow]),
+    (Class::OwnerOnly, Private, [Unauthorized, Forbidden, Allow]),
+    (Class::GitFetch, Public, [Allow, Allow, Allow]),
+    (Class::GitFetch, Private, [Unauthorized, NotFound, Allow]),
+    (Class::GitPush, Public, [Unauthorized, Forbidden, Allow]),
+    (Class::GitPush, Private, [Unauthorized, NotFound, Allow]),
+];
+
+fn callers() -> [Option<Claims>; 3] {
+    [None, Some(Claims::new("bob")), Some(Claims::new("alice"))]
+}
+
+#[test]
+fn every_kind_follows_the_rule_of_its_class() {
+    for &kind in PageKind::ALL {
+        for visibility in [Public, Private] {
+            let row = SPECIFICATION.iter().find(|row| (row.0, row.1) == (kind.class(), visibility)).unwrap();
+            let answers = callers().map(|claims| decide(visibility, claims.as_ref(), "alice", kind));
+            assert_eq!(answers, row.2, "{kind:?} on a {visibility:?} repo");
+        }
+    }
+}
+
+#[test]
+fn kinds_are_in_the_right_class() {
+    use PageKind::*;
+    let of = |class| PageKind::ALL.iter().copied().filter(|kind| kind.class() == class).collect::<Vec<_>>();
+    assert_eq!(
+        of(Class::Read),
+        [Repo, Commits, Tree, Blob, Blame, View, Issues, Proposals, Releases, Intel, Symbols, Agents, Mists]
+    );
+    assert_eq!(of(Class::TakePart), [OpenIssue, Comment, Propose]);
+    assert_eq!(of(Class::Write), [Merge, Publish, Triage]);
+    assert_eq!(of(Class::OwnerOnly), [Sessions, Settings]);
+    assert_eq!(of(Class::GitFetch), [Fetch]);
+    assert_eq!(of(Class::GitPush), [Push]);
+}
+
+#[test]
+fn a_permit_needs_an_allow_and_a_kind_of_its_own_class() {
+    fn check<A: Access>() {
+        for &kind in PageKind::ALL {
+            for visibility in [Public, Private] {
+                for claims in callers() {
+                    let answer = Permit::<A>::request(visibility, claims.as_ref(), "alice", kind)
+                        .map_or_else(Decision::from, |_| Allow);
+                    let decision = decide(visibility, claims.as_ref(), "alice", kind);
+                    assert_eq!(answer, if kind.class() == A::CLASS { decision } else { NotFound });
+                }
+            }
+        }
+    }
+    check::<class::Read>();
+    check::<class::TakePart>();
+    check::<class::Write>();
+    check::<class::OwnerOnly>();
+    check::<class::GitFetch>();
+    check::<class::GitPush>();
+}
+
+#[test]
+fn only_ascii_case_is_ignored() {
+    let opens =
+        |handle, owner| decide(Private, Some(&Claims::new(handle)), owner, PageKind::Repo).is_allowed();
+    assert!(opens("KIM", "kim"));
+    assert!(!opens("\u{212a}im", "kim"));
+    assert!(!opens("kim ", "kim"));
+    assert!(!opens("", ""));
+}
+
+#[test]
+fn only_the_exact_word_is_public() {
+    assert_eq!(Visibility::from_stored("public"), Public);
+    for stored in ["private", "Public", "public ", "", "internal"] {
+        assert_eq!(Visibility::from_stored(stored), Private);
+    }
+}
+
+#[test]
+fn decisions_map_to_http() {
+    assert_eq!([Allow, NotFound, Unauthorized, Forbidden].map(Decision::http_status), [200, 404, 401, 403]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_private_repo_opens_to_its_owner_alone(
+        handle in "[aAkK\u{212a}]{1,2}",
+        owner in "[aAkK\u{212a}]{1,2}",
+        kind in proptest::sample::select(PageKind::ALL),
+    ) {
+        let decision = decide(Private, Some(&Claims::new(handle.as_str())), &owner, kind);
+        prop_assert_eq!(decision.is_allowed(), fold_name(&handle) == fold_name(&owner));
+    }
+}
