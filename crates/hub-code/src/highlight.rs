@@ -1,0 +1,160 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use tree_sitter_highlight::{HighlightConfiguration, HighlightEvent, Highlighter};
+
+use crate::Language;
+use crate::text::{MAX_LINE_CHARS, escape_into, shorten};
+
+/// Larger or slower files are shown without colours.
+const MAX_HIGHLIGHT_BYTES: usize = 512 << 10;
+const BUDGET: Duration = Duration::from_secs(2);
+
+/// Tree-sitter's capture names, and the CSS class of each.
+const STYLES: [(&str, &str); 29] = [
+    ("attribute", "a"),
+    ("boolean", "n"),
+    ("comment", "c"),
+    ("conditional", "k"),
+    ("constant", "n"),
+    ("constructor", "t"),
+    ("escape", "n"),
+    ("float", "n"),
+    ("function", "f"),
+    ("include", "k"),
+    ("keyword", "k"),
+    ("label", "a"),
+    ("module", "t"),
+    ("number", "n"),
+    ("property", "p"),
+    ("punctuation.special", "k"),
+    ("repeat", "k"),
+    ("string", "s"),
+    ("string.escape", "n"),
+    ("string.special.key", "p"),
+    ("tag", "k"),
+    ("text.literal", "s"),
+    ("text.reference", "p"),
+    ("text.title", "h"),
+    ("text.uri", "s"),
+    ("type", "t"),
+    ("variable.builtin", "k"),
+    // Code inside a string, such as `${name}`, goes back to the plain colour.
+    ("embedded", "e"),
+    ("none", "e"),
+];
+
+pub(crate) fn capture_names() -> [&'static str; STYLES.len()] {
+    STYLES.map(|(capture, _)| capture)
+}
+
+/// One piece of HTML for each of `text.lines()`. A very long line is shortened, with a note.
+pub fn highlight_lines(text: &str, language: Option<Language>) -> Vec<String> {
+    let configuration =
+        language.filter(|_| text.len() <= MAX_HIGHLIGHT_BYTES).and_then(Language::configuration);
+    let runs = configuration.and_then(|configuration| styled_runs(text, configuration)).unwrap_or_default();
+    let mut runs = runs.iter().peekable();
+    let mut line_start = 0;
+    let render = |raw: &str| {
+        let (line, omitted) = shorten(raw.lines().next().unwrap_or_default(), MAX_LINE_CHARS);
+        let (mut at, end) = (line_start, line_start + line.len());
+        line_start += raw.len();
+        let mut html = String::with_capacity(line.len() * 2);
+        while at < end {
+            while runs.next_if(|run| run.end <= at).is_some() {}
+            let (until, class) = runs.peek().map_or((end, None), |run| (run.end.min(end), run.class));
+            let piece = text.get(at..until).unwrap_or_default();
+            match class {
+                Some(class) => {
+                    html.extend(["<span class=\"", class, "\">"]);
+                    escape_into(&mut html, piece);
+                    html.push_str("</span>");
+                }
+                None => escape_into(&mut html, piece),
+            }
+            at = until;
+        }
+        if omitted > 0 {
+            html.push_str(&format!("<span class=\"omitted\">… {omitted} more characters</span>"));
+        }
+        html
+    };
+    text.split_inclusive('\n').map(render).collect()
+}
+
+/// A stretch of one style. It starts where the one before it ends.
+struct Run {
+    end: usize,
+    class: Option<&'static str>,
+}
+
+fn styled_runs(text: &str, configuration: &HighlightConfiguration) -> Option<Vec<Run>> {
+    let cancelled = AtomicUsize::new(0);
+    std::thread::scope(|scope| {
+        let (_running, ended) = mpsc::channel::<()>();
+        let cancelled = &cancelled;
+        let watchdog = move || {
+            if ended.recv_timeout(BUDGET) == Err(RecvTimeoutError::Timeout) {
+                cancelled.store(1, Ordering::Relaxed);
+            }
+        };
+        std::thread::Builder::new().spawn_scoped(scope, watchdog).ok()?;
+
+        let mut highlighter = Highlighter::new();
+        let (mut runs, mut open) = (Vec::<Run>::new(), Vec::new());
+        for event in
+            highlighter.highlight(configuration, text.as_bytes(), None, Some(cancelled), |_| None).ok()?
+        {
+            match event.ok()? {
+                HighlightEvent::HighlightStart(style) => open.push(STYLES.get(style.0)?.1),
+                HighlightEvent::HighlightEnd => drop(open.pop()),
+                HighlightEvent::Source { end, .. } => {
+                    let class = open.last().copied().filter(|class| *class != "e");
+                    runs.pop_if(|previous| previous.class == class);
+                    runs.push(Run { end: text.ceil_char_boundary(end), class });
+                }
+            }
+        }
+        Some(runs)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn a_style_that_spans_lines_is_closed_on_each() {
+        assert_eq!(
+            highlight_lines("/* <a>\r\nb */ fn\r\n", Language::named("rust"))[..1],
+            [r#"<span class="c">/* &lt;a&gt;</span>"#]
+        );
+        assert!(
+            highlight_lines("/* a\nb */", Language::named("c"))[1].starts_with(r#"<span class="c">b */"#)
+        );
+    }
+
+    #[test]
+    fn a_long_line_is_shortened_and_the_next_is_whole() {
+        let lines = highlight_lines(&format!("{}\nafter", "é".repeat(MAX_LINE_CHARS + 7)), None);
+        assert!(lines[0].ends_with("… 7 more characters</span>"));
+        assert_eq!(lines[1], "after");
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn highlighting_keeps_every_character(text in "(fn |let |/\\*|\\*/|[\"<>&'a1é说(){}\n ]){0,40}") {
+            let without_tags = |html: &String| {
+                html.split('<').map(|part| part.rsplit('>').next().unwrap()).collect::<String>()
+            };
+            let lines: Vec<_> = highlight_lines(&text, Language::named("rust")).iter().map(without_tags).collect();
+            prop_assert_eq!(lines, highlight_lines(&text, None));
+        }
+    }
+}

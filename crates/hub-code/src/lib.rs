@@ -1,0 +1,15 @@
+//! Turns the bytes of a file into something to read: text, highlighted lines, Markdown or a table.
+//!
+//! All HTML from this crate is safe to put in a page. Nothing here knows repos, users or SQL.
+
+mod highlight;
+mod language;
+mod markdown;
+mod table;
+mod text;
+
+pub use highlight::highlight_lines;
+pub use language::Language;
+pub use markdown::{LinkRole, MAX_MARKDOWN_DEPTH, TooDeep, render_markdown};
+pub use table::{Table, TableFormat};
+pub use text::{MAX_LINE_CHARS, Text, decode, escape_into, shorten};

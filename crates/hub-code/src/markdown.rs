@@ -1,0 +1,185 @@
+//! GitHub-flavoured Markdown. Raw HTML is allowed in, and the sanitiser runs last, over everything.
+
+use std::borrow::Cow;
+
+use comrak::arena_tree::NodeEdge;
+use comrak::nodes::{NodeHtmlBlock, NodeValue};
+use comrak::{Arena, Node, Options};
+
+use crate::{Language, highlight_lines};
+
+/// How deeply quotes, lists and emphasis may nest.
+pub const MAX_MARKDOWN_DEPTH: usize = 100;
+
+/// Keeps a document's ids from colliding with those of the page around it.
+const ID_PREFIX: &str = "md-";
+
+/// Later code blocks stay plain, which bounds the time spent on one document.
+const MAX_HIGHLIGHTED_BLOCKS: usize = 200;
+
+const SPAN_CLASSES: [&str; 9] = ["a", "c", "f", "h", "k", "n", "p", "s", "t"];
+const ALERT_CLASSES: [&str; 6] = [
+    "markdown-alert",
+    "markdown-alert-caution",
+    "markdown-alert-important",
+    "markdown-alert-note",
+    "markdown-alert-tip",
+    "markdown-alert-warning",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LinkRole {
+    Link,
+    Image,
+}
+
+/// The document nests deeper than [`MAX_MARKDOWN_DEPTH`].
+#[derive(Debug, PartialEq, Eq)]
+pub struct TooDeep;
+
+/// `resolve` maps each relative URL to its address on the hub, or to `None` to drop it.
+///
+/// Images from other hosts show their description instead: loading one would tell that host who is reading.
+pub fn render_markdown(
+    text: &str,
+    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+) -> Result<String, TooDeep> {
+    let options = options();
+    let arena = Arena::new();
+    let root = comrak::parse_document(&arena, text, &options);
+    check_depth(root)?;
+    highlight_code_blocks(root);
+    let mut html = String::new();
+    // Writing to a string cannot fail.
+    comrak::format_html(root, &options, &mut html).ok();
+    Ok(sanitise(&html, resolve))
+}
+
+fn options() -> Options<'static> {
+    let mut options = Options::default();
+    options.extension.alerts = true;
+    options.extension.autolink = true;
+    options.extension.footnotes = true;
+    options.extension.front_matter_delimiter = Some("---".into());
+    options.extension.header_id_prefix = Some(String::new());
+    options.extension.strikethrough = true;
+    options.extension.table = true;
+    options.extension.tasklist = true;
+    options.render.r#unsafe = true;
+    options
+}
+
+fn check_depth(root: Node<'_>) -> Result<(), TooDeep> {
+    let mut depth = 0;
+    for edge in root.traverse() {
+        match edge {
+            NodeEdge::Start(_) if depth > MAX_MARKDOWN_DEPTH => return Err(TooDeep),
+            NodeEdge::Start(_) => depth += 1,
+            NodeEdge::End(_) => depth -= 1,
+        }
+    }
+    Ok(())
+}
+
+fn highlight_code_blocks(root: Node<'_>) {
+    let highlighted = root.descendants().filter_map(|node| {
+        let NodeValue::CodeBlock(block) = &node.data().value else { return None };
+        let language = Language::named(block.info.split([' ', ',']).next()?)?;
+        Some((node, highlight_lines(&block.literal, Some(language)).join("\n")))
+    });
+    for (node, code) in highlighted.take(MAX_HIGHLIGHTED_BLOCKS) {
+        node.data_mut().value =
+            NodeValue::HtmlBlock(NodeHtmlBlock::new(format!("<pre><code>{code}</code></pre>\n")));
+    }
+}
+
+fn sanitise(
+    html: &str,
+    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+) -> String {
+    ammonia::Builder::default()
+        .add_tags(["input", "section"])
+        .add_generic_attributes(["align", "id"])
+        .add_tag_attributes("a", ["name"])
+        .add_tag_attributes("details", ["open"])
+        .add_tag_attributes("input", ["checked"])
+        .set_tag_attribute_value("input", "type", "checkbox")
+        .set_tag_attribute_value("input", "disabled", "")
+        .add_allowed_classes("a", ["anchor"])
+        .add_allowed_classes("div", ALERT_CLASSES)
+        .add_allowed_classes("p", ["markdown-alert-title"])
+        .add_allowed_classes("section", ["footnotes"])
+        .add_allowed_classes("span", SPAN_CLASSES)
+        .link_rel(Some("nofollow noopener noreferrer"))
+        .attribute_filter(move |element, attribute, value| match (element, attribute) {
+            (_, "id" | "name") => Some(format!("{ID_PREFIX}{value}").into()),
+            ("img", "src") if is_absolute(value) => None,
+            ("img", "src") => resolve(LinkRole::Image, value).map(Cow::from),
+            ("a", "href") if !is_absolute(value) => link(value, &resolve).map(Cow::from),
+            _ => Some(value.into()),
+        })
+        .clean(html)
+        .to_string()
+}
+
+fn link(url: &str, resolve: &impl Fn(LinkRole, &str) -> Option<String>) -> Option<String> {
+    let (path, fragment) = url.split_once('#').unwrap_or((url, ""));
+    let address = if path.is_empty() { String::new() } else { resolve(LinkRole::Link, path)? };
+    let is_line =
+        fragment.strip_prefix('L').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+    Some(match fragment {
+        "" => address,
+        _ if is_line => format!("{address}#{fragment}"),
+        _ => format!("{address}#{ID_PREFIX}{fragment}"),
+    })
+}
+
+fn is_absolute(url: &str) -> bool {
+    url.starts_with("//") || url.split(['/', '?', '#']).next().is_some_and(|first| first.contains(':'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn render(text: &str) -> String {
+        render_markdown(text, |role, url| Some(format!("/{role:?}/{url}"))).unwrap()
+    }
+
+    #[test]
+    fn relative_urls_are_resolved_in_markdown_and_in_html() {
+        let html = render("# Top\n\n![i](a.png) [l](b.md#top) [s](c.rs#L3) [t](#top) <img src=\"d.png\">");
+        for expected in [
+            r#"id="md-top""#,
+            r#"src="/Image/a.png""#,
+            r#"href="/Link/b.md#md-top""#,
+            r#"href="/Link/c.rs#L3""#,
+            r##"href="#md-top""##,
+            r#"src="/Image/d.png""#,
+        ] {
+            assert!(html.contains(expected), "{expected} in {html}");
+        }
+    }
+
+    #[test]
+    fn nothing_runs_or_loads_from_elsewhere() {
+        let html = render(
+            "<script>evil()</script><a href=\"javascript:evil()\" onclick=\"evil()\" class=\"evil\">a</a>\n\n\
+             [b](javascript:evil()) ![badge](https://evil.example/x.png) <img src=\"//evil.example/y\">\n\n\
+             <form action=\"/evil\"><input type=\"text\" name=\"evil\"></form><p style=\"color:evil\">kept</p>",
+        );
+        assert!(!html.contains("evil"), "{html}");
+        assert!(html.contains(r#"alt="badge""#) && html.contains("kept"), "{html}");
+    }
+
+    #[test]
+    fn code_blocks_are_highlighted() {
+        assert!(render("```rust,no_run\nfn a() {}\n```").contains(r#"<span class="k">fn</span>"#));
+    }
+
+    #[test]
+    fn nesting_is_limited() {
+        assert!(render(&format!("{} deep", ">".repeat(90))).contains("deep"));
+        assert_eq!(render_markdown(&">".repeat(50_000), |_, _| None), Err(TooDeep));
+    }
+}

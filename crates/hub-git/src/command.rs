@@ -1,0 +1,197 @@
+//! The one place that starts git, so that no host configuration or environment reaches it.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::{LazyLock, mpsc};
+use std::time::Duration;
+
+use crate::Result;
+use crate::error::GitError;
+
+/// How long git may work on something that a page waits for.
+const PAGE_DEADLINE: Duration = Duration::from_secs(60);
+const OLDEST_GIT: (u32, u32) = (2, 39);
+
+const CONFIG: &[&str] = &[
+    // A push is on disk before it is acknowledged.
+    "core.fsync=all",
+    // Larger blobs are streamed instead of being held in memory.
+    "core.bigFileThreshold=32m",
+    "core.hooksPath=/dev/null",
+];
+
+/// An absolute path lets the standard library use `posix_spawn`, whose cost does not grow with our memory.
+static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
+    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+        .map(|folder| folder.join("git"))
+        .find(|candidate| candidate.is_absolute() && candidate.is_file())
+        .unwrap_or_else(|| "git".into())
+});
+
+/// Fails unless a recent enough git is on `PATH`.
+pub fn check_git_version() -> Result<()> {
+    let (major, minor) = OLDEST_GIT;
+    let missing = |found: &str| GitError::Failed(format!("git {major}.{minor} or later is needed, {found}"));
+    let output =
+        Command::new(&*PROGRAM).arg("--version").output().map_err(|_| missing("and none is on PATH"))?;
+    let text = String::from_utf8_lossy(&output.stdout);
+    let mut numbers = text.split([' ', '.']).filter_map(|word| word.trim().parse::<u32>().ok());
+    if numbers.next().zip(numbers.next()) >= Some(OLDEST_GIT) {
+        Ok(())
+    } else {
+        Err(missing(&format!("and PATH has {}", text.trim())))
+    }
+}
+
+pub(crate) struct Git(Command);
+
+impl Git {
+    /// Runs inside the repository, so that git's messages hold no path of the server.
+    pub(crate) fn new(folder: &Path) -> Self {
+        let mut command = Command::new(&*PROGRAM);
+        command.current_dir(folder).env_clear().envs([
+            ("GIT_DIR", "."),
+            ("GIT_CONFIG_NOSYSTEM", "1"),
+            ("GIT_CONFIG_GLOBAL", "/dev/null"),
+            ("GIT_ATTR_NOSYSTEM", "1"),
+            ("GIT_NO_REPLACE_OBJECTS", "1"),
+            ("GIT_LITERAL_PATHSPECS", "1"),
+            ("LC_ALL", "C"),
+        ]);
+        command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        CONFIG.iter().fold(Self(command), |git, setting| git.config(setting))
+    }
+
+    /// Call it before `args`.
+    pub(crate) fn config(self, setting: &str) -> Self {
+        self.args(["-c", setting])
+    }
+
+    pub(crate) fn arg(self, arg: impl AsRef<OsStr>) -> Self {
+        self.args([arg])
+    }
+
+    pub(crate) fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        self.0.args(args);
+        self
+    }
+
+    /// Ends the options, so that a path that begins with `-` stays a path.
+    pub(crate) fn path(self, path: &[u8]) -> Self {
+        self.arg("--").arg(os_str(path))
+    }
+
+    pub(crate) fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.0.env(name, value);
+        self
+    }
+
+    /// Starts git with a pipe to its standard input.
+    pub(crate) fn spawn(mut self) -> Result<(ChildStdin, Stream)> {
+        // A file never fills up as a pipe would, so nobody has to read it meanwhile.
+        let stderr = tempfile::tempfile()?;
+        let mut child =
+            self.0.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr.try_clone()?).spawn()?;
+        let (stdin, stdout) =
+            child.stdin.take().zip(child.stdout.take()).ok_or(io::Error::other("no pipes"))?;
+        Ok((stdin, Stream { process: Process { child, stderr }, stdout, on_failure: OnFailure::Error }))
+    }
+
+    pub(crate) fn stream(self) -> Result<Stream> {
+        Ok(self.spawn()?.1)
+    }
+
+    pub(crate) fn stream_with_input(self, input: Vec<u8>) -> Result<Stream> {
+        let (mut stdin, stream) = self.spawn()?;
+        // Git may write before it has read everything. If it stops reading, its exit status says why.
+        std::thread::Builder::new().spawn(move || stdin.write_all(&input))?;
+        Ok(stream)
+    }
+
+    /// Everything that git prints, within the time that a page may take.
+    pub(crate) fn output(self) -> Result<Vec<u8>> {
+        let Stream { mut process, mut stdout, .. } = self.stream()?;
+        let (sender, receiver) = mpsc::channel();
+        std::thread::Builder::new().spawn(move || {
+            let mut output = Vec::new();
+            sender.send(stdout.read_to_end(&mut output).map(|_| output)).ok();
+        })?;
+        let output =
+            receiver.recv_timeout(PAGE_DEADLINE).map_err(|_| GitError::TimedOut(PAGE_DEADLINE))??;
+        process.wait()?;
+        Ok(output)
+    }
+}
+
+pub(crate) fn os_str(bytes: &[u8]) -> &OsStr {
+    std::os::unix::ffi::OsStrExt::from_bytes(bytes)
+}
+
+/// The output of a running git. Dropping it ends the process.
+pub struct Stream {
+    process: Process,
+    stdout: ChildStdout,
+    on_failure: OnFailure,
+}
+
+enum OnFailure {
+    /// A cut-off download must not look complete.
+    Error,
+    /// The output itself tells the client what went wrong.
+    End,
+}
+
+impl Stream {
+    pub(crate) fn carrying_its_own_errors(self) -> Self {
+        Self { on_failure: OnFailure::End, ..self }
+    }
+
+    /// Discards the rest of the output and waits for git to succeed.
+    pub(crate) fn finish(mut self) -> Result<()> {
+        io::copy(&mut self.stdout, &mut io::sink())?;
+        self.process.wait()
+    }
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stdout.read(buffer)?;
+        if count == 0
+            && !buffer.is_empty()
+            && let Err(error) = self.process.wait()
+        {
+            match self.on_failure {
+                OnFailure::Error => return Err(io::Error::other(error)),
+                OnFailure::End => tracing::debug!(%error, "git ended a transfer"),
+            }
+        }
+        Ok(count)
+    }
+}
+
+struct Process {
+    child: Child,
+    stderr: File,
+}
+
+impl Process {
+    fn wait(&mut self) -> Result<()> {
+        if self.child.wait()?.success() {
+            return Ok(());
+        }
+        let mut message = Vec::new();
+        self.stderr.rewind()?;
+        (&self.stderr).take(4096).read_to_end(&mut message)?;
+        Err(GitError::Failed(String::from_utf8_lossy(&message).trim().to_owned()))
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}

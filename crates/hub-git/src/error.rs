@@ -1,0 +1,22 @@
+use std::time::Duration;
+
+#[derive(Debug, thiserror::Error)]
+pub enum GitError {
+    /// The client's fault, in words that it may see.
+    #[error("{0}")]
+    BadRequest(String),
+    #[error("git needed more than {} s", .0.as_secs())]
+    TimedOut(Duration),
+    #[error("git failed: {0}")]
+    Failed(String),
+    #[error("cannot read the repository: {0}")]
+    Unreadable(String),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+impl GitError {
+    pub(crate) fn unreadable(cause: impl std::fmt::Display) -> Self {
+        Self::Unreadable(cause.to_string())
+    }
+}

@@ -1,0 +1,51 @@
+//! Serving clones and fetches, through `git upload-pack`.
+
+use crate::command::{Git, Stream};
+use crate::repository::Repository;
+use crate::{Result, pkt_line};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    V0,
+    V2,
+}
+
+impl Protocol {
+    /// Reads a `Git-Protocol` header. The header's own text never reaches git.
+    pub fn from_header(header: Option<&str>) -> Self {
+        if header.unwrap_or_default().split(':').any(|part| part == "version=2") {
+            Self::V2
+        } else {
+            Self::V0
+        }
+    }
+}
+
+impl Repository {
+    /// The answer to `info/refs?service=git-upload-pack`.
+    pub fn advertise_fetch(&self, protocol: Protocol) -> Result<Vec<u8>> {
+        let advertisement = self.upload_pack(protocol).args(["--advertise-refs", "."]).output()?;
+        Ok(match protocol {
+            Protocol::V0 => [pkt_line::service_banner("git-upload-pack"), advertisement].concat(),
+            Protocol::V2 => advertisement,
+        })
+    }
+
+    /// The answer to one round of negotiation.
+    pub fn fetch(&self, protocol: Protocol, request: Vec<u8>) -> Result<Stream> {
+        Ok(self.upload_pack(protocol).arg(".").stream_with_input(request)?.carrying_its_own_errors())
+    }
+
+    fn upload_pack(&self, protocol: Protocol) -> Git {
+        let version = match protocol {
+            Protocol::V0 => "version=0",
+            Protocol::V2 => "version=2",
+        };
+        self.git()
+            .env("GIT_PROTOCOL", version)
+            .config("uploadpack.allowFilter=true")
+            // A partial clone later asks for single blobs by id. No other repo's objects are within reach.
+            .config("uploadpack.allowAnySHA1InWant=true")
+            .args(["upload-pack", "--stateless-rpc", "--strict"])
+    }
+}

@@ -1,0 +1,52 @@
+//! Reads bare repositories in process, and runs git for transport, upkeep and what git does faster.
+//!
+//! Refs and paths are bytes. Nothing here knows users, HTTP or SQL.
+
+mod archive;
+mod blame;
+mod changes;
+mod command;
+mod commit;
+mod error;
+mod fetch;
+mod history;
+mod last_commit;
+mod line_diff;
+mod pkt_line;
+mod push;
+mod reader;
+mod refs;
+mod repository;
+mod revision;
+mod tree;
+mod upkeep;
+
+pub use command::check_git_version;
+pub use push::{Incoming, Report};
+pub use repository::{Repositories, Repository};
+
+/// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
+pub mod model {
+    pub use bstr::{BStr, BString, ByteSlice};
+    pub use gix::ObjectId;
+
+    pub use crate::archive::ArchiveFormat;
+    pub use crate::blame::BlameRange;
+    pub use crate::changes::{Change, ChangeKind, Side};
+    pub use crate::command::Stream;
+    pub use crate::commit::{Commit, Person};
+    pub use crate::error::GitError;
+    pub use crate::fetch::Protocol;
+    pub use crate::history::Window;
+    pub use crate::last_commit::LastCommits;
+    pub use crate::line_diff::{Hunk, Line, LineDiff, LineKind};
+    pub use crate::push::PushResponse;
+    pub use crate::reader::Reader;
+    pub use crate::refs::{Ref, RefKind};
+    pub use crate::revision::{Revision, Target};
+    pub use crate::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
+}
+
+type Result<T, E = error::GitError> = std::result::Result<T, E>;
+
+const HASH: gix::hash::Kind = gix::hash::Kind::Sha1;

@@ -1,0 +1,121 @@
+//! Which lines differ between two texts.
+
+use std::ops::Range;
+
+use gix::diff::blob::{Algorithm, InternedInput, diff_with_slider_heuristics};
+
+const CONTEXT_LINES: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineKind {
+    Context,
+    Added,
+    Removed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Line<'a> {
+    pub kind: LineKind,
+    /// With its line ending, if it has one.
+    pub text: &'a str,
+}
+
+#[derive(Debug)]
+pub struct Hunk<'a> {
+    /// Line numbers count from 1.
+    pub old_start: usize,
+    pub new_start: usize,
+    /// The nearest line above that looks like the start of a definition.
+    pub heading: &'a str,
+    pub lines: Vec<Line<'a>>,
+}
+
+#[derive(Debug, Default)]
+pub struct LineDiff<'a> {
+    pub additions: usize,
+    pub deletions: usize,
+    pub hunks: Vec<Hunk<'a>>,
+}
+
+impl<'a> LineDiff<'a> {
+    pub fn new(old: &'a str, new: &'a str) -> Self {
+        let input = InternedInput::new(old, new);
+        let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+        let edits: Vec<_> = diff_with_slider_heuristics(Algorithm::Myers, &input)
+            .hunks()
+            .map(|edit| [edit.before, edit.after].map(|lines| lines.start as usize..lines.end as usize))
+            .collect();
+        let lines = |kind, side: &[&'a str], range: Range<usize>| {
+            side.iter().take(range.end).skip(range.start).map(|text| Line { kind, text }).collect::<Vec<_>>()
+        };
+
+        let mut diff = Self::default();
+        let (mut heading, mut searched) = ("", 0);
+        for group in edits.chunk_by(|[a, _], [b, _]| b.start - a.end <= 2 * CONTEXT_LINES) {
+            let Some([first_old, first_new]) = group.first() else { continue };
+            let lead = first_old.start.min(CONTEXT_LINES);
+            let mut at = first_old.start - lead;
+            let above = old.get(searched..at).unwrap_or_default();
+            heading =
+                above.iter().rfind(|line| starts_definition(line)).map_or(heading, |line| line.trim_end());
+            searched = at;
+
+            let mut hunk =
+                Hunk { old_start: at + 1, new_start: first_new.start - lead + 1, heading, lines: Vec::new() };
+            for [removed, added] in group {
+                hunk.lines.extend(lines(LineKind::Context, &old, at..removed.start));
+                hunk.lines.extend(lines(LineKind::Removed, &old, removed.clone()));
+                hunk.lines.extend(lines(LineKind::Added, &new, added.clone()));
+                diff.deletions += removed.len();
+                diff.additions += added.len();
+                at = removed.end;
+            }
+            hunk.lines.extend(lines(LineKind::Context, &old, at..at + CONTEXT_LINES));
+            diff.hunks.push(hunk);
+        }
+        diff
+    }
+}
+
+/// Git's default rule.
+fn starts_definition(line: &str) -> bool {
+    line.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_' || c == '$')
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn applying_the_hunks_gives_the_new_text(
+            head in "([a-d]\n){0,12}", middle in "([a-d]\n){0,12}", edits in ["([a-e]\n){0,3}", "([a-e]\n){0,3}e?", "([a-e]\n){0,3}", "([a-e]\n){0,3}e?"],
+        ) {
+            let old = format!("{head}{}{middle}{}", edits[0], edits[1]);
+            let new = format!("{head}{}{middle}{}", edits[2], edits[3]);
+            let old_lines: Vec<_> = old.split_inclusive('\n').collect();
+            let (mut result, mut at) = (Vec::new(), 0);
+            for hunk in LineDiff::new(&old, &new).hunks {
+                result.extend(&old_lines[at..hunk.old_start - 1]);
+                at = hunk.old_start - 1;
+                prop_assert_eq!(result.len() + 1, hunk.new_start);
+                for line in hunk.lines {
+                    if line.kind != LineKind::Added {
+                        prop_assert_eq!(old_lines[at], line.text);
+                        at += 1;
+                    }
+                    if line.kind != LineKind::Removed {
+                        result.push(line.text);
+                    }
+                }
+            }
+            result.extend(&old_lines[at..]);
+            prop_assert_eq!(result.concat(), new.as_str());
+        }
+    }
+}

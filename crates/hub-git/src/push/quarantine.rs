@@ -1,0 +1,133 @@
+//! A folder in which pushed objects wait, invisible to readers, until the push is accepted.
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::ChildStdin;
+
+use tempfile::TempDir;
+
+use super::commands::Commands;
+use super::report::Refusal;
+use crate::Result;
+use crate::command::{Git, Stream};
+use crate::error::GitError;
+use crate::repository::{Repository, sync_folder};
+
+/// Oddities that real history has and that harm no reader. Any other finding of fsck refuses the push.
+const TOLERATED: [&str; 19] = [
+    "badDate",
+    "badDateOverflow",
+    "badEmail",
+    "badFilemode",
+    "badName",
+    "badTagName",
+    "badTimezone",
+    "missingAuthor",
+    "missingCommitter",
+    "missingEmail",
+    "missingNameBeforeEmail",
+    "missingSpaceBeforeDate",
+    "missingSpaceBeforeEmail",
+    "missingTaggerEntry",
+    "multipleAuthors",
+    "nulInCommit",
+    "nullSha1",
+    "zeroPaddedDate",
+    "zeroPaddedFilemode",
+];
+
+pub(super) struct Quarantine {
+    repository: Repository,
+    /// Declared before the folder, so that git has ended when the folder is removed.
+    indexing: Option<Stream>,
+    folder: TempDir,
+}
+
+impl Quarantine {
+    pub(super) fn new(repository: &Repository) -> Result<Self> {
+        // `git gc` removes stale folders with this prefix, should a crash leave one.
+        let folder =
+            tempfile::Builder::new().prefix("tmp_objdir-").tempdir_in(repository.folder.join("objects"))?;
+        fs::create_dir(folder.path().join("pack"))?;
+        Ok(Self { repository: repository.clone(), indexing: None, folder })
+    }
+
+    /// Feeds the pack to git, which goes on checking it after this returns.
+    pub(super) fn fill(&mut self, pack: &mut dyn Read, max_bytes: u64) -> Result<(), Refusal> {
+        let cut_off = || Refusal::of_push("the pack is cut off");
+        let mut header = [0; 12];
+        pack.read_exact(&mut header).map_err(|_| cut_off())?;
+        if header == *b"PACK\0\0\0\x02\0\0\0\0" {
+            return Ok(());
+        }
+        let (mut stdin, indexing) = self.index_pack()?;
+        self.indexing = Some(indexing);
+        match io::copy(&mut header.chain(pack).take(max_bytes.saturating_add(1)), &mut stdin) {
+            Ok(size) if size > max_bytes => Err(Refusal::of_push(format!(
+                "the push is over this hub's limit of {} MiB: push older commits first",
+                max_bytes >> 20
+            ))),
+            // Git stopped reading, and `verify` will say why.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            Err(_) => Err(cut_off()),
+            Ok(_) => Ok(()),
+        }
+    }
+
+    /// Checks that the objects are sound, and that everything the new refs reach is present.
+    pub(super) fn verify(&mut self, commands: &Commands) -> Result<(), Refusal> {
+        let tips = commands.updates.iter().filter(|update| !update.new.is_null());
+        let tips: String = tips.map(|update| format!("{}\n", update.new)).collect();
+        let checked = self.indexing.take().map_or(Ok(()), Stream::finish).and_then(|()| {
+            let git = self.git_with_access().args([
+                "rev-list",
+                "--objects",
+                "--stdin",
+                "--not",
+                "--all",
+                "--quiet",
+            ]);
+            git.stream_with_input(tips.into_bytes())?.finish()
+        });
+        checked.map_err(|error| match error {
+            GitError::Failed(message) if commands.is_from_shallow_clone && !message.contains("fsck") => {
+                Refusal::of_push(
+                    "this is a shallow clone, and the hub lacks its history: run `git fetch --unshallow`",
+                )
+            }
+            other => Refusal::in_gits_words(other),
+        })
+    }
+
+    /// A git that sees the repository's objects and these.
+    pub(super) fn git_with_access(&self) -> Git {
+        self.repository.git().env("GIT_ALTERNATE_OBJECT_DIRECTORIES", self.relative_path())
+    }
+
+    /// Moves the pack into the repository.
+    pub(super) fn admit(&self) -> Result<()> {
+        let packs = self.repository.folder.join("objects/pack");
+        let mut files = fs::read_dir(self.folder.path().join("pack"))?.collect::<io::Result<Vec<_>>>()?;
+        // Readers find a pack by its index, so that goes last.
+        files.sort_by_key(|file| file.path().extension().is_some_and(|extension| extension == "idx"));
+        for file in files {
+            fs::rename(file.path(), packs.join(file.file_name()))?;
+        }
+        sync_folder(&packs)
+    }
+
+    fn index_pack(&self) -> Result<(ChildStdin, Stream)> {
+        let severities = TOLERATED.map(|finding| format!("{finding}=ignore")).join(",");
+        self.repository
+            .git()
+            .env("GIT_OBJECT_DIRECTORY", self.relative_path())
+            .env("GIT_ALTERNATE_OBJECT_DIRECTORIES", "objects")
+            .args(["index-pack", "--stdin", "--fix-thin", &format!("--strict={severities}")])
+            .spawn()
+    }
+
+    fn relative_path(&self) -> PathBuf {
+        Path::new("objects").join(self.folder.path().file_name().unwrap_or_default())
+    }
+}

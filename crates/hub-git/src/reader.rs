@@ -1,0 +1,99 @@
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use gix::ObjectId;
+use gix::objs::{Find, FindHeader, Kind};
+use gix::odb::pack::cache::lru::MemoryCappedHashmap;
+
+use crate::command::{Git, Stream};
+use crate::error::GitError;
+use crate::{HASH, Result};
+
+/// Walking history reads chains of deltas, and each reader remembers this many bytes of their bases.
+const DELTA_CACHE_BYTES: usize = 2 << 20;
+
+/// The parts of an open repository that threads share.
+pub(crate) struct Opened {
+    pub(crate) folder: PathBuf,
+    pub(crate) refs: gix::refs::file::Store,
+    pub(crate) graph: Option<gix::commitgraph::Graph>,
+    objects: Arc<gix::odb::Store>,
+}
+
+impl Opened {
+    pub(crate) fn new(folder: &Path) -> Result<Self> {
+        let options =
+            gix::odb::store::init::Options { current_dir: Some(folder.to_owned()), ..Default::default() };
+        let objects =
+            gix::odb::Store::at_opts(folder.join("objects"), HASH, &mut std::iter::empty(), options)?;
+        Ok(Self {
+            folder: folder.to_owned(),
+            refs: gix::refs::file::Store::at(folder.to_owned(), HASH),
+            graph: gix::commitgraph::at(folder.join("objects/info"), HASH, None).ok(),
+            objects: Arc::new(objects),
+        })
+    }
+}
+
+/// A read-only view of one repository, for one thread.
+pub struct Reader {
+    pub(crate) opened: Arc<Opened>,
+    pub(crate) objects: gix::odb::HandleArc,
+}
+
+impl Reader {
+    pub(crate) fn new(opened: Arc<Opened>) -> Self {
+        let objects = opened.objects.to_cache_arc();
+        Self {
+            objects: objects.with_pack_cache(|| Box::new(MemoryCappedHashmap::new(DELTA_CACHE_BYTES))),
+            opened,
+        }
+    }
+
+    /// The size of an object, found without reading it.
+    pub fn size(&self, id: ObjectId) -> Result<u64> {
+        Ok(self.header(id)?.ok_or_else(|| missing(id))?.size)
+    }
+
+    /// A whole blob. Check its [`size`](Self::size) first.
+    pub fn blob(&self, id: ObjectId) -> Result<Vec<u8>> {
+        self.read(id, Kind::Blob)
+    }
+
+    /// A blob of any size.
+    pub fn blob_stream(&self, id: ObjectId) -> Result<Stream> {
+        self.git().args(["cat-file", "blob", &id.to_string()]).stream()
+    }
+
+    pub(crate) fn kind_of(&self, id: ObjectId) -> Result<Option<Kind>> {
+        Ok(self.header(id)?.map(|header| header.kind))
+    }
+
+    pub(crate) fn read(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
+        // Git knows the empty tree without storing it.
+        if kind == Kind::Tree && id.is_empty_tree() {
+            return Ok(Vec::new());
+        }
+        let mut buffer = Vec::new();
+        match self.objects.try_find(&id, &mut buffer).map_err(GitError::unreadable)? {
+            Some(object) if object.kind == kind => Ok(object.data.to_vec()),
+            _ => Err(missing(id)),
+        }
+    }
+
+    pub(crate) fn git(&self) -> Git {
+        Git::new(&self.opened.folder)
+    }
+
+    fn header(&self, id: ObjectId) -> Result<Option<gix::objs::Header>> {
+        self.objects.try_header(&id).map_err(GitError::unreadable)
+    }
+}
+
+fn missing(id: ObjectId) -> GitError {
+    GitError::Unreadable(format!("object {id} is missing"))
+}
+
+pub(crate) fn parse_id(hex: &[u8]) -> Option<ObjectId> {
+    ObjectId::from_hex(hex).ok()
+}

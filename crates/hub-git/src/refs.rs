@@ -1,0 +1,131 @@
+use std::cmp::Reverse;
+use std::path::Path;
+
+use bstr::{BStr, BString, ByteSlice};
+use gix::ObjectId;
+use gix::objs::Kind;
+
+use crate::Result;
+use crate::error::GitError;
+use crate::reader::Reader;
+
+/// A loose ref is a file, so its name must fit a path, and each part a file name with `.lock` added.
+pub(crate) const MAX_NAME_BYTES: usize = 1000;
+const MAX_PART_BYTES: usize = 250;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RefKind {
+    Branch,
+    Tag,
+}
+
+impl RefKind {
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Self::Branch => "refs/heads/",
+            Self::Tag => "refs/tags/",
+        }
+    }
+
+    pub(crate) fn full_name(self, name: &[u8]) -> BString {
+        [self.prefix().as_bytes(), name].concat().into()
+    }
+}
+
+/// A branch or a tag.
+#[derive(Clone, Debug)]
+pub struct Ref {
+    pub kind: RefKind,
+    /// Without `refs/heads/` or `refs/tags/`.
+    pub name: BString,
+    /// For an annotated tag, the tag object.
+    pub id: ObjectId,
+}
+
+impl Reader {
+    pub fn find_ref(&self, kind: RefKind, name: &[u8]) -> Result<Option<Ref>> {
+        Ok(self.ref_id(kind.full_name(name).as_ref())?.map(|id| Ref { kind, name: name.into(), id }))
+    }
+
+    /// The branch that `HEAD` names, unless it does not exist yet.
+    pub fn default_branch(&self) -> Result<Option<Ref>> {
+        self.find_ref(RefKind::Branch, &head_branch(&self.opened.folder)?)
+    }
+
+    /// The first `limit` refs of a kind, in the order of their names.
+    pub fn refs_by_name(&self, kind: RefKind, limit: usize) -> Result<Vec<Ref>> {
+        let refs = self.refs_under(kind.prefix().as_bytes(), limit)?.into_iter();
+        Ok(refs
+            .filter_map(|(full, id)| Some(Ref { kind, name: short_name(kind, &full)?.into(), id }))
+            .collect())
+    }
+
+    /// Every ref of a kind, newest first.
+    pub fn refs_by_date(&self, kind: RefKind) -> Result<Vec<Ref>> {
+        let dated =
+            self.refs_by_name(kind, usize::MAX)?.into_iter().map(|found| Ok((self.date(&found)?, found)));
+        let mut dated = dated.collect::<Result<Vec<_>>>()?;
+        dated.sort_by_key(|(time, _)| Reverse(*time));
+        Ok(dated.into_iter().map(|(_, found)| found).collect())
+    }
+
+    /// When an annotated tag was made, or else the commit; 0 for a light tag of a tree or blob.
+    pub fn date(&self, found: &Ref) -> Result<i64> {
+        let kind = match found.kind {
+            RefKind::Branch => Some(Kind::Commit),
+            RefKind::Tag => self.kind_of(found.id)?,
+        };
+        Ok(match kind {
+            Some(Kind::Commit) => self.vertex(found.id)?.time,
+            Some(Kind::Tag) => self.tag(found.id)?.tagger.time,
+            _ => 0,
+        })
+    }
+
+    /// The message of an annotated tag, without its signature.
+    pub fn annotation(&self, found: &Ref) -> Result<Option<String>> {
+        match self.kind_of(found.id)? {
+            Some(Kind::Tag) => Ok(Some(self.tag(found.id)?.message)),
+            _ => Ok(None),
+        }
+    }
+
+    pub(crate) fn ref_id(&self, full_name: &BStr) -> Result<Option<ObjectId>> {
+        if !is_valid_name(full_name) {
+            return Ok(None);
+        }
+        let found = self.opened.refs.try_find(full_name).map_err(GitError::unreadable)?;
+        // The lookup also guesses at prefixes, as git's command line does.
+        Ok(found
+            .filter(|found| found.name.as_bstr() == full_name)
+            .and_then(|found| found.target.try_id().map(Into::into)))
+    }
+
+    /// Full names and ids. `prefix` ends with a slash.
+    pub(crate) fn refs_under(&self, prefix: &[u8], limit: usize) -> Result<Vec<(BString, ObjectId)>> {
+        let platform = self.opened.refs.iter().map_err(GitError::unreadable)?;
+        let mut refs = Vec::new();
+        for found in platform.prefixed(prefix.try_into().map_err(GitError::unreadable)?)?.take(limit) {
+            let found = found.map_err(GitError::unreadable)?;
+            refs.extend(found.target.try_id().map(|id| (found.name.as_bstr().to_owned(), id.to_owned())));
+        }
+        Ok(refs)
+    }
+}
+
+pub(crate) fn short_name(kind: RefKind, full_name: &[u8]) -> Option<&[u8]> {
+    full_name.strip_prefix(kind.prefix().as_bytes())
+}
+
+pub(crate) fn is_valid_name(full_name: &BStr) -> bool {
+    full_name.starts_with(b"refs/")
+        && full_name.len() <= MAX_NAME_BYTES
+        && full_name.split_str("/").all(|part| part.len() <= MAX_PART_BYTES)
+        && gix::validate::reference::name(full_name).is_ok()
+}
+
+pub(crate) fn head_branch(folder: &Path) -> Result<BString> {
+    let head = std::fs::read(folder.join("HEAD"))?;
+    let name = head.trim_ascii().strip_prefix(b"ref: ").and_then(|full| short_name(RefKind::Branch, full));
+    name.map(BString::from).ok_or_else(|| GitError::unreadable("HEAD names no branch"))
+}

@@ -1,0 +1,104 @@
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use bstr::BString;
+use quick_cache::sync::Cache;
+
+use crate::command::Git;
+use crate::reader::{Opened, Reader};
+use crate::refs::RefKind;
+use crate::{Result, refs};
+
+/// Each open repository keeps its pack indexes mapped.
+const OPEN_REPOSITORIES: usize = 128;
+
+/// Hands out repositories, and keeps the recently read ones open.
+#[derive(Clone)]
+pub struct Repositories {
+    open: Arc<Cache<PathBuf, (Stamp, Arc<Opened>)>>,
+}
+
+/// Changes when any process adds or removes a pack or a commit-graph.
+type Stamp = [Option<SystemTime>; 2];
+
+impl Default for Repositories {
+    fn default() -> Self {
+        Self { open: Arc::new(Cache::new(OPEN_REPOSITORIES)) }
+    }
+}
+
+impl Repositories {
+    /// Names the repository in `folder` without touching the disk.
+    pub fn at(&self, folder: PathBuf) -> Repository {
+        Repository { folder, pool: self.clone() }
+    }
+}
+
+/// One bare repository, with every right to it.
+#[derive(Clone)]
+pub struct Repository {
+    pub(crate) folder: PathBuf,
+    pool: Repositories,
+}
+
+impl Repository {
+    pub fn create(&self) -> Result<()> {
+        for part in ["objects/info", "objects/pack", "refs/heads", "refs/tags"] {
+            fs::create_dir_all(self.folder.join(part))?;
+        }
+        self.replace_file("config", b"[core]\n\trepositoryformatversion = 0\n\tbare = true\n")?;
+        self.set_default_branch(b"main")?;
+        self.folder.parent().map_or(Ok(()), sync_folder)
+    }
+
+    pub fn remove(&self) -> Result<()> {
+        self.pool.open.remove(&self.folder);
+        match fs::remove_dir_all(&self.folder) {
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn reader(&self) -> Result<Reader> {
+        let stamp = ["objects/pack", "objects/info/commit-graphs"]
+            .map(|part| fs::metadata(self.folder.join(part)).and_then(|meta| meta.modified()).ok());
+        let opened = match self.pool.open.get(&self.folder) {
+            Some((seen, opened)) if seen == stamp => opened,
+            _ => {
+                let opened = Arc::new(Opened::new(&self.folder)?);
+                self.pool.open.insert(self.folder.clone(), (stamp, opened.clone()));
+                opened
+            }
+        };
+        Ok(Reader::new(opened))
+    }
+
+    /// The branch that `HEAD` names. In an empty repository it does not exist yet.
+    pub fn default_branch(&self) -> Result<BString> {
+        refs::head_branch(&self.folder)
+    }
+
+    /// `branch` must be a valid name, such as that of a branch that was found.
+    pub fn set_default_branch(&self, branch: &[u8]) -> Result<()> {
+        self.replace_file("HEAD", &[b"ref: ", RefKind::Branch.prefix().as_bytes(), branch, b"\n"].concat())
+    }
+
+    pub(crate) fn git(&self) -> Git {
+        Git::new(&self.folder)
+    }
+
+    fn replace_file(&self, name: &str, content: &[u8]) -> Result<()> {
+        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
+        file.write_all(content)?;
+        file.as_file().sync_all()?;
+        file.persist(self.folder.join(name)).map_err(|error| error.error)?;
+        sync_folder(&self.folder)
+    }
+}
+
+pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
+    Ok(File::open(folder)?.sync_all()?)
+}

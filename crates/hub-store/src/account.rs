@@ -1,0 +1,65 @@
+use diesel::prelude::*;
+use hub_policy::class::OwnerOnly;
+use hub_policy::{Denial, PageKind, Visibility};
+
+use crate::Store;
+use crate::authenticate::{Identity, Viewer};
+use crate::error::{OrDuplicate, Result};
+use crate::names::{Description, Handle, RepoName};
+use crate::repo::{RepoHandle, name_taken};
+use crate::schema::repos;
+use crate::values::{Id, now};
+
+/// The door to the caller's own data, and to nobody else's.
+pub struct Account {
+    pub(crate) store: Store,
+    pub(crate) identity: Identity,
+}
+
+pub struct NewRepo {
+    pub name: RepoName,
+    pub visibility: Visibility,
+    pub description: Description,
+}
+
+impl Store {
+    pub fn account(&self, viewer: &Viewer) -> Result<Account> {
+        Ok(Account { store: self.clone(), identity: viewer.0.clone().ok_or(Denial::Unauthorized)? })
+    }
+}
+
+impl Account {
+    pub fn handle(&self) -> &Handle {
+        &self.identity.handle
+    }
+
+    pub fn create_repo(&self, new: &NewRepo) -> Result<RepoHandle<OwnerOnly>> {
+        let (id, now) = (Id::generate()?, now());
+        let row = (
+            repos::id.eq(id.as_str()),
+            repos::owner_id.eq(self.identity.id.as_str()),
+            repos::name.eq(new.name.as_str()),
+            repos::folded_name.eq(new.name.folded()),
+            repos::visibility.eq(new.visibility.as_str()),
+            repos::description.eq(new.description.as_str()),
+            repos::created_at.eq(now),
+            repos::updated_at.eq(now),
+        );
+        // The folder comes first, so that no row ever lacks one.
+        let repository = self.store.repository(&id);
+        let created = repository.create().map_err(Into::into).and_then(|()| {
+            self.store.db().write(|conn| {
+                diesel::insert_into(repos::table)
+                    .values(row)
+                    .execute(conn)
+                    .or_duplicate(|| name_taken(&new.name))
+            })
+        });
+        if let Err(error) = created {
+            repository.remove().ok();
+            return Err(error);
+        }
+        let viewer = Viewer(Some(self.identity.clone()));
+        self.store.repo(&viewer, self.handle().as_str(), new.name.as_str(), PageKind::Settings)
+    }
+}

@@ -1,0 +1,115 @@
+//! Listings. The filter is part of the query, so that paging never depends on a hidden row.
+
+use std::fmt;
+use std::str::FromStr;
+
+use diesel::prelude::*;
+use hub_policy::class::Read;
+use hub_policy::{PageKind, Visibility};
+use jiff::Timestamp;
+
+use crate::Store;
+use crate::authenticate::{Identity, Viewer};
+use crate::error::Result;
+use crate::names::{Handle, lookup_key};
+use crate::repo::{RepoHandle, RepoRow};
+use crate::schema::{identities, repos};
+use crate::values::{Id, timestamp};
+
+/// The door to lists of what one viewer may see.
+pub struct Directory {
+    store: Store,
+    viewer: Viewer,
+}
+
+/// What anyone may know of an identity.
+pub struct Profile {
+    id: Id,
+    pub handle: Handle,
+    pub created_at: Timestamp,
+}
+
+pub struct RepoPage {
+    pub repos: Vec<RepoHandle<Read>>,
+    pub next: Option<RepoCursor>,
+}
+
+/// The place after one repo in a listing.
+pub struct RepoCursor {
+    updated_at: i64,
+    id: Id,
+}
+
+impl Store {
+    pub fn directory(&self, viewer: &Viewer) -> Directory {
+        Directory { store: self.clone(), viewer: viewer.clone() }
+    }
+}
+
+impl Directory {
+    pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
+        let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
+            identities::table
+                .filter(identities::folded_handle.eq(lookup_key(handle)))
+                .select((identities::id, identities::handle, identities::created_at))
+                .first(conn)
+                .optional()
+        })?;
+        Ok(row.map(|(id, handle, at)| Profile {
+            id: id.into(),
+            handle: Handle(handle),
+            created_at: timestamp(at),
+        }))
+    }
+
+    /// The most recently updated first.
+    pub fn repos(
+        &self,
+        owner: Option<&Profile>,
+        after: Option<&RepoCursor>,
+        limit: usize,
+    ) -> Result<RepoPage> {
+        let identity = self.viewer.0.as_ref();
+        let own_id = identity.map_or("", |identity| identity.id.as_str());
+        let mut rows: Vec<(RepoRow, String)> = self.store.db().read(|conn| {
+            let mut query = repos::table
+                .inner_join(identities::table)
+                .filter(repos::visibility.eq(Visibility::Public.as_str()).or(repos::owner_id.eq(own_id)))
+                .select((RepoRow::as_select(), identities::handle))
+                .into_boxed();
+            if let Some(owner) = owner {
+                query = query.filter(repos::owner_id.eq(owner.id.as_str()));
+            }
+            if let Some(RepoCursor { updated_at, id }) = after {
+                let is_later_in_tie = repos::updated_at.eq(updated_at).and(repos::id.lt(id.as_str()));
+                query = query.filter(repos::updated_at.lt(updated_at).or(is_later_in_tie));
+            }
+            let with_one_more = i64::try_from(limit).unwrap_or(0) + 1;
+            query.order((repos::updated_at.desc(), repos::id.desc())).limit(with_one_more).load(conn)
+        })?;
+        let has_more = rows.len() > limit;
+        rows.truncate(limit);
+        let last = rows.last().filter(|_| has_more);
+        let next = last.map(|(row, _)| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() });
+        // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
+        let admit = |(row, owner)| {
+            self.store.admit(row, Handle(owner), identity.map(Identity::claims), PageKind::Repo)
+        };
+        Ok(RepoPage { repos: rows.into_iter().map(admit).collect::<Result<_>>()?, next })
+    }
+}
+
+impl fmt::Display for RepoCursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.updated_at, self.id.as_str())
+    }
+}
+
+impl FromStr for RepoCursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (updated_at, id) = text.split_once('.').ok_or(())?;
+        Ok(Self { updated_at: updated_at.parse().map_err(drop)?, id: Id::parse(id).ok_or(())? })
+    }
+}

@@ -1,0 +1,118 @@
+//! The database and the repo folders. Repo data is reachable only through a [`RepoHandle`], and only
+//! [`Store::repo`] makes one, after `hub_policy::decide` has allowed it.
+//!
+//! [`RepoHandle`]: gated::RepoHandle
+
+mod account;
+mod admin;
+mod authenticate;
+mod browsers;
+mod cache;
+mod db;
+mod directory;
+mod error;
+mod jobs;
+mod keys;
+mod lobby;
+mod names;
+mod repo;
+mod schema;
+mod values;
+
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use hub_git::{Repositories, Repository};
+
+pub use crate::admin::Admin;
+pub use crate::authenticate::{Credential, Reuse};
+use crate::cache::Cache;
+use crate::db::Database;
+use crate::error::{Result, StoreError};
+use crate::jobs::Wakeup;
+pub use crate::jobs::Worker;
+use crate::values::Id;
+
+/// What a request handler may name. Nothing in this module opens a store or passes the gate.
+pub mod gated {
+    pub use crate::account::{Account, NewRepo};
+    pub use crate::authenticate::Viewer;
+    pub use crate::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
+    pub use crate::cache::CacheKey;
+    pub use crate::directory::{Directory, Profile, RepoCursor, RepoPage};
+    pub use crate::error::StoreError;
+    pub use crate::keys::{Key, KeyProof};
+    pub use crate::lobby::{Lobby, Registration, Verified};
+    pub use crate::names::{Description, Handle, Label, RESERVED_HANDLES, RepoName};
+    pub use crate::repo::{Repo, RepoChanges, RepoHandle};
+    pub use crate::values::Token;
+}
+
+#[derive(Clone, Debug)]
+pub struct StoreConfig {
+    pub data_dir: PathBuf,
+    /// A PostgreSQL URL. Without one, the database is a SQLite file in `data_dir`.
+    pub database_url: Option<String>,
+    pub registration: gated::Registration,
+    pub max_push_bytes: u64,
+}
+
+impl StoreConfig {
+    pub const DEFAULT_MAX_PUSH_MIB: u64 = 8192;
+
+    pub fn new(data_dir: impl Into<PathBuf>) -> Self {
+        Self {
+            data_dir: data_dir.into(),
+            database_url: None,
+            registration: gated::Registration::Closed,
+            max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
+        }
+    }
+}
+
+/// An open hub. Clones share it.
+#[derive(Clone)]
+pub struct Store(Arc<Shared>);
+
+struct Shared {
+    config: StoreConfig,
+    repos_dir: PathBuf,
+    database: Database,
+    repositories: Repositories,
+    cache: Cache,
+    jobs: Wakeup,
+}
+
+impl Store {
+    /// Creates what is missing, and migrates the database.
+    pub fn open(config: StoreConfig) -> Result<Self> {
+        hub_git::check_git_version().map_err(|error| StoreError::Setup(error.to_string()))?;
+        let location = db::Location::of(&config)?;
+        let repos_dir = std::path::absolute(config.data_dir.join("repos"))
+            .and_then(|dir| std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&dir).map(|()| dir))
+            .map_err(|error| {
+                StoreError::Setup(format!(
+                    "cannot use `{}` as the data folder: {error}",
+                    config.data_dir.display()
+                ))
+            })?;
+        Ok(Self(Arc::new(Shared {
+            database: Database::open(location)?,
+            repositories: Repositories::default(),
+            cache: Cache::new(),
+            jobs: Wakeup::default(),
+            repos_dir,
+            config,
+        })))
+    }
+
+    fn db(&self) -> &Database {
+        &self.0.database
+    }
+
+    /// Folders are named by id, so no user's text becomes a path, and a re-created name inherits nothing.
+    fn repository(&self, id: &Id) -> Repository {
+        self.0.repositories.at(self.0.repos_dir.join(format!("{}.git", id.as_str())))
+    }
+}

@@ -1,0 +1,165 @@
+//! Text that users choose, checked once on its way in.
+
+use std::fmt;
+use std::str::FromStr;
+
+use hub_policy::fold_name;
+
+use crate::error::{Result, StoreError};
+
+/// These are, or may become, top-level paths. A test holds the route table to this list.
+pub const RESERVED_HANDLES: &[&str] = &[
+    "about",
+    "account",
+    "admin",
+    "api",
+    "assets",
+    "explore",
+    "healthz",
+    "help",
+    "login",
+    "logout",
+    "metrics",
+    "new",
+    "notifications",
+    "search",
+    "settings",
+    "static",
+];
+
+const MAX_HANDLE_CHARS: usize = 39;
+const MAX_REPO_NAME_CHARS: usize = 100;
+const MAX_DESCRIPTION_CHARS: usize = 1000;
+const MAX_LABEL_CHARS: usize = 200;
+
+macro_rules! checked_text {
+    ($($(#[$doc:meta])* $name:ident = $check:expr;)+) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub struct $name(pub(crate) String);
+
+        impl $name {
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = StoreError;
+
+            fn from_str(text: &str) -> Result<Self> {
+                let check: fn(&str) -> Result<String, String> = $check;
+                check(text).map(Self).map_err(StoreError::Invalid)
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&self.0)
+            }
+        }
+    )+};
+}
+
+checked_text! {
+    /// The name of an identity. Its case is kept for display and ignored in lookups.
+    Handle = check_handle;
+    /// The name of a repo. Its case is kept for display and ignored in lookups.
+    RepoName = check_repo_name;
+    /// One line about a repo.
+    Description = |text| one_line("description", text, MAX_DESCRIPTION_CHARS);
+    /// One line that tells a key from its owner's others.
+    Label = |text| one_line("label", text, MAX_LABEL_CHARS);
+}
+
+impl Handle {
+    pub(crate) fn folded(&self) -> String {
+        fold_name(&self.0)
+    }
+}
+
+impl RepoName {
+    pub(crate) fn folded(&self) -> String {
+        fold_name(&self.0)
+    }
+}
+
+/// What to look up for a name from a URL. Text that no name could be becomes the empty string, which matches
+/// no row: PostgreSQL would fail on a NUL, and that failure would differ from a miss.
+pub(crate) fn lookup_key(name: &str) -> String {
+    if name.bytes().all(|byte| byte.is_ascii_graphic()) { fold_name(name) } else { String::new() }
+}
+
+fn check_handle(text: &str) -> Result<String, String> {
+    if !is_made_of(text, "-_", MAX_HANDLE_CHARS) || !text.starts_with(|c: char| c.is_ascii_alphanumeric()) {
+        Err(format!(
+            "`{text:.60}` cannot be a handle: use 1 to {MAX_HANDLE_CHARS} ASCII letters, digits, `-` or `_`, \
+             beginning with a letter or digit."
+        ))
+    } else if RESERVED_HANDLES.contains(&fold_name(text).as_str()) {
+        Err(format!("The handle `{text}` is reserved: choose another."))
+    } else {
+        Ok(text.to_owned())
+    }
+}
+
+fn check_repo_name(text: &str) -> Result<String, String> {
+    if !is_made_of(text, "-_.", MAX_REPO_NAME_CHARS) || text.bytes().all(|byte| byte == b'.') {
+        Err(format!(
+            "`{text:.120}` cannot be a repo name: use 1 to {MAX_REPO_NAME_CHARS} ASCII letters, digits, `-`, `_` \
+             or `.`, and not dots alone."
+        ))
+    } else if fold_name(text).ends_with(".git") {
+        Err(format!("`{text}` cannot be a repo name: leave out `.git`, which the clone URL adds."))
+    } else {
+        Ok(text.to_owned())
+    }
+}
+
+fn is_made_of(text: &str, punctuation: &str, max_chars: usize) -> bool {
+    (1..=max_chars).contains(&text.len())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c))
+}
+
+fn one_line(what: &str, text: &str, max_chars: usize) -> Result<String, String> {
+    let words = text.trim_start_matches('\u{feff}').split(char::is_control).map(str::trim);
+    let line = words.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
+    match line.chars().count() {
+        count if count > max_chars => {
+            Err(format!("The {what} has {count} characters, and the limit is {max_chars}."))
+        }
+        _ => Ok(line),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn handles() {
+        for good in ["a", "Ada-9_", &"x".repeat(39)] {
+            assert_eq!(good.parse::<Handle>().unwrap().as_str(), good);
+        }
+        for bad in ["", "-a", "a b", "a/b", "a.b", "\u{212a}", "API", &"x".repeat(40)] {
+            assert!(bad.parse::<Handle>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn repo_names() {
+        for good in [".dotfiles", "a.js", "-x", &"x".repeat(100)] {
+            assert_eq!(good.parse::<RepoName>().unwrap().as_str(), good);
+        }
+        for bad in ["", ".", "..", "a/b", "a.GIT", "é", &"x".repeat(101)] {
+            assert!(bad.parse::<RepoName>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn descriptions_become_one_line() {
+        assert_eq!("\u{feff} a\r\nb\0c ".parse::<Description>().unwrap().as_str(), "a b c");
+        assert!("é".repeat(1000).parse::<Description>().is_ok());
+        assert!("é".repeat(1001).parse::<Description>().is_err());
+    }
+}

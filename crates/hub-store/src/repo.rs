@@ -1,0 +1,159 @@
+//! The gate: looking a repo up and authorising are one call.
+
+mod settings;
+mod transport;
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use diesel::prelude::*;
+use hub_git::Repository;
+use hub_git::model::{BString, Reader};
+use hub_policy::class::Access;
+use hub_policy::{Claims, Denial, PageKind, Permit, Visibility};
+use jiff::Timestamp;
+
+pub use self::settings::RepoChanges;
+use crate::Store;
+use crate::authenticate::{Identity, Viewer};
+use crate::cache::CacheKey;
+use crate::error::{Result, StoreError};
+use crate::names::{Description, Handle, RepoName, lookup_key};
+use crate::schema::{identities, repos};
+use crate::values::{Id, timestamp};
+
+/// What the database holds about a repo. It does not lead to the repo's id or folder.
+#[derive(Clone, Debug)]
+pub struct Repo {
+    pub owner: Handle,
+    pub name: RepoName,
+    pub visibility: Visibility,
+    pub description: Description,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+/// One repo, opened for one class of access. Its methods depend on `A`: a read handle cannot write.
+pub struct RepoHandle<A: Access> {
+    store: Store,
+    id: Id,
+    repo: Repo,
+    claims: Option<Claims>,
+    reader: OnceCell<Reader>,
+    _permit: Permit<A>,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = repos)]
+pub(crate) struct RepoRow {
+    pub(crate) id: String,
+    name: String,
+    visibility: String,
+    description: String,
+    created_at: i64,
+    pub(crate) updated_at: i64,
+}
+
+impl Store {
+    /// Opens `owner/name` for `kind`, if the policy allows the viewer that.
+    pub fn repo<A: Access>(
+        &self,
+        viewer: &Viewer,
+        owner: &str,
+        name: &str,
+        kind: PageKind,
+    ) -> Result<RepoHandle<A>> {
+        let found: Option<(RepoRow, String)> = self.db().read(|conn| {
+            repos::table
+                .inner_join(identities::table)
+                .filter(
+                    identities::folded_handle
+                        .eq(lookup_key(owner))
+                        .and(repos::folded_name.eq(lookup_key(name))),
+                )
+                .select((RepoRow::as_select(), identities::handle))
+                .first(conn)
+                .optional()
+        })?;
+        let claims = viewer.0.as_ref().map(Identity::claims);
+        match found {
+            Some((row, owner)) => self.admit(row, Handle(owner), claims, kind),
+            None => {
+                // Judged as a private repo, so that no answer tells the two apart.
+                Permit::<A>::request(Visibility::Private, claims.as_ref(), owner, kind)?;
+                Err(Denial::NotFound.into())
+            }
+        }
+    }
+
+    /// The only place where a handle is made.
+    pub(crate) fn admit<A: Access>(
+        &self,
+        row: RepoRow,
+        owner: Handle,
+        claims: Option<Claims>,
+        kind: PageKind,
+    ) -> Result<RepoHandle<A>> {
+        let visibility = Visibility::from_stored(&row.visibility);
+        let permit = Permit::request(visibility, claims.as_ref(), owner.as_str(), kind)?;
+        let repo = Repo {
+            owner,
+            name: RepoName(row.name),
+            visibility,
+            description: Description(row.description),
+            created_at: timestamp(row.created_at),
+            updated_at: timestamp(row.updated_at),
+        };
+        Ok(RepoHandle {
+            store: self.clone(),
+            id: row.id.into(),
+            repo,
+            claims,
+            reader: OnceCell::new(),
+            _permit: permit,
+        })
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub fn repo(&self) -> &Repo {
+        &self.repo
+    }
+
+    /// What the policy was told about the viewer, for asking it which controls to show.
+    pub fn claims(&self) -> Option<&Claims> {
+        self.claims.as_ref()
+    }
+
+    pub fn git(&self) -> Result<&Reader> {
+        if let Some(reader) = self.reader.get() {
+            return Ok(reader);
+        }
+        let reader = self.repository().reader()?;
+        Ok(self.reader.get_or_init(|| reader))
+    }
+
+    /// In an empty repo, this branch does not exist yet.
+    pub fn default_branch_name(&self) -> Result<BString> {
+        Ok(self.repository().default_branch()?)
+    }
+
+    /// Remembers something derived from git objects alone. `compute` also returns the value's size in bytes.
+    ///
+    /// The cache is reached only through a handle and is keyed by its repo, so it lies behind the gate.
+    pub fn cached<T: Send + Sync + 'static, E>(
+        &self,
+        key: CacheKey,
+        compute: impl FnOnce() -> Result<(T, usize), E>,
+    ) -> Result<Arc<T>, E> {
+        self.store.0.cache.get_or_compute(&self.id, key, compute)
+    }
+
+    fn repository(&self) -> Repository {
+        self.store.repository(&self.id)
+    }
+}
+
+pub(crate) fn name_taken(name: &RepoName) -> StoreError {
+    StoreError::Conflict(format!("You already have a repo named `{name}`."))
+}

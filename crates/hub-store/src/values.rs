@@ -1,0 +1,75 @@
+//! Ids, secrets and times, as they are stored.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use sha2::{Digest, Sha256};
+
+use crate::error::{Result, StoreError};
+
+/// A row's random id.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Id(String);
+
+impl Id {
+    pub(crate) fn generate() -> Result<Self> {
+        random_hex::<16>().map(Self)
+    }
+
+    /// Reads an id from a URL. Text of any other shape names no row, and never reaches a query.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        (text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| Self(text.to_owned()))
+    }
+
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<String> for Id {
+    fn from(stored: String) -> Self {
+        Self(stored)
+    }
+}
+
+/// The secret in a login link or a cookie. Only its hash is stored, and it has no `Debug` to be logged by.
+#[derive(Clone)]
+pub struct Token(String);
+
+impl Token {
+    /// Wraps what a client sent.
+    pub fn presented(text: &str) -> Self {
+        Self(text.to_owned())
+    }
+
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+
+    pub(crate) fn generate() -> Result<Self> {
+        random_hex::<32>().map(Self)
+    }
+
+    pub(crate) fn hash(&self) -> String {
+        hex::encode(Sha256::digest(&self.0))
+    }
+}
+
+fn random_hex<const BYTES: usize>() -> Result<String> {
+    let mut bytes = [0; BYTES];
+    getrandom::fill(&mut bytes).map_err(|_| StoreError::NoRandomness)?;
+    Ok(hex::encode(bytes))
+}
+
+pub(crate) fn now() -> i64 {
+    Timestamp::now().as_millisecond()
+}
+
+pub(crate) fn after(duration: Duration) -> i64 {
+    now().saturating_add(i64::try_from(duration.as_millis()).unwrap_or(i64::MAX))
+}
+
+/// Whole seconds are all that callers need.
+pub(crate) fn timestamp(stored: i64) -> Timestamp {
+    Timestamp::from_second(stored / 1000).unwrap_or(Timestamp::UNIX_EPOCH)
+}
