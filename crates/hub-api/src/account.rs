@@ -1,0 +1,131 @@
+//! The caller's own identity, keys and browsers.
+
+use hub_http::Surface::Api;
+use hub_http::store::{self, Account, LOGIN_LINK_LIFETIME};
+use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
+use hub_policy::{Denial, fold_name};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::auth::{Proof, proof_example};
+use crate::list::List;
+use crate::time::Time;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("/api/user", "Learn who you are").account(get_user),
+        Api.post("/api/auth/keys", "Add a key, proven by challenge")
+            .json::<Proof>(proof_example(None))
+            .account(add_key),
+        Api.get("/api/auth/keys/{handle}", "List your keys").account(list_keys),
+        Api.route(Method::DELETE, "/api/auth/keys/{handle}/{key_id}", "Revoke one of your keys")
+            .account(revoke_key),
+        Api.post("/api/auth/login-links", "Make a link that signs a browser in").account(create_login_link),
+        Api.get("/api/auth/browsers", "List your signed-in browsers")
+            .account(|_, account| browsers(&account).map(Json)),
+        Api.route(Method::DELETE, "/api/auth/browsers/{browser_id}", "Sign a browser out")
+            .account(sign_out_browser),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+struct User {
+    handle: String,
+    /// The key behind this request.
+    key_id: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Key {
+    key_id: String,
+    fingerprint: String,
+    public_key_b64: String,
+    label: String,
+    created_at: Time,
+    /// Whether it is the key behind this request.
+    is_current: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Browser {
+    id: String,
+    user_agent: String,
+    created_at: Time,
+    expires_at: Time,
+    is_current: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+struct LoginLink {
+    /// Works once.
+    url: String,
+    /// In seconds.
+    expires_in: u64,
+}
+
+impl Key {
+    fn new(key: store::Key, account: &Account) -> Self {
+        Self {
+            is_current: key.id == account.current_key_id(),
+            key_id: key.id,
+            fingerprint: key.public_key.fingerprint().to_string(),
+            public_key_b64: key.public_key.to_string(),
+            label: key.label,
+            created_at: Time(key.created_at),
+        }
+    }
+}
+
+pub fn keys(account: &Account) -> Result<List<Key>> {
+    Ok(List::whole(account.keys()?.into_iter().map(|key| Key::new(key, account)).collect()))
+}
+
+pub fn browsers(account: &Account) -> Result<List<Browser>> {
+    let browser = |browser: store::Browser| Browser {
+        id: browser.id,
+        user_agent: browser.user_agent,
+        created_at: Time(browser.created_at),
+        expires_at: Time(browser.expires_at),
+        is_current: browser.is_current,
+    };
+    Ok(List::whole(account.browsers()?.into_iter().map(browser).collect()))
+}
+
+fn get_user(_: &Request, account: Account) -> Result<Json<User>> {
+    Ok(Json(User { handle: account.handle().to_string(), key_id: account.current_key_id().to_owned() }))
+}
+
+fn add_key(request: &Request, account: Account) -> Result<Created<Key>> {
+    let (proof, label) = request.json::<Proof>()?.parse()?;
+    Ok(Created(Key::new(account.add_key(&proof, &label)?, &account)))
+}
+
+fn list_keys(request: &Request, account: Account) -> Result<Json<List<Key>>> {
+    require_own_handle(request, &account)?;
+    keys(&account).map(Json)
+}
+
+fn revoke_key(request: &Request, account: Account) -> Result<NoContent> {
+    require_own_handle(request, &account)?;
+    account.revoke_key(&request.param_text("key_id"))?;
+    Ok(NoContent)
+}
+
+fn create_login_link(request: &Request, account: Account) -> Result<Created<LoginLink>> {
+    let href = Href::root().join("login").query("token", account.create_login_link()?.reveal());
+    Ok(Created(LoginLink {
+        url: format!("{}{href}", request.origin().url()),
+        expires_in: LOGIN_LINK_LIFETIME.as_secs(),
+    }))
+}
+
+fn sign_out_browser(request: &Request, account: Account) -> Result<NoContent> {
+    account.sign_out_browser(&request.param_text("browser_id"))?;
+    Ok(NoContent)
+}
+
+/// An [`Account`] reaches nobody else's keys anyway. This only keeps a wrong path from seeming to work.
+fn require_own_handle(request: &Request, account: &Account) -> Result<()> {
+    let is_own = fold_name(&request.param_text("handle")) == fold_name(account.handle().as_str());
+    if is_own { Ok(()) } else { Err(Denial::Forbidden.into()) }
+}

@@ -1,0 +1,39 @@
+use hub_http::Surface::Api;
+use hub_http::git::{ArchiveFormat, ByteSlice, Target};
+use hub_http::{Problem, Request, Response, Result, Route};
+use hub_policy::PageKind;
+
+use crate::Readable;
+use crate::place::no_such_revision;
+use crate::raw::ANY_BYTES;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/archive/{archive*}", "Download a revision's files")
+            .download(ANY_BYTES)
+            .repo(PageKind::Tree, download),
+    ]
+}
+
+pub fn download(request: &Request, repo: Readable) -> Result<Response> {
+    let (git, asked) = (repo.git()?, request.param("archive"));
+    let split = |format: ArchiveFormat| {
+        Some((asked.strip_suffix(format.extension().as_bytes())?.strip_suffix(b".")?, format))
+    };
+    let found = ArchiveFormat::ALL.into_iter().find_map(split);
+    let (name, format) =
+        found.ok_or_else(|| Problem::not_found("An archive's name ends with `.tar.gz` or `.zip`."))?;
+    let revision = git.resolve(name)?.ok_or_else(|| no_such_revision(name))?;
+    if let Target::Blob(_) = revision.target {
+        return Err(Problem::not_found("This names a single file: ask for it under `raw`."));
+    }
+    let label = revision.named.as_ref().map_or(&revision.spelling, |named| &named.name).to_str_lossy();
+    let label = label.replace(|c: char| !c.is_alphanumeric() && !"._".contains(c), "-");
+    let folder = format!("{}-{label:.60}", repo.repo().name);
+    let media_type = match format {
+        ArchiveFormat::TarGz => "application/gzip",
+        ArchiveFormat::Zip => "application/zip",
+    };
+    let archive = git.archive(revision.target.id(), format, &folder)?;
+    Ok(Response::stream(media_type, archive, None).saved_as(&format!("{folder}.{}", format.extension())))
+}

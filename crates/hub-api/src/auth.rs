@@ -1,0 +1,115 @@
+//! Proving a key by challenge, and registering with it.
+
+use std::str::FromStr;
+
+use hub_http::Surface::Api;
+use hub_http::store::{Handle, KeyProof, Label, Lobby, Verified};
+use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route};
+use hub_sign::KeyError;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.post("/api/auth/challenge", "Get a challenge with which to prove a key")
+            .json::<ChallengeRequest>(
+                json!({"fingerprint": format!("sha256:{}", "21".repeat(32)), "algorithm": "ed25519"}),
+            )
+            .open("Comes before having an identity, and answers alike for every key.", create_challenge),
+        Api.post("/api/auth/verify", "Register with a proven key, or learn whose it is (200)")
+            .json::<Registration>(proof_example(Some("carol")))
+            .open("Comes before having an identity, and needs the key's signature.", verify),
+    ]
+}
+
+pub(crate) fn proof_example(handle: Option<&str>) -> Value {
+    let proof = [
+        ("challenge_token", "{challenge}"),
+        ("public_key_b64", "{public_key}"),
+        ("signature_b64", "{signature}"),
+    ];
+    proof.into_iter().chain(handle.map(|handle| ("handle", handle))).collect()
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ChallengeRequest {
+    /// `sha256:` and the hex SHA-256 of the public key's 32 bytes.
+    fingerprint: String,
+    /// Only `ed25519`.
+    algorithm: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Challenge {
+    /// 32 bytes in hex. Sign the decoded bytes. It works once, within 5 minutes.
+    challenge_token: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub(crate) struct Proof {
+    challenge_token: String,
+    public_key_b64: String,
+    signature_b64: String,
+    /// Tells this key from your others.
+    label: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Registration {
+    #[serde(flatten)]
+    proof: Proof,
+    /// Required for a key that is new to the hub.
+    handle: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Registered {
+    handle: String,
+    /// Null if the key was registered before.
+    key_id: Option<String>,
+}
+
+impl Reply for Registered {
+    const ANSWER: Answer = Created::<Self>::ANSWER;
+
+    fn into_response(self) -> Result<Response> {
+        if self.key_id.is_some() { Created(self).into_response() } else { Json(self).into_response() }
+    }
+}
+
+impl Proof {
+    pub(crate) fn parse(&self) -> Result<(KeyProof, Label)> {
+        let proof = KeyProof {
+            challenge: field("challenge_token", &self.challenge_token)?,
+            public_key: field("public_key_b64", &self.public_key_b64)?,
+            signature: field("signature_b64", &self.signature_b64)?,
+        };
+        Ok((proof, self.label.as_deref().unwrap_or_default().parse()?))
+    }
+}
+
+fn create_challenge(request: &Request, lobby: Lobby) -> Result<Json<Challenge>> {
+    let body: ChallengeRequest = request.json()?;
+    if body.algorithm.is_some_and(|algorithm| algorithm != "ed25519") {
+        return Err(Problem::invalid("`algorithm` must be `ed25519`."));
+    }
+    let challenge = lobby.challenge(&field("fingerprint", &body.fingerprint)?)?;
+    Ok(Json(Challenge { challenge_token: challenge.to_string() }))
+}
+
+fn verify(request: &Request, lobby: Lobby) -> Result<Registered> {
+    let body: Registration = request.json()?;
+    let (proof, label) = body.proof.parse()?;
+    let handle: Option<Handle> = body.handle.map(|handle| handle.parse()).transpose()?;
+    Ok(match lobby.verify(&proof, handle.as_ref(), &label)? {
+        Verified::Registered { handle, key_id } => {
+            Registered { handle: handle.to_string(), key_id: Some(key_id) }
+        }
+        Verified::AlreadyKnown(handle) => Registered { handle: handle.to_string(), key_id: None },
+    })
+}
+
+fn field<T: FromStr<Err = KeyError>>(name: &str, text: &str) -> Result<T> {
+    text.parse().map_err(|error| Problem::invalid(format!("In `{name}`: {error}.")))
+}

@@ -1,0 +1,167 @@
+use std::str::FromStr;
+
+use hub_code::shorten;
+use hub_http::Surface::Api;
+use hub_http::git::{self, BString, ByteSlice, ObjectId, Window};
+use hub_http::{Href, Json, QueryParam, Request, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::Readable;
+use crate::list::{self, DEFAULT_LIMIT, List, PAGING};
+use crate::place::{Revision, no_such_revision, resolve_commit, slug};
+use crate::time::Time;
+
+pub const FILTERS: &[QueryParam] = &[
+    QueryParam { name: "ref", about: "A branch, tag or commit. The default branch unless given." },
+    QueryParam { name: "path", about: "Only commits that changed this file or folder." },
+];
+
+const MAX_LINE_CHARS: usize = 300;
+const MAX_MESSAGE_CHARS: usize = 100_000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/commits", "List commits, newest first")
+            .query(FILTERS)
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),
+        Api.get("R/commits/{commit}", "Get a commit")
+            .repo(PageKind::Commits, |request, repo| Ok(Json(Commit::new(&repo, &find(request, &repo)?)))),
+    ]
+}
+
+/// What a commit claims about someone. Nothing in it is verified.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Person {
+    name: String,
+    email: String,
+    time: Time,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct CommitBrief {
+    id: String,
+    /// The first line of the message, up to 300 characters.
+    subject: String,
+    author: Person,
+    committed_at: Time,
+    href: Href,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Commit {
+    #[serde(flatten)]
+    brief: CommitBrief,
+    /// The message after the subject, up to 100,000 characters.
+    body: String,
+    committer: Person,
+    parents: Vec<String>,
+    tree: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct History {
+    /// Null in an empty repo.
+    r#ref: Option<Revision>,
+    path: String,
+    path_slug: String,
+    #[serde(flatten)]
+    commits: List<CommitBrief>,
+}
+
+/// It holds the tip, so that a push between two pages neither repeats nor skips a commit.
+struct Cursor {
+    tip: ObjectId,
+    skip: u32,
+}
+
+impl CommitBrief {
+    pub(crate) fn load(repo: &Readable, id: ObjectId) -> Result<Self> {
+        Ok(Self::new(repo, &repo.git()?.commit(id)?))
+    }
+
+    fn new(repo: &Readable, commit: &git::Commit) -> Self {
+        Self {
+            id: commit.id.to_string(),
+            subject: clip(subject(commit), MAX_LINE_CHARS),
+            author: Person::new(&commit.author),
+            committed_at: Time::claimed(commit.committer.time),
+            href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
+        }
+    }
+}
+
+impl Commit {
+    pub fn new(repo: &Readable, commit: &git::Commit) -> Self {
+        let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
+        let rest = commit.message.strip_prefix(shown).unwrap_or_default();
+        Self {
+            brief: CommitBrief::new(repo, commit),
+            body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
+            committer: Person::new(&commit.committer),
+            parents: commit.parents.iter().map(ObjectId::to_string).collect(),
+            tree: commit.tree.to_string(),
+        }
+    }
+}
+
+impl Person {
+    fn new(person: &git::Person) -> Self {
+        let [name, email] = [&person.name, &person.email].map(|text| clip(text, MAX_LINE_CHARS));
+        Self { name, email, time: Time::claimed(person.time) }
+    }
+}
+
+/// The commit named by the route's `{commit}`.
+pub fn find(request: &Request, repo: &Readable) -> Result<git::Commit> {
+    let git = repo.git()?;
+    Ok(git.commit(resolve_commit(git, &request.param("commit"))?.1)?)
+}
+
+pub fn history(request: &Request, repo: &Readable) -> Result<History> {
+    let git = repo.git()?;
+    let path: BString = request.query("path").unwrap_or_default().trim_with(|c| c == '/').into();
+    let (cursor, take) = (list::cursor::<Cursor>(request)?, list::limit(request, DEFAULT_LIMIT)?);
+    let history = |r#ref, commits| History { r#ref, path: path.to_string(), path_slug: slug(&path), commits };
+    let name = match request.query("ref") {
+        Some(name) => name,
+        None => match git.default_branch()? {
+            Some(branch) => git.spell(&branch)?.into(),
+            None => return Ok(history(None, List::whole(Vec::new()))),
+        },
+    };
+    let revision = git.resolve(&name)?.ok_or_else(|| no_such_revision(&name))?;
+    let Some(tip) = revision.target.commit() else {
+        return Ok(history(Some(Revision::from(&revision)), List::whole(Vec::new())));
+    };
+    let (tip, skip) = match cursor {
+        Some(Cursor { tip, skip }) => (resolve_commit(git, tip.to_string().as_bytes())?.1, skip as usize),
+        None => (tip, 0),
+    };
+    let ids = git.log(tip, &path, Window { skip, take: take + 1 })?;
+    let next_cursor = (ids.len() > take).then(|| format!("{tip}.{}", skip + take));
+    let items = ids.into_iter().take(take).map(|id| CommitBrief::load(repo, id)).collect::<Result<_>>()?;
+    Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
+}
+
+fn subject(commit: &git::Commit) -> &str {
+    commit.message.lines().next().unwrap_or_default()
+}
+
+pub(crate) fn clip(text: &str, max_chars: usize) -> String {
+    match shorten(text, max_chars) {
+        (whole, 0) => whole.to_owned(),
+        (start, _) => format!("{start}…"),
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (tip, skip) = text.split_once('.').ok_or(())?;
+        Ok(Self { tip: tip.parse().map_err(drop)?, skip: skip.parse().map_err(drop)? })
+    }
+}

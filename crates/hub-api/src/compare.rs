@@ -1,0 +1,83 @@
+use hub_http::Surface::Api;
+use hub_http::git::{ByteSlice, Window};
+use hub_http::{Json, Problem, Request, Response, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::Readable;
+use crate::commits::CommitBrief;
+use crate::diff::{self, Diff};
+use crate::list::PAGING;
+use crate::place::{Revision, resolve_commit};
+
+const MAX_COMMITS: usize = 250;
+const UNRELATED: &str = "These revisions have no common history, so there is nothing to compare.";
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/compare/{range*}", "Compare two revisions from where they parted")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| load(request, &repo).map(Json)),
+        Api.get("R/patch/{range*}", "Download the whole diff of a range, or of one commit")
+            .download("text/plain")
+            .repo(PageKind::Commits, patch),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Comparison {
+    base: Revision,
+    head: Revision,
+    /// Null if the two have no common history. There are then no commits and no diff.
+    merge_base: Option<String>,
+    /// How many commits only `head` has.
+    ahead: u64,
+    /// How many commits only `base` has.
+    behind: u64,
+    /// The newest 250 of the commits that only `head` has.
+    commits: Vec<CommitBrief>,
+    pub diff: Option<Diff>,
+}
+
+/// A revision alone is compared with the default branch.
+pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
+    let (git, range) = (repo.git()?, request.param("range"));
+    let (base, head) = split(&range).unwrap_or((b"HEAD", &range));
+    let ((base, base_id), (head, head_id)) = (resolve_commit(git, base)?, resolve_commit(git, head)?);
+    let merge_base = git.merge_base(base_id, head_id)?;
+    let (ahead, behind) = git.ahead_behind(base_id, head_id)?;
+    let ids = match merge_base {
+        Some(_) if ahead > 0 => {
+            git.commits_between(base_id, head_id, Window { skip: 0, take: MAX_COMMITS })?
+        }
+        _ => Vec::new(),
+    };
+    Ok(Comparison {
+        base: Revision::from(&base),
+        head: Revision::from(&head),
+        merge_base: merge_base.map(|id| id.to_string()),
+        ahead,
+        behind,
+        commits: ids.into_iter().map(|id| CommitBrief::load(repo, id)).collect::<Result<_>>()?,
+        diff: merge_base.map(|from| diff::between(request, repo, Some(from), head_id)).transpose()?,
+    })
+}
+
+pub fn patch(request: &Request, repo: Readable) -> Result<Response> {
+    let (git, range) = (repo.git()?, request.param("range"));
+    let (base, head) = split(&range).map_or((None, range.as_slice()), |(base, head)| (Some(base), head));
+    let (_, head) = resolve_commit(git, head)?;
+    let from = match base {
+        Some(base) => {
+            Some(git.merge_base(resolve_commit(git, base)?.1, head)?.ok_or(Problem::not_found(UNRELATED))?)
+        }
+        None => git.commit(head)?.parents.first().copied(),
+    };
+    Ok(Response::stream("text/plain; charset=utf-8", git.patch(from, head)?, None))
+}
+
+/// No ref's name holds two dots in a row.
+fn split(range: &[u8]) -> Option<(&[u8], &[u8])> {
+    range.split_once_str("...")
+}

@@ -1,0 +1,54 @@
+//! Git's smart HTTP. Each service has routes of its own, so no handler reads which one was asked for.
+
+use hub_http::Surface::Git;
+use hub_http::git::Protocol;
+use hub_http::store::RepoHandle;
+use hub_http::{Input, Request, Response, Result, Route};
+use hub_policy::PageKind;
+use hub_policy::class::{GitFetch, GitPush};
+
+const FETCH_ADVERTISEMENT: &str = "application/x-git-upload-pack-advertisement";
+const FETCH_RESULT: &str = "application/x-git-upload-pack-result";
+const PUSH_ADVERTISEMENT: &str = "application/x-git-receive-pack-advertisement";
+const PUSH_RESULT: &str = "application/x-git-receive-pack-result";
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Git.get("R/info/refs", "Begin a clone or fetch")
+            .only_with_query("service=git-upload-pack")
+            .download(FETCH_ADVERTISEMENT)
+            .repo(PageKind::Fetch, advertise_fetch),
+        Git.get("R/info/refs", "Begin a push")
+            .only_with_query("service=git-receive-pack")
+            .download(PUSH_ADVERTISEMENT)
+            .repo(PageKind::Push, advertise_push),
+        Git.post("R/git-upload-pack", "Clone or fetch")
+            .input(Input::Git("application/x-git-upload-pack-request"))
+            .download(FETCH_RESULT)
+            .repo(PageKind::Fetch, fetch),
+        Git.post("R/git-receive-pack", "Push")
+            .input(Input::Git("application/x-git-receive-pack-request"))
+            .download(PUSH_RESULT)
+            .repo(PageKind::Push, push),
+    ]
+}
+
+fn advertise_fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
+    Ok(Response::bytes(FETCH_ADVERTISEMENT, repo.advertise(protocol(request))?))
+}
+
+fn advertise_push(_: &Request, repo: RepoHandle<GitPush>) -> Result<Response> {
+    Ok(Response::bytes(PUSH_ADVERTISEMENT, repo.advertise()?))
+}
+
+fn fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
+    Ok(Response::stream(FETCH_RESULT, repo.fetch(protocol(request), request.git_body()?)?, None))
+}
+
+fn push(request: &Request, repo: RepoHandle<GitPush>) -> Result<Response> {
+    Ok(Response::stream(PUSH_RESULT, repo.push(&mut request.git_stream()?)?, None))
+}
+
+fn protocol(request: &Request) -> Protocol {
+    Protocol::from_header(request.header("git-protocol"))
+}

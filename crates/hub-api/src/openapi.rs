@@ -1,0 +1,117 @@
+//! The OpenAPI document, made from the route table so that no route can be missing from it.
+
+use hub_http::Surface::Api;
+use hub_http::{Gate, Input, Problem, Response, Route, Schema, Segment};
+use once_cell::sync::Lazy;
+use serde_json::{Map, Value, json};
+
+static DOCUMENT: Lazy<String> = Lazy::new(|| document(&crate::routes()).to_string());
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("/api/openapi.json", "Get this document")
+            .open("Describes the API, and is the same on every hub.", |_, _| {
+                Ok(Response::bytes("application/json", DOCUMENT.as_str()))
+            }),
+    ]
+}
+
+fn document(routes: &[Route]) -> Value {
+    let (mut paths, mut schemas) = (Map::new(), Map::new());
+    let problem = define(&mut schemas, Schema::of::<Problem>());
+    schemas.insert("Problem".into(), problem);
+    for route in routes.iter().filter(|route| route.surface() == Api) {
+        let path = paths.entry(route.pattern().to_string().replace("*}", "}")).or_insert(json!({}));
+        if let Some(methods) = path.as_object_mut() {
+            methods.insert(route.method().as_str().to_lowercase(), operation(route, &mut schemas));
+        }
+    }
+    let about = "An Ed25519 signature on each request: `MSign handle=\"…\" alg=\"ed25519\" ts=… sig=\"…\"`.";
+    json!({
+        "openapi": "3.1.0",
+        "info": {"title": "Hub", "version": env!("CARGO_PKG_VERSION")},
+        "paths": paths,
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"msign": {"type": "apiKey", "in": "header", "name": "Authorization", "description": about}},
+        },
+    })
+}
+
+fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
+    let answer = route.answer();
+    let content: Map<String, Value> = Map::from_iter(answer.media_type.map(|media_type| {
+        let schema = answer.schema.map_or(json!({}), |schema| define(schemas, schema()));
+        (media_type.to_owned(), json!({"schema": schema}))
+    }));
+    let (description, security) = match route.gate() {
+        Gate::Repo(kind) => {
+            (format!("Decided by the policy, as page kind `{kind:?}`."), json!([{}, {"msign": []}]))
+        }
+        Gate::Account => ("Reaches only the caller's own data.".to_owned(), json!([{"msign": []}])),
+        Gate::Listing => ("Holds only what the caller may see.".to_owned(), json!([{}, {"msign": []}])),
+        Gate::Open(reason) => (reason.to_owned(), json!([])),
+    };
+    let mut operation = json!({
+        "operationId": operation_id(route),
+        "summary": route.summary(),
+        "description": description,
+        "security": security,
+        "parameters": parameters(route),
+        "responses": {
+            answer.status.as_str(): {"description": answer.status.canonical_reason(), "content": content},
+            "default": {
+                "description": "A refusal or failure. A hidden repo answers exactly as a missing one.",
+                "content": {"application/problem+json": {"schema": {"$ref": "#/components/schemas/Problem"}}},
+            },
+        },
+    });
+    if let (Input::Json(schema, example), Some(fields)) = (route.input(), operation.as_object_mut()) {
+        let content = json!({"application/json": {"schema": define(schemas, schema()), "example": example}});
+        fields.insert("requestBody".into(), json!({"required": true, "content": content}));
+    }
+    operation
+}
+
+fn operation_id(route: &Route) -> String {
+    let path = route.pattern().to_string().replace("/api", "").replace("/repos/{owner}/{repo}", "/repo");
+    let words = path.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    words.fold(route.method().as_str().to_lowercase(), |id, word| format!("{id}_{word}"))
+}
+
+fn parameters(route: &Route) -> Vec<Value> {
+    let parameter = |name: &str, place: &str, about: &str| {
+        let kind = if name == "limit" { "integer" } else { "string" };
+        json!({"name": name, "in": place, "required": place == "path", "description": about, "schema": {"type": kind}})
+    };
+    let in_path = route.pattern().segments().filter_map(|segment| match segment {
+        Segment::Literal(_) => None,
+        Segment::Param(name) | Segment::Rest(name) => {
+            Some(parameter(name, "path", about_path_parameter(name)))
+        }
+    });
+    in_path
+        .chain(route.query_params().iter().map(|param| parameter(param.name, "query", param.about)))
+        .collect()
+}
+
+fn about_path_parameter(name: &str) -> &'static str {
+    match name {
+        "ref_folder" => "A branch, tag or commit, then optionally `/` and a folder's path.",
+        "ref_file" => "A branch, tag or commit, then `/` and a file's path.",
+        "range" => "`base...head`, or one revision.",
+        "archive" => "A branch, tag or commit, then `.tar.gz` or `.zip`.",
+        "commit" => "A commit's id, whole or shortened.",
+        _ => "",
+    }
+}
+
+/// Adds what a schema refers to, and returns the schema.
+fn define(schemas: &mut Map<String, Value>, schema: Schema) -> Value {
+    for (name, referenced) in schema.referenced {
+        let referenced = json!(referenced);
+        let earlier = schemas.insert(name.clone(), referenced.clone());
+        debug_assert!(earlier.is_none_or(|earlier| earlier == referenced), "two schemas are named {name}");
+    }
+    json!(schema.root)
+}

@@ -1,0 +1,76 @@
+//! Branches and tags.
+
+use hub_http::Surface::Api;
+use hub_http::git::{self, RefKind, Target};
+use hub_http::{Href, Json, Request, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::Readable;
+use crate::commits::{CommitBrief, clip};
+use crate::list::{List, PAGING};
+use crate::place::Revision;
+use crate::time::Time;
+
+const MAX_MESSAGE_CHARS: usize = 10_000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/branches", "List branches: the default one, then the newest first")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Branch).map(Json)),
+        Api.get("R/tags", "List tags, newest first")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Tag).map(Json)),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Ref {
+    #[serde(flatten)]
+    revision: Revision,
+    /// A tag may name any object.
+    target: TargetKind,
+    is_default: bool,
+    /// Of an annotated tag.
+    message: Option<String>,
+    /// When an annotated tag was made, or else the commit.
+    time: Option<Time>,
+    commit: Option<CommitBrief>,
+    href: Href,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum TargetKind {
+    Commit,
+    Tree,
+    Blob,
+}
+
+pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Ref>> {
+    let git = repo.git()?;
+    let default = repo.default_branch_name()?;
+    let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
+    let mut all = git.refs_by_date(kind)?;
+    all.sort_by_key(|found| !is_default(found));
+    List::page_of(request, all, |found| {
+        let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
+        let revision = git.revision_of(found)?;
+        let (target, family) = match revision.target {
+            Target::Commit(_) => (TargetKind::Commit, "tree"),
+            Target::Tree(_) => (TargetKind::Tree, "tree"),
+            Target::Blob(_) => (TargetKind::Blob, "blob"),
+        };
+        Ok(Ref {
+            target,
+            is_default,
+            message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
+            time: (date != 0).then(|| Time::claimed(date)),
+            commit: revision.target.commit().map(|id| CommitBrief::load(repo, id)).transpose()?,
+            href: Href::repo(repo.repo()).join(family).join(&revision.spelling),
+            revision: Revision::from(&revision),
+        })
+    })
+}

@@ -1,0 +1,96 @@
+//! Moving bodies between actix's async world and blocking handlers, in bounded memory.
+
+use std::io::{self, Read};
+use std::time::Duration;
+
+use actix_web::http::StatusCode;
+use actix_web::web::{self, Payload};
+use bytes::{Buf, Bytes, BytesMut};
+use futures_util::{Stream, StreamExt};
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
+
+use crate::{Problem, Result};
+
+pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
+/// For a fetch request, and for a push under an MSign header, whose hash must be known before the gate.
+pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
+
+/// How long a client may send nothing in the middle of a body.
+const STALL: Duration = Duration::from_secs(120);
+const CHUNKS_IN_FLIGHT: usize = 8;
+const CHUNK_BYTES: usize = 64 << 10;
+
+pub(crate) fn too_large(limit: usize) -> Problem {
+    Problem::new(
+        StatusCode::PAYLOAD_TOO_LARGE,
+        format!("The request body is over the limit of {} MiB.", limit >> 20),
+    )
+}
+
+pub(crate) async fn read_whole(mut payload: Payload, limit: usize) -> Result<Bytes> {
+    let mut body = BytesMut::new();
+    while let Some(chunk) = next_chunk(&mut payload).await {
+        let chunk =
+            chunk.map_err(|error| Problem::bad_request(format!("The request body is broken: {error}.")))?;
+        if body.len() + chunk.len() > limit {
+            return Err(too_large(limit));
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body.freeze())
+}
+
+async fn next_chunk(payload: &mut Payload) -> Option<io::Result<Bytes>> {
+    match tokio::time::timeout(STALL, payload.next()).await {
+        Ok(chunk) => chunk.map(|chunk| chunk.map_err(|error| io::Error::other(error.to_string()))),
+        Err(_) => Some(Err(io::ErrorKind::TimedOut.into())),
+    }
+}
+
+/// A request body that a blocking handler reads as it arrives.
+pub(crate) struct Upload {
+    chunks: mpsc::Receiver<io::Result<Bytes>>,
+    current: Bytes,
+}
+
+impl Upload {
+    pub(crate) fn new(mut payload: Payload) -> Self {
+        let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
+        actix_web::rt::spawn(async move {
+            while let Some(chunk) = next_chunk(&mut payload).await {
+                let is_last = chunk.is_err();
+                if sender.send(chunk).await.is_err() || is_last {
+                    break;
+                }
+            }
+        });
+        Self { chunks, current: Bytes::new() }
+    }
+}
+
+impl Read for Upload {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.current.is_empty() {
+            let Some(chunk) = self.chunks.blocking_recv() else { return Ok(0) };
+            self.current = chunk?;
+        }
+        (&mut self.current).reader().read(buffer)
+    }
+}
+
+/// Reads a chunk each time the client has taken one, and holds `place` until the end.
+pub(crate) fn download(
+    reader: Box<dyn Read + Send>,
+    place: Option<OwnedSemaphorePermit>,
+) -> impl Stream<Item = io::Result<Bytes>> {
+    futures_util::stream::try_unfold((reader, place), |(mut reader, place)| async move {
+        let read = web::block(move || {
+            let mut chunk = vec![0; CHUNK_BYTES];
+            let count =
+                reader.read(&mut chunk).inspect_err(|error| tracing::warn!(%error, "a download failed"))?;
+            chunk.truncate(count);
+            Ok((count > 0).then(|| (chunk.into(), (reader, place))))
+        });
+        read.await.map_err(io::Error::other)?
+    })
+}

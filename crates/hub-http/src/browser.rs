@@ -1,0 +1,80 @@
+//! The sign-in cookie, and keeping other sites from using it.
+
+use actix_web::http::header;
+use hub_store::gated::{BROWSER_LIFETIME, Token};
+use sha2::{Digest, Sha256};
+
+use crate::href::query_value;
+use crate::{Origin, Problem, Request, Response, Result};
+
+/// The hidden field in which a form sends [`form_token`].
+pub const FORM_TOKEN_FIELD: &str = "form_token";
+
+/// The value that a form must repeat to act with this cookie. Another site cannot read it.
+pub fn form_token(cookie: &Token) -> String {
+    hex::encode(Sha256::digest(format!("form {}", cookie.reveal())))
+}
+
+impl Request {
+    /// `None` unless a cookie identified the viewer.
+    pub fn form_token(&self) -> Option<String> {
+        self.cookie.as_ref().map(form_token)
+    }
+}
+
+impl Response {
+    pub fn signing_in(self, origin: &Origin, cookie: &Token) -> Self {
+        self.with_cookie(origin, cookie.reveal(), BROWSER_LIFETIME.as_secs())
+    }
+
+    pub fn signing_out(self, origin: &Origin) -> Self {
+        self.with_cookie(origin, "", 0)
+    }
+
+    fn with_cookie(self, origin: &Origin, value: &str, seconds: u64) -> Self {
+        let (name, secure) = (cookie_name(origin), if origin.is_https() { "; Secure" } else { "" });
+        self.with_header(
+            header::SET_COOKIE,
+            format!("{name}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}"),
+        )
+    }
+}
+
+pub(crate) fn cookie(request: &Request) -> Option<Token> {
+    let name = cookie_name(request.origin());
+    // Read as bytes: another site on this host may have set a cookie that is not ASCII.
+    let pairs = request
+        .headers
+        .get_all(header::COOKIE)
+        .flat_map(|header| header.as_bytes().split(|byte| *byte == b';'));
+    let mut pairs = pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='));
+    pairs.find(|(candidate, _)| *candidate == name).map(|(_, value)| Token::presented(value))
+}
+
+/// For every request that changes state: refuses one that another site made a browser send.
+pub(crate) fn refuse_cross_site(request: &Request) -> Result<()> {
+    let is_foreign =
+        request.header(header::ORIGIN).is_some_and(|origin| !request.origin().is_named_by(origin))
+            || request.header("sec-fetch-site").is_some_and(|site| !matches!(site, "same-origin" | "none"));
+    if is_foreign {
+        let url = request.origin().url();
+        return Err(Problem::forbidden(format!(
+            "This request came from another site. Forms work only from {url}."
+        )));
+    }
+    let Some(expected) = request.form_token() else { return Ok(()) };
+    let sent = query_value(&String::from_utf8_lossy(&request.body), FORM_TOKEN_FIELD).unwrap_or_default();
+    // Comparing hashes keeps the time taken from revealing the token.
+    if Sha256::digest(sent) == Sha256::digest(expected) {
+        Ok(())
+    } else {
+        Err(Problem::forbidden(
+            "This form is not from your present sign-in. Reload its page and send it again.",
+        ))
+    }
+}
+
+/// On https, the prefix stops a sibling subdomain from planting the cookie.
+fn cookie_name(origin: &Origin) -> &'static str {
+    if origin.is_https() { "__Host-hub_session" } else { "hub_session" }
+}

@@ -1,0 +1,101 @@
+//! What every answer gets last: security and cache headers, revalidation and compression.
+
+use std::io::Write;
+
+use actix_web::http::StatusCode;
+use actix_web::http::header::{self, HeaderName};
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use sha2::{Digest, Sha256};
+
+use crate::response::Body;
+use crate::{ErrorPage, Problem, Request, Response, Surface};
+
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
+    img-src 'self' data:; media-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+const WORTH_COMPRESSING_BYTES: usize = 1024;
+const COMPRESSIBLE: [&str; 3] = ["text/", "application/json", "image/svg"];
+
+pub(crate) fn refusal(
+    request: &Request,
+    surface: Surface,
+    problem: &Problem,
+    error_page: ErrorPage,
+) -> Response {
+    let response = match surface {
+        Surface::Page => error_page(request, problem),
+        Surface::Api => {
+            Response::bytes("application/problem+json", serde_json::to_vec(problem).unwrap_or_default())
+        }
+        // Git prints a plain-text body.
+        Surface::Git => Response::text(format!("{}\n", problem.detail())),
+    };
+    let response = response.with_status(problem.status());
+    match (problem.status(), surface) {
+        (StatusCode::UNAUTHORIZED, Surface::Git) => {
+            response.with_header(header::WWW_AUTHENTICATE, r#"Basic realm="hub""#)
+        }
+        (StatusCode::UNAUTHORIZED, _) => {
+            response.with_header(header::WWW_AUTHENTICATE, hub_sign::WWW_AUTHENTICATE)
+        }
+        (StatusCode::SERVICE_UNAVAILABLE, _) => response.with_header(header::RETRY_AFTER, "10"),
+        _ => response,
+    }
+}
+
+/// Runs after the gate and the handler, so a 304 is given only to someone who could have had the 200.
+pub(crate) fn finish(request: &Request, response: Response) -> Response {
+    // Only what an anonymous caller may read can be stored, and even that is revalidated on every use.
+    let is_public =
+        request.viewer().handle().is_none() && request.method.is_safe() && response.status.is_success();
+    let mut response = response
+        .or_header(header::CACHE_CONTROL, if is_public { "no-cache" } else { "private, no-store" })
+        .or_header(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY)
+        .or_header(header::X_CONTENT_TYPE_OPTIONS, "nosniff")
+        .or_header(header::REFERRER_POLICY, "same-origin")
+        .or_header(header::VARY, "Authorization, Cookie, Accept-Encoding");
+    if !is_public {
+        return compress(request, response);
+    }
+    if let (Body::Whole(body), None) = (&response.body, response.header(&header::ETAG)) {
+        let tag = format!("W/\"{:.32}\"", hex::encode(Sha256::digest(body)));
+        response = response.with_header(header::ETAG, tag);
+    }
+    let known = request.header(header::IF_NONE_MATCH).unwrap_or_default();
+    if response.header(&header::ETAG).is_some_and(|tag| known.contains(tag.trim_start_matches("W/"))) {
+        return Response { headers: response.headers, ..Response::empty(StatusCode::NOT_MODIFIED) };
+    }
+    compress(request, response)
+}
+
+fn compress(request: &Request, response: Response) -> Response {
+    let Body::Whole(body) = &response.body else { return response };
+    let media_type = response.header(&header::CONTENT_TYPE).unwrap_or_default();
+    if body.len() < WORTH_COMPRESSING_BYTES
+        || response.status == StatusCode::PARTIAL_CONTENT
+        || !COMPRESSIBLE.iter().any(|prefix| media_type.starts_with(prefix))
+        || !accepts_gzip(request)
+    {
+        return response;
+    }
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
+    match encoder.write_all(body).and_then(|()| encoder.finish()) {
+        Ok(packed) => Response { body: Body::Whole(packed.into()), ..response }
+            .with_header(header::CONTENT_ENCODING, "gzip"),
+        Err(_) => response,
+    }
+}
+
+fn accepts_gzip(request: &Request) -> bool {
+    request.header(header::ACCEPT_ENCODING).unwrap_or_default().split(',').any(|offer| {
+        let (name, weight) = offer.split_once(';').unwrap_or((offer, ""));
+        name.trim() == "gzip" && weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) != Some(0.0)
+    })
+}
+
+impl Response {
+    fn or_header(self, name: HeaderName, value: &str) -> Self {
+        if self.header(&name).is_some() { self } else { self.with_header(name, value) }
+    }
+}

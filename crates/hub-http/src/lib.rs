@@ -1,0 +1,33 @@
+//! What pages and the API share: the route table, authentication, the gate, refusals and limits.
+//!
+//! A request goes one way: read, authenticate, gate, handler, finish. Handlers are plain blocking functions
+//! that get a [`Request`] and whatever their route's gate yields.
+
+mod body;
+mod browser;
+mod credentials;
+mod finish;
+mod href;
+mod origin;
+mod pattern;
+mod problem;
+mod request;
+mod response;
+mod route;
+mod server;
+
+pub use actix_web::http::{Method, StatusCode, header};
+/// Values read from git. `hub-web` and `hub-api` get these from here, and depend on neither crate.
+pub use hub_git::model as git;
+/// The part of the store that lies behind the gate.
+pub use hub_store::gated as store;
+
+pub use crate::browser::{FORM_TOKEN_FIELD, form_token};
+pub use crate::href::{Href, decode_component, encode_component};
+pub use crate::origin::Origin;
+pub use crate::pattern::{Pattern, Segment};
+pub use crate::problem::{Problem, Result};
+pub use crate::request::Request;
+pub use crate::response::{Created, Json, NoContent, Reply, Response};
+pub use crate::route::{Answer, Gate, Input, QueryParam, Route, RouteBuilder, Schema, Surface};
+pub use crate::server::{ErrorPage, Site};

@@ -1,0 +1,89 @@
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+
+use url::{Position, Url};
+
+/// The address by which the hub is known. It comes from configuration, never from a request's headers.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    scheme: &'static str,
+    /// As they are signed. The first is the one that the hub prints.
+    hosts: Vec<String>,
+}
+
+impl Origin {
+    pub fn from_public_url(text: &str) -> Result<Self, String> {
+        let invalid = |why: &str| format!("`{text}` cannot be the hub's URL: {why}");
+        let url = Url::parse(text).ok();
+        let scheme = ["http", "https"]
+            .into_iter()
+            .find(|known| url.as_ref().is_some_and(|url| url.scheme() == *known));
+        let (url, scheme) =
+            url.zip(scheme).ok_or_else(|| invalid("it must look like `https://hub.example.com`"))?;
+        if &url[Position::BeforePath..] != "/" || !url.username().is_empty() {
+            return Err(invalid("it must have a host and perhaps a port, and no path or user"));
+        }
+        Ok(Self { scheme, hosts: vec![url[Position::BeforeHost..Position::AfterPort].to_owned()] })
+    }
+
+    /// For a hub with no public URL: the listen address and, where that includes loopback, `localhost`.
+    pub fn from_listen_address(address: SocketAddr) -> Self {
+        let ip = address.ip();
+        let reachable = match ip {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
+            _ => ip,
+        };
+        let mut hosts = Vec::from([reachable, ip].map(|ip| SocketAddr::new(ip, address.port()).to_string()));
+        hosts.dedup();
+        hosts.extend(reachable.is_loopback().then(|| format!("localhost:{}", address.port())));
+        Self {
+            scheme: "http",
+            hosts: hosts.iter().map(|host| host.trim_end_matches(":80").to_owned()).collect(),
+        }
+    }
+
+    /// Without a final slash.
+    pub fn url(&self) -> String {
+        format!("{}://{}", self.scheme, self.hosts.first().map_or("", String::as_str))
+    }
+
+    pub(crate) fn hosts(&self) -> impl Iterator<Item = &str> {
+        self.hosts.iter().map(String::as_str)
+    }
+
+    pub(crate) fn is_https(&self) -> bool {
+        self.scheme == "https"
+    }
+
+    /// Whether an `Origin` header names this hub.
+    pub(crate) fn is_named_by(&self, origin: &str) -> bool {
+        origin
+            .split_once("://")
+            .is_some_and(|(scheme, host)| scheme == self.scheme && self.hosts().any(|own| own == host))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hosts_follow_the_listen_address() {
+        let hosts = |address: &str| Origin::from_listen_address(address.parse().unwrap()).hosts;
+        assert_eq!(hosts("127.0.0.1:3000"), ["127.0.0.1:3000", "localhost:3000"]);
+        assert_eq!(hosts("[::1]:80"), ["[::1]", "localhost"]);
+        assert_eq!(hosts("0.0.0.0:8080"), ["127.0.0.1:8080", "0.0.0.0:8080", "localhost:8080"]);
+        assert_eq!(hosts("192.0.2.1:3000"), ["192.0.2.1:3000"]);
+    }
+
+    #[test]
+    fn a_public_url_is_an_origin() {
+        assert_eq!(
+            Origin::from_public_url("https://Hub.Example.com:443/").unwrap().url(),
+            "https://hub.example.com"
+        );
+        for bad in ["hub.example.com", "localhost:3000", "ftp://hub", "https://hub/git", "https://me@hub"] {
+            assert!(Origin::from_public_url(bad).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,110 @@
+use std::fmt::Display;
+
+use actix_web::http::StatusCode;
+use hub_git::model::GitError;
+use hub_policy::Denial;
+use hub_store::gated::StoreError;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+pub type Result<T, E = Problem> = std::result::Result<T, E>;
+
+/// Why a request was refused or failed, as an RFC 9457 problem document.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Problem {
+    /// Always `about:blank`: the status says what kind of problem this is.
+    r#type: &'static str,
+    title: &'static str,
+    status: u16,
+    /// What went wrong, and what to do about it.
+    detail: String,
+}
+
+impl Problem {
+    pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
+        let title = status.canonical_reason().unwrap_or("Error");
+        Self { r#type: "about:blank", title, status: status.as_u16(), detail: detail.into() }
+    }
+
+    pub fn bad_request(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    pub fn not_found(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    /// The request is well formed, but a value in it cannot be used.
+    pub fn invalid(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+    }
+
+    /// The cause goes to the log only: it may hold paths or private names.
+    pub fn internal(cause: impl Display) -> Self {
+        tracing::error!(%cause, "a request failed");
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "The hub failed to answer. Its log has the cause.")
+    }
+
+    pub(crate) fn unauthorized(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, detail)
+    }
+
+    pub(crate) fn forbidden(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::FORBIDDEN, detail)
+    }
+
+    pub fn status(&self) -> StatusCode {
+        StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    pub fn detail(&self) -> &str {
+        &self.detail
+    }
+}
+
+/// A denial never repeats anything from the request or the repo, so all denials of a kind are identical.
+impl From<Denial> for Problem {
+    fn from(denial: Denial) -> Self {
+        match denial {
+            Denial::NotFound => Self::not_found("Repo not found."),
+            Denial::Unauthorized => Self::unauthorized(
+                "This needs your key: `hub login` signs a browser in, `hub api` signs a request, and \
+                 `hub auth setup-git` sets git up.",
+            ),
+            Denial::Forbidden => Self::forbidden("You do not have the right to do this here. Ask the owner."),
+        }
+    }
+}
+
+impl From<StoreError> for Problem {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Denied(denial) => denial.into(),
+            StoreError::BadCredential(detail) => Self::unauthorized(detail),
+            StoreError::Forbidden(detail) => Self::forbidden(detail),
+            StoreError::NotFound(detail) => Self::not_found(detail),
+            StoreError::Invalid(detail) => Self::invalid(detail),
+            StoreError::Conflict(detail) => Self::new(StatusCode::CONFLICT, detail),
+            StoreError::Git(error) => error.into(),
+            StoreError::Setup(_) | StoreError::Database(_) | StoreError::NoRandomness => {
+                Self::internal(error)
+            }
+        }
+    }
+}
+
+impl From<GitError> for Problem {
+    fn from(error: GitError) -> Self {
+        match error {
+            GitError::BadRequest(detail) => Self::bad_request(detail),
+            GitError::TimedOut(limit) => Self::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                format!(
+                    "This took over the limit of {} s. Clone the repo and ask git there.",
+                    limit.as_secs()
+                ),
+            ),
+            GitError::Failed(_) | GitError::Unreadable(_) | GitError::Io(_) => Self::internal(error),
+        }
+    }
+}

@@ -1,0 +1,128 @@
+use std::cell::Cell;
+use std::io::{Cursor, Read};
+use std::sync::Arc;
+
+use actix_web::HttpRequest;
+use actix_web::http::header::{self, AsHeaderName, HeaderMap};
+use actix_web::http::{Method, StatusCode, Uri};
+use bytes::Bytes;
+use flate2::read::MultiGzDecoder;
+use hub_store::gated::{Token, Viewer};
+use serde::de::DeserializeOwned;
+
+use crate::body::{MAX_GIT_BODY_BYTES, Upload, too_large};
+use crate::href::query_value;
+use crate::{Origin, Pattern, Problem, Result};
+
+/// What a handler knows of a request.
+pub struct Request {
+    pub(crate) method: Method,
+    pub(crate) uri: Uri,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Bytes,
+    pub(crate) upload: Cell<Option<Upload>>,
+    pub(crate) viewer: Viewer,
+    /// The cookie's secret, if that is what identified the viewer.
+    pub(crate) cookie: Option<Token>,
+    pattern: Arc<Pattern>,
+    origin: Arc<Origin>,
+}
+
+impl Request {
+    pub(crate) fn new(request: &HttpRequest, pattern: Arc<Pattern>, origin: Arc<Origin>) -> Self {
+        Self {
+            method: request.method().clone(),
+            uri: request.uri().clone(),
+            headers: request.headers().clone(),
+            body: Bytes::new(),
+            upload: Cell::new(None),
+            viewer: Viewer::default(),
+            cookie: None,
+            pattern,
+            origin,
+        }
+    }
+
+    pub fn viewer(&self) -> &Viewer {
+        &self.viewer
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    /// A parameter of the route's pattern, decoded. It is empty if the pattern has no such parameter.
+    pub fn param(&self, name: &str) -> Vec<u8> {
+        self.pattern.value(self.uri.path(), name).unwrap_or_default()
+    }
+
+    pub fn param_text(&self, name: &str) -> String {
+        String::from_utf8_lossy(&self.param(name)).into_owned()
+    }
+
+    /// A query parameter, decoded. An empty one counts as absent.
+    pub fn query(&self, name: &str) -> Option<Vec<u8>> {
+        query_value(self.uri.query()?, name).filter(|value| !value.is_empty())
+    }
+
+    pub fn query_text(&self, name: &str) -> Option<String> {
+        self.query(name).map(|value| String::from_utf8_lossy(&value).into_owned())
+    }
+
+    /// The body as JSON, also when it was saved with a byte-order mark or as UTF-16.
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        let not_json = |why: String| Problem::bad_request(format!("The body is not valid JSON: {why}."));
+        let text = hub_code::decode(&self.body).ok_or_else(|| not_json("it is not text".into()))?;
+        if !text.encoding.starts_with("UTF") {
+            return Err(not_json("it is in a legacy encoding, so save it as UTF-8".into()));
+        }
+        let value: serde_json::Value =
+            serde_json::from_str(&text.content).map_err(|error| not_json(error.to_string()))?;
+        if !value.is_object() {
+            return Err(Problem::invalid("The body must be a JSON object."));
+        }
+        serde_path_to_error::deserialize(value)
+            .map_err(|error| Problem::invalid(format!("In the body: {error}.")))
+    }
+
+    pub fn form<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_urlencoded::from_bytes(&self.body)
+            .map_err(|error| Problem::bad_request(format!("In the form: {error}.")))
+    }
+
+    /// The body of a git request as it arrives, decompressed.
+    pub fn git_stream(&self) -> Result<Box<dyn Read>> {
+        let raw: Box<dyn Read> = match self.upload.take() {
+            Some(upload) => Box::new(upload),
+            None => Box::new(Cursor::new(self.body.clone())),
+        };
+        match self.header(header::CONTENT_ENCODING) {
+            None | Some("identity") => Ok(raw),
+            Some("gzip" | "x-gzip") => Ok(Box::new(MultiGzDecoder::new(raw))),
+            Some(_) => Err(Problem::new(
+                StatusCode::UNSUPPORTED_MEDIA_TYPE,
+                "The only content encoding read is gzip.",
+            )),
+        }
+    }
+
+    /// The whole body of a git request that holds no pack.
+    pub fn git_body(&self) -> Result<Vec<u8>> {
+        let mut body = Vec::new();
+        let read = self.git_stream()?.take(MAX_GIT_BODY_BYTES as u64 + 1).read_to_end(&mut body);
+        match read.map_err(|error| Problem::bad_request(format!("The request body is broken: {error}.")))? {
+            size if size > MAX_GIT_BODY_BYTES => Err(too_large(MAX_GIT_BODY_BYTES)),
+            _ => Ok(body),
+        }
+    }
+
+    /// The owner and repo in the path. The gate and the git password both read them here.
+    pub(crate) fn repo_address(&self) -> (String, String) {
+        let name = self.param_text("repo");
+        (self.param_text("owner"), name.strip_suffix(".git").unwrap_or(&name).to_owned())
+    }
+}

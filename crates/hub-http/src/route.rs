@@ -1,0 +1,248 @@
+//! Declaring a route. There is no way to give a handler without choosing its gate.
+
+use std::sync::Arc;
+
+use actix_web::http::{Method, StatusCode};
+use hub_policy::class::Access;
+use hub_policy::{Class, PageKind};
+use hub_store::Store;
+use hub_store::gated::{Account, Directory, Lobby, RepoHandle};
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, schema};
+
+use crate::{Pattern, Reply, Request, Response, Result};
+
+/// Who a route speaks to. It sets the form of refusals and which credentials count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Surface {
+    Page,
+    Api,
+    Git,
+}
+
+/// What stands before a route's handler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gate {
+    /// `hub_policy::decide`, for the repo in the path.
+    Repo(PageKind),
+    /// Any identity, which reaches only its own data.
+    Account,
+    /// Anyone, with results filtered for them.
+    Listing,
+    /// Anyone, for the reason given.
+    Open(&'static str),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct QueryParam {
+    pub name: &'static str,
+    pub about: &'static str,
+}
+
+/// A JSON schema, with the named schemas that it refers to.
+#[derive(Clone)]
+pub struct Schema {
+    pub root: RefOr<schema::Schema>,
+    pub referenced: Vec<(String, RefOr<schema::Schema>)>,
+}
+
+/// The body that a route takes, with a valid example. The audit sends that example.
+#[derive(Clone)]
+pub enum Input {
+    Nothing,
+    Json(fn() -> Schema, Value),
+    Form(&'static [(&'static str, &'static str)]),
+    /// Git's own protocol, of this media type. It is streamed to the handler.
+    Git(&'static str),
+}
+
+/// What a route answers when it succeeds.
+#[derive(Clone, Copy)]
+pub struct Answer {
+    pub status: StatusCode,
+    pub media_type: Option<&'static str>,
+    pub schema: Option<fn() -> Schema>,
+}
+
+/// A handler whose gate has been passed.
+pub(crate) type Admitted = Box<dyn FnOnce(&Request) -> Result<Response>>;
+type Enter = dyn Fn(&Store, &Request) -> Result<Admitted> + Send + Sync;
+
+/// One line of the route table.
+#[derive(Clone)]
+pub struct Route {
+    spec: RouteBuilder,
+    gate: Gate,
+    answer: Answer,
+    enter: Arc<Enter>,
+}
+
+/// A route that still lacks its gate and handler.
+#[derive(Clone)]
+pub struct RouteBuilder {
+    surface: Surface,
+    method: Method,
+    pattern: Pattern,
+    summary: &'static str,
+    exact_query: Option<&'static str>,
+    query: Vec<QueryParam>,
+    input: Input,
+    download_type: Option<&'static str>,
+}
+
+impl Schema {
+    pub fn of<T: ToSchema>() -> Self {
+        let mut referenced = Vec::new();
+        T::schemas(&mut referenced);
+        Self { root: T::schema(), referenced }
+    }
+}
+
+impl Surface {
+    /// Begins a route. A leading `R` in `path` stands for this surface's address of a repo.
+    pub fn route(self, method: Method, path: &str, summary: &'static str) -> RouteBuilder {
+        let repo = if self == Self::Api { "/api/repos/{owner}/{repo}" } else { "/{owner}/{repo}" };
+        let pattern =
+            Pattern::new(path.strip_prefix('R').map_or(path.to_owned(), |rest| format!("{repo}{rest}")));
+        RouteBuilder {
+            surface: self,
+            method,
+            pattern,
+            summary,
+            exact_query: None,
+            query: Vec::new(),
+            input: Input::Nothing,
+            download_type: None,
+        }
+    }
+
+    pub fn get(self, path: &str, summary: &'static str) -> RouteBuilder {
+        self.route(Method::GET, path, summary)
+    }
+
+    pub fn post(self, path: &str, summary: &'static str) -> RouteBuilder {
+        self.route(Method::POST, path, summary)
+    }
+}
+
+impl RouteBuilder {
+    pub fn query(mut self, params: &[QueryParam]) -> Self {
+        self.query.extend(params);
+        self
+    }
+
+    /// Matches this whole query string only, so that gate and handler cannot read it differently.
+    pub fn only_with_query(self, query: &'static str) -> Self {
+        Self { exact_query: Some(query), ..self }
+    }
+
+    pub fn json<T: ToSchema>(self, example: Value) -> Self {
+        self.input(Input::Json(Schema::of::<T>, example))
+    }
+
+    pub fn input(self, input: Input) -> Self {
+        Self { input, ..self }
+    }
+
+    /// Marks an answer that may be long in coming or going. Such routes do not take up the places of pages.
+    pub fn download(self, media_type: &'static str) -> Self {
+        Self { download_type: Some(media_type), ..self }
+    }
+
+    /// Gates the route by the policy. `A` must be the class of `kind`, or nobody gets in.
+    pub fn repo<A: Access, R: Reply>(
+        self,
+        kind: PageKind,
+        handler: fn(&Request, RepoHandle<A>) -> Result<R>,
+    ) -> Route {
+        self.gated(Gate::Repo(kind), handler, move |store, request| {
+            let (owner, name) = request.repo_address();
+            Ok(store.repo(request.viewer(), &owner, &name, kind)?)
+        })
+    }
+
+    pub fn account<R: Reply>(self, handler: fn(&Request, Account) -> Result<R>) -> Route {
+        self.gated(Gate::Account, handler, |store, request| Ok(store.account(request.viewer())?))
+    }
+
+    pub fn listing<R: Reply>(self, handler: fn(&Request, Directory) -> Result<R>) -> Route {
+        self.gated(Gate::Listing, handler, |store, request| Ok(store.directory(request.viewer())))
+    }
+
+    pub fn open<R: Reply>(self, reason: &'static str, handler: fn(&Request, Lobby) -> Result<R>) -> Route {
+        self.gated(Gate::Open(reason), handler, |store, _| Ok(store.lobby()))
+    }
+
+    fn gated<Door: 'static, R: Reply>(
+        self,
+        gate: Gate,
+        handler: fn(&Request, Door) -> Result<R>,
+        open: impl Fn(&Store, &Request) -> Result<Door> + Send + Sync + 'static,
+    ) -> Route {
+        let enter = move |store: &Store, request: &Request| -> Result<Admitted> {
+            let door = open(store, request)?;
+            Ok(Box::new(move |request| handler(request, door)?.into_response()))
+        };
+        let answer = Answer { media_type: self.download_type.or(R::ANSWER.media_type), ..R::ANSWER };
+        Route { spec: self, gate, answer, enter: Arc::new(enter) }
+    }
+}
+
+impl Route {
+    pub fn surface(&self) -> Surface {
+        self.spec.surface
+    }
+
+    pub fn method(&self) -> &Method {
+        &self.spec.method
+    }
+
+    pub fn pattern(&self) -> &Pattern {
+        &self.spec.pattern
+    }
+
+    pub fn summary(&self) -> &'static str {
+        self.spec.summary
+    }
+
+    pub fn gate(&self) -> Gate {
+        self.gate
+    }
+
+    pub fn exact_query(&self) -> Option<&'static str> {
+        self.spec.exact_query
+    }
+
+    pub fn query_params(&self) -> &[QueryParam] {
+        &self.spec.query
+    }
+
+    pub fn input(&self) -> &Input {
+        &self.spec.input
+    }
+
+    pub fn answer(&self) -> Answer {
+        self.answer
+    }
+
+    /// Git fetches with POST, and changes nothing by it.
+    pub fn changes_state(&self) -> bool {
+        !self.method().is_safe() && !matches!(self.gate, Gate::Repo(kind) if kind.class() == Class::GitFetch)
+    }
+
+    pub(crate) fn is_download(&self) -> bool {
+        self.spec.download_type.is_some()
+    }
+
+    pub(crate) fn enter(&self, store: &Store, request: &Request) -> Result<Admitted> {
+        (self.enter)(store, request)
+    }
+}
+
+impl std::fmt::Display for Route {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.method(), self.pattern())?;
+        self.exact_query().map_or(Ok(()), |query| write!(f, "?{query}"))
+    }
+}

@@ -1,0 +1,39 @@
+//! The viewer's own keys and browsers.
+
+use hub_api::account;
+use hub_http::store::{Account, StoreError};
+use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
+
+use crate::page::{Page, is_correctable};
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Surface::Page
+            .get("/account", "Your keys and browsers")
+            .account(|request, account| page(request, &account)?.render()),
+        Surface::Page.post("/account/keys/{key_id}/revoke", "Revoke a key").input(Input::Form(&[])).account(
+            |request, account| {
+                back_to_page(request, &account, account.revoke_key(&request.param_text("key_id")))
+            },
+        ),
+        Surface::Page
+            .post("/account/browsers/{browser_id}/sign-out", "Sign a browser out")
+            .input(Input::Form(&[]))
+            .account(|request, account| {
+                back_to_page(request, &account, account.sign_out_browser(&request.param_text("browser_id")))
+            }),
+    ]
+}
+
+fn page(request: &Request, account: &Account) -> Result<Page> {
+    let page = Page::new(request, "account/account.html");
+    Ok(page.with("keys", &account::keys(account)?.items).with("browsers", &account::browsers(account)?.items))
+}
+
+fn back_to_page(request: &Request, account: &Account, outcome: Result<(), StoreError>) -> Result<Response> {
+    match outcome.map_err(Problem::from) {
+        Ok(()) => Ok(Response::redirect(&Href::root().join("account"))),
+        Err(problem) if is_correctable(&problem) => page(request, account)?.refusing(&problem).render(),
+        Err(problem) => Err(problem),
+    }
+}

@@ -1,0 +1,54 @@
+//! Numbered source lines. A large file has too many for a template to loop over quickly.
+
+use std::sync::Arc;
+
+use hub_api::Readable;
+use hub_api::blob::Text;
+use hub_api::place::Place;
+use hub_code::{Language, highlight_lines};
+use hub_http::store::CacheKey;
+use hub_http::{Problem, Result};
+
+/// The HTML of each line.
+pub(crate) struct Lines(Vec<String>);
+
+impl Lines {
+    /// Takes the content out of `text`, so that templates are not handed it twice.
+    pub(crate) fn take(repo: &Readable, place: &Place, text: &mut Text) -> Result<Arc<Self>> {
+        let content = std::mem::take(&mut text.content);
+        let language = Language::detect(&place.path.to_string(), &content);
+        let key = CacheKey { object: place.node.id, detail: language.map_or("", Language::name).into() };
+        repo.cached(key, || {
+            let mut lines = highlight_lines(&content, language);
+            lines.iter_mut().for_each(String::shrink_to_fit);
+            let size = lines.iter().map(|line| line.len() + 2 * size_of::<String>()).sum();
+            Ok::<_, Problem>((Self(lines), size))
+        })
+    }
+
+    pub(crate) fn all_rows(&self) -> String {
+        self.rows(1, self.0.len())
+    }
+
+    /// Table rows for `count` lines, from line number `first`.
+    pub(crate) fn rows(&self, first: usize, count: usize) -> String {
+        let mut html = String::new();
+        for (number, line) in (first..).zip(self.0.iter().skip(first.saturating_sub(1)).take(count)) {
+            let number = number.to_string();
+            // An empty cell would be dropped from copied text.
+            let line = if line.is_empty() { "\n" } else { line };
+            html.extend([
+                "<tr id=\"L",
+                &number,
+                "\"><th><a href=\"#L",
+                &number,
+                "\">",
+                &number,
+                "</a></th><td>",
+                line,
+                "</td></tr>",
+            ]);
+        }
+        html
+    }
+}

@@ -1,0 +1,40 @@
+use hub_api::commits::{self, Commit, FILTERS};
+use hub_api::list::PAGING;
+use hub_api::{Readable, diff};
+use hub_http::{Request, Response, Result, Route, Surface};
+use hub_policy::PageKind;
+
+use crate::diff::take_rows;
+use crate::page::{Page, Tab};
+use crate::picker::Picker;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Surface::Page
+            .get("R/commits", "History")
+            .query(FILTERS)
+            .query(PAGING)
+            .repo(PageKind::Commits, history),
+        Surface::Page
+            .get("R/commits/{commit}", "A commit and its changes")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| show(request, &repo, "commits/commit.html")),
+        Surface::Page
+            .get("R/commits/{commit}/diff", "A commit's changes alone")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| show(request, &repo, "commits/diff.html")),
+    ]
+}
+
+fn history(request: &Request, repo: Readable) -> Result<Response> {
+    let page = Page::of_repo(request, &repo, Tab::Commits, "commits/history.html")?;
+    page.with("history", &commits::history(request, &repo)?).with("picker", &Picker::load(&repo)?).render()
+}
+
+fn show(request: &Request, repo: &Readable, template: &'static str) -> Result<Response> {
+    let commit = commits::find(request, repo)?;
+    let mut diff = diff::of_commit(request, repo, &commit)?;
+    let page =
+        Page::of_repo(request, repo, Tab::Commits, template)?.with("commit", &Commit::new(repo, &commit));
+    page.with("rows", &take_rows(&mut diff)).with("diff", &diff).render()
+}

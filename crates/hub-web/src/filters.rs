@@ -1,0 +1,93 @@
+//! Formatting for templates.
+
+use jiff::Timestamp;
+use tera::{Kwargs, State, Tera, Value};
+
+/// How many colours the stylesheet has for avatars.
+const HUES: u32 = 8;
+
+pub(crate) fn register(tera: &mut Tera) {
+    tera.register_filter("ago", |time: &str, _: Kwargs, _: &State| ago(parse(time), Timestamp::now()));
+    tera.register_filter("day", |time: &str, _: Kwargs, _: &State| day(parse(time)));
+    tera.register_filter("bytes", |count: u64, _: Kwargs, _: &State| bytes(count));
+    tera.register_filter("grouped", |count: u64, _: Kwargs, _: &State| grouped(count));
+    tera.register_filter("hue", |name: &str, _: Kwargs, _: &State| {
+        name.bytes().fold(0, |hash, byte| (hash * 31 + u32::from(byte)) % 251) % HUES
+    });
+    tera.register_filter("prose", |text: &str, _: Kwargs, _: &State| Value::safe_string(&prose(text)));
+}
+
+fn parse(time: &str) -> Timestamp {
+    time.parse().unwrap_or_default()
+}
+
+fn day(time: Timestamp) -> String {
+    time.strftime("%-d %b %Y").to_string()
+}
+
+fn ago(time: Timestamp, now: Timestamp) -> String {
+    const UNITS: [(i64, &str); 5] =
+        [(31_557_600, "year"), (2_629_800, "month"), (86_400, "day"), (3600, "hour"), (60, "minute")];
+    let seconds = now.as_second() - time.as_second();
+    match UNITS.into_iter().find(|(length, _)| seconds >= *length) {
+        Some((length, unit)) if seconds / length == 1 => format!("1 {unit} ago"),
+        Some((length, unit)) => format!("{} {unit}s ago", seconds / length),
+        None if seconds > -60 => "just now".into(),
+        None => format!("on {}", day(time)),
+    }
+}
+
+fn bytes(count: u64) -> String {
+    let unit =
+        [(1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")].into_iter().find(|(size, _)| count >= *size);
+    match unit {
+        Some((size, unit)) => format!("{:.1} {unit}", count as f64 / size as f64),
+        None if count == 1 => "1 byte".into(),
+        None => format!("{count} bytes"),
+    }
+}
+
+fn grouped(count: u64) -> String {
+    if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
+}
+
+/// Escapes a line, and sets what is between backticks as code.
+fn prose(text: &str) -> String {
+    let mut html = String::new();
+    let mut rest = text;
+    while let Some((before, code, after)) = rest
+        .split_once('`')
+        .and_then(|(before, open)| open.split_once('`').map(|(code, after)| (before, code, after)))
+    {
+        hub_code::escape_into(&mut html, before);
+        html.push_str("<code>");
+        hub_code::escape_into(&mut html, code);
+        html.push_str("</code>");
+        rest = after;
+    }
+    hub_code::escape_into(&mut html, rest);
+    html
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_sizes_and_counts_read_naturally() {
+        let now = parse("2026-03-01T12:00:00Z");
+        let times =
+            ["2026-03-01T11:59:30Z", "2026-03-01T11:00:00Z", "2023-01-01T00:00:00Z", "2030-01-02T00:00:00Z"];
+        assert_eq!(
+            times.map(|time| ago(parse(time), now)),
+            ["just now", "1 hour ago", "3 years ago", "on 2 Jan 2030"]
+        );
+        assert_eq!([1, 1023, 1536].map(bytes), ["1 byte", "1023 bytes", "1.5 KiB"]);
+        assert_eq!(grouped(1_002_030), "1,002,030");
+    }
+
+    #[test]
+    fn prose_stays_text() {
+        assert_eq!(prose("<a> `<b>` and ` <c>"), "&lt;a&gt; <code>&lt;b&gt;</code> and ` &lt;c&gt;");
+    }
+}

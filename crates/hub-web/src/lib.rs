@@ -1,0 +1,42 @@
+//! Server-rendered pages. They show the values that `hub-api` loads, and work without JavaScript.
+
+mod account;
+mod assets;
+mod blob;
+mod code;
+mod commits;
+mod compare;
+mod diff;
+mod error;
+mod filters;
+mod icons;
+mod listing;
+mod login;
+mod new_repo;
+mod page;
+mod picker;
+mod refs;
+mod settings;
+mod tree;
+
+use hub_http::Route;
+
+pub use crate::error::error_page;
+
+/// This crate's part of the route table.
+pub fn routes() -> Vec<Route> {
+    [
+        account::routes(),
+        assets::routes(),
+        blob::routes(),
+        commits::routes(),
+        compare::routes(),
+        listing::routes(),
+        login::routes(),
+        new_repo::routes(),
+        refs::routes(),
+        settings::routes(),
+        tree::routes(),
+    ]
+    .concat()
+}

@@ -1,0 +1,111 @@
+//! Rendering a template inside the frame that all pages share.
+
+use hub_api::repos::Repo;
+use hub_http::store::RepoHandle;
+use hub_http::{Href, Problem, Request, Response, Result, StatusCode};
+use hub_policy::class::Access;
+use hub_policy::{PageKind, decide};
+use include_dir::{Dir, include_dir};
+use once_cell::sync::Lazy;
+use serde::Serialize;
+use tera::{Context, Tera, TeraResult};
+
+use crate::{assets, filters};
+
+pub(crate) static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../templates");
+
+static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
+    let mut tera = Tera::new();
+    filters::register(&mut tera);
+    tera.global_context().insert("asset_version", assets::version());
+    let files = TEMPLATES.files().chain(TEMPLATES.dirs().flat_map(Dir::files));
+    let files = files.filter_map(|file| file.path().to_str().zip(file.contents_utf8()));
+    // Tera escapes only in templates with this ending.
+    tera.add_raw_templates(files.filter(|(name, _)| name.ends_with(".html")))?;
+    Ok(tera)
+});
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tab {
+    Code,
+    Commits,
+    Branches,
+    Tags,
+    Settings,
+}
+
+/// Label, icon, path below the repo, and the kind that decides whether the tab shows.
+const TABS: [(Tab, &str, &str, &str, PageKind); 5] = [
+    (Tab::Code, "Code", "code", "", PageKind::Repo),
+    (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
+    (Tab::Branches, "Branches", "branch", "branches", PageKind::Commits),
+    (Tab::Tags, "Tags", "tag", "tags", PageKind::Commits),
+    (Tab::Settings, "Settings", "sliders", "settings", PageKind::Settings),
+];
+
+#[derive(Serialize)]
+struct TabLink {
+    label: &'static str,
+    icon: &'static str,
+    href: Href,
+    is_current: bool,
+}
+
+pub(crate) struct Page {
+    template: &'static str,
+    context: Context,
+    status: StatusCode,
+}
+
+impl Page {
+    pub(crate) fn new(request: &Request, template: &'static str) -> Self {
+        Self { template, context: Context::new(), status: StatusCode::OK }
+            .with("viewer", &request.viewer().handle().map(|handle| handle.as_str()))
+            .with("form_token", &request.form_token())
+            .with("hub_url", &request.origin().url())
+            .with("is_first_page", &request.query("cursor").is_none())
+            .with("limit", &request.query_text("limit"))
+    }
+
+    pub(crate) fn of_repo<A: Access>(
+        request: &Request,
+        handle: &RepoHandle<A>,
+        tab: Tab,
+        template: &'static str,
+    ) -> Result<Self> {
+        let repo = handle.repo();
+        let allowed = TABS.iter().filter(|(.., kind)| {
+            decide(repo.visibility, handle.claims(), repo.owner.as_str(), *kind).is_allowed()
+        });
+        let tabs = allowed.map(|&(this, label, icon, path, _)| TabLink {
+            label,
+            icon,
+            href: Href::repo(repo).join(path),
+            is_current: this == tab,
+        });
+        Ok(Self::new(request, template)
+            .with("repo", &Repo::new(request, handle)?)
+            .with("tabs", &tabs.collect::<Vec<_>>()))
+    }
+
+    pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {
+        self.context.insert(name, value);
+        self
+    }
+
+    /// Shows why the request was refused, and answers with that status.
+    pub(crate) fn refusing(self, problem: &Problem) -> Self {
+        Self { status: problem.status(), ..self }.with("problem", problem)
+    }
+
+    pub(crate) fn render(self) -> Result<Response> {
+        let tera = TERA.as_ref().map_err(Problem::internal)?;
+        let html = tera.render(self.template, &self.context).map_err(Problem::internal)?;
+        Ok(Response::html(html).with_status(self.status))
+    }
+}
+
+/// Whether a form should come back, with what was typed, for its sender to correct.
+pub(crate) fn is_correctable(problem: &Problem) -> bool {
+    [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT].contains(&problem.status())
+}

@@ -1,0 +1,24 @@
+use hub_api::list::PAGING;
+use hub_api::{Readable, refs};
+use hub_http::git::RefKind;
+use hub_http::{Request, Response, Result, Route, Surface};
+use hub_policy::PageKind;
+
+use crate::page::{Page, Tab};
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Surface::Page.get("R/branches", "Branches").query(PAGING).repo(PageKind::Commits, branches),
+        Surface::Page.get("R/tags", "Tags").query(PAGING).repo(PageKind::Commits, tags),
+    ]
+}
+
+fn branches(request: &Request, repo: Readable) -> Result<Response> {
+    let page = Page::of_repo(request, &repo, Tab::Branches, "refs/branches.html")?;
+    page.with("refs", &refs::list(request, &repo, RefKind::Branch)?).render()
+}
+
+fn tags(request: &Request, repo: Readable) -> Result<Response> {
+    let page = Page::of_repo(request, &repo, Tab::Tags, "refs/tags.html")?;
+    page.with("refs", &refs::list(request, &repo, RefKind::Tag)?).render()
+}

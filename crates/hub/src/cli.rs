@@ -1,0 +1,69 @@
+use anyhow::Result;
+use clap::builder::BoolishValueParser;
+use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
+
+use crate::{admin, api, auth, git_credential, quickstart, repo, serve};
+
+/// A git forge whose private repos cannot leak.
+#[derive(Parser)]
+#[command(name = "hub", version, after_help = "Every flag can also be set by its HUB_* variable.")]
+enum Cli {
+    /// Make a key and an account, import git repos as private, and serve them
+    Quickstart(quickstart::Args),
+    /// Run the server
+    Serve(serve::Args),
+    /// Change a hub through its data folder
+    Admin(admin::Args),
+    /// Register, and manage your keys
+    Auth(auth::Args),
+    /// Print a link that signs a browser in, once
+    Login(auth::LoginArgs),
+    /// Create, import, clone and change repos
+    Repo(repo::Args),
+    /// Send any signed request, and print the answer
+    Api(api::ApiArgs),
+    /// Print the Authorization header for one request, for `curl -H`
+    Sign(api::SignArgs),
+    /// Answer git as its credential helper; `hub auth setup-git` installs this
+    GitCredential(git_credential::Args),
+}
+
+pub fn run() -> Result<()> {
+    match Cli::from_arg_matches(&with_variables(Cli::command()).get_matches())? {
+        Cli::Quickstart(args) => quickstart::run(args),
+        Cli::Serve(args) => serve::run(&args),
+        Cli::Admin(args) => admin::run(args),
+        Cli::Auth(args) => auth::run(args),
+        Cli::Login(args) => auth::login(&args),
+        Cli::Repo(args) => repo::run(args),
+        Cli::Api(args) => api::send(&args),
+        Cli::Sign(args) => api::sign(&args),
+        Cli::GitCredential(args) => git_credential::run(&args),
+    }
+}
+
+/// Gives each `--some-flag` the variable `HUB_SOME_FLAG`, so that none can be forgotten.
+fn with_variables(command: Command) -> Command {
+    let with_variable = |arg: Arg| {
+        let Some(name) = arg.get_long().map(|long| format!("HUB_{}", long.to_uppercase().replace('-', "_")))
+        else {
+            return arg;
+        };
+        // An empty variable counts as unset, as it does for most programs.
+        if std::env::var_os(&name).is_some_and(|value| value.is_empty()) {
+            return arg;
+        }
+        let is_switch = matches!(arg.get_action(), ArgAction::SetTrue);
+        let arg = arg.env(name).hide_env_values(true);
+        if is_switch { arg.value_parser(BoolishValueParser::new()) } else { arg }
+    };
+    command.mut_args(with_variable).mut_subcommands(with_variables)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_definition_is_consistent() {
+        super::with_variables(<super::Cli as clap::CommandFactory>::command()).debug_assert();
+    }
+}

@@ -1,0 +1,228 @@
+//! Signed requests to a hub.
+
+use std::cell::OnceCell;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use hub_http::Origin;
+use hub_sign::{Authorization, GitPassword, MAX_SKEW_SECONDS, Message, SecretKey, Target};
+use serde_json::Value;
+use ureq::http::{Request, Response, StatusCode};
+use ureq::tls::{RootCerts, TlsConfig};
+use ureq::{Agent, Body};
+
+use crate::config::{ConfigDir, Identity};
+use crate::key_file;
+use crate::output::{field, printable};
+
+const DEFAULT_URL: &str = "http://127.0.0.1:3000";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Identity")]
+pub(crate) struct ClientArgs {
+    /// The hub [default: the one saved, or else http://127.0.0.1:3000]
+    #[arg(long, global = true, value_parser = parse_hub_url)]
+    pub(crate) url: Option<String>,
+    /// Who you are there [default: the one saved]
+    #[arg(long, global = true)]
+    pub(crate) handle: Option<String>,
+    /// An OpenSSH or PKCS#8 Ed25519 private key [default: the one saved]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub(crate) key: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) config_dir: ConfigDir,
+}
+
+/// A hub's refusal.
+#[derive(Debug)]
+pub(crate) struct Refused {
+    pub(crate) status: StatusCode,
+    detail: String,
+}
+
+pub(crate) struct Client {
+    /// What is signed, and shown to people.
+    pub(crate) url: String,
+    /// Where requests go. It differs from `url` only for a server that talks to itself.
+    pub(crate) address: String,
+    identity: Option<Identity>,
+    /// Read when first needed, since that may ask for a passphrase.
+    key: OnceCell<SecretKey>,
+}
+
+pub(crate) fn parse_hub_url(text: &str) -> Result<String, String> {
+    Origin::from_public_url(text).map(|origin| origin.url())
+}
+
+impl ClientArgs {
+    pub(crate) fn hub_url(&self) -> Result<String> {
+        Ok(match &self.url {
+            Some(url) => url.clone(),
+            None => self.config_dir.load()?.default_url.unwrap_or_else(|| DEFAULT_URL.into()),
+        })
+    }
+
+    pub(crate) fn client(&self) -> Result<Client> {
+        self.client_for(self.hub_url()?)
+    }
+
+    /// With no handle or key given or saved, the client is anonymous.
+    pub(crate) fn client_for(&self, url: String) -> Result<Client> {
+        let saved = match (&self.handle, &self.key) {
+            (Some(_), Some(_)) => None,
+            _ => self.config_dir.load()?.identity_for(&url).cloned(),
+        };
+        let (handle, key) = saved.map(|saved| (saved.handle, saved.key)).unzip();
+        let identity = match (self.handle.clone().or(handle), self.key.clone().or(key)) {
+            (Some(handle), Some(key)) => Some(Identity { handle, key }),
+            (None, None) => None,
+            (Some(_), None) => bail!("no key is saved for {url}: give --key, or run `hub auth register`"),
+            (None, Some(_)) => {
+                bail!("no handle is saved for {url}: give --handle, or run `hub auth register`")
+            }
+        };
+        Ok(Client { identity, ..Client::anonymous(url) })
+    }
+}
+
+impl Client {
+    pub(crate) fn anonymous(url: String) -> Self {
+        Self { address: url.clone(), url, identity: None, key: OnceCell::new() }
+    }
+
+    pub(crate) fn with_key(url: String, identity: Identity, key: SecretKey) -> Self {
+        Self { identity: Some(identity), key: key.into(), ..Self::anonymous(url) }
+    }
+
+    pub(crate) fn is_anonymous(&self) -> bool {
+        self.identity.is_none()
+    }
+
+    pub(crate) fn identity(&self) -> Result<&Identity> {
+        let url = &self.url;
+        self.identity.as_ref().with_context(|| {
+            format!("you have no identity at {url}: run `hub auth register --url {url} --handle NAME`")
+        })
+    }
+
+    /// Signs as of `ahead` seconds from now.
+    pub(crate) fn authorization(
+        &self,
+        method: &str,
+        url: &str,
+        body: &[u8],
+        ahead: i64,
+    ) -> Result<Authorization> {
+        // The key comes first: typing a passphrase can take longer than a signature lasts.
+        let key = self.key()?;
+        let message = Message::request(method, &Target::from_url(url)?, hub_sign::now() + ahead, body);
+        Ok(Authorization::sign(key, &self.identity()?.handle, &message))
+    }
+
+    pub(crate) fn git_password(&self, owner: &str, repo: &str) -> Result<GitPassword> {
+        Ok(GitPassword::sign(
+            self.key()?,
+            &Message::git(Target::from_url(&self.url)?.host(), owner, repo, hub_sign::now()),
+        ))
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Result<Value> {
+        self.call("GET", path, &Value::Null)
+    }
+
+    /// Sends `body` as JSON unless it is null, and reads the JSON answer.
+    pub(crate) fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
+        let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
+        let mut response = self.send(method, path, &body)?;
+        match response.status() {
+            StatusCode::NO_CONTENT => Ok(Value::Null),
+            status if status.is_success() => {
+                serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
+                    .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))
+            }
+            _ => Err(Refused::read(&mut response).into()),
+        }
+    }
+
+    /// `path` is sent and signed exactly as given.
+    pub(crate) fn send(&self, method: &str, path: &str, body: &[u8]) -> Result<Response<Body>> {
+        let agent = self.agent();
+        // A state-changing signature works once, so the same request within one second needs another timestamp.
+        for ahead in 0..MAX_SKEW_SECONDS {
+            let mut request = Request::builder().method(method).uri(format!("{}{path}", self.address));
+            if !self.is_anonymous() {
+                let header = self.authorization(method, &format!("{}{path}", self.url), body, ahead)?;
+                request = request.header("Authorization", header.to_string());
+            }
+            let sent = match body {
+                [] if ["GET", "HEAD", "DELETE", "OPTIONS"].contains(&method) => agent.run(request.body(())?),
+                _ => agent.run(request.header("Content-Type", "application/json").body(body)?),
+            };
+            let mut response =
+                sent.map_err(|error| anyhow!("cannot reach the hub at {}: {error}", self.url))?;
+            if response.status() != StatusCode::UNAUTHORIZED {
+                return Ok(response);
+            }
+            let answer = response.body_mut().read_to_vec()?;
+            if !String::from_utf8_lossy(&answer).contains("Replay: ") {
+                return Ok(response.map(|_| Body::builder().data(answer)));
+            }
+        }
+        bail!("this same request was sent too often within one minute: wait a little")
+    }
+
+    pub(crate) fn is_on_loopback(&self) -> bool {
+        ["//127.", "//localhost:", "//[::1]"].iter().any(|host| self.address.contains(host))
+    }
+
+    fn key(&self) -> Result<&SecretKey> {
+        if let Some(key) = self.key.get() {
+            return Ok(key);
+        }
+        let key = key_file::load_secret(&self.identity()?.key)?;
+        Ok(self.key.get_or_init(|| key))
+    }
+
+    #[expect(deprecated, reason = "the default provider, AWS-LC, is a far larger C build for every user")]
+    fn agent(&self) -> Agent {
+        let tls = TlsConfig::builder()
+            .root_certs(RootCerts::PlatformVerifier)
+            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        let config = Agent::config_builder()
+            .tls_config(tls.build())
+            .http_status_as_error(false)
+            // A signature covers one path, so it is no use at another.
+            .max_redirects(0)
+            .user_agent(concat!("hub/", env!("CARGO_PKG_VERSION")))
+            .timeout_connect(Some(CONNECT_TIMEOUT))
+            .timeout_recv_response(Some(ANSWER_TIMEOUT));
+        if self.is_on_loopback() { config.proxy(None) } else { config }.build().into()
+    }
+}
+
+impl Refused {
+    fn read(response: &mut Response<Body>) -> Self {
+        let problem: Value = serde_json::from_slice(&response.body_mut().read_to_vec().unwrap_or_default())
+            .unwrap_or_default();
+        Self { status: response.status(), detail: printable(field(&problem, "detail")) }
+    }
+
+    pub(crate) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {
+        error.downcast_ref::<Self>().map(|refused| refused.status)
+    }
+}
+
+impl std::fmt::Display for Refused {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.detail.as_str() {
+            "" => write!(f, "the server answered {}", self.status),
+            detail => write!(f, "{detail} ({})", self.status.as_u16()),
+        }
+    }
+}
+
+impl std::error::Error for Refused {}

@@ -1,0 +1,38 @@
+//! Running the user's own git, with their own configuration.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+const NO_GIT: &str = "cannot run git: is it installed?";
+
+pub(crate) fn command() -> Command {
+    Command::new("git")
+}
+
+pub(crate) fn inside(folder: &Path) -> Command {
+    let mut git = command();
+    git.arg("-C").arg(folder);
+    git
+}
+
+/// Lets git talk to the user. Standard output is kept for our own result.
+pub(crate) fn run(git: &mut Command) -> Result<()> {
+    ensure!(
+        git.stdout(std::io::stderr()).status().context(NO_GIT)?.success(),
+        "git failed, and says why above"
+    );
+    Ok(())
+}
+
+/// What git prints, without the final newline.
+pub(crate) fn ask(git: &mut Command) -> Result<String> {
+    let output = git.stdin(Stdio::null()).output().context(NO_GIT)?;
+    ensure!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr).trim().trim_start_matches("fatal: ")
+    );
+    Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+}

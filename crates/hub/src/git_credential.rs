@@ -1,0 +1,58 @@
+//! Git's credential helper: it answers with a password that is a fresh signature for one repo.
+
+use std::collections::HashMap;
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+
+use crate::client::{ClientArgs, parse_hub_url};
+use crate::config::{ConfigDir, is_same_hub};
+use crate::output::quoted;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// What git asks: only `get` does anything, since nothing is stored
+    operation: String,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+/// The git settings that install this helper for one hub, in order.
+pub(crate) fn settings(url: &str, config_dir: &ConfigDir) -> Result<[(String, String); 3]> {
+    let program = quoted(&std::env::current_exe()?.to_string_lossy());
+    Ok([
+        // An empty value drops the helpers before it, which would store the password and offer it once expired.
+        (format!("credential.{url}.helper"), String::new()),
+        (format!("credential.{url}.helper"), format!("!{program} git-credential{}", config_dir.flag()?)),
+        (format!("credential.{url}.useHttpPath"), "true".into()),
+    ])
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let lines: Vec<String> =
+        io::stdin().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+    let asked: HashMap<&str, &str> = lines.iter().filter_map(|line| line.split_once('=')).collect();
+    let url = asked
+        .get("protocol")
+        .zip(asked.get("host"))
+        .and_then(|(scheme, host)| parse_hub_url(&format!("{scheme}://{host}")).ok());
+    let Some(url) = url.filter(|_| args.operation == "get") else { return Ok(()) };
+
+    let client = match &args.client.url {
+        // The handle and key that were given belong to another hub.
+        Some(given) if !is_same_hub(given, &url) => {
+            ClientArgs { handle: None, key: None, ..args.client.clone() }.client_for(url)?
+        }
+        _ => args.client.client_for(url)?,
+    };
+    if client.is_anonymous() {
+        return Ok(());
+    }
+    let path =
+        asked.get("path").context("git did not say which repo this is for: run `hub auth setup-git`")?;
+    let (owner, repo) =
+        path.trim_matches('/').split_once('/').with_context(|| format!("`{path}` is not OWNER/REPO"))?;
+    let password = client.git_password(owner, repo.strip_suffix(".git").unwrap_or(repo))?;
+    let (handle, expiry) = (&client.identity()?.handle, password.expires_at());
+    Ok(writeln!(io::stdout(), "username={handle}\npassword={password}\npassword_expiry_utc={expiry}")?)
+}

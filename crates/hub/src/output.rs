@@ -1,0 +1,49 @@
+//! Printing results. They go to standard output, and progress and advice to standard error.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use anyhow::Result;
+use serde_json::Value;
+
+#[derive(clap::Args, Clone, Copy)]
+pub(crate) struct Output {
+    /// Print JSON
+    #[arg(long, global = true, help_heading = "Output")]
+    json: bool,
+}
+
+impl Output {
+    /// Prints `value` for a program, or `text` for a person.
+    pub(crate) fn show(self, value: &Value, text: impl Display) -> Result<()> {
+        let text = if self.json { format!("{value:#}") } else { printable(&text.to_string()) };
+        Ok(writeln!(io::stdout(), "{text}")?)
+    }
+}
+
+/// A string field of an answer.
+pub(crate) fn field<'a>(value: &'a Value, name: &str) -> &'a str {
+    value.get(name).and_then(Value::as_str).unwrap_or_default()
+}
+
+/// Rows as aligned columns.
+pub(crate) fn table<const COLUMNS: usize>(rows: &[[&str; COLUMNS]]) -> String {
+    let width =
+        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let widths: [usize; COLUMNS] = std::array::from_fn(|column| width(column).unwrap_or(0));
+    let line = |row: &[&str; COLUMNS]| {
+        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        cells.trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Other people's text must not steer the terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}
+
+/// One word for a POSIX shell.
+pub(crate) fn quoted(word: &str) -> String {
+    shlex::try_quote(word).map_or_else(|_| word.to_owned(), Into::into)
+}
