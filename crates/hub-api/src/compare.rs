@@ -1,5 +1,5 @@
 use hub_http::Surface::Api;
-use hub_http::git::{ByteSlice, Window};
+use hub_http::git::ByteSlice;
 use hub_http::{Json, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -48,9 +48,7 @@ pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
     let merge_base = git.merge_base(base_id, head_id)?;
     let (ahead, behind) = git.ahead_behind(base_id, head_id)?;
     let ids = match merge_base {
-        Some(_) if ahead > 0 => {
-            git.commits_between(base_id, head_id, Window { skip: 0, take: MAX_COMMITS })?
-        }
+        Some(_) if ahead > 0 => git.commits_between(base_id, head_id, MAX_COMMITS)?,
         _ => Vec::new(),
     };
     Ok(Comparison {

@@ -17,6 +17,7 @@ pub(crate) const MAX_LIMIT: usize = 1000;
 
 #[derive(Serialize, ToSchema)]
 pub struct List<T> {
+    #[schema(inline)]
     pub items: Vec<T>,
     /// Null on the last page.
     pub next_cursor: Option<String>,

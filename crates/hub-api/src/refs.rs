@@ -2,7 +2,8 @@
 
 use hub_http::Surface::Api;
 use hub_http::git::{self, RefKind, Target};
-use hub_http::{Href, Json, Request, Result, Route};
+use hub_http::store::CacheKey;
+use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -53,7 +54,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
     let git = repo.git()?;
     let default = repo.default_branch_name()?;
     let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
-    let mut all = git.refs_by_date(kind)?;
+    let mut all = newest_first(repo, kind)?;
     all.sort_by_key(|found| !is_default(found));
     List::page_of(request, all, |found| {
         let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
@@ -73,4 +74,21 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
             revision: Revision::from(&revision),
         })
     })
+}
+
+/// The date of each of a list of refs.
+struct Dates(Vec<i64>);
+
+pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Vec<git::Ref>> {
+    let git = repo.git()?;
+    let refs = git.refs_by_name(kind, usize::MAX)?;
+    let Some(first) = refs.first() else { return Ok(refs) };
+    let detail = refs.iter().map(|found| found.id.as_slice()).collect::<Vec<_>>().concat();
+    let dates = repo.cached(CacheKey { object: first.id, detail }, || {
+        let dates = refs.iter().map(|found| git.date(found)).collect::<Result<_, _>>()?;
+        Ok::<_, Problem>((Dates(dates), refs.len() * size_of::<i64>()))
+    })?;
+    let mut dated: Vec<_> = dates.0.iter().zip(refs).collect();
+    dated.sort_by_key(|(date, _)| std::cmp::Reverse(**date));
+    Ok(dated.into_iter().map(|(_, found)| found).collect())
 }

@@ -6,7 +6,7 @@ use comrak::arena_tree::NodeEdge;
 use comrak::nodes::{NodeHtmlBlock, NodeValue};
 use comrak::{Arena, Node, Options};
 
-use crate::{Language, highlight_lines};
+use crate::{Language, escape_into, highlight_lines};
 
 /// How deeply quotes, lists and emphasis may nest.
 pub const MAX_MARKDOWN_DEPTH: usize = 100;
@@ -17,7 +17,7 @@ const ID_PREFIX: &str = "md-";
 /// Later code blocks stay plain, which bounds the time spent on one document.
 const MAX_HIGHLIGHTED_BLOCKS: usize = 200;
 
-const SPAN_CLASSES: [&str; 9] = ["a", "c", "f", "h", "k", "n", "p", "s", "t"];
+const SPAN_CLASSES: [&str; 10] = ["a", "c", "f", "h", "k", "n", "p", "s", "t", "outside-image"];
 const ALERT_CLASSES: [&str; 6] = [
     "markdown-alert",
     "markdown-alert-caution",
@@ -49,6 +49,7 @@ pub fn render_markdown(
     let root = comrak::parse_document(&arena, text, &options);
     check_depth(root)?;
     highlight_code_blocks(root);
+    describe_outside_images(root);
     let mut html = String::new();
     // Writing to a string cannot fail.
     comrak::format_html(root, &options, &mut html).ok();
@@ -90,6 +91,27 @@ fn highlight_code_blocks(root: Node<'_>) {
     for (node, code) in highlighted.take(MAX_HIGHLIGHTED_BLOCKS) {
         node.data_mut().value =
             NodeValue::HtmlBlock(NodeHtmlBlock::new(format!("<pre><code>{code}</code></pre>\n")));
+    }
+}
+
+/// Puts the description in the image's place, linked to the image unless it is in a link already.
+fn describe_outside_images(root: Node<'_>) {
+    for node in root.descendants().collect::<Vec<_>>() {
+        let url = match &node.data().value {
+            NodeValue::Image(image) if is_absolute(&image.url) => image.url.clone(),
+            _ => continue,
+        };
+        let [mut description, mut href] = [String::new(), String::new()];
+        escape_into(
+            &mut description,
+            Some(node.collect_text()).filter(|text| !text.is_empty()).as_deref().unwrap_or("Image"),
+        );
+        escape_into(&mut href, &url);
+        let label = format!("<span class=\"outside-image\">{description}</span>");
+        let is_linked = node.ancestors().any(|outer| matches!(outer.data().value, NodeValue::Link(_)));
+        node.children().collect::<Vec<_>>().into_iter().for_each(|child| child.detach());
+        node.data_mut().value =
+            NodeValue::HtmlInline(if is_linked { label } else { format!("<a href=\"{href}\">{label}</a>") });
     }
 }
 
@@ -165,11 +187,21 @@ mod tests {
     fn nothing_runs_or_loads_from_elsewhere() {
         let html = render(
             "<script>evil()</script><a href=\"javascript:evil()\" onclick=\"evil()\" class=\"evil\">a</a>\n\n\
-             [b](javascript:evil()) ![badge](https://evil.example/x.png) <img src=\"//evil.example/y\">\n\n\
+             [b](javascript:evil()) ![evi](javascript:evil()) <img alt=\"badge\" src=\"//evil.example/y\">\n\n\
              <form action=\"/evil\"><input type=\"text\" name=\"evil\"></form><p style=\"color:evil\">kept</p>",
         );
         assert!(!html.contains("evil"), "{html}");
         assert!(html.contains(r#"alt="badge""#) && html.contains("kept"), "{html}");
+    }
+
+    #[test]
+    fn an_outside_image_becomes_a_link_to_it() {
+        let html = render("![a <b>](https://example.com/x.png) [![c](//example.com/y.png)](d.md)");
+        assert!(!html.contains("<img") && !html.contains("y.png"), "{html}");
+        assert!(
+            html.contains(r#"href="https://example.com/x.png""#) && html.contains(">c</span></a>"),
+            "{html}"
+        );
     }
 
     #[test]

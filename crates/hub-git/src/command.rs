@@ -11,8 +11,8 @@ use std::time::Duration;
 use crate::Result;
 use crate::error::GitError;
 
-/// How long git may work on something that a page waits for.
-const PAGE_DEADLINE: Duration = Duration::from_secs(60);
+/// How long a page may wait for one piece of git work.
+pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 const OLDEST_GIT: (u32, u32) = (2, 39);
 
 const CONFIG: &[&str] = &[

@@ -1,12 +1,16 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
+use std::time::Instant;
 
 use bstr::ByteSlice;
 use gix::ObjectId;
 
 use crate::Result;
+use crate::command::PAGE_DEADLINE;
+use crate::commit_graph::{CommitGraph, PathKey};
 use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
+use crate::revision::Target;
 
 /// A slice of a longer list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,19 +47,42 @@ impl Frontier {
 impl Reader {
     /// The history of `tip` as `git log` lists it, limited to `path` unless that is empty.
     pub fn log(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Vec<ObjectId>> {
-        if path.is_empty() {
-            return self.walk(tip, window);
+        let started = Instant::now();
+        let mut filters = self.opened.graph.as_ref().filter(|_| !path.is_empty()).map(CommitGraph::filters);
+        let key = PathKey::new(path);
+        let (mut frontier, mut seen, mut listed) = (Frontier::default(), HashSet::from([tip]), Vec::new());
+        frontier.push(tip, 0);
+        while listed.len() < window.skip.saturating_add(window.take)
+            && let Some(id) = frontier.pop()
+        {
+            if started.elapsed() > PAGE_DEADLINE {
+                return Err(GitError::TimedOut(PAGE_DEADLINE));
+            }
+            let is_ruled_out = filters
+                .as_mut()
+                .and_then(|filters| filters.of(id))
+                .is_some_and(|filter| filter.rules_out(key));
+            let mut parents = self.vertex(id)?.parents;
+            if is_ruled_out {
+                parents.truncate(1);
+            } else if path.is_empty() || self.keep_parents_that_matter(id, path, &mut parents)? {
+                listed.push(id);
+            }
+            for parent in parents.into_iter().filter(|parent| seen.insert(*parent)) {
+                frontier.push(parent, self.vertex(parent)?.time);
+            }
         }
-        if path.contains(&0) || path.split_str("/").any(|part| matches!(part, b"" | b"." | b"..")) {
-            return Ok(Vec::new());
-        }
-        // Git has the commit-graph's changed-path filters, which gix cannot read.
-        Ok(id_lines(&self.rev_list(window).arg(tip.to_string()).path(path).output()?))
+        Ok(listed.into_iter().skip(window.skip).collect())
     }
 
-    /// The commits of `head` that `base` lacks.
-    pub fn commits_between(&self, base: ObjectId, head: ObjectId, window: Window) -> Result<Vec<ObjectId>> {
-        Ok(id_lines(&self.rev_list(window).arg(format!("{base}..{head}")).output()?))
+    /// The newest `limit` of the commits of `head` that `base` lacks.
+    pub fn commits_between(&self, base: ObjectId, head: ObjectId, limit: usize) -> Result<Vec<ObjectId>> {
+        Ok(id_lines(
+            &self
+                .git()
+                .args(["rev-list", &format!("--max-count={limit}"), &format!("{base}..{head}")])
+                .output()?,
+        ))
     }
 
     /// How many commits only `head` has, and how many only `base` has.
@@ -77,7 +104,7 @@ impl Reader {
 
     /// Comes from the commit-graph where there is one, which saves inflating the commit.
     pub(crate) fn vertex(&self, id: ObjectId) -> Result<Vertex> {
-        if let Some(graph) = &self.opened.graph
+        if let Some(CommitGraph { commits: graph, .. }) = &self.opened.graph
             && let Some(commit) = graph.commit_by_id(id)
         {
             let parents = commit.iter_parents().map(|parent| parent.map(|at| graph.id_at(at).to_owned()));
@@ -91,28 +118,22 @@ impl Reader {
         Ok(Vertex { tree: commit.tree, parents: commit.parents, time: commit.committer.time })
     }
 
-    fn walk(&self, tip: ObjectId, window: Window) -> Result<Vec<ObjectId>> {
-        let mut frontier = Frontier::default();
-        let mut seen = HashSet::from([tip]);
-        let mut order = Vec::new();
-        frontier.push(tip, 0);
-        while order.len() < window.skip.saturating_add(window.take)
-            && let Some(id) = frontier.pop()
-        {
-            order.push(id);
-            for parent in self.vertex(id)?.parents {
-                if seen.insert(parent) {
-                    frontier.push(parent, self.vertex(parent)?.time);
-                }
+    /// Says whether the commit changed `path`. If it did not, git follows only the first parent that agrees.
+    fn keep_parents_that_matter(
+        &self,
+        id: ObjectId,
+        path: &[u8],
+        parents: &mut Vec<ObjectId>,
+    ) -> Result<bool> {
+        let node_at = |commit| self.lookup(self.root(Target::Commit(commit))?, path);
+        let own = node_at(id)?;
+        for parent in parents.clone() {
+            if node_at(parent)? == own {
+                *parents = vec![parent];
+                return Ok(false);
             }
         }
-        Ok(order.into_iter().skip(window.skip).collect())
-    }
-
-    fn rev_list(&self, window: Window) -> crate::command::Git {
-        // Git reads these numbers as C ints.
-        let [skip, take] = [window.skip, window.take].map(|count| i32::try_from(count).unwrap_or(i32::MAX));
-        self.git().args(["rev-list", &format!("--skip={skip}"), &format!("--max-count={take}")])
+        Ok(own.is_some() || !parents.is_empty())
     }
 }
 

@@ -8,9 +8,10 @@ use gix::ObjectId;
 use gix::objs::Kind;
 
 use crate::Result;
+use crate::commit_graph::{CommitGraph, PathKey};
 use crate::history::Frontier;
 use crate::reader::Reader;
-use crate::tree::{self, Entry, Mode, Node, git_order};
+use crate::tree::{self, Entry, Mode, Node, git_order, join_path};
 
 /// After this long a folder is listed without the commits that are still unknown.
 const BUDGET: Duration = Duration::from_secs(3);
@@ -20,7 +21,7 @@ pub type LastCommits = Vec<Option<ObjectId>>;
 
 /// A commit to visit, and the entries that it still has exactly as the tip has them.
 struct Visit {
-    /// The nodes from the root down to the folder.
+    /// The nodes from a root down to some version of the folder that has those entries, or else nothing.
     trail: Vec<Node>,
     /// Indexes into the entries, ascending.
     unchanged: Vec<usize>,
@@ -36,6 +37,11 @@ impl Reader {
         sorted.sort_by(|a, b| git_order(a.1, b.1));
         let (positions, wanted): (Vec<usize>, Vec<(&BStr, Node)>) = sorted.into_iter().unzip();
 
+        let keys: Vec<PathKey> =
+            wanted.iter().map(|(name, _)| PathKey::new(&join_path(folder, name))).collect();
+        let (folder_key, mut filters) =
+            (PathKey::new(folder), self.opened.graph.as_ref().map(CommitGraph::filters));
+
         let mut found = vec![None; entries.len()];
         let Some(trail) = self.trail(self.vertex(tip)?.tree, &parts, &[])? else { return Ok(found) };
         let mut visits = HashMap::from([(tip, Visit { trail, unchanged: (0..wanted.len()).collect() })]);
@@ -46,28 +52,36 @@ impl Reader {
             && let Some(id) = frontier.pop()
             && let Some(Visit { trail, unchanged: mut unexplained }) = visits.remove(&id)
         {
+            let is_ruled_out = filters.as_mut().and_then(|filters| filters.of(id)).is_some_and(|filter| {
+                filter.rules_out(folder_key)
+                    || unexplained
+                        .iter()
+                        .filter_map(|index| keys.get(*index))
+                        .all(|key| filter.rules_out(*key))
+            });
             // Like git, follow each entry into the first parent that has it unchanged.
             for parent in self.vertex(id)?.parents {
                 if unexplained.is_empty() {
                     break;
                 }
                 let vertex = self.vertex(parent)?;
-                let Some(parent_trail) = self.trail(vertex.tree, &parts, &trail)? else { continue };
+                let parent_trail =
+                    if is_ruled_out { Some(trail.clone()) } else { self.trail(vertex.tree, &parts, &trail)? };
+                let Some(parent_trail) = parent_trail else { continue };
                 let inherited = match parent_trail.last().filter(|node| Some(*node) != trail.last()) {
                     Some(other) => {
                         take_unchanged(&mut unexplained, &wanted, &self.read(other.id, Kind::Tree)?)
                     }
                     None => std::mem::take(&mut unexplained),
                 };
-                if inherited.is_empty() {
-                    continue;
-                }
-                let visit = visits.entry(parent).or_insert_with(|| {
+                if let Some(visit) = visits.get_mut(&parent) {
+                    visit.trail.clear();
+                    visit.unchanged.extend(inherited);
+                    visit.unchanged.sort_unstable();
+                } else if !inherited.is_empty() {
                     frontier.push(parent, vertex.time);
-                    Visit { trail: parent_trail, unchanged: Vec::new() }
-                });
-                visit.unchanged.extend(inherited);
-                visit.unchanged.sort_unstable();
+                    visits.insert(parent, Visit { trail: parent_trail, unchanged: inherited });
+                }
             }
             for index in unexplained {
                 if let Some(slot) = positions.get(index).and_then(|position| found.get_mut(*position)) {

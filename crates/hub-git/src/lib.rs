@@ -7,6 +7,7 @@ mod blame;
 mod changes;
 mod command;
 mod commit;
+mod commit_graph;
 mod error;
 mod fetch;
 mod history;

@@ -137,8 +137,9 @@ fn settle_default_branch(repository: &Repository) -> Result<()> {
     if git.default_branch()?.is_some() {
         return Ok(());
     }
-    let branches = git.refs_by_date(RefKind::Branch)?;
+    let branches = git.refs_by_name(RefKind::Branch, usize::MAX)?;
     let usual =
         USUAL_DEFAULT_BRANCHES.iter().find_map(|name| branches.iter().find(|branch| branch.name == *name));
-    usual.or(branches.first()).map_or(Ok(()), |branch| repository.set_default_branch(&branch.name))
+    let newest = || branches.iter().rev().max_by_key(|branch| git.date(branch).ok());
+    usual.or_else(newest).map_or(Ok(()), |branch| repository.set_default_branch(&branch.name))
 }

@@ -6,6 +6,7 @@ use gix::objs::{Find, FindHeader, Kind};
 use gix::odb::pack::cache::lru::MemoryCappedHashmap;
 
 use crate::command::{Git, Stream};
+use crate::commit_graph::CommitGraph;
 use crate::error::GitError;
 use crate::{HASH, Result};
 
@@ -16,7 +17,7 @@ const DELTA_CACHE_BYTES: usize = 2 << 20;
 pub(crate) struct Opened {
     pub(crate) folder: PathBuf,
     pub(crate) refs: gix::refs::file::Store,
-    pub(crate) graph: Option<gix::commitgraph::Graph>,
+    pub(crate) graph: Option<CommitGraph>,
     objects: Arc<gix::odb::Store>,
 }
 
@@ -29,7 +30,7 @@ impl Opened {
         Ok(Self {
             folder: folder.to_owned(),
             refs: gix::refs::file::Store::at(folder.to_owned(), HASH),
-            graph: gix::commitgraph::at(folder.join("objects/info"), HASH, None).ok(),
+            graph: CommitGraph::open(folder),
             objects: Arc::new(objects),
         })
     }

@@ -1,4 +1,3 @@
-use std::cmp::Reverse;
 use std::path::Path;
 
 use bstr::{BStr, BString, ByteSlice};
@@ -60,15 +59,6 @@ impl Reader {
             .collect())
     }
 
-    /// Every ref of a kind, newest first.
-    pub fn refs_by_date(&self, kind: RefKind) -> Result<Vec<Ref>> {
-        let dated =
-            self.refs_by_name(kind, usize::MAX)?.into_iter().map(|found| Ok((self.date(&found)?, found)));
-        let mut dated = dated.collect::<Result<Vec<_>>>()?;
-        dated.sort_by_key(|(time, _)| Reverse(*time));
-        Ok(dated.into_iter().map(|(_, found)| found).collect())
-    }
-
     /// When an annotated tag was made, or else the commit; 0 for a light tag of a tree or blob.
     pub fn date(&self, found: &Ref) -> Result<i64> {
         let kind = match found.kind {
@@ -105,7 +95,10 @@ impl Reader {
     pub(crate) fn refs_under(&self, prefix: &[u8], limit: usize) -> Result<Vec<(BString, ObjectId)>> {
         let platform = self.opened.refs.iter().map_err(GitError::unreadable)?;
         let mut refs = Vec::new();
-        for found in platform.prefixed(prefix.try_into().map_err(GitError::unreadable)?)?.take(limit) {
+        // gix refuses a prefix that Windows could not store, such as one with `<` in it.
+        let all = prefix.try_into().map_or_else(|_| platform.all(), |prefix| platform.prefixed(prefix))?;
+        let is_under = |found: &gix::refs::Reference| found.name.as_bstr().starts_with(prefix);
+        for found in all.filter(|found| found.as_ref().map_or(true, is_under)).take(limit) {
             let found = found.map_err(GitError::unreadable)?;
             refs.extend(found.target.try_id().map(|id| (found.name.as_bstr().to_owned(), id.to_owned())));
         }

@@ -74,6 +74,11 @@ impl PublicKey {
             Self::from_bytes(key.as_bytes())
         } else if let Ok(key) = SigningKey::from_pkcs8_pem(&text) {
             Ok(SecretKey(key).public_key())
+        } else if let Some(algorithm) =
+            text.split(' ').next().and_then(|word| ssh_key::Algorithm::new(word).ok())
+            && !algorithm.clone().is_ed25519()
+        {
+            Err(KeyError::NotEd25519(algorithm.to_string()))
         } else {
             text.trim().parse().map_err(|error| match error {
                 KeyError::Weak => error,

@@ -1,0 +1,212 @@
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Mutex};
+
+use base64::Engine;
+use hub_http::store::Token;
+use hub_http::{FORM_TOKEN_FIELD, form_token};
+use hub_sign::{Authorization, Challenge, GitPassword, MAX_SKEW_SECONDS, Message, SecretKey, Target};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+use ureq::Agent;
+
+use crate::Answer;
+
+/// The same name always gives the same key.
+pub fn key_named(name: &str) -> SecretKey {
+    SecretKey::from_seed(&Sha256::digest(name).into())
+}
+
+/// How a caller says who it is.
+#[derive(Clone)]
+pub enum Proof {
+    Nothing,
+    MSign(String, Box<SecretKey>),
+    /// HTTP Basic with a git password for the repo in each request's path.
+    GitPassword(String, Box<SecretKey>),
+    /// `name=value`.
+    Cookie(String),
+}
+
+/// Someone who talks to one hub.
+#[derive(Clone)]
+pub struct Caller {
+    address: String,
+    public_url: String,
+    proof: Proof,
+    agent: Agent,
+    used_headers: Arc<Mutex<HashSet<String>>>,
+}
+
+impl Caller {
+    /// Requests go to `address`, and are signed for `public_url`.
+    pub fn anonymous(address: &str, public_url: &str) -> Self {
+        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None);
+        Self {
+            address: address.to_owned(),
+            public_url: public_url.to_owned(),
+            proof: Proof::Nothing,
+            agent: config.allow_non_standard_methods(true).build().into(),
+            used_headers: Arc::default(),
+        }
+    }
+
+    pub fn signing_as(&self, handle: &str, key: SecretKey) -> Self {
+        Self { proof: Proof::MSign(handle.to_owned(), Box::new(key)), ..self.clone() }
+    }
+
+    pub fn with_git_password(&self) -> Self {
+        let (handle, key) = self.signer();
+        Self { proof: Proof::GitPassword(handle.to_owned(), Box::new(key.clone())), ..self.clone() }
+    }
+
+    pub fn address(&self) -> &str {
+        &self.address
+    }
+
+    pub fn proof(&self) -> &Proof {
+        &self.proof
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        self.send("GET", path, &[], b"")
+    }
+
+    pub fn get_json(&self, path: &str) -> Value {
+        self.get(path).expect(200).json()
+    }
+
+    pub fn delete(&self, path: &str) -> Answer {
+        self.send("DELETE", path, &[], b"")
+    }
+
+    pub fn post(&self, path: &str, body: &Value) -> Answer {
+        self.json("POST", path, body)
+    }
+
+    pub fn json(&self, method: &str, path: &str, body: &Value) -> Answer {
+        self.send(method, path, &[("content-type", "application/json")], body.to_string().as_bytes())
+    }
+
+    /// Posts a form as the hub's own page would.
+    pub fn form(&self, path: &str, fields: &[(&str, &str)]) -> Answer {
+        let headers = [("content-type", "application/x-www-form-urlencoded")];
+        self.send("POST", path, &headers, self.form_body(fields).as_bytes())
+    }
+
+    pub fn form_body(&self, fields: &[(&str, &str)]) -> String {
+        let token = match &self.proof {
+            Proof::Cookie(cookie) => Some(form_token(&Token::presented(cookie.split_once('=').unwrap().1))),
+            _ => None,
+        };
+        let fields: Vec<_> =
+            fields.iter().copied().chain(token.as_deref().map(|token| (FORM_TOKEN_FIELD, token))).collect();
+        serde_urlencoded::to_string(fields).unwrap()
+    }
+
+    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Answer {
+        let mut request =
+            ureq::http::Request::builder().method(method).uri(format!("{}{path}", self.address));
+        for (name, value) in headers {
+            request = request.header(*name, *value);
+        }
+        if let Some((name, value)) = self.credential(method, path, body) {
+            request = request.header(name, value);
+        }
+        // The hub may close a connection whose body it refused, so none is reused after one.
+        let mut response = match body {
+            [] if ["GET", "HEAD"].contains(&method) => self.agent.run(request.body(()).unwrap()),
+            _ => self.agent.run(request.header("connection", "close").body(body).unwrap()),
+        }
+        .unwrap();
+        let mut headers = BTreeMap::<String, String>::new();
+        for (name, value) in response.headers().iter().filter(|(name, _)| *name != "date") {
+            headers.entry(name.to_string()).or_default().push_str(&String::from_utf8_lossy(value.as_bytes()));
+        }
+        let body = response.body_mut().with_config().limit(u64::MAX).read_to_vec().unwrap();
+        Answer { status: response.status().as_u16(), headers, body }
+    }
+
+    /// Returns the repo's path.
+    pub fn create_repo(&self, name: &str, visibility: &str) -> String {
+        let repo =
+            self.post("/api/repos", &json!({"name": name, "visibility": visibility})).expect(201).json();
+        repo["href"].as_str().unwrap().to_owned()
+    }
+
+    /// Asks for a challenge and answers it: the body for registering or adding `key`.
+    pub fn prove(&self, key: &SecretKey) -> Value {
+        let asked =
+            json!({"fingerprint": key.public_key().fingerprint().to_string(), "algorithm": "ed25519"});
+        let token = self.post("/api/auth/challenge", &asked).expect(200).json()["challenge_token"].take();
+        let signature = token.as_str().unwrap().parse::<Challenge>().unwrap().sign(key);
+        json!({"challenge_token": token, "public_key_b64": key.public_key().to_string(), "signature_b64": signature.to_string()})
+    }
+
+    /// The secret of a new login link.
+    pub fn login_token(&self) -> String {
+        let link = self.post("/api/auth/login-links", &json!({})).expect(201).json();
+        link["url"].as_str().unwrap().split_once("token=").unwrap().1.to_owned()
+    }
+
+    /// The same person in a browser.
+    pub fn sign_in(&self) -> Self {
+        let browser = Self { proof: Proof::Nothing, ..self.clone() };
+        let answer = browser.form("/login", &[("token", &self.login_token())]).expect(303);
+        Self {
+            proof: Proof::Cookie(answer.header("set-cookie").split(';').next().unwrap().to_owned()),
+            ..browser
+        }
+    }
+
+    /// What git can use for the repo at `path`, with this caller's password in it.
+    pub fn git_url(&self, path: &str) -> String {
+        let user = if matches!(self.proof, Proof::Nothing) {
+            String::new()
+        } else {
+            format!("{}@", self.user_and_password(path))
+        };
+        format!("{}{path}.git", self.address.replace("://", &format!("://{user}")))
+    }
+
+    fn credential(&self, method: &str, path: &str, body: &[u8]) -> Option<(&'static str, String)> {
+        match &self.proof {
+            Proof::Nothing => None,
+            Proof::Cookie(cookie) => Some(("cookie", cookie.clone())),
+            Proof::GitPassword(..) => {
+                let encoded = base64::engine::general_purpose::STANDARD.encode(self.user_and_password(path));
+                Some(("authorization", format!("Basic {encoded}")))
+            }
+            Proof::MSign(handle, key) => {
+                let target = Target::from_url(&format!("{}{path}", self.public_url)).unwrap();
+                let sign = |ahead| {
+                    Authorization::sign(
+                        key,
+                        handle,
+                        &Message::request(method, &target, hub_sign::now() + ahead, body),
+                    )
+                };
+                let is_fresh = |header: &String| {
+                    ["GET", "HEAD"].contains(&method)
+                        || self.used_headers.lock().unwrap().insert(header.clone())
+                };
+                let offsets = (0..MAX_SKEW_SECONDS).chain(5 - MAX_SKEW_SECONDS..0);
+                Some(("authorization", offsets.map(|ahead| sign(ahead).to_string()).find(is_fresh).unwrap()))
+            }
+        }
+    }
+
+    fn user_and_password(&self, path: &str) -> String {
+        let (handle, key) = self.signer();
+        let mut parts = path.split(['/', '?']).skip(1).chain([""]);
+        let (owner, repo) = (parts.next().unwrap(), parts.next().unwrap().trim_end_matches(".git"));
+        let host = Target::from_url(&self.public_url).unwrap().host().to_owned();
+        format!("{handle}:{}", GitPassword::sign(key, &Message::git(&host, owner, repo, hub_sign::now())))
+    }
+
+    fn signer(&self) -> (&str, &SecretKey) {
+        match &self.proof {
+            Proof::MSign(handle, key) | Proof::GitPassword(handle, key) => (handle, key),
+            Proof::Nothing | Proof::Cookie(_) => unreachable!("this caller has no key"),
+        }
+    }
+}

@@ -1,0 +1,130 @@
+use std::collections::BTreeMap;
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use actix_web::web::ServiceConfig;
+use hub::server::{Running, Server};
+use hub_http::{Origin, Route};
+use hub_store::{Store, StoreConfig};
+use sha2::{Digest, Sha256};
+use tempfile::TempDir;
+
+use crate::caller::{Caller, key_named};
+use crate::database::Database;
+
+pub struct Options {
+    pub routes: Vec<Route>,
+    /// Mounts services beside the table.
+    pub probes: fn(&mut ServiceConfig),
+    pub public_url: Option<&'static str>,
+    pub configure: fn(&mut StoreConfig),
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { routes: hub::server::routes(), probes: |_| {}, public_url: None, configure: |_| {} }
+    }
+}
+
+/// The server of `hub serve`, with a data folder and database of its own.
+pub struct TestHub {
+    _running: Running,
+    store: Store,
+    anonymous: Caller,
+    database: Database,
+    data_dir: TempDir,
+}
+
+impl TestHub {
+    pub fn start() -> Self {
+        Self::with(Options::default())
+    }
+
+    pub fn with(options: Options) -> Self {
+        // The cause of a 500 is only in the log.
+        tracing_subscriber::fmt()
+            .with_max_level(tracing::Level::ERROR)
+            .with_writer(std::io::stderr)
+            .try_init()
+            .ok();
+        let data_dir = tempfile::tempdir().unwrap();
+        let database = Database::create(data_dir.path());
+        let mut config = StoreConfig { database_url: database.url(), ..StoreConfig::new(data_dir.path()) };
+        (options.configure)(&mut config);
+        let store = Store::open(config).unwrap();
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let local = Origin::from_listen_address(listener.local_addr().unwrap());
+        let origin = options.public_url.map_or(local.clone(), |url| Origin::from_public_url(url).unwrap());
+        let anonymous = Caller::anonymous(&local.url(), &origin.url());
+        let server = Server {
+            store: store.clone(),
+            listener,
+            origin,
+            routes: options.routes,
+            embedded: Some(options.probes),
+        };
+        Self { _running: server.start().unwrap(), store, anonymous, database, data_dir }
+    }
+
+    pub fn url(&self) -> &str {
+        self.anonymous.address()
+    }
+
+    pub fn anonymous(&self) -> Caller {
+        self.anonymous.clone()
+    }
+
+    /// Adds an account whose key is [`key_named`] after it.
+    pub fn user(&self, handle: &str) -> Caller {
+        let key = key_named(handle);
+        self.store
+            .admin()
+            .add_user(&handle.parse().unwrap(), &key.public_key(), &"first".parse().unwrap())
+            .unwrap();
+        self.anonymous.signing_as(handle, key)
+    }
+
+    /// Changes the database behind the server's back, to stand in for time passing or for damage.
+    pub fn execute(&self, sql: &str) {
+        self.database.execute(sql);
+    }
+
+    pub fn wait_for_jobs(&self) {
+        let started = Instant::now();
+        while !self.store.is_idle().unwrap() {
+            assert!(started.elapsed() < Duration::from_secs(120), "a background job failed or is stuck");
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+
+    pub fn repo_folders(&self) -> Vec<PathBuf> {
+        children(&self.data_dir.path().join("repos"))
+    }
+
+    /// Every row of every table and the hash of every file of every repo, once the jobs are done. Used
+    /// signatures are left out: a refused write rightly uses its own up.
+    pub fn snapshot(&self) -> BTreeMap<String, String> {
+        self.wait_for_jobs();
+        let mut state = self.database.tables();
+        assert!(state.remove("used_signatures").is_some());
+        let mut pending = self.repo_folders();
+        while let Some(path) = pending.pop() {
+            let content = if path.is_dir() {
+                pending.extend(children(&path));
+                Vec::new()
+            } else {
+                std::fs::read(&path).unwrap()
+            };
+            // Git may leave an empty folder where it only took a lock.
+            if path.is_file() || path.to_string_lossy().contains("tmp_") {
+                state.insert(path.display().to_string(), hex::encode(Sha256::digest(content)));
+            }
+        }
+        state
+    }
+}
+
+fn children(folder: &Path) -> Vec<PathBuf> {
+    std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
+}

@@ -1,0 +1,81 @@
+//! The product, tested through its sockets and its command line.
+#![cfg(test)]
+
+mod auth;
+mod awkward;
+mod cli;
+mod files;
+mod history;
+mod login;
+mod openapi;
+mod push;
+mod repos;
+mod transport;
+
+use hub_testkit::{Caller, Options, TestHub, WorkTree};
+use serde_json::Value;
+
+const REPO: &str = "/alice/notes";
+const API: &str = "/api/repos/alice/notes";
+
+/// A hub in which alice has the private repo `notes`, and a work tree from which to fill it.
+struct Fixture {
+    hub: TestHub,
+    alice: Caller,
+    tree: WorkTree,
+}
+
+impl Fixture {
+    fn new() -> Self {
+        Self::with(Options::default())
+    }
+
+    fn with(options: Options) -> Self {
+        let hub = TestHub::with(options);
+        let alice = hub.user("alice");
+        alice.create_repo("notes", "private");
+        Self { hub, alice, tree: WorkTree::init("main") }
+    }
+
+    /// With one commit pushed.
+    fn seeded() -> Self {
+        let fixture = Self::new();
+        fixture.tree.write("README.md", "# Notes\n");
+        fixture.save("First");
+        fixture
+    }
+
+    fn remote(&self) -> String {
+        self.alice.git_url(REPO)
+    }
+
+    /// Commits and pushes, and returns the commit's id.
+    fn save(&self, message: &str) -> String {
+        let id = self.tree.commit(message);
+        self.tree.push(&self.remote());
+        id
+    }
+
+    fn page(&self, path: &str) -> hub_testkit::Answer {
+        self.alice.get(&format!("{REPO}{path}"))
+    }
+
+    fn api(&self, path: &str) -> Value {
+        self.alice.get_json(&format!("{API}{path}"))
+    }
+}
+
+/// One string field of each item of a list.
+fn column(items: &Value, field: &str) -> Vec<String> {
+    items.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
+}
+
+/// Bytes that do not compress, the same on every run.
+fn noise(length: usize) -> Vec<u8> {
+    let states = std::iter::successors(Some(88_172_645_463_325_252_u64), |state| {
+        let state = state ^ (state << 13);
+        let state = state ^ (state >> 7);
+        Some(state ^ (state << 17))
+    });
+    states.flat_map(u64::to_le_bytes).take(length).collect()
+}

@@ -1,0 +1,138 @@
+//! Who gets which status from every repo-scoped page and its JSON twin, on the real server.
+#![cfg(test)]
+
+use hub_http::{Gate, Method, Surface};
+use hub_testkit::{Caller, TestHub, WorkTree};
+
+struct World {
+    hub: TestHub,
+    owner: Caller,
+    stranger: Caller,
+}
+
+fn world() -> World {
+    let hub = TestHub::start();
+    let (owner, stranger) = (hub.user("alice"), hub.user("bob"));
+    let tree = WorkTree::init("main");
+    tree.write("README.md", "# One\n").commit("First");
+    tree.git(&["tag", "v1"]);
+    tree.write("README.md", "# Two\n").commit("Second");
+    for visibility in ["public", "private"] {
+        tree.push(&owner.git_url(&owner.create_repo(visibility, visibility)));
+    }
+    World { hub, owner, stranger }
+}
+
+#[derive(PartialEq)]
+enum Family {
+    Read,
+    Settings,
+}
+
+/// The addresses of a family's pages and JSON twins, taken from the route table.
+fn addresses(family: &Family, repo: &str) -> Vec<String> {
+    let routes = hub::server::routes().into_iter().filter(|route| {
+        matches!(route.gate(), Gate::Repo(_))
+            && route.method() == Method::GET
+            && route.surface() != Surface::Git
+    });
+    let values = [
+        ("{owner}/{repo}", repo),
+        ("{ref_folder*}", "main"),
+        ("{ref_file*}", "main/README.md"),
+        ("{range*}", "v1...main"),
+        ("{archive*}", "main.zip"),
+        ("{commit}", "main"),
+        ("{actor}", "alice"),
+    ];
+    let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
+    let all = routes.map(|route| fill(route.pattern().to_string()));
+    let chosen: Vec<_> =
+        all.filter(|path| path.contains("/settings") == (*family == Family::Settings)).collect();
+    assert!(
+        chosen.iter().any(|path| path.starts_with("/api/"))
+            && chosen.iter().any(|path| !path.starts_with("/api/"))
+    );
+    chosen
+}
+
+#[test]
+fn a_private_repo_is_a_missing_one_to_all_but_its_owner() {
+    let World { hub, owner, stranger } = world();
+    let [private, missing, ownerless] =
+        ["alice/private", "alice/missing", "nobody/private"].map(|repo| addresses(&Family::Read, repo));
+    for ((private, missing), ownerless) in private.iter().zip(&missing).zip(&ownerless) {
+        for outsider in [&hub.anonymous(), &stranger] {
+            let answer = outsider.get(private).expect(404);
+            assert_eq!(answer, outsider.get(missing), "{private}");
+            assert_eq!(answer, outsider.get(ownerless), "{private}");
+        }
+        assert_eq!(owner.get(private).expect(200).header("cache-control"), "private, no-store");
+        owner.get(missing).expect_saying(404, "Repo not found.");
+    }
+}
+
+#[test]
+fn a_public_repo_needs_no_credentials() {
+    let World { hub, stranger, .. } = world();
+    for path in addresses(&Family::Read, "alice/public") {
+        assert_eq!(hub.anonymous().get(&path).expect(200).header("cache-control"), "no-cache");
+        stranger.get(&path).expect(200);
+    }
+}
+
+#[test]
+fn settings_answer_alike_for_public_private_and_missing_repos() {
+    let World { hub, owner, stranger } = world();
+    let [public, private, missing] =
+        ["alice/public", "alice/private", "alice/missing"].map(|repo| addresses(&Family::Settings, repo));
+    for ((public, private), missing) in public.iter().zip(&private).zip(&missing) {
+        for (outsider, status) in [(&hub.anonymous(), 401), (&stranger, 403)] {
+            let answer = outsider.get(public).expect(status);
+            assert_eq!(answer, outsider.get(private));
+            assert_eq!(answer, outsider.get(missing));
+        }
+        assert_eq!(hub.anonymous().get(public).header("www-authenticate"), r#"MSign realm="musehub""#);
+        owner.get(public).expect(200);
+        owner.get(private).expect(200);
+        owner.get(missing).expect(404);
+    }
+}
+
+#[test]
+fn case_a_final_slash_and_dot_git_change_nothing() {
+    let World { hub, owner, .. } = world();
+    for path in [
+        "/ALICE/Private",
+        "/alice/private/",
+        "/alice/private.git",
+        "/alice/private/commits/",
+        "/alice/%70rivate",
+    ] {
+        owner.get(path).expect(200);
+        assert_eq!(hub.anonymous().get(path), hub.anonymous().get("/alice/missing"), "{path}");
+    }
+}
+
+#[test]
+fn listings_hold_only_what_the_viewer_may_see() {
+    let World { hub, owner, stranger } = world();
+    for path in ["/", "/alice", "/api/repos", "/api/users/alice"] {
+        owner.get(path).expect_saying(200, "/alice/private");
+        for outsider in [&hub.anonymous(), &stranger] {
+            assert!(
+                !outsider.get(path).expect_saying(200, "/alice/public").text().contains("private"),
+                "{path}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_damaged_visibility_hides_the_repo() {
+    let World { hub, owner, .. } = world();
+    hub.execute("UPDATE repos SET visibility = 'PUBLIC'");
+    hub.anonymous().get("/alice/public").expect(404);
+    assert_eq!(hub.anonymous().get_json("/api/repos")["items"], serde_json::json!([]));
+    assert_eq!(owner.get_json("/api/repos/alice/public")["visibility"], "private");
+}
