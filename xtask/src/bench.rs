@@ -20,13 +20,15 @@ pub fn run(repo: &Path) -> Result<()> {
     let home = owner.create_repo("repo", "private");
     let branch = source.git(&["symbolic-ref", "--short", "HEAD"]);
 
+    // The hub warms up in the background.
+    std::thread::sleep(Duration::from_secs(1));
     println!("idle: {}", hub.memory("VmRSS")?);
     println!("push: {:.2?}", timed(|| source.push(&owner.git_url(&home))));
     owner
         .json("PATCH", &format!("/api/repos{home}"), &serde_json::json!({"default_branch": branch}))
         .expect(200);
-    println!("clone: {:.2?}", timed(|| drop(WorkTree::clone_from(&owner.git_url(&home), &["--bare"]))));
-    println!("commit-graph written after a further {:.2?}\n", hub.wait_for_commit_graph()?);
+    println!("commit-graph written after a further {:.2?}", hub.wait_for_commit_graph()?);
+    println!("clone: {:.2?}\n", timed(|| drop(WorkTree::clone_from(&owner.git_url(&home), &["--bare"]))));
 
     println!(
         "| page | addresses | first visit p50 | p99 | slowest | repeat p50 | slowest address |\n|---|---|---|---|---|---|---|"

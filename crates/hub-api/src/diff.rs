@@ -3,7 +3,8 @@
 use hub_code::{MAX_LINE_CHARS, decode, shorten};
 use hub_http::Surface::Api;
 use hub_http::git::{self, Change, ChangeKind, EntryKind, LineDiff, ObjectId, Reader};
-use hub_http::{Href, Json, Request, Result, Route};
+use hub_http::store::CacheKey;
+use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -138,7 +139,12 @@ pub(crate) fn between(
 ) -> Result<Diff> {
     let (git, home) = (repo.git()?, Href::repo(repo.repo()));
     let window = list::window(request, FILES_PER_PAGE)?;
-    let changes = git.changes(old, new)?;
+    let key = CacheKey { object: new, detail: old.map(|old| old.as_slice().to_vec()).unwrap_or_default() };
+    let changes = repo.cached(key, || {
+        let changes = git.changes(old, new)?;
+        let size = changes.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
+        Ok::<_, Problem>((changes, size))
+    })?;
     let side = |side: &Option<git::Side>, commit: Option<ObjectId>| {
         let (side, commit) = side.as_ref().zip(commit)?;
         let href = |family| home.join(family).join(commit.to_string()).join(&side.path);

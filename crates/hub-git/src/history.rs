@@ -11,6 +11,7 @@ use crate::commit_graph::{CommitGraph, PathKey};
 use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
 use crate::revision::Target;
+use crate::tree::Node;
 
 /// A slice of a longer list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,7 +50,9 @@ impl Reader {
     pub fn log(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Vec<ObjectId>> {
         let started = Instant::now();
         let mut filters = self.opened.graph.as_ref().filter(|_| !path.is_empty()).map(CommitGraph::filters);
-        let key = PathKey::new(path);
+        // A change to a path is a change to each folder above it, and asking about all cuts false positives.
+        let keys: Vec<PathKey> =
+            path.find_iter("/").chain([path.len()]).map(|end| PathKey::new(path.split_at(end).0)).collect();
         let (mut frontier, mut seen, mut listed) = (Frontier::default(), HashSet::from([tip]), Vec::new());
         frontier.push(tip, 0);
         while listed.len() < window.skip.saturating_add(window.take)
@@ -61,7 +64,7 @@ impl Reader {
             let is_ruled_out = filters
                 .as_mut()
                 .and_then(|filters| filters.of(id))
-                .is_some_and(|filter| filter.rules_out(key));
+                .is_some_and(|filter| keys.iter().any(|key| filter.rules_out(*key)));
             let mut parents = self.vertex(id)?.parents;
             if is_ruled_out {
                 parents.truncate(1);
@@ -125,15 +128,27 @@ impl Reader {
         path: &[u8],
         parents: &mut Vec<ObjectId>,
     ) -> Result<bool> {
-        let node_at = |commit| self.lookup(self.root(Target::Commit(commit))?, path);
-        let own = node_at(id)?;
+        let own = self.root(Target::Commit(id))?;
         for parent in parents.clone() {
-            if node_at(parent)? == own {
+            if self.agree_at([own, self.root(Target::Commit(parent))?], path)? {
                 *parents = vec![parent];
                 return Ok(false);
             }
         }
-        Ok(own.is_some() || !parents.is_empty())
+        Ok(!parents.is_empty() || self.lookup(own, path)?.is_some())
+    }
+
+    /// Reads no deeper than the first folder that the two have in common.
+    fn agree_at(&self, roots: [Node; 2], path: &[u8]) -> Result<bool> {
+        let [mut a, mut b] = roots.map(Some);
+        for name in path.split_str("/") {
+            if a == b {
+                break;
+            }
+            let child = |node: Option<Node>| node.map_or(Ok(None), |node| self.child(node, name));
+            (a, b) = (child(a)?, child(b)?);
+        }
+        Ok(a == b)
     }
 }
 

@@ -23,6 +23,12 @@ use hub_http::Route;
 
 pub use crate::error::error_page;
 
+/// Does the work that the first pages would otherwise wait for.
+pub fn warm_up() {
+    page::warm_up();
+    hub_code::Language::warm_up();
+}
+
 /// This crate's part of the route table.
 pub fn routes() -> Vec<Route> {
     [

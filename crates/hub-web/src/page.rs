@@ -105,6 +105,10 @@ impl Page {
     }
 }
 
+pub(crate) fn warm_up() {
+    Lazy::force(&TERA);
+}
+
 /// Whether a form should come back, with what was typed, for its sender to correct.
 pub(crate) fn is_correctable(problem: &Problem) -> bool {
     [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT].contains(&problem.status())

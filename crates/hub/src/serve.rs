@@ -110,5 +110,6 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     let url = origin.url();
     let running = Server { store: store.clone(), listener, origin, routes: server::routes(), embedded: None }
         .start()?;
+    std::thread::spawn(hub_web::warm_up);
     Ok(Started { running, store, url, local_url, data_dir })
 }
