@@ -1,5 +1,6 @@
 //! The project's own commands. This is a library so that the audit also runs as a test.
 
+pub mod audit;
 pub mod bench;
 
 use std::path::{Path, PathBuf};

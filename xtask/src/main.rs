@@ -1,12 +1,20 @@
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use xtask::audit::{self, Subject};
 
 /// The project's own commands.
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
+    /// Prove, against the real server, that no route leaks a private repo
+    Audit {
+        /// Print the report as JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Time a release build's pages on a real repo
     Bench {
         /// A git repo, which is only read
@@ -15,8 +23,13 @@ enum Task {
     },
 }
 
-fn main() -> Result<()> {
+fn main() -> Result<ExitCode> {
     match Task::parse() {
-        Task::Bench { repo } => xtask::bench::run(&repo),
+        Task::Audit { json } => {
+            let report = audit::run(&Subject::hub()?)?;
+            println!("{}", if json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
+            Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        }
+        Task::Bench { repo } => xtask::bench::run(&repo).map(|()| ExitCode::SUCCESS),
     }
 }

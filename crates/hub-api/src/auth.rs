@@ -18,7 +18,7 @@ pub(crate) fn routes() -> Vec<Route> {
             )
             .open("Comes before having an identity, and answers alike for every key.", create_challenge),
         Api.post("/api/auth/verify", "Register with a proven key, or learn whose it is (200)")
-            .json::<Registration>(proof_example(Some("carol")))
+            .json::<Registration>(proof_example(Some("{new_name}")))
             .open("Comes before having an identity, and needs the key's signature.", verify),
     ]
 }

@@ -20,7 +20,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .listing(|request, directory| list(request, &directory, None).map(Json)),
         Api.post("/api/repos", "Create a repo")
             .json::<CreateRepo>(
-                json!({"name": "notes", "visibility": "private", "description": "Things to remember"}),
+                json!({"name": "{new_name}", "visibility": "private", "description": "Things to remember"}),
             )
             .account(create_repo),
         Api.get("R", "Get a repo")

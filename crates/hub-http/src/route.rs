@@ -47,7 +47,8 @@ pub struct Schema {
     pub referenced: Vec<(String, RefOr<schema::Schema>)>,
 }
 
-/// The body that a route takes, with a valid example. The audit sends that example.
+/// The body that a route takes, with a valid example. The audit sends that example, and fills in
+/// each value written as `{name}`.
 #[derive(Clone)]
 pub enum Input {
     Nothing,

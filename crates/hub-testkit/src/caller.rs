@@ -142,9 +142,25 @@ impl Caller {
         json!({"challenge_token": token, "public_key_b64": key.public_key().to_string(), "signature_b64": signature.to_string()})
     }
 
+    /// Adds the [`key_named`] `name`, and returns its id.
+    pub fn add_key(&self, name: &str, label: &str) -> String {
+        let mut proof = self.prove(&key_named(name));
+        proof["label"] = label.into();
+        self.post("/api/auth/keys", &proof).expect(201).json()["key_id"].as_str().unwrap().to_owned()
+    }
+
+    /// The id of the browser that this caller is.
+    pub fn browser_id(&self) -> String {
+        let browsers = self.get_json("/api/auth/browsers")["items"].take();
+        let current = browsers.as_array().unwrap().iter().find(|browser| browser["is_current"] == true);
+        current.unwrap()["id"].as_str().unwrap().to_owned()
+    }
+
     /// The secret of a new login link.
     pub fn login_token(&self) -> String {
-        let link = self.post("/api/auth/login-links", &json!({})).expect(201).json();
+        // A body that differs each time keeps many links in one second from being replays.
+        let count = self.used_headers.lock().unwrap().len();
+        let link = self.post("/api/auth/login-links", &json!(count)).expect(201).json();
         link["url"].as_str().unwrap().split_once("token=").unwrap().1.to_owned()
     }
 

@@ -12,7 +12,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .account(|request, _| page(request, &NewRepoForm::default()).render()),
         Surface::Page
             .post("/new", "Create a repo")
-            .input(Input::Form(&[("name", "sketches")]))
+            .input(Input::Form(&[("name", "{new_name}")]))
             .account(create),
     ]
 }

@@ -1,0 +1,41 @@
+//! `answers.txt` holds every answer of the policy, so that a change to it shows in a diff.
+
+use std::fmt::Write;
+
+use hub_policy::{Claims, PageKind, Visibility, decide};
+
+fn callers() -> Vec<(&'static str, Option<Claims>)> {
+    vec![("anonymous", None), ("stranger", Some(Claims::new("bob"))), ("owner", Some(Claims::new("alice")))]
+}
+
+#[test]
+fn the_committed_table_is_current() {
+    let mut table = String::from(
+        "# Every answer of `decide`. To write it again: UPDATE_ANSWERS=1 cargo test -p hub-policy\n",
+    );
+    for (name, claims) in callers() {
+        writeln!(table, "\n{name}\n  {:11}{:14}private", "", "public").unwrap();
+        for &kind in PageKind::ALL {
+            let [public, private] = [Visibility::Public, Visibility::Private]
+                .map(|visibility| format!("{:?}", decide(visibility, claims.as_ref(), "alice", kind)));
+            writeln!(table, "  {:11}{public:14}{private}", format!("{kind:?}")).unwrap();
+        }
+    }
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/answers.txt");
+    if std::env::var_os("UPDATE_ANSWERS").is_some() {
+        std::fs::write(path, &table).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(path).unwrap() == table,
+        "the policy and answers.txt differ; its first line says what to do"
+    );
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn values_survive_serde() {
+    let values = (Visibility::Public, PageKind::OpenIssue, hub_policy::Decision::NotFound, callers());
+    let json = serde_json::to_string(&values).unwrap();
+    assert!(json.starts_with(r#"["public","open_issue","not_found","#), "{json}");
+    assert_eq!(serde_json::from_str::<(_, _, _, Vec<(&str, _)>)>(&json).unwrap(), values);
+}

@@ -1,0 +1,165 @@
+//! Turning a line of the route table into a valid request.
+
+use std::cell::OnceCell;
+
+use hub_http::{Input, Route, Segment};
+use hub_testkit::{Answer, Caller, key_named};
+use serde_json::Value;
+
+use super::actor::{Actor, Belongings, OWNER};
+use super::content::Content;
+use super::world::{Target, World};
+
+/// The name of a parameter for which the audit knows no value.
+pub(super) struct Unknown(pub(super) String);
+
+#[derive(Clone)]
+pub(super) struct Call {
+    pub(super) method: String,
+    pub(super) path: String,
+    pub(super) headers: Vec<(&'static str, String)>,
+    pub(super) body: Vec<u8>,
+}
+
+/// The values of parameters, by name.
+pub(super) struct Values<'a> {
+    world: &'a World,
+    repo: &'a str,
+    content: &'a Content,
+    /// Whose keys, browsers and links are named.
+    holder: &'a Actor,
+    proof: OnceCell<Value>,
+    /// Keys, browsers and the like that only this call names, where it is expected to use them up.
+    disposable: Option<Belongings>,
+}
+
+impl Call {
+    pub(super) fn send(&self, caller: &Caller) -> Answer {
+        let headers: Vec<(&str, &str)> =
+            self.headers.iter().map(|(name, value)| (*name, value.as_str())).collect();
+        caller.send(&self.method, &self.path, &headers, &self.body)
+    }
+
+    pub(super) fn with_header(&self, name: &'static str, value: &str) -> Self {
+        Self { headers: [self.headers.clone(), vec![(name, value.to_owned())]].concat(), ..self.clone() }
+    }
+}
+
+impl<'a> Values<'a> {
+    pub(super) fn new(world: &'a World, target: &'a Target, holder: &'a Actor) -> Self {
+        Self {
+            world,
+            repo: &target.name,
+            content: &target.content,
+            holder,
+            proof: OnceCell::new(),
+            disposable: None,
+        }
+    }
+
+    pub(super) fn using_up(self) -> Self {
+        Self { disposable: Some(Belongings::default()), ..self }
+    }
+
+    /// The route's plain call, and for a read also one with every query parameter.
+    pub(super) fn calls(&self, route: &Route, caller: &Caller) -> Result<Vec<Call>, Unknown> {
+        let mut path = String::new();
+        for segment in route.pattern().segments() {
+            path.push('/');
+            path += &match segment {
+                Segment::Literal(word) => word.to_owned(),
+                Segment::Param(name) | Segment::Rest(name) => self.get(name)?,
+            };
+        }
+        path.extend(route.exact_query().map(|query| format!("?{query}")));
+        let call = Call {
+            method: route.method().to_string(),
+            path,
+            headers: Vec::new(),
+            body: self.body(route, caller)?,
+        };
+        let pairs =
+            route.query_params().iter().map(|param| Ok(format!("{}={}", param.name, self.get(param.name)?)));
+        let query = pairs.collect::<Result<Vec<_>, _>>()?.join("&");
+        let queried =
+            (!query.is_empty()).then(|| Call { path: format!("{}?{query}", call.path), ..call.clone() });
+        Ok([call].into_iter().chain(queried).collect())
+    }
+
+    fn body(&self, route: &Route, caller: &Caller) -> Result<Vec<u8>, Unknown> {
+        let packet = |line: String| format!("{:04x}{line}0000", line.len() + 4);
+        let tip = &self.content.tip;
+        Ok(match route.input() {
+            Input::Nothing => Vec::new(),
+            Input::Json(_, example) => self.fill_json(example)?.to_string().into(),
+            Input::Form(example) => {
+                let values =
+                    example.iter().map(|(_, value)| self.fill(value)).collect::<Result<Vec<_>, _>>()?;
+                let fields: Vec<_> =
+                    example.iter().zip(&values).map(|((name, _), value)| (*name, value.as_str())).collect();
+                caller.form_body(&fields).into()
+            }
+            Input::Git("application/x-git-upload-pack-request") => {
+                (packet(format!("want {tip}\n")) + "0009done\n").into()
+            }
+            Input::Git("application/x-git-receive-pack-request") => {
+                let command = packet(format!("{:040} {tip} refs/heads/pushed\0report-status", 0));
+                [command.into_bytes(), self.content.empty_pack.clone()].concat()
+            }
+            Input::Git(other) => return Err(Unknown((*other).to_owned())),
+        })
+    }
+
+    fn fill_json(&self, example: &Value) -> Result<Value, Unknown> {
+        match example {
+            Value::String(text) => self.fill(text).map(Value::from),
+            Value::Array(items) => items.iter().map(|item| self.fill_json(item)).collect(),
+            Value::Object(fields) => {
+                fields.iter().map(|(name, value)| Ok((name.clone(), self.fill_json(value)?))).collect()
+            }
+            other => Ok(other.clone()),
+        }
+    }
+
+    fn fill(&self, text: &str) -> Result<String, Unknown> {
+        text.strip_prefix('{')
+            .and_then(|rest| rest.strip_suffix('}'))
+            .map_or(Ok(text.to_owned()), |name| self.get(name))
+    }
+
+    fn get(&self, name: &str) -> Result<String, Unknown> {
+        let Self { world, content, .. } = self;
+        let (first, tip) = (&content.first, &content.tip);
+        // An actor with no account of its own names things of the owner's.
+        let signer = if self.holder.has_account() { &self.holder.signer } else { &world.owner };
+        let belongings = self.disposable.as_ref().unwrap_or(&self.holder.belongings);
+        let proof = |field: &str| {
+            let proof = self.proof.get_or_init(|| world.hub.anonymous().prove(&key_named(&world.new_name())));
+            proof.get(field).and_then(Value::as_str).unwrap_or_default().to_owned()
+        };
+        Ok(match name {
+            "owner" => OWNER.into(),
+            "repo" => self.repo.into(),
+            "commit" | "head" | "ref" => tip.clone(),
+            "base" => first.clone(),
+            "range" => format!("{first}...{tip}"),
+            "archive" => format!("{tip}.{}", if self.holder.has_cookie() { "tar.gz" } else { "zip" }),
+            "ref_file" => format!("{tip}/{}", content.file()),
+            "ref_folder" => format!("{tip}/{}", content.marker("folder")),
+            "path" => content.file(),
+            "find" => format!("{}.md", content.marker("file")),
+            "limit" | "source" => "1".into(),
+            "cursor" => String::new(),
+            "asset" => "hub.css".into(),
+            "handle" => self.holder.handle.into(),
+            "new_name" => world.new_name(),
+            "key_id" => belongings.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
+            "browser_id" => belongings.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
+            "token" => belongings.login_token.get_or_init(|| signer.login_token()).clone(),
+            "challenge" => proof("challenge_token"),
+            "public_key" => proof("public_key_b64"),
+            "signature" => proof("signature_b64"),
+            _ => return Err(Unknown(name.to_owned())),
+        })
+    }
+}

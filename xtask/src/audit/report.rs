@@ -1,0 +1,140 @@
+use std::collections::BTreeMap;
+use std::fmt;
+
+use hub_http::{Gate, Route};
+use serde::Serialize;
+
+/// One fault usually shows for every caller, and a few cases are enough to find it by.
+const FINDINGS_PER_ROUTE_AND_CHECK: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Check {
+    Table,
+    Router,
+    Doors,
+    Sweep,
+    TwoWorlds,
+    RevokedKey,
+    GoingPrivate,
+    Rename,
+    Delete,
+    NameUsedAgain,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Finding {
+    pub check: Check,
+    pub route: String,
+    pub detail: String,
+}
+
+#[derive(Serialize)]
+struct RouteLine {
+    route: String,
+    gate: &'static str,
+    /// For a route that the policy gates.
+    page_kind: Option<String>,
+    /// For one that it does not.
+    reason: Option<&'static str>,
+    /// How many requests the live checks judged.
+    requests: usize,
+}
+
+#[derive(Serialize)]
+pub struct Report {
+    routes: Vec<RouteLine>,
+    /// How many cases each check judged.
+    checks: BTreeMap<Check, usize>,
+    pub findings: Vec<Finding>,
+}
+
+pub(super) fn gate_name(gate: Gate) -> &'static str {
+    match gate {
+        Gate::Repo(_) => "policy",
+        Gate::Account => "account",
+        Gate::Listing => "listing",
+        Gate::Open(_) => "open",
+    }
+}
+
+impl Report {
+    pub(super) fn new(routes: &[Route]) -> Self {
+        let line = |route: &Route| {
+            let (page_kind, reason) = match route.gate() {
+                Gate::Repo(kind) => (Some(format!("{kind:?} ({:?})", kind.class())), None),
+                Gate::Account => (None, Some("Reaches only the caller's own data.")),
+                Gate::Listing => (None, Some("Filtered for the viewer inside the query.")),
+                Gate::Open(reason) => (None, Some(reason)),
+            };
+            RouteLine {
+                route: route.to_string(),
+                gate: gate_name(route.gate()),
+                page_kind,
+                reason,
+                requests: 0,
+            }
+        };
+        let mut routes: Vec<RouteLine> = routes.iter().map(line).collect();
+        routes.sort_by_cached_key(|line| {
+            (line.gate, line.route.split_once(' ').map(|(_, path)| path.to_owned()))
+        });
+        Self { routes, checks: BTreeMap::new(), findings: Vec::new() }
+    }
+
+    /// Counts one case, which is a finding if it has a fault.
+    pub(super) fn judge(&mut self, check: Check, route: impl fmt::Display, fault: Option<String>) {
+        let route = route.to_string();
+        *self.checks.entry(check).or_default() += 1;
+        if let Some(line) = self.routes.iter_mut().find(|line| check >= Check::Sweep && line.route == route) {
+            line.requests += 1;
+        }
+        let Some(detail) = fault else { return };
+        let alike = self.findings.iter().filter(|finding| finding.check == check && finding.route == route);
+        if alike.count() < FINDINGS_PER_ROUTE_AND_CHECK {
+            self.findings.push(Finding { check, route, detail });
+        }
+    }
+}
+
+impl Check {
+    fn about(self) -> &'static str {
+        match self {
+            Self::Table => "each route's gate fits its path, its method, its twin and the exemption file",
+            Self::Router => "actix has mounted the table, and nothing else",
+            Self::Doors => "hub-web and hub-api cannot reach the database, the disk or the jobs",
+            Self::Sweep => "every caller gets what the policy says, and no marker reaches an outsider",
+            Self::TwoWorlds => "outsiders get the same answers with and without the private repo",
+            Self::RevokedKey => "the sweep holds after a key is revoked",
+            Self::GoingPrivate => "the sweep holds after a repo goes private, with caches warm",
+            Self::Rename => "the sweep holds after a rename",
+            Self::Delete => "the sweep holds after a delete",
+            Self::NameUsedAgain => "a new repo of the same name inherits nothing",
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = self.routes.iter().map(|line| line.route.len()).max().unwrap_or(0);
+        let (gated, exempt): (Vec<_>, Vec<_>) = self.routes.iter().partition(|line| line.page_kind.is_some());
+        for (title, lines) in [("Gated by hub_policy::decide", gated), ("Not gated by the policy", exempt)] {
+            writeln!(f, "{:width$}  requests", format!("{title}: {}", lines.len()))?;
+            for RouteLine { route, gate, page_kind, reason, requests } in lines {
+                let gate =
+                    page_kind.clone().unwrap_or_else(|| format!("{gate}: {}", reason.unwrap_or_default()));
+                writeln!(f, "{route:width$}  {requests:>8}  {gate}")?;
+            }
+            writeln!(f)?;
+        }
+        for (check, cases) in &self.checks {
+            let verdict =
+                if self.findings.iter().any(|finding| finding.check == *check) { "FAILED" } else { "ok" };
+            writeln!(f, "{verdict:6} {cases:>6} cases  {}", check.about())?;
+        }
+        for Finding { check, route, detail } in &self.findings {
+            write!(f, "\n{route}\n    {check:?}: {detail}\n")?;
+        }
+        write!(f, "\n{} findings", self.findings.len())
+    }
+}

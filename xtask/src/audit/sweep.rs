@@ -1,0 +1,264 @@
+//! Calling every route as every actor, and holding each answer to the policy.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hub_http::{Gate, Route, Segment, Surface};
+use hub_policy::{Decision, Visibility, decide};
+use hub_testkit::{Answer, Caller};
+
+use super::actor::{Actor, Identity, OWNER, Who};
+use super::call::{Call, Unknown, Values};
+use super::unpack::everything_in;
+use super::world::{Target, World};
+use super::{Check, Report};
+
+/// Which calls that change state are made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writes {
+    All,
+    /// Allowed writes need repos of their own to use up, and say nothing new after a transition.
+    RefusedOnly,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Expected {
+    Success,
+    Status(u16),
+}
+
+pub(super) struct Sweep<'a> {
+    routes: &'a [Route],
+    report: &'a mut Report,
+    /// Validators that were handed out, to be offered again once their holder has lost access.
+    etags: BTreeMap<String, String>,
+    seen_markers: BTreeSet<String>,
+}
+
+/// One route, for one repo, in one check.
+#[derive(Clone, Copy)]
+struct Scene<'a> {
+    world: &'a World,
+    route: &'a Route,
+    target: &'a Target,
+    check: Check,
+}
+
+pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expected {
+    let identity = actor.identity(route.surface());
+    let decision = match (route.gate(), &identity) {
+        (_, Identity::Refused) | (Gate::Account, Identity::Anonymous) => Decision::Unauthorized,
+        (Gate::Repo(kind), _) => {
+            match decide(target.visibility.unwrap_or(Visibility::Private), identity.claims(), OWNER, kind) {
+                Decision::Allow if target.visibility.is_none() => Decision::NotFound,
+                decision => decision,
+            }
+        }
+        (Gate::Account | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
+    };
+    let is_cookie_on_api =
+        actor.has_cookie() && identity.claims().is_some() && route.surface() == Surface::Api;
+    match decision {
+        // Only forms carry the token that lets a cookie change anything.
+        Decision::Allow if is_cookie_on_api && route.changes_state() => Expected::Status(403),
+        Decision::Allow => Expected::Success,
+        refusal => Expected::Status(refusal.http_status()),
+    }
+}
+
+pub(super) fn is_repo_scoped(route: &Route) -> bool {
+    route.pattern().segments().any(|segment| segment == Segment::Param("repo"))
+}
+
+impl<'a> Sweep<'a> {
+    pub(super) fn new(routes: &'a [Route], report: &'a mut Report) -> Self {
+        Self { routes, report, etags: BTreeMap::new(), seen_markers: BTreeSet::new() }
+    }
+
+    pub(super) fn run(&mut self, world: &World, targets: &[&Target], check: Check, writes: Writes) {
+        for route in self.routes {
+            let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
+            for target in targets {
+                let scene = Scene { world, route, target, check };
+                let swept =
+                    if route.changes_state() { self.writes(scene, writes) } else { self.reads(scene) };
+                if let Err(Unknown(name)) = swept {
+                    let detail =
+                        format!("cannot be exercised: give `{name}` a value in xtask/src/audit/call.rs");
+                    self.report.judge(check, route, Some(detail));
+                }
+            }
+        }
+    }
+
+    /// Knowing an id is no permission: asks `target` for the secret's objects, and a stranger's own account
+    /// for the owner's keys and browsers.
+    pub(super) fn borrow_ids(&mut self, world: &World, target: &Target, check: Check) {
+        let borrowed = Target { content: world.secret_content.clone(), ..target.clone() };
+        let actor = |who| world.actors.iter().find(|actor| actor.who == who);
+        let Some((owner, stranger)) = actor(Who::Owner).zip(actor(Who::Stranger)) else { return };
+        for route in self.routes {
+            let sender = match route.gate() {
+                Gate::Repo(_) => owner,
+                Gate::Account => stranger,
+                Gate::Listing | Gate::Open(_) => continue,
+            };
+            let call_for = |target, holder| {
+                Values::new(world, target, holder).calls(route, &sender.caller).ok()?.into_iter().next()
+            };
+            let Some((mut call, own)) = call_for(&borrowed, owner).zip(call_for(target, sender)) else {
+                continue;
+            };
+            if call.path == own.path && (route.surface() != Surface::Git || call.body == own.body) {
+                continue;
+            }
+            call.path = call.path.replace(&format!("/keys/{OWNER}/"), &format!("/keys/{}/", sender.handle));
+            let before = world.hub.snapshot();
+            let answer = call.send(&sender.caller);
+            let (text, asked) =
+                (everything_in(&answer), format!("{} {}", call.path, String::from_utf8_lossy(&call.body)));
+            let fault = if let Some(marker) = world
+                .secret_content
+                .markers()
+                .iter()
+                .find(|marker| text.contains(*marker) && !asked.contains(*marker))
+            {
+                Some(format!("shows `{marker}`"))
+            } else if route.surface() != Surface::Git && ![403, 404].contains(&answer.status) {
+                Some(format!("answers {}", answer.status))
+            } else {
+                (world.hub.snapshot() != before).then(|| "changes something".into())
+            };
+            self.report.judge(
+                check,
+                route,
+                fault.map(|fault| format!("{} with an id that belongs elsewhere {fault}", call.path)),
+            );
+        }
+    }
+
+    /// A marker that nobody ever saw proves nothing by its absence.
+    pub(super) fn require_every_marker_seen(&mut self, world: &World) {
+        for marker in world.markers() {
+            let fault = (!self.seen_markers.contains(&marker))
+                .then(|| format!("no route showed the owner `{marker}`"));
+            self.report.judge(Check::Sweep, "the fixture", fault);
+        }
+    }
+
+    fn reads(&mut self, scene: Scene<'_>) -> Result<(), Unknown> {
+        for actor in &scene.world.actors {
+            let expected = expected(scene.route, actor, scene.target);
+            for mut call in Values::new(scene.world, scene.target, actor).calls(scene.route, &actor.caller)? {
+                if let Some(etag) = self.etags.get(&call.path).filter(|_| expected != Expected::Success) {
+                    call = call.with_header("if-none-match", etag);
+                }
+                let answer = self.send(scene, actor, &actor.caller, &call, expected);
+                if !answer.header("etag").is_empty() {
+                    self.etags.insert(call.path, answer.header("etag").to_owned());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn writes(&mut self, scene: Scene<'_>, writes: Writes) -> Result<(), Unknown> {
+        let Scene { world, route, target, check } = scene;
+        let (mut refused, mut allowed) = (Vec::new(), Vec::new());
+        for actor in &world.actors {
+            let values = Values::new(world, target, actor);
+            match expected(route, actor, target) {
+                Expected::Success => allowed.push(actor),
+                status => refused.extend(
+                    values.calls(route, &actor.caller)?.into_iter().map(|call| (actor, call, status)),
+                ),
+            }
+        }
+        // What another site could make a signed-in browser send: no token, or a foreign origin.
+        for actor in allowed
+            .iter()
+            .filter(|actor| actor.has_cookie() && actor.identity(route.surface()).claims().is_some())
+        {
+            let calls = |form_of: &Caller| Values::new(world, target, actor).calls(route, form_of);
+            let foreign = calls(&actor.caller)?
+                .into_iter()
+                .map(|call| call.with_header("origin", "https://other.example"));
+            refused.extend(
+                calls(&actor.signer)?
+                    .into_iter()
+                    .chain(foreign)
+                    .map(|call| (*actor, call, Expected::Status(403))),
+            );
+        }
+
+        let before = world.hub.snapshot();
+        for (actor, call, status) in refused {
+            self.send(scene, actor, &actor.caller, &call, status);
+        }
+        let after = world.hub.snapshot();
+        let changed = before.keys().chain(after.keys()).find(|part| before.get(*part) != after.get(*part));
+        self.report.judge(
+            check,
+            route,
+            changed.map(|part| format!("a refused call on {} changed `{part}`", target.path())),
+        );
+
+        for actor in allowed.into_iter().filter(|_| writes == Writes::All) {
+            let copy = if is_repo_scoped(route) { world.copy_of(target) } else { target.clone() };
+            // The call may end the sign-in that it uses.
+            let caller = if actor.has_cookie() && actor.has_account() {
+                actor.signer.sign_in()
+            } else {
+                actor.caller.clone()
+            };
+            for call in Values::new(world, &copy, actor).using_up().calls(route, &caller)? {
+                self.send(Scene { target: &copy, ..scene }, actor, &caller, &call, Expected::Success);
+            }
+        }
+        Ok(())
+    }
+
+    fn send(
+        &mut self,
+        scene: Scene<'_>,
+        actor: &Actor,
+        caller: &Caller,
+        call: &Call,
+        expected: Expected,
+    ) -> Answer {
+        let Scene { world, route, target, check } = scene;
+        let answer = call.send(caller);
+        let text = everything_in(&answer);
+        let shown: Vec<String> = world.markers().into_iter().filter(|marker| text.contains(marker)).collect();
+        let is_success = matches!(answer.status, 200..=299 | 303) && !text.contains("ng refs/");
+        let is_secret_read = is_repo_scoped(route)
+            && !route.changes_state()
+            && std::rc::Rc::ptr_eq(&target.content, &world.secret_content);
+        let is_storable = answer.header("cache-control") != "private, no-store";
+        let is_personal = !shown.is_empty() && world.secret.visibility != Some(Visibility::Public);
+
+        let hidden = world.hidden_from(actor, route.surface());
+        let fault = match expected {
+            _ if let Some(marker) = shown.iter().find(|marker| hidden.contains(marker)) => {
+                Some(format!("is shown `{marker}`"))
+            }
+            Expected::Status(status) if answer.status != status => {
+                Some(format!("gets {}, and the policy says {status}", answer.status))
+            }
+            Expected::Success if !is_success => {
+                Some(format!("should succeed, and gets {}: {:.200?}", answer.status, answer.text()))
+            }
+            Expected::Success if is_secret_read && shown.is_empty() => {
+                Some("succeeds, and sees no marker, so the refusals prove nothing".into())
+            }
+            _ if is_personal && is_storable => Some("gets private data that a cache may store".into()),
+            _ => None,
+        };
+        self.seen_markers.extend(shown);
+        self.report.judge(
+            check,
+            route,
+            fault.map(|fault| format!("at {}, {} {fault}", call.path, actor.name)),
+        );
+        answer
+    }
+}

@@ -1,0 +1,132 @@
+//! The audit passes on the hub as it is, and names the route of each fault that is planted in it.
+#![cfg(test)]
+
+use std::sync::Mutex;
+
+use actix_web::web;
+use hub_api::Readable;
+use hub_http::Surface::{Api, Page};
+use hub_http::store::Directory;
+use hub_http::{Request, Response, Result, Route};
+use hub_policy::PageKind;
+use xtask::audit::{self, Check, Subject, mount_probe};
+
+/// The hub with `route` added, or put in the place of the one with its method and path.
+fn planting(route: Route, is_swept: fn(&Route) -> bool) -> Subject {
+    let mut subject = Subject { is_swept, ..Subject::hub().unwrap() };
+    subject.routes.retain(|other| other.to_string() != route.to_string());
+    subject.routes.push(route);
+    subject
+}
+
+/// Asserts that each of `checks` names `route`, and that no other route is blamed.
+#[track_caller]
+fn assert_caught(subject: &Subject, route: &str, checks: &[Check]) -> String {
+    let report = audit::run(subject).unwrap();
+    for check in checks {
+        assert!(report.findings.iter().any(|finding| finding.check == *check), "{check:?}: {report}");
+    }
+    assert!(report.findings.iter().all(|finding| finding.route == route), "{report}");
+    report.to_string()
+}
+
+fn fixed_text<Door>(_: &Request, _: Door) -> Result<Response> {
+    Ok(Response::text("fixed"))
+}
+
+#[test]
+fn the_hub_has_no_findings() {
+    let report = audit::run(&Subject::hub().unwrap()).unwrap();
+    assert!(report.findings.is_empty(), "{report}");
+}
+
+#[test]
+fn a_route_mounted_outside_the_table() {
+    let extras = |config: &mut web::ServiceConfig| {
+        mount_probe(config);
+        config.route("/{owner}/{repo}/debug", web::get().to(async || "debug"));
+    };
+    let subject = Subject { extras, is_swept: |_| false, ..Subject::hub().unwrap() };
+    assert_caught(&subject, "GET /{owner}/{repo}/debug", &[Check::Router]);
+}
+
+#[test]
+fn a_repo_route_declared_open_even_with_an_exemption() {
+    let mut subject =
+        planting(Page.get("R/badge", "A badge").open("Badges are harmless.", fixed_text), |_| false);
+    subject.exemptions += "open GET /{owner}/{repo}/badge\n";
+    assert_caught(&subject, "GET /{owner}/{repo}/badge", &[Check::Table]);
+}
+
+#[test]
+fn an_open_route_without_an_exemption() {
+    let subject = planting(Page.get("/about", "About").open("Fixed text.", fixed_text), |_| false);
+    assert_caught(&subject, "GET /about", &[Check::Table]);
+}
+
+#[test]
+fn settings_declared_as_a_read_page() {
+    let route = Page.get("R/settings", "Settings").repo(PageKind::Repo, fixed_text::<Readable>);
+    assert_caught(&planting(route, |_| false), "GET /{owner}/{repo}/settings", &[Check::Table]);
+}
+
+/// The store gives handlers no unfiltered query, so this one forgets the filter in the way that is left: it
+/// shows everyone the repos that it has listed for anyone.
+#[test]
+fn a_listing_that_forgets_its_filter() {
+    fn list(_: &Request, directory: Directory) -> Result<Response> {
+        static KNOWN: Mutex<Vec<String>> = Mutex::new(Vec::new());
+        let mut known = KNOWN.lock().unwrap();
+        for repo in directory.repos(None, None, 1000)?.repos {
+            let name = repo.repo().name.to_string();
+            if !known.contains(&name) {
+                known.push(name);
+            }
+        }
+        Ok(Response::text(known.join("\n")))
+    }
+    let subject =
+        planting(Api.get("/api/repos", "List").listing(list), |route| route.to_string() == "GET /api/repos");
+    let report =
+        assert_caught(&subject, "GET /api/repos", &[Check::Sweep, Check::TwoWorlds, Check::GoingPrivate]);
+    assert!(report.contains("is shown `zqname`"), "{report}");
+}
+
+#[test]
+fn a_count_that_includes_hidden_repos() {
+    fn count(_: &Request, directory: Directory) -> Result<Response> {
+        static MOST: Mutex<usize> = Mutex::new(0);
+        let mut most = MOST.lock().unwrap();
+        *most = directory.repos(None, None, 1000)?.repos.len().max(*most);
+        Ok(Response::text(most.to_string()))
+    }
+    let subject = planting(Page.get("/", "Count").listing(count), |route| route.to_string() == "GET /");
+    assert_caught(&subject, "GET /", &[Check::TwoWorlds]);
+}
+
+#[test]
+fn a_cache_that_is_not_keyed_by_repo() {
+    fn show(request: &Request, repo: Readable) -> Result<Response> {
+        static CACHE: Mutex<Vec<(Vec<u8>, String)>> = Mutex::new(Vec::new());
+        let (mut cache, id) = (CACHE.lock().unwrap(), request.param("commit"));
+        if !cache.iter().any(|(known, _)| *known == id) {
+            cache.push((id.clone(), hub_api::commits::find(request, &repo)?.message));
+        }
+        Ok(Response::text(cache.iter().find(|(known, _)| *known == id).unwrap().1.clone()))
+    }
+    let route = Api.get("R/message/{commit}", "A message").repo(PageKind::Commits, show);
+    let subject = planting(route, |route| route.summary() == "A message");
+    assert_caught(
+        &subject,
+        "GET /api/repos/{owner}/{repo}/message/{commit}",
+        &[Check::Sweep, Check::NameUsedAgain],
+    );
+}
+
+#[test]
+fn a_route_that_the_sweep_cannot_exercise() {
+    let route = Api.get("R/widgets/{widget}", "A widget").repo(PageKind::Repo, fixed_text::<Readable>);
+    let subject = planting(route, |route| route.summary() == "A widget");
+    let report = assert_caught(&subject, "GET /api/repos/{owner}/{repo}/widgets/{widget}", &[Check::Sweep]);
+    assert!(report.contains("cannot be exercised"), "{report}");
+}
