@@ -1,6 +1,11 @@
 //! Ways round the gate that must not compile. `tests/compile_fail.rs` turns each on, and expects its error.
 //! With none on, this compiles, which shows that the errors are the cases' own.
-#![allow(unexpected_cfgs, dead_code, unused_variables, reason = "the test sets `case`, and nothing here runs")]
+#![allow(
+    unexpected_cfgs,
+    dead_code,
+    unused_variables,
+    reason = "the test sets `case`, and nothing here runs"
+)]
 
 use hub_http::store::{RepoChanges, RepoHandle};
 use hub_policy::Permit;

@@ -52,9 +52,10 @@ pub fn run(subject: &Subject) -> Result<Report> {
     let mut world = World::without_secret(subject);
     router::check(&world.hub, &subject.routes, &mut report)?;
 
-    let before = two_worlds::record(&world, &routes);
+    let actor_count = world.actors.len();
+    let before = two_worlds::record(&world, &routes, actor_count);
     world.add_secret();
-    two_worlds::compare(&before, &two_worlds::record(&world, &routes), &mut report);
+    two_worlds::compare(&before, &two_worlds::record(&world, &routes, actor_count), &mut report);
 
     let mut sweep = Sweep::new(&routes, &mut report);
     sweep.run(&world, &[&world.secret, &world.open, &world.missing()], Check::Sweep, Writes::All);

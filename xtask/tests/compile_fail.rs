@@ -7,7 +7,7 @@ const CASES: [(&str, &str); 13] = [
     ("invent_a_class", "Sealed` is not satisfied"),
     ("build_a_handle", "of struct `RepoHandle` are private"),
     ("widen_a_handle", "From<RepoHandle<"),
-    ("build_a_viewer", "tuple struct which contains private fields"),
+    ("build_a_viewer", "constructor `Viewer` is private"),
     ("read_a_repos_id", "field `id` of struct `RepoHandle` is private"),
     ("update_by_read_handle", "no method named `update`"),
     ("delete_by_read_handle", "no method named `delete`"),

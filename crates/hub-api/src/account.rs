@@ -1,7 +1,7 @@
 //! The caller's own identity, keys and browsers.
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Account, LOGIN_LINK_LIFETIME};
+use hub_http::store::{self, Account, LOGIN_LINK_LIFETIME, Whoami};
 use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
 use hub_policy::{Denial, fold_name};
 use serde::Serialize;
@@ -13,7 +13,7 @@ use crate::time::Time;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Api.get("/api/user", "Learn who you are").account(get_user),
+        Api.get("/api/user", "Learn who you are").whoami(get_user),
         Api.post("/api/auth/keys", "Add a key, proven by challenge")
             .json::<Proof>(proof_example(None))
             .account(add_key),
@@ -33,6 +33,10 @@ struct User {
     handle: String,
     /// The key behind this request.
     key_id: String,
+    /// For an agent, its operator.
+    spawned_by: Option<String>,
+    /// For an agent, when it ends.
+    expires_at: Option<Time>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -91,8 +95,9 @@ pub fn browsers(account: &Account) -> Result<List<Browser>> {
     Ok(List::whole(account.browsers()?.into_iter().map(browser).collect()))
 }
 
-fn get_user(_: &Request, account: Account) -> Result<Json<User>> {
-    Ok(Json(User { handle: account.handle().to_string(), key_id: account.current_key_id().to_owned() }))
+fn get_user(_: &Request, Whoami { handle, key_id, agent }: Whoami) -> Result<Json<User>> {
+    let (spawned_by, expires_at) = agent.map(|(operator, end)| (operator.to_string(), Time(end))).unzip();
+    Ok(Json(User { handle: handle.to_string(), key_id, spawned_by, expires_at }))
 }
 
 fn add_key(request: &Request, account: Account) -> Result<Created<Key>> {

@@ -110,6 +110,6 @@ fn verify(request: &Request, lobby: Lobby) -> Result<Registered> {
     })
 }
 
-fn field<T: FromStr<Err = KeyError>>(name: &str, text: &str) -> Result<T> {
+pub(crate) fn field<T: FromStr<Err = KeyError>>(name: &str, text: &str) -> Result<T> {
     text.parse().map_err(|error| Problem::invalid(format!("In `{name}`: {error}.")))
 }

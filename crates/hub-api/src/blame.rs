@@ -49,10 +49,13 @@ pub fn load(repo: &Readable, place: &Place) -> Result<Blame> {
         Ok::<_, Problem>((ranges, size))
     })?;
     let shown = all.iter().take_while(|range| range.first_line <= shown_lines);
-    let ranges = shown.map(|&BlameRange { commit, first_line, line_count }| {
-        Ok(Range { first_line, line_count, commit: CommitBrief::load(repo, commit)? })
+    let commits = CommitBrief::load_all(repo, &shown.clone().map(|range| range.commit).collect::<Vec<_>>())?;
+    let ranges = shown.zip(commits).map(|(&BlameRange { first_line, line_count, .. }, commit)| Range {
+        first_line,
+        line_count,
+        commit,
     });
-    let mut ranges = ranges.collect::<Result<Vec<_>>>()?;
+    let mut ranges: Vec<Range> = ranges.collect();
     // The text may be cut, and git counts the lines of UTF-16 and of bare CRs differently.
     if let Some(last) = ranges.last_mut() {
         last.line_count = shown_lines + 1 - last.first_line;

@@ -1,9 +1,10 @@
+use std::collections::{BTreeSet, HashMap};
 use std::str::FromStr;
 
 use hub_code::shorten;
 use hub_http::Surface::Api;
-use hub_http::git::{self, BString, ByteSlice, ObjectId, Window};
-use hub_http::{Href, Json, QueryParam, Request, Result, Route};
+use hub_http::git::{self, BString, ByteSlice, ObjectId, TrailerKind, Window};
+use hub_http::{Href, Json, QueryParam, Request, Result, Route, store};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -12,6 +13,7 @@ use crate::Readable;
 use crate::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::place::{Revision, no_such_revision, resolve_commit, slug};
 use crate::time::Time;
+use crate::work::Pusher;
 
 pub const FILTERS: &[QueryParam] = &[
     QueryParam { name: "ref", about: "A branch, tag or commit. The default branch unless given." },
@@ -28,7 +30,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),
         Api.get("R/commits/{commit}", "Get a commit")
-            .repo(PageKind::Commits, |request, repo| Ok(Json(Commit::new(&repo, &find(request, &repo)?)))),
+            .repo(PageKind::Commits, |request, repo| Commit::load(&repo, &find(request, &repo)?).map(Json)),
     ]
 }
 
@@ -48,6 +50,17 @@ pub struct CommitBrief {
     author: Person,
     committed_at: Time,
     href: Href,
+    /// Who first pushed it to this repo. Unlike everything else here, the hub verified this.
+    pushed_by: Option<Pusher>,
+    claimed: Claimed,
+}
+
+/// What the commit's trailers say.
+#[derive(Clone, Serialize, ToSchema)]
+struct Claimed {
+    co_authors: Vec<String>,
+    agents: Vec<String>,
+    models: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -79,11 +92,31 @@ struct Cursor {
 
 impl CommitBrief {
     pub(crate) fn load(repo: &Readable, id: ObjectId) -> Result<Self> {
-        Ok(Self::new(repo, &repo.git()?.commit(id)?))
+        Ok(Self::new(repo, &repo.git()?.commit(id)?, repo.pushers_of(&[id])?.get(&id)))
     }
 
-    fn new(repo: &Readable, commit: &git::Commit) -> Self {
+    /// In the order of `ids`, reading each commit once however often it is there.
+    pub(crate) fn load_all(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
+        let distinct = Vec::from_iter(BTreeSet::from_iter(ids.iter().copied()));
+        let (git, pushers) = (repo.git()?, repo.pushers_of(&distinct)?);
+        let briefs =
+            distinct.into_iter().map(|id| Ok((id, Self::new(repo, &git.commit(id)?, pushers.get(&id)))));
+        let briefs = briefs.collect::<Result<HashMap<_, _>>>()?;
+        Ok(ids.iter().filter_map(|id| briefs.get(id).cloned()).collect())
+    }
+
+    fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Pusher>) -> Self {
+        let trailers = commit.trailers();
+        let values = |wanted| {
+            trailers.iter().filter(|(kind, _)| *kind == wanted).map(|(_, value)| value.clone()).collect()
+        };
         Self {
+            pushed_by: pusher.map(|pusher| Pusher::new(repo, pusher)),
+            claimed: Claimed {
+                co_authors: values(TrailerKind::CoAuthor),
+                agents: values(TrailerKind::Agent),
+                models: values(TrailerKind::Model),
+            },
             id: commit.id.to_string(),
             subject: clip(subject(commit), MAX_LINE_CHARS),
             author: Person::new(&commit.author),
@@ -94,16 +127,16 @@ impl CommitBrief {
 }
 
 impl Commit {
-    pub fn new(repo: &Readable, commit: &git::Commit) -> Self {
+    pub fn load(repo: &Readable, commit: &git::Commit) -> Result<Self> {
         let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
-        Self {
-            brief: CommitBrief::new(repo, commit),
+        Ok(Self {
+            brief: CommitBrief::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id)),
             body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),
             tree: commit.tree.to_string(),
-        }
+        })
     }
 }
 
@@ -142,7 +175,7 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
     };
     let ids = git.log(tip, &path, Window { skip, take: take + 1 })?;
     let next_cursor = (ids.len() > take).then(|| format!("{tip}.{}", skip + take));
-    let items = ids.into_iter().take(take).map(|id| CommitBrief::load(repo, id)).collect::<Result<_>>()?;
+    let items = CommitBrief::load_all(repo, ids.get(..take).unwrap_or(&ids))?;
     Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
 }
 

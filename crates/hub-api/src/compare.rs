@@ -1,5 +1,8 @@
+use std::sync::Arc;
+
 use hub_http::Surface::Api;
-use hub_http::git::ByteSlice;
+use hub_http::git::{ByteSlice, Divergence, ObjectId};
+use hub_http::store::CacheKey;
 use hub_http::{Json, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -32,9 +35,9 @@ pub struct Comparison {
     /// Null if the two have no common history. There are then no commits and no diff.
     merge_base: Option<String>,
     /// How many commits only `head` has.
-    ahead: u64,
+    ahead: usize,
     /// How many commits only `base` has.
-    behind: u64,
+    behind: usize,
     /// The newest 250 of the commits that only `head` has.
     commits: Vec<CommitBrief>,
     pub diff: Option<Diff>,
@@ -45,20 +48,24 @@ pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
     let (git, range) = (repo.git()?, request.param("range"));
     let (base, head) = split(&range).unwrap_or((b"HEAD", &range));
     let ((base, base_id), (head, head_id)) = (resolve_commit(git, base)?, resolve_commit(git, head)?);
-    let merge_base = git.merge_base(base_id, head_id)?;
-    let (ahead, behind) = git.ahead_behind(base_id, head_id)?;
-    let ids = match merge_base {
-        Some(_) if ahead > 0 => git.commits_between(base_id, head_id, MAX_COMMITS)?,
-        _ => Vec::new(),
-    };
+    let apart = divergence(repo, base_id, head_id)?;
+    let listed = apart.merge_base.map_or(0, |_| apart.ahead.len().min(MAX_COMMITS));
     Ok(Comparison {
         base: Revision::from(&base),
         head: Revision::from(&head),
-        merge_base: merge_base.map(|id| id.to_string()),
-        ahead,
-        behind,
-        commits: ids.into_iter().map(|id| CommitBrief::load(repo, id)).collect::<Result<_>>()?,
-        diff: merge_base.map(|from| diff::between(request, repo, Some(from), head_id)).transpose()?,
+        merge_base: apart.merge_base.map(|id| id.to_string()),
+        ahead: apart.ahead.len(),
+        behind: apart.behind,
+        commits: CommitBrief::load_all(repo, apart.ahead.split_at(listed).0)?,
+        diff: apart.merge_base.map(|from| diff::between(request, repo, Some(from), head_id)).transpose()?,
+    })
+}
+
+pub(crate) fn divergence(repo: &Readable, base: ObjectId, head: ObjectId) -> Result<Arc<Divergence>> {
+    repo.cached(CacheKey { object: head, detail: base.as_slice().to_vec() }, || {
+        let apart = repo.git()?.divergence(base, head)?;
+        let size = apart.ahead.len() * size_of::<ObjectId>();
+        Ok((apart, size))
     })
 }
 

@@ -3,7 +3,9 @@
 //! Each feature has its wire types and a function that loads them. Pages render those same values, so a page
 //! and its JSON twin cannot disagree.
 
+pub mod access;
 pub mod account;
+pub mod agents;
 pub mod archive;
 mod auth;
 pub mod blame;
@@ -25,6 +27,7 @@ pub mod time;
 pub mod tree;
 pub mod users;
 pub mod view;
+pub mod work;
 
 use hub_http::Route;
 
@@ -36,7 +39,9 @@ pub type Owned = hub_http::store::RepoHandle<hub_policy::class::OwnerOnly>;
 /// This crate's part of the route table.
 pub fn routes() -> Vec<Route> {
     [
+        access::routes(),
         account::routes(),
+        agents::routes(),
         archive::routes(),
         auth::routes(),
         blame::routes(),
@@ -53,6 +58,7 @@ pub fn routes() -> Vec<Route> {
         tree::routes(),
         users::routes(),
         view::routes(),
+        work::routes(),
     ]
     .concat()
 }

@@ -48,7 +48,9 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
         Gate::Repo(kind) => {
             (format!("Decided by the policy, as page kind `{kind:?}`."), json!([{}, {"msign": []}]))
         }
-        Gate::Account => ("Reaches only the caller's own data.".to_owned(), json!([{"msign": []}])),
+        Gate::Account | Gate::Whoami => {
+            ("Reaches only the caller's own data.".to_owned(), json!([{"msign": []}]))
+        }
         Gate::Listing => ("Holds only what the caller may see.".to_owned(), json!([{}, {"msign": []}])),
         Gate::Open(reason) => (reason.to_owned(), json!([])),
     };
@@ -101,6 +103,7 @@ fn about_path_parameter(name: &str) -> &'static str {
         "ref_file" => "A branch, tag or commit, then `/` and a file's path.",
         "range" => "`base...head`, or one revision.",
         "archive" => "A branch, tag or commit, then `.tar.gz` or `.zip`.",
+        "pattern" => "A branch's name, in which `*` stands for any characters.",
         "commit" => "A commit's id, whole or shortened.",
         _ => "",
     }

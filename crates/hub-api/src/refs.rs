@@ -34,6 +34,8 @@ pub struct Ref {
     /// A tag may name any object.
     target: TargetKind,
     is_default: bool,
+    /// Against force-pushes and deletion.
+    is_protected: bool,
     /// Of an annotated tag.
     message: Option<String>,
     /// When an annotated tag was made, or else the commit.
@@ -52,12 +54,14 @@ enum TargetKind {
 
 pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Ref>> {
     let git = repo.git()?;
-    let default = repo.default_branch_name()?;
+    let (default, patterns) = (repo.default_branch_name()?, repo.protected_branches()?);
     let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
     let mut all = newest_first(repo, kind)?;
     all.sort_by_key(|found| !is_default(found));
     List::page_of(request, all, |found| {
         let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
+        let is_protected =
+            kind == RefKind::Branch && patterns.iter().any(|pattern| pattern.matches(&found.name));
         let revision = git.revision_of(found)?;
         let (target, family) = match revision.target {
             Target::Commit(_) => (TargetKind::Commit, "tree"),
@@ -67,6 +71,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
         Ok(Ref {
             target,
             is_default,
+            is_protected,
             message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
             time: (date != 0).then(|| Time::claimed(date)),
             commit: revision.target.commit().map(|id| CommitBrief::load(repo, id)).transpose()?,

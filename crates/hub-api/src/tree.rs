@@ -73,12 +73,8 @@ pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
         Some(tip) => last_commits(repo, tip, &place.path, &entries)?,
         None => vec![None; entries.len()],
     };
-    let mut commits = HashMap::new();
-    for id in ids.iter().flatten() {
-        if !commits.contains_key(id) {
-            commits.insert(*id, CommitBrief::load(repo, *id)?);
-        }
-    }
+    let mut commits =
+        CommitBrief::load_all(repo, &ids.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
     let has_submodules = entries.iter().any(|entry| entry.node.kind() == EntryKind::Submodule);
     let urls = if has_submodules { submodules::urls(git, place.root)? } else { HashMap::new() };
 
@@ -91,7 +87,7 @@ pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
             id: node.id.to_string(),
             href: place.href(repo, if node.is_folder() { "tree" } else { "blob" }).join(name),
             submodule_url: urls.get(&path).cloned(),
-            last_commit: commit.and_then(|id| commits.get(&id).cloned()),
+            last_commit: commit.and_then(|_| commits.next()),
             path,
         }
     });

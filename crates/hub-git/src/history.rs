@@ -9,7 +9,7 @@ use crate::Result;
 use crate::command::PAGE_DEADLINE;
 use crate::commit_graph::{CommitGraph, PathKey};
 use crate::error::GitError;
-use crate::reader::{Reader, parse_id};
+use crate::reader::Reader;
 use crate::revision::Target;
 use crate::tree::Node;
 
@@ -78,33 +78,6 @@ impl Reader {
         Ok(listed.into_iter().skip(window.skip).collect())
     }
 
-    /// The newest `limit` of the commits of `head` that `base` lacks.
-    pub fn commits_between(&self, base: ObjectId, head: ObjectId, limit: usize) -> Result<Vec<ObjectId>> {
-        Ok(id_lines(
-            &self
-                .git()
-                .args(["rev-list", &format!("--max-count={limit}"), &format!("{base}..{head}")])
-                .output()?,
-        ))
-    }
-
-    /// How many commits only `head` has, and how many only `base` has.
-    pub fn ahead_behind(&self, base: ObjectId, head: ObjectId) -> Result<(u64, u64)> {
-        let output =
-            self.git().args(["rev-list", "--left-right", "--count", &format!("{head}...{base}")]).output()?;
-        let mut counts = output.fields().filter_map(|count| count.to_str().ok()?.parse().ok());
-        counts.next().zip(counts.next()).ok_or_else(|| GitError::unreadable("git counted nothing"))
-    }
-
-    /// The best common ancestor, or `None` for unrelated histories.
-    pub fn merge_base(&self, a: ObjectId, b: ObjectId) -> Result<Option<ObjectId>> {
-        match self.git().args(["merge-base", &a.to_string(), &b.to_string()]).output() {
-            Ok(output) => Ok(id_lines(&output).first().copied()),
-            Err(GitError::Failed(message)) if message.is_empty() => Ok(None),
-            Err(error) => Err(error),
-        }
-    }
-
     /// Comes from the commit-graph where there is one, which saves inflating the commit.
     pub(crate) fn vertex(&self, id: ObjectId) -> Result<Vertex> {
         if let Some(CommitGraph { commits: graph, .. }) = &self.opened.graph
@@ -150,8 +123,4 @@ impl Reader {
         }
         Ok(a == b)
     }
-}
-
-fn id_lines(output: &[u8]) -> Vec<ObjectId> {
-    output.lines().filter_map(parse_id).collect()
 }

@@ -8,6 +8,7 @@ mod changes;
 mod command;
 mod commit;
 mod commit_graph;
+mod divergence;
 mod error;
 mod fetch;
 mod history;
@@ -19,11 +20,12 @@ mod reader;
 mod refs;
 mod repository;
 mod revision;
+mod trailers;
 mod tree;
 mod upkeep;
 
 pub use command::check_git_version;
-pub use push::{Incoming, Report};
+pub use push::{Accepted, Incoming, RefUpdate};
 pub use repository::{Repositories, Repository};
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
@@ -36,6 +38,7 @@ pub mod model {
     pub use crate::changes::{Change, ChangeKind, Side};
     pub use crate::command::Stream;
     pub use crate::commit::{Commit, Person};
+    pub use crate::divergence::Divergence;
     pub use crate::error::GitError;
     pub use crate::fetch::Protocol;
     pub use crate::history::Window;
@@ -45,6 +48,7 @@ pub mod model {
     pub use crate::reader::Reader;
     pub use crate::refs::{Ref, RefKind};
     pub use crate::revision::{Revision, Target};
+    pub use crate::trailers::TrailerKind;
     pub use crate::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
 }
 

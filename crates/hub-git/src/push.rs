@@ -14,10 +14,11 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use bstr::ByteSlice;
 use gix::ObjectId;
 
-use self::commands::{Commands, RefUpdate};
+use self::commands::Commands;
+pub use self::commands::RefUpdate;
 use self::quarantine::Quarantine;
+pub use self::report::PushResponse;
 use self::report::Refusal;
-pub use self::report::{PushResponse, Report};
 use crate::error::GitError;
 use crate::refs::{RefKind, is_valid_name, short_name};
 use crate::repository::Repository;
@@ -34,6 +35,13 @@ pub struct Incoming {
     repository: Repository,
     commands: Commands,
     objects: Result<Quarantine, Refusal>,
+}
+
+/// A push whose refs have moved.
+pub struct Accepted {
+    pub updates: Vec<RefUpdate>,
+    /// The commits that no ref reached before, newest first.
+    pub new_commits: Vec<ObjectId>,
 }
 
 impl Repository {
@@ -69,31 +77,62 @@ impl Repository {
 }
 
 impl Incoming {
-    /// Applies the push on a thread of its own, so that it finishes even if the client leaves. `then` sees
-    /// the outcome before the client does.
-    pub fn apply(self, then: impl FnOnce(&Report) + Send + 'static) -> Result<PushResponse> {
+    /// Applies the push on a thread of its own, so that it finishes even if the client leaves. A branch that
+    /// `is_protected` can only move forward. `then` hears of an accepted push before the client does.
+    pub fn apply(
+        self,
+        is_protected: impl Fn(&[u8]) -> bool + Send + 'static,
+        then: impl FnOnce(&Accepted) + Send + 'static,
+    ) -> Result<PushResponse> {
         let Self { repository, commands, objects } = self;
         PushResponse::working(commands.framing, move || {
-            let outcome = objects.and_then(|objects| update_refs(&repository, &commands, objects));
-            let report = Report::new(commands, outcome);
-            then(&report);
+            // Before a large push, git sends an empty one to see whether it may.
+            if commands.updates.is_empty() {
+                return Vec::new();
+            }
+            let outcome = objects.and_then(|mut objects| {
+                objects.verify(&commands)?;
+                check_rules(&repository, &commands, &objects, is_protected)?;
+                let new_commits = objects.new_commits(&commands)?;
+                update_refs(&repository, &commands, &objects).map(|()| new_commits)
+            });
+            let report = report::encode(&commands, outcome.as_ref().err());
+            if let Ok(new_commits) = outcome {
+                then(&Accepted { updates: commands.updates, new_commits });
+            }
             report
         })
     }
 }
 
-fn update_refs(repository: &Repository, commands: &Commands, mut objects: Quarantine) -> Result<(), Refusal> {
-    if commands.updates.is_empty() {
-        return Ok(());
-    }
-    objects.verify(commands)?;
+/// Judges each ref alone. The old ids are the client's word here, and `update-ref` holds it to them.
+fn check_rules(
+    repository: &Repository,
+    commands: &Commands,
+    objects: &Quarantine,
+    is_protected: impl Fn(&[u8]) -> bool,
+) -> Result<(), Refusal> {
     let default_branch = repository.default_branch()?;
-    for update in &commands.updates {
-        if let Some(reason) = objection(update, &default_branch) {
-            return Err(Refusal::of_ref(&update.name, reason));
-        }
+    for RefUpdate { name, old, new } in &commands.updates {
+        let branch = short_name(RefKind::Branch, name);
+        let is_guarded = !old.is_null() && branch.is_some_and(&is_protected);
+        let objection = if !is_valid_name(name.as_bstr()) || name == "refs/heads" || name == "refs/tags" {
+            "not a valid ref name of at most 1000 bytes, with at most 250 between slashes"
+        } else if is_guarded && new.is_null() {
+            "this branch is protected against deletion"
+        } else if is_guarded && !objects.is_ancestor(*old, *new)? {
+            "this branch is protected against force-pushes: merge or rebase onto it instead"
+        } else if new.is_null() && branch == Some(&default_branch) {
+            "this is the default branch: choose another one in the repo's settings before deleting it"
+        } else {
+            continue;
+        };
+        return Err(Refusal::of_ref(name, objection));
     }
+    Ok(())
+}
 
+fn update_refs(repository: &Repository, commands: &Commands, objects: &Quarantine) -> Result<(), Refusal> {
     let git = objects.git_with_access().config("core.filesRefLockTimeout=2000");
     let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
     let mut script = b"start\0".to_vec();
@@ -120,16 +159,6 @@ fn update_refs(repository: &Repository, commands: &Commands, mut objects: Quaran
         tracing::error!(%error, "cannot choose a default branch");
     }
     Ok(())
-}
-
-fn objection(update: &RefUpdate, default_branch: &[u8]) -> Option<&'static str> {
-    if !is_valid_name(update.name.as_bstr()) || update.name == "refs/heads" || update.name == "refs/tags" {
-        Some("not a valid ref name of at most 1000 bytes, with at most 250 between slashes")
-    } else if update.new.is_null() && short_name(RefKind::Branch, &update.name) == Some(default_branch) {
-        Some("this is the default branch: choose another one in the repo's settings before deleting it")
-    } else {
-        None
-    }
 }
 
 fn settle_default_branch(repository: &Repository) -> Result<()> {

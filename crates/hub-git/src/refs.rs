@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use bstr::{BStr, BString, ByteSlice};
@@ -24,6 +25,11 @@ impl RefKind {
             Self::Branch => "refs/heads/",
             Self::Tag => "refs/tags/",
         }
+    }
+
+    /// Whether a ref of this kind could have this short name.
+    pub fn allows(self, name: &[u8]) -> bool {
+        is_valid_name(self.full_name(name).as_ref())
     }
 
     pub(crate) fn full_name(self, name: &[u8]) -> BString {
@@ -92,17 +98,27 @@ impl Reader {
     }
 
     /// Full names and ids. `prefix` ends with a slash.
+    ///
+    /// Packing writes `packed-refs` and then deletes the loose files. So the loose refs are read first, and
+    /// one that vanishes meanwhile is found among the packed ones. gix's own order would lose it.
     pub(crate) fn refs_under(&self, prefix: &[u8], limit: usize) -> Result<Vec<(BString, ObjectId)>> {
-        let platform = self.opened.refs.iter().map_err(GitError::unreadable)?;
-        let mut refs = Vec::new();
+        let store = &self.opened.refs;
         // gix refuses a prefix that Windows could not store, such as one with `<` in it.
-        let all = prefix.try_into().map_or_else(|_| platform.all(), |prefix| platform.prefixed(prefix))?;
-        let is_under = |found: &gix::refs::Reference| found.name.as_bstr().starts_with(prefix);
-        for found in all.filter(|found| found.as_ref().map_or(true, is_under)).take(limit) {
-            let found = found.map_err(GitError::unreadable)?;
-            refs.extend(found.target.try_id().map(|id| (found.name.as_bstr().to_owned(), id.to_owned())));
+        let loose = prefix
+            .try_into()
+            .map_or_else(|_| store.loose_iter(), |prefix| store.loose_iter_prefixed(prefix))?;
+        let loose = loose.flatten().filter(|found| found.name.as_bstr().starts_with(prefix));
+        let mut refs: BTreeMap<BString, ObjectId> = loose
+            .filter_map(|found| Some((found.name.as_bstr().to_owned(), found.target.try_id()?.to_owned())))
+            .take(limit)
+            .collect();
+        if let Some(packed) = store.cached_packed_buffer().map_err(GitError::unreadable)? {
+            for found in packed.iter_prefixed(prefix.into()).map_err(GitError::unreadable)?.take(limit) {
+                let found = found.map_err(GitError::unreadable)?;
+                refs.entry(found.name.as_bstr().to_owned()).or_insert(found.target());
+            }
         }
-        Ok(refs)
+        Ok(refs.into_iter().take(limit).collect())
     }
 }
 

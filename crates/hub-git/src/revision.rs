@@ -75,6 +75,11 @@ impl Reader {
         Ok(if is_shadowed { found.kind.full_name(&found.name) } else { found.name.clone() })
     }
 
+    /// The commit that an object is, or as a tag leads to, if the repository has it.
+    pub fn commit_behind(&self, id: ObjectId) -> Result<Option<ObjectId>> {
+        Ok(self.peel(id)?.and_then(Target::commit))
+    }
+
     /// The top of a revision's files.
     pub fn root(&self, target: Target) -> Result<Node> {
         Ok(match target {

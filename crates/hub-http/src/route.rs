@@ -6,7 +6,7 @@ use actix_web::http::{Method, StatusCode};
 use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
-use hub_store::gated::{Account, Directory, Lobby, RepoHandle};
+use hub_store::gated::{Account, Directory, Lobby, RepoHandle, Whoami};
 use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa::openapi::{RefOr, schema};
@@ -26,8 +26,10 @@ pub enum Surface {
 pub enum Gate {
     /// `hub_policy::decide`, for the repo in the path.
     Repo(PageKind),
-    /// Any identity, which reaches only its own data.
+    /// Any person, who reaches only their own data.
     Account,
+    /// Any identity, an agent too, which learns only who it is.
+    Whoami,
     /// Anyone, with results filtered for them.
     Listing,
     /// Anyone, for the reason given.
@@ -165,6 +167,10 @@ impl RouteBuilder {
 
     pub fn account<R: Reply>(self, handler: fn(&Request, Account) -> Result<R>) -> Route {
         self.gated(Gate::Account, handler, |store, request| Ok(store.account(request.viewer())?))
+    }
+
+    pub fn whoami<R: Reply>(self, handler: fn(&Request, Whoami) -> Result<R>) -> Route {
+        self.gated(Gate::Whoami, handler, |_, request| Ok(request.viewer().whoami()?))
     }
 
     pub fn listing<R: Reply>(self, handler: fn(&Request, Directory) -> Result<R>) -> Route {

@@ -2,35 +2,113 @@ use alloc::string::String;
 
 use crate::name::same_name;
 
-/// Who is asking. Build it only after checking the caller's credential: the policy takes it on trust.
+/// What an owner has granted someone in one repo. `Read` is the lesser.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Role {
+    /// Read, fetch and take part.
+    Read,
+    /// Also push, merge, publish and triage.
+    Write,
+}
+
+impl Role {
+    /// Reads a stored value. Anything but exactly `read` or `write` grants nothing.
+    #[must_use]
+    pub fn from_stored(value: &str) -> Option<Self> {
+        [Self::Read, Self::Write].into_iter().find(|role| role.as_str() == value)
+    }
+
+    /// The value to store: `read` or `write`.
+    #[must_use]
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Read => "read",
+            Self::Write => "write",
+        }
+    }
+}
+
+/// Who is asking, and what you have looked up about them for the one repo in question.
+///
+/// Build it only after checking the caller's credential: the policy takes it on trust.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(deny_unknown_fields))]
 pub struct Claims {
+    person: String,
+    role: Option<Role>,
+    agent: Option<Agent>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(deny_unknown_fields))]
+struct Agent {
     handle: String,
+    ceiling: Option<Role>,
 }
 
 impl Claims {
-    /// The claims of the person with this handle.
+    /// The claims of the person with this handle, who holds no grant in this repo.
     #[must_use]
     pub fn new(handle: impl Into<String>) -> Self {
-        Self { handle: handle.into() }
+        Self { person: handle.into(), role: None, agent: None }
     }
 
-    /// The caller's handle, as it was given.
+    /// Adds the role that the person has been granted in this repo, if any.
+    #[must_use]
+    pub fn with_role(self, role: impl Into<Option<Role>>) -> Self {
+        Self { role: role.into(), ..self }
+    }
+
+    /// The claims of an agent that this person operates. Its rights are the lesser of the person's and of
+    /// `ceiling`, which is `None` for a repo outside its scope: there it can only read what is public.
+    ///
+    /// ```
+    /// use hub_policy::{Claims, Decision, PageKind, Role, Visibility, decide};
+    ///
+    /// let bot = Claims::new("alice").delegated_to("alice-ci", Some(Role::Read));
+    /// let ask = |kind| decide(Visibility::Private, Some(&bot), "alice", kind);
+    /// assert_eq!(ask(PageKind::Fetch), Decision::Allow);
+    /// assert_eq!(ask(PageKind::Push), Decision::Forbidden);
+    /// assert_eq!(ask(PageKind::Settings), Decision::Forbidden);
+    /// ```
+    #[must_use]
+    pub fn delegated_to(self, agent: impl Into<String>, ceiling: Option<Role>) -> Self {
+        // Delegating again can only narrow.
+        let ceiling = self.agent.as_ref().map_or(ceiling, |earlier| earlier.ceiling.min(ceiling));
+        Self { agent: Some(Agent { handle: agent.into(), ceiling }), ..self }
+    }
+
+    /// The caller's handle, as it was given. For an agent, its own.
     #[must_use]
     pub fn handle(&self) -> &str {
-        &self.handle
+        self.agent.as_ref().map_or(&self.person, |agent| &agent.handle)
     }
 
     pub(crate) fn standing(&self, owner: &str) -> Standing {
-        if same_name(&self.handle, owner) { Standing::Owner } else { Standing::Stranger }
+        let of_role = |role: Option<Role>, without: Standing| match role {
+            Some(Role::Write) => Standing::Writer,
+            Some(Role::Read) => Standing::Reader,
+            None => without,
+        };
+        let person = if same_name(&self.person, owner) {
+            Standing::Owner
+        } else {
+            of_role(self.role, Standing::Stranger)
+        };
+        self.agent.as_ref().map_or(person, |agent| person.min(of_role(agent.ceiling, Standing::Onlooker)))
     }
 }
 
-/// What a caller is to one repo.
-#[derive(Clone, Copy)]
+/// What a caller is to one repo. Each may do all that the ones before it may.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Standing {
     Anonymous,
+    /// An agent outside its scope.
+    Onlooker,
     Stranger,
+    Reader,
+    Writer,
     Owner,
 }

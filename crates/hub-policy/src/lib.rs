@@ -12,7 +12,7 @@ mod name;
 mod permit;
 mod visibility;
 
-pub use claims::Claims;
+pub use claims::{Claims, Role};
 pub use class::Class;
 pub use decision::{Decision, Denial};
 pub use kind::PageKind;
@@ -40,7 +40,7 @@ use claims::Standing;
 #[must_use]
 pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page_kind: PageKind) -> Decision {
     use Decision::{Allow, Forbidden, NotFound, Unauthorized};
-    use Standing::{Anonymous, Owner, Stranger};
+    use Standing::{Anonymous, Onlooker, Owner, Reader, Stranger, Writer};
     use Visibility::{Private, Public};
 
     let standing = claims.map_or(Anonymous, |claims| claims.standing(owner));
@@ -49,15 +49,20 @@ pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page
 
         // These answers ignore visibility, so they cannot reveal it.
         (Class::OwnerOnly, _, Anonymous) => Unauthorized,
-        (Class::OwnerOnly, _, Stranger) => Forbidden,
+        (Class::OwnerOnly, _, Onlooker | Stranger | Reader | Writer) => Forbidden,
 
         // Git sends credentials only after a 401.
         (Class::GitFetch | Class::GitPush, Private, Anonymous) => Unauthorized,
-        (_, Private, Anonymous | Stranger) => NotFound,
+        (_, Private, Anonymous | Onlooker | Stranger) => NotFound,
 
-        (Class::Read | Class::GitFetch, Public, Anonymous | Stranger) => Allow,
+        // From here on, the caller may know that the repo exists.
+        (Class::Read | Class::GitFetch, _, _) => Allow,
         (Class::TakePart | Class::Write | Class::GitPush, Public, Anonymous) => Unauthorized,
-        (Class::TakePart, Public, Stranger) => Allow,
-        (Class::Write | Class::GitPush, Public, Stranger) => Forbidden,
+        (Class::TakePart, _, Stranger | Reader | Writer) | (Class::Write | Class::GitPush, _, Writer) => {
+            Allow
+        }
+        (Class::TakePart, _, Onlooker) | (Class::Write | Class::GitPush, _, Onlooker | Stranger | Reader) => {
+            Forbidden
+        }
     }
 }

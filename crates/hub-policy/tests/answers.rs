@@ -2,10 +2,28 @@
 
 use std::fmt::Write;
 
-use hub_policy::{Claims, PageKind, Visibility, decide};
+use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 
-fn callers() -> Vec<(&'static str, Option<Claims>)> {
-    vec![("anonymous", None), ("stranger", Some(Claims::new("bob"))), ("owner", Some(Claims::new("alice")))]
+fn callers() -> Vec<(String, Option<Claims>)> {
+    let people = [
+        ("stranger", Claims::new("bob")),
+        ("reader", Claims::new("bob").with_role(Role::Read)),
+        ("writer", Claims::new("bob").with_role(Role::Write)),
+        ("owner", Claims::new("alice")),
+    ];
+    let mut callers = vec![("anonymous".to_owned(), None)];
+    callers.extend(people.iter().map(|(name, claims)| ((*name).to_owned(), Some(claims.clone()))));
+    for (name, claims) in people {
+        for (scope, ceiling) in
+            [("out of scope", None), ("to read", Some(Role::Read)), ("to write", Some(Role::Write))]
+        {
+            callers.push((
+                format!("{name}'s agent, {scope}"),
+                Some(claims.clone().delegated_to("bot", ceiling)),
+            ));
+        }
+    }
+    callers
 }
 
 #[test]
@@ -37,5 +55,5 @@ fn values_survive_serde() {
     let values = (Visibility::Public, PageKind::OpenIssue, hub_policy::Decision::NotFound, callers());
     let json = serde_json::to_string(&values).unwrap();
     assert!(json.starts_with(r#"["public","open_issue","not_found","#), "{json}");
-    assert_eq!(serde_json::from_str::<(_, _, _, Vec<(&str, _)>)>(&json).unwrap(), values);
+    assert_eq!(serde_json::from_str::<(_, _, _, Vec<(String, _)>)>(&json).unwrap(), values);
 }

@@ -11,7 +11,8 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 fn main() {
     let mut region = Region::new(ALLOCATOR);
-    let callers = black_box([None, Some(Claims::new("Bob")), Some(Claims::new("ALICE"))]);
+    let callers =
+        black_box([None, Some(Claims::new("Bob").delegated_to("bot", None)), Some(Claims::new("ALICE"))]);
     assert!(region.change_and_reset().allocations > 0, "allocations are not being counted");
     for &kind in PageKind::ALL {
         for visibility in [Visibility::Public, Visibility::Private] {

@@ -3,7 +3,7 @@
 use hub_policy::Decision::{Allow, Forbidden, NotFound, Unauthorized};
 use hub_policy::Visibility::{Private, Public};
 use hub_policy::class::{self, Access};
-use hub_policy::{Claims, Class, Decision, PageKind, Permit, Visibility, decide, fold_name};
+use hub_policy::{Claims, Class, Decision, PageKind, Permit, Role, Visibility, decide, fold_name};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -34,6 +34,48 @@ fn every_kind_follows_the_rule_of_its_class() {
             let row = SPECIFICATION.iter().find(|row| (row.0, row.1) == (kind.class(), visibility)).unwrap();
             let answers = callers().map(|claims| decide(visibility, claims.as_ref(), "alice", kind));
             assert_eq!(answers, row.2, "{kind:?} on a {visibility:?} repo");
+        }
+    }
+}
+
+#[test]
+fn readers_take_part_and_writers_also_write() {
+    for &kind in PageKind::ALL {
+        let expected = match kind.class() {
+            Class::Read | Class::GitFetch | Class::TakePart => [Allow, Allow],
+            Class::Write | Class::GitPush => [Forbidden, Allow],
+            _ => [Forbidden, Forbidden],
+        };
+        for visibility in [Public, Private] {
+            let ask = |role| decide(visibility, Some(&Claims::new("bob").with_role(role)), "alice", kind);
+            assert_eq!([Role::Read, Role::Write].map(ask), expected, "{kind:?}");
+        }
+    }
+}
+
+#[test]
+fn an_agent_has_the_lesser_of_its_ceiling_and_its_operators_rights() {
+    let roles = [None, Some(Role::Read), Some(Role::Write)];
+    let operators =
+        roles.map(|role| Claims::new("bob").with_role(role)).into_iter().chain([Claims::new("alice")]);
+    for (operator, ceiling) in operators.flat_map(|operator| roles.map(|ceiling| (operator.clone(), ceiling)))
+    {
+        // Neither bearing the owner's name nor being delegated to again widens anything.
+        let agent = operator.clone().delegated_to("bot", ceiling).delegated_to("alice", Some(Role::Write));
+        let at_ceiling = ceiling.map(|role| Claims::new("bob").with_role(role));
+        for (&kind, visibility) in PageKind::ALL.iter().flat_map(|kind| [(kind, Public), (kind, Private)]) {
+            let may = |claims| decide(visibility, claims, "alice", kind).is_allowed();
+            assert_eq!(
+                may(Some(&agent)),
+                may(Some(&operator)) && may(at_ceiling.as_ref()),
+                "{agent:?} {kind:?}"
+            );
+            if visibility == Private && !decide(Private, Some(&agent), "alice", PageKind::Repo).is_allowed() {
+                assert_eq!(
+                    decide(Private, Some(&agent), "alice", kind),
+                    decide(Private, Some(&Claims::new("eve")), "alice", kind)
+                );
+            }
         }
     }
 }

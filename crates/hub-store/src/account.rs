@@ -4,13 +4,13 @@ use hub_policy::{Denial, PageKind, Visibility};
 
 use crate::Store;
 use crate::authenticate::{Identity, Viewer};
-use crate::error::{OrDuplicate, Result};
+use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
 use crate::repo::{RepoHandle, name_taken};
 use crate::schema::repos;
 use crate::values::{Id, now};
 
-/// The door to the caller's own data, and to nobody else's.
+/// The door to a person's own data, and to nobody else's. No agent gets one.
 pub struct Account {
     pub(crate) store: Store,
     pub(crate) identity: Identity,
@@ -24,7 +24,13 @@ pub struct NewRepo {
 
 impl Store {
     pub fn account(&self, viewer: &Viewer) -> Result<Account> {
-        Ok(Account { store: self.clone(), identity: viewer.0.clone().ok_or(Denial::Unauthorized)? })
+        let identity = viewer.0.clone().ok_or(Denial::Unauthorized)?;
+        if identity.delegation.is_some() {
+            return Err(StoreError::Forbidden(
+                "An agent cannot manage repos, keys, agents or sign-ins: its operator can.".into(),
+            ));
+        }
+        Ok(Account { store: self.clone(), identity })
     }
 }
 
@@ -59,7 +65,10 @@ impl Account {
             repository.remove().ok();
             return Err(error);
         }
-        let viewer = Viewer(Some(self.identity.clone()));
-        self.store.repo(&viewer, self.handle().as_str(), new.name.as_str(), PageKind::Settings)
+        self.store.repo(&self.viewer(), self.handle().as_str(), new.name.as_str(), PageKind::Settings)
+    }
+
+    pub(crate) fn viewer(&self) -> Viewer {
+        Viewer(Some(self.identity.clone()))
     }
 }

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use diesel::prelude::*;
-use hub_policy::Claims;
+use hub_policy::{Claims, Denial, Role};
 use hub_sign::{MAX_SKEW_SECONDS, Message, PublicKey, Signature};
+use jiff::Timestamp;
 
 use crate::Store;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Handle, lookup_key};
-use crate::schema::{browsers, identities, keys, used_signatures};
-use crate::values::{Id, Token, after, now};
+use crate::schema::{agents, browsers, identities, keys, used_signatures};
+use crate::values::{Id, Token, after, now, timestamp};
 
 /// A signature is valid for twice the skew at most. The rest allows for nodes whose clocks differ.
 const REMEMBER_SIGNATURES: Duration = Duration::from_secs(10 * MAX_SKEW_SECONDS.unsigned_abs());
@@ -43,18 +44,70 @@ pub(crate) struct Identity {
     /// The key that signed the request, or that minted the browser's login link.
     pub(crate) key_id: Id,
     pub(crate) browser_id: Option<Id>,
+    /// Present for an agent.
+    pub(crate) delegation: Option<Delegation>,
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = agents)]
+pub(crate) struct Delegation {
+    operator_id: String,
+    operator_handle: String,
+    role: String,
+    expires_at: i64,
+}
+
+/// What any identity, an agent too, may learn of itself.
+pub struct Whoami {
+    pub handle: Handle,
+    pub key_id: String,
+    /// For an agent, its operator and when it ends.
+    pub agent: Option<(Handle, Timestamp)>,
 }
 
 impl Viewer {
     pub fn handle(&self) -> Option<&Handle> {
         self.0.as_ref().map(|identity| &identity.handle)
     }
+
+    pub fn whoami(&self) -> Result<Whoami> {
+        let Identity { handle, key_id, delegation, .. } = self.0.clone().ok_or(Denial::Unauthorized)?;
+        let agent = delegation
+            .map(|delegation| (Handle(delegation.operator_handle), timestamp(delegation.expires_at)));
+        Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), agent })
+    }
+
+    /// The id of the person whose rights count: an agent's operator, or else the viewer. Empty if anonymous.
+    pub(crate) fn person_id(&self) -> &str {
+        self.0.as_ref().map_or("", |identity| {
+            identity.delegation.as_ref().map_or(identity.id.as_str(), |agent| &agent.operator_id)
+        })
+    }
+
+    pub(crate) fn agent_id(&self) -> Option<&str> {
+        self.0.as_ref().filter(|identity| identity.delegation.is_some()).map(|identity| identity.id.as_str())
+    }
+
+    pub(crate) fn claims(&self, ties: &Ties) -> Option<Claims> {
+        let identity = self.0.as_ref()?;
+        let role = ties.granted_role.as_deref().and_then(Role::from_stored);
+        Some(match &identity.delegation {
+            None => Claims::new(identity.handle.as_str()).with_role(role),
+            Some(agent) => {
+                let ceiling = ties.agent_in_scope.as_ref().and_then(|_| Role::from_stored(&agent.role));
+                Claims::new(&agent.operator_handle)
+                    .with_role(role)
+                    .delegated_to(identity.handle.as_str(), ceiling)
+            }
+        })
+    }
 }
 
-impl Identity {
-    pub(crate) fn claims(&self) -> Claims {
-        Claims::new(self.handle.as_str())
-    }
+/// What the database holds between one viewer and one repo.
+#[derive(Default, Queryable)]
+pub(crate) struct Ties {
+    granted_role: Option<String>,
+    agent_in_scope: Option<String>,
 }
 
 impl Store {
@@ -73,19 +126,36 @@ impl Store {
     }
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
-        let candidates: Vec<(String, String, String, String)> = self.db().read(|conn| {
-            keys::table
-                .inner_join(identities::table)
-                .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
-                .select((identities::id, identities::handle, keys::id, keys::public_key))
-                .load(conn)
-        })?;
+        let candidates: Vec<(String, String, String, Option<Delegation>, String)> =
+            self.db().read(|conn| {
+                keys::table
+                    .inner_join(identities::table.left_join(agents::table))
+                    .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
+                    .select((
+                        identities::id,
+                        identities::handle,
+                        keys::id,
+                        Option::<Delegation>::as_select(),
+                        keys::public_key,
+                    ))
+                    .load(conn)
+            })?;
         let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
-        let (id, handle, key_id, _) =
+        let (id, handle, key_id, delegation, _) =
             candidates.into_iter().find(|(.., key)| key.parse().is_ok_and(has_signed)).ok_or_else(|| {
                 StoreError::BadCredential("The signature matches no active key of that handle.".into())
             })?;
-        Ok(Identity { id: id.into(), handle: Handle(handle), key_id: key_id.into(), browser_id: None })
+        // Only the holder of the agent's key gets this far, so the cause can be named.
+        if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
+            return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
+        }
+        Ok(Identity {
+            id: id.into(),
+            handle: Handle(handle),
+            key_id: key_id.into(),
+            browser_id: None,
+            delegation,
+        })
     }
 
     fn use_up(&self, signature: &Signature) -> Result<()> {
@@ -122,6 +192,7 @@ impl Store {
             handle: Handle(handle),
             key_id: key_id.into(),
             browser_id: Some(browser_id.into()),
+            delegation: None,
         }))
     }
 }

@@ -5,15 +5,15 @@ use std::str::FromStr;
 
 use diesel::prelude::*;
 use hub_policy::class::Read;
-use hub_policy::{PageKind, Visibility};
+use hub_policy::{PageKind, Role, Visibility};
 use jiff::Timestamp;
 
 use crate::Store;
-use crate::authenticate::{Identity, Viewer};
+use crate::authenticate::Viewer;
 use crate::error::Result;
 use crate::names::{Handle, lookup_key};
-use crate::repo::{RepoHandle, RepoRow};
-use crate::schema::{identities, repos};
+use crate::repo::{Candidate, RepoHandle, candidates};
+use crate::schema::{agent_repos, agents, grants, identities, repos};
 use crate::values::{Id, timestamp};
 
 /// The door to lists of what one viewer may see.
@@ -47,10 +47,16 @@ impl Store {
 }
 
 impl Directory {
+    /// Agents have none: they show only in the repos that they pushed to.
     pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
         let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
             identities::table
-                .filter(identities::folded_handle.eq(lookup_key(handle)))
+                .left_join(agents::table)
+                .filter(
+                    identities::folded_handle
+                        .eq(lookup_key(handle))
+                        .and(agents::identity_id.nullable().is_null()),
+                )
                 .select((identities::id, identities::handle, identities::created_at))
                 .first(conn)
                 .optional()
@@ -69,14 +75,15 @@ impl Directory {
         after: Option<&RepoCursor>,
         limit: usize,
     ) -> Result<RepoPage> {
-        let identity = self.viewer.0.as_ref();
-        let own_id = identity.map_or("", |identity| identity.id.as_str());
-        let mut rows: Vec<(RepoRow, String)> = self.store.db().read(|conn| {
-            let mut query = repos::table
-                .inner_join(identities::table)
-                .filter(repos::visibility.eq(Visibility::Public.as_str()).or(repos::owner_id.eq(own_id)))
-                .select((RepoRow::as_select(), identities::handle))
-                .into_boxed();
+        let viewer = &self.viewer;
+        let mut rows: Vec<Candidate> = self.store.db().read(|conn| {
+            let is_public = repos::visibility.eq(Visibility::Public.as_str());
+            let roles = [Role::Read, Role::Write].map(Role::as_str);
+            let is_insider = repos::owner_id.eq(viewer.person_id()).or(grants::role.nullable().eq_any(roles));
+            let mut query = candidates!(viewer).filter(is_public.or(is_insider)).into_boxed();
+            if viewer.agent_id().is_some() {
+                query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
+            }
             if let Some(owner) = owner {
                 query = query.filter(repos::owner_id.eq(owner.id.as_str()));
             }
@@ -90,11 +97,9 @@ impl Directory {
         let has_more = rows.len() > limit;
         rows.truncate(limit);
         let last = rows.last().filter(|_| has_more);
-        let next = last.map(|(row, _)| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() });
+        let next = last.map(|(row, ..)| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() });
         // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
-        let admit = |(row, owner)| {
-            self.store.admit(row, Handle(owner), identity.map(Identity::claims), PageKind::Repo)
-        };
+        let admit = |candidate| self.store.admit(viewer, candidate, PageKind::Repo);
         Ok(RepoPage { repos: rows.into_iter().map(admit).collect::<Result<_>>()?, next })
     }
 }

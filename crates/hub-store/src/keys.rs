@@ -65,7 +65,7 @@ impl Account {
         })
     }
 
-    /// Also ends the browser sign-ins and login links that the key minted.
+    /// Also ends the browser sign-ins, login links and agents that the key minted.
     pub fn revoke_key(&self, key_id: &str) -> Result<()> {
         let id = &self.identity.id;
         self.store.db().write(|conn| {
@@ -84,6 +84,7 @@ impl Account {
                 ));
             }
             diesel::update(keys::table.find(key_id)).set(keys::revoked_at.eq(now())).execute(conn)?;
+            crate::agents::end_agents_of_key(conn, key_id)?;
             Ok(())
         })
     }

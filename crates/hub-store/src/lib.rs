@@ -5,6 +5,7 @@
 
 mod account;
 mod admin;
+mod agents;
 mod authenticate;
 mod browsers;
 mod cache;
@@ -37,15 +38,18 @@ use crate::values::Id;
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {
     pub use crate::account::{Account, NewRepo};
-    pub use crate::authenticate::Viewer;
+    pub use crate::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
+    pub use crate::authenticate::{Viewer, Whoami};
     pub use crate::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
     pub use crate::cache::CacheKey;
     pub use crate::directory::{Directory, Profile, RepoCursor, RepoPage};
     pub use crate::error::StoreError;
     pub use crate::keys::{Key, KeyProof};
     pub use crate::lobby::{Lobby, Registration, Verified};
-    pub use crate::names::{Description, Handle, Label, RESERVED_HANDLES, RepoName};
-    pub use crate::repo::{Repo, RepoChanges, RepoHandle};
+    pub use crate::names::{BranchPattern, Description, Handle, Label, RESERVED_HANDLES, RepoName};
+    pub use crate::repo::{
+        Claim, Collaborator, Contributor, Day, Pusher, RefUpdate, Repo, RepoChanges, RepoHandle,
+    };
     pub use crate::values::Token;
 }
 

@@ -3,14 +3,16 @@
 use std::fmt;
 use std::str::FromStr;
 
+use hub_git::model::{ByteSlice, RefKind};
 use hub_policy::fold_name;
 
 use crate::error::{Result, StoreError};
 
-/// These are, or may become, top-level paths. A test holds the route table to this list.
+/// These are, or may become, paths that stand where a handle could. A test holds the route table to this list.
 pub const RESERVED_HANDLES: &[&str] = &[
     "about",
     "account",
+    "activity",
     "admin",
     "api",
     "assets",
@@ -20,6 +22,7 @@ pub const RESERVED_HANDLES: &[&str] = &[
     "login",
     "logout",
     "metrics",
+    "models",
     "new",
     "notifications",
     "search",
@@ -68,6 +71,8 @@ checked_text! {
     RepoName = check_repo_name;
     /// One line about a repo.
     Description = |text| one_line("description", text, MAX_DESCRIPTION_CHARS);
+    /// A branch's name, in which `*` stands for any run of characters, slashes included.
+    BranchPattern = check_branch_pattern;
     /// One line that tells a key from its owner's others.
     Label = |text| one_line("label", text, MAX_LABEL_CHARS);
 }
@@ -81,6 +86,17 @@ impl Handle {
 impl RepoName {
     pub(crate) fn folded(&self) -> String {
         fold_name(&self.0)
+    }
+}
+
+impl BranchPattern {
+    pub fn matches(&self, branch: &[u8]) -> bool {
+        let mut pieces = self.0.split('*').map(str::as_bytes);
+        let Some(rest) = pieces.next().and_then(|first| branch.strip_prefix(first)) else { return false };
+        let Some(last) = pieces.next_back() else { return rest.is_empty() };
+        pieces
+            .try_fold(rest, |rest, piece| rest.get(rest.find(piece)? + piece.len()..))
+            .is_some_and(|rest| rest.ends_with(last))
     }
 }
 
@@ -113,6 +129,19 @@ fn check_repo_name(text: &str) -> Result<String, String> {
         Err(format!("`{text}` cannot be a repo name: leave out `.git`, which the clone URL adds."))
     } else {
         Ok(text.to_owned())
+    }
+}
+
+/// A pattern that no branch could match would only seem to protect something.
+fn check_branch_pattern(text: &str) -> Result<String, String> {
+    let pattern = text.trim();
+    let pattern = pattern.strip_prefix("refs/heads/").unwrap_or(pattern);
+    if RefKind::Branch.allows(pattern.replace('*', "x").as_bytes()) {
+        Ok(pattern.to_owned())
+    } else {
+        Err(format!(
+            "`{text:.120}` could match no branch: give a branch's name, with `*` for any characters."
+        ))
     }
 }
 
@@ -153,6 +182,26 @@ mod tests {
         }
         for bad in ["", ".", "..", "a/b", "a.GIT", "é", &"x".repeat(101)] {
             assert!(bad.parse::<RepoName>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn branch_patterns() {
+        let matches = |pattern: &str, branch: &str| {
+            pattern.parse::<BranchPattern>().unwrap().matches(branch.as_bytes())
+        };
+        assert!(
+            matches(" refs/heads/main", "main") && !matches("main", "main2") && !matches("main", "x/main")
+        );
+        assert!(matches("release/*", "release/1/fix") && !matches("release/*", "release"));
+        assert!(
+            matches("*", "a")
+                && matches("a*b*c", "abc")
+                && matches("a**c", "a-c")
+                && !matches("ab*bc", "abc")
+        );
+        for bad in ["", "a b", "v[0-9]", "a/", "a\0"] {
+            assert!(bad.parse::<BranchPattern>().is_err(), "{bad}");
         }
     }
 

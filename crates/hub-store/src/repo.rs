@@ -1,7 +1,9 @@
 //! The gate: looking a repo up and authorising are one call.
 
+mod access;
 mod settings;
 mod transport;
+mod work;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -13,10 +15,13 @@ use hub_policy::class::Access;
 use hub_policy::{Claims, Denial, PageKind, Permit, Visibility};
 use jiff::Timestamp;
 
+pub use self::access::Collaborator;
 pub use self::settings::RepoChanges;
+pub use self::work::{Claim, Contributor, Day, Pusher, RefUpdate};
 use crate::Store;
-use crate::authenticate::{Identity, Viewer};
+use crate::authenticate::{Ties, Viewer};
 use crate::cache::CacheKey;
+use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::names::{Description, Handle, RepoName, lookup_key};
 use crate::schema::{identities, repos};
@@ -39,6 +44,7 @@ pub struct RepoHandle<A: Access> {
     id: Id,
     repo: Repo,
     claims: Option<Claims>,
+    viewer_id: Option<Id>,
     reader: OnceCell<Reader>,
     _permit: Permit<A>,
 }
@@ -54,6 +60,31 @@ pub(crate) struct RepoRow {
     pub(crate) updated_at: i64,
 }
 
+/// A repo, its owner's handle, and its ties to the viewer.
+pub(crate) type Candidate = (RepoRow, String, Ties);
+
+/// The query for [`Candidate`]s. One query finds all that the policy needs, whether or not the repo exists.
+macro_rules! candidates {
+    ($viewer:expr) => {{
+        use $crate::schema::{agent_repos, grants, identities, repos};
+        let granted =
+            grants::repo_id.eq(repos::id).and(grants::identity_id.eq($viewer.person_id().to_owned()));
+        let in_scope = agent_repos::repo_id
+            .eq(repos::id)
+            .and(agent_repos::agent_id.eq($viewer.agent_id().unwrap_or("").to_owned()));
+        repos::table
+            .inner_join(identities::table)
+            .left_join(grants::table.on(granted))
+            .left_join(agent_repos::table.on(in_scope))
+            .select((
+                $crate::repo::RepoRow::as_select(),
+                identities::handle,
+                (grants::role.nullable(), agent_repos::agent_id.nullable()),
+            ))
+    }};
+}
+pub(crate) use candidates;
+
 impl Store {
     /// Opens `owner/name` for `kind`, if the policy allows the viewer that.
     pub fn repo<A: Access>(
@@ -63,24 +94,18 @@ impl Store {
         name: &str,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
-        let found: Option<(RepoRow, String)> = self.db().read(|conn| {
-            repos::table
-                .inner_join(identities::table)
-                .filter(
-                    identities::folded_handle
-                        .eq(lookup_key(owner))
-                        .and(repos::folded_name.eq(lookup_key(name))),
-                )
-                .select((RepoRow::as_select(), identities::handle))
-                .first(conn)
-                .optional()
-        })?;
-        let claims = viewer.0.as_ref().map(Identity::claims);
-        match found {
-            Some((row, owner)) => self.admit(row, Handle(owner), claims, kind),
+        let is_named =
+            identities::folded_handle.eq(lookup_key(owner)).and(repos::folded_name.eq(lookup_key(name)));
+        match self.db().read(|conn| candidates!(viewer).filter(is_named).first(conn).optional())? {
+            Some(candidate) => self.admit(viewer, candidate, kind),
             None => {
                 // Judged as a private repo, so that no answer tells the two apart.
-                Permit::<A>::request(Visibility::Private, claims.as_ref(), owner, kind)?;
+                Permit::<A>::request(
+                    Visibility::Private,
+                    viewer.claims(&Ties::default()).as_ref(),
+                    owner,
+                    kind,
+                )?;
                 Err(Denial::NotFound.into())
             }
         }
@@ -89,15 +114,14 @@ impl Store {
     /// The only place where a handle is made.
     pub(crate) fn admit<A: Access>(
         &self,
-        row: RepoRow,
-        owner: Handle,
-        claims: Option<Claims>,
+        viewer: &Viewer,
+        (row, owner, ties): Candidate,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
-        let visibility = Visibility::from_stored(&row.visibility);
-        let permit = Permit::request(visibility, claims.as_ref(), owner.as_str(), kind)?;
+        let (visibility, claims) = (Visibility::from_stored(&row.visibility), viewer.claims(&ties));
+        let permit = Permit::request(visibility, claims.as_ref(), &owner, kind)?;
         let repo = Repo {
-            owner,
+            owner: Handle(owner),
             name: RepoName(row.name),
             visibility,
             description: Description(row.description),
@@ -109,6 +133,7 @@ impl Store {
             id: row.id.into(),
             repo,
             claims,
+            viewer_id: viewer.0.as_ref().map(|identity| identity.id.clone()),
             reader: OnceCell::new(),
             _permit: permit,
         })
@@ -149,6 +174,10 @@ impl<A: Access> RepoHandle<A> {
         self.store.0.cache.get_or_compute(&self.id, key, compute)
     }
 
+    pub(crate) fn id(&self) -> &Id {
+        &self.id
+    }
+
     fn repository(&self) -> Repository {
         self.store.repository(&self.id)
     }
@@ -156,4 +185,15 @@ impl<A: Access> RepoHandle<A> {
 
 pub(crate) fn name_taken(name: &RepoName) -> StoreError {
     StoreError::Conflict(format!("You already have a repo named `{name}`."))
+}
+
+/// Makes other writers to this repo wait until the transaction ends. Fails if the repo has been deleted.
+fn lock(conn: &mut Conn, id: &Id) -> Result<()> {
+    match diesel::update(repos::table.find(id.as_str()))
+        .set(repos::updated_at.eq(repos::updated_at))
+        .execute(conn)?
+    {
+        0 => Err(Denial::NotFound.into()),
+        _ => Ok(()),
+    }
 }

@@ -77,8 +77,97 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    grants (repo_id, identity_id) {
+        repo_id -> Text,
+        identity_id -> Text,
+        role -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    protected_branches (repo_id, pattern) {
+        repo_id -> Text,
+        pattern -> Text,
+    }
+}
+
+diesel::table! {
+    agents (identity_id) {
+        identity_id -> Text,
+        operator_id -> Text,
+        operator_handle -> Text,
+        operator_key_id -> Text,
+        role -> Text,
+        created_at -> BigInt,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    agent_repos (repo_id, agent_id) {
+        repo_id -> Text,
+        agent_id -> Text,
+    }
+}
+
+diesel::table! {
+    pushes (id) {
+        id -> Text,
+        repo_id -> Text,
+        identity_id -> Text,
+        commit_count -> Integer,
+        pushed_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    ref_updates (push_id, name) {
+        push_id -> Text,
+        name -> Binary,
+        old_id -> Nullable<Text>,
+        new_id -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    pushed_commits (repo_id, commit_id) {
+        repo_id -> Text,
+        commit_id -> Text,
+        identity_id -> Text,
+        pushed_at -> BigInt,
+        position -> Integer,
+    }
+}
+
+diesel::table! {
+    trailers (repo_id, kind, value, commit_id) {
+        repo_id -> Text,
+        kind -> Text,
+        value -> Text,
+        commit_id -> Text,
+        identity_id -> Text,
+        pushed_at -> BigInt,
+    }
+}
+
+diesel::joinable!(agent_repos -> repos (repo_id));
+diesel::joinable!(agents -> identities (identity_id));
+diesel::joinable!(grants -> identities (identity_id));
+diesel::joinable!(ref_updates -> pushes (push_id));
 diesel::joinable!(keys -> identities (identity_id));
 diesel::joinable!(login_links -> keys (key_id));
 diesel::joinable!(browsers -> keys (key_id));
 diesel::joinable!(repos -> identities (owner_id));
-diesel::allow_tables_to_appear_in_same_query!(identities, keys, login_links, browsers, repos);
+diesel::allow_tables_to_appear_in_same_query!(
+    agent_repos,
+    agents,
+    grants,
+    identities,
+    keys,
+    login_links,
+    browsers,
+    repos
+);
+diesel::allow_tables_to_appear_in_same_query!(pushes, ref_updates);

@@ -149,6 +149,20 @@ impl Caller {
         self.post("/api/auth/keys", &proof).expect(201).json()["key_id"].as_str().unwrap().to_owned()
     }
 
+    pub fn grant(&self, repo: &str, handle: &str, role: &str) {
+        self.json("PUT", &format!("/api/repos{repo}/collaborators/{handle}"), &json!({"role": role}))
+            .expect(200);
+    }
+
+    /// Creates an agent for the repos at these paths, and returns it. Its key is [`key_named`] after it.
+    pub fn spawn_agent(&self, handle: &str, repos: &[&str], role: &str) -> Self {
+        let (key, repos): (_, Vec<_>) =
+            (key_named(handle), repos.iter().map(|path| path.trim_start_matches('/')).collect());
+        let body = json!({"handle": handle, "public_key_b64": key.public_key().to_string(), "repos": repos, "role": role});
+        self.post("/api/identities/agent", &body).expect(201);
+        self.signing_as(handle, key)
+    }
+
     /// The id of the browser that this caller is.
     pub fn browser_id(&self) -> String {
         let browsers = self.get_json("/api/auth/browsers")["items"].take();

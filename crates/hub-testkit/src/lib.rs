@@ -6,12 +6,14 @@
 )]
 
 mod answer;
+mod browser;
 mod caller;
 mod database;
 mod git;
 mod hub;
 
 pub use crate::answer::Answer;
+pub use crate::browser::Browser;
 pub use crate::caller::{Caller, Proof, key_named};
 pub use crate::git::WorkTree;
 pub use crate::hub::{Options, TestHub};

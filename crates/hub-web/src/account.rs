@@ -1,6 +1,6 @@
-//! The viewer's own keys and browsers.
+//! The viewer's own keys, browsers and agents.
 
-use hub_api::account;
+use hub_api::{account, agents};
 use hub_http::store::{Account, StoreError};
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 
@@ -9,7 +9,7 @@ use crate::page::{Page, is_correctable};
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Surface::Page
-            .get("/account", "Your keys and browsers")
+            .get("/account", "Your keys, browsers and agents")
             .account(|request, account| page(request, &account)?.render()),
         Surface::Page.post("/account/keys/{key_id}/revoke", "Revoke a key").input(Input::Form(&[])).account(
             |request, account| {
@@ -22,11 +22,17 @@ pub(crate) fn routes() -> Vec<Route> {
             .account(|request, account| {
                 back_to_page(request, &account, account.sign_out_browser(&request.param_text("browser_id")))
             }),
+        Surface::Page
+            .post("/account/agents/{handle}/revoke", "Revoke an agent")
+            .input(Input::Form(&[]))
+            .account(|request, account| {
+                back_to_page(request, &account, account.revoke_agent(&request.param_text("handle")))
+            }),
     ]
 }
 
 fn page(request: &Request, account: &Account) -> Result<Page> {
-    let page = Page::new(request, "account/account.html");
+    let page = Page::new(request, "account/account.html").with("agents", &agents::list(account)?.items);
     Ok(page.with("keys", &account::keys(account)?.items).with("browsers", &account::browsers(account)?.items))
 }
 

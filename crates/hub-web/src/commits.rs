@@ -35,6 +35,6 @@ fn show(request: &Request, repo: &Readable, template: &'static str) -> Result<Re
     let commit = commits::find(request, repo)?;
     let mut diff = diff::of_commit(request, repo, &commit)?;
     let page =
-        Page::of_repo(request, repo, Tab::Commits, template)?.with("commit", &Commit::new(repo, &commit));
+        Page::of_repo(request, repo, Tab::Commits, template)?.with("commit", &Commit::load(repo, &commit)?);
     page.with("rows", &take_rows(&mut diff)).with("diff", &diff).render()
 }

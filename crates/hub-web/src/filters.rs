@@ -29,12 +29,13 @@ fn ago(time: Timestamp, now: Timestamp) -> String {
     const UNITS: [(i64, &str); 5] =
         [(31_557_600, "year"), (2_629_800, "month"), (86_400, "day"), (3600, "hour"), (60, "minute")];
     let seconds = now.as_second() - time.as_second();
-    match UNITS.into_iter().find(|(length, _)| seconds >= *length) {
-        Some((length, unit)) if seconds / length == 1 => format!("1 {unit} ago"),
-        Some((length, unit)) => format!("{} {unit}s ago", seconds / length),
-        None if seconds > -60 => "just now".into(),
-        None => format!("on {}", day(time)),
-    }
+    let Some((length, unit)) = UNITS.into_iter().find(|(length, _)| seconds.abs() >= *length) else {
+        return if seconds < 0 { "in a moment" } else { "just now" }.into();
+    };
+    // What lies ahead is rounded, so that a new agent with two hours to live is not said to have one.
+    let count = if seconds < 0 { (length / 2 - seconds) / length } else { seconds / length };
+    let span = format!("{count} {unit}{}", if count == 1 { "" } else { "s" });
+    if seconds < 0 { format!("in {span}") } else { format!("{span} ago") }
 }
 
 fn bytes(count: u64) -> String {
@@ -77,10 +78,10 @@ mod tests {
     fn times_sizes_and_counts_read_naturally() {
         let now = parse("2026-03-01T12:00:00Z");
         let times =
-            ["2026-03-01T11:59:30Z", "2026-03-01T11:00:00Z", "2023-01-01T00:00:00Z", "2030-01-02T00:00:00Z"];
+            ["2026-03-01T11:59:30Z", "2026-03-01T11:00:00Z", "2023-01-01T00:00:00Z", "2026-03-01T13:59:00Z"];
         assert_eq!(
             times.map(|time| ago(parse(time), now)),
-            ["just now", "1 hour ago", "3 years ago", "on 2 Jan 2030"]
+            ["just now", "1 hour ago", "3 years ago", "in 2 hours"]
         );
         assert_eq!([1, 1023, 1536].map(bytes), ["1 byte", "1023 bytes", "1.5 KiB"]);
         assert_eq!(grouped(1_002_030), "1,002,030");

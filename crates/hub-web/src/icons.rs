@@ -1,6 +1,7 @@
 //! Line icons on a 16 by 16 grid. They are CSS masks, so they take the text's colour and add little to a page.
 
-const ICONS: [(&str, &str); 25] = [
+const ICONS: [(&str, &str); 26] = [
+    ("agent", "M2.5 5.5h11v8h-11zM8 5.5V3M8 2.2v.01M5.8 8.6v1.2M10.2 8.6v1.2"),
     ("alert", "M8 2l6.5 11.5h-13zM8 6.5v3M8 11.6v.01"),
     ("arrow", "M13 8H3M7 4L3 8l4 4"),
     (

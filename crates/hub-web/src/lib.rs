@@ -1,5 +1,6 @@
 //! Server-rendered pages. They show the values that `hub-api` loads, and work without JavaScript.
 
+mod access;
 mod account;
 mod assets;
 mod blob;
@@ -18,6 +19,7 @@ mod picker;
 mod refs;
 mod settings;
 mod tree;
+mod work;
 
 use hub_http::Route;
 
@@ -32,6 +34,7 @@ pub fn warm_up() {
 /// This crate's part of the route table.
 pub fn routes() -> Vec<Route> {
     [
+        access::routes(),
         account::routes(),
         assets::routes(),
         blob::routes(),
@@ -43,6 +46,7 @@ pub fn routes() -> Vec<Route> {
         refs::routes(),
         settings::routes(),
         tree::routes(),
+        work::routes(),
     ]
     .concat()
 }

@@ -31,15 +31,17 @@ pub(crate) enum Tab {
     Commits,
     Branches,
     Tags,
+    Agents,
     Settings,
 }
 
 /// Label, icon, path below the repo, and the kind that decides whether the tab shows.
-const TABS: [(Tab, &str, &str, &str, PageKind); 5] = [
+const TABS: [(Tab, &str, &str, &str, PageKind); 6] = [
     (Tab::Code, "Code", "code", "", PageKind::Repo),
     (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
     (Tab::Branches, "Branches", "branch", "branches", PageKind::Commits),
     (Tab::Tags, "Tags", "tag", "tags", PageKind::Commits),
+    (Tab::Agents, "Agents", "agent", "agents", PageKind::Agents),
     (Tab::Settings, "Settings", "sliders", "settings", PageKind::Settings),
 ];
 

@@ -43,7 +43,7 @@ struct BranchChoice {
     slug: String,
 }
 
-pub(crate) fn page(request: &Request, repo: &Owned) -> Result<Page> {
+fn page(request: &Request, repo: &Owned) -> Result<Page> {
     let default = repo.default_branch_name()?;
     let others =
         repo.git()?.refs_by_name(RefKind::Branch, MAX_BRANCH_CHOICES)?.into_iter().map(|branch| branch.name);

@@ -11,7 +11,7 @@ use ureq::http::StatusCode;
 
 use crate::client::{Client, ClientArgs, Refused};
 use crate::config::Identity;
-use crate::output::{Output, field, table};
+use crate::output::{Output, field, items, table};
 use crate::{git, git_credential, key_file};
 
 #[derive(clap::Args)]
@@ -46,7 +46,7 @@ enum Command {
         #[arg(long)]
         label: Option<String>,
     },
-    /// Revoke a key, and sign out the browsers that it signed in
+    /// Revoke a key, and end the browser sign-ins and agents that it made
     RevokeKey {
         /// Its id, fingerprint or label, as `hub auth keys` shows them
         #[arg(value_name = "KEY")]
@@ -68,12 +68,16 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
     match command {
         Command::Register { wanted } => register(&args, wanted.or(args.handle.clone()), output),
         Command::Whoami => {
-            let client = signed(&args)?;
+            let client = args.signed_client()?;
             let user = client.get("/api/user")?;
-            output.show(&user, format!("{} at {}", field(&user, "handle"), client.url))
+            let role = match field(&user, "spawned_by") {
+                "" => String::new(),
+                operator => format!(", an agent of {operator} until {}", field(&user, "expires_at")),
+            };
+            output.show(&user, format!("{} at {}{role}", field(&user, "handle"), client.url))
         }
         Command::Keys => {
-            let keys = keys(&signed(&args)?)?;
+            let keys = keys(&args.signed_client()?)?;
             let rows: Vec<_> = keys
                 .iter()
                 .map(|key| ["key_id", "fingerprint", "label"].map(|name| field(key, name)))
@@ -81,7 +85,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             output.show(&json!({"items": keys, "next_cursor": null}), table(&rows))
         }
         Command::AddKey { file, label } => {
-            let client = signed(&args)?;
+            let client = args.signed_client()?;
             let proof = prove(
                 &client,
                 &key_file::load_or_generate(&file)?,
@@ -90,25 +94,19 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             let key = client.call("POST", "/api/auth/keys", &proof.into())?;
             output.show(&key, format!("Added key {}", field(&key, "key_id")))
         }
-        Command::RevokeKey { which } => revoke_key(&signed(&args)?, &which, output),
+        Command::RevokeKey { which } => revoke_key(&args.signed_client()?, &which, output),
         Command::SetupGit => setup_git(&args, output),
     }
 }
 
 pub(crate) fn login(args: &LoginArgs) -> Result<()> {
-    let link = login_link(&signed(&args.client)?)?;
+    let link = login_link(&args.client.signed_client()?)?;
     eprintln!("Open this within 5 minutes. It works once.");
     args.output.show(&link, field(&link, "url"))
 }
 
 pub(crate) fn login_link(client: &Client) -> Result<Value> {
     client.call("POST", "/api/auth/login-links", &Value::Null)
-}
-
-fn signed(args: &ClientArgs) -> Result<Client> {
-    let client = args.client()?;
-    client.identity()?;
-    Ok(client)
 }
 
 fn register(args: &ClientArgs, handle: Option<String>, output: Output) -> Result<()> {
@@ -155,7 +153,7 @@ fn keys_path(client: &Client) -> Result<String> {
 }
 
 fn keys(client: &Client) -> Result<Vec<Value>> {
-    Ok(client.get(&keys_path(client)?)?.get("items").and_then(Value::as_array).cloned().unwrap_or_default())
+    Ok(items(&client.get(&keys_path(client)?)?, "items").to_vec())
 }
 
 fn revoke_key(client: &Client, which: &str, output: Output) -> Result<()> {
@@ -172,7 +170,7 @@ fn revoke_key(client: &Client, which: &str, output: Output) -> Result<()> {
 }
 
 fn setup_git(args: &ClientArgs, output: Output) -> Result<()> {
-    let client = signed(args)?;
+    let client = args.signed_client()?;
     // Git will run the helper without these flags, so it must find an identity saved.
     let mut config = args.config_dir.load()?;
     if config.identity_for(&client.url).is_none() {

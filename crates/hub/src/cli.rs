@@ -2,7 +2,7 @@ use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
-use crate::{admin, api, auth, git_credential, quickstart, repo, serve};
+use crate::{admin, agent, api, auth, git_credential, quickstart, repo, serve};
 
 /// A git forge whose private repos cannot leak.
 #[derive(Parser)]
@@ -18,8 +18,10 @@ enum Cli {
     Auth(auth::Args),
     /// Print a link that signs a browser in, once
     Login(auth::LoginArgs),
-    /// Create, import, clone and change repos
+    /// Create, import, clone, change and share repos
     Repo(repo::Args),
+    /// Give coding agents and CI jobs limited keys of their own
+    Agent(agent::Args),
     /// Send any signed request, and print the answer
     Api(api::ApiArgs),
     /// Print the Authorization header for one request, for `curl -H`
@@ -36,6 +38,7 @@ pub fn run() -> Result<()> {
         Cli::Auth(args) => auth::run(args),
         Cli::Login(args) => auth::login(&args),
         Cli::Repo(args) => repo::run(args),
+        Cli::Agent(args) => agent::run(args),
         Cli::Api(args) => api::send(&args),
         Cli::Sign(args) => api::sign(&args),
         Cli::GitCredential(args) => git_credential::run(&args),

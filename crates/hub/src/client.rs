@@ -70,6 +70,12 @@ impl ClientArgs {
         self.client_for(self.hub_url()?)
     }
 
+    pub(crate) fn signed_client(&self) -> Result<Client> {
+        let client = self.client()?;
+        client.identity()?;
+        Ok(client)
+    }
+
     /// With no handle or key given or saved, the client is anonymous.
     pub(crate) fn client_for(&self, url: String) -> Result<Client> {
         let saved = match (&self.handle, &self.key) {

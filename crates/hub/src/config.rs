@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use etcetera::BaseStrategy;
+use hub_http::store::Handle;
+use hub_sign::PublicKey;
 use serde::{Deserialize, Serialize};
 
 const FILE_NAME: &str = "config.json";
@@ -41,6 +43,15 @@ impl ConfigDir {
 
     pub(crate) fn default_key(&self) -> Result<PathBuf> {
         Ok(self.path()?.join("id_ed25519"))
+    }
+
+    /// An agent's handle may be used again, and its key may not.
+    pub(crate) fn agent_key(&self, agent: &Handle, key: &PublicKey) -> Result<PathBuf> {
+        let fingerprint = key.fingerprint().to_string();
+        Ok(self
+            .path()?
+            .join("agents")
+            .join(format!("{agent}-{:.8}", fingerprint.trim_start_matches("sha256:"))))
     }
 
     pub(crate) fn load(&self) -> Result<Config> {

@@ -10,7 +10,7 @@ use ureq::http::StatusCode;
 
 use crate::client::{Client, Refused};
 use crate::git;
-use crate::output::field;
+use crate::output::{field, items};
 use crate::repo::{Visibility, api_path};
 
 const REFSPECS: [&str; 3] =
@@ -61,7 +61,7 @@ impl Import {
             "{full_name} exists and is public: `hub repo import --public` publishes all your branches there"
         );
         let history = client.get(&format!("{path}/commits?limit=1000"))?;
-        let commits = history.get("items").and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+        let commits = items(&history, "items");
         let mut known = git::inside(&source.folder);
         known.args(["rev-list", "--ignore-missing", "--no-walk", "--max-count=1"]);
         let ids = commits

@@ -44,16 +44,21 @@ pub(crate) fn load_or_generate(path: &Path) -> Result<SecretKey> {
         return load_secret(path);
     }
     let key = SecretKey::generate()?;
+    save(path, &key)?;
+    std::fs::write(path.with_added_extension("pub"), key.public_key().to_file_text()? + "\n")?;
+    eprintln!("Made a new key: {}", path.display());
+    Ok(key)
+}
+
+/// Never replaces a file, and lets nobody else read the new one.
+pub(crate) fn save(path: &Path, key: &SecretKey) -> Result<()> {
     let write = || -> Result<()> {
         path.parent().map_or(Ok(()), create_private_dir)?;
         let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(path)?;
         file.write_all(key.to_file_text()?.as_ref().as_bytes())?;
-        file.sync_all()?;
-        Ok(std::fs::write(path.with_added_extension("pub"), key.public_key().to_file_text()? + "\n")?)
+        Ok(file.sync_all()?)
     };
-    write().with_context(|| format!("cannot save a new key as `{}`", path.display()))?;
-    eprintln!("Made a new key: {}", path.display());
-    Ok(key)
+    write().with_context(|| format!("cannot save a new key as `{}`", path.display()))
 }
 
 /// The file's name, which is what its owner will recognise.

@@ -1,7 +1,9 @@
 //! The `hub` command. This is a library only so that tests and the audit can start the very same server.
 #![doc(hidden)]
 
+mod access;
 mod admin;
+mod agent;
 mod api;
 mod auth;
 mod cli;

@@ -26,6 +26,11 @@ pub(crate) fn field<'a>(value: &'a Value, name: &str) -> &'a str {
     value.get(name).and_then(Value::as_str).unwrap_or_default()
 }
 
+/// A list field of an answer.
+pub(crate) fn items<'a>(value: &'a Value, name: &str) -> &'a [Value] {
+    value.get(name).and_then(Value::as_array).map_or(&[], Vec::as_slice)
+}
+
 /// Rows as aligned columns.
 pub(crate) fn table<const COLUMNS: usize>(rows: &[[&str; COLUMNS]]) -> String {
     let width =

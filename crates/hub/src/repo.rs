@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 use crate::client::{Client, ClientArgs};
 use crate::config::is_same_hub;
 use crate::import::{Import, Source};
-use crate::output::{Output, field, table};
-use crate::{git, git_credential};
+use crate::output::{Output, field, items, table};
+use crate::{access, git, git_credential};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -87,10 +87,12 @@ enum Command {
         #[command(flatten)]
         about: About,
     },
+    #[command(flatten)]
+    Access(access::Command),
 }
 
-#[derive(clap::Args)]
-struct RepoArg {
+#[derive(clap::Args, Default)]
+pub(crate) struct RepoArg {
     /// OWNER/NAME, or NAME for one of yours [default: the one that this folder is a clone of]
     repo: Option<String>,
 }
@@ -143,6 +145,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
                 json!({"name": name, "description": about.description, "visibility": about.visibility()?});
             show("Created", client.call("POST", "/api/repos", &body)?)
         }
+        Command::Access(command) => access::run(&command, &client, output),
         Command::List { owner, limit } => {
             list(&client, owner.as_deref(), limit.unwrap_or(usize::MAX), output)
         }
@@ -185,7 +188,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
 }
 
 impl RepoArg {
-    fn resolve(self, client: &Client) -> Result<String> {
+    pub(crate) fn resolve(self, client: &Client) -> Result<String> {
         let from_remote = || {
             let remotes = git::ask(git::command().args(["remote", "--verbose"])).ok()?;
             remotes.split_whitespace().filter_map(|word| url::Url::parse(word).ok()).find_map(|url| {
@@ -198,13 +201,20 @@ impl RepoArg {
     }
 }
 
+/// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.
+pub(crate) fn full_name<'a>(client: &'a Client, repo: &'a str) -> Result<[&'a str; 2]> {
+    let repo = repo.trim_start_matches(&client.url).trim_matches('/').trim_end_matches(".git");
+    Ok(match repo.split_once('/') {
+        Some(both) => both.into(),
+        None => [&client.identity()?.handle, repo],
+    })
+}
+
 pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
-    let repo = repo.trim_start_matches(&client.url).trim_matches('/');
-    let (owner, name) = match repo.split_once('/') {
-        Some(both) => both,
-        None => (client.identity()?.handle.as_str(), repo),
-    };
-    Ok(format!("/api/repos/{}/{}", encode_component(owner.as_bytes()), encode_component(name.as_bytes())))
+    Ok(format!(
+        "/api/repos/{}",
+        full_name(client, repo)?.map(|part| encode_component(part.as_bytes())).join("/")
+    ))
 }
 
 fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {
@@ -215,7 +225,7 @@ fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> R
         let answer =
             client.get(&format!("{path}?limit={}&cursor={after}", (limit - repos.len()).min(1000)))?;
         let page = answer.get("repos").unwrap_or(&answer);
-        repos.extend(page.get("items").and_then(Value::as_array).cloned().unwrap_or_default());
+        repos.extend(items(page, "items").iter().cloned());
         cursor = page.get("next_cursor").and_then(Value::as_str).map(str::to_owned);
     }
     let rows: Vec<_> = repos

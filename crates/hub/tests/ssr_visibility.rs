@@ -43,12 +43,15 @@ fn addresses(family: &Family, repo: &str) -> Vec<String> {
         ("{range*}", "v1...main"),
         ("{archive*}", "main.zip"),
         ("{commit}", "main"),
-        ("{actor}", "alice"),
+        ("{handle}", "alice"),
     ];
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
-    let chosen: Vec<_> =
-        all.filter(|path| path.contains("/settings") == (*family == Family::Settings)).collect();
+    let chosen: Vec<_> = all
+        .filter(|path| {
+            (path.contains("/settings") || path.contains("/collaborators")) == (*family == Family::Settings)
+        })
+        .collect();
     assert!(
         chosen.iter().any(|path| path.starts_with("/api/"))
             && chosen.iter().any(|path| !path.starts_with("/api/"))

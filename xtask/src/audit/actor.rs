@@ -3,38 +3,56 @@
 use std::cell::OnceCell;
 
 use hub_http::Surface;
-use hub_policy::Claims;
+use hub_policy::{Claims, Role};
 use hub_testkit::{Caller, Proof};
 
+use super::world::Target;
+
 pub(super) const OWNER: &str = "alice";
+pub(super) const STRANGER: &str = "bob";
+pub(super) const READER: &str = "rita";
+pub(super) const WRITER: &str = "walt";
+/// A writer until just after her agent was made.
+pub(super) const REMOVED: &str = "rose";
 
 /// Who is really behind a credential.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Who {
     Nobody,
-    /// Signs with a key that is not the handle's.
+    /// Presents a key that is wrong, revoked or expired.
     Impostor,
-    Stranger,
-    Owner,
-    /// The owner, by a second key that a transition revokes.
-    SpareKey,
+    Person(&'static str),
+    Agent {
+        operator: &'static str,
+        ceiling: Role,
+        scope: Scope,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scope {
+    /// The public and the private repo of the fixture.
+    Both,
+    Elsewhere,
 }
 
 pub(super) struct Actor {
     pub(super) name: String,
     pub(super) who: Who,
-    pub(super) handle: &'static str,
     pub(super) caller: Caller,
     /// The same identity by MSign, for making what a call needs.
     pub(super) signer: Caller,
+    /// Whether it ends with the owner's second key.
+    pub(super) rests_on_spare_key: bool,
     pub(super) belongings: Belongings,
 }
 
 /// Things of an account's that a call may name, each made when it is first needed.
 #[derive(Default)]
 pub(super) struct Belongings {
-    pub(super) key_id: OnceCell<String>,
+    pub(super) agent: OnceCell<String>,
     pub(super) browser_id: OnceCell<String>,
+    pub(super) key_id: OnceCell<String>,
     pub(super) login_token: OnceCell<String>,
 }
 
@@ -46,50 +64,49 @@ pub(super) enum Identity {
 }
 
 impl Actor {
-    /// One actor for each way in which `signer` can identify itself.
-    pub(super) fn all_ways(name: &str, who: Who, handle: &'static str, signer: &Caller) -> [Self; 3] {
-        [
-            ("MSign", signer.clone()),
-            ("git password", signer.with_git_password()),
-            ("cookie", signer.sign_in()),
-        ]
-        .map(|(way, caller)| Self {
-            caller,
-            ..Self::one_way(&format!("{name} by {way}"), who, handle, signer)
-        })
-    }
-
-    pub(super) fn one_way(name: &str, who: Who, handle: &'static str, caller: &Caller) -> Self {
+    pub(super) fn new(name: &str, who: Who, caller: &Caller) -> Self {
+        let (caller, signer) = (caller.clone(), caller.clone());
         Self {
             name: name.to_owned(),
             who,
-            handle,
-            caller: caller.clone(),
-            signer: caller.clone(),
+            caller,
+            signer,
+            rests_on_spare_key: false,
             belongings: Belongings::default(),
         }
+    }
+
+    pub(super) fn by_git_password(&self) -> Self {
+        self.by("git password", self.signer.with_git_password())
+    }
+
+    pub(super) fn by_cookie(&self) -> Self {
+        self.by("cookie", self.signer.sign_in())
     }
 
     pub(super) fn has_cookie(&self) -> bool {
         matches!(self.caller.proof(), Proof::Cookie(_))
     }
 
-    pub(super) fn has_account(&self) -> bool {
-        !matches!(self.who, Who::Nobody | Who::Impostor)
+    /// The handle of its account, if it is a person.
+    pub(super) fn account(&self) -> Option<&'static str> {
+        if let Who::Person(handle) = self.who { Some(handle) } else { None }
     }
 
-    /// Whether the private repo is none of this actor's business.
-    pub(super) fn is_outsider(&self) -> bool {
-        matches!(self.who, Who::Nobody | Who::Impostor | Who::Stranger)
-    }
-
-    pub(super) fn identity(&self, surface: Surface) -> Identity {
+    /// Worked out from the fixture's own account of `target`, never by asking the server.
+    pub(super) fn identity(&self, surface: Surface, target: &Target) -> Identity {
+        let person = |handle| Claims::new(handle).with_role(target.role_of(handle));
         match (self.who, self.caller.proof(), surface) {
             (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git) => Identity::Anonymous,
             (Who::Impostor, ..) | (_, Proof::GitPassword(..), Surface::Page | Surface::Api) => {
                 Identity::Refused
             }
-            (Who::Stranger | Who::Owner | Who::SpareKey, ..) => Identity::Known(Claims::new(self.handle)),
+            (Who::Person(handle), ..) => Identity::Known(person(handle)),
+            (Who::Agent { operator, ceiling, scope }, ..) => {
+                let is_in_scope =
+                    scope == Scope::Both && target.is_in_agents_scope && target.visibility.is_some();
+                Identity::Known(person(operator).delegated_to("agent", is_in_scope.then_some(ceiling)))
+            }
         }
     }
 
@@ -97,6 +114,11 @@ impl Actor {
     pub(super) fn lose_key(&mut self) {
         self.belongings = Belongings::default();
         self.who = if self.has_cookie() { Who::Nobody } else { Who::Impostor };
+    }
+
+    fn by(&self, way: &str, caller: Caller) -> Self {
+        let same = Self::new(&format!("{} by {way}", self.name), self.who, &self.signer);
+        Self { caller, rests_on_spare_key: self.rests_on_spare_key, ..same }
     }
 }
 

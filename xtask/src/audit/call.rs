@@ -1,14 +1,20 @@
 //! Turning a line of the route table into a valid request.
 
 use std::cell::OnceCell;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hub_http::{Input, Route, Segment};
 use hub_testkit::{Answer, Caller, key_named};
 use serde_json::Value;
 
-use super::actor::{Actor, Belongings, OWNER};
+use super::actor::{Actor, Belongings, OWNER, READER};
 use super::content::Content;
+use super::sweep::is_repo_scoped;
 use super::world::{Target, World};
+
+/// As many connections as a caller keeps open.
+const SENDERS: usize = 3;
 
 /// The name of a parameter for which the audit knows no value.
 pub(super) struct Unknown(pub(super) String);
@@ -45,6 +51,22 @@ impl Call {
     }
 }
 
+/// Sends calls that do not depend on each other, several at once. The answers come in the calls' order.
+pub(super) fn send_all<'a>(calls: impl Iterator<Item = (&'a Caller, &'a Call)>) -> Vec<Answer> {
+    let calls: Vec<_> = calls.map(|(caller, call)| (caller, call, OnceLock::new())).collect();
+    let next = AtomicUsize::new(0);
+    std::thread::scope(|scope| {
+        for _ in 0..SENDERS {
+            scope.spawn(|| {
+                while let Some((caller, call, answer)) = calls.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    answer.get_or_init(|| call.send(caller));
+                }
+            });
+        }
+    });
+    calls.into_iter().filter_map(|(.., answer)| answer.into_inner()).collect()
+}
+
 impl<'a> Values<'a> {
     pub(super) fn new(world: &'a World, target: &'a Target, holder: &'a Actor) -> Self {
         Self {
@@ -65,11 +87,17 @@ impl<'a> Values<'a> {
     pub(super) fn calls(&self, route: &Route, caller: &Caller) -> Result<Vec<Call>, Unknown> {
         let mut path = String::new();
         for segment in route.pattern().segments() {
-            path.push('/');
-            path += &match segment {
+            let value = match segment {
                 Segment::Literal(word) => word.to_owned(),
+                Segment::Param("handle") => self.get(match path.rsplit('/').next() {
+                    Some("collaborators") => "collaborator",
+                    Some("keys") => "own_handle",
+                    _ if is_repo_scoped(route) => "owner",
+                    _ => "own_agent",
+                })?,
                 Segment::Param(name) | Segment::Rest(name) => self.get(name)?,
             };
+            path = format!("{path}/{value}");
         }
         path.extend(route.exact_query().map(|query| format!("?{query}")));
         let call = Call {
@@ -131,7 +159,7 @@ impl<'a> Values<'a> {
         let Self { world, content, .. } = self;
         let (first, tip) = (&content.first, &content.tip);
         // An actor with no account of its own names things of the owner's.
-        let signer = if self.holder.has_account() { &self.holder.signer } else { &world.owner };
+        let signer = if self.holder.account().is_some() { &self.holder.signer } else { &world.owner };
         let belongings = self.disposable.as_ref().unwrap_or(&self.holder.belongings);
         let proof = |field: &str| {
             let proof = self.proof.get_or_init(|| world.hub.anonymous().prove(&key_named(&world.new_name())));
@@ -151,7 +179,18 @@ impl<'a> Values<'a> {
             "limit" | "source" => "1".into(),
             "cursor" => String::new(),
             "asset" => "hub.css".into(),
-            "handle" => self.holder.handle.into(),
+            "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
+            "own_agent" => belongings
+                .agent
+                .get_or_init(|| {
+                    let handle = world.new_name();
+                    signer.spawn_agent(&handle, &[], "read");
+                    handle
+                })
+                .clone(),
+            "collaborator" => READER.into(),
+            "pattern" => content.marker("pattern"),
+            "full_name" => format!("{OWNER}/{}", self.repo),
             "new_name" => world.new_name(),
             "key_id" => belongings.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
             "browser_id" => belongings.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),

@@ -2,14 +2,19 @@
 
 use hub_testkit::WorkTree;
 
-const FIELDS: [&str; 11] = [
+const FIELDS: [&str; 16] = [
+    "agent",
     "author",
     "body",
     "branch",
+    "coauthor",
     "description",
     "email",
     "file",
     "folder",
+    "friend",
+    "model",
+    "pattern",
     "subject",
     "tagname",
     "tagnote",
@@ -34,7 +39,12 @@ impl Content {
             format!("--author={} <{}@example.com>", content.marker("author"), content.marker("email"));
         let commit = |text: String| {
             content.tree.write(content.file(), &text).write("README.md", &text).git(&["add", "--all"]);
-            let (subject, body) = (content.marker("subject"), content.marker("body"));
+            let (subject, body) = (
+                content.marker("subject"),
+                format!(
+                    "{prefix}body\n\nAgent-Id: {prefix}agent\nModel-Id: {prefix}model\nCo-authored-by: {prefix}coauthor"
+                ),
+            );
             content.tree.git(&["commit", &author, "--message", &subject, "--message", &body]);
             content.tree.git(&["rev-parse", "HEAD"])
         };
@@ -53,6 +63,11 @@ impl Content {
 
     pub(super) fn marker(&self, field: &str) -> String {
         format!("{}{field}", self.prefix)
+    }
+
+    /// The handle of a collaborator who does nothing, and is listed first.
+    pub(super) fn friend(&self) -> String {
+        format!("a{}", self.marker("friend"))
     }
 
     pub(super) fn file(&self) -> String {

@@ -16,6 +16,7 @@ pub enum Check {
     Sweep,
     TwoWorlds,
     RevokedKey,
+    RemovedGrant,
     GoingPrivate,
     Rename,
     Delete,
@@ -53,6 +54,7 @@ pub(super) fn gate_name(gate: Gate) -> &'static str {
     match gate {
         Gate::Repo(_) => "policy",
         Gate::Account => "account",
+        Gate::Whoami => "whoami",
         Gate::Listing => "listing",
         Gate::Open(_) => "open",
     }
@@ -63,7 +65,8 @@ impl Report {
         let line = |route: &Route| {
             let (page_kind, reason) = match route.gate() {
                 Gate::Repo(kind) => (Some(format!("{kind:?} ({:?})", kind.class())), None),
-                Gate::Account => (None, Some("Reaches only the caller's own data.")),
+                Gate::Account => (None, Some("Reaches only the caller's own data, and refuses agents.")),
+                Gate::Whoami => (None, Some("Says only who the caller is.")),
                 Gate::Listing => (None, Some("Filtered for the viewer inside the query.")),
                 Gate::Open(reason) => (None, Some(reason)),
             };
@@ -106,6 +109,7 @@ impl Check {
             Self::Sweep => "every caller gets what the policy says, and no marker reaches an outsider",
             Self::TwoWorlds => "outsiders get the same answers with and without the private repo",
             Self::RevokedKey => "the sweep holds after a key is revoked",
+            Self::RemovedGrant => "the sweep holds after collaborators are removed",
             Self::GoingPrivate => "the sweep holds after a repo goes private, with caches warm",
             Self::Rename => "the sweep holds after a rename",
             Self::Delete => "the sweep holds after a delete",

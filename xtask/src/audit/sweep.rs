@@ -6,8 +6,8 @@ use hub_http::{Gate, Route, Segment, Surface};
 use hub_policy::{Decision, Visibility, decide};
 use hub_testkit::{Answer, Caller};
 
-use super::actor::{Actor, Identity, OWNER, Who};
-use super::call::{Call, Unknown, Values};
+use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
+use super::call::{Call, Unknown, Values, send_all};
 use super::unpack::everything_in;
 use super::world::{Target, World};
 use super::{Check, Report};
@@ -44,16 +44,19 @@ struct Scene<'a> {
 }
 
 pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expected {
-    let identity = actor.identity(route.surface());
+    let identity = actor.identity(route.surface(), target);
     let decision = match (route.gate(), &identity) {
-        (_, Identity::Refused) | (Gate::Account, Identity::Anonymous) => Decision::Unauthorized,
+        (_, Identity::Refused) | (Gate::Account | Gate::Whoami, Identity::Anonymous) => {
+            Decision::Unauthorized
+        }
+        (Gate::Account, _) if actor.account().is_none() => Decision::Forbidden,
         (Gate::Repo(kind), _) => {
             match decide(target.visibility.unwrap_or(Visibility::Private), identity.claims(), OWNER, kind) {
                 Decision::Allow if target.visibility.is_none() => Decision::NotFound,
                 decision => decision,
             }
         }
-        (Gate::Account | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
+        (Gate::Account | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
     };
     let is_cookie_on_api =
         actor.has_cookie() && identity.claims().is_some() && route.surface() == Surface::Api;
@@ -95,12 +98,14 @@ impl<'a> Sweep<'a> {
     pub(super) fn borrow_ids(&mut self, world: &World, target: &Target, check: Check) {
         let borrowed = Target { content: world.secret_content.clone(), ..target.clone() };
         let actor = |who| world.actors.iter().find(|actor| actor.who == who);
-        let Some((owner, stranger)) = actor(Who::Owner).zip(actor(Who::Stranger)) else { return };
+        let Some((owner, stranger)) = actor(Who::Person(OWNER)).zip(actor(Who::Person(STRANGER))) else {
+            return;
+        };
         for route in self.routes {
             let sender = match route.gate() {
                 Gate::Repo(_) => owner,
                 Gate::Account => stranger,
-                Gate::Listing | Gate::Open(_) => continue,
+                Gate::Whoami | Gate::Listing | Gate::Open(_) => continue,
             };
             let call_for = |target, holder| {
                 Values::new(world, target, holder).calls(route, &sender.caller).ok()?.into_iter().next()
@@ -108,10 +113,12 @@ impl<'a> Sweep<'a> {
             let Some((mut call, own)) = call_for(&borrowed, owner).zip(call_for(target, sender)) else {
                 continue;
             };
-            if call.path == own.path && (route.surface() != Surface::Git || call.body == own.body) {
+            let is_same = call.path == own.path && (route.surface() != Surface::Git || call.body == own.body);
+            // A PUT makes what it names.
+            if is_same || call.method == "PUT" {
                 continue;
             }
-            call.path = call.path.replace(&format!("/keys/{OWNER}/"), &format!("/keys/{}/", sender.handle));
+            call.path = call.path.replace(&format!("/keys/{OWNER}/"), &format!("/keys/{STRANGER}/"));
             let before = world.hub.snapshot();
             let answer = call.send(&sender.caller);
             let (text, asked) =
@@ -146,18 +153,17 @@ impl<'a> Sweep<'a> {
     }
 
     fn reads(&mut self, scene: Scene<'_>) -> Result<(), Unknown> {
+        let mut cases = Vec::new();
         for actor in &scene.world.actors {
             let expected = expected(scene.route, actor, scene.target);
             for mut call in Values::new(scene.world, scene.target, actor).calls(scene.route, &actor.caller)? {
                 if let Some(etag) = self.etags.get(&call.path).filter(|_| expected != Expected::Success) {
                     call = call.with_header("if-none-match", etag);
                 }
-                let answer = self.send(scene, actor, &actor.caller, &call, expected);
-                if !answer.header("etag").is_empty() {
-                    self.etags.insert(call.path, answer.header("etag").to_owned());
-                }
+                cases.push((actor, call, expected));
             }
         }
+        self.send_all(scene, &cases);
         Ok(())
     }
 
@@ -176,7 +182,7 @@ impl<'a> Sweep<'a> {
         // What another site could make a signed-in browser send: no token, or a foreign origin.
         for actor in allowed
             .iter()
-            .filter(|actor| actor.has_cookie() && actor.identity(route.surface()).claims().is_some())
+            .filter(|actor| actor.has_cookie() && actor.identity(route.surface(), target).claims().is_some())
         {
             let calls = |form_of: &Caller| Values::new(world, target, actor).calls(route, form_of);
             let foreign = calls(&actor.caller)?
@@ -191,9 +197,7 @@ impl<'a> Sweep<'a> {
         }
 
         let before = world.hub.snapshot();
-        for (actor, call, status) in refused {
-            self.send(scene, actor, &actor.caller, &call, status);
-        }
+        self.send_all(scene, &refused);
         let after = world.hub.snapshot();
         let changed = before.keys().chain(after.keys()).find(|part| before.get(*part) != after.get(*part));
         self.report.judge(
@@ -204,31 +208,38 @@ impl<'a> Sweep<'a> {
 
         for actor in allowed.into_iter().filter(|_| writes == Writes::All) {
             let copy = if is_repo_scoped(route) { world.copy_of(target) } else { target.clone() };
-            // The call may end the sign-in that it uses.
-            let caller = if actor.has_cookie() && actor.has_account() {
-                actor.signer.sign_in()
+            let caller = if is_repo_scoped(route) || actor.has_cookie() {
+                world.stand_in(actor, &copy)
             } else {
                 actor.caller.clone()
             };
             for call in Values::new(world, &copy, actor).using_up().calls(route, &caller)? {
-                self.send(Scene { target: &copy, ..scene }, actor, &caller, &call, Expected::Success);
+                self.judge(
+                    Scene { target: &copy, ..scene },
+                    actor,
+                    &call,
+                    Expected::Success,
+                    &call.send(&caller),
+                );
             }
         }
         Ok(())
     }
 
-    fn send(
-        &mut self,
-        scene: Scene<'_>,
-        actor: &Actor,
-        caller: &Caller,
-        call: &Call,
-        expected: Expected,
-    ) -> Answer {
+    fn send_all(&mut self, scene: Scene<'_>, cases: &[(&Actor, Call, Expected)]) {
+        let answers = send_all(cases.iter().map(|(actor, call, _)| (&actor.caller, call)));
+        for ((actor, call, expected), answer) in cases.iter().zip(answers) {
+            self.judge(scene, actor, call, *expected, &answer);
+            if !answer.header("etag").is_empty() {
+                self.etags.insert(call.path.clone(), answer.header("etag").to_owned());
+            }
+        }
+    }
+
+    fn judge(&mut self, scene: Scene<'_>, actor: &Actor, call: &Call, expected: Expected, answer: &Answer) {
         let Scene { world, route, target, check } = scene;
-        let answer = call.send(caller);
-        let text = everything_in(&answer);
-        let shown: Vec<String> = world.markers().into_iter().filter(|marker| text.contains(marker)).collect();
+        let text = everything_in(answer);
+        let shown = world.markers_in(&text);
         let is_success = matches!(answer.status, 200..=299 | 303) && !text.contains("ng refs/");
         let is_secret_read = is_repo_scoped(route)
             && !route.changes_state()
@@ -236,7 +247,7 @@ impl<'a> Sweep<'a> {
         let is_storable = answer.header("cache-control") != "private, no-store";
         let is_personal = !shown.is_empty() && world.secret.visibility != Some(Visibility::Public);
 
-        let hidden = world.hidden_from(actor, route.surface());
+        let hidden = if shown.is_empty() { Vec::new() } else { world.hidden_from(actor, route.surface()) };
         let fault = match expected {
             _ if let Some(marker) = shown.iter().find(|marker| hidden.contains(marker)) => {
                 Some(format!("is shown `{marker}`"))
@@ -259,6 +270,5 @@ impl<'a> Sweep<'a> {
             route,
             fault.map(|fault| format!("at {}, {} {fault}", call.path, actor.name)),
         );
-        answer
     }
 }

@@ -9,7 +9,7 @@ use super::report::gate_name;
 use super::{Check, Report, Subject};
 
 /// Stated here a second time, so that a route's own declaration is not the only witness.
-const OWNER_ONLY_FAMILIES: [&str; 3] = ["collaborators", "sessions", "settings"];
+const OWNER_ONLY_FAMILIES: [&str; 4] = ["collaborators", "protected-branches", "sessions", "settings"];
 
 pub(super) fn check(subject: &Subject, report: &mut Report) {
     let lines = subject.exemptions.lines().map(str::trim);

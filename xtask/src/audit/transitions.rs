@@ -4,7 +4,7 @@ use hub_policy::Visibility;
 use serde_json::json;
 
 use super::Check;
-use super::actor::{OWNER, Who};
+use super::actor::{OWNER, READER, WRITER};
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
 
@@ -23,7 +23,7 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     }
 
     world.owner.delete(&format!("/api/auth/keys/{OWNER}/{}", world.spare_key_id)).expect(204);
-    world.actors.iter_mut().filter(|actor| actor.who == Who::SpareKey).for_each(|actor| actor.lose_key());
+    world.actors.iter_mut().filter(|actor| actor.rests_on_spare_key).for_each(|actor| actor.lose_key());
     again(world, &[], Check::RevokedKey);
 
     let old_name = Target { visibility: None, ..world.secret.clone() };
@@ -31,6 +31,14 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     world.owner.json("PATCH", &old_name.api_path(), &json!({"name": world.secret.name})).expect(200);
     again(world, &[&old_name], Check::Rename);
 
+    for handle in [READER, WRITER] {
+        world.owner.delete(&format!("{}/collaborators/{handle}", world.secret.api_path())).expect(204);
+    }
+    world.secret.has_grants = false;
+    again(world, &[], Check::RemovedGrant);
+
+    // The grants are made again, so that there is something for the next repo of this name not to inherit.
+    [READER, WRITER].iter().for_each(|handle| world.owner.grant(&world.secret.path(), handle, "write"));
     world.owner.delete(&world.secret.api_path()).expect(204);
     world.secret.visibility = None;
     again(world, &[], Check::Delete);
@@ -38,6 +46,7 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     world.secret = Target {
         visibility: Some(Visibility::Private),
         content: world.open.content.clone(),
+        is_in_agents_scope: false,
         ..world.secret.clone()
     };
     world.create(&world.secret);

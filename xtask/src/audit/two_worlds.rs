@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use hub_http::Route;
+use hub_http::{Gate, Route};
 use hub_testkit::Answer;
 
-use super::actor::Who;
-use super::call::{Call, Values};
+use super::actor::{OWNER, REMOVED, Who};
+use super::call::{Call, Values, send_all};
 use super::sweep::{Expected, expected, is_repo_scoped};
 use super::world::World;
 use super::{Check, Report};
@@ -19,9 +19,10 @@ pub(super) struct Observation {
     answer: Answer,
 }
 
-pub(super) fn record(world: &World, routes: &[Route]) -> Vec<Observation> {
+/// Asks as the outsiders among the first `actor_count` actors: the others come only with the private repo.
+pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec<Observation> {
     // The owner reads first, so that whatever the server remembers from her is there to leak.
-    for owner in world.actors.iter().filter(|actor| actor.who == Who::Owner) {
+    for owner in world.actors.iter().filter(|actor| actor.who == Who::Person(OWNER)) {
         for route in routes.iter().filter(|route| !route.changes_state()) {
             let calls =
                 Values::new(world, &world.secret, owner).calls(route, &owner.caller).unwrap_or_default();
@@ -29,9 +30,12 @@ pub(super) fn record(world: &World, routes: &[Route]) -> Vec<Observation> {
         }
     }
     let mut observations = Vec::new();
-    for actor in world.actors.iter().filter(|actor| actor.is_outsider()) {
+    for actor in world.actors.iter().take(actor_count).filter(|actor| world.is_outsider(actor)) {
         let mut probed = HashSet::new();
-        for route in routes {
+        // She makes an agent for the private repo, and her own account rightly shows it.
+        let is_her_doing =
+            |route: &&Route| actor.who == Who::Person(REMOVED) && route.gate() == Gate::Account;
+        for route in routes.iter().filter(|route| !is_her_doing(route)) {
             let targets =
                 if is_repo_scoped(route) { vec![&world.secret, &world.open] } else { vec![&world.open] };
             for target in targets {
@@ -50,10 +54,11 @@ pub(super) fn record(world: &World, routes: &[Route]) -> Vec<Observation> {
                 {
                     calls.extend(side_doors(call));
                 }
-                observations.extend(calls.into_iter().map(|call| Observation {
+                let answers = send_all(calls.iter().map(|call| (&actor.caller, call)));
+                observations.extend(calls.into_iter().zip(answers).map(|(call, answer)| Observation {
                     route: route.to_string(),
                     request: format!("{} {} {:?} by {}", call.method, call.path, call.headers, actor.name),
-                    answer: without_ages(call.send(&actor.caller)),
+                    answer: without_ages(answer),
                 }));
             }
         }

@@ -1,22 +1,24 @@
 //! The audited hub, and what is true in it.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use aho_corasick::{AhoCorasick, BuildError};
 use hub_http::Surface;
-use hub_policy::{PageKind, Visibility, decide};
+use hub_policy::{PageKind, Role, Visibility, decide};
 use hub_store::gated::Registration;
 use hub_testkit::{Caller, Options, TestHub, key_named};
 use serde_json::json;
 
 use super::Subject;
-use super::actor::{Actor, OWNER, Who};
+use super::actor::{Actor, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
 use super::content::Content;
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
-/// In the label of the owner's key and the user agent of her browser.
-const ACCOUNT_MARKERS: [&str; 2] = ["zqlabel", "zqbrowser"];
+/// In the label of the owner's key, the user agent of her browser, and the handle of an agent of hers.
+const ACCOUNT_MARKERS: [&str; 3] = ["zqlabel", "zqbrowser", "zqhelper"];
 
 /// A name under the owner, and what is there.
 #[derive(Clone)]
@@ -26,6 +28,9 @@ pub(super) struct Target {
     pub(super) visibility: Option<Visibility>,
     /// What the repo holds, or what to ask a missing one for.
     pub(super) content: Rc<Content>,
+    /// Whether the reader and the writer hold their roles here.
+    pub(super) has_grants: bool,
+    pub(super) is_in_agents_scope: bool,
 }
 
 pub(super) struct World {
@@ -38,6 +43,7 @@ pub(super) struct World {
     pub(super) secret_content: Rc<Content>,
     pub(super) spare_key_id: String,
     names_made: Cell<usize>,
+    finder: OnceCell<Result<AhoCorasick, BuildError>>,
 }
 
 impl World {
@@ -48,49 +54,89 @@ impl World {
             configure: |config| config.registration = Registration::Open,
             ..Options::default()
         });
-        let (owner, stranger) = (hub.user(OWNER), hub.user("bob"));
-        let [label, user_agent] = ACCOUNT_MARKERS;
+        let people = [OWNER, STRANGER, READER, WRITER, REMOVED]
+            .map(|handle| Actor::new(handle, Who::Person(handle), &hub.user(handle)));
+        let owner = hub.anonymous().signing_as(OWNER, key_named(OWNER));
+        let [label, user_agent, agent] = ACCOUNT_MARKERS;
         let spare_key_id = owner.add_key("spare", label);
         let link = format!("token={}", owner.login_token());
         hub.anonymous().send("POST", "/login", &[("user-agent", user_agent)], link.as_bytes()).expect(303);
-
-        let mut actors = vec![
-            Actor::one_way("anonymous", Who::Nobody, OWNER, &hub.anonymous()),
-            Actor::one_way("an impostor", Who::Impostor, OWNER, &owner.signing_as(OWNER, key_named("bob"))),
-        ];
-        actors.extend(Actor::all_ways("a stranger", Who::Stranger, "bob", &stranger));
-        actors.push(Actor::one_way("the owner", Who::Owner, OWNER, &owner));
-        actors.extend(Actor::all_ways(
-            "the owner's second key",
-            Who::SpareKey,
-            OWNER,
+        owner.spawn_agent(agent, &[], "read");
+        let spare = Actor::new(
+            "alice's second key",
+            Who::Person(OWNER),
             &owner.signing_as(OWNER, key_named("spare")),
-        ));
+        );
+        let spare = Actor { rests_on_spare_key: true, ..spare };
+
+        let [_, stranger, reader, writer, _] = &people;
+        let mut actors = vec![
+            Actor::new("anonymous", Who::Nobody, &hub.anonymous()),
+            Actor::new("an impostor", Who::Impostor, &owner.signing_as(OWNER, key_named(STRANGER))),
+            stranger.by_git_password(),
+            stranger.by_cookie(),
+            reader.by_cookie(),
+            writer.by_git_password(),
+            spare.by_git_password(),
+            spare.by_cookie(),
+            spare,
+        ];
+        actors.splice(2..2, people);
 
         let secret_content = Rc::new(Content::new("zq"));
-        let world = Self {
-            secret: Target { name: SECRET_NAME.into(), visibility: None, content: secret_content.clone() },
-            open: Target {
-                name: "open".into(),
-                visibility: Some(Visibility::Public),
-                content: Rc::new(Content::new("plain")),
-            },
+        let target = |name: &str, visibility, content| Target {
+            name: name.into(),
+            visibility,
+            content,
+            has_grants: true,
+            is_in_agents_scope: true,
+        };
+        let mut world = Self {
+            secret: target(SECRET_NAME, None, secret_content.clone()),
+            open: target("open", Some(Visibility::Public), Rc::new(Content::new("plain"))),
             names_made: Cell::new(0),
+            finder: OnceCell::new(),
             secret_content,
             spare_key_id,
             actors,
             owner,
             hub,
         };
+        for target in [&world.secret, &world.open] {
+            world.hub.user(&target.content.friend());
+        }
         world.create(&world.open);
-        // A second public repo gives listings a next page.
-        world.copy_of(&world.open);
+        // A second public repo gives listings a next page, and an agent somewhere else to work.
+        let elsewhere = world.copy_of(&world.open).path();
+        let caller = world.owner.spawn_agent("elsewhere", &[&elsewhere], "write");
+        let who = Who::Agent { operator: OWNER, ceiling: Role::Write, scope: Scope::Elsewhere };
+        world.actors.push(Actor::new("an agent out of scope", who, &caller));
         world
     }
 
+    /// Adds the private repo, and the agents whose scope names it.
     pub(super) fn add_secret(&mut self) {
         self.secret.visibility = Some(Visibility::Private);
         self.create(&self.secret);
+        let scope = [self.secret.path(), self.open.path()];
+        scope.iter().for_each(|repo| self.owner.grant(repo, REMOVED, "write"));
+        for (name, operator, key, ceiling) in [
+            ("the owner's writing agent", OWNER, "spare", Role::Write),
+            ("a reader's writing agent", READER, READER, Role::Write),
+            ("a writer's reading agent", WRITER, WRITER, Role::Read),
+            ("an agent whose operator lost access", REMOVED, REMOVED, Role::Write),
+        ] {
+            let caller = self.owner.signing_as(operator, key_named(key));
+            let caller =
+                caller.spawn_agent(&self.new_name(), &scope.each_ref().map(String::as_str), ceiling.as_str());
+            let agent = Actor::new(name, Who::Agent { operator, ceiling, scope: Scope::Both }, &caller);
+            self.actors.push(Actor { rests_on_spare_key: key == "spare", ..agent });
+        }
+        // Whatever the server remembers of her access is warm when she loses it.
+        for repo in scope {
+            self.owner.signing_as(REMOVED, key_named(REMOVED)).get(&repo).expect(200);
+            self.owner.delete(&format!("/api/repos{repo}/collaborators/{REMOVED}")).expect(204);
+        }
     }
 
     pub(super) fn missing(&self) -> Target {
@@ -102,6 +148,19 @@ impl World {
         let body = json!({"name": target.name, "visibility": visibility, "description": target.content.marker("description")});
         self.owner.post("/api/repos", &body).expect(201);
         target.content.tree.push(&self.owner.git_url(&target.path()));
+        self.owner
+            .json(
+                "PUT",
+                &format!("{}/protected-branches/{}", target.api_path(), target.content.marker("pattern")),
+                &json!({}),
+            )
+            .expect(204);
+        self.owner.grant(&target.path(), &target.content.friend(), "read");
+        for (handle, role) in
+            [READER, WRITER].into_iter().filter_map(|handle| Some((handle, target.role_of(handle)?)))
+        {
+            self.owner.grant(&target.path(), handle, role.as_str());
+        }
     }
 
     /// A repo like `target`, for a write to use up. Its content is no secret.
@@ -109,6 +168,24 @@ impl World {
         let copy = Target { name: self.new_name(), content: self.open.content.clone(), ..target.clone() };
         self.create(&copy);
         copy
+    }
+
+    /// A credential like the actor's, for a write to use up, and good for `copy` if the actor's is for its original.
+    pub(super) fn stand_in(&self, actor: &Actor, copy: &Target) -> Caller {
+        match actor.who {
+            Who::Person(_) if actor.has_cookie() => actor.signer.sign_in(),
+            Who::Agent { operator, ceiling, scope: Scope::Both } => self
+                .owner
+                .signing_as(operator, key_named(operator))
+                .spawn_agent(&self.new_name(), &[&copy.path()], ceiling.as_str()),
+            _ => actor.caller.clone(),
+        }
+    }
+
+    /// Whether the actor may not read the private repo once it exists.
+    pub(super) fn is_outsider(&self, actor: &Actor) -> bool {
+        let secret = Target { visibility: Some(Visibility::Private), ..self.secret.clone() };
+        [Surface::Api, Surface::Git].into_iter().all(|surface| !secret.is_readable_by(actor, surface))
     }
 
     pub(super) fn new_name(&self) -> String {
@@ -124,12 +201,17 @@ impl World {
             .collect()
     }
 
+    pub(super) fn markers_in(&self, text: &str) -> Vec<String> {
+        let Ok(finder) = self.finder.get_or_init(|| AhoCorasick::new(self.markers())) else {
+            unreachable!("a few short words always fit an automaton")
+        };
+        let found = finder.find_overlapping_iter(text).filter_map(|found| text.get(found.range()));
+        found.collect::<BTreeSet<_>>().into_iter().map(String::from).collect()
+    }
+
     /// The markers that must not reach this actor on this surface.
     pub(super) fn hidden_from(&self, actor: &Actor, surface: Surface) -> Vec<String> {
-        let identity = actor.identity(surface);
-        let may_read = self.secret.visibility.is_some_and(|visibility| {
-            decide(visibility, identity.claims(), OWNER, PageKind::Repo).is_allowed()
-        });
+        let may_read = self.secret.is_readable_by(actor, surface);
         let mut hidden = Vec::new();
         if !may_read {
             hidden.push(SECRET_NAME.to_owned());
@@ -137,14 +219,27 @@ impl World {
         if !may_read || !Rc::ptr_eq(&self.secret.content, &self.secret_content) {
             hidden.extend(self.secret_content.markers());
         }
-        if identity.claims().is_none_or(|claims| claims.handle() != OWNER) {
+        if actor.identity(surface, &self.secret).claims().is_none_or(|claims| claims.handle() != OWNER) {
             hidden.extend(ACCOUNT_MARKERS.map(String::from));
+            hidden.extend(["friend", "pattern"].map(|field| self.secret_content.marker(field)));
         }
         hidden
     }
 }
 
 impl Target {
+    pub(super) fn role_of(&self, handle: &str) -> Option<Role> {
+        let role =
+            [(READER, Role::Read), (WRITER, Role::Write)].into_iter().find(|(holder, _)| *holder == handle);
+        role.filter(|_| self.has_grants && self.visibility.is_some()).map(|(_, role)| role)
+    }
+
+    fn is_readable_by(&self, actor: &Actor, surface: Surface) -> bool {
+        self.visibility.is_some_and(|visibility| {
+            decide(visibility, actor.identity(surface, self).claims(), OWNER, PageKind::Repo).is_allowed()
+        })
+    }
+
     pub(super) fn path(&self) -> String {
         format!("/{OWNER}/{}", self.name)
     }

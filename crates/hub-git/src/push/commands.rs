@@ -13,10 +13,10 @@ use crate::{Result, pkt_line};
 const MAX_COMMAND_BYTES: usize = 32 << 20;
 
 /// A null id stands for a ref that does not exist.
-pub(super) struct RefUpdate {
-    pub(super) name: BString,
-    pub(super) old: ObjectId,
-    pub(super) new: ObjectId,
+pub struct RefUpdate {
+    pub name: BString,
+    pub old: ObjectId,
+    pub new: ObjectId,
 }
 
 /// How the client asked to be answered.

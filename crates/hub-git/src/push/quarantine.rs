@@ -1,10 +1,11 @@
 //! A folder in which pushed objects wait, invisible to readers, until the push is accepted.
 
 use std::fs;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::ChildStdin;
 
+use gix::ObjectId;
 use tempfile::TempDir;
 
 use super::commands::Commands;
@@ -77,19 +78,8 @@ impl Quarantine {
 
     /// Checks that the objects are sound, and that everything the new refs reach is present.
     pub(super) fn verify(&mut self, commands: &Commands) -> Result<(), Refusal> {
-        let tips = commands.updates.iter().filter(|update| !update.new.is_null());
-        let tips: String = tips.map(|update| format!("{}\n", update.new)).collect();
-        let checked = self.indexing.take().map_or(Ok(()), Stream::finish).and_then(|()| {
-            let git = self.git_with_access().args([
-                "rev-list",
-                "--objects",
-                "--stdin",
-                "--not",
-                "--all",
-                "--quiet",
-            ]);
-            git.stream_with_input(tips.into_bytes())?.finish()
-        });
+        let indexed = self.indexing.take().map_or(Ok(()), Stream::finish);
+        let checked = indexed.and_then(|()| self.list_new(commands, &["--objects", "--quiet"])?.finish());
         checked.map_err(|error| match error {
             GitError::Failed(message) if commands.is_from_shallow_clone && !message.contains("fsck") => {
                 Refusal::of_push(
@@ -98,6 +88,34 @@ impl Quarantine {
             }
             other => Refusal::in_gits_words(other),
         })
+    }
+
+    pub(super) fn new_commits(&self, commands: &Commands) -> Result<Vec<ObjectId>> {
+        let lines = BufReader::new(self.list_new(commands, &[])?).lines();
+        lines
+            .filter_map(|line| line.map(|line| line.parse().ok()).transpose())
+            .collect::<io::Result<_>>()
+            .map_err(Into::into)
+    }
+
+    /// An `old` that the repository lacks is no ancestor.
+    pub(super) fn is_ancestor(&self, old: ObjectId, new: ObjectId) -> Result<bool> {
+        match self
+            .git_with_access()
+            .args(["merge-base", "--is-ancestor", &old.to_string(), &new.to_string()])
+            .output()
+        {
+            Err(GitError::Failed(_)) => Ok(false),
+            other => other.map(|_| true),
+        }
+    }
+
+    /// What the pushed refs reach, and no present ref does.
+    fn list_new(&self, commands: &Commands, options: &[&str]) -> Result<Stream> {
+        let tips = commands.updates.iter().filter(|update| !update.new.is_null());
+        let tips: String = tips.map(|update| format!("{}\n", update.new)).collect();
+        let git = self.git_with_access().arg("rev-list").args(options).args(["--stdin", "--not", "--all"]);
+        git.stream_with_input(tips.into_bytes())
     }
 
     /// A git that sees the repository's objects and these.

@@ -55,41 +55,26 @@ impl From<GitError> for Refusal {
     }
 }
 
-/// The outcome of a push.
-pub struct Report {
-    commands: Commands,
-    outcome: Result<(), Refusal>,
-}
-
-impl Report {
-    pub(super) fn new(commands: Commands, outcome: Result<(), Refusal>) -> Self {
-        Self { commands, outcome }
-    }
-
-    pub fn changed_refs(&self) -> bool {
-        self.outcome.is_ok() && !self.commands.updates.is_empty()
-    }
-
-    fn encode(&self) -> Vec<u8> {
-        let mut status = pkt_line::encode(b"unpack ok\n");
-        for update in &self.commands.updates {
-            let (verdict, end) = match &self.outcome {
-                Ok(()) => ("ok ", "\n".to_owned()),
-                Err(Refusal { culprit: Some(other), .. }) if *other != update.name => {
-                    ("ng ", format!(" a push is applied whole or not at all, and {other:.200} was refused\n"))
-                }
-                Err(Refusal { reason, .. }) => ("ng ", format!(" {reason}\n")),
-            };
-            status.extend(pkt_line::encode(&[verdict.as_bytes(), &update.name, end.as_bytes()].concat()));
-        }
-        status.extend(pkt_line::FLUSH);
-        match self.commands.framing {
-            Framing::Silent => Vec::new(),
-            Framing::Plain => status,
-            Framing::SideBand => {
-                let packets = status.chunks(pkt_line::MAX_PAYLOAD).flat_map(data_packet);
-                packets.chain(pkt_line::FLUSH.iter().copied()).collect()
+/// The status of each ref, framed as the client asked.
+pub(super) fn encode(commands: &Commands, refusal: Option<&Refusal>) -> Vec<u8> {
+    let mut status = pkt_line::encode(b"unpack ok\n");
+    for update in &commands.updates {
+        let (verdict, end) = match refusal {
+            None => ("ok ", "\n".to_owned()),
+            Some(Refusal { culprit: Some(other), .. }) if *other != update.name => {
+                ("ng ", format!(" a push is applied whole or not at all, and {other:.200} was refused\n"))
             }
+            Some(Refusal { reason, .. }) => ("ng ", format!(" {reason}\n")),
+        };
+        status.extend(pkt_line::encode(&[verdict.as_bytes(), &update.name, end.as_bytes()].concat()));
+    }
+    status.extend(pkt_line::FLUSH);
+    match commands.framing {
+        Framing::Silent => Vec::new(),
+        Framing::Plain => status,
+        Framing::SideBand => {
+            let packets = status.chunks(pkt_line::MAX_PAYLOAD).flat_map(data_packet);
+            packets.chain(pkt_line::FLUSH.iter().copied()).collect()
         }
     }
 }
@@ -106,9 +91,9 @@ pub struct PushResponse {
 }
 
 impl PushResponse {
-    pub(super) fn working(framing: Framing, work: impl FnOnce() -> Report + Send + 'static) -> Result<Self> {
+    pub(super) fn working(framing: Framing, work: impl FnOnce() -> Vec<u8> + Send + 'static) -> Result<Self> {
         let (sender, receiver) = mpsc::channel();
-        std::thread::Builder::new().name("push".into()).spawn(move || sender.send(work().encode()))?;
+        std::thread::Builder::new().name("push".into()).spawn(move || sender.send(work()))?;
         Ok(Self { framing, awaited: Some(receiver), ready: Cursor::default() })
     }
 }

@@ -1,22 +1,14 @@
 //! MSign as the server enforces it, registration, and keys.
 
 use hub_sign::{Authorization, Message, Target};
-use hub_store::gated::Registration;
 use hub_testkit::{Options, TestHub, key_named};
 use serde_json::json;
 
-use crate::{API, Fixture, REPO, column};
+use crate::{API, Fixture, REPO, column, open_hub};
 
 fn header(method: &str, url: &str, skew: i64, body: &[u8]) -> String {
     let message = Message::request(method, &Target::from_url(url).unwrap(), hub_sign::now() + skew, body);
     Authorization::sign(&key_named("alice"), "alice", &message).to_string()
-}
-
-fn open_hub() -> TestHub {
-    TestHub::with(Options {
-        configure: |config| config.registration = Registration::Open,
-        ..Options::default()
-    })
 }
 
 #[test]

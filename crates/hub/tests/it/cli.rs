@@ -4,9 +4,10 @@ use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
 
-use hub_store::gated::Registration;
-use hub_testkit::{Caller, Options, TestHub, WorkTree};
+use hub_testkit::{Caller, TestHub, WorkTree};
 use serde_json::Value;
+
+use crate::open_hub;
 
 const HUB: &str = env!("CARGO_BIN_EXE_hub");
 
@@ -76,13 +77,6 @@ impl Drop for Server {
         self.0.kill().unwrap();
         self.0.wait().unwrap();
     }
-}
-
-pub(crate) fn open_hub() -> TestHub {
-    TestHub::with(Options {
-        configure: |config| config.registration = Registration::Open,
-        ..Options::default()
-    })
 }
 
 #[test]

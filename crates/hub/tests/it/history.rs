@@ -215,3 +215,16 @@ fn blame_names_the_commit_of_each_line() {
     assert_eq!(Value::from_iter(ranges), json!([[1, 2, first], [3, 1, second], [4, 1, first]]));
     assert_eq!(fixture.page("/blame/main/-f").attributes("id"), ["main", "L1", "L2", "L3", "L4"]);
 }
+
+#[test]
+fn no_ref_goes_missing_while_refs_are_packed() {
+    let fixture = Fixture::seeded();
+    let tip = fixture.tree.git(&["rev-parse", "HEAD"]);
+    let script: String = (1..400).map(|n| format!("create refs/heads/topic/{n}/work {tip}\n")).collect();
+    fixture.tree.pipe(&["update-ref", "--stdin"], script.as_bytes());
+    fixture.tree.push(&fixture.remote());
+    for _ in 0..30 {
+        let refs = fixture.page("/info/refs?service=git-receive-pack").expect(200);
+        assert_eq!(refs.text().matches(" refs/heads/").count(), 400);
+    }
+}

@@ -1,8 +1,11 @@
 //! The product, tested through its sockets and its command line.
 #![cfg(test)]
 
+mod access;
+mod agents;
 mod auth;
 mod awkward;
+mod browser;
 mod cli;
 mod files;
 mod history;
@@ -12,6 +15,7 @@ mod push;
 mod repos;
 mod transport;
 
+use hub_store::gated::Registration;
 use hub_testkit::{Caller, Options, TestHub, WorkTree};
 use serde_json::Value;
 
@@ -63,6 +67,13 @@ impl Fixture {
     fn api(&self, path: &str) -> Value {
         self.alice.get_json(&format!("{API}{path}"))
     }
+}
+
+fn open_hub() -> TestHub {
+    TestHub::with(Options {
+        configure: |config| config.registration = Registration::Open,
+        ..Options::default()
+    })
 }
 
 /// One string field of each item of a list.

@@ -1,0 +1,128 @@
+//! Who else may use a repo, and which branches nobody may rewrite.
+
+use diesel::prelude::*;
+use hub_policy::class::{Access, OwnerOnly};
+use hub_policy::{Role, fold_name};
+use jiff::Timestamp;
+
+use super::RepoHandle;
+use crate::db::Conn;
+use crate::error::{Result, StoreError};
+use crate::names::{BranchPattern, Handle, lookup_key};
+use crate::schema::{agents, grants, identities, protected_branches};
+use crate::values::{now, timestamp};
+
+const MAX_COLLABORATORS: i64 = 1000;
+const MAX_PATTERNS: i64 = 100;
+
+pub struct Collaborator {
+    pub handle: Handle,
+    pub role: Role,
+    pub created_at: Timestamp,
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub fn protected_branches(&self) -> Result<Vec<BranchPattern>> {
+        let patterns = protected_branches::table.filter(protected_branches::repo_id.eq(self.id.as_str()));
+        let patterns = patterns.order(protected_branches::pattern).select(protected_branches::pattern);
+        Ok(self.store.db().read(|conn| patterns.load(conn))?.into_iter().map(BranchPattern).collect())
+    }
+}
+
+impl RepoHandle<OwnerOnly> {
+    pub fn collaborators(&self) -> Result<Vec<Collaborator>> {
+        let rows: Vec<(String, String, i64)> = self.store.db().read(|conn| {
+            grants::table
+                .inner_join(identities::table)
+                .filter(grants::repo_id.eq(self.id.as_str()))
+                .order(identities::folded_handle)
+                .select((identities::handle, grants::role, grants::created_at))
+                .load(conn)
+        })?;
+        let collaborators = rows.into_iter().filter_map(|(handle, role, at)| {
+            Some(Collaborator {
+                handle: Handle(handle),
+                role: Role::from_stored(&role)?,
+                created_at: timestamp(at),
+            })
+        });
+        Ok(collaborators.collect())
+    }
+
+    /// Gives a person `role`, in the place of any that they had.
+    pub fn grant(&self, handle: &str, role: Role) -> Result<Collaborator> {
+        if fold_name(handle) == self.repo.owner.folded() {
+            return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
+        }
+        self.change(|conn| {
+            let nobody = || StoreError::NotFound(format!("No person here has the handle `{handle:.60}`. An agent gets its access from its operator."));
+            let (id, handle) = person(conn, handle)?.ok_or_else(nobody)?;
+            let (repo, grant) = (self.id.as_str(), grants::table.find((self.id.as_str(), &id)));
+            if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {
+                if grants::table.filter(grants::repo_id.eq(repo)).count().get_result::<i64>(conn)? >= MAX_COLLABORATORS {
+                    return Err(StoreError::Conflict(format!("A repo has at most {MAX_COLLABORATORS} collaborators.")));
+                }
+                let row = (grants::repo_id.eq(repo), grants::identity_id.eq(&id), grants::role.eq(role.as_str()), grants::created_at.eq(now()));
+                diesel::insert_into(grants::table).values(row).execute(conn)?;
+            }
+            Ok(Collaborator { handle: Handle(handle), role, created_at: timestamp(grant.select(grants::created_at).first(conn)?) })
+        })
+    }
+
+    pub fn remove_grant(&self, handle: &str) -> Result<()> {
+        self.change(|conn| {
+            let (id, _) = person(conn, handle)?.unwrap_or_default();
+            match diesel::delete(grants::table.find((self.id.as_str(), id))).execute(conn)? {
+                0 => Err(StoreError::NotFound(format!("`{handle:.60}` is not a collaborator here."))),
+                _ => Ok(()),
+            }
+        })
+    }
+
+    pub fn protect(&self, pattern: &BranchPattern) -> Result<()> {
+        use protected_branches::dsl;
+        self.change(|conn| {
+            diesel::delete(dsl::protected_branches.find((self.id.as_str(), pattern.as_str())))
+                .execute(conn)?;
+            if dsl::protected_branches
+                .filter(dsl::repo_id.eq(self.id.as_str()))
+                .count()
+                .get_result::<i64>(conn)?
+                >= MAX_PATTERNS
+            {
+                return Err(StoreError::Conflict(format!(
+                    "A repo has at most {MAX_PATTERNS} patterns: let `*` cover several branches."
+                )));
+            }
+            let row = (dsl::repo_id.eq(self.id.as_str()), dsl::pattern.eq(pattern.as_str()));
+            Ok(diesel::insert_into(dsl::protected_branches).values(row).execute(conn).map(drop)?)
+        })
+    }
+
+    pub fn unprotect(&self, pattern: &BranchPattern) -> Result<()> {
+        self.change(|conn| {
+            match diesel::delete(protected_branches::table.find((self.id.as_str(), pattern.as_str())))
+                .execute(conn)?
+            {
+                0 => Err(StoreError::NotFound(format!("`{pattern}` is not among the protected patterns."))),
+                _ => Ok(()),
+            }
+        })
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.store.db().write(|conn| super::lock(conn, &self.id).and_then(|()| change(conn)))
+    }
+}
+
+/// The id and handle of an identity that is no agent.
+fn person(conn: &mut Conn, handle: &str) -> QueryResult<Option<(String, String)>> {
+    identities::table
+        .left_join(agents::table)
+        .filter(
+            identities::folded_handle.eq(lookup_key(handle)).and(agents::identity_id.nullable().is_null()),
+        )
+        .select((identities::id, identities::handle))
+        .first(conn)
+        .optional()
+}

@@ -1,0 +1,153 @@
+//! Headless Chromium, driven over WebDriver.
+
+use std::io::{BufRead, BufReader};
+use std::os::unix::fs::MetadataExt;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::{Answer, Caller};
+
+/// Set this to fail, instead of skipping, where there is no browser.
+const REQUIRE_VARIABLE: &str = "HUB_TEST_REQUIRE_BROWSER";
+const FLAGS: [&str; 9] = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-dev-shm-usage",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--window-size=1280,1600",
+];
+const PATIENCE: Duration = Duration::from_secs(60);
+/// The key under which WebDriver names an element.
+const ELEMENT: &str = "element-6066-11e4-a52e-4f735466cecf";
+
+pub struct Browser {
+    driver: Child,
+    client: Caller,
+    session: String,
+    _profile: TempDir,
+}
+
+impl Browser {
+    /// `None` if `chromedriver` is not on the path.
+    pub fn start() -> Option<Self> {
+        let started =
+            Command::new("chromedriver").arg("--port=0").stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
+        let Ok(mut driver) = started else {
+            assert!(std::env::var_os(REQUIRE_VARIABLE).is_none(), "chromedriver is not on the path");
+            eprintln!("skipped: chromedriver is not on the path");
+            return None;
+        };
+        let mut lines = BufReader::new(driver.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
+        let greeting = lines.find(|line| line.contains("started successfully on port")).unwrap();
+        let url = format!("http://127.0.0.1:{}", greeting.trim_matches(|c: char| !c.is_ascii_digit()));
+
+        let profile = tempfile::tempdir().unwrap();
+        let mut flags = FLAGS.map(String::from).to_vec();
+        flags.push(format!("--user-data-dir={}", profile.path().display()));
+        // Chromium's sandbox refuses to start as root.
+        flags.extend((profile.path().metadata().unwrap().uid() == 0).then(|| "--no-sandbox".into()));
+
+        let mut browser = Self {
+            driver,
+            client: Caller::anonymous(&url, &url),
+            session: "/session".into(),
+            _profile: profile,
+        };
+        let wanted =
+            json!({"goog:chromeOptions": {"args": flags}, "timeouts": {"implicit": PATIENCE.as_millis()}});
+        let session = browser.command("", &json!({"capabilities": {"alwaysMatch": wanted}}));
+        browser.session = format!("/session/{}", session["sessionId"].as_str().unwrap());
+        Some(browser)
+    }
+
+    pub fn open(&self, url: &str) -> &Self {
+        self.command("/url", &json!({"url": url}));
+        self
+    }
+
+    /// Clicks the first link, button, label or menu that reads `text`, and waits for any page that it loads.
+    #[track_caller]
+    pub fn click(&self, text: &str) -> &Self {
+        let element = self.find(
+            "xpath",
+            &format!(
+                "//*[self::a or self::button or self::summary or self::label][normalize-space()='{text}']"
+            ),
+        );
+        self.press(&element)
+    }
+
+    #[track_caller]
+    pub fn click_on(&self, selector: &str) -> &Self {
+        self.press(&self.find("css selector", selector))
+    }
+
+    /// Replaces what the field named `name` holds.
+    #[track_caller]
+    pub fn fill(&self, name: &str, text: &str) -> &Self {
+        let element = self.find("css selector", &format!("[name='{name}']:not([type=hidden])"));
+        self.command(&format!("{element}/clear"), &json!({}));
+        self.command(&format!("{element}/value"), &json!({"text": text}));
+        self
+    }
+
+    /// Waits until the page shows `text`.
+    #[track_caller]
+    pub fn sees(&self, text: &str) -> &Self {
+        let started = Instant::now();
+        loop {
+            let shown = self.try_script("return document.body.innerText").text();
+            if shown.contains(text) {
+                return self;
+            }
+            assert!(started.elapsed() < PATIENCE, "`{text}` is not in {shown}");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    /// The HTTP status of the page on show.
+    pub fn status(&self) -> Value {
+        self.evaluate("performance.getEntriesByType('navigation')[0].responseStatus")
+    }
+
+    #[track_caller]
+    pub fn evaluate(&self, expression: &str) -> Value {
+        self.try_script(&format!("return {expression}")).expect(200).json()["value"].take()
+    }
+
+    #[track_caller]
+    fn press(&self, element: &str) -> &Self {
+        self.command(&format!("{element}/click"), &json!({}));
+        self
+    }
+
+    #[track_caller]
+    fn find(&self, using: &str, value: &str) -> String {
+        let found = self.command("/element", &json!({"using": using, "value": value}));
+        format!("/element/{}", found[ELEMENT].as_str().unwrap())
+    }
+
+    fn try_script(&self, script: &str) -> Answer {
+        self.client.post(&format!("{}/execute/sync", self.session), &json!({"script": script, "args": []}))
+    }
+
+    #[track_caller]
+    fn command(&self, path: &str, body: &Value) -> Value {
+        self.client.post(&format!("{}{path}", self.session), body).expect(200).json()["value"].take()
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        self.client.delete(&self.session);
+        self.driver.kill().ok();
+        self.driver.wait().ok();
+    }
+}
