@@ -62,7 +62,7 @@ function markLines() {
 /** A click on a line's number chooses it without scrolling, and with Shift extends the choice.
  * @param {MouseEvent} event @returns {void} */
 function chooseLine(event) {
-  const link = event.target instanceof Element && event.target.closest(".code th a");
+  const link = event.target instanceof Element && event.target.closest('.code th a[href^="#L"]');
   if (!link || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   const [first] = chosenLines();
@@ -70,6 +70,14 @@ function chooseLine(event) {
   markLines();
 }
 
+/** Ctrl or Cmd with Enter presses a form's main button. @param {KeyboardEvent} event @returns {void} */
+function sendOnShortcut(event) {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey) || !(event.target instanceof HTMLTextAreaElement)) return;
+  if (event.target.form) all("button.primary", event.target.form)[0]?.click();
+}
+
+document.addEventListener("keydown", sendOnShortcut);
+all("[data-submit]").forEach((select) => select.addEventListener("change", () => select.closest("form")?.requestSubmit()));
 all("[data-copy]").forEach(enableCopy);
 all("[data-filter]").forEach(enableFilter);
 document.addEventListener("click", (event) => closeMenus(event.target));

@@ -9,15 +9,19 @@
 
 use hub_http::store::{RepoChanges, RepoHandle};
 use hub_policy::Permit;
-use hub_policy::class::{GitFetch, GitPush, OwnerOnly, Read};
+use hub_policy::class::{GitFetch, GitPropose, OwnerOnly, Read};
 
 fn main() {}
 
-fn what_each_class_may_do(read: RepoHandle<Read>, mut own: RepoHandle<OwnerOnly>, push: RepoHandle<GitPush>) {
+fn what_each_class_may_do(
+    read: RepoHandle<Read>,
+    mut own: RepoHandle<OwnerOnly>,
+    push: RepoHandle<GitPropose>,
+) {
     read.git().ok();
     own.update(RepoChanges::default()).ok();
     own.delete().ok();
-    push.push(&mut std::io::empty()).ok();
+    push.push(&mut std::io::empty(), String::new()).ok();
 }
 
 fn forgeries(read: RepoHandle<Read>, fetch: RepoHandle<GitFetch>, permit: Permit<Read>) {
@@ -45,8 +49,12 @@ fn forgeries(read: RepoHandle<Read>, fetch: RepoHandle<GitFetch>, permit: Permit
     let _ = read.update(RepoChanges::default());
     #[cfg(case = "delete_by_read_handle")]
     let _ = read.delete();
+    #[cfg(case = "merge_by_read_handle")]
+    let _ = read.merge(1, hub_http::git::MergeMethod::Merge, None);
+    #[cfg(case = "sessions_by_read_handle")]
+    let _ = read.session("");
     #[cfg(case = "push_by_fetch_handle")]
-    let _ = fetch.push(&mut std::io::empty());
+    let _ = fetch.push(&mut std::io::empty(), String::new());
     #[cfg(case = "name_the_store")]
     let _: Option<hub_http::store::Store> = None;
     #[cfg(case = "name_the_admin_door")]

@@ -5,7 +5,10 @@
 mod actor;
 mod call;
 mod content;
+mod disposable;
 mod doors;
+mod furnish;
+mod inner_gates;
 mod report;
 mod router;
 mod sweep;
@@ -60,6 +63,7 @@ pub fn run(subject: &Subject) -> Result<Report> {
     let mut sweep = Sweep::new(&routes, &mut report);
     sweep.run(&world, &[&world.secret, &world.open, &world.missing()], Check::Sweep, Writes::All);
     sweep.borrow_ids(&world, &world.open, Check::Sweep);
+    inner_gates::check(&world, &mut sweep);
     if routes.len() == subject.routes.len() {
         sweep.require_every_marker_seen(&world);
     }

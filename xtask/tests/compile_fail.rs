@@ -1,7 +1,7 @@
 //! Each forgery in `examples/forgery.rs` must fail to compile, for the right reason.
 #![cfg(test)]
 
-const CASES: [(&str, &str); 13] = [
+const CASES: [(&str, &str); 15] = [
     ("build_a_permit", "fields `kind` and `class` of struct `Permit` are private"),
     ("copy_a_permit", "no method named `clone`"),
     ("invent_a_class", "Sealed` is not satisfied"),
@@ -11,6 +11,8 @@ const CASES: [(&str, &str); 13] = [
     ("read_a_repos_id", "field `id` of struct `RepoHandle` is private"),
     ("update_by_read_handle", "no method named `update`"),
     ("delete_by_read_handle", "no method named `delete`"),
+    ("merge_by_read_handle", "no method named `merge`"),
+    ("sessions_by_read_handle", "no method named `session`"),
     ("push_by_fetch_handle", "no method named `push`"),
     ("name_the_store", "cannot find type `Store`"),
     ("name_the_admin_door", "cannot find type `Admin`"),

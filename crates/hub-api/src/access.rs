@@ -1,7 +1,7 @@
 //! Collaborators and protected branches.
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, BranchPattern};
+use hub_http::store::{self, Protection};
 use hub_http::{Json, Method, NoContent, Request, Result, Route};
 use hub_policy::PageKind::Settings;
 use serde::{Deserialize, Serialize};
@@ -27,6 +27,7 @@ pub(crate) fn routes() -> Vec<Route> {
             "R/protected-branches/{pattern*}",
             "Protect branches against force-pushes and deletion",
         )
+        .json::<Protect>(json!({"require_approval": true}))
         .repo(Settings, protect),
         Api.route(Method::DELETE, "R/protected-branches/{pattern*}", "Stop protecting branches")
             .repo(Settings, unprotect),
@@ -45,8 +46,21 @@ pub enum Role {
 #[derive(Serialize, ToSchema)]
 pub struct Access {
     collaborators: Vec<Collaborator>,
-    /// Branch names, in which `*` stands for any characters.
-    protected_branches: Vec<String>,
+    protected_branches: Vec<ProtectedBranch>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ProtectedBranch {
+    /// A branch's name, in which `*` stands for any characters.
+    pattern: String,
+    require_approval: bool,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Protect {
+    /// Whether the branches also refuse pushes, and take only approved proposals.
+    require_approval: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -65,7 +79,14 @@ struct Grant {
 pub fn load(repo: &Owned) -> Result<Access> {
     Ok(Access {
         collaborators: repo.collaborators()?.into_iter().map(Collaborator::from).collect(),
-        protected_branches: repo.protected_branches()?.iter().map(BranchPattern::to_string).collect(),
+        protected_branches: repo
+            .protected_branches()?
+            .into_iter()
+            .map(|each| ProtectedBranch {
+                pattern: each.pattern.to_string(),
+                require_approval: each.requires_approval,
+            })
+            .collect(),
     })
 }
 
@@ -83,7 +104,8 @@ fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {
 }
 
 fn protect(request: &Request, repo: Owned) -> Result<NoContent> {
-    repo.protect(&request.param_text("pattern").parse()?)?;
+    let requires_approval = request.json_or_default::<Protect>()?.require_approval;
+    repo.protect(&Protection { pattern: request.param_text("pattern").parse()?, requires_approval })?;
     Ok(NoContent)
 }
 

@@ -44,7 +44,7 @@ pub struct Person {
 
 #[derive(Clone, Serialize, ToSchema)]
 pub struct CommitBrief {
-    id: String,
+    pub id: String,
     /// The first line of the message, up to 300 characters.
     subject: String,
     author: Person,
@@ -105,7 +105,14 @@ impl CommitBrief {
         Ok(ids.iter().filter_map(|id| briefs.get(id).cloned()).collect())
     }
 
-    fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Pusher>) -> Self {
+    /// For ids from the database: git removes in time what a force-push left behind.
+    pub(crate) fn load_present(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
+        let git = repo.git()?;
+        let present = ids.iter().filter_map(|id| git.commit_behind(*id).transpose());
+        Self::load_all(repo, &present.collect::<Result<Vec<_>, _>>()?)
+    }
+
+    fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Actor>) -> Self {
         let trailers = commit.trailers();
         let values = |wanted| {
             trailers.iter().filter(|(kind, _)| *kind == wanted).map(|(_, value)| value.clone()).collect()

@@ -39,14 +39,19 @@ pub struct Comparison {
     /// How many commits only `base` has.
     behind: usize,
     /// The newest 250 of the commits that only `head` has.
-    commits: Vec<CommitBrief>,
+    pub commits: Vec<CommitBrief>,
     pub diff: Option<Diff>,
 }
 
 /// A revision alone is compared with the default branch.
 pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
-    let (git, range) = (repo.git()?, request.param("range"));
+    let range = request.param("range");
     let (base, head) = split(&range).unwrap_or((b"HEAD", &range));
+    between(request, repo, base, head)
+}
+
+pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> Result<Comparison> {
+    let git = repo.git()?;
     let ((base, base_id), (head, head_id)) = (resolve_commit(git, base)?, resolve_commit(git, head)?);
     let apart = divergence(repo, base_id, head_id)?;
     let listed = apart.merge_base.map_or(0, |_| apart.ahead.len().min(MAX_COMMITS));

@@ -1,9 +1,11 @@
 //! Diffs, a page of files at a time. Whatever is cut here is whole in the raw patch.
 
+use std::sync::Arc;
+
 use hub_code::{MAX_LINE_CHARS, decode, shorten};
 use hub_http::Surface::Api;
 use hub_http::git::{self, Change, ChangeKind, EntryKind, LineDiff, ObjectId, Reader};
-use hub_http::store::CacheKey;
+use hub_http::store::{CacheKey, DiffSide};
 use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -12,6 +14,7 @@ use utoipa::ToSchema;
 use crate::blob::MAX_TEXT_BYTES;
 use crate::commits::{self, clip};
 use crate::list::{self, PAGING};
+use crate::place::slug;
 use crate::{Readable, media};
 
 const FILES_PER_PAGE: usize = 100;
@@ -86,6 +89,7 @@ enum Content {
 #[derive(Serialize, ToSchema)]
 struct Side {
     path: String,
+    path_slug: String,
     mode: String,
     id: String,
     href: Href,
@@ -139,17 +143,12 @@ pub(crate) fn between(
 ) -> Result<Diff> {
     let (git, home) = (repo.git()?, Href::repo(repo.repo()));
     let window = list::window(request, FILES_PER_PAGE)?;
-    let key = CacheKey { object: new, detail: old.map(|old| old.as_slice().to_vec()).unwrap_or_default() };
-    let changes = repo.cached(key, || {
-        let changes = git.changes(old, new)?;
-        let size = changes.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
-        Ok::<_, Problem>((changes, size))
-    })?;
+    let changes = changes(repo, old, new)?;
     let side = |side: &Option<git::Side>, commit: Option<ObjectId>| {
         let (side, commit) = side.as_ref().zip(commit)?;
         let href = |family| home.join(family).join(commit.to_string()).join(&side.path);
         let (path, mode, id) = (side.path.to_string(), side.node.mode.to_string(), side.node.id.to_string());
-        Some(Side { path, mode, id, href: href("blob"), raw_href: href("raw") })
+        Some(Side { path, path_slug: slug(&side.path), mode, id, href: href("blob"), raw_href: href("raw") })
     };
 
     let (mut items, mut lines, mut bytes) = (Vec::new(), 0, 0);
@@ -173,7 +172,22 @@ pub(crate) fn between(
     })
 }
 
+pub(crate) fn changes(repo: &Readable, old: Option<ObjectId>, new: ObjectId) -> Result<Arc<Vec<Change>>> {
+    let key = CacheKey { object: new, detail: old.map(|old| old.as_slice().to_vec()).unwrap_or_default() };
+    repo.cached(key, || {
+        let changes = repo.git()?.changes(old, new)?;
+        let size = changes.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
+        Ok::<_, Problem>((changes, size))
+    })
+}
+
 impl FileDiff {
+    /// The file's exact name on one side, as it is written in a URL.
+    pub fn path_slug(&self, side: DiffSide) -> Option<&str> {
+        let side = if side == DiffSide::Old { &self.old } else { &self.new };
+        side.as_ref().map(|side| side.path_slug.as_str())
+    }
+
     fn empty(change: &Change, old: Option<Side>, new: Option<Side>) -> Self {
         let status = match change.kind() {
             ChangeKind::Added => Status::Added,
@@ -244,7 +258,7 @@ impl FileDiff {
 }
 
 /// `None` if it is too large to compare.
-fn read(git: &Reader, node: Option<git::Node>) -> Result<Option<Vec<u8>>> {
+pub(crate) fn read(git: &Reader, node: Option<git::Node>) -> Result<Option<Vec<u8>>> {
     Ok(match node {
         None => Some(Vec::new()),
         Some(node) if node.kind() == EntryKind::Submodule => {

@@ -3,9 +3,9 @@
 use hub_http::Surface::Git;
 use hub_http::git::Protocol;
 use hub_http::store::RepoHandle;
-use hub_http::{Input, Request, Response, Result, Route};
+use hub_http::{Href, Input, Request, Response, Result, Route};
 use hub_policy::PageKind;
-use hub_policy::class::{GitFetch, GitPush};
+use hub_policy::class::{GitFetch, GitPropose};
 
 const FETCH_ADVERTISEMENT: &str = "application/x-git-upload-pack-advertisement";
 const FETCH_RESULT: &str = "application/x-git-upload-pack-result";
@@ -21,15 +21,15 @@ pub(crate) fn routes() -> Vec<Route> {
         Git.get("R/info/refs", "Begin a push")
             .only_with_query("service=git-receive-pack")
             .download(PUSH_ADVERTISEMENT)
-            .repo(PageKind::Push, advertise_push),
+            .repo(PageKind::PushProposal, advertise_push),
         Git.post("R/git-upload-pack", "Clone or fetch")
             .input(Input::Git("application/x-git-upload-pack-request"))
             .download(FETCH_RESULT)
             .repo(PageKind::Fetch, fetch),
-        Git.post("R/git-receive-pack", "Push")
+        Git.post("R/git-receive-pack", "Push; each ref outside refs/for/ also needs the kind Push")
             .input(Input::Git("application/x-git-receive-pack-request"))
             .download(PUSH_RESULT)
-            .repo(PageKind::Push, push),
+            .repo(PageKind::PushProposal, push),
     ]
 }
 
@@ -37,7 +37,7 @@ fn advertise_fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Resp
     Ok(Response::bytes(FETCH_ADVERTISEMENT, repo.advertise(protocol(request))?))
 }
 
-fn advertise_push(_: &Request, repo: RepoHandle<GitPush>) -> Result<Response> {
+fn advertise_push(_: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
     Ok(Response::bytes(PUSH_ADVERTISEMENT, repo.advertise()?))
 }
 
@@ -45,8 +45,9 @@ fn fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
     Ok(Response::stream(FETCH_RESULT, repo.fetch(protocol(request), request.git_body()?)?, None))
 }
 
-fn push(request: &Request, repo: RepoHandle<GitPush>) -> Result<Response> {
-    Ok(Response::stream(PUSH_RESULT, repo.push(&mut request.git_stream()?)?, None))
+fn push(request: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
+    let url = format!("{}{}", request.origin().url(), Href::repo(repo.repo()));
+    Ok(Response::stream(PUSH_RESULT, repo.push(&mut request.git_stream()?, url)?, None))
 }
 
 fn protocol(request: &Request) -> Protocol {

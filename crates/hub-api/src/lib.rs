@@ -7,34 +7,55 @@ pub mod access;
 pub mod account;
 pub mod agents;
 pub mod archive;
+pub mod assets;
 mod auth;
 pub mod blame;
 pub mod blob;
 pub mod commits;
 pub mod compare;
 pub mod diff;
+pub mod feed;
 mod git;
 mod health;
+mod line_comments;
 pub mod list;
 mod media;
+pub mod message;
+pub mod mists;
 mod openapi;
 pub mod place;
+pub mod proposals;
 pub mod raw;
 pub mod refs;
+pub mod releases;
 pub mod repos;
+pub mod sessions;
 mod submodules;
+pub mod threads;
 pub mod time;
+pub mod timeline;
 pub mod tree;
 pub mod users;
 pub mod view;
 pub mod work;
 
-use hub_http::Route;
+use hub_http::store::RepoHandle;
+use hub_http::{Result, Route};
+use hub_policy::{PageKind, class};
 
 /// A repo opened for reading.
-pub type Readable = hub_http::store::RepoHandle<hub_policy::class::Read>;
+pub type Readable = RepoHandle<class::Read>;
+/// A repo opened for taking part in its conversations.
+pub type Joined = RepoHandle<class::TakePart>;
+/// A repo opened by one of its writers.
+pub type Writable = RepoHandle<class::Write>;
 /// A repo opened by its owner.
-pub type Owned = hub_http::store::RepoHandle<hub_policy::class::OwnerOnly>;
+pub type Owned = RepoHandle<class::OwnerOnly>;
+
+/// For showing what a change has made. The policy is asked again.
+pub fn readable<A: class::Access>(repo: &RepoHandle<A>) -> Result<Readable> {
+    Ok(repo.reopen(PageKind::Repo)?)
+}
 
 /// This crate's part of the route table.
 pub fn routes() -> Vec<Route> {
@@ -43,18 +64,26 @@ pub fn routes() -> Vec<Route> {
         account::routes(),
         agents::routes(),
         archive::routes(),
+        assets::routes(),
         auth::routes(),
         blame::routes(),
         blob::routes(),
         commits::routes(),
         compare::routes(),
         diff::routes(),
+        feed::routes(),
         git::routes(),
         health::routes(),
+        mists::routes(),
         openapi::routes(),
+        proposals::routes(),
         raw::routes(),
         refs::routes(),
+        releases::routes(),
         repos::routes(),
+        sessions::routes(),
+        threads::routes(),
+        timeline::routes(),
         tree::routes(),
         users::routes(),
         view::routes(),

@@ -28,6 +28,26 @@ impl<T> List<T> {
         Self { items, next_cursor: None }
     }
 
+    /// Asks `load` for one item more than the page holds, to learn whether another page follows.
+    pub(crate) fn paged(
+        request: &Request,
+        default_limit: usize,
+        load: impl FnOnce(Window) -> Result<Vec<T>>,
+    ) -> Result<Self> {
+        let Window { skip, take } = window(request, default_limit)?;
+        let mut items = load(Window { skip, take: take + 1 })?;
+        let next_cursor = (items.len() > take).then(|| (skip + take).to_string());
+        items.truncate(take);
+        Ok(Self { items, next_cursor })
+    }
+
+    pub(crate) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U>) -> Result<List<U>> {
+        Ok(List {
+            items: self.items.into_iter().map(convert).collect::<Result<_>>()?,
+            next_cursor: self.next_cursor,
+        })
+    }
+
     /// The page of `all` that the request asks for, each item made only if it is on that page.
     pub(crate) fn page_of<S>(
         request: &Request,

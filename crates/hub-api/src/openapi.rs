@@ -68,8 +68,14 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
             },
         },
     });
-    if let (Input::Json(schema, example), Some(fields)) = (route.input(), operation.as_object_mut()) {
-        let content = json!({"application/json": {"schema": define(schemas, schema()), "example": example}});
+    let content = match route.input() {
+        Input::Json(schema, example) => {
+            Some(json!({"application/json": {"schema": define(schemas, schema()), "example": example}}))
+        }
+        Input::File => Some(json!({"application/octet-stream": {}})),
+        _ => None,
+    };
+    if let Some((content, fields)) = content.zip(operation.as_object_mut()) {
         fields.insert("requestBody".into(), json!({"required": true, "content": content}));
     }
     operation
@@ -104,6 +110,9 @@ fn about_path_parameter(name: &str) -> &'static str {
         "range" => "`base...head`, or one revision.",
         "archive" => "A branch, tag or commit, then `.tar.gz` or `.zip`.",
         "pattern" => "A branch's name, in which `*` stands for any characters.",
+        "issue" | "proposal" => "Its number.",
+        "comment" => "The comment's `id`.",
+        "tag" => "The release's tag, with any slash written as `%2F`.",
         "commit" => "A commit's id, whole or shortened.",
         _ => "",
     }

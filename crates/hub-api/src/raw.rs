@@ -15,7 +15,7 @@ use crate::{Readable, media};
 pub const ANY_BYTES: &str = "application/octet-stream";
 
 /// Should a browser open the file as a document all the same, it gets no script and no origin.
-const SANDBOX: &str =
+pub(crate) const SANDBOX: &str =
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; media-src 'self'; sandbox";
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -38,35 +38,43 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
             .map_or(ANY_BYTES.into(), |text| format!("text/plain; charset={}", text.encoding.to_lowercase()))
     });
 
-    // The tag is weak, so no `If-Range` can match it.
-    let asked = request.header(header::RANGE).filter(|_| request.header(header::IF_RANGE).is_none());
-    let part = asked.and_then(|asked| byte_range(asked, size));
-    let Range { start, end } = part.clone().unwrap_or(0..size);
-    if part.is_some() && start >= end {
-        let refusal = Response::text("The range lies outside the file.\n")
-            .with_status(StatusCode::RANGE_NOT_SATISFIABLE);
-        return Ok(refusal.with_header(header::CONTENT_RANGE, format!("bytes */{size}")));
-    }
-    let mut response = if end <= MAX_TEXT_BYTES {
-        Response::bytes(&media_type, head.get(start as usize..end as usize).unwrap_or_default().to_vec())
-    } else {
+    let response = serve(request, size, &id.to_string(), |Range { start, end }| {
+        if end <= MAX_TEXT_BYTES {
+            return Ok(Response::bytes(
+                &media_type,
+                head.get(start as usize..end as usize).unwrap_or_default().to_vec(),
+            ));
+        }
         let mut stream = git.blob_stream(id)?;
         io::copy(&mut (&mut stream).take(start), &mut io::sink()).map_err(GitError::from)?;
-        Response::stream(&media_type, stream.take(end - start), Some(end - start))
-    };
-    if part.is_some() {
-        let range = format!("bytes {start}-{}/{size}", end - 1);
-        response =
-            response.with_status(StatusCode::PARTIAL_CONTENT).with_header(header::CONTENT_RANGE, range);
-    }
+        Ok(Response::stream(&media_type, stream.take(end - start), Some(end - start)))
+    })?;
     // An `<img>` still shows an SVG that is marked for saving, and runs nothing in it.
-    if media_type == ANY_BYTES || media_type == media::SVG {
-        response = response.saved_as(&name);
-    }
+    Ok(if media_type == ANY_BYTES || media_type == media::SVG { response.saved_as(&name) } else { response })
+}
+
+/// Answers with users' bytes, or the range of them that was asked for. `version` changes when they do.
+pub(crate) fn serve(
+    request: &Request,
+    size: u64,
+    version: &str,
+    read: impl FnOnce(Range<u64>) -> Result<Response>,
+) -> Result<Response> {
+    // The tag is weak, so no `If-Range` can match it.
+    let asked = request.header(header::RANGE).filter(|_| request.header(header::IF_RANGE).is_none());
+    let response = match asked.and_then(|asked| byte_range(asked, size)) {
+        None => read(0..size)?,
+        Some(part) if part.is_empty() => Response::text("The range lies outside the file.\n")
+            .with_status(StatusCode::RANGE_NOT_SATISFIABLE)
+            .with_header(header::CONTENT_RANGE, format!("bytes */{size}")),
+        Some(part) => read(part.clone())?
+            .with_status(StatusCode::PARTIAL_CONTENT)
+            .with_header(header::CONTENT_RANGE, format!("bytes {}-{}/{size}", part.start, part.end - 1)),
+    };
     Ok(response
         .with_header(header::CONTENT_SECURITY_POLICY, SANDBOX)
         .with_header(header::ACCEPT_RANGES, "bytes")
-        .with_header(header::ETAG, format!("W/\"{id}\"")))
+        .with_header(header::ETAG, format!("W/\"{version}\"")))
 }
 
 /// One range, which is what players ask for. Any other header is ignored, as HTTP allows.

@@ -61,7 +61,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
     List::page_of(request, all, |found| {
         let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
         let is_protected =
-            kind == RefKind::Branch && patterns.iter().any(|pattern| pattern.matches(&found.name));
+            kind == RefKind::Branch && patterns.iter().any(|each| each.pattern.matches(&found.name));
         let revision = git.revision_of(found)?;
         let (target, family) = match revision.target {
             Target::Commit(_) => (TargetKind::Commit, "tree"),

@@ -61,7 +61,13 @@ pub struct Repo {
 /// What the policy lets the caller do here, besides reading.
 #[derive(Serialize, ToSchema)]
 struct Permissions {
+    /// Open issues and proposals, comment and review.
+    take_part: bool,
     push: bool,
+    merge: bool,
+    /// Make releases and mists.
+    publish: bool,
+    triage: bool,
     settings: bool,
 }
 
@@ -102,7 +108,14 @@ impl Repo {
             href,
             created_at: Time(repo.created_at),
             updated_at: Time(repo.updated_at),
-            permissions: Permissions { push: may(PageKind::Push), settings: may(PageKind::Settings) },
+            permissions: Permissions {
+                take_part: may(PageKind::Comment),
+                push: may(PageKind::Push),
+                merge: may(PageKind::Merge),
+                publish: may(PageKind::Publish),
+                triage: may(PageKind::Triage),
+                settings: may(PageKind::Settings),
+            },
         })
     }
 }

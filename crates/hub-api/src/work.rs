@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use crate::Readable;
 use crate::commits::CommitBrief;
-use crate::list::{self, DEFAULT_LIMIT, List, PAGING};
+use crate::list::{DEFAULT_LIMIT, List, PAGING};
 use crate::time::Time;
 
 const CHART_DAYS: u16 = 60;
@@ -147,7 +147,7 @@ pub fn activity(request: &Request, repo: &Readable) -> Result<Activity> {
 }
 
 pub fn models(request: &Request, repo: &Readable) -> Result<List<Claim>> {
-    paged(request, |window| claims(repo, TrailerKind::Model, None, window))
+    List::paged(request, DEFAULT_LIMIT, |window| claims(repo, TrailerKind::Model, None, window))
 }
 
 pub fn one(request: &Request, repo: &Readable) -> Result<OneContributor> {
@@ -162,12 +162,8 @@ pub fn one(request: &Request, repo: &Readable) -> Result<OneContributor> {
 pub fn commits(request: &Request, repo: &Readable) -> Result<PushedCommits> {
     let found = find(request, repo)?;
     let List { items, next_cursor } =
-        paged(request, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
-    // Git removes in time what a force-push left behind.
-    let present = items.into_iter().filter_map(|id| {
-        repo.git().map_err(Problem::from).and_then(|git| Ok(git.commit_behind(id)?)).transpose()
-    });
-    let items = CommitBrief::load_all(repo, &present.collect::<Result<Vec<_>>>()?)?;
+        List::paged(request, DEFAULT_LIMIT, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
+    let items = CommitBrief::load_present(repo, &items)?;
     Ok(PushedCommits { contributor: Contributor::new(repo, &found), commits: List { items, next_cursor } })
 }
 
@@ -182,7 +178,7 @@ fn find(request: &Request, repo: &Readable) -> Result<store::Contributor> {
 fn claims(
     repo: &Readable,
     kind: TrailerKind,
-    by: Option<&store::Pusher>,
+    by: Option<&store::Actor>,
     window: Window,
 ) -> Result<Vec<Claim>> {
     let claim = |claim: store::Claim| Claim {
@@ -193,7 +189,7 @@ fn claims(
     Ok(repo.trailer_values(kind, by, window)?.into_iter().map(claim).collect())
 }
 
-fn ref_updates(request: &Request, repo: &Readable, by: Option<&store::Pusher>) -> Result<List<RefUpdate>> {
+fn ref_updates(request: &Request, repo: &Readable, by: Option<&store::Actor>) -> Result<List<RefUpdate>> {
     let git = repo.git()?;
     let convert = |update: store::RefUpdate| {
         let commit = update.new.map(|id| git.commit_behind(id)).transpose()?.flatten();
@@ -206,20 +202,13 @@ fn ref_updates(request: &Request, repo: &Readable, by: Option<&store::Pusher>) -
             pushed_at: Time(update.pushed_at),
         })
     };
-    paged(request, |window| repo.ref_updates(by, window)?.into_iter().map(convert).collect())
-}
-
-/// Asks for one item more than the page holds, to learn whether another page follows.
-fn paged<T>(request: &Request, load: impl FnOnce(Window) -> Result<Vec<T>>) -> Result<List<T>> {
-    let Window { skip, take } = list::window(request, DEFAULT_LIMIT)?;
-    let mut items = load(Window { skip, take: take + 1 })?;
-    let next_cursor = (items.len() > take).then(|| (skip + take).to_string());
-    items.truncate(take);
-    Ok(List { items, next_cursor })
+    List::paged(request, DEFAULT_LIMIT, |window| {
+        repo.ref_updates(by, window)?.into_iter().map(convert).collect()
+    })
 }
 
 impl Pusher {
-    pub(crate) fn new(repo: &Readable, pusher: &store::Pusher) -> Self {
+    pub(crate) fn new(repo: &Readable, pusher: &store::Actor) -> Self {
         Self {
             handle: pusher.handle.to_string(),
             kind: if pusher.operator.is_some() { PusherKind::Agent } else { PusherKind::Person },

@@ -10,6 +10,6 @@ mod text;
 
 pub use highlight::highlight_lines;
 pub use language::Language;
-pub use markdown::{LinkRole, MAX_MARKDOWN_DEPTH, TooDeep, render_markdown};
+pub use markdown::{Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, TooDeep, render_markdown, render_message};
 pub use table::{Table, TableFormat};
 pub use text::{MAX_LINE_CHARS, Text, decode, escape_into, shorten};

@@ -1,11 +1,14 @@
 //! GitHub-flavoured Markdown. Raw HTML is allowed in, and the sanitiser runs last, over everything.
 
+mod mentions;
+
 use std::borrow::Cow;
 
 use comrak::arena_tree::NodeEdge;
 use comrak::nodes::{NodeHtmlBlock, NodeValue};
 use comrak::{Arena, Node, Options};
 
+pub use self::mentions::{Link, Mention};
 use crate::{Language, escape_into, highlight_lines};
 
 /// How deeply quotes, lists and emphasis may nest.
@@ -44,10 +47,31 @@ pub fn render_markdown(
     text: &str,
     resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
 ) -> Result<String, TooDeep> {
-    let options = options();
+    render(text, options(), resolve, |_| {})
+}
+
+/// For what people write to each other: a line break is kept, and each mention that `find` knows is a link.
+pub fn render_message(
+    text: &str,
+    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+    find: impl FnMut(Mention<'_>) -> Option<Link>,
+) -> Result<String, TooDeep> {
+    let mut options = options();
+    options.render.hardbreaks = true;
+    options.extension.front_matter_delimiter = None;
+    render(text, options, resolve, |root| mentions::link_mentions(root, find))
+}
+
+fn render(
+    text: &str,
+    options: Options<'_>,
+    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+    adjust: impl FnOnce(Node<'_>),
+) -> Result<String, TooDeep> {
     let arena = Arena::new();
     let root = comrak::parse_document(&arena, text, &options);
     check_depth(root)?;
+    adjust(root);
     highlight_code_blocks(root);
     describe_outside_images(root);
     let mut html = String::new();

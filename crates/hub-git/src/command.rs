@@ -113,16 +113,8 @@ impl Git {
 
     /// Everything that git prints, within the time that a page may take.
     pub(crate) fn output(self) -> Result<Vec<u8>> {
-        let Stream { mut process, mut stdout, .. } = self.stream()?;
-        let (sender, receiver) = mpsc::channel();
-        std::thread::Builder::new().spawn(move || {
-            let mut output = Vec::new();
-            sender.send(stdout.read_to_end(&mut output).map(|_| output)).ok();
-        })?;
-        let output =
-            receiver.recv_timeout(PAGE_DEADLINE).map_err(|_| GitError::TimedOut(PAGE_DEADLINE))??;
-        process.wait()?;
-        Ok(output)
+        let (output, status) = self.stream()?.collect()?;
+        status.map(|()| output)
     }
 }
 
@@ -147,6 +139,19 @@ enum OnFailure {
 impl Stream {
     pub(crate) fn carrying_its_own_errors(self) -> Self {
         Self { on_failure: OnFailure::End, ..self }
+    }
+
+    /// All the output and whether git succeeded, within the time that a page may take.
+    pub(crate) fn collect(self) -> Result<(Vec<u8>, Result<()>)> {
+        let Self { mut process, mut stdout, .. } = self;
+        let (sender, receiver) = mpsc::channel();
+        std::thread::Builder::new().spawn(move || {
+            let mut output = Vec::new();
+            sender.send(stdout.read_to_end(&mut output).map(|_| output)).ok();
+        })?;
+        let output =
+            receiver.recv_timeout(PAGE_DEADLINE).map_err(|_| GitError::TimedOut(PAGE_DEADLINE))??;
+        Ok((output, process.wait()))
     }
 
     /// Discards the rest of the output and waits for git to succeed.

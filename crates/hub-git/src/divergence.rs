@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 use gix::ObjectId;
 
 use crate::Result;
+use crate::command::Git;
 use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
 
@@ -32,10 +33,20 @@ impl Reader {
 
     /// The best common ancestor, or `None` for unrelated histories.
     pub fn merge_base(&self, a: ObjectId, b: ObjectId) -> Result<Option<ObjectId>> {
-        match self.git().args(["merge-base", &a.to_string(), &b.to_string()]).output() {
-            Ok(output) => Ok(parse_id(output.trim())),
-            Err(GitError::Failed(message)) if message.is_empty() => Ok(None),
-            Err(error) => Err(error),
-        }
+        merge_base(self.git(), a, b)
+    }
+
+    /// The commits that `new` has and `old`, if there is one, lacks. Oldest first.
+    pub fn commits_gained(&self, old: Option<ObjectId>, new: ObjectId) -> Result<Vec<ObjectId>> {
+        let git = self.git().args(["rev-list", "--reverse", "--date-order", &new.to_string()]);
+        Ok(git.args(old.map(|old| format!("^{old}"))).output()?.lines().filter_map(parse_id).collect())
+    }
+}
+
+pub(crate) fn merge_base(git: Git, a: ObjectId, b: ObjectId) -> Result<Option<ObjectId>> {
+    match git.args(["merge-base", &a.to_string(), &b.to_string()]).output() {
+        Ok(output) => Ok(parse_id(output.trim())),
+        Err(GitError::Failed(message)) if message.is_empty() => Ok(None),
+        Err(error) => Err(error),
     }
 }

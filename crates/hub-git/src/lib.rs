@@ -14,9 +14,11 @@ mod fetch;
 mod history;
 mod last_commit;
 mod line_diff;
+mod merge;
 mod pkt_line;
 mod push;
 mod reader;
+mod ref_edit;
 mod refs;
 mod repository;
 mod revision;
@@ -25,7 +27,9 @@ mod tree;
 mod upkeep;
 
 pub use command::check_git_version;
-pub use push::{Accepted, Incoming, RefUpdate};
+pub use merge::MergePlan;
+pub use push::{Accepted, Announced, Guard, Incoming, RefUpdate};
+pub use ref_edit::RefEdit;
 pub use repository::{Repositories, Repository};
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
@@ -44,8 +48,10 @@ pub mod model {
     pub use crate::history::Window;
     pub use crate::last_commit::LastCommits;
     pub use crate::line_diff::{Hunk, Line, LineDiff, LineKind};
+    pub use crate::merge::{Conflicts, MergeMethod};
     pub use crate::push::PushResponse;
     pub use crate::reader::Reader;
+    pub use crate::ref_edit::PROPOSAL_REFS;
     pub use crate::refs::{Ref, RefKind};
     pub use crate::revision::{Revision, Target};
     pub use crate::trailers::TrailerKind;

@@ -75,6 +75,22 @@ impl<'a> LineDiff<'a> {
         }
         diff
     }
+
+    /// Where a line of the old text stands in the new one, or `None` if it was changed or removed.
+    pub fn follow(&self, line: usize) -> Option<usize> {
+        let (mut old, mut new) = (1, 1);
+        for hunk in self.hunks.iter().take_while(|hunk| hunk.old_start <= line) {
+            (old, new) = (hunk.old_start, hunk.new_start);
+            for each in &hunk.lines {
+                if old == line && each.kind != LineKind::Added {
+                    return (each.kind == LineKind::Context).then_some(new);
+                }
+                old += usize::from(each.kind != LineKind::Added);
+                new += usize::from(each.kind != LineKind::Removed);
+            }
+        }
+        (line + new).checked_sub(old)
+    }
 }
 
 /// Git's default rule.
@@ -115,6 +131,11 @@ mod tests {
                 }
             }
             result.extend(&old_lines[at..]);
+            let diff = LineDiff::new(&old, &new);
+            let followed: Vec<_> = (1..=old_lines.len()).filter_map(|line| Some((line, diff.follow(line)?))).collect();
+            prop_assert_eq!(followed.len(), old_lines.len() - diff.deletions);
+            prop_assert!(followed.iter().all(|(from, to)| old_lines[from - 1] == result[to - 1]));
+            prop_assert!(followed.is_sorted_by(|a, b| a.1 < b.1));
             prop_assert_eq!(result.concat(), new.as_str());
         }
     }

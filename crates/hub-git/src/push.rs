@@ -20,6 +20,7 @@ use self::quarantine::Quarantine;
 pub use self::report::PushResponse;
 use self::report::Refusal;
 use crate::error::GitError;
+use crate::ref_edit::PROPOSAL_REFS;
 use crate::refs::{RefKind, is_valid_name, short_name};
 use crate::repository::Repository;
 use crate::{HASH, Result, pkt_line};
@@ -30,6 +31,21 @@ const CAPABILITIES: &str =
 /// When the first push does not bring the branch that `HEAD` names, these are tried before the newest one.
 const USUAL_DEFAULT_BRANCHES: [&str; 5] = ["main", "master", "trunk", "develop", "default"];
 
+/// A push of which only the list of refs has been read.
+pub struct Announced {
+    repository: Repository,
+    commands: Commands,
+    max_pack_bytes: u64,
+}
+
+/// How an existing branch may be changed by a push. Each is stricter than the one before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Guard {
+    None,
+    ForwardOnly,
+    ProposalsOnly,
+}
+
 /// A push that has been read to its end, and has changed nothing yet.
 pub struct Incoming {
     repository: Repository,
@@ -37,7 +53,7 @@ pub struct Incoming {
     objects: Result<Quarantine, Refusal>,
 }
 
-/// A push whose refs have moved.
+/// A push whose objects are in the repository.
 pub struct Accepted {
     pub updates: Vec<RefUpdate>,
     /// The commits that no ref reached before, newest first.
@@ -48,6 +64,8 @@ impl Repository {
     /// The answer to `info/refs?service=git-receive-pack`.
     pub fn advertise_push(&self) -> Result<Vec<u8>> {
         let mut refs = self.reader()?.refs_under(b"refs/", usize::MAX)?;
+        // `git push --mirror` would try to delete them.
+        refs.retain(|(name, _)| !is_the_hubs(name));
         if refs.is_empty() {
             refs.push(("capabilities^{}".into(), ObjectId::null(HASH)));
         }
@@ -60,29 +78,85 @@ impl Repository {
         Ok(output)
     }
 
-    /// Reads a push request, handing its pack to git as it arrives.
-    pub fn receive(&self, request: &mut dyn Read, max_pack_bytes: u64) -> Result<Incoming> {
-        let commands = Commands::read(request)?;
-        let mut objects = Quarantine::new(self).map_err(Refusal::from);
+    /// Reads the refs that a push names, and none of its objects yet.
+    pub fn begin_push(&self, request: &mut dyn Read, max_pack_bytes: u64) -> Result<Announced> {
+        Ok(Announced { repository: self.clone(), commands: Commands::read(request)?, max_pack_bytes })
+    }
+}
+
+impl Announced {
+    pub fn updates(&self) -> &[RefUpdate] {
+        &self.commands.updates
+    }
+
+    /// Turns the push down without storing any of it.
+    pub fn refuse(self, request: &mut dyn Read, reason: &str) -> Result<PushResponse> {
+        self.drain(request);
+        let refusal = Refusal::of_push(reason);
+        PushResponse::working(self.commands.framing, move || report::encode(&self.commands, &Err(refusal)))
+    }
+
+    /// Hands the pack to git as it arrives.
+    pub fn receive(self, request: &mut dyn Read) -> Incoming {
+        let mut objects = Quarantine::new(&self.repository).map_err(Refusal::from);
         if let Ok(quarantine) = &mut objects
-            && commands.updates.iter().any(|update| !update.new.is_null())
-            && let Err(refusal) = quarantine.fill(request, max_pack_bytes)
+            && self.updates().iter().any(|update| !update.new.is_null())
+            && let Err(refusal) = quarantine.fill(request, self.max_pack_bytes)
         {
             objects = Err(refusal);
         }
-        // Git reads no answer until it has sent everything.
-        io::copy(&mut request.take(max_pack_bytes), &mut io::sink()).ok();
-        Ok(Incoming { repository: self.clone(), commands, objects })
+        self.drain(request);
+        Incoming { repository: self.repository, commands: self.commands, objects }
+    }
+
+    /// Git reads no answer until it has sent everything.
+    fn drain(&self, request: &mut dyn Read) {
+        io::copy(&mut request.take(self.max_pack_bytes), &mut io::sink()).ok();
     }
 }
 
 impl Incoming {
-    /// Applies the push on a thread of its own, so that it finishes even if the client leaves. A branch that
-    /// `is_protected` can only move forward. `then` hears of an accepted push before the client does.
+    /// Moves the refs, as far as each branch's `guard` allows. `then` hears of an accepted push before the
+    /// client does, and returns any advice for it.
     pub fn apply(
         self,
-        is_protected: impl Fn(&[u8]) -> bool + Send + 'static,
-        then: impl FnOnce(&Accepted) + Send + 'static,
+        guard: impl Fn(&[u8]) -> Guard + Send + 'static,
+        then: impl FnOnce(&Accepted) -> String + Send + 'static,
+    ) -> Result<PushResponse> {
+        self.finish(move |repository, commands, objects| {
+            check_rules(repository, commands, objects, guard)?;
+            let new_commits = objects.new_commits(commands)?;
+            update_refs(repository, commands, objects)?;
+            Ok(then(&Accepted { updates: commands.updates.clone(), new_commits }))
+        })
+    }
+
+    /// Takes in commits that could be merged into `base`, and moves no ref. `then` must make one for them. It
+    /// returns advice for the client, or why it refuses after all.
+    pub fn offer(
+        self,
+        base: ObjectId,
+        then: impl FnOnce(&Accepted) -> Result<String, String> + Send + 'static,
+    ) -> Result<PushResponse> {
+        self.finish(move |_, commands, objects| {
+            for RefUpdate { new, .. } in &commands.updates {
+                let objection = match objects.merge_base_with_commit(base, *new)? {
+                    None => "this is no commit that shares history with the branch",
+                    Some(common) if common == *new => "the branch has all of these commits already",
+                    Some(_) => continue,
+                };
+                return Err(Refusal::of_push(objection));
+            }
+            let new_commits = objects.new_commits(commands)?;
+            objects.admit()?;
+            then(&Accepted { updates: commands.updates.clone(), new_commits }).map_err(Refusal::of_push)
+        })
+    }
+
+    /// Works on a thread of its own, so that the push finishes even if the client leaves.
+    fn finish(
+        self,
+        work: impl FnOnce(&Repository, &Commands, &Quarantine) -> Result<String, Refusal> + Send + 'static,
     ) -> Result<PushResponse> {
         let Self { repository, commands, objects } = self;
         PushResponse::working(commands.framing, move || {
@@ -92,15 +166,9 @@ impl Incoming {
             }
             let outcome = objects.and_then(|mut objects| {
                 objects.verify(&commands)?;
-                check_rules(&repository, &commands, &objects, is_protected)?;
-                let new_commits = objects.new_commits(&commands)?;
-                update_refs(&repository, &commands, &objects).map(|()| new_commits)
+                work(&repository, &commands, &objects)
             });
-            let report = report::encode(&commands, outcome.as_ref().err());
-            if let Ok(new_commits) = outcome {
-                then(&Accepted { updates: commands.updates, new_commits });
-            }
-            report
+            report::encode(&commands, &outcome)
         })
     }
 }
@@ -110,17 +178,21 @@ fn check_rules(
     repository: &Repository,
     commands: &Commands,
     objects: &Quarantine,
-    is_protected: impl Fn(&[u8]) -> bool,
+    guard: impl Fn(&[u8]) -> Guard,
 ) -> Result<(), Refusal> {
     let default_branch = repository.default_branch()?;
     for RefUpdate { name, old, new } in &commands.updates {
         let branch = short_name(RefKind::Branch, name);
-        let is_guarded = !old.is_null() && branch.is_some_and(&is_protected);
+        let guard = branch.filter(|_| !old.is_null()).map_or(Guard::None, &guard);
         let objection = if !is_valid_name(name.as_bstr()) || name == "refs/heads" || name == "refs/tags" {
             "not a valid ref name of at most 1000 bytes, with at most 250 between slashes"
-        } else if is_guarded && new.is_null() {
+        } else if is_the_hubs(name) {
+            "the hub keeps refs/proposals itself: push branches and tags only"
+        } else if guard != Guard::None && new.is_null() {
             "this branch is protected against deletion"
-        } else if is_guarded && !objects.is_ancestor(*old, *new)? {
+        } else if guard == Guard::ProposalsOnly {
+            "this branch takes only approved proposals: push another branch, or to refs/for/BRANCH/TOPIC"
+        } else if guard == Guard::ForwardOnly && !objects.is_ancestor(*old, *new)? {
             "this branch is protected against force-pushes: merge or rebase onto it instead"
         } else if new.is_null() && branch == Some(&default_branch) {
             "this is the default branch: choose another one in the repo's settings before deleting it"
@@ -130,6 +202,10 @@ fn check_rules(
         return Err(Refusal::of_ref(name, objection));
     }
     Ok(())
+}
+
+fn is_the_hubs(name: &[u8]) -> bool {
+    [name, b"/"].concat().starts_with(PROPOSAL_REFS.as_bytes())
 }
 
 fn update_refs(repository: &Repository, commands: &Commands, objects: &Quarantine) -> Result<(), Refusal> {

@@ -32,7 +32,7 @@ impl RefKind {
         is_valid_name(self.full_name(name).as_ref())
     }
 
-    pub(crate) fn full_name(self, name: &[u8]) -> BString {
+    pub fn full_name(self, name: &[u8]) -> BString {
         [self.prefix().as_bytes(), name].concat().into()
     }
 }

@@ -12,13 +12,15 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use crate::{Problem, Result};
 
 pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
-/// For a fetch request, and for a push under an MSign header, whose hash must be known before the gate.
+/// For a fetch request, and for a push or upload whose hash must be worked out before the gate.
 pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
 
 /// How long a client may send nothing in the middle of a body.
 const STALL: Duration = Duration::from_secs(120);
 const CHUNKS_IN_FLIGHT: usize = 8;
-const CHUNK_BYTES: usize = 64 << 10;
+/// Many clients read no answer until they have sent everything, so this much of a refused upload is let in.
+const DISCARDED_BYTES: usize = 64 << 20;
+pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 
 pub(crate) fn too_large(limit: usize) -> Problem {
     Problem::new(
@@ -57,9 +59,13 @@ impl Upload {
     pub(crate) fn new(mut payload: Payload) -> Self {
         let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
         actix_web::rt::spawn(async move {
+            let mut discarded = 0;
             while let Some(chunk) = next_chunk(&mut payload).await {
-                let is_last = chunk.is_err();
-                if sender.send(chunk).await.is_err() || is_last {
+                let size = chunk.as_ref().map(Bytes::len).ok();
+                if sender.send(chunk).await.is_err() {
+                    discarded += size.unwrap_or(0);
+                }
+                if size.is_none() || discarded > DISCARDED_BYTES {
                     break;
                 }
             }

@@ -15,7 +15,7 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; scr
     img-src 'self' data:; media-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 const WORTH_COMPRESSING_BYTES: usize = 1024;
-const COMPRESSIBLE: [&str; 3] = ["text/", "application/json", "image/svg"];
+const COMPRESSIBLE: [&str; 4] = ["text/", "application/atom", "application/json", "image/svg"];
 
 pub(crate) fn refusal(
     request: &Request,

@@ -31,6 +31,16 @@ impl Href {
         }
     }
 
+    /// Adds one segment, whatever slashes it holds.
+    pub fn segment(&self, name: impl AsRef<[u8]>) -> Self {
+        Self(format!("{}/{}", self.0.trim_end_matches('/'), encode_component(name.as_ref())))
+    }
+
+    /// Ends the address with the id of an element.
+    pub fn fragment(&self, id: &str) -> Self {
+        Self(format!("{}#{}", self.0, encode_component(id.as_bytes())))
+    }
+
     /// Adds a query parameter, unless its value is empty.
     pub fn query(&self, name: &str, value: impl AsRef<[u8]>) -> Self {
         let separator = if self.0.contains('?') { '&' } else { '?' };

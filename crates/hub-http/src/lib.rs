@@ -6,8 +6,10 @@
 mod body;
 mod browser;
 mod credentials;
+mod digest;
 mod finish;
 mod href;
+mod multipart;
 mod origin;
 mod pattern;
 mod problem;
@@ -23,6 +25,7 @@ pub use hub_git::model as git;
 pub use hub_store::gated as store;
 
 pub use crate::browser::{FORM_TOKEN_FIELD, form_token};
+pub use crate::digest::DIGEST_HEADER;
 pub use crate::href::{Href, decode_component, encode_component};
 pub use crate::origin::Origin;
 pub use crate::pattern::{Pattern, Segment};

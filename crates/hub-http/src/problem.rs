@@ -85,10 +85,13 @@ impl From<StoreError> for Problem {
             StoreError::NotFound(detail) => Self::not_found(detail),
             StoreError::Invalid(detail) => Self::invalid(detail),
             StoreError::Conflict(detail) => Self::new(StatusCode::CONFLICT, detail),
+            StoreError::Overtaken => Self::new(StatusCode::CONFLICT, error.to_string()),
+            StoreError::TooLarge(detail) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, detail),
             StoreError::Git(error) => error.into(),
-            StoreError::Setup(_) | StoreError::Database(_) | StoreError::NoRandomness => {
-                Self::internal(error)
-            }
+            StoreError::Setup(_)
+            | StoreError::Disk(_)
+            | StoreError::Database(_)
+            | StoreError::NoRandomness => Self::internal(error),
         }
     }
 }

@@ -10,7 +10,7 @@ use flate2::read::MultiGzDecoder;
 use hub_store::gated::{Token, Viewer};
 use serde::de::DeserializeOwned;
 
-use crate::body::{MAX_GIT_BODY_BYTES, Upload, too_large};
+use crate::body::{MAX_GIT_BODY_BYTES, too_large};
 use crate::href::query_value;
 use crate::{Origin, Pattern, Problem, Result};
 
@@ -20,7 +20,9 @@ pub struct Request {
     pub(crate) uri: Uri,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Bytes,
-    pub(crate) upload: Cell<Option<Upload>>,
+    pub(crate) upload: Cell<Option<Box<dyn Read + Send>>>,
+    /// Stands in for the body in the signature, where the upload is checked against it.
+    pub(crate) digest: Option<[u8; 32]>,
     pub(crate) viewer: Viewer,
     /// The cookie's secret, if that is what identified the viewer.
     pub(crate) cookie: Option<Token>,
@@ -36,6 +38,7 @@ impl Request {
             headers: request.headers().clone(),
             body: Bytes::new(),
             upload: Cell::new(None),
+            digest: None,
             viewer: Viewer::default(),
             cookie: None,
             pattern,
@@ -89,17 +92,28 @@ impl Request {
             .map_err(|error| Problem::invalid(format!("In the body: {error}.")))
     }
 
+    /// For a body that may be left out.
+    pub fn json_or_default<T: DeserializeOwned + Default>(&self) -> Result<T> {
+        if self.body.trim_ascii().is_empty() { Ok(T::default()) } else { self.json() }
+    }
+
     pub fn form<T: DeserializeOwned>(&self) -> Result<T> {
         serde_urlencoded::from_bytes(&self.body)
             .map_err(|error| Problem::bad_request(format!("In the form: {error}.")))
     }
 
+    /// A file, as it arrives. It is whole and genuine only once reading has ended without an error.
+    pub fn upload(&self) -> Box<dyn Read + Send> {
+        self.upload.take().unwrap_or_else(|| Box::new(Cursor::new(self.body.clone())))
+    }
+
+    pub fn content_length(&self) -> Option<u64> {
+        self.header(header::CONTENT_LENGTH)?.parse().ok()
+    }
+
     /// The body of a git request as it arrives, decompressed.
     pub fn git_stream(&self) -> Result<Box<dyn Read>> {
-        let raw: Box<dyn Read> = match self.upload.take() {
-            Some(upload) => Box::new(upload),
-            None => Box::new(Cursor::new(self.body.clone())),
-        };
+        let raw = self.upload();
         match self.header(header::CONTENT_ENCODING) {
             None | Some("identity") => Ok(raw),
             Some("gzip" | "x-gzip") => Ok(Box::new(MultiGzDecoder::new(raw))),

@@ -58,6 +58,10 @@ pub enum Input {
     Form(&'static [(&'static str, &'static str)]),
     /// Git's own protocol, of this media type. It is streamed to the handler.
     Git(&'static str),
+    /// The bytes of a file, streamed to the handler.
+    File,
+    /// A browser's form that ends with a file, which is streamed to the handler.
+    FileForm,
 }
 
 /// What a route answers when it succeeds.
@@ -238,8 +242,8 @@ impl Route {
         !self.method().is_safe() && !matches!(self.gate, Gate::Repo(kind) if kind.class() == Class::GitFetch)
     }
 
-    pub(crate) fn is_download(&self) -> bool {
-        self.spec.download_type.is_some()
+    pub(crate) fn is_transfer(&self) -> bool {
+        self.spec.download_type.is_some() || matches!(self.input(), Input::File | Input::FileForm)
     }
 
     pub(crate) fn enter(&self, store: &Store, request: &Request) -> Result<Admitted> {

@@ -11,10 +11,12 @@ use hub_store::{Reuse, Store};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::body::{self, MAX_BODY_BYTES, MAX_GIT_BODY_BYTES, Upload};
+use crate::digest::{self, Checked, DIGEST_HEADER};
 use crate::finish::{finish, refusal};
 use crate::response::Body;
 use crate::{
     Input, Origin, Pattern, Problem, Request, Response, Result, Route, Surface, browser, credentials,
+    multipart,
 };
 
 /// How many handlers, and how many downloads or pushes, run at once. They bound threads and git processes.
@@ -98,6 +100,9 @@ impl Site {
         if route.is_none() {
             return Ok(self.no_such_method(resource, request));
         }
+        if let Some(Input::FileForm) = route.map(Route::input) {
+            multipart::open(request)?;
+        }
         if changes_state {
             browser::refuse_cross_site(request)?;
         }
@@ -131,13 +136,26 @@ impl Site {
     ) -> Result<OwnedSemaphorePermit> {
         let route = resource.route_for(request);
         match route.map(Route::input) {
-            Some(Input::Git(_)) if !credentials::signs_body(request) => {
-                request.upload.set(Some(Upload::new(payload)))
+            Some(Input::File) if let Some(digest) = digest::announced(request)? => {
+                request.upload.set(Some(Box::new(Checked::new(Upload::new(payload), digest))));
+                request.digest = Some(digest);
             }
-            Some(Input::Git(_)) => request.body = body::read_whole(payload, MAX_GIT_BODY_BYTES).await?,
+            Some(Input::Git(_) | Input::File | Input::FileForm) if !credentials::signs_body(request) => {
+                request.upload.set(Some(Box::new(Upload::new(payload))))
+            }
+            Some(Input::File) => {
+                let advice = format!("To send more, put its SHA-256 in `{DIGEST_HEADER}`.");
+                let read = body::read_whole(payload, MAX_GIT_BODY_BYTES).await;
+                request.body = read.map_err(|problem| {
+                    Problem::new(problem.status(), format!("{} {advice}", problem.detail()))
+                })?;
+            }
+            Some(Input::Git(_) | Input::FileForm) => {
+                request.body = body::read_whole(payload, MAX_GIT_BODY_BYTES).await?
+            }
             _ => request.body = body::read_whole(payload, MAX_BODY_BYTES).await?,
         }
-        let places = if route.is_some_and(Route::is_download) { &self.transfers } else { &self.pages };
+        let places = if route.is_some_and(Route::is_transfer) { &self.transfers } else { &self.pages };
         let place = tokio::time::timeout(QUEUE_WAIT, places.clone().acquire_owned()).await;
         let busy = || Problem::new(StatusCode::SERVICE_UNAVAILABLE, "The hub is busy. Try again shortly.");
         place.ok().and_then(Result::ok).ok_or_else(busy)

@@ -41,6 +41,8 @@ classes! {
     GitFetch,
     /// Pushing with git.
     GitPush,
+    /// Offering commits with git, without moving any branch or tag.
+    GitPropose,
 }
 
 /// A type that stands for one [`Class`]. It cannot be implemented outside this crate.

@@ -70,7 +70,7 @@ page_kinds! {
     Write {
         /// Merging a proposal.
         Merge,
-        /// Creating or changing a release or a snippet.
+        /// Creating or changing a release or a snippet, and seeing a draft release.
         Publish,
         /// Labelling, assigning, closing or reopening what others opened.
         Triage,
@@ -88,5 +88,9 @@ page_kinds! {
     GitPush {
         /// `git push`.
         Push,
+    }
+    GitPropose {
+        /// `git push` to `refs/for/…`, which opens or updates a proposal.
+        PushProposal,
     }
 }

@@ -52,17 +52,17 @@ pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page
         (Class::OwnerOnly, _, Onlooker | Stranger | Reader | Writer) => Forbidden,
 
         // Git sends credentials only after a 401.
-        (Class::GitFetch | Class::GitPush, Private, Anonymous) => Unauthorized,
+        (Class::GitFetch | Class::GitPush | Class::GitPropose, Private, Anonymous) => Unauthorized,
         (_, Private, Anonymous | Onlooker | Stranger) => NotFound,
 
         // From here on, the caller may know that the repo exists.
         (Class::Read | Class::GitFetch, _, _) => Allow,
-        (Class::TakePart | Class::Write | Class::GitPush, Public, Anonymous) => Unauthorized,
-        (Class::TakePart, _, Stranger | Reader | Writer) | (Class::Write | Class::GitPush, _, Writer) => {
-            Allow
+        (Class::TakePart | Class::Write | Class::GitPush | Class::GitPropose, Public, Anonymous) => {
+            Unauthorized
         }
-        (Class::TakePart, _, Onlooker) | (Class::Write | Class::GitPush, _, Onlooker | Stranger | Reader) => {
-            Forbidden
-        }
+        (Class::TakePart | Class::GitPropose, _, Stranger | Reader | Writer)
+        | (Class::Write | Class::GitPush, _, Writer) => Allow,
+        (Class::TakePart | Class::GitPropose, _, Onlooker)
+        | (Class::Write | Class::GitPush, _, Onlooker | Stranger | Reader) => Forbidden,
     }
 }

@@ -32,11 +32,11 @@ fn the_committed_table_is_current() {
         "# Every answer of `decide`. To write it again: UPDATE_ANSWERS=1 cargo test -p hub-policy\n",
     );
     for (name, claims) in callers() {
-        writeln!(table, "\n{name}\n  {:11}{:14}private", "", "public").unwrap();
+        writeln!(table, "\n{name}\n  {:14}{:14}private", "", "public").unwrap();
         for &kind in PageKind::ALL {
             let [public, private] = [Visibility::Public, Visibility::Private]
                 .map(|visibility| format!("{:?}", decide(visibility, claims.as_ref(), "alice", kind)));
-            writeln!(table, "  {:11}{public:14}{private}", format!("{kind:?}")).unwrap();
+            writeln!(table, "  {:14}{public:14}{private}", format!("{kind:?}")).unwrap();
         }
     }
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/answers.txt");

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 /// Class, visibility, then the answers for anonymous, a signed stranger and the owner.
-const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 12] = [
+const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 14] = [
     (Class::Read, Public, [Allow, Allow, Allow]),
     (Class::Read, Private, [NotFound, NotFound, Allow]),
     (Class::TakePart, Public, [Unauthorized, Allow, Allow]),
@@ -21,6 +21,8 @@ const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 12] = [
     (Class::GitFetch, Private, [Unauthorized, NotFound, Allow]),
     (Class::GitPush, Public, [Unauthorized, Forbidden, Allow]),
     (Class::GitPush, Private, [Unauthorized, NotFound, Allow]),
+    (Class::GitPropose, Public, [Unauthorized, Allow, Allow]),
+    (Class::GitPropose, Private, [Unauthorized, NotFound, Allow]),
 ];
 
 fn callers() -> [Option<Claims>; 3] {
@@ -42,7 +44,7 @@ fn every_kind_follows_the_rule_of_its_class() {
 fn readers_take_part_and_writers_also_write() {
     for &kind in PageKind::ALL {
         let expected = match kind.class() {
-            Class::Read | Class::GitFetch | Class::TakePart => [Allow, Allow],
+            Class::Read | Class::GitFetch | Class::TakePart | Class::GitPropose => [Allow, Allow],
             Class::Write | Class::GitPush => [Forbidden, Allow],
             _ => [Forbidden, Forbidden],
         };
@@ -93,6 +95,7 @@ fn kinds_are_in_the_right_class() {
     assert_eq!(of(Class::OwnerOnly), [Sessions, Settings]);
     assert_eq!(of(Class::GitFetch), [Fetch]);
     assert_eq!(of(Class::GitPush), [Push]);
+    assert_eq!(of(Class::GitPropose), [PushProposal]);
 }
 
 #[test]
@@ -115,6 +118,7 @@ fn a_permit_needs_an_allow_and_a_kind_of_its_own_class() {
     check::<class::OwnerOnly>();
     check::<class::GitFetch>();
     check::<class::GitPush>();
+    check::<class::GitPropose>();
 }
 
 #[test]

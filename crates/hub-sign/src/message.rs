@@ -63,9 +63,15 @@ impl Message {
     /// The message for a request sent at `timestamp`, in Unix seconds.
     #[must_use]
     pub fn request(method: &str, target: &Target, timestamp: i64, body: &[u8]) -> Self {
+        Self::request_by_digest(method, target, timestamp, &Sha256::digest(body).into())
+    }
+
+    /// The same, for a body that is too large to hold. A server must check it against `sha256` as it arrives.
+    #[must_use]
+    pub fn request_by_digest(method: &str, target: &Target, timestamp: i64, sha256: &[u8; 32]) -> Self {
         let Target { host, path_and_query } = target;
         let method = method.to_ascii_uppercase();
-        let body_hash = hex::encode(Sha256::digest(body));
+        let body_hash = hex::encode(sha256);
         let text =
             format!("{ALGORITHM}\n{method}\n{host}\n{path_and_query}\n{timestamp}\nsha256:{body_hash}");
         Self { text, timestamp }

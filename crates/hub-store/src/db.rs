@@ -106,6 +106,11 @@ impl Database {
         Ok(query(&mut *self.connection()?)?)
     }
 
+    /// For several queries whose rows may turn out to be missing or unreadable.
+    pub(crate) fn load<T>(&self, queries: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        queries(&mut *self.connection()?)
+    }
+
     /// Runs `change` in one transaction.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         type Manager = <Conn as Connection>::TransactionManager;

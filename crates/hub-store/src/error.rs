@@ -3,7 +3,7 @@ use hub_policy::Denial;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
-/// The text of the first six variants is written for the caller. The others are for the log.
+/// The text of the first eight variants is written for the caller. The others are for the log.
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error(transparent)]
@@ -19,9 +19,15 @@ pub enum StoreError {
     #[error("{0}")]
     Conflict(String),
     #[error("{0}")]
+    TooLarge(String),
+    #[error("The branch keeps moving, or is locked. Nothing was changed: try again.")]
+    Overtaken,
+    #[error("{0}")]
     Setup(String),
     #[error(transparent)]
     Git(#[from] GitError),
+    #[error("disk: {0}")]
+    Disk(#[from] std::io::Error),
     #[error("database: {0}")]
     Database(String),
     #[error("the system gave no random bytes")]

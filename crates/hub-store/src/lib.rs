@@ -46,9 +46,16 @@ pub mod gated {
     pub use crate::error::StoreError;
     pub use crate::keys::{Key, KeyProof};
     pub use crate::lobby::{Lobby, Registration, Verified};
-    pub use crate::names::{BranchPattern, Description, Handle, Label, RESERVED_HANDLES, RepoName};
+    pub use crate::names::{
+        BranchPattern, Description, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES, RepoName,
+        ThreadLabel, Title,
+    };
     pub use crate::repo::{
-        Claim, Collaborator, Contributor, Day, Pusher, RefUpdate, Repo, RepoChanges, RepoHandle,
+        Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Event,
+        EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal, NewRelease,
+        NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges,
+        Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges,
+        ThreadFilter, ThreadKind, ThreadState, Verdict,
     };
     pub use crate::values::Token;
 }
@@ -60,10 +67,12 @@ pub struct StoreConfig {
     pub database_url: Option<String>,
     pub registration: gated::Registration,
     pub max_push_bytes: u64,
+    pub max_asset_bytes: u64,
 }
 
 impl StoreConfig {
     pub const DEFAULT_MAX_PUSH_MIB: u64 = 8192;
+    pub const DEFAULT_MAX_ASSET_MIB: u64 = 4096;
 
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
         Self {
@@ -71,6 +80,7 @@ impl StoreConfig {
             database_url: None,
             registration: gated::Registration::Closed,
             max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
+            max_asset_bytes: Self::DEFAULT_MAX_ASSET_MIB << 20,
         }
     }
 }
@@ -117,6 +127,10 @@ impl Store {
 
     /// Folders are named by id, so no user's text becomes a path, and a re-created name inherits nothing.
     fn repository(&self, id: &Id) -> Repository {
-        self.0.repositories.at(self.0.repos_dir.join(format!("{}.git", id.as_str())))
+        self.0.repositories.at(self.folder(id))
+    }
+
+    fn folder(&self, id: &Id) -> PathBuf {
+        self.0.repos_dir.join(format!("{}.git", id.as_str()))
     }
 }

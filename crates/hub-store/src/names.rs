@@ -33,6 +33,10 @@ pub const RESERVED_HANDLES: &[&str] = &[
 const MAX_HANDLE_CHARS: usize = 39;
 const MAX_REPO_NAME_CHARS: usize = 100;
 const MAX_DESCRIPTION_CHARS: usize = 1000;
+const MAX_TITLE_CHARS: usize = 500;
+const MAX_TEXT_KIB: usize = 256;
+const MAX_THREAD_LABEL_CHARS: usize = 50;
+const MAX_FILE_NAME_CHARS: usize = 255;
 const MAX_LABEL_CHARS: usize = 200;
 
 macro_rules! checked_text {
@@ -75,6 +79,16 @@ checked_text! {
     BranchPattern = check_branch_pattern;
     /// One line that tells a key from its owner's others.
     Label = |text| one_line("label", text, MAX_LABEL_CHARS);
+    /// One line that names an issue, a proposal or a release.
+    Title = |text| required_line("title", text, MAX_TITLE_CHARS);
+    /// One line on what a session is for.
+    Intent = |text| required_line("intent", text, MAX_TITLE_CHARS);
+    /// Text of several lines, with no byte-order mark, and with LF endings however it was saved.
+    Prose = check_prose;
+    /// A word or two that sorts issues and proposals. Its case is kept for display and ignored in lookups.
+    ThreadLabel = check_thread_label;
+    /// The name of a mist or a release's asset.
+    FileName = check_file_name;
 }
 
 impl Handle {
@@ -86,6 +100,23 @@ impl Handle {
 impl RepoName {
     pub(crate) fn folded(&self) -> String {
         fold_name(&self.0)
+    }
+}
+
+impl Title {
+    /// For a title that comes from a commit, and so cannot be sent back to be corrected.
+    pub(crate) fn fitting(text: &str) -> Self {
+        format!("{text:.MAX_TITLE_CHARS$}").parse().unwrap_or_else(|_| Self("Untitled".into()))
+    }
+}
+
+impl Prose {
+    pub fn empty() -> Self {
+        Self(String::new())
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.0.trim().is_empty()
     }
 }
 
@@ -143,6 +174,38 @@ fn check_branch_pattern(text: &str) -> Result<String, String> {
             "`{text:.120}` could match no branch: give a branch's name, with `*` for any characters."
         ))
     }
+}
+
+fn check_prose(text: &str) -> Result<String, String> {
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
+    if text.contains('\0') {
+        Err("The text holds a NUL character. If it was read from a UTF-16 file, decode it first.".into())
+    } else if text.len() > MAX_TEXT_KIB << 10 {
+        Err(format!("The text has {} KiB, and the limit is {MAX_TEXT_KIB} KiB.", text.len().div_ceil(1024)))
+    } else {
+        Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
+    }
+}
+
+fn check_thread_label(text: &str) -> Result<String, String> {
+    if text.contains(',') {
+        return Err(format!("`{text:.60}` cannot be a label: a comma separates two labels."));
+    }
+    required_line("label", text, MAX_THREAD_LABEL_CHARS)
+}
+
+fn check_file_name(text: &str) -> Result<String, String> {
+    let name = required_line("file name", text, MAX_FILE_NAME_CHARS)?;
+    if name.contains(['/', '\\']) || name.bytes().all(|byte| byte == b'.') {
+        return Err(format!("`{name}` cannot be a file name: give one with no folder."));
+    }
+    Ok(name)
+}
+
+fn required_line(what: &str, text: &str, max_chars: usize) -> Result<String, String> {
+    Some(one_line(what, text, max_chars)?)
+        .filter(|line| !line.is_empty())
+        .ok_or(format!("The {what} is empty."))
 }
 
 fn is_made_of(text: &str, punctuation: &str, max_chars: usize) -> bool {

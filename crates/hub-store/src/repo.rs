@@ -1,7 +1,15 @@
 //! The gate: looking a repo up and authorising are one call.
 
 mod access;
+mod actors;
+mod assets;
+mod mists;
+mod proposals;
+mod record;
+mod releases;
+mod sessions;
 mod settings;
+mod threads;
 mod transport;
 mod work;
 
@@ -12,12 +20,22 @@ use diesel::prelude::*;
 use hub_git::Repository;
 use hub_git::model::{BString, Reader};
 use hub_policy::class::Access;
-use hub_policy::{Claims, Denial, PageKind, Permit, Visibility};
+use hub_policy::{Claims, Denial, PageKind, Permit, Visibility, decide};
 use jiff::Timestamp;
 
-pub use self::access::Collaborator;
+pub use self::access::{Collaborator, Protection};
+pub use self::actors::Actor;
+pub use self::assets::Asset;
+pub use self::mists::{Mist, MistChanges, MistVisibility, NewMist};
+pub use self::proposals::{Approval, NewProposal, NewReview, Proposal, Review, Source, Verdict};
+pub use self::releases::{NewRelease, Release, ReleaseChanges};
+pub use self::sessions::{Session, SessionChanges};
 pub use self::settings::RepoChanges;
-pub use self::work::{Claim, Contributor, Day, Pusher, RefUpdate};
+pub use self::threads::{
+    Anchor, Counts, DiffSide, Event, EventKind, NewComment, NewThread, Number, Placement, Thread,
+    ThreadChanges, ThreadFilter, ThreadKind, ThreadState,
+};
+pub use self::work::{Claim, Contributor, Day, RefUpdate};
 use crate::Store;
 use crate::authenticate::{Ties, Viewer};
 use crate::cache::CacheKey;
@@ -111,7 +129,7 @@ impl Store {
         }
     }
 
-    /// The only place where a handle is made.
+    /// Every handle is made here, or reopened from one that was.
     pub(crate) fn admit<A: Access>(
         &self,
         viewer: &Viewer,
@@ -150,6 +168,24 @@ impl<A: Access> RepoHandle<A> {
         self.claims.as_ref()
     }
 
+    /// Asks the policy whether the viewer may also have `kind` here.
+    pub fn may(&self, kind: PageKind) -> bool {
+        decide(self.repo.visibility, self.claims(), self.repo.owner.as_str(), kind).is_allowed()
+    }
+
+    /// The same repo for another kind of access, if the policy allows the viewer that too.
+    pub fn reopen<B: Access>(&self, kind: PageKind) -> Result<RepoHandle<B>> {
+        Ok(RepoHandle {
+            _permit: Permit::request(self.repo.visibility, self.claims(), self.repo.owner.as_str(), kind)?,
+            store: self.store.clone(),
+            id: self.id.clone(),
+            repo: self.repo.clone(),
+            claims: self.claims.clone(),
+            viewer_id: self.viewer_id.clone(),
+            reader: OnceCell::new(),
+        })
+    }
+
     pub fn git(&self) -> Result<&Reader> {
         if let Some(reader) = self.reader.get() {
             return Ok(reader);
@@ -181,19 +217,47 @@ impl<A: Access> RepoHandle<A> {
     fn repository(&self) -> Repository {
         self.store.repository(&self.id)
     }
+
+    fn editor(&self) -> Result<Editor> {
+        let actor = self.viewer_id.clone().ok_or(Denial::Unauthorized)?;
+        Ok(Editor {
+            store: self.store.clone(),
+            repo: self.id.clone(),
+            actor,
+            is_writer: self.may(PageKind::Merge),
+        })
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.editor()?.change(change)
+    }
+}
+
+/// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
+#[derive(Clone)]
+struct Editor {
+    store: Store,
+    repo: Id,
+    actor: Id,
+    is_writer: bool,
+}
+
+impl Editor {
+    /// One transaction, while other writers to this repo wait. Fails if the repo has been deleted.
+    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        let touch = diesel::update(repos::table.find(self.repo.as_str()))
+            .set(repos::updated_at.eq(repos::updated_at));
+        self.store.db().write(|conn| match touch.execute(conn)? {
+            0 => Err(Denial::NotFound.into()),
+            _ => change(conn),
+        })
+    }
+
+    fn repository(&self) -> Repository {
+        self.store.repository(&self.repo)
+    }
 }
 
 pub(crate) fn name_taken(name: &RepoName) -> StoreError {
     StoreError::Conflict(format!("You already have a repo named `{name}`."))
-}
-
-/// Makes other writers to this repo wait until the transaction ends. Fails if the repo has been deleted.
-fn lock(conn: &mut Conn, id: &Id) -> Result<()> {
-    match diesel::update(repos::table.find(id.as_str()))
-        .set(repos::updated_at.eq(repos::updated_at))
-        .execute(conn)?
-    {
-        0 => Err(Denial::NotFound.into()),
-        _ => Ok(()),
-    }
 }

@@ -1,5 +1,9 @@
 //! The tables of `migrations/`, which are the same on both databases.
 
+mod collaboration;
+
+pub(crate) use self::collaboration::*;
+
 diesel::table! {
     identities (id) {
         id -> Text,
@@ -90,6 +94,7 @@ diesel::table! {
     protected_branches (repo_id, pattern) {
         repo_id -> Text,
         pattern -> Text,
+        requires_approval -> Bool,
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use hub_git::model::ObjectId;
 use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 
@@ -73,3 +74,39 @@ pub(crate) fn after(duration: Duration) -> i64 {
 pub(crate) fn timestamp(stored: i64) -> Timestamp {
     Timestamp::from_second(stored / 1000).unwrap_or(Timestamp::UNIX_EPOCH)
 }
+
+/// A count or a position, as SQL takes it.
+pub(crate) fn count(value: usize) -> i64 {
+    i64::try_from(value).unwrap_or(i64::MAX)
+}
+
+pub(crate) fn object_id(stored: &str) -> Result<ObjectId> {
+    stored.parse().map_err(|_| StoreError::Database(format!("`{stored}` is no object id")))
+}
+
+/// An enum whose values have one word each, in the database and in the API alike.
+macro_rules! stored_enum {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+        pub enum $name {
+            $($(#[$about])* #[serde(rename = $word)] $variant,)+
+        }
+
+        impl $name {
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)+
+                }
+            }
+
+            pub(crate) fn from_stored(word: &str) -> $crate::error::Result<Self> {
+                match word {
+                    $($word => Ok(Self::$variant),)+
+                    _ => Err($crate::error::StoreError::Database(format!("`{word}` is no {}", stringify!($name)))),
+                }
+            }
+        }
+    };
+}
+pub(crate) use stored_enum;

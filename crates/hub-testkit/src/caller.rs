@@ -11,6 +11,8 @@ use ureq::Agent;
 
 use crate::Answer;
 
+pub const FILE_FORM_TYPE: &str = "multipart/form-data; boundary=cut-here";
+
 /// The same name always gives the same key.
 pub fn key_named(name: &str) -> SecretKey {
     SecretKey::from_seed(&Sha256::digest(name).into())
@@ -101,6 +103,26 @@ impl Caller {
         let fields: Vec<_> =
             fields.iter().copied().chain(token.as_deref().map(|token| (FORM_TOKEN_FIELD, token))).collect();
         serde_urlencoded::to_string(fields).unwrap()
+    }
+
+    /// Posts a form with one file, as the hub's own page would.
+    pub fn file_form(&self, path: &str, name: &str, content: &[u8]) -> Answer {
+        self.send("POST", path, &[("content-type", FILE_FORM_TYPE)], &self.file_form_body(name, content))
+    }
+
+    pub fn file_form_body(&self, name: &str, content: &[u8]) -> Vec<u8> {
+        let part = |about: String| format!("--cut-here\r\nContent-Disposition: form-data; {about}\r\n\r\n");
+        let fields = self.form_body(&[]);
+        let token =
+            fields.split_once('=').map(|(field, value)| part(format!("name=\"{field}\"")) + value + "\r\n");
+        let head = token.unwrap_or_default() + &part(format!("name=\"file\"; filename=\"{name}\""));
+        [head.as_bytes(), content, b"\r\n--cut-here--\r\n"].concat()
+    }
+
+    /// Posts what must be created, and returns one field of it as text.
+    #[track_caller]
+    pub fn create(&self, path: &str, body: &Value, field: &str) -> String {
+        self.post(path, body).expect(201).json()[field].to_string().trim_matches('"').to_owned()
     }
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Answer {

@@ -14,6 +14,6 @@ mod hub;
 
 pub use crate::answer::Answer;
 pub use crate::browser::Browser;
-pub use crate::caller::{Caller, Proof, key_named};
+pub use crate::caller::{Caller, FILE_FORM_TYPE, Proof, key_named};
 pub use crate::git::WorkTree;
 pub use crate::hub::{Options, TestHub};

@@ -2,7 +2,7 @@
 
 use hub_api::Owned;
 use hub_api::access::{self, Role};
-use hub_http::store::StoreError;
+use hub_http::store::{Protection, StoreError};
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::Settings;
 use serde::{Deserialize, Serialize};
@@ -27,10 +27,17 @@ pub(crate) fn routes() -> Vec<Route> {
         }),
         post("R/settings/access/remove", "Take a person's role away", &[("handle", "{collaborator}")])
             .repo(Settings, |request, repo| apply(request, &repo, |form| repo.remove_grant(&form.handle))),
-        post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")])
-            .repo(Settings, |request, repo| {
-                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?))
-            }),
+        post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")]).repo(
+            Settings,
+            |request, repo| {
+                apply(request, &repo, |form| {
+                    repo.protect(&Protection {
+                        pattern: form.pattern.parse()?,
+                        requires_approval: form.require_approval,
+                    })
+                })
+            },
+        ),
         post("R/settings/access/unprotect", "Stop protecting branches", &[("pattern", "{pattern}")])
             .repo(Settings, |request, repo| {
                 apply(request, &repo, |form| repo.unprotect(&form.pattern.parse()?))
@@ -44,6 +51,7 @@ struct AccessForm {
     handle: String,
     role: Role,
     pattern: String,
+    require_approval: bool,
 }
 
 fn page(request: &Request, repo: &Owned, typed: &AccessForm) -> Result<Page> {

@@ -4,7 +4,7 @@ use hub_api::{account, agents};
 use hub_http::store::{Account, StoreError};
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 
-use crate::page::{Page, is_correctable};
+use crate::page::{Page, settle};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -37,9 +37,5 @@ fn page(request: &Request, account: &Account) -> Result<Page> {
 }
 
 fn back_to_page(request: &Request, account: &Account, outcome: Result<(), StoreError>) -> Result<Response> {
-    match outcome.map_err(Problem::from) {
-        Ok(()) => Ok(Response::redirect(&Href::root().join("account"))),
-        Err(problem) if is_correctable(&problem) => page(request, account)?.refusing(&problem).render(),
-        Err(problem) => Err(problem),
-    }
+    settle(outcome.map(|()| Href::root().join("account")).map_err(Problem::from), || page(request, account))
 }

@@ -26,6 +26,11 @@ impl Lines {
         })
     }
 
+    /// For text that is no git object, and so is not cached.
+    pub(crate) fn of(name: &str, content: &str) -> Self {
+        Self(highlight_lines(content, Language::detect(name, content)))
+    }
+
     pub(crate) fn all_rows(&self) -> String {
         self.rows(1, self.0.len())
     }

@@ -52,6 +52,6 @@ fn show(request: &Request, repo: Readable) -> Result<Response> {
 
 fn page(request: &Request, repo: &Readable, range: &str) -> Result<Page> {
     let (base, head) = range.split_once("...").unwrap_or(("HEAD", range));
-    let page = Page::of_repo(request, repo, Tab::Branches, "compare/compare.html")?;
+    let page = Page::of_repo(request, repo, Tab::Commits, "compare/compare.html")?;
     Ok(page.with("base", base).with("head", head).with("picker", &Picker::load(repo)?))
 }

@@ -1,18 +1,57 @@
 //! The rows of a diff. A large one has too many for a template to loop over quickly.
 
-use hub_api::diff::{Diff, Ending, Hunk, Line, LineKind};
+use hub_api::diff::{Diff, Ending, FileDiff, Hunk, Line, LineKind};
+use hub_api::timeline::Event;
 use hub_code::escape_into;
+use hub_http::Href;
+use hub_http::store::DiffSide;
+use serde::Serialize;
 
-/// The HTML rows of each file. The hunks are taken out, so that templates are not handed them twice.
-pub(crate) fn take_rows(diff: &mut Diff) -> Vec<String> {
-    diff.items.iter_mut().map(|file| file_rows(&std::mem::take(&mut file.hunks))).collect()
+/// What a proposal adds to a diff.
+#[derive(Default)]
+pub(crate) struct Notes {
+    pub(crate) comments: Vec<Event>,
+    /// This page's own query, if the viewer may comment. Each line's number then links to a form under it.
+    pub(crate) link: Option<Href>,
+    pub(crate) composing_at: Option<String>,
 }
 
-fn file_rows(hunks: &[Hunk]) -> String {
+/// Some rows of one file, and what stands under the last of them.
+#[derive(Default, Serialize)]
+pub(crate) struct Part {
+    rows: String,
+    comments: Vec<Event>,
+    /// Whether the comments are on lines that the diff does not show.
+    is_apart: bool,
+    compose: Option<Compose>,
+}
+
+#[derive(Serialize)]
+struct Compose {
+    path_slug: String,
+    side: DiffSide,
+    line: usize,
+}
+
+/// The parts of each file. The hunks are taken out, so that templates are not handed them twice.
+pub(crate) fn take_rows(diff: &mut Diff) -> Vec<Vec<Part>> {
+    take_rows_with_notes(diff, Notes::default())
+}
+
+pub(crate) fn take_rows_with_notes(diff: &mut Diff, mut notes: Notes) -> Vec<Vec<Part>> {
+    let files = diff.items.iter_mut().enumerate();
+    files.map(|(index, file)| file_parts(&std::mem::take(&mut file.hunks), file, index, &mut notes)).collect()
+}
+
+fn file_parts(hunks: &[Hunk], file: &FileDiff, index: usize, notes: &mut Notes) -> Vec<Part> {
     let has = |ending| hunks.iter().flat_map(|hunk| &hunk.lines).any(|line| line.ending == ending);
     // Otherwise a change of line endings would look like no change at all.
     let shows_endings = has(Ending::Lf) && has(Ending::Crlf);
-    let mut html = String::new();
+    let is_in_file = |event: &mut Event| {
+        event.entry.spot.as_ref().is_some_and(|spot| file.path_slug(spot.side) == Some(&spot.path_slug))
+    };
+    let mut waiting: Vec<Event> = notes.comments.extract_if(.., is_in_file).collect();
+    let (mut parts, mut html) = (Vec::new(), String::new());
     for hunk in hunks {
         let (mut old, mut new) = (hunk.old_start, hunk.new_start);
         if new > 1 {
@@ -21,29 +60,68 @@ fn file_rows(hunks: &[Hunk]) -> String {
             html.push_str("</td></tr>");
         }
         for (line, partner) in hunk.lines.iter().zip(partners(&hunk.lines)) {
-            let (class, old_number, new_number) = match line.kind {
-                LineKind::Context => ("", advance(&mut old), advance(&mut new)),
-                LineKind::Removed => (" class=\"del\"", advance(&mut old), String::new()),
-                LineKind::Added => (" class=\"add\"", String::new(), advance(&mut new)),
+            let (class, numbers) = match line.kind {
+                LineKind::Context => ("", [advance(&mut old), advance(&mut new)]),
+                LineKind::Removed => (" class=\"del\"", [advance(&mut old), None]),
+                LineKind::Added => (" class=\"add\"", [None, advance(&mut new)]),
             };
-            html.extend(["<tr", class, "><th>", &old_number, "</th><th>", &new_number, "</th><td>"]);
-            write_text(&mut html, &line.text, partner);
-            if line.omitted > 0 {
-                html.push_str(&format!("<span class=\"omitted\">… {} more characters</span>", line.omitted));
+            let mut compose = None;
+            html.extend(["<tr", class, ">"]);
+            for (side, number) in [DiffSide::Old, DiffSide::New].into_iter().zip(numbers) {
+                let takes_comments = side == DiffSide::New || line.kind == LineKind::Removed;
+                match number.zip(notes.link.as_ref()).filter(|_| takes_comments) {
+                    Some((line, link)) => {
+                        let at = format!("{index}-{}-{line}", side.as_str());
+                        html.push_str("<th><a rel=\"nofollow\" title=\"Comment on this line\" href=\"");
+                        escape_into(&mut html, link.query("at", &at).fragment("compose").as_str());
+                        html.extend(["\">", &line.to_string(), "</a></th>"]);
+                        let path_slug =
+                            file.path_slug(side).filter(|_| notes.composing_at.as_ref() == Some(&at));
+                        compose = path_slug.map(|slug| Compose { path_slug: slug.into(), side, line });
+                    }
+                    None => html.extend([
+                        "<th>",
+                        &number.map(|line| line.to_string()).unwrap_or_default(),
+                        "</th>",
+                    ]),
+                }
             }
-            html.push_str(match line.ending {
-                Ending::None => "<span class=\"omitted\">no final newline</span></td></tr>",
-                Ending::Crlf if shows_endings => "<span class=\"omitted\">CRLF</span></td></tr>",
-                _ => "</td></tr>",
-            });
+            write_cell(&mut html, line, partner, shows_endings);
+            let is_here = |event: &mut Event| {
+                let [old, new] = numbers;
+                event
+                    .entry
+                    .spot
+                    .as_ref()
+                    .is_some_and(|spot| spot.line == if spot.side == DiffSide::Old { old } else { new })
+            };
+            let comments: Vec<Event> = waiting.extract_if(.., is_here).collect();
+            if !comments.is_empty() || compose.is_some() {
+                parts.push(Part { rows: std::mem::take(&mut html), comments, compose, is_apart: false });
+            }
         }
     }
-    html
+    if !html.is_empty() || !waiting.is_empty() {
+        parts.push(Part { rows: html, comments: waiting, compose: None, is_apart: true });
+    }
+    parts
 }
 
-fn advance(number: &mut usize) -> String {
-    *number += 1;
-    (*number - 1).to_string()
+fn write_cell(html: &mut String, line: &Line, partner: Option<&str>, shows_endings: bool) {
+    html.push_str("<td>");
+    write_text(html, &line.text, partner);
+    if line.omitted > 0 {
+        html.push_str(&format!("<span class=\"omitted\">… {} more characters</span>", line.omitted));
+    }
+    html.push_str(match line.ending {
+        Ending::None => "<span class=\"omitted\">no final newline</span></td></tr>",
+        Ending::Crlf if shows_endings => "<span class=\"omitted\">CRLF</span></td></tr>",
+        _ => "</td></tr>",
+    });
+}
+
+fn advance(number: &mut usize) -> Option<usize> {
+    Some(std::mem::replace(number, *number + 1))
 }
 
 /// For each line, the text that it replaces or is replaced by, where as many lines are added as removed.

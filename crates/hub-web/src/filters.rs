@@ -1,13 +1,18 @@
 //! Formatting for templates.
 
+use hub_http::encode_component;
 use jiff::Timestamp;
-use tera::{Kwargs, State, Tera, Value};
+use tera::{Kwargs, State, Tera, TeraResult, Value};
 
 /// How many colours the stylesheet has for avatars.
 const HUES: u32 = 8;
 
 pub(crate) fn register(tera: &mut Tera) {
     tera.register_filter("ago", |time: &str, _: Kwargs, _: &State| ago(parse(time), Timestamp::now()));
+    tera.register_filter("until", |start: &str, given: Kwargs, _: &State| -> TeraResult<String> {
+        Ok(span(parse(given.must_get("end")?).as_second() - parse(start).as_second()))
+    });
+    tera.register_filter("encoded", |text: &str, _: Kwargs, _: &State| encode_component(text.as_bytes()));
     tera.register_filter("day", |time: &str, _: Kwargs, _: &State| day(parse(time)));
     tera.register_filter("bytes", |count: u64, _: Kwargs, _: &State| bytes(count));
     tera.register_filter("grouped", |count: u64, _: Kwargs, _: &State| grouped(count));
@@ -36,6 +41,14 @@ fn ago(time: Timestamp, now: Timestamp) -> String {
     let count = if seconds < 0 { (length / 2 - seconds) / length } else { seconds / length };
     let span = format!("{count} {unit}{}", if count == 1 { "" } else { "s" });
     if seconds < 0 { format!("in {span}") } else { format!("{span} ago") }
+}
+
+fn span(seconds: i64) -> String {
+    match (seconds / 3600, seconds / 60 % 60) {
+        (0, 0) => "under a minute".into(),
+        (0, minutes) => format!("{minutes} min"),
+        (hours, minutes) => format!("{hours} h {minutes} min"),
+    }
 }
 
 fn bytes(count: u64) -> String {

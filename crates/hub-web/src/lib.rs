@@ -13,11 +13,16 @@ mod filters;
 mod icons;
 mod listing;
 mod login;
+mod mists;
 mod new_repo;
 mod page;
 mod picker;
+mod proposals;
 mod refs;
+mod releases;
+mod sessions;
 mod settings;
+mod threads;
 mod tree;
 mod work;
 
@@ -42,9 +47,14 @@ pub fn routes() -> Vec<Route> {
         compare::routes(),
         listing::routes(),
         login::routes(),
+        mists::routes(),
         new_repo::routes(),
+        proposals::routes(),
         refs::routes(),
+        releases::routes(),
+        sessions::routes(),
         settings::routes(),
+        threads::routes(),
         tree::routes(),
         work::routes(),
     ]

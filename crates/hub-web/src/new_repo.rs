@@ -3,7 +3,7 @@ use hub_http::store::Account;
 use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
 use serde::{Deserialize, Serialize};
 
-use crate::page::{Page, is_correctable};
+use crate::page::{Page, settle};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -33,9 +33,5 @@ fn create(request: &Request, account: Account) -> Result<Response> {
     let form: NewRepoForm = request.form()?;
     let NewRepoForm { name, description, visibility } = form.clone();
     let new = CreateRepo { name, description: Some(description), visibility: Some(visibility) }.check();
-    match new.and_then(|new| Ok(account.create_repo(&new)?)) {
-        Ok(repo) => Ok(Response::redirect(&Href::repo(repo.repo()))),
-        Err(problem) if is_correctable(&problem) => page(request, &form).refusing(&problem).render(),
-        Err(problem) => Err(problem),
-    }
+    settle(new.and_then(|new| Ok(Href::repo(account.create_repo(&new)?.repo()))), || Ok(page(request, &form)))
 }

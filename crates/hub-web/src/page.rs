@@ -1,7 +1,7 @@
 //! Rendering a template inside the frame that all pages share.
 
 use hub_api::repos::Repo;
-use hub_http::store::RepoHandle;
+use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
 use hub_http::{Href, Problem, Request, Response, Result, StatusCode};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
@@ -29,19 +29,25 @@ static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
 pub(crate) enum Tab {
     Code,
     Commits,
-    Branches,
-    Tags,
+    Issues,
+    Proposals,
+    Releases,
+    Mists,
     Agents,
+    Sessions,
     Settings,
 }
 
 /// Label, icon, path below the repo, and the kind that decides whether the tab shows.
-const TABS: [(Tab, &str, &str, &str, PageKind); 6] = [
+const TABS: [(Tab, &str, &str, &str, PageKind); 9] = [
     (Tab::Code, "Code", "code", "", PageKind::Repo),
     (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
-    (Tab::Branches, "Branches", "branch", "branches", PageKind::Commits),
-    (Tab::Tags, "Tags", "tag", "tags", PageKind::Commits),
+    (Tab::Issues, "Issues", "issue", "issues", PageKind::Issues),
+    (Tab::Proposals, "Proposals", "proposal", "proposals", PageKind::Proposals),
+    (Tab::Releases, "Releases", "tag", "releases", PageKind::Releases),
+    (Tab::Mists, "Mists", "mist", "mists", PageKind::Mists),
     (Tab::Agents, "Agents", "agent", "agents", PageKind::Agents),
+    (Tab::Sessions, "Sessions", "history", "sessions", PageKind::Sessions),
     (Tab::Settings, "Settings", "sliders", "settings", PageKind::Settings),
 ];
 
@@ -51,6 +57,8 @@ struct TabLink {
     icon: &'static str,
     href: Href,
     is_current: bool,
+    /// How many are open.
+    count: i32,
 }
 
 pub(crate) struct Page {
@@ -75,7 +83,7 @@ impl Page {
         tab: Tab,
         template: &'static str,
     ) -> Result<Self> {
-        let repo = handle.repo();
+        let (repo, counts) = (handle.repo(), handle.thread_counts()?);
         let allowed = TABS.iter().filter(|(.., kind)| {
             decide(repo.visibility, handle.claims(), repo.owner.as_str(), *kind).is_allowed()
         });
@@ -84,6 +92,11 @@ impl Page {
             icon,
             href: Href::repo(repo).join(path),
             is_current: this == tab,
+            count: match this {
+                Tab::Issues => counts.of(ThreadKind::Issue, ThreadState::Open),
+                Tab::Proposals => counts.of(ThreadKind::Proposal, ThreadState::Open),
+                _ => 0,
+            },
         });
         Ok(Self::new(request, template)
             .with("repo", &Repo::new(request, handle)?)
@@ -111,7 +124,12 @@ pub(crate) fn warm_up() {
     Lazy::force(&TERA);
 }
 
-/// Whether a form should come back, with what was typed, for its sender to correct.
-pub(crate) fn is_correctable(problem: &Problem) -> bool {
-    [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT].contains(&problem.status())
+/// Goes on to where a form leads. If its sender can correct it, shows it `again`, with what was typed.
+pub(crate) fn settle(outcome: Result<Href>, again: impl FnOnce() -> Result<Page>) -> Result<Response> {
+    let correctable = [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT, StatusCode::PAYLOAD_TOO_LARGE];
+    match outcome {
+        Ok(next) => Ok(Response::redirect(&next)),
+        Err(problem) if correctable.contains(&problem.status()) => again()?.refusing(&problem).render(),
+        Err(problem) => Err(problem),
+    }
 }

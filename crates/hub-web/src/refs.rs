@@ -14,11 +14,11 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 fn branches(request: &Request, repo: Readable) -> Result<Response> {
-    let page = Page::of_repo(request, &repo, Tab::Branches, "refs/branches.html")?;
+    let page = Page::of_repo(request, &repo, Tab::Commits, "refs/branches.html")?;
     page.with("refs", &refs::list(request, &repo, RefKind::Branch)?).render()
 }
 
 fn tags(request: &Request, repo: Readable) -> Result<Response> {
-    let page = Page::of_repo(request, &repo, Tab::Tags, "refs/tags.html")?;
+    let page = Page::of_repo(request, &repo, Tab::Commits, "refs/tags.html")?;
     page.with("refs", &refs::list(request, &repo, RefKind::Tag)?).render()
 }

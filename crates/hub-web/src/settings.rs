@@ -7,7 +7,7 @@ use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface, 
 use hub_policy::{PageKind, fold_name};
 use serde::{Deserialize, Serialize};
 
-use crate::page::{Page, Tab, is_correctable};
+use crate::page::{Page, Tab, settle};
 
 const MAX_BRANCH_CHOICES: usize = 1000;
 
@@ -61,13 +61,9 @@ fn update(request: &Request, mut repo: Owned) -> Result<Response> {
     let SettingsForm { name, description, visibility, default_branch, .. } = form.clone();
     let default_branch = default_branch.map(|slug| decode_component(&slug).into());
     let changes = UpdateRepo { name, description, visibility, default_branch: None }.check();
-    match changes.and_then(|changes| Ok(repo.update(RepoChanges { default_branch, ..changes })?)) {
-        Ok(()) => Ok(Response::redirect(&Href::repo(repo.repo()).join("settings").query("saved", "1"))),
-        Err(problem) if is_correctable(&problem) => {
-            page(request, &repo)?.with("typed", &form).refusing(&problem).render()
-        }
-        Err(problem) => Err(problem),
-    }
+    let updated = changes.and_then(|changes| Ok(repo.update(RepoChanges { default_branch, ..changes })?));
+    let saved = updated.map(|()| Href::repo(repo.repo()).join("settings").query("saved", "1"));
+    settle(saved, || Ok(page(request, &repo)?.with("typed", &form)))
 }
 
 fn delete(request: &Request, repo: Owned) -> Result<Response> {

@@ -19,7 +19,7 @@ pub(crate) enum Command {
         repo: String,
         #[arg(value_name = "HANDLE")]
         person: String,
-        /// Readers read and take part; writers also push
+        /// Readers read and take part; writers also push, merge and triage
         #[arg(long, default_value = "read")]
         role: Role,
     },
@@ -34,6 +34,9 @@ pub(crate) enum Command {
         repo: String,
         /// A branch's name, in which `*` stands for any characters
         pattern: String,
+        /// Also refuse pushes, and take only proposals that another writer has approved
+        #[arg(long)]
+        require_approval: bool,
     },
     /// Stop protecting branches
     Unprotect { repo: String, pattern: String },
@@ -54,9 +57,10 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
             (repo, Some(("PUT", "collaborators", person, json!({"role": role}))))
         }
         Command::Revoke { repo, person } => (repo, Some(("DELETE", "collaborators", person, Value::Null))),
-        Command::Protect { repo, pattern } => {
-            (repo, Some(("PUT", "protected-branches", pattern, Value::Null)))
-        }
+        Command::Protect { repo, pattern, require_approval } => (
+            repo,
+            Some(("PUT", "protected-branches", pattern, json!({"require_approval": require_approval}))),
+        ),
         Command::Unprotect { repo, pattern } => {
             (repo, Some(("DELETE", "protected-branches", pattern, Value::Null)))
         }
@@ -68,10 +72,12 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
     let access = client.get(&format!("{path}/settings/access"))?;
     let people =
         items(&access, "collaborators").iter().map(|person| [field(person, "role"), field(person, "handle")]);
-    let patterns = items(&access, "protected_branches")
-        .iter()
-        .filter_map(Value::as_str)
-        .map(|pattern| ["protected", pattern]);
+    let patterns = items(&access, "protected_branches").iter().map(|rule| {
+        [
+            if rule["require_approval"] == true { "needs approval" } else { "protected" },
+            field(rule, "pattern"),
+        ]
+    });
     let rows: Vec<_> = people.chain(patterns).collect();
     output.show(
         &access,

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::access::Role;
 use crate::client::{Client, ClientArgs};
-use crate::output::{Output, field, items, quoted, table};
+use crate::output::{Output, field, items, quoted, table, words};
 use crate::repo::{RepoArg, full_name};
 use crate::{git_credential, key_file};
 
@@ -148,7 +148,7 @@ fn environment(
 }
 
 fn repo_names(agent: &Value) -> String {
-    items(agent, "repos").iter().filter_map(Value::as_str).collect::<Vec<_>>().join(", ")
+    words(agent, "repos").join(", ")
 }
 
 fn parse_seconds(text: &str) -> Result<u64, String> {

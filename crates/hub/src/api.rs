@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
+use sha2::{Digest, Sha256};
 use url::{Position, Url};
 
 use crate::client::ClientArgs;
@@ -69,7 +70,7 @@ pub(crate) fn sign(args: &SignArgs) -> Result<()> {
         Url::parse(&args.target).with_context(|| format!("`{}` is not a whole URL", args.target))?.origin();
     let (client, body) =
         (args.request.client.client_for(origin.ascii_serialization())?, args.request.read_body()?);
-    let header = client.authorization(&args.method, &args.target, &body, 0)?;
+    let header = client.authorization(&args.method, &args.target, &Sha256::digest(body).into(), 0)?;
     args.request
         .output
         .show(&json!({"authorization": header.to_string()}), format!("Authorization: {header}"))?;

@@ -2,7 +2,10 @@ use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
-use crate::{admin, agent, api, auth, git_credential, quickstart, repo, serve};
+use crate::{
+    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, serve,
+    session, thread,
+};
 
 /// A git forge whose private repos cannot leak.
 #[derive(Parser)]
@@ -20,6 +23,17 @@ enum Cli {
     Login(auth::LoginArgs),
     /// Create, import, clone, change and share repos
     Repo(repo::Args),
+    /// Open, search and discuss issues
+    Issue(in_repo::Args<thread::IssueCommand>),
+    /// Propose, review and merge changes
+    #[command(alias = "pr")]
+    Proposal(in_repo::Args<proposal::Command>),
+    /// Publish releases and their files
+    Release(in_repo::Args<release::Command>),
+    /// Share snippets
+    Mist(in_repo::Args<mist::Command>),
+    /// Record periods of work in a repo of yours
+    Session(in_repo::Args<session::Command>),
     /// Give coding agents and CI jobs limited keys of their own
     Agent(agent::Args),
     /// Send any signed request, and print the answer
@@ -38,6 +52,11 @@ pub fn run() -> Result<()> {
         Cli::Auth(args) => auth::run(args),
         Cli::Login(args) => auth::login(&args),
         Cli::Repo(args) => repo::run(args),
+        Cli::Issue(args) => args.run(thread::run_issue),
+        Cli::Proposal(args) => args.run(proposal::run),
+        Cli::Release(args) => args.run(release::run),
+        Cli::Mist(args) => args.run(mist::run),
+        Cli::Session(args) => args.run(session::run),
         Cli::Agent(args) => agent::run(args),
         Cli::Api(args) => api::send(&args),
         Cli::Sign(args) => api::sign(&args),

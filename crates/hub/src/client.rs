@@ -1,21 +1,24 @@
 //! Signed requests to a hub.
 
 use std::cell::OnceCell;
+use std::fs::File;
+use std::io::{Read, Seek};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use hub_http::Origin;
+use hub_http::{DIGEST_HEADER, Origin};
 use hub_sign::{Authorization, GitPassword, MAX_SKEW_SECONDS, Message, SecretKey, Target};
-use serde_json::Value;
-use ureq::http::{Request, Response, StatusCode};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+use ureq::http::{Request, Response, StatusCode, request};
 use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
 use crate::config::{ConfigDir, Identity};
 use crate::key_file;
-use crate::output::{field, printable};
+use crate::output::{field, items, printable};
 
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -115,17 +118,18 @@ impl Client {
         })
     }
 
-    /// Signs as of `ahead` seconds from now.
+    /// Signs as of `ahead` seconds from now. `digest` is the SHA-256 of the body.
     pub(crate) fn authorization(
         &self,
         method: &str,
         url: &str,
-        body: &[u8],
+        digest: &[u8; 32],
         ahead: i64,
     ) -> Result<Authorization> {
         // The key comes first: typing a passphrase can take longer than a signature lasts.
         let key = self.key()?;
-        let message = Message::request(method, &Target::from_url(url)?, hub_sign::now() + ahead, body);
+        let message =
+            Message::request_by_digest(method, &Target::from_url(url)?, hub_sign::now() + ahead, digest);
         Ok(Authorization::sign(key, &self.identity()?.handle, &message))
     }
 
@@ -143,31 +147,67 @@ impl Client {
     /// Sends `body` as JSON unless it is null, and reads the JSON answer.
     pub(crate) fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
         let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
-        let mut response = self.send(method, path, &body)?;
-        match response.status() {
-            StatusCode::NO_CONTENT => Ok(Value::Null),
-            status if status.is_success() => {
-                serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
-                    .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))
-            }
-            _ => Err(Refused::read(&mut response).into()),
+        let mut response = Refused::check(self.send(method, path, &body)?)?;
+        if response.status() == StatusCode::NO_CONTENT {
+            return Ok(Value::Null);
         }
+        serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
+            .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))
+    }
+
+    /// Up to `limit` items of a list, from as many pages as that takes. `pointer` leads to it in each answer.
+    pub(crate) fn list(&self, path: &str, pointer: &str, limit: usize) -> Result<Value> {
+        let (mut all, mut cursor, joint) =
+            (Vec::new(), Some(String::new()), if path.contains('?') { '&' } else { '?' });
+        while let Some(after) = cursor.as_ref().filter(|_| all.len() < limit) {
+            let answer =
+                self.get(&format!("{path}{joint}limit={}&cursor={after}", (limit - all.len()).min(1000)))?;
+            let page = answer.pointer(pointer).unwrap_or(&answer);
+            all.extend(items(page, "items").iter().cloned());
+            cursor = page.get("next_cursor").and_then(Value::as_str).map(str::to_owned);
+        }
+        Ok(json!({"items": all, "next_cursor": cursor}))
+    }
+
+    pub(crate) fn download(&self, path: &str) -> Result<impl Read + use<>> {
+        Ok(Refused::check(self.send("GET", path, b"")?)?.into_body().into_reader())
+    }
+
+    /// Streams a file whose SHA-256 is `digest`.
+    pub(crate) fn upload(&self, path: &str, file: File, digest: &[u8; 32]) -> Result<()> {
+        let sent = self.exchange("POST", path, digest, |agent, request| {
+            (&file).rewind()?;
+            agent.run(request.header("Content-Type", "application/octet-stream").body(&file)?)
+        });
+        Refused::check(sent?).map(drop)
     }
 
     /// `path` is sent and signed exactly as given.
     pub(crate) fn send(&self, method: &str, path: &str, body: &[u8]) -> Result<Response<Body>> {
+        self.exchange(method, path, &Sha256::digest(body).into(), |agent, request| match body {
+            [] if ["GET", "HEAD", "DELETE", "OPTIONS"].contains(&method) => agent.run(request.body(())?),
+            _ => agent.run(request.header("Content-Type", "application/json").body(body)?),
+        })
+    }
+
+    fn exchange(
+        &self,
+        method: &str,
+        path: &str,
+        digest: &[u8; 32],
+        run: impl Fn(&Agent, request::Builder) -> Result<Response<Body>, ureq::Error>,
+    ) -> Result<Response<Body>> {
         let agent = self.agent();
         // A state-changing signature works once, so the same request within one second needs another timestamp.
         for ahead in 0..MAX_SKEW_SECONDS {
             let mut request = Request::builder().method(method).uri(format!("{}{path}", self.address));
             if !self.is_anonymous() {
-                let header = self.authorization(method, &format!("{}{path}", self.url), body, ahead)?;
-                request = request.header("Authorization", header.to_string());
+                let header = self.authorization(method, &format!("{}{path}", self.url), digest, ahead)?;
+                request = request
+                    .header("Authorization", header.to_string())
+                    .header(DIGEST_HEADER, hex::encode(digest));
             }
-            let sent = match body {
-                [] if ["GET", "HEAD", "DELETE", "OPTIONS"].contains(&method) => agent.run(request.body(())?),
-                _ => agent.run(request.header("Content-Type", "application/json").body(body)?),
-            };
+            let sent = run(&agent, request);
             let mut response =
                 sent.map_err(|error| anyhow!("cannot reach the hub at {}: {error}", self.url))?;
             if response.status() != StatusCode::UNAUTHORIZED {
@@ -211,10 +251,13 @@ impl Client {
 }
 
 impl Refused {
-    fn read(response: &mut Response<Body>) -> Self {
+    fn check(mut response: Response<Body>) -> Result<Response<Body>> {
+        if response.status().is_success() {
+            return Ok(response);
+        }
         let problem: Value = serde_json::from_slice(&response.body_mut().read_to_vec().unwrap_or_default())
             .unwrap_or_default();
-        Self { status: response.status(), detail: printable(field(&problem, "detail")) }
+        Err(Self { status: response.status(), detail: printable(field(&problem, "detail")) }.into())
     }
 
     pub(crate) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 use std::io::{self, Write};
+use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::client::{ClientArgs, parse_hub_url};
+use crate::client::{Client, ClientArgs, parse_hub_url};
 use crate::config::{ConfigDir, is_same_hub};
 use crate::output::quoted;
 
@@ -26,6 +27,15 @@ pub(crate) fn settings(url: &str, config_dir: &ConfigDir) -> Result<[(String, St
         (format!("credential.{url}.helper"), format!("!{program} git-credential{}", config_dir.flag()?)),
         (format!("credential.{url}.useHttpPath"), "true".into()),
     ])
+}
+
+/// Gives one git command the client's identity, if it has one, and returns the settings that it then needs.
+pub(crate) fn sign_for(git: &mut Command, client: &Client, config_dir: &ConfigDir) -> Result<Vec<String>> {
+    let Ok(identity) = client.identity() else { return Ok(Vec::new()) };
+    git.env("HUB_URL", &client.url)
+        .env("HUB_HANDLE", &identity.handle)
+        .env("HUB_KEY", std::path::absolute(&identity.key)?);
+    Ok(settings(&client.url, config_dir)?.map(|(name, value)| format!("{name}={value}")).into())
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {

@@ -12,11 +12,18 @@ mod config;
 mod git;
 mod git_credential;
 mod import;
+mod in_repo;
 mod key_file;
+mod mist;
 mod output;
+mod proposal;
 mod quickstart;
+mod release;
 mod repo;
 mod serve;
 pub mod server;
+mod session;
+mod text;
+mod thread;
 
 pub use cli::run;

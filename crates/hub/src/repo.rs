@@ -220,20 +220,10 @@ pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
 fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {
     let path = owner
         .map_or("/api/repos".into(), |owner| format!("/api/users/{}", encode_component(owner.as_bytes())));
-    let (mut repos, mut cursor) = (Vec::new(), Some(String::new()));
-    while let Some(after) = cursor.as_ref().filter(|_| repos.len() < limit) {
-        let answer =
-            client.get(&format!("{path}?limit={}&cursor={after}", (limit - repos.len()).min(1000)))?;
-        let page = answer.get("repos").unwrap_or(&answer);
-        repos.extend(items(page, "items").iter().cloned());
-        cursor = page.get("next_cursor").and_then(Value::as_str).map(str::to_owned);
-    }
-    let rows: Vec<_> = repos
-        .iter()
-        .map(|repo| ["full_name", "visibility", "description"].map(|name| field(repo, name)))
-        .collect();
-    let text = if rows.is_empty() { "No repos.".into() } else { table(&rows) };
-    output.show(&json!({"items": repos, "next_cursor": cursor}), text)
+    let repos = client.list(&path, if owner.is_some() { "/repos" } else { "" }, limit)?;
+    let row = |repo| ["full_name", "visibility", "description"].map(|name| field(repo, name));
+    let rows: Vec<_> = items(&repos, "items").iter().map(row).collect();
+    output.show(&repos, if rows.is_empty() { "No repos.".into() } else { table(&rows) })
 }
 
 fn confirm_deletion(full_name: &str) -> Result<()> {
@@ -254,13 +244,8 @@ fn clone(
 ) -> Result<()> {
     let mut git = git::command();
     git.arg("clone");
-    if let Ok(identity) = client.identity() {
-        for (name, value) in git_credential::settings(&client.url, &args.config_dir)? {
-            git.args(["--config", &format!("{name}={value}")]);
-        }
-        git.env("HUB_URL", &client.url)
-            .env("HUB_HANDLE", &identity.handle)
-            .env("HUB_KEY", std::path::absolute(&identity.key)?);
+    for setting in git_credential::sign_for(&mut git, client, &args.config_dir)? {
+        git.args(["--config", &setting]);
     }
     git::run(
         git.args(git_flags)

@@ -30,6 +30,9 @@ pub(crate) struct Args {
     /// The largest pack that one push may bring
     #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_PUSH_MIB)]
     max_push_mib: u64,
+    /// The largest file that a release may have
+    #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_ASSET_MIB)]
+    max_asset_mib: u64,
     /// error, warn, info, or debug to see every request
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: Level,
@@ -103,6 +106,7 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     let config = StoreConfig {
         registration,
         max_push_bytes: args.max_push_mib.saturating_mul(1 << 20),
+        max_asset_bytes: args.max_asset_mib.saturating_mul(1 << 20),
         ..args.data.config()?
     };
     let (data_dir, store) = (config.data_dir.clone(), Store::open(config)?);

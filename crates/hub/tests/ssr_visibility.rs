@@ -3,6 +3,7 @@
 
 use hub_http::{Gate, Method, Surface};
 use hub_testkit::{Caller, TestHub, WorkTree};
+use serde_json::json;
 
 struct World {
     hub: TestHub,
@@ -17,8 +18,18 @@ fn world() -> World {
     tree.write("README.md", "# One\n").commit("First");
     tree.git(&["tag", "v1"]);
     tree.write("README.md", "# Two\n").commit("Second");
+    tree.git(&["switch", "--create", "topic"]);
+    tree.commit("Third");
     for visibility in ["public", "private"] {
         tree.push(&owner.git_url(&owner.create_repo(visibility, visibility)));
+        let post =
+            |path: &str, body| owner.create(&format!("/api/repos/alice/{visibility}/{path}"), &body, "id");
+        post("issues", json!({"title": "One"}));
+        post("proposals", json!({"title": "Two", "from_branch": "topic"}));
+        post("releases", json!({"tag": "v1"}));
+        post("releases/v1/assets/file", json!("bytes"));
+        post("mists", json!({"filename": "a", "content": "a", "visibility": "public"}));
+        post("sessions", json!({"intent": "Work"}));
     }
     World { hub, owner, stranger }
 }
@@ -26,17 +37,31 @@ fn world() -> World {
 #[derive(PartialEq)]
 enum Family {
     Read,
-    Settings,
+    /// The forms for new things, which need more than reading.
+    Forms,
+    OwnerOnly,
 }
 
 /// The addresses of a family's pages and JSON twins, taken from the route table.
-fn addresses(family: &Family, repo: &str) -> Vec<String> {
+fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let routes = hub::server::routes().into_iter().filter(|route| {
         matches!(route.gate(), Gate::Repo(_))
             && route.method() == Method::GET
             && route.surface() != Surface::Git
     });
+    let id_in = |list: &str| {
+        let repo = if repo == "alice/public" { repo } else { "alice/private" };
+        owner.get_json(&format!("/api/repos/{repo}/{list}"))["items"][0]["id"].as_str().unwrap().to_owned()
+    };
+    let (mist, session) = (id_in("mists"), id_in("sessions"));
     let values = [
+        ("{mist}", mist.as_str()),
+        ("{session}", &session),
+        ("{issue}", "1"),
+        ("{proposal}", "2"),
+        ("{tag}", "v1"),
+        ("{tag*}", "v1"),
+        ("{file_name}", "file"),
         ("{owner}/{repo}", repo),
         ("{ref_folder*}", "main"),
         ("{ref_file*}", "main/README.md"),
@@ -47,23 +72,23 @@ fn addresses(family: &Family, repo: &str) -> Vec<String> {
     ];
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
-    let chosen: Vec<_> = all
-        .filter(|path| {
-            (path.contains("/settings") || path.contains("/collaborators")) == (*family == Family::Settings)
-        })
-        .collect();
-    assert!(
-        chosen.iter().any(|path| path.starts_with("/api/"))
-            && chosen.iter().any(|path| !path.starts_with("/api/"))
-    );
+    let family_of = |path: &str| match path {
+        _ if ["/settings", "/collaborators", "/sessions"].iter().any(|word| path.contains(word)) => {
+            Family::OwnerOnly
+        }
+        _ if path.ends_with("/new") => Family::Forms,
+        _ => Family::Read,
+    };
+    let chosen: Vec<_> = all.filter(|path| family_of(path) == *family).collect();
+    assert!(chosen.len() >= 4);
     chosen
 }
 
 #[test]
 fn a_private_repo_is_a_missing_one_to_all_but_its_owner() {
     let World { hub, owner, stranger } = world();
-    let [private, missing, ownerless] =
-        ["alice/private", "alice/missing", "nobody/private"].map(|repo| addresses(&Family::Read, repo));
+    let [private, missing, ownerless] = ["alice/private", "alice/missing", "nobody/private"]
+        .map(|repo| [Family::Read, Family::Forms].map(|family| addresses(&owner, &family, repo)).concat());
     for ((private, missing), ownerless) in private.iter().zip(&missing).zip(&ownerless) {
         for outsider in [&hub.anonymous(), &stranger] {
             let answer = outsider.get(private).expect(404);
@@ -77,18 +102,18 @@ fn a_private_repo_is_a_missing_one_to_all_but_its_owner() {
 
 #[test]
 fn a_public_repo_needs_no_credentials() {
-    let World { hub, stranger, .. } = world();
-    for path in addresses(&Family::Read, "alice/public") {
+    let World { hub, stranger, owner } = world();
+    for path in addresses(&owner, &Family::Read, "alice/public") {
         assert_eq!(hub.anonymous().get(&path).expect(200).header("cache-control"), "no-cache");
         stranger.get(&path).expect(200);
     }
 }
 
 #[test]
-fn settings_answer_alike_for_public_private_and_missing_repos() {
+fn settings_and_sessions_answer_alike_for_public_private_and_missing_repos() {
     let World { hub, owner, stranger } = world();
-    let [public, private, missing] =
-        ["alice/public", "alice/private", "alice/missing"].map(|repo| addresses(&Family::Settings, repo));
+    let [public, private, missing] = ["alice/public", "alice/private", "alice/missing"]
+        .map(|repo| addresses(&owner, &Family::OwnerOnly, repo));
     for ((public, private), missing) in public.iter().zip(&private).zip(&missing) {
         for (outsider, status) in [(&hub.anonymous(), 401), (&stranger, 403)] {
             let answer = outsider.get(public).expect(status);
@@ -136,6 +161,6 @@ fn a_damaged_visibility_hides_the_repo() {
     let World { hub, owner, .. } = world();
     hub.execute("UPDATE repos SET visibility = 'PUBLIC'");
     hub.anonymous().get("/alice/public").expect(404);
-    assert_eq!(hub.anonymous().get_json("/api/repos")["items"], serde_json::json!([]));
+    assert_eq!(hub.anonymous().get_json("/api/repos")["items"], json!([]));
     assert_eq!(owner.get_json("/api/repos/alice/public")["visibility"], "private");
 }

@@ -5,14 +5,18 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hub_http::{Input, Route, Segment};
-use hub_testkit::{Answer, Caller, key_named};
+use hub_policy::PageKind;
+use hub_testkit::{Answer, Caller, FILE_FORM_TYPE, key_named};
 use serde_json::Value;
 
-use super::actor::{Actor, Belongings, OWNER, READER};
+use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
+use super::disposable::Disposable;
+use super::furnish;
 use super::sweep::is_repo_scoped;
 use super::world::{Target, World};
 
+const PUSH: &str = "application/x-git-receive-pack-request";
 /// As many connections as a caller keeps open.
 const SENDERS: usize = 3;
 
@@ -25,6 +29,8 @@ pub(super) struct Call {
     pub(super) path: String,
     pub(super) headers: Vec<(&'static str, String)>,
     pub(super) body: Vec<u8>,
+    /// What the policy must allow besides the route's own kind, for what the body asks.
+    pub(super) also_needs: Option<PageKind>,
 }
 
 /// The values of parameters, by name.
@@ -35,8 +41,17 @@ pub(super) struct Values<'a> {
     /// Whose keys, browsers and links are named.
     holder: &'a Actor,
     proof: OnceCell<Value>,
-    /// Keys, browsers and the like that only this call names, where it is expected to use them up.
-    disposable: Option<Belongings>,
+    /// Things that only this call names, where it is expected to use them up.
+    disposable: Option<Disposable<'a>>,
+    pick: Pick,
+}
+
+/// Which release and which mist a call names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pick {
+    Readable,
+    Restricted,
+    Missing,
 }
 
 impl Call {
@@ -76,14 +91,19 @@ impl<'a> Values<'a> {
             holder,
             proof: OnceCell::new(),
             disposable: None,
+            pick: Pick::Readable,
         }
     }
 
-    pub(super) fn using_up(self) -> Self {
-        Self { disposable: Some(Belongings::default()), ..self }
+    pub(super) fn using_up(self, disposable: Disposable<'a>) -> Self {
+        Self { disposable: Some(disposable), ..self }
     }
 
-    /// The route's plain call, and for a read also one with every query parameter.
+    pub(super) fn picking(self, pick: Pick) -> Self {
+        Self { pick, ..self }
+    }
+
+    /// The route's plain call; for a read also one with every query parameter; for a push also a proposal.
     pub(super) fn calls(&self, route: &Route, caller: &Caller) -> Result<Vec<Call>, Unknown> {
         let mut path = String::new();
         for segment in route.pattern().segments() {
@@ -95,6 +115,7 @@ impl<'a> Values<'a> {
                     _ if is_repo_scoped(route) => "owner",
                     _ => "own_agent",
                 })?,
+                Segment::Param("file_name") if matches!(route.input(), Input::File) => "new.bin".into(),
                 Segment::Param(name) | Segment::Rest(name) => self.get(name)?,
             };
             path = format!("{path}/{value}");
@@ -103,9 +124,18 @@ impl<'a> Values<'a> {
         let call = Call {
             method: route.method().to_string(),
             path,
-            headers: Vec::new(),
+            headers: match route.input() {
+                Input::FileForm => vec![("content-type", FILE_FORM_TYPE.into())],
+                _ => Vec::new(),
+            },
+            also_needs: None,
             body: self.body(route, caller)?,
         };
+        if let Input::Git(PUSH) = route.input() {
+            let name = format!("refs/for/{}/{}", self.content.marker("branch"), self.world.new_name());
+            let proposal = Call { body: self.content.push_of(&self.content.proposed, &name), ..call.clone() };
+            return Ok(vec![Call { also_needs: Some(PageKind::Push), ..call }, proposal]);
+        }
         let pairs =
             route.query_params().iter().map(|param| Ok(format!("{}={}", param.name, self.get(param.name)?)));
         let query = pairs.collect::<Result<Vec<_>, _>>()?.join("&");
@@ -130,10 +160,9 @@ impl<'a> Values<'a> {
             Input::Git("application/x-git-upload-pack-request") => {
                 (packet(format!("want {tip}\n")) + "0009done\n").into()
             }
-            Input::Git("application/x-git-receive-pack-request") => {
-                let command = packet(format!("{:040} {tip} refs/heads/pushed\0report-status", 0));
-                [command.into_bytes(), self.content.empty_pack.clone()].concat()
-            }
+            Input::Git(PUSH) => self.content.push_of(tip, "refs/heads/pushed"),
+            Input::File => b"bytes".to_vec(),
+            Input::FileForm => caller.file_form_body("new.bin", b"bytes"),
             Input::Git(other) => return Err(Unknown((*other).to_owned())),
         })
     }
@@ -157,10 +186,13 @@ impl<'a> Values<'a> {
 
     fn get(&self, name: &str) -> Result<String, Unknown> {
         let Self { world, content, .. } = self;
+        if let Some(made) = self.disposable.as_ref().and_then(|disposable| disposable.get(name)) {
+            return Ok(made);
+        }
         let (first, tip) = (&content.first, &content.tip);
         // An actor with no account of its own names things of the owner's.
         let signer = if self.holder.account().is_some() { &self.holder.signer } else { &world.owner };
-        let belongings = self.disposable.as_ref().unwrap_or(&self.holder.belongings);
+        let belongings = self.disposable.as_ref().map_or(&self.holder.belongings, |made| &made.belongings);
         let proof = |field: &str| {
             let proof = self.proof.get_or_init(|| world.hub.anonymous().prove(&key_named(&world.new_name())));
             proof.get(field).and_then(Value::as_str).unwrap_or_default().to_owned()
@@ -198,7 +230,7 @@ impl<'a> Values<'a> {
             "challenge" => proof("challenge_token"),
             "public_key" => proof("public_key_b64"),
             "signature" => proof("signature_b64"),
-            _ => return Err(Unknown(name.to_owned())),
+            _ => return furnish::value(content, name, self.pick).ok_or_else(|| Unknown(name.to_owned())),
         })
     }
 }

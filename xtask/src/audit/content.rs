@@ -2,23 +2,24 @@
 
 use hub_testkit::WorkTree;
 
-const FIELDS: [&str; 16] = [
-    "agent",
-    "author",
-    "body",
-    "branch",
-    "coauthor",
-    "description",
-    "email",
-    "file",
-    "folder",
-    "friend",
-    "model",
-    "pattern",
-    "subject",
-    "tagname",
-    "tagnote",
-    "text",
+use super::furnish::Ids;
+
+/// Who may see a field, among those who may read its repo.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Audience {
+    Readers,
+    Writers,
+    Owner,
+}
+
+const FIELDS: [(Audience, &str); 3] = [
+    (
+        Audience::Readers,
+        "agent asset author body branch bytes coauthor comment description email feature file folder issue \
+         mist model notes proposal release remark review snippet sticker subject tagname tagnote text topic",
+    ),
+    (Audience::Writers, "draftbytes draftfile draftnotes drafttag drafttitle"),
+    (Audience::Owner, "diary friend hushname hushtext intent pattern"),
 ];
 
 pub(super) struct Content {
@@ -27,14 +28,26 @@ pub(super) struct Content {
     pub(super) tree: WorkTree,
     pub(super) first: String,
     pub(super) tip: String,
-    pub(super) empty_pack: Vec<u8>,
+    /// The tip of a second branch, one commit ahead.
+    pub(super) proposed: String,
+    empty_pack: Vec<u8>,
+    /// The ids that the hub chose, in the one repo that is furnished with this content.
+    pub(super) ids: Ids,
 }
 
 impl Content {
     pub(super) fn new(prefix: &'static str) -> Self {
         let tree = WorkTree::init(&format!("{prefix}branch"));
         let empty_pack = tree.pipe(&["pack-objects", "--stdout"], b"");
-        let mut content = Self { prefix, tree, empty_pack, first: String::new(), tip: String::new() };
+        let mut content = Self {
+            prefix,
+            tree,
+            empty_pack,
+            first: String::new(),
+            tip: String::new(),
+            proposed: String::new(),
+            ids: Ids::default(),
+        };
         let author =
             format!("--author={} <{}@example.com>", content.marker("author"), content.marker("email"));
         let commit = |text: String| {
@@ -50,7 +63,9 @@ impl Content {
         };
         let text = content.marker("text");
         let ids = (commit(format!("# {text}\n")), commit(format!("# {text}\n\n{text}\n")));
-        (content.first, content.tip) = ids;
+        content.tree.git(&["switch", "--create", &content.marker("feature")]);
+        let proposed = commit(format!("# {text}\n\n{text}\n\n{text}\n"));
+        ((content.first, content.tip), content.proposed) = (ids, proposed);
         content.tree.git(&[
             "tag",
             "--message",
@@ -70,12 +85,24 @@ impl Content {
         format!("a{}", self.marker("friend"))
     }
 
+    /// The body of a push that creates a ref at a commit which the hub has.
+    pub(super) fn push_of(&self, commit: &str, name: &str) -> Vec<u8> {
+        let command = format!("{:040} {commit} {name}\0report-status", 0);
+        [format!("{:04x}{command}0000", command.len() + 4).as_bytes(), &self.empty_pack].concat()
+    }
+
     pub(super) fn file(&self) -> String {
         format!("{}/{}.md", self.marker("folder"), self.marker("file"))
     }
 
     /// Each field's marker, and the commits' ids.
     pub(super) fn markers(&self) -> Vec<String> {
-        FIELDS.iter().map(|field| self.marker(field)).chain([self.first.clone(), self.tip.clone()]).collect()
+        let marked = FIELDS.iter().flat_map(|(audience, _)| self.markers_for(*audience));
+        marked.chain([&self.first, &self.tip, &self.proposed].map(String::clone)).collect()
+    }
+
+    pub(super) fn markers_for(&self, wanted: Audience) -> Vec<String> {
+        let fields = FIELDS.iter().filter(|(audience, _)| *audience == wanted);
+        fields.flat_map(|(_, fields)| fields.split(' ')).map(|field| self.marker(field)).collect()
     }
 }

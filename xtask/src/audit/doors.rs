@@ -27,8 +27,21 @@ const ALLOWED_DEPENDENCIES: [&str; 14] = [
 ];
 
 /// Not `fs`, `path`, `process`, `net`, `os` or `env`.
-const ALLOWED_STD_MODULES: [&str; 12] =
-    ["array", "borrow", "cmp", "collections", "fmt", "io", "iter", "mem", "ops", "str", "sync", "time"];
+const ALLOWED_STD_MODULES: [&str; 13] = [
+    "array",
+    "borrow",
+    "cell",
+    "cmp",
+    "collections",
+    "fmt",
+    "io",
+    "iter",
+    "mem",
+    "ops",
+    "str",
+    "sync",
+    "time",
+];
 
 /// All that `hub-http` may pass on of the crates behind it.
 const ALLOWED_REEXPORTS: [&str; 2] = ["pub use hub_git::model as git;", "pub use hub_store::gated as store;"];

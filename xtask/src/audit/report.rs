@@ -14,6 +14,7 @@ pub enum Check {
     Router,
     Doors,
     Sweep,
+    InnerGates,
     TwoWorlds,
     RevokedKey,
     RemovedGrant,
@@ -107,7 +108,10 @@ impl Check {
             Self::Router => "actix has mounted the table, and nothing else",
             Self::Doors => "hub-web and hub-api cannot reach the database, the disk or the jobs",
             Self::Sweep => "every caller gets what the policy says, and no marker reaches an outsider",
-            Self::TwoWorlds => "outsiders get the same answers with and without the private repo",
+            Self::InnerGates => "a draft or a secret mist is a missing one to all who may not see it",
+            Self::TwoWorlds => {
+                "outsiders get the same answers with and without the private repo, drafts and secrets"
+            }
             Self::RevokedKey => "the sweep holds after a key is revoked",
             Self::RemovedGrant => "the sweep holds after collaborators are removed",
             Self::GoingPrivate => "the sweep holds after a repo goes private, with caches warm",

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hub_http::{Gate, Route, Segment, Surface};
-use hub_policy::{Decision, Visibility, decide};
+use hub_http::{Gate, Input, Route, Segment, Surface};
+use hub_policy::{Decision, PageKind, Visibility, decide};
 use hub_testkit::{Answer, Caller};
 
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
+use super::disposable::Disposable;
 use super::unpack::everything_in;
 use super::world::{Target, World};
 use super::{Check, Report};
@@ -24,14 +25,20 @@ pub(super) enum Writes {
 pub(super) enum Expected {
     Success,
     Status(u16),
+    /// A push that is let in, and whose refs are all refused.
+    Declined,
 }
 
 pub(super) struct Sweep<'a> {
-    routes: &'a [Route],
-    report: &'a mut Report,
+    pub(super) routes: &'a [Route],
+    pub(super) report: &'a mut Report,
+    /// The hub's state, as long as only refused calls have been made since it was taken.
+    state: Option<BTreeMap<String, String>>,
+    /// For each target, a copy in which allowed writes can pile up.
+    scratch: BTreeMap<String, Target>,
     /// Validators that were handed out, to be offered again once their holder has lost access.
     etags: BTreeMap<String, String>,
-    seen_markers: BTreeSet<String>,
+    pub(super) seen_markers: BTreeSet<String>,
 }
 
 /// One route, for one repo, in one check.
@@ -68,16 +75,28 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
     }
 }
 
+fn may(scene: Scene<'_>, actor: &Actor, call: &Call) -> bool {
+    call.also_needs.is_none_or(|kind| scene.target.allows(actor, scene.route.surface(), kind))
+}
+
 pub(super) fn is_repo_scoped(route: &Route) -> bool {
     route.pattern().segments().any(|segment| segment == Segment::Param("repo"))
 }
 
 impl<'a> Sweep<'a> {
     pub(super) fn new(routes: &'a [Route], report: &'a mut Report) -> Self {
-        Self { routes, report, etags: BTreeMap::new(), seen_markers: BTreeSet::new() }
+        Self {
+            routes,
+            report,
+            state: None,
+            scratch: BTreeMap::new(),
+            etags: BTreeMap::new(),
+            seen_markers: BTreeSet::new(),
+        }
     }
 
     pub(super) fn run(&mut self, world: &World, targets: &[&Target], check: Check, writes: Writes) {
+        self.state = None;
         for route in self.routes {
             let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
             for target in targets {
@@ -173,7 +192,16 @@ impl<'a> Sweep<'a> {
         for actor in &world.actors {
             let values = Values::new(world, target, actor);
             match expected(route, actor, target) {
-                Expected::Success => allowed.push(actor),
+                Expected::Success => {
+                    if let Input::Git(_) = route.input() {
+                        let declined = values
+                            .calls(route, &actor.caller)?
+                            .into_iter()
+                            .filter(|call| !may(scene, actor, call));
+                        refused.extend(declined.map(|call| (actor, call, Expected::Declined)));
+                    }
+                    allowed.push(actor);
+                }
                 status => refused.extend(
                     values.calls(route, &actor.caller)?.into_iter().map(|call| (actor, call, status)),
                 ),
@@ -196,7 +224,9 @@ impl<'a> Sweep<'a> {
             );
         }
 
-        let before = world.hub.snapshot();
+        // The values for other routes may have been made just now.
+        let before =
+            self.state.take().filter(|_| is_repo_scoped(route)).unwrap_or_else(|| world.hub.snapshot());
         self.send_all(scene, &refused);
         let after = world.hub.snapshot();
         let changed = before.keys().chain(after.keys()).find(|part| before.get(*part) != after.get(*part));
@@ -205,23 +235,36 @@ impl<'a> Sweep<'a> {
             route,
             changed.map(|part| format!("a refused call on {} changed `{part}`", target.path())),
         );
+        if writes == Writes::RefusedOnly || allowed.is_empty() {
+            self.state = Some(after);
+            return Ok(());
+        }
+        allowed.into_iter().try_for_each(|actor| self.allowed_write(scene, actor))
+    }
 
-        for actor in allowed.into_iter().filter(|_| writes == Writes::All) {
-            let copy = if is_repo_scoped(route) { world.copy_of(target) } else { target.clone() };
-            let caller = if is_repo_scoped(route) || actor.has_cookie() {
-                world.stand_in(actor, &copy)
-            } else {
-                actor.caller.clone()
-            };
-            for call in Values::new(world, &copy, actor).using_up().calls(route, &caller)? {
-                self.judge(
-                    Scene { target: &copy, ..scene },
-                    actor,
-                    &call,
-                    Expected::Success,
-                    &call.send(&caller),
-                );
-            }
+    /// Made on a copy of the target, and on things made for this call, so that the fixture stays as it is.
+    fn allowed_write(&mut self, scene: Scene<'_>, actor: &Actor) -> Result<(), Unknown> {
+        let Scene { world, route, target, .. } = scene;
+        let uses_repo_up =
+            matches!(route.gate(), Gate::Repo(PageKind::Settings | PageKind::Merge | PageKind::PushProposal));
+        let copy = match is_repo_scoped(route) {
+            false => target.clone(),
+            true if uses_repo_up => world.copy_of(target),
+            true => self.scratch.entry(target.name.clone()).or_insert_with(|| world.copy_of(target)).clone(),
+        };
+        let caller = if is_repo_scoped(route) || actor.has_cookie() {
+            world.stand_in(actor, &copy)
+        } else {
+            actor.caller.clone()
+        };
+        let author = if actor.account().is_some() { &actor.signer } else { &caller };
+        let values = Values::new(world, &copy, actor).using_up(Disposable::new(world, &copy, author));
+        for call in values.calls(route, &caller)?.iter().filter(|call| may(scene, actor, call)) {
+            self.judge(Scene { target: &copy, ..scene }, actor, call, Expected::Success, &call.send(&caller));
+        }
+        if uses_repo_up {
+            // Every snapshot would otherwise read it.
+            world.owner.delete(&copy.api_path());
         }
         Ok(())
     }
@@ -254,6 +297,9 @@ impl<'a> Sweep<'a> {
             }
             Expected::Status(status) if answer.status != status => {
                 Some(format!("gets {}, and the policy says {status}", answer.status))
+            }
+            Expected::Declined if is_success || answer.status != 200 => {
+                Some(format!("should have its refs refused, and gets {:.200?}", answer.text()))
             }
             Expected::Success if !is_success => {
                 Some(format!("should succeed, and gets {}: {:.200?}", answer.status, answer.text()))

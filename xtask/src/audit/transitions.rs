@@ -1,12 +1,15 @@
 //! Sweeping again after each change that takes access away. The sweep before each has warmed the caches.
 
+use std::rc::Rc;
+
 use hub_policy::Visibility;
 use serde_json::json;
 
-use super::Check;
 use super::actor::{OWNER, READER, WRITER};
+use super::content::Content;
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
+use super::{Check, furnish};
 
 pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     let mut again = |world: &World, others: &[&Target], check| {
@@ -45,11 +48,12 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
 
     world.secret = Target {
         visibility: Some(Visibility::Private),
-        content: world.open.content.clone(),
+        content: Rc::new(Content::new("again")),
         is_in_agents_scope: false,
         ..world.secret.clone()
     };
-    world.create(&world.secret);
+    world.create_furnished(&world.secret);
+    furnish::restricted(&world.owner, &world.secret);
     again(world, &[], Check::NameUsedAgain);
     sweep.borrow_ids(world, &world.secret, Check::NameUsedAgain);
 }

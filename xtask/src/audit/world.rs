@@ -13,7 +13,8 @@ use serde_json::json;
 
 use super::Subject;
 use super::actor::{Actor, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
-use super::content::Content;
+use super::content::{Audience, Content};
+use super::furnish;
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
@@ -102,10 +103,7 @@ impl World {
             owner,
             hub,
         };
-        for target in [&world.secret, &world.open] {
-            world.hub.user(&target.content.friend());
-        }
-        world.create(&world.open);
+        world.create_furnished(&world.open);
         // A second public repo gives listings a next page, and an agent somewhere else to work.
         let elsewhere = world.copy_of(&world.open).path();
         let caller = world.owner.spawn_agent("elsewhere", &[&elsewhere], "write");
@@ -114,10 +112,11 @@ impl World {
         world
     }
 
-    /// Adds the private repo, and the agents whose scope names it.
+    /// Adds the private repo, the agents whose scope names it, and what is restricted within the public one.
     pub(super) fn add_secret(&mut self) {
         self.secret.visibility = Some(Visibility::Private);
-        self.create(&self.secret);
+        self.create_furnished(&self.secret);
+        [&self.secret, &self.open].into_iter().for_each(|target| furnish::restricted(&self.owner, target));
         let scope = [self.secret.path(), self.open.path()];
         scope.iter().for_each(|repo| self.owner.grant(repo, REMOVED, "write"));
         for (name, operator, key, ceiling) in [
@@ -143,11 +142,21 @@ impl World {
         Target { name: "missing".into(), visibility: None, ..self.secret.clone() }
     }
 
-    pub(super) fn create(&self, target: &Target) {
+    /// With one of each thing that a reader can see. The content must not have been used before.
+    pub(super) fn create_furnished(&self, target: &Target) {
+        self.hub.user(&target.content.friend());
+        self.create(target);
+        furnish::readable(&self.owner, target);
+    }
+
+    fn create(&self, target: &Target) {
         let visibility = target.visibility.unwrap_or_default().as_str();
         let body = json!({"name": target.name, "visibility": visibility, "description": target.content.marker("description")});
         self.owner.post("/api/repos", &body).expect(201);
         target.content.tree.push(&self.owner.git_url(&target.path()));
+        self.owner
+            .json("PATCH", &target.api_path(), &json!({"default_branch": target.content.marker("branch")}))
+            .expect(200);
         self.owner
             .json(
                 "PUT",
@@ -219,9 +228,12 @@ impl World {
         if !may_read || !Rc::ptr_eq(&self.secret.content, &self.secret_content) {
             hidden.extend(self.secret_content.markers());
         }
+        if !self.secret.allows(actor, surface, PageKind::Publish) {
+            hidden.extend(self.secret_content.markers_for(Audience::Writers));
+        }
         if actor.identity(surface, &self.secret).claims().is_none_or(|claims| claims.handle() != OWNER) {
             hidden.extend(ACCOUNT_MARKERS.map(String::from));
-            hidden.extend(["friend", "pattern"].map(|field| self.secret_content.marker(field)));
+            hidden.extend(self.secret_content.markers_for(Audience::Owner));
         }
         hidden
     }
@@ -235,8 +247,12 @@ impl Target {
     }
 
     fn is_readable_by(&self, actor: &Actor, surface: Surface) -> bool {
+        self.allows(actor, surface, PageKind::Repo)
+    }
+
+    pub(super) fn allows(&self, actor: &Actor, surface: Surface, kind: PageKind) -> bool {
         self.visibility.is_some_and(|visibility| {
-            decide(visibility, actor.identity(surface, self).claims(), OWNER, PageKind::Repo).is_allowed()
+            decide(visibility, actor.identity(surface, self).claims(), OWNER, kind).is_allowed()
         })
     }
 

@@ -12,6 +12,7 @@ use super::commands::Commands;
 use super::report::Refusal;
 use crate::Result;
 use crate::command::{Git, Stream};
+use crate::divergence::merge_base;
 use crate::error::GitError;
 use crate::repository::{Repository, sync_folder};
 
@@ -108,6 +109,18 @@ impl Quarantine {
             Err(GitError::Failed(_)) => Ok(false),
             other => other.map(|_| true),
         }
+    }
+
+    /// `None` if the two have no common history, or if `pushed` is not itself a commit.
+    pub(super) fn merge_base_with_commit(
+        &self,
+        base: ObjectId,
+        pushed: ObjectId,
+    ) -> Result<Option<ObjectId>> {
+        if self.git_with_access().args(["cat-file", "-t", &pushed.to_string()]).output()? != b"commit\n" {
+            return Ok(None);
+        }
+        merge_base(self.git_with_access(), base, pushed)
     }
 
     /// What the pushed refs reach, and no present ref does.

@@ -12,6 +12,7 @@ use crate::{Result, pkt_line};
 
 /// Proxies close a connection that stays silent while a large pack is checked.
 const KEEP_ALIVE_EVERY: Duration = Duration::from_secs(5);
+const MESSAGE_BAND: &[u8] = b"\x02";
 const DATA_BAND: &[u8] = b"\x01";
 
 pub(super) struct Refusal {
@@ -55,8 +56,9 @@ impl From<GitError> for Refusal {
     }
 }
 
-/// The status of each ref, framed as the client asked.
-pub(super) fn encode(commands: &Commands, refusal: Option<&Refusal>) -> Vec<u8> {
+/// The status of each ref, and the advice of an accepted push, framed as the client asked.
+pub(super) fn encode(commands: &Commands, outcome: &Result<String, Refusal>) -> Vec<u8> {
+    let (advice, refusal) = (outcome.as_deref().unwrap_or_default(), outcome.as_ref().err());
     let mut status = pkt_line::encode(b"unpack ok\n");
     for update in &commands.updates {
         let (verdict, end) = match refusal {
@@ -74,7 +76,10 @@ pub(super) fn encode(commands: &Commands, refusal: Option<&Refusal>) -> Vec<u8> 
         Framing::Plain => status,
         Framing::SideBand => {
             let packets = status.chunks(pkt_line::MAX_PAYLOAD).flat_map(data_packet);
-            packets.chain(pkt_line::FLUSH.iter().copied()).collect()
+            let advice = advice
+                .lines()
+                .flat_map(|line| pkt_line::encode(&[MESSAGE_BAND, line.as_bytes(), b"\n"].concat()));
+            advice.chain(packets).chain(pkt_line::FLUSH.iter().copied()).collect()
         }
     }
 }

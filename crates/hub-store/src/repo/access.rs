@@ -1,6 +1,7 @@
 //! Who else may use a repo, and which branches nobody may rewrite.
 
 use diesel::prelude::*;
+use hub_git::Guard;
 use hub_policy::class::{Access, OwnerOnly};
 use hub_policy::{Role, fold_name};
 use jiff::Timestamp;
@@ -10,7 +11,7 @@ use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::names::{BranchPattern, Handle, lookup_key};
 use crate::schema::{agents, grants, identities, protected_branches};
-use crate::values::{now, timestamp};
+use crate::values::{Id, now, timestamp};
 
 const MAX_COLLABORATORS: i64 = 1000;
 const MAX_PATTERNS: i64 = 100;
@@ -21,11 +22,34 @@ pub struct Collaborator {
     pub created_at: Timestamp,
 }
 
+/// Matching branches cannot be force-pushed or deleted.
+pub struct Protection {
+    pub pattern: BranchPattern,
+    /// Whether they also move only by an approved proposal.
+    pub requires_approval: bool,
+}
+
+impl Protection {
+    /// The strictest of the protections that match.
+    pub(super) fn guard(all: &[Self], branch: &[u8]) -> Guard {
+        let guard =
+            |each: &Self| if each.requires_approval { Guard::ProposalsOnly } else { Guard::ForwardOnly };
+        all.iter().filter(|each| each.pattern.matches(branch)).map(guard).max().unwrap_or(Guard::None)
+    }
+
+    pub(super) fn load(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<Self>> {
+        use protected_branches::dsl;
+        let rows = dsl::protected_branches.filter(dsl::repo_id.eq(repo.as_str())).order(dsl::pattern);
+        let rows: Vec<(String, bool)> = rows.select((dsl::pattern, dsl::requires_approval)).load(conn)?;
+        let protection =
+            |(pattern, requires_approval)| Self { pattern: BranchPattern(pattern), requires_approval };
+        Ok(rows.into_iter().map(protection).collect())
+    }
+}
+
 impl<A: Access> RepoHandle<A> {
-    pub fn protected_branches(&self) -> Result<Vec<BranchPattern>> {
-        let patterns = protected_branches::table.filter(protected_branches::repo_id.eq(self.id.as_str()));
-        let patterns = patterns.order(protected_branches::pattern).select(protected_branches::pattern);
-        Ok(self.store.db().read(|conn| patterns.load(conn))?.into_iter().map(BranchPattern).collect())
+    pub fn protected_branches(&self) -> Result<Vec<Protection>> {
+        self.store.db().read(|conn| Protection::load(conn, &self.id))
     }
 }
 
@@ -79,7 +103,7 @@ impl RepoHandle<OwnerOnly> {
         })
     }
 
-    pub fn protect(&self, pattern: &BranchPattern) -> Result<()> {
+    pub fn protect(&self, Protection { pattern, requires_approval }: &Protection) -> Result<()> {
         use protected_branches::dsl;
         self.change(|conn| {
             diesel::delete(dsl::protected_branches.find((self.id.as_str(), pattern.as_str())))
@@ -94,7 +118,11 @@ impl RepoHandle<OwnerOnly> {
                     "A repo has at most {MAX_PATTERNS} patterns: let `*` cover several branches."
                 )));
             }
-            let row = (dsl::repo_id.eq(self.id.as_str()), dsl::pattern.eq(pattern.as_str()));
+            let row = (
+                dsl::repo_id.eq(self.id.as_str()),
+                dsl::pattern.eq(pattern.as_str()),
+                dsl::requires_approval.eq(requires_approval),
+            );
             Ok(diesel::insert_into(dsl::protected_branches).values(row).execute(conn).map(drop)?)
         })
     }
@@ -108,10 +136,6 @@ impl RepoHandle<OwnerOnly> {
                 _ => Ok(()),
             }
         })
-    }
-
-    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        self.store.db().write(|conn| super::lock(conn, &self.id).and_then(|()| change(conn)))
     }
 }
 

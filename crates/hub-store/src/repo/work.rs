@@ -9,25 +9,15 @@ use hub_policy::class::Read;
 use jiff::Timestamp;
 
 use super::RepoHandle;
+use super::actors::{Actor, IDS_PER_QUERY};
 use crate::error::Result;
-use crate::names::Handle;
-use crate::schema::{agents, identities, pushed_commits, pushes, ref_updates, trailers};
-use crate::values::{Id, timestamp};
+use crate::schema::{pushed_commits, pushes, ref_updates, trailers};
+use crate::values::{count, timestamp};
 
 const DAY: i64 = 24 * 3600 * 1000;
-const IDS_PER_QUERY: usize = 500;
-
-/// An identity whose key signed a push.
-#[derive(Clone)]
-pub struct Pusher {
-    id: Id,
-    pub handle: Handle,
-    /// Present for an agent.
-    pub operator: Option<Handle>,
-}
 
 pub struct Contributor {
-    pub pusher: Pusher,
+    pub pusher: Actor,
     pub commits: i64,
     pub pushes: i64,
     pub last_push_at: Timestamp,
@@ -41,7 +31,7 @@ pub struct Claim {
 }
 
 pub struct RefUpdate {
-    pub pusher: Pusher,
+    pub pusher: Actor,
     pub name: BString,
     pub old: Option<ObjectId>,
     pub new: Option<ObjectId>,
@@ -71,7 +61,7 @@ impl RepoHandle<Read> {
                 ))
                 .load(conn)
         })?;
-        let pushers = self.pushers(rows.iter().map(|(id, ..)| id))?;
+        let pushers = self.actors(rows.iter().map(|(id, ..)| id))?;
         let contributors = rows.into_iter().filter_map(|(id, commits, pushes, last)| {
             Some(Contributor {
                 pusher: pushers.get(&id)?.clone(),
@@ -89,7 +79,7 @@ impl RepoHandle<Read> {
     pub fn trailer_values(
         &self,
         kind: TrailerKind,
-        by: Option<&Pusher>,
+        by: Option<&Actor>,
         window: Window,
     ) -> Result<Vec<Claim>> {
         let rows: Vec<(String, i64, Option<i64>)> = self.store.db().read(|conn| {
@@ -115,7 +105,7 @@ impl RepoHandle<Read> {
     }
 
     /// Newest first.
-    pub fn ref_updates(&self, by: Option<&Pusher>, window: Window) -> Result<Vec<RefUpdate>> {
+    pub fn ref_updates(&self, by: Option<&Actor>, window: Window) -> Result<Vec<RefUpdate>> {
         type Row = (String, i64, Vec<u8>, Option<String>, Option<String>);
         let rows: Vec<Row> = self.store.db().read(|conn| {
             let mut query = pushes::table
@@ -135,7 +125,7 @@ impl RepoHandle<Read> {
             }
             query.limit(count(window.take)).offset(count(window.skip)).load(conn)
         })?;
-        let pushers = self.pushers(rows.iter().map(|(id, ..)| id))?;
+        let pushers = self.actors(rows.iter().map(|(id, ..)| id))?;
         let updates = rows.into_iter().filter_map(|(id, pushed_at, name, old, new)| {
             let [old, new] = [old, new].map(|id| id?.parse().ok());
             Some(RefUpdate {
@@ -157,7 +147,7 @@ impl RepoHandle<Read> {
                 pushes::table.filter(pushes::repo_id.eq(self.id.as_str()).and(pushes::pushed_at.ge(first)));
             recent.select((pushes::identity_id, pushes::pushed_at, pushes::commit_count)).load(conn)
         })?;
-        let pushers = self.pushers(rows.iter().map(|(id, ..)| id))?;
+        let pushers = self.actors(rows.iter().map(|(id, ..)| id))?;
         let mut all: Vec<Day> = (0..i64::from(days))
             .map(|n| Day { start: timestamp(first + n * DAY), by_people: 0, by_agents: 0 })
             .collect();
@@ -174,7 +164,7 @@ impl RepoHandle<Read> {
     }
 
     /// The last pushed first.
-    pub fn commits_pushed_by(&self, by: &Pusher, window: Window) -> Result<Vec<ObjectId>> {
+    pub fn commits_pushed_by(&self, by: &Actor, window: Window) -> Result<Vec<ObjectId>> {
         let ids: Vec<String> = self.store.db().read(|conn| {
             pushed_commits::table
                 .filter(
@@ -192,7 +182,7 @@ impl RepoHandle<Read> {
     }
 
     /// Who first pushed each of these commits to this repo.
-    pub fn pushers_of(&self, commits: &[ObjectId]) -> Result<HashMap<ObjectId, Pusher>> {
+    pub fn pushers_of(&self, commits: &[ObjectId]) -> Result<HashMap<ObjectId, Actor>> {
         let mut rows: Vec<(String, String)> = Vec::new();
         for chunk in commits.chunks(IDS_PER_QUERY) {
             let these = pushed_commits::repo_id
@@ -203,32 +193,7 @@ impl RepoHandle<Read> {
                 .select((pushed_commits::commit_id, pushed_commits::identity_id));
             rows.extend(self.store.db().read(|conn| query.load::<(String, String)>(conn))?);
         }
-        let pushers = self.pushers(rows.iter().map(|(_, id)| id))?;
+        let pushers = self.actors(rows.iter().map(|(_, id)| id))?;
         Ok(rows.iter().filter_map(|(commit, id)| commit.parse().ok().zip(pushers.get(id).cloned())).collect())
     }
-
-    fn pushers<'a>(&self, ids: impl Iterator<Item = &'a String>) -> Result<HashMap<String, Pusher>> {
-        let mut ids: Vec<&String> = ids.collect();
-        ids.sort();
-        ids.dedup();
-        let mut pushers = HashMap::new();
-        for chunk in ids.chunks(IDS_PER_QUERY) {
-            let query = identities::table.left_join(agents::table).filter(identities::id.eq_any(chunk));
-            let query =
-                query.select((identities::id, identities::handle, agents::operator_handle.nullable()));
-            for (id, handle, operator) in
-                self.store.db().read(|conn| query.load::<(String, String, Option<String>)>(conn))?
-            {
-                pushers.insert(
-                    id.clone(),
-                    Pusher { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },
-                );
-            }
-        }
-        Ok(pushers)
-    }
-}
-
-fn count(value: usize) -> i64 {
-    i64::try_from(value).unwrap_or(i64::MAX)
 }

@@ -1,7 +1,7 @@
 //! Collaborators and protected branches.
 
 use hub_testkit::WorkTree;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::cli::Machine;
 use crate::{API, Fixture, REPO, column, open_hub};
@@ -15,7 +15,7 @@ fn a_reader_clones_a_writer_pushes_and_neither_sees_settings() {
     alice.grant(REPO, "BOB", "read");
     let copy = WorkTree::clone_from(&bob.git_url(REPO), &[]);
     copy.commit("From bob");
-    assert!(copy.git_fails(&["push"]).contains("403"));
+    assert!(copy.git_fails(&["push"]).contains("you may not write here"));
     assert_eq!(bob.get_json(API)["permissions"]["push"], false);
 
     alice.grant(REPO, "bob", "write");
@@ -67,7 +67,7 @@ fn a_protected_branch_only_moves_forward_and_git_says_why() {
     let fixture = Fixture::seeded();
     let (tree, remote, rule) =
         (&fixture.tree, fixture.remote(), format!("{API}/protected-branches/release/*"));
-    fixture.alice.json("PUT", &rule, &Value::Null).expect(204);
+    fixture.alice.send("PUT", &rule, &[], b"").expect(204);
     tree.git(&["checkout", "-b", "release/1"]);
     fixture.save("Created while protected");
     fixture.save("Forward");

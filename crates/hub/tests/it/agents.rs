@@ -8,8 +8,16 @@ use crate::{API, Fixture, REPO, column, open_hub};
 
 const AGENTS: &str = "/api/identities/agent";
 
+/// The status of a push that deletes a branch which is not there. A refused ref counts as 403.
 fn may_push(caller: &Caller, repo: &str) -> u16 {
-    caller.get(&format!("{repo}/info/refs?service=git-receive-pack")).status
+    let command = format!("{0:040} {0:040} refs/heads/none\0report-status", 0);
+    let answer = caller.send(
+        "POST",
+        &format!("{repo}/git-receive-pack"),
+        &[],
+        format!("{:04x}{command}0000", command.len() + 4).as_bytes(),
+    );
+    if answer.text().contains("ng refs/heads/none 403") { 403 } else { answer.status }
 }
 
 fn body(handle: &str, key: &str, repos: Value) -> Value {

@@ -97,7 +97,11 @@ fn every_link_opens_and_so_does_its_json_twin() {
             links = [answer.attributes("href"), answer.attributes("src")].concat();
         }
         assert!([200, 303].contains(&answer.status), "{address}: {answer:?}");
-        if answer.status == 200 && address.starts_with(REPO) && !address.ends_with("/compare") {
+        if answer.status == 200
+            && address.starts_with(REPO)
+            && !address.ends_with("/compare")
+            && !address.contains("/new")
+        {
             fixture.alice.get(&format!("/api/repos{address}")).expect(200);
         }
         let path = address.split('?').next().unwrap();

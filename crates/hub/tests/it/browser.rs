@@ -1,8 +1,10 @@
 //! Whole journeys, in Chromium.
 
-use hub_testkit::Browser;
+use hub_testkit::{Browser, Caller};
+use serde_json::json;
 
 use crate::cli::Machine;
+use crate::{API, Fixture, REPO};
 
 #[test]
 fn from_the_printed_link_to_a_private_repo_and_out_again() {
@@ -28,4 +30,63 @@ fn from_the_printed_link_to_a_private_repo_and_out_again() {
     browser.click_on(".topbar summary").click("Sign out").sees("Welcome to Hub");
     assert_eq!(browser.open(repo.as_str().unwrap()).sees("sign in and try again").status(), 404);
     browser.open(link).sees("used already");
+}
+
+#[test]
+fn from_an_issue_to_a_proposal_its_review_its_merge_and_a_release() {
+    let Some(browser) = Browser::start() else { return };
+    let fixture = Fixture::seeded();
+    let (url, bob) = (fixture.hub.url(), fixture.member("bob", "write"));
+    fixture
+        .alice
+        .json("PUT", &format!("{API}/protected-branches/main"), &json!({"require_approval": true}))
+        .expect(204);
+    let sign_in = |person: &Caller| {
+        browser
+            .open(&format!("{url}/login?token={}", person.login_token()))
+            .click_on("main button")
+            .sees("Private");
+        browser.open(&format!("{url}{REPO}"))
+    };
+
+    sign_in(&bob).click("Issues").click("New issue").fill("title", "The greeting is missing");
+    browser
+        .fill("body", "- [ ] Greet, @alice")
+        .fill("labels", "bug")
+        .click("Open issue")
+        .sees("#1")
+        .sees("added bug");
+
+    fixture.tree.git(&["switch", "--create", "greet"]);
+    fixture.tree.write("README.md", "# Notes\nHello\n").commit("Greet the reader\n\nFixes #1");
+    fixture.tree.push(&bob.git_url(REPO));
+    browser.click("Proposals").click("New proposal").click("Open proposal").sees("Approval required");
+    assert_eq!(browser.evaluate("document.querySelector('[action$=merge]')"), json!(null));
+
+    sign_in(&fixture.alice).click_on(".tabs [href$=proposals]").click("Greet the reader").click("Changes");
+    browser
+        .click_on("tr.add th a")
+        .sees("Add comment")
+        .fill("comment", "A warm one")
+        .click("Add comment")
+        .sees("Reply…");
+    browser.click("Approve").sees("Approved").sees("A warm one");
+    browser.click_on("option[value=squash]").click("Merge").sees("merged this into");
+    browser.click("#1").sees("closed this with #2");
+
+    fixture.tree.write("notes.bin", crate::noise(3 << 20));
+    browser
+        .click("Releases")
+        .click("New release")
+        .fill("tag", "v1")
+        .fill("body", "Greets: #2")
+        .click("Save as draft");
+    browser
+        .sees("Draft")
+        .fill("file", fixture.tree.path().join("notes.bin").to_str().unwrap())
+        .click("Upload");
+    browser.sees("3.0 MiB").click("Publish").sees("Latest");
+
+    assert_eq!(fixture.page("/releases/v1/assets/notes.bin").body, crate::noise(3 << 20));
+    assert_eq!(fixture.page("/raw/v1/README.md").text(), "# Notes\nHello\n");
 }

@@ -9,10 +9,16 @@ mod browser;
 mod cli;
 mod files;
 mod history;
+mod issues;
 mod login;
+mod merge;
+mod mists;
 mod openapi;
+mod proposals;
 mod push;
+mod releases;
 mod repos;
+mod sessions;
 mod transport;
 
 use hub_store::gated::Registration;
@@ -62,6 +68,22 @@ impl Fixture {
 
     fn page(&self, path: &str) -> hub_testkit::Answer {
         self.alice.get(&format!("{REPO}{path}"))
+    }
+
+    /// Adds a person with a role in the repo.
+    fn member(&self, handle: &str, role: &str) -> Caller {
+        let member = self.hub.user(handle);
+        self.alice.grant(REPO, handle, role);
+        member
+    }
+
+    /// Commits one file on a new branch from the present commit, pushes, and proposes it. Returns the API's path.
+    fn propose(&self, branch: &str, file: &str, content: &str) -> String {
+        self.tree.git(&["switch", "--create", branch]);
+        self.tree.write(file, content);
+        self.save(&format!("Change {file}"));
+        let body = serde_json::json!({"title": branch, "from_branch": branch});
+        format!("{API}/proposals/{}", self.alice.create(&format!("{API}/proposals"), &body, "number"))
     }
 
     fn api(&self, path: &str) -> Value {

@@ -146,7 +146,9 @@ fn controls_follow_the_policy() {
     let Fixture { hub, alice, .. } = Fixture::seeded();
     alice.json("PATCH", API, &json!({"visibility": "public"})).expect(200);
     for (caller, is_owner) in [(alice, true), (hub.user("bob"), false), (hub.anonymous(), false)] {
-        assert_eq!(caller.get_json(API)["permissions"], json!({"push": is_owner, "settings": is_owner}));
+        let take_part = caller.get("/api/user").status == 200;
+        let expected = json!({"take_part": take_part, "push": is_owner, "merge": is_owner, "publish": is_owner, "triage": is_owner, "settings": is_owner});
+        assert_eq!(caller.get_json(API)["permissions"], expected);
         assert_eq!(caller.get(REPO).text().contains("/alice/notes/settings"), is_owner);
     }
 }

@@ -1,0 +1,82 @@
+//! What people write to each other, and who wrote it.
+
+use std::str::FromStr;
+
+use hub_code::{Link, LinkRole, Mention, escape_into, render_message};
+use hub_http::git::resolve_path;
+use hub_http::store::{Actor, StoreError};
+use hub_http::{Href, Result, decode_component};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::Readable;
+use crate::threads::href;
+
+/// The identity whose key or sign-in did something.
+#[derive(Serialize, ToSchema)]
+pub struct Author {
+    handle: String,
+    /// An agent's operator.
+    spawned_by: Option<String>,
+    /// The profile: for an agent, its operator's.
+    href: Href,
+}
+
+impl From<&Actor> for Author {
+    fn from(actor: &Actor) -> Self {
+        Self {
+            handle: actor.handle.to_string(),
+            spawned_by: actor.operator.as_ref().map(ToString::to_string),
+            href: Href::root().join(actor.person().as_str()),
+        }
+    }
+}
+
+/// Sanitised HTML. Numbers and commit ids are looked up in this repo alone.
+pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
+    if text.is_empty() {
+        return Ok(String::new());
+    }
+    let (home, mut failure) = (Href::repo(repo.repo()), Ok(()));
+    let resolve = move |role, url: &str| {
+        if url.starts_with('/') {
+            // To a browser, `/\host` is another site.
+            return Some(url.replace('\\', "%5C").replace(char::is_control, "%20"));
+        }
+        let path = resolve_path(b"", &decode_component(url.split('?').next()?))?;
+        Some(home.join(if role == LinkRole::Image { "raw/HEAD" } else { "blob/HEAD" }).join(path).to_string())
+    };
+    let html = render_message(text, resolve, |mention| {
+        link(repo, mention).map_err(|error| failure = Err(error)).ok()?
+    });
+    failure?;
+    Ok(html.unwrap_or_else(|_| {
+        let mut plain = String::new();
+        escape_into(&mut plain, text);
+        format!("<pre>{plain}</pre>")
+    }))
+}
+
+fn link(repo: &Readable, mention: Mention<'_>) -> Result<Option<Link>> {
+    let found = match mention {
+        Mention::Number(number) => {
+            repo.thread_title(number)?.map(|(kind, title)| (href(repo, kind, number), title))
+        }
+        Mention::Handle(handle) => repo.find_actor(handle)?.map(|actor| {
+            let title = actor.operator.as_ref().map(|operator| format!("An agent of {operator}"));
+            (Author::from(&actor).href, title.unwrap_or_else(|| actor.handle.to_string()))
+        }),
+        Mention::Commit(digits) => {
+            let revision =
+                repo.git()?.resolve(digits.as_bytes())?.filter(|revision| revision.named.is_none());
+            let id = revision.and_then(|revision| revision.target.commit()).map(|id| id.to_string());
+            id.map(|id| (Href::repo(repo.repo()).join("commits").join(&id), id))
+        }
+    };
+    Ok(found.map(|(href, title)| Link { href: href.to_string(), title }))
+}
+
+/// Checks a field that may be left out.
+pub(crate) fn optional<T: FromStr<Err = StoreError>>(text: Option<&String>) -> Result<Option<T>> {
+    Ok(text.map(|text| text.parse()).transpose()?)
+}

@@ -1,0 +1,183 @@
+use hub_http::Surface::Api;
+use hub_http::git::{BString, RefKind};
+use hub_http::store::{self, NewRelease, ReleaseChanges, Repo};
+use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
+use hub_policy::PageKind::{Publish, Releases};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use crate::assets::Asset;
+use crate::list::{List, PAGING};
+use crate::message::{self, Author, optional};
+use crate::place::resolve_commit;
+use crate::time::Time;
+use crate::{Readable, Writable, readable};
+
+const PER_PAGE: usize = 20;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/releases", "List releases, newest first; drafts for writers only")
+            .query(PAGING)
+            .repo(Releases, |request, repo| list(request, &repo).map(Json)),
+        Api.post("R/releases", "Make a release")
+            .json::<CreateRelease>(json!({"tag": "{new_name}", "target": "HEAD", "title": "First", "body": "It works.", "draft": false}))
+            .repo(Publish, create),
+        Api.get("R/releases/{tag*}", "Get a release").repo(Releases, |request, repo| load(&repo, &tag(request)).map(Json)),
+        Api.route(Method::PATCH, "R/releases/{tag*}", "Edit or publish a release")
+            .json::<UpdateRelease>(json!({"body": "It works well.", "draft": false}))
+            .repo(Publish, update),
+        Api.route(Method::DELETE, "R/releases/{tag*}", "Delete a release and its assets; its tag stays").repo(Publish, delete),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Release {
+    tag: String,
+    title: String,
+    /// Markdown.
+    body: String,
+    body_html: String,
+    draft: bool,
+    prerelease: bool,
+    /// Whether it is the newest that is neither a draft nor a pre-release.
+    is_latest: bool,
+    author: Author,
+    /// What the tag leads to, or will once a draft is published.
+    commit: Option<String>,
+    /// When it was published, or for a draft when it was made.
+    released_at: Time,
+    href: Href,
+    /// The source archives. Null while the tag does not exist.
+    tar_gz_href: Option<Href>,
+    zip_href: Option<Href>,
+    assets: Vec<Asset>,
+    /// The largest asset that this hub takes, in bytes.
+    max_asset_size: u64,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CreateRelease {
+    pub tag: String,
+    /// A branch or commit to tag on publishing, should the tag not exist.
+    pub target: Option<String>,
+    /// The tag unless given.
+    pub title: Option<String>,
+    /// Markdown.
+    pub body: Option<String>,
+    pub draft: Option<bool>,
+    pub prerelease: Option<bool>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UpdateRelease {
+    pub title: Option<String>,
+    pub body: Option<String>,
+    /// `false` publishes it.
+    pub draft: Option<bool>,
+    pub prerelease: Option<bool>,
+}
+
+/// The route's tag, which may be written in full as `refs/tags/NAME`.
+pub fn tag(request: &Request) -> BString {
+    let tag = request.param("tag");
+    tag.strip_prefix(RefKind::Tag.prefix().as_bytes()).unwrap_or(&tag).into()
+}
+
+pub fn href(repo: &Repo, tag: &[u8]) -> Href {
+    let is_shadowed = tag == b"new" || tag.starts_with(RefKind::Tag.prefix().as_bytes());
+    Href::repo(repo).join("releases").segment(if is_shadowed {
+        RefKind::Tag.full_name(tag)
+    } else {
+        tag.into()
+    })
+}
+
+pub fn list(request: &Request, repo: &Readable) -> Result<List<Release>> {
+    let latest = repo.latest_release()?;
+    List::paged(request, PER_PAGE, |window| Ok(repo.releases(window)?))?
+        .try_map(|each| Release::new(repo, each, latest.as_ref()))
+}
+
+pub fn load(repo: &Readable, tag: &[u8]) -> Result<Release> {
+    Release::new(repo, repo.release(tag)?, repo.latest_release()?.as_ref())
+}
+
+fn create(request: &Request, repo: Writable) -> Result<Created<Release>> {
+    let tag = request.json::<CreateRelease>()?.create(&repo)?;
+    load(&readable(&repo)?, &tag).map(Created)
+}
+
+fn update(request: &Request, repo: Writable) -> Result<Json<Release>> {
+    repo.update_release(&tag(request), &request.json::<UpdateRelease>()?.check()?)?;
+    load(&readable(&repo)?, &tag(request)).map(Json)
+}
+
+fn delete(request: &Request, repo: Writable) -> Result<NoContent> {
+    repo.delete_release(&tag(request))?;
+    Ok(NoContent)
+}
+
+impl Release {
+    fn new(repo: &Readable, release: store::Release, latest: Option<&BString>) -> Result<Self> {
+        let (git, href) = (repo.git()?, href(repo.repo(), &release.tag));
+        let tagged = git.find_ref(RefKind::Tag, &release.tag)?.map(|tag| git.revision_of(tag)).transpose()?;
+        let commit = tagged.as_ref().and_then(|revision| revision.target.commit());
+        let archive = |ending: &str| {
+            let name = &tagged.as_ref().filter(|_| commit.is_some())?.spelling;
+            Some(Href::repo(repo.repo()).join("archive").join([name.as_slice(), ending.as_bytes()].concat()))
+        };
+        Ok(Self {
+            tag: release.tag.to_string(),
+            title: release.title,
+            body_html: message::render(repo, &release.body)?,
+            body: release.body,
+            draft: release.is_draft,
+            prerelease: release.is_prerelease,
+            is_latest: latest == Some(&release.tag),
+            author: Author::from(&release.author),
+            commit: commit.or(release.target).map(|id| id.to_string()),
+            released_at: Time(release.released_at),
+            tar_gz_href: archive(".tar.gz"),
+            zip_href: archive(".zip"),
+            assets: release.assets.into_iter().map(|asset| Asset::new(&href, asset)).collect(),
+            max_asset_size: repo.max_asset_bytes(),
+            href,
+        })
+    }
+}
+
+impl CreateRelease {
+    /// Returns the tag.
+    pub fn create(self, repo: &Writable) -> Result<BString> {
+        let Self { tag, target, title, body, draft, prerelease } = self;
+        let resolve = |name: String| {
+            let found = resolve_commit(repo.git()?, name.trim().as_bytes());
+            found
+                .map(|(_, id)| id)
+                .map_err(|problem| Problem::invalid(format!("In `target`: {}", problem.detail())))
+        };
+        let title = title.filter(|title| !title.trim().is_empty());
+        let new = NewRelease {
+            tag: tag.trim().into(),
+            target: target.map(resolve).transpose()?,
+            details: UpdateRelease { title, body, draft, prerelease }.check()?,
+        };
+        repo.create_release(&new)?;
+        Ok(new.tag)
+    }
+}
+
+impl UpdateRelease {
+    pub fn check(&self) -> Result<ReleaseChanges> {
+        Ok(ReleaseChanges {
+            title: optional(self.title.as_ref())?,
+            body: optional(self.body.as_ref())?,
+            is_draft: self.draft,
+            is_prerelease: self.prerelease,
+        })
+    }
+}

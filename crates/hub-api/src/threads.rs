@@ -1,0 +1,288 @@
+//! Issues, and what proposals share with them.
+
+use hub_http::Surface::Api;
+use hub_http::store::{
+    self, NewThread, Number, RepoHandle, ThreadChanges, ThreadFilter, ThreadKind, ThreadLabel, ThreadState,
+};
+use hub_http::{Created, Href, Json, Method, Problem, QueryParam, Request, Result, Route};
+use hub_policy::PageKind;
+use hub_policy::class::Access;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use crate::list::{self, List, PAGING};
+use crate::message::{self, Author, optional};
+use crate::proposals::{Branches, Progress};
+use crate::time::Time;
+use crate::{Joined, Readable, readable};
+
+pub const FILTERS: &[QueryParam] = &[
+    QueryParam { name: "state", about: "`open` unless given; or `closed`, `merged` or `all`." },
+    QueryParam {
+        name: "q",
+        about: "Each of these words must begin a word of the title, the text or a comment.",
+    },
+    QueryParam { name: "label", about: "Only those with all of these labels, separated by commas." },
+    QueryParam { name: "author", about: "Only those that this handle opened." },
+    QueryParam { name: "assignee", about: "Only those assigned to this handle." },
+];
+
+/// Tells the routes of issues from those of proposals, which have the same handlers.
+pub trait Family: 'static {
+    const KIND: ThreadKind;
+    const PAGE_KIND: PageKind;
+    /// The route of the list.
+    const LIST: &'static str;
+    /// The route of one.
+    const ONE: &'static str;
+
+    /// Text that is no number names nothing.
+    fn number(request: &Request) -> Number {
+        request.param_text(Self::KIND.as_str()).parse().unwrap_or(0)
+    }
+
+    fn find(request: &Request, repo: &Readable) -> Result<store::Thread> {
+        Ok(repo.thread(Self::KIND, Self::number(request))?)
+    }
+}
+
+pub enum Issues {}
+pub enum Proposals {}
+
+impl Family for Issues {
+    const KIND: ThreadKind = ThreadKind::Issue;
+    const PAGE_KIND: PageKind = PageKind::Issues;
+    const LIST: &'static str = "R/issues";
+    const ONE: &'static str = "R/issues/{issue}";
+}
+
+impl Family for Proposals {
+    const KIND: ThreadKind = ThreadKind::Proposal;
+    const PAGE_KIND: PageKind = PageKind::Proposals;
+    const LIST: &'static str = "R/proposals";
+    const ONE: &'static str = "R/proposals/{proposal}";
+}
+
+pub(crate) fn routes() -> Vec<Route> {
+    let own = vec![
+        Api.post("R/issues", "Open an issue")
+            .json::<CreateIssue>(json!({"title": "It crashes on start", "body": "Since this morning."}))
+            .repo(PageKind::OpenIssue, create_issue),
+        Api.get("R/labels", "List the labels in use").query(PAGING).repo(
+            PageKind::Issues,
+            |request, repo: Readable| {
+                List::page_of(request, repo.labels()?, |name| Ok(Label { name })).map(Json)
+            },
+        ),
+    ];
+    [own, routes_of::<Issues>(), routes_of::<Proposals>()].concat()
+}
+
+fn routes_of<F: Family>() -> Vec<Route> {
+    vec![
+        Api.get(F::LIST, "List and search them, newest first")
+            .query(FILTERS)
+            .query(PAGING)
+            .repo(F::PAGE_KIND, |request, repo| list::<F>(request, &repo).map(Json)),
+        Api.get(F::ONE, "Get one")
+            .repo(F::PAGE_KIND, |request, repo| Thread::load(&repo, &F::find(request, &repo)?).map(Json)),
+        Api.route(Method::PATCH, F::ONE, "Edit, close, reopen, label or assign one")
+            .json::<UpdateThread>(json!({"title": "It crashes on exit", "state": "closed"}))
+            .repo(PageKind::Comment, update::<F>),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ThreadBrief {
+    /// Issues and proposals share one run of numbers.
+    number: Number,
+    kind: ThreadKind,
+    state: ThreadState,
+    title: String,
+    author: Author,
+    labels: Vec<String>,
+    assignees: Vec<Author>,
+    comment_count: i32,
+    created_at: Time,
+    updated_at: Time,
+    href: Href,
+    /// Only for a proposal.
+    #[serde(flatten)]
+    branches: Option<Branches>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Thread {
+    #[serde(flatten)]
+    brief: ThreadBrief,
+    /// Markdown.
+    body: String,
+    body_html: String,
+    edited_at: Option<Time>,
+    can_edit: bool,
+    /// Whether the caller may close or reopen it.
+    can_close: bool,
+    /// Only for a proposal.
+    #[serde(flatten)]
+    progress: Option<Progress>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Threads {
+    #[serde(flatten)]
+    list: List<ThreadBrief>,
+    /// In the whole repo, whatever the filters.
+    totals: Totals,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Totals {
+    open: i32,
+    closed: i32,
+    merged: i32,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Label {
+    name: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CreateIssue {
+    pub title: String,
+    /// Markdown.
+    pub body: Option<String>,
+    /// For writers only, as are assignees. A label is made by using it.
+    pub labels: Option<Vec<String>>,
+    pub assignees: Option<Vec<String>>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UpdateThread {
+    /// For the author only, as is the body.
+    pub title: Option<String>,
+    pub body: Option<String>,
+    /// `open` or `closed`, for the author and writers.
+    pub state: Option<ThreadState>,
+    /// The whole new list, for writers only, as are assignees.
+    pub labels: Option<Vec<String>>,
+    pub assignees: Option<Vec<String>>,
+}
+
+pub fn href<A: Access>(repo: &RepoHandle<A>, kind: ThreadKind, number: Number) -> Href {
+    Href::repo(repo.repo()).join(format!("{}s/{number}", kind.as_str()))
+}
+
+/// The items of `a, b`.
+pub fn split_commas(text: &str) -> Vec<String> {
+    text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(Into::into).collect()
+}
+
+pub fn list<F: Family>(request: &Request, repo: &Readable) -> Result<Threads> {
+    let states = [ThreadState::Open, ThreadState::Closed, ThreadState::Merged];
+    let state =
+        match request.query_text("state").as_deref().unwrap_or("open") {
+            "all" => None,
+            word => Some(states.into_iter().find(|state| state.as_str() == word).ok_or_else(|| {
+                Problem::bad_request("`state` must be `open`, `closed`, `merged` or `all`.")
+            })?),
+        };
+    let filter = ThreadFilter {
+        state,
+        text: request.query_text("q").unwrap_or_default(),
+        labels: split_commas(&request.query_text("label").unwrap_or_default()),
+        author: request.query_text("author"),
+        assignee: request.query_text("assignee"),
+    };
+    let limit = list::limit(request, list::DEFAULT_LIMIT)?;
+    let found = repo.threads(F::KIND, &filter, list::cursor(request)?, limit + 1)?;
+    let next_cursor = found.get(limit).and(found.get(limit - 1)).map(|last| last.number.to_string());
+    let items = found.iter().take(limit).map(|thread| ThreadBrief::new(repo, thread)).collect();
+    let counts = repo.thread_counts()?;
+    let [open, closed, merged] = states.map(|state| counts.of(F::KIND, state));
+    Ok(Threads { list: List { items, next_cursor }, totals: Totals { open, closed, merged } })
+}
+
+fn create_issue(request: &Request, repo: Joined) -> Result<Created<Thread>> {
+    let number = repo.open_issue(&request.json::<CreateIssue>()?.check()?)?;
+    Thread::after_change(&repo, ThreadKind::Issue, number).map(Created)
+}
+
+fn update<F: Family>(request: &Request, repo: Joined) -> Result<Json<Thread>> {
+    repo.update_thread(F::KIND, F::number(request), &request.json::<UpdateThread>()?.check()?)?;
+    Thread::after_change(&repo, F::KIND, F::number(request)).map(Json)
+}
+
+impl ThreadBrief {
+    fn new(repo: &Readable, thread: &store::Thread) -> Self {
+        Self {
+            number: thread.number,
+            kind: thread.kind,
+            state: thread.state,
+            title: thread.title.clone(),
+            author: Author::from(&thread.author),
+            labels: thread.labels.clone(),
+            assignees: thread.assignees.iter().map(Author::from).collect(),
+            comment_count: thread.comment_count,
+            created_at: Time(thread.created_at),
+            updated_at: Time(thread.updated_at),
+            href: href(repo, thread.kind, thread.number),
+            branches: thread.proposal.as_ref().map(Branches::from),
+        }
+    }
+}
+
+impl Thread {
+    pub fn load(repo: &Readable, thread: &store::Thread) -> Result<Self> {
+        let body = repo.thread_body(thread)?;
+        let can_edit = repo.is_viewer(&thread.author) && repo.may(PageKind::Comment);
+        Ok(Self {
+            brief: ThreadBrief::new(repo, thread),
+            body_html: message::render(repo, &body)?,
+            body,
+            edited_at: thread.edited_at.map(Time),
+            can_edit,
+            can_close: thread.state != ThreadState::Merged && (can_edit || repo.may(PageKind::Triage)),
+            progress: thread.proposal.as_ref().map(|_| Progress::load(repo, thread)).transpose()?,
+        })
+    }
+
+    pub(crate) fn after_change<A: Access>(
+        repo: &RepoHandle<A>,
+        kind: ThreadKind,
+        number: Number,
+    ) -> Result<Self> {
+        let repo = readable(repo)?;
+        Self::load(&repo, &repo.thread(kind, number)?)
+    }
+}
+
+impl CreateIssue {
+    pub fn check(self) -> Result<NewThread> {
+        Ok(NewThread {
+            title: self.title.parse()?,
+            body: self.body.unwrap_or_default().parse()?,
+            labels: check_labels(&self.labels.unwrap_or_default())?,
+            assignees: self.assignees.unwrap_or_default(),
+        })
+    }
+}
+
+impl UpdateThread {
+    pub fn check(self) -> Result<ThreadChanges> {
+        Ok(ThreadChanges {
+            title: optional(self.title.as_ref())?,
+            body: optional(self.body.as_ref())?,
+            state: self.state,
+            labels: self.labels.as_deref().map(check_labels).transpose()?,
+            assignees: self.assignees,
+        })
+    }
+}
+
+fn check_labels(names: &[String]) -> Result<Vec<ThreadLabel>> {
+    names.iter().map(|name| Ok(name.parse()?)).collect()
+}

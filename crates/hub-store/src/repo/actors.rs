@@ -1,0 +1,128 @@
+//! The people and agents who did things in a repo.
+
+use std::collections::HashMap;
+
+use diesel::prelude::*;
+use hub_policy::class::Access;
+use hub_policy::{Claims, PageKind, Role, decide};
+
+use super::RepoHandle;
+use crate::db::Conn;
+use crate::error::{Result, StoreError};
+use crate::names::{Handle, lookup_key};
+use crate::schema::{agent_repos, agents, grants, identities};
+use crate::values::Id;
+
+pub(super) const IDS_PER_QUERY: usize = 500;
+
+#[derive(Clone)]
+pub struct Actor {
+    pub(super) id: Id,
+    pub handle: Handle,
+    /// Present for an agent.
+    pub operator: Option<Handle>,
+}
+
+/// Actors by their ids.
+pub(super) struct Actors(HashMap<String, Actor>);
+
+impl Actor {
+    /// An agent's operator, or else the actor.
+    pub fn person(&self) -> &Handle {
+        self.operator.as_ref().unwrap_or(&self.handle)
+    }
+}
+
+impl Actors {
+    pub(super) fn load<'a>(conn: &mut Conn, ids: impl IntoIterator<Item = &'a String>) -> QueryResult<Self> {
+        let mut ids = Vec::from_iter(ids);
+        ids.sort();
+        ids.dedup();
+        let mut actors = HashMap::new();
+        for chunk in ids.chunks(IDS_PER_QUERY) {
+            let query = identities::table.left_join(agents::table).filter(identities::id.eq_any(chunk));
+            let query =
+                query.select((identities::id, identities::handle, agents::operator_handle.nullable()));
+            for (id, handle, operator) in query.load::<(String, String, Option<String>)>(conn)? {
+                actors.insert(
+                    id.clone(),
+                    Actor { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },
+                );
+            }
+        }
+        Ok(Self(actors))
+    }
+
+    pub(super) fn get(&self, id: &str) -> Result<Actor> {
+        self.0.get(id).cloned().ok_or_else(|| StoreError::Database(format!("no identity has the id {id}")))
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub fn is_viewer(&self, actor: &Actor) -> bool {
+        self.viewer_id.as_ref() == Some(&actor.id)
+    }
+
+    /// A person, or an agent that has this repo in its scope. A leading `@` is ignored.
+    pub fn find_actor(&self, handle: &str) -> Result<Option<Actor>> {
+        self.store.db().load(|conn| self.actor_named(conn, handle))
+    }
+
+    pub(super) fn actors<'a>(&self, ids: impl Iterator<Item = &'a String>) -> Result<HashMap<String, Actor>> {
+        Ok(self.store.db().read(|conn| Actors::load(conn, ids))?.0)
+    }
+
+    /// Those whom the handles name, each of whom must be able to read the repo unless they are among `present`.
+    pub(super) fn members(
+        &self,
+        conn: &mut Conn,
+        handles: &[String],
+        present: &[Actor],
+    ) -> Result<Vec<Actor>> {
+        let mut members: Vec<Actor> = Vec::new();
+        for handle in handles {
+            let kept = present.iter().find(|actor| actor.handle.folded() == key_of(handle));
+            let member = match (kept, self.actor_named(conn, handle)?) {
+                (Some(actor), _) => actor.clone(),
+                (None, Some(actor)) if self.person_may(conn, &actor, PageKind::Repo)? => actor,
+                _ => {
+                    return Err(StoreError::Invalid(format!(
+                        "`{handle:.60}` is not the handle of anyone who can read this repo."
+                    )));
+                }
+            };
+            members.retain(|other| other.id != member.id);
+            members.push(member);
+        }
+        Ok(members)
+    }
+
+    /// What the policy says, at present, of the person behind `actor`.
+    pub(super) fn person_may(&self, conn: &mut Conn, actor: &Actor, kind: PageKind) -> Result<bool> {
+        let grant =
+            grants::repo_id.eq(self.id.as_str()).and(identities::folded_handle.eq(actor.person().folded()));
+        let role: Option<String> = grants::table
+            .inner_join(identities::table)
+            .filter(grant)
+            .select(grants::role)
+            .first(conn)
+            .optional()?;
+        let claims =
+            Claims::new(actor.person().as_str()).with_role(role.as_deref().and_then(Role::from_stored));
+        Ok(decide(self.repo.visibility, Some(&claims), self.repo.owner.as_str(), kind).is_allowed())
+    }
+
+    fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
+        let named = identities::table.filter(identities::folded_handle.eq(key_of(handle)));
+        let Some(id) = named.select(identities::id).first::<String>(conn).optional()? else {
+            return Ok(None);
+        };
+        let actor = Actors::load(conn, [&id])?.get(&id)?;
+        let in_scope = agent_repos::table.find((self.id.as_str(), &id)).count();
+        Ok((actor.operator.is_none() || in_scope.get_result::<i64>(conn)? > 0).then_some(actor))
+    }
+}
+
+pub(super) fn key_of(handle: &str) -> String {
+    lookup_key(handle.trim().trim_start_matches('@'))
+}

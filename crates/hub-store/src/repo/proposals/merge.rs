@@ -1,0 +1,144 @@
+use hub_git::model::{Commit, Conflicts, MergeMethod, ObjectId, Reader, RefKind};
+use hub_git::{Accepted, MergePlan, RefEdit, RefUpdate};
+use hub_policy::Denial;
+use hub_policy::class::Write;
+use jiff::Timestamp;
+
+use super::{Approval, Source, branch_tip};
+use crate::db::Conn;
+use crate::error::{Result, StoreError};
+use crate::repo::RepoHandle;
+use crate::repo::threads::{Number, Thread, ThreadKind};
+
+/// Each attempt that fails means that another push or merge got in.
+const MAX_ATTEMPTS: usize = 20;
+const MAX_NAMED_CONFLICTS: usize = 50;
+const MAX_SQUASHED_MESSAGES: usize = 250;
+/// The hub knows no e-mail addresses, and this domain can never be anyone's.
+const EMAIL_DOMAIN: &str = "hub.invalid";
+
+impl RepoHandle<Write> {
+    /// Merges `viewed`, which must still be the head, or else the present head. The branch moves only from the
+    /// tip that the merge was made on. If a push gets in first, the merge is made again on top of it.
+    pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Option<ObjectId>) -> Result<()> {
+        let (git, editor) = (self.git()?, self.editor()?);
+        for _ in 0..MAX_ATTEMPTS {
+            editor.change(|conn| {
+                let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;
+                editor.catch_up(conn, number, thread.as_open_proposal()?)
+            })?;
+            let thread = self.store.db().load(|conn| self.cleared(conn, number, viewed))?;
+            let proposal = thread.as_proposal()?;
+            let (head, branch) = (*viewed.insert(proposal.head), &proposal.to_branch);
+
+            let refused =
+                |why: &str| StoreError::Conflict(format!("This cannot be merged: `{branch}` {why}."));
+            let old = branch_tip(git, branch)?.ok_or_else(|| refused("no longer exists"))?;
+            let apart = git.divergence(old, head)?;
+            let base = apart.merge_base.ok_or_else(|| refused("has no history in common with it"))?;
+            if apart.ahead.is_empty() {
+                return Err(refused("has all of its commits already"));
+            }
+            let plan = self.plan(git, &thread, method, old, &apart.ahead)?;
+            let new = self.repository().merge(&plan)?.map_err(|conflicts| conflict(method, &conflicts))?;
+
+            let name = RefKind::Branch.full_name(branch);
+            let mut edits = vec![RefEdit::Swap { name: name.clone(), old, new }];
+            if let Source::Branch(source) = &proposal.source
+                && branch_tip(git, source)?.is_some()
+            {
+                edits.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
+            }
+            let is_merged = editor.change(|conn| {
+                let thread = self.cleared(conn, number, viewed)?;
+                // The rows go first and the ref last, as only the rows can be rolled back.
+                editor.mark_merged(conn, &thread, base, new)?;
+                if self.repository().edit_refs(&edits)? { Ok(()) } else { Err(StoreError::Overtaken) }
+            });
+            if !matches!(is_merged, Err(StoreError::Overtaken)) {
+                is_merged?;
+                let new_commits = git.commits_gained(Some(old), new)?.into_iter().rev().collect();
+                editor.record(&Accepted { updates: vec![RefUpdate { name, old, new }], new_commits });
+                return Ok(());
+            }
+        }
+        Err(StoreError::Overtaken)
+    }
+
+    /// The proposal, if it is open, at the viewed head, and has any approval that it needs.
+    fn cleared(&self, conn: &mut Conn, number: Number, viewed: Option<ObjectId>) -> Result<Thread> {
+        let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;
+        thread.as_open_proposal()?.require_head(viewed)?;
+        let obstacle = match self.weigh_reviews(conn, &thread)?.1 {
+            Approval::NotRequired | Approval::Given => return Ok(thread),
+            Approval::ChangesRequested => {
+                "A writer has requested changes, and must approve before this is merged."
+            }
+            Approval::Awaited => {
+                "The branch requires an approval of this head, from a writer who is not the author, the \
+                 author's operator, or one of their agents."
+            }
+        };
+        Err(StoreError::Conflict(obstacle.into()))
+    }
+
+    /// `commits` are the proposal's, newest first.
+    fn plan(
+        &self,
+        git: &Reader,
+        thread: &Thread,
+        method: MergeMethod,
+        base: ObjectId,
+        commits: &[ObjectId],
+    ) -> Result<MergePlan> {
+        let (proposal, Thread { number, title, .. }) = (thread.as_proposal()?, thread);
+        let handle = self.claims().ok_or(Denial::Unauthorized)?.handle();
+        let merger = format!("{handle} <{handle}@{EMAIL_DOMAIN}>");
+        let (author, message) = if method == MergeMethod::Squash {
+            let commits = commits.iter().rev().take(MAX_SQUASHED_MESSAGES).map(|id| git.commit(*id));
+            let mut commits = commits.collect::<Result<Vec<_>, _>>()?;
+            commits.retain(|commit| commit.parents.len() < 2);
+            squashed(&commits, title, *number)
+        } else {
+            (None, format!("Merge proposal #{number} from {}\n\n{title}", proposal.source.name()))
+        };
+        Ok(MergePlan {
+            method,
+            base,
+            head: proposal.head,
+            committer: format!("{merger} {} +0000", Timestamp::now().as_second()),
+            author: author.unwrap_or(merger),
+            message,
+        })
+    }
+}
+
+/// The first commit's author, and a message that keeps every commit's own, with its trailers and `Fixes`.
+fn squashed(commits: &[Commit], title: &str, number: Number) -> (Option<String>, String) {
+    let clean = |text: &str| text.replace(['<', '>', '\0'], "");
+    let mut authors: Vec<String> = Vec::new();
+    let mut message = format!("{title} (#{number})\n");
+    for commit in commits {
+        let author = format!("{} <{}>", clean(&commit.author.name), clean(&commit.author.email));
+        if !commit.author.name.is_empty() && !authors.contains(&author) {
+            authors.push(author);
+        }
+        match commit.message.strip_prefix(title).filter(|rest| rest.is_empty() || rest.starts_with('\n')) {
+            Some("") => {}
+            Some(rest) => message += &format!("\n{}\n", rest.trim_start_matches('\n')),
+            None => message += &format!("\n* {}\n", commit.message),
+        }
+    }
+    message += "\n";
+    message.extend(authors.iter().skip(1).map(|author| format!("Co-authored-by: {author}\n")));
+    (authors.into_iter().next(), message)
+}
+
+fn conflict(method: MergeMethod, Conflicts(paths): &Conflicts) -> StoreError {
+    let mut names: Vec<String> =
+        paths.iter().take(MAX_NAMED_CONFLICTS).map(|path| format!("`{path}`")).collect();
+    names.extend((paths.len() > names.len()).then(|| format!("and {} more", paths.len() - names.len())));
+    let action = if method == MergeMethod::Rebase { "Rebasing" } else { "Merging" };
+    let place = if names.is_empty() { "a renamed folder".into() } else { names.join(", ") };
+    StoreError::Conflict(format!("{action} gives conflicts in {place}. Resolve them in a clone, and push."))
+}

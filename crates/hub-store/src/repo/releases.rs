@@ -1,0 +1,229 @@
+//! Releases. Every query leaves drafts out unless the policy lets the viewer publish.
+
+use diesel::prelude::*;
+use hub_git::model::{BString, ObjectId, RefKind, Window};
+use hub_git::{Accepted, RefEdit, RefUpdate};
+use hub_policy::PageKind;
+use hub_policy::class::{Access, Read, Write};
+use jiff::Timestamp;
+
+use super::RepoHandle;
+use super::actors::{Actor, Actors};
+use super::assets::Asset;
+use crate::db::Conn;
+use crate::error::{OrDuplicate, Result, StoreError};
+use crate::names::{Prose, Title};
+use crate::schema::releases;
+use crate::values::{Id, count, now, object_id, timestamp};
+
+pub struct Release {
+    pub(super) id: Id,
+    pub tag: BString,
+    /// The commit that will be tagged, for a draft whose tag does not exist yet.
+    pub target: Option<ObjectId>,
+    pub title: String,
+    pub body: String,
+    pub author: Actor,
+    pub is_draft: bool,
+    pub is_prerelease: bool,
+    /// When it was published, or for a draft when it was made.
+    pub released_at: Timestamp,
+    pub updated_at: Timestamp,
+    pub assets: Vec<Asset>,
+}
+
+pub struct NewRelease {
+    pub tag: BString,
+    /// The commit to tag, should the tag not exist.
+    pub target: Option<ObjectId>,
+    /// The title is the tag unless given.
+    pub details: ReleaseChanges,
+}
+
+/// What is `None` stays as it is.
+#[derive(Default)]
+pub struct ReleaseChanges {
+    pub title: Option<Title>,
+    pub body: Option<Prose>,
+    pub is_draft: Option<bool>,
+    pub is_prerelease: Option<bool>,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = releases)]
+struct Row {
+    id: String,
+    tag: Vec<u8>,
+    target_id: Option<String>,
+    author_id: String,
+    is_draft: bool,
+    is_prerelease: bool,
+    released_at: i64,
+    updated_at: i64,
+    title: String,
+    body: String,
+}
+
+type Query<'a> = releases::BoxedQuery<'a, <Conn as Connection>::Backend>;
+
+impl RepoHandle<Read> {
+    /// Newest first.
+    pub fn releases(&self, window: Window) -> Result<Vec<Release>> {
+        self.page_of_releases(self.visible_releases(), window)
+    }
+
+    /// Newest first, and the same for every viewer.
+    pub fn published_releases(&self, window: Window) -> Result<Vec<Release>> {
+        self.page_of_releases(self.visible_releases().filter(releases::is_draft.eq(false)), window)
+    }
+
+    pub fn release(&self, tag: &[u8]) -> Result<Release> {
+        self.store.db().load(|conn| self.find_release(conn, tag))
+    }
+
+    /// The tag of the newest release that is neither a draft nor a pre-release.
+    pub fn latest_release(&self) -> Result<Option<BString>> {
+        let finished = self
+            .visible_releases()
+            .filter(releases::is_draft.eq(false).and(releases::is_prerelease.eq(false)));
+        Ok(self
+            .store
+            .db()
+            .read(|conn| finished.select(releases::tag).first::<Vec<u8>>(conn).optional())?
+            .map(Into::into))
+    }
+
+    fn page_of_releases(&self, query: Query<'_>, window: Window) -> Result<Vec<Release>> {
+        self.store.db().load(|conn| load(conn, query.limit(count(window.take)).offset(count(window.skip))))
+    }
+}
+
+impl RepoHandle<Write> {
+    pub fn create_release(&self, NewRelease { tag, target, details }: &NewRelease) -> Result<()> {
+        if !RefKind::Tag.allows(tag) {
+            return Err(StoreError::Invalid(format!("`{tag:.200}` cannot be a tag's name.")));
+        }
+        let (editor, id, now) = (self.editor()?, Id::generate()?, now());
+        let target = target.filter(|_| matches!(self.has_tag(tag), Ok(false)));
+        if target.is_none() && !self.has_tag(tag)? {
+            return Err(StoreError::Invalid(format!(
+                "There is no tag `{tag}`: push it, or give a target to make it from."
+            )));
+        }
+        let row = (
+            releases::id.eq(id.as_str()),
+            releases::repo_id.eq(self.id.as_str()),
+            releases::tag.eq(tag.as_slice()),
+            releases::target_id.eq(target.map(|id| id.to_string())),
+            releases::author_id.eq(editor.actor.as_str()),
+            releases::is_draft.eq(true),
+            releases::is_prerelease.eq(false),
+            releases::released_at.eq(now),
+            releases::updated_at.eq(now),
+            releases::title.eq(Title::fitting(&tag.to_string()).0),
+            releases::body.eq(""),
+        );
+        let tagged = editor.change(|conn| {
+            let inserted = diesel::insert_into(releases::table).values(row).execute(conn);
+            inserted.or_duplicate(|| StoreError::Conflict(format!("`{tag}` has a release already.")))?;
+            self.apply(conn, tag, details, details.is_draft.unwrap_or(false))
+        })?;
+        tagged.inspect(|push| editor.record(push));
+        Ok(())
+    }
+
+    pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
+        let editor = self.editor()?;
+        let tagged = editor.change(|conn| {
+            let is_draft = changes.is_draft.unwrap_or(self.find_release(conn, tag)?.is_draft);
+            self.apply(conn, tag, changes, is_draft)
+        })?;
+        tagged.inspect(|push| editor.record(push));
+        Ok(())
+    }
+
+    /// Its tag stays.
+    pub fn delete_release(&self, tag: &[u8]) -> Result<()> {
+        let release = self.change(|conn| {
+            let release = self.find_release(conn, tag)?;
+            diesel::delete(releases::table.find(release.id.as_str())).execute(conn)?;
+            Ok(release)
+        })?;
+        release.assets.iter().for_each(|asset| self.remove_file(&asset.id));
+        Ok(())
+    }
+
+    /// Returns the making of the tag, if publishing took that.
+    fn apply(
+        &self,
+        conn: &mut Conn,
+        tag: &[u8],
+        changes: &ReleaseChanges,
+        is_draft: bool,
+    ) -> Result<Option<Accepted>> {
+        let (release, now) = (self.find_release(conn, tag)?, now());
+        let is_publishing = release.is_draft && !is_draft;
+        let columns = (
+            changes.title.as_ref().map(|title| releases::title.eq(title.as_str())),
+            changes.body.as_ref().map(|body| releases::body.eq(body.as_str())),
+            changes.is_prerelease.map(|is_prerelease| releases::is_prerelease.eq(is_prerelease)),
+            is_publishing.then_some((releases::released_at.eq(now), releases::target_id.eq(None::<String>))),
+            releases::is_draft.eq(is_draft),
+            releases::updated_at.eq(now),
+        );
+        diesel::update(releases::table.find(release.id.as_str())).set(columns).execute(conn)?;
+        if !is_publishing || self.has_tag(tag)? {
+            return Ok(None);
+        }
+        let refused = |why: &str| StoreError::Conflict(format!("The tag `{}` {why}.", release.tag));
+        let target = release
+            .target
+            .map(|id| Ok::<_, StoreError>(self.git()?.commit_behind(id)?))
+            .transpose()?
+            .flatten();
+        let new = target.ok_or_else(|| refused("does not exist: push it before publishing"))?;
+        let (name, old) = (RefKind::Tag.full_name(tag), new.kind().null());
+        if !self.repository().edit_refs(&[RefEdit::Swap { name: name.clone(), old, new }])? {
+            return Err(refused("cannot be made, as another tag is in the way of its name"));
+        }
+        Ok(Some(Accepted { updates: vec![RefUpdate { name, old, new }], new_commits: Vec::new() }))
+    }
+
+    fn has_tag(&self, tag: &[u8]) -> Result<bool> {
+        Ok(self.git()?.find_ref(RefKind::Tag, tag)?.is_some())
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub(super) fn find_release(&self, conn: &mut Conn, tag: &[u8]) -> Result<Release> {
+        let found = load(conn, self.visible_releases().filter(releases::tag.eq(tag)))?.pop();
+        found.ok_or_else(|| StoreError::NotFound("This repo has no such release.".into()))
+    }
+
+    fn visible_releases(&self) -> Query<'_> {
+        let all = releases::table.filter(releases::repo_id.eq(self.id.as_str()));
+        let all = all.order((releases::released_at.desc(), releases::id)).into_boxed();
+        if self.may(PageKind::Publish) { all } else { all.filter(releases::is_draft.eq(false)) }
+    }
+}
+
+fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Release>> {
+    let rows: Vec<Row> = query.select(Row::as_select()).load(conn)?;
+    let actors = Actors::load(conn, rows.iter().map(|row| &row.author_id))?;
+    let release = |row: Row| {
+        Ok(Release {
+            assets: Asset::load_all(conn, &row.id)?,
+            id: row.id.into(),
+            tag: row.tag.into(),
+            target: row.target_id.as_deref().map(object_id).transpose()?,
+            title: row.title,
+            body: row.body,
+            author: actors.get(&row.author_id)?,
+            is_draft: row.is_draft,
+            is_prerelease: row.is_prerelease,
+            released_at: timestamp(row.released_at),
+            updated_at: timestamp(row.updated_at),
+        })
+    };
+    rows.into_iter().map(release).collect()
+}

@@ -1,0 +1,168 @@
+//! Recorded periods of work.
+
+use diesel::prelude::*;
+use hub_git::model::{ObjectId, Window};
+use hub_policy::class::OwnerOnly;
+use jiff::Timestamp;
+
+use super::RepoHandle;
+use super::actors::{Actor, Actors};
+use crate::db::Conn;
+use crate::error::{Result, StoreError};
+use crate::names::{Intent, Prose};
+use crate::schema::{pushed_commits, session_participants, sessions};
+use crate::values::{Id, count, now, object_id, timestamp};
+
+const MAX_PARTICIPANTS: usize = 100;
+
+pub struct Session {
+    pub id: String,
+    pub intent: String,
+    pub notes: String,
+    pub participants: Vec<Actor>,
+    pub started_at: Timestamp,
+    pub ended_at: Option<Timestamp>,
+    /// In milliseconds, since pushes can lie closer together than a second.
+    span: (i64, Option<i64>),
+}
+
+/// What is `None` stays as it is.
+#[derive(Default)]
+pub struct SessionChanges {
+    pub intent: Option<Intent>,
+    pub notes: Option<Prose>,
+    /// Handles. The owner always takes part.
+    pub participants: Option<Vec<String>>,
+}
+
+type Query<'a> = sessions::BoxedQuery<'a, <Conn as Connection>::Backend>;
+
+impl RepoHandle<OwnerOnly> {
+    /// Newest first.
+    pub fn sessions(&self, window: Window) -> Result<Vec<Session>> {
+        let page = self.all_sessions().order((sessions::started_at.desc(), sessions::id));
+        self.store.db().load(|conn| load(conn, page.limit(count(window.take)).offset(count(window.skip))))
+    }
+
+    pub fn session(&self, id: &str) -> Result<Session> {
+        self.store.db().load(|conn| self.find_session(conn, id))
+    }
+
+    /// The commits that its participants were the first to push while it ran, the last pushed first.
+    pub fn session_commits(&self, session: &Session, window: Window) -> Result<Vec<ObjectId>> {
+        use pushed_commits::dsl;
+        let (start, end) = session.span;
+        let query = dsl::pushed_commits
+            .filter(dsl::repo_id.eq(self.id.as_str()))
+            .filter(dsl::identity_id.eq_any(session.participants.iter().map(|actor| actor.id.as_str())))
+            .filter(dsl::pushed_at.between(start, end.unwrap_or(i64::MAX)))
+            .order((dsl::pushed_at.desc(), dsl::position))
+            .select(dsl::commit_id)
+            .limit(count(window.take))
+            .offset(count(window.skip));
+        self.store.db().read(|conn| query.load::<String>(conn))?.iter().map(|id| object_id(id)).collect()
+    }
+
+    /// Returns its id.
+    pub fn start_session(&self, intent: &Intent, notes: &Prose, participants: &[String]) -> Result<String> {
+        let id = Id::generate()?;
+        let row = (
+            sessions::id.eq(id.as_str()),
+            sessions::repo_id.eq(self.id.as_str()),
+            sessions::started_at.eq(now()),
+            sessions::intent.eq(intent.as_str()),
+            sessions::notes.eq(notes.as_str()),
+        );
+        self.change(|conn| {
+            diesel::insert_into(sessions::table).values(row).execute(conn)?;
+            self.set_participants(conn, id.as_str(), participants, &[])
+        })?;
+        Ok(id.as_str().to_owned())
+    }
+
+    pub fn update_session(&self, id: &str, changes: &SessionChanges) -> Result<()> {
+        self.change(|conn| self.edit_session(conn, id, changes).map(drop))
+    }
+
+    pub fn stop_session(&self, id: &str, changes: &SessionChanges) -> Result<()> {
+        self.change(|conn| {
+            if self.edit_session(conn, id, changes)?.ended_at.is_some() {
+                return Err(StoreError::Conflict("This session has ended already.".into()));
+            }
+            Ok(diesel::update(sessions::table.find(id))
+                .set(sessions::ended_at.eq(now()))
+                .execute(conn)
+                .map(drop)?)
+        })
+    }
+
+    /// Returns the session as it was before.
+    fn edit_session(&self, conn: &mut Conn, id: &str, changes: &SessionChanges) -> Result<Session> {
+        let session = self.find_session(conn, id)?;
+        let columns = (
+            sessions::intent.eq(changes.intent.as_ref().map_or(session.intent.as_str(), Intent::as_str)),
+            sessions::notes.eq(changes.notes.as_ref().map_or(session.notes.as_str(), Prose::as_str)),
+        );
+        diesel::update(sessions::table.find(id)).set(columns).execute(conn)?;
+        if let Some(handles) = &changes.participants {
+            self.set_participants(conn, id, handles, &session.participants)?;
+        }
+        Ok(session)
+    }
+
+    fn set_participants(
+        &self,
+        conn: &mut Conn,
+        id: &str,
+        handles: &[String],
+        present: &[Actor],
+    ) -> Result<()> {
+        use session_participants::dsl;
+        if handles.len() > MAX_PARTICIPANTS {
+            return Err(StoreError::Invalid(format!(
+                "A session has at most {MAX_PARTICIPANTS} participants."
+            )));
+        }
+        diesel::delete(dsl::session_participants.filter(dsl::session_id.eq(id))).execute(conn)?;
+        for actor in self.members(conn, &[handles, &[self.repo.owner.to_string()]].concat(), present)? {
+            let row = (dsl::session_id.eq(id), dsl::identity_id.eq(actor.id.as_str()));
+            diesel::insert_into(dsl::session_participants).values(row).execute(conn)?;
+        }
+        Ok(())
+    }
+
+    fn find_session(&self, conn: &mut Conn, id: &str) -> Result<Session> {
+        let missing = || StoreError::NotFound("This repo has no such session.".into());
+        let id = Id::parse(id).ok_or_else(missing)?;
+        load(conn, self.all_sessions().filter(sessions::id.eq(id.as_str())))?.pop().ok_or_else(missing)
+    }
+
+    fn all_sessions(&self) -> Query<'_> {
+        sessions::table.filter(sessions::repo_id.eq(self.id.as_str())).into_boxed()
+    }
+}
+
+fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Session>> {
+    let columns = (sessions::id, sessions::intent, sessions::notes, sessions::started_at, sessions::ended_at);
+    let rows: Vec<(String, String, String, i64, Option<i64>)> = query.select(columns).load(conn)?;
+    let seats: Vec<(String, String)> = session_participants::table
+        .filter(session_participants::session_id.eq_any(rows.iter().map(|(id, ..)| id)))
+        .load(conn)?;
+    let actors = Actors::load(conn, seats.iter().map(|(_, identity)| identity))?;
+    let session = |(id, intent, notes, start, end): (String, String, String, i64, Option<i64>)| {
+        let seated =
+            seats.iter().filter(|(session, _)| *session == id).map(|(_, identity)| actors.get(identity));
+        let mut participants = seated.collect::<Result<Vec<_>>>()?;
+        participants.sort_by_cached_key(|actor| actor.handle.folded());
+        Ok(Session {
+            id,
+            intent,
+            notes,
+            participants,
+            started_at: timestamp(start),
+            ended_at: end.map(timestamp),
+            span: (start, end),
+        })
+    };
+    rows.into_iter().map(session).collect()
+}

@@ -1,0 +1,151 @@
+//! The tables of issues, proposals, releases, mists and sessions.
+
+diesel::table! {
+    threads (repo_id, number) {
+        repo_id -> Text,
+        number -> Integer,
+        kind -> Text,
+        state -> Text,
+        author_id -> Text,
+        comment_count -> Integer,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+        edited_at -> Nullable<BigInt>,
+        title -> Text,
+        body -> Text,
+    }
+}
+
+diesel::table! {
+    thread_counts (repo_id, kind, state) {
+        repo_id -> Text,
+        kind -> Text,
+        state -> Text,
+        total -> Integer,
+    }
+}
+
+diesel::table! {
+    thread_labels (repo_id, number, name) {
+        repo_id -> Text,
+        number -> Integer,
+        name -> Text,
+    }
+}
+
+diesel::table! {
+    labels (repo_id, folded_name) {
+        repo_id -> Text,
+        folded_name -> Text,
+        name -> Text,
+    }
+}
+
+diesel::table! {
+    thread_assignees (repo_id, number, identity_id) {
+        repo_id -> Text,
+        number -> Integer,
+        identity_id -> Text,
+    }
+}
+
+diesel::table! {
+    thread_terms (repo_id, term, number) {
+        repo_id -> Text,
+        term -> Text,
+        number -> Integer,
+    }
+}
+
+diesel::table! {
+    events (repo_id, number, position) {
+        repo_id -> Text,
+        number -> Integer,
+        position -> Integer,
+        kind -> Text,
+        actor_id -> Text,
+        by_writer -> Bool,
+        created_at -> BigInt,
+        edited_at -> Nullable<BigInt>,
+        commit_id -> Nullable<Text>,
+        reply_to -> Nullable<Integer>,
+        path -> Nullable<Binary>,
+        side -> Nullable<Text>,
+        line -> Nullable<Integer>,
+        detail -> Text,
+        body -> Text,
+    }
+}
+
+diesel::table! {
+    proposals (repo_id, number) {
+        repo_id -> Text,
+        number -> Integer,
+        to_branch -> Binary,
+        source -> Binary,
+        is_topic -> Bool,
+        head_id -> Text,
+        base_id -> Text,
+        merge_id -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    releases (id) {
+        id -> Text,
+        repo_id -> Text,
+        tag -> Binary,
+        target_id -> Nullable<Text>,
+        author_id -> Text,
+        is_draft -> Bool,
+        is_prerelease -> Bool,
+        released_at -> BigInt,
+        updated_at -> BigInt,
+        title -> Text,
+        body -> Text,
+    }
+}
+
+diesel::table! {
+    assets (id) {
+        id -> Text,
+        release_id -> Text,
+        name -> Text,
+        size -> BigInt,
+        sha256 -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    mists (id) {
+        id -> Text,
+        repo_id -> Text,
+        author_id -> Text,
+        visibility -> Text,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+        filename -> Text,
+        content -> Text,
+    }
+}
+
+diesel::table! {
+    sessions (id) {
+        id -> Text,
+        repo_id -> Text,
+        started_at -> BigInt,
+        ended_at -> Nullable<BigInt>,
+        intent -> Text,
+        notes -> Text,
+    }
+}
+
+diesel::table! {
+    session_participants (session_id, identity_id) {
+        session_id -> Text,
+        identity_id -> Text,
+    }
+}
+
+diesel::allow_tables_to_appear_in_same_query!(threads, thread_terms, proposals);

@@ -1,0 +1,111 @@
+use hub_api::list::PAGING;
+use hub_api::raw::ANY_BYTES;
+use hub_api::releases::{self, CreateRelease, UpdateRelease, href, tag};
+use hub_api::{Readable, Writable, assets, feed, readable};
+use hub_http::{Href, Input, QueryParam, Request, Response, Result, Route, Surface};
+use hub_policy::PageKind::{Publish, Releases};
+use serde::{Deserialize, Serialize};
+
+use crate::page::{Page, Tab, settle};
+use crate::picker::Picker;
+
+const TAG: QueryParam = QueryParam { name: "tag", about: "The tag to release." };
+
+pub(crate) fn routes() -> Vec<Route> {
+    let get = |path, summary| Surface::Page.get(path, summary);
+    let post = |path, summary, example| Surface::Page.post(path, summary).input(Input::Form(example));
+    vec![
+        get("R/releases", "Releases").query(PAGING).repo(Releases, list),
+        get("R/releases.atom", "The feed of releases").download(feed::ATOM).repo(Releases, feed::atom),
+        get("R/releases/new", "The form for a new release").query(&[TAG]).repo(Publish, |request, repo| {
+            let typed = ReleaseForm {
+                tag: request.query_text(TAG.name).unwrap_or_default(),
+                ..ReleaseForm::default()
+            };
+            new_release(request, &repo, &typed)?.render()
+        }),
+        post("R/releases/new", "Make a release", &[("tag", "{new_name}"), ("target", "HEAD")])
+            .repo(Publish, create),
+        get("R/releases/{tag*}", "A release").repo(Releases, |request, repo| one(request, &repo)?.render()),
+        post("R/releases/{tag}/edit", "Edit or publish a release", &[("title", "First"), ("draft", "false")])
+            .repo(Publish, edit),
+        post("R/releases/{tag}/delete", "Delete a release", &[]).repo(Publish, delete),
+        Surface::Page
+            .post("R/releases/{tag}/assets", "Upload an asset")
+            .input(Input::FileForm)
+            .repo(Publish, upload),
+        get(assets::ASSET, "An asset").download(ANY_BYTES).repo(Releases, assets::download),
+        post("R/releases/{tag}/assets/{file_name}/delete", "Delete an asset", &[])
+            .repo(Publish, delete_asset),
+    ]
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+struct ReleaseForm {
+    tag: String,
+    target: Option<String>,
+    title: Option<String>,
+    body: Option<String>,
+    draft: Option<bool>,
+    prerelease: bool,
+    file_name: String,
+}
+
+fn list(request: &Request, repo: Readable) -> Result<Response> {
+    Page::of_repo(request, &repo, Tab::Releases, "releases/list.html")?
+        .with("releases", &releases::list(request, &repo)?)
+        .render()
+}
+
+fn one(request: &Request, repo: &Readable) -> Result<Page> {
+    let page = Page::of_repo(request, repo, Tab::Releases, "releases/one.html")?;
+    Ok(page.with("release", &releases::load(repo, &tag(request))?).with("typed", &ReleaseForm::default()))
+}
+
+fn new_release(request: &Request, repo: &Writable, typed: &ReleaseForm) -> Result<Page> {
+    let page = Page::of_repo(request, repo, Tab::Releases, "releases/new.html")?;
+    Ok(page.with("picker", &Picker::load(&readable(repo)?)?).with("typed", typed))
+}
+
+fn create(request: &Request, repo: Writable) -> Result<Response> {
+    let form: ReleaseForm = request.form()?;
+    let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
+    let target = target.filter(|name| !name.trim().is_empty());
+    let created =
+        CreateRelease { tag, target, title, body, draft, prerelease: Some(prerelease) }.create(&repo);
+    settle(created.map(|tag| href(repo.repo(), &tag)), || new_release(request, &repo, &form))
+}
+
+fn edit(request: &Request, repo: Writable) -> Result<Response> {
+    change(request, &repo, |ReleaseForm { title, body, draft, prerelease, .. }| {
+        // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
+        let prerelease = title.is_some().then_some(prerelease);
+        Ok(repo.update_release(&tag(request), &UpdateRelease { title, body, draft, prerelease }.check()?)?)
+    })
+}
+
+fn upload(request: &Request, repo: Writable) -> Result<Response> {
+    change(request, &repo, |form| {
+        Ok(repo.add_asset(&tag(request), &form.file_name.parse()?, None, &mut request.upload()).map(drop)?)
+    })
+}
+
+fn delete_asset(request: &Request, repo: Writable) -> Result<Response> {
+    change(request, &repo, |_| Ok(repo.delete_asset(&tag(request), &request.param_text("file_name"))?))
+}
+
+fn delete(request: &Request, repo: Writable) -> Result<Response> {
+    repo.delete_release(&tag(request))?;
+    Ok(Response::redirect(&Href::repo(repo.repo()).join("releases")))
+}
+
+fn change(
+    request: &Request,
+    repo: &Writable,
+    apply: impl FnOnce(ReleaseForm) -> Result<()>,
+) -> Result<Response> {
+    let form: ReleaseForm = request.form()?;
+    let outcome = apply(form.clone()).map(|()| href(repo.repo(), &tag(request)));
+    settle(outcome, || Ok(one(request, &readable(repo)?)?.with("typed", &form)))
+}

@@ -1,0 +1,163 @@
+use std::io::{Read, Write};
+
+use hub_sign::{Authorization, Message, Target};
+use hub_testkit::{Options, key_named};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use crate::cli::Machine;
+use crate::{API, Fixture, REPO, column, noise, open_hub};
+
+fn released() -> Fixture {
+    let fixture =
+        Fixture::with(Options { configure: |config| config.max_asset_bytes = 2 << 20, ..Options::default() });
+    fixture.save("First");
+    fixture.alice.post(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"})).expect(201);
+    fixture
+}
+
+#[test]
+fn only_writers_can_tell_that_a_draft_exists() {
+    let fixture = released();
+    let (alice, rita, walt) =
+        (&fixture.alice, fixture.member("rita", "read"), fixture.member("walt", "write"));
+    let paths = [
+        "",
+        "/releases",
+        "/releases?limit=1",
+        "/releases/v2",
+        "/releases/v2/assets/a",
+        "/releases.atom",
+        "/tags",
+        "/agents/activity",
+    ];
+    let view = || paths.map(|path| rita.get(&format!("{API}{path}")));
+    let before = view();
+
+    walt.post(
+        &format!("{API}/releases"),
+        &json!({"tag": "v2", "target": "main", "title": "Soon", "draft": true}),
+    )
+    .expect(201);
+    walt.send("POST", &format!("{API}/releases/v2/assets/a"), &[], b"bytes").expect(201);
+    assert_eq!(view(), before);
+    assert_eq!(column(&fixture.api("/releases")["items"], "tag"), ["v2", "v1"]);
+    assert!(!fixture.page("/releases.atom").text().contains("Soon"));
+
+    alice.json("PATCH", &format!("{API}/releases/v2"), &json!({"draft": false})).expect(200);
+    assert_eq!(rita.get(&format!("{REPO}/releases/v2/assets/a")).text(), "bytes");
+    rita.get(&format!("{REPO}/releases.atom")).expect_saying(200, "<title>Soon</title>");
+    rita.get(&format!("{REPO}/archive/v2.zip")).expect(200);
+}
+
+#[test]
+fn any_tag_can_be_released_and_the_latest_is_no_prerelease() {
+    let fixture = released();
+    let create = |body| fixture.alice.post(&format!("{API}/releases"), &body);
+    create(json!({"tag": "v1"})).expect_saying(409, "has a release already");
+    create(json!({"tag": "v9"})).expect_saying(422, "There is no tag `v9`");
+    create(json!({"tag": "a b", "target": "main"})).expect_saying(422, "cannot be a tag");
+    create(json!({"tag": "v9", "target": "nothing"})).expect_saying(422, "In `target`");
+    create(json!({"tag": "v1/inside", "target": "main"})).expect_saying(409, "in the way");
+
+    for tag in ["new", "pkg/edit", "100%#é", "main"] {
+        let notes = "<b>Bold</b> & \u{1} ]]>";
+        let release = create(json!({"tag": tag, "target": "main", "prerelease": true, "body": notes}))
+            .expect(201)
+            .json();
+        let href = release["href"].as_str().unwrap();
+        fixture.alice.get(href).expect_saying(200, "Pre-release");
+        assert_eq!(fixture.alice.get_json(&format!("/api/repos{href}"))["tag"], tag);
+        fixture.alice.get(release["tar_gz_href"].as_str().unwrap()).expect(200);
+    }
+    assert_eq!(
+        [&fixture.api("/releases/v1")["is_latest"], &fixture.api("/releases/main")["is_latest"]],
+        [true, false]
+    );
+    let feed =
+        fixture.page("/releases.atom").expect_saying(200, "&lt;b&gt;Bold&lt;/b&gt; &amp;amp;  ]]&amp;gt;");
+    assert_eq!(
+        (feed.header("content-type"), feed.text().matches("<entry>").count()),
+        ("application/atom+xml", 5)
+    );
+}
+
+#[test]
+fn an_asset_comes_back_exactly_and_never_as_a_page() {
+    let fixture = released();
+    let (bytes, browser) = (noise(2 << 20), fixture.alice.sign_in());
+    let asset = fixture
+        .alice
+        .send("POST", &format!("{API}/releases/v1/assets/a%20%C3%A9.html"), &[], &bytes)
+        .expect(201)
+        .json();
+    assert_eq!(asset["sha256"], hex::encode(Sha256::digest(&bytes)));
+    let href = asset["href"].as_str().unwrap();
+    let download = browser.get(href);
+    assert!(download.body == bytes && download.header("content-disposition").starts_with("attachment"));
+    assert_eq!(download.header("content-type"), "application/octet-stream");
+    assert_eq!(browser.send("GET", href, &[("range", "bytes=5-9")], b"").expect(206).body, bytes[5..10]);
+
+    let form =
+        |name: &str, content: &[u8]| browser.file_form(&format!("{REPO}/releases/v1/assets"), name, content);
+    form("b", b"\r\n--cut\r\n").expect(303);
+    assert_eq!(fixture.page("/releases/v1/assets/b").body, b"\r\n--cut\r\n");
+    let before = fixture.hub.snapshot();
+    form("b", b"again").expect_saying(409, "delete that first");
+    form("../c", b"bytes").expect_saying(422, "cannot be a file name");
+    form("c", &noise((2 << 20) + 1)).expect_saying(413, "limit of 2 MiB");
+    fixture.alice.send("POST", &format!("{API}/releases/v1/assets/c"), &[], &noise(3 << 20)).expect(413);
+    assert_eq!(fixture.hub.snapshot(), before);
+
+    fixture.alice.delete(&format!("{API}/releases/v1")).expect(204);
+    assert_eq!(fixture.hub.repo_folders()[0].join("assets").read_dir().unwrap().count(), 0);
+    fixture.page("/tree/v1").expect(200);
+}
+
+#[test]
+fn a_streamed_upload_is_kept_only_if_it_is_whole_and_what_was_signed() {
+    let fixture = released();
+    let (url, path) = (fixture.hub.url(), format!("{API}/releases/v1/assets/a"));
+    let upload = |skew: i64, announced: &[u8], sent: &str| {
+        let message = Message::request(
+            "POST",
+            &Target::from_url(&format!("{url}{path}")).unwrap(),
+            hub_sign::now() + skew,
+            b"genuine",
+        );
+        let (signature, digest) = (
+            Authorization::sign(&key_named("alice"), "alice", &message),
+            hex::encode(Sha256::digest(announced)),
+        );
+        let mut socket = std::net::TcpStream::connect(url.trim_start_matches("http://")).unwrap();
+        write!(socket, "POST {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nAuthorization: {signature}\r\nX-Content-SHA256: {digest}\r\nContent-Length: 7\r\n\r\n{sent}").unwrap();
+        if sent.len() < 7 {
+            socket.shutdown(std::net::Shutdown::Write).unwrap();
+        }
+        let mut answer = String::new();
+        socket.read_to_string(&mut answer).ok();
+        answer
+    };
+    assert!(upload(0, b"swapped", "swapped").starts_with("HTTP/1.1 401"));
+    assert!(upload(5, b"genuine", "swapped").contains("its SHA-256 is not the one"));
+    assert!(!upload(10, b"genuine", "gen").starts_with("HTTP/1.1 201"));
+    assert_eq!(fixture.api("/releases/v1")["assets"], json!([]));
+    assert!(upload(15, b"genuine", "genuine").starts_with("HTTP/1.1 201"));
+}
+
+#[test]
+fn the_command_line_covers_a_releases_life() {
+    let hub = open_hub();
+    let machine = Machine::registered(&hub, "ada");
+    machine.0.write("large.bin", vec![7; 33 << 20]).write("small", "1");
+    let run = |script: &str| machine.run(&format!("export HUB_REPO=notes; {script}"));
+    run("hub repo import --name notes; hub release create v1 large.bin --target work --draft -b Notes");
+    assert!(run("hub release list").starts_with("v1  draft"));
+    run("hub release edit v1 --draft=false -t First; hub release upload v1 small");
+    assert!(run("hub release view v1").starts_with("First (v1, latest)\n\nNotes"));
+    run("hub release download v1 -D saved; cmp large.bin saved/large.bin; cmp small saved/small");
+    machine.fails("hub release download -R notes v1 small", "exists already");
+    machine.fails("hub release create -R notes v2 missing --target work", "cannot read `missing`");
+    run("hub release delete-asset v1 small; hub release delete v1 --yes");
+    assert_eq!(run("hub release list"), "None.");
+}
