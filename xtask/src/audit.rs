@@ -52,21 +52,54 @@ pub fn run(subject: &Subject) -> Result<Report> {
 
     let routes: Vec<Route> =
         subject.routes.iter().filter(|route| (subject.is_swept)(route)).cloned().collect();
+    // Each part has a hub of its own, so that they can run side by side.
+    let parts: [Part; 3] = [compare_worlds, sweep_everything, sweep_after_changes];
+    let needed = parts.iter().take(if routes.is_empty() { 1 } else { parts.len() });
+    let reports: Vec<_> = std::thread::scope(|scope| {
+        let running = needed.map(|part| {
+            let routes = &routes;
+            scope.spawn(move || {
+                let mut report = Report::new(&subject.routes);
+                part(subject, routes, &mut report).map(|()| report)
+            })
+        });
+        let running: Vec<_> = running.collect();
+        running
+            .into_iter()
+            .map(|part| part.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    });
+    for part in reports {
+        report.absorb(part?);
+    }
+    Ok(report)
+}
+
+/// Some of the live checks, on the routes given.
+type Part = fn(&Subject, &[Route], &mut Report) -> Result<()>;
+
+fn compare_worlds(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
     let mut world = World::without_secret(subject);
-    router::check(&world.hub, &subject.routes, &mut report)?;
-
+    router::check(&world.hub, &subject.routes, report)?;
     let actor_count = world.actors.len();
-    let before = two_worlds::record(&world, &routes, actor_count);
+    let before = two_worlds::record(&world, routes, actor_count);
     world.add_secret();
-    two_worlds::compare(&before, &two_worlds::record(&world, &routes, actor_count), &mut report);
+    two_worlds::compare(&before, &two_worlds::record(&world, routes, actor_count), report);
+    Ok(())
+}
 
-    let mut sweep = Sweep::new(&routes, &mut report);
+fn sweep_everything(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
+    let (world, mut sweep) = (World::with_secret(subject), Sweep::new(routes, report));
     sweep.run(&world, &[&world.secret, &world.open, &world.missing()], Check::Sweep, Writes::All);
     sweep.borrow_ids(&world, &world.open, Check::Sweep);
     inner_gates::check(&world, &mut sweep);
     if routes.len() == subject.routes.len() {
         sweep.require_every_marker_seen(&world);
     }
-    transitions::run(&mut world, &mut sweep);
-    Ok(report)
+    Ok(())
+}
+
+fn sweep_after_changes(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
+    transitions::run(&mut World::with_secret(subject), &mut Sweep::new(routes, report));
+    Ok(())
 }

@@ -1,5 +1,8 @@
 //! `cargo xtask bench`: times a release build's pages on a real repo, on loopback.
 
+pub mod issues;
+mod timings;
+
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -10,13 +13,11 @@ use hub_http::Href;
 use hub_testkit::{Caller, WorkTree, key_named};
 
 const OWNER: &str = "bench";
-/// The most addresses visited in each family of pages, spread evenly over those that the repo has.
-const SAMPLE: usize = 400;
 
 pub fn run(repo: &Path) -> Result<()> {
     let source = WorkTree::clone_from(&repo.canonicalize()?.to_string_lossy(), &["--bare"]);
     let hub = ReleaseHub::start()?;
-    let owner = Caller::anonymous(&hub.url, &hub.url).signing_as(OWNER, key_named(OWNER));
+    let owner = hub.owner();
     let home = owner.create_repo("repo", "private");
     let branch = source.git(&["symbolic-ref", "--short", "HEAD"]);
 
@@ -30,38 +31,12 @@ pub fn run(repo: &Path) -> Result<()> {
     println!("commit-graph written after a further {:.2?}", hub.wait_for_commit_graph()?);
     println!("clone: {:.2?}\n", timed(|| drop(WorkTree::clone_from(&owner.git_url(&home), &["--bare"]))));
 
-    println!(
-        "| page | addresses | first visit p50 | p99 | slowest | repeat p50 | slowest address |\n|---|---|---|---|---|---|---|"
-    );
-    for (family, addresses) in families(&source, &Href::root().join(OWNER).join("repo"), &branch) {
-        let visit = |href: &Href| {
-            let started = Instant::now();
-            let answer = owner.send("GET", href.as_str(), &[("accept-encoding", "gzip")], b"");
-            ensure!(answer.status == 200, "{href} answered {}", answer.status);
-            Ok(started.elapsed())
-        };
-        let step = addresses.len().div_ceil(SAMPLE).max(1);
-        let visits = addresses.iter().step_by(step).map(|href| Ok((visit(href)?, visit(href)?, href)));
-        let mut visits = visits.collect::<Result<Vec<_>>>()?;
-        visits.sort_by_key(|(_, repeat, _)| *repeat);
-        let Some(&(_, repeat, _)) = visits.get(visits.len() / 2) else { continue };
-        visits.sort_by_key(|(first, ..)| *first);
-        let at = |percent: usize| {
-            visits
-                .get((visits.len() * percent).div_ceil(100) - 1)
-                .map(|(first, ..)| *first)
-                .unwrap_or_default()
-        };
-        let slowest = visits.last().map_or("", |(.., href)| href.as_str());
-        let [p50, p99, max, repeat] =
-            [at(50), at(99), at(100), repeat].map(|time| format!("{:.1} ms", time.as_secs_f64() * 1000.0));
-        println!("| {family} | {} | {p50} | {p99} | {max} | {repeat} | {slowest} |", visits.len());
-    }
+    timings::print(&owner, families(&source, &Href::root().join(OWNER).join("repo"), &branch))?;
     println!("\nafter the run: {}, at its peak: {}", hub.memory("VmRSS")?, hub.memory("VmHWM")?);
     Ok(())
 }
 
-fn families(source: &WorkTree, home: &Href, branch: &str) -> Vec<(&'static str, Vec<Href>)> {
+fn families(source: &WorkTree, home: &Href, branch: &str) -> Vec<timings::Family> {
     let list = |args: &[&str]| -> Vec<String> {
         source.git(args).split(['\0', '\n']).filter(|item| !item.is_empty()).map(Into::into).collect()
     };
@@ -125,6 +100,10 @@ impl ReleaseHub {
             .context("the hub did not start")?
             .to_owned();
         Ok(Self { process, url, data_dir })
+    }
+
+    fn owner(&self) -> Caller {
+        Caller::anonymous(&self.url, &self.url).signing_as(OWNER, key_named(OWNER))
     }
 
     /// Pages are timed as they are once the upkeep that follows a push is done.

@@ -15,11 +15,15 @@ enum Task {
         #[arg(long)]
         json: bool,
     },
-    /// Time a release build's pages on a real repo
+    /// Time a release build's pages, on a real repo or on many issues
+    #[group(required = true, multiple = true)]
     Bench {
         /// A git repo, which is only read
         #[arg(long, value_name = "PATH")]
-        repo: PathBuf,
+        repo: Option<PathBuf>,
+        /// Open this many issues, and time their list
+        #[arg(long, value_name = "COUNT")]
+        issues: Option<usize>,
     },
 }
 
@@ -30,6 +34,9 @@ fn main() -> Result<ExitCode> {
             println!("{}", if json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }
-        Task::Bench { repo } => xtask::bench::run(&repo).map(|()| ExitCode::SUCCESS),
+        Task::Bench { repo, issues } => {
+            repo.map_or(Ok(()), |repo| xtask::bench::run(&repo))?;
+            issues.map_or(Ok(()), xtask::bench::issues::run).map(|()| ExitCode::SUCCESS)
+        }
     }
 }

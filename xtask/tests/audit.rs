@@ -1,15 +1,19 @@
 //! The audit passes on the hub as it is, and names the route of each fault that is planted in it.
 #![cfg(test)]
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
 use hub_http::store::Directory;
-use hub_http::{Request, Response, Result, Route};
+use hub_http::{Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use xtask::audit::{self, Check, Subject, mount_probe};
+
+/// What a planted handler remembers. The audit runs several hubs in one process.
+type PerHub<T> = Mutex<BTreeMap<String, T>>;
 
 /// The hub with `route` added, or put in the place of the one with its method and path.
 fn planting(route: Route, is_swept: fn(&Route) -> bool) -> Subject {
@@ -74,9 +78,10 @@ fn settings_declared_as_a_read_page() {
 /// shows everyone the repos that it has listed for anyone.
 #[test]
 fn a_listing_that_forgets_its_filter() {
-    fn list(_: &Request, directory: Directory) -> Result<Response> {
-        static KNOWN: Mutex<Vec<String>> = Mutex::new(Vec::new());
-        let mut known = KNOWN.lock().unwrap();
+    fn list(request: &Request, directory: Directory) -> Result<Response> {
+        static KNOWN: PerHub<Vec<String>> = Mutex::new(BTreeMap::new());
+        let mut hubs = KNOWN.lock().unwrap();
+        let known = hubs.entry(request.origin().url()).or_default();
         for repo in directory.repos(None, None, 1000)?.repos {
             let name = repo.repo().name.to_string();
             if !known.contains(&name) {
@@ -94,9 +99,10 @@ fn a_listing_that_forgets_its_filter() {
 
 #[test]
 fn a_count_that_includes_hidden_repos() {
-    fn count(_: &Request, directory: Directory) -> Result<Response> {
-        static MOST: Mutex<usize> = Mutex::new(0);
-        let mut most = MOST.lock().unwrap();
+    fn count(request: &Request, directory: Directory) -> Result<Response> {
+        static MOST: PerHub<usize> = Mutex::new(BTreeMap::new());
+        let mut hubs = MOST.lock().unwrap();
+        let most = hubs.entry(request.origin().url()).or_default();
         *most = directory.repos(None, None, 1000)?.repos.len().max(*most);
         Ok(Response::text(most.to_string()))
     }
@@ -121,6 +127,25 @@ fn a_cache_that_is_not_keyed_by_repo() {
         "GET /api/repos/{owner}/{repo}/message/{commit}",
         &[Check::Sweep, Check::NameUsedAgain],
     );
+}
+
+#[test]
+fn a_draft_that_gives_itself_away() {
+    fn show(request: &Request, repo: Readable) -> Result<Response> {
+        static SEEN: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
+        let (mut seen, tag) = (SEEN.lock().unwrap(), request.param("tag"));
+        match repo.release(&tag) {
+            Ok(release) => {
+                seen.extend(release.is_draft.then_some(tag));
+                Ok(Response::text(release.title))
+            }
+            Err(_) if seen.contains(&tag) => Err(Problem::not_found("This is not published yet.")),
+            Err(error) => Err(error.into()),
+        }
+    }
+    let route = Api.get("R/titles/{tag}", "A title").repo(PageKind::Releases, show);
+    let subject = planting(route, |route| route.summary() == "A title");
+    assert_caught(&subject, "GET /api/repos/{owner}/{repo}/titles/{tag}", &[Check::InnerGates]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Collaborators and protected branches.
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Protection};
+use hub_http::store;
 use hub_http::{Json, Method, NoContent, Request, Result, Route};
 use hub_policy::PageKind::Settings;
 use serde::{Deserialize, Serialize};
@@ -59,8 +59,8 @@ struct ProtectedBranch {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Protect {
-    /// Whether the branches also refuse pushes, and take only approved proposals.
-    require_approval: bool,
+    /// Whether the branches also refuse pushes, and take only approved proposals. Unchanged unless given.
+    require_approval: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -105,7 +105,7 @@ fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {
 
 fn protect(request: &Request, repo: Owned) -> Result<NoContent> {
     let requires_approval = request.json_or_default::<Protect>()?.require_approval;
-    repo.protect(&Protection { pattern: request.param_text("pattern").parse()?, requires_approval })?;
+    repo.protect(&request.param_text("pattern").parse()?, requires_approval)?;
     Ok(NoContent)
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hub_code::{MAX_LINE_CHARS, decode, shorten};
 use hub_http::Surface::Api;
-use hub_http::git::{self, Change, ChangeKind, EntryKind, LineDiff, ObjectId, Reader};
+use hub_http::git::{self, Change, ChangeKind, Changes, EntryKind, LineDiff, ObjectId, Reader};
 use hub_http::store::{CacheKey, DiffSide};
 use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
@@ -38,6 +38,8 @@ pub(crate) fn routes() -> Vec<Route> {
 pub struct Diff {
     /// On all pages.
     total_files: usize,
+    /// Whether over 100,000 files or folders differ, so that some changed files are on no page.
+    is_cut: bool,
     /// On this page.
     additions: usize,
     deletions: usize,
@@ -152,7 +154,7 @@ pub(crate) fn between(
     };
 
     let (mut items, mut lines, mut bytes) = (Vec::new(), 0, 0);
-    for change in changes.iter().skip(window.skip).take(window.take) {
+    for change in changes.files.iter().skip(window.skip).take(window.take) {
         let mut file = FileDiff::empty(change, side(&change.old, old), side(&change.new, Some(new)));
         bytes += file.compare(git, change)?;
         lines += file.hunks.iter().map(|hunk| hunk.lines.len()).sum::<usize>();
@@ -163,20 +165,21 @@ pub(crate) fn between(
     }
     let end = window.skip + items.len();
     Ok(Diff {
-        total_files: changes.len(),
+        total_files: changes.files.len(),
+        is_cut: changes.is_cut,
         additions: items.iter().map(|file| file.additions).sum(),
         deletions: items.iter().map(|file| file.deletions).sum(),
         items,
-        next_cursor: (end < changes.len()).then(|| end.to_string()),
+        next_cursor: (end < changes.files.len()).then(|| end.to_string()),
         patch_href: home.join("patch").join(old.map_or(new.to_string(), |old| format!("{old}...{new}"))),
     })
 }
 
-pub(crate) fn changes(repo: &Readable, old: Option<ObjectId>, new: ObjectId) -> Result<Arc<Vec<Change>>> {
+pub(crate) fn changes(repo: &Readable, old: Option<ObjectId>, new: ObjectId) -> Result<Arc<Changes>> {
     let key = CacheKey { object: new, detail: old.map(|old| old.as_slice().to_vec()).unwrap_or_default() };
     repo.cached(key, || {
         let changes = repo.git()?.changes(old, new)?;
-        let size = changes.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
+        let size = changes.files.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
         Ok::<_, Problem>((changes, size))
     })
 }

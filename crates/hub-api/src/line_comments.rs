@@ -67,6 +67,7 @@ impl<'a> Locator<'a> {
         let present = match file(repo, now, &anchor.path)? {
             Some(node) => Some((anchor.path.clone(), node)),
             None => diff::changes(repo, Some(then), now)?
+                .files
                 .iter()
                 .find(|change| change.old.as_ref().is_some_and(|old| old.path == anchor.path))
                 .and_then(|renamed| renamed.new.clone().map(|new| (new.path, new.node))),

@@ -86,7 +86,7 @@ enum Mergeability {
 struct Review {
     reviewer: Author,
     verdict: Verdict,
-    /// An approval of an earlier head.
+    /// An approval of an earlier head, or for another branch.
     is_stale: bool,
     /// Whether it is from a writer who is not the author, the author's operator, or an agent of either.
     is_binding: bool,

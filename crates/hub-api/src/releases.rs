@@ -1,6 +1,6 @@
 use hub_http::Surface::Api;
 use hub_http::git::{BString, RefKind};
-use hub_http::store::{self, NewRelease, ReleaseChanges, Repo};
+use hub_http::store::{self, ReleaseChanges, Repo};
 use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::PageKind::{Publish, Releases};
 use serde::{Deserialize, Serialize};
@@ -61,7 +61,7 @@ pub struct Release {
 #[serde(deny_unknown_fields)]
 pub struct CreateRelease {
     pub tag: String,
-    /// A branch or commit to tag on publishing, should the tag not exist.
+    /// Should the tag not exist: a branch or commit, as it is now, to tag on publishing.
     pub target: Option<String>,
     /// The tag unless given.
     pub title: Option<String>,
@@ -74,6 +74,9 @@ pub struct CreateRelease {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct UpdateRelease {
+    /// For a draft only, as is the target.
+    pub tag: Option<String>,
+    pub target: Option<String>,
     pub title: Option<String>,
     pub body: Option<String>,
     /// `false` publishes it.
@@ -112,8 +115,8 @@ fn create(request: &Request, repo: Writable) -> Result<Created<Release>> {
 }
 
 fn update(request: &Request, repo: Writable) -> Result<Json<Release>> {
-    repo.update_release(&tag(request), &request.json::<UpdateRelease>()?.check()?)?;
-    load(&readable(&repo)?, &tag(request)).map(Json)
+    let tag = request.json::<UpdateRelease>()?.apply(request, &repo)?;
+    load(&readable(&repo)?, &tag).map(Json)
 }
 
 fn delete(request: &Request, repo: Writable) -> Result<NoContent> {
@@ -154,26 +157,39 @@ impl CreateRelease {
     /// Returns the tag.
     pub fn create(self, repo: &Writable) -> Result<BString> {
         let Self { tag, target, title, body, draft, prerelease } = self;
-        let resolve = |name: String| {
-            let found = resolve_commit(repo.git()?, name.trim().as_bytes());
-            found
-                .map(|(_, id)| id)
-                .map_err(|problem| Problem::invalid(format!("In `target`: {}", problem.detail())))
-        };
-        let title = title.filter(|title| !title.trim().is_empty());
-        let new = NewRelease {
-            tag: tag.trim().into(),
-            target: target.map(resolve).transpose()?,
-            details: UpdateRelease { title, body, draft, prerelease }.check()?,
-        };
-        repo.create_release(&new)?;
-        Ok(new.tag)
+        let (tag, title) = (BString::from(tag.trim()), title.filter(|title| !title.trim().is_empty()));
+        repo.create_release(
+            &tag,
+            &UpdateRelease { tag: None, target, title, body, draft, prerelease }.check(repo)?,
+        )?;
+        Ok(tag)
     }
 }
 
 impl UpdateRelease {
-    pub fn check(&self) -> Result<ReleaseChanges> {
+    /// Returns the tag that the release then has.
+    pub fn apply(&self, request: &Request, repo: &Writable) -> Result<BString> {
+        let changes = self.check(repo)?;
+        repo.update_release(&tag(request), &changes)?;
+        Ok(changes.tag.unwrap_or_else(|| tag(request)))
+    }
+
+    fn check(&self, repo: &Writable) -> Result<ReleaseChanges> {
+        let resolve = |name: &str| {
+            let found = resolve_commit(repo.git()?, name.as_bytes());
+            found
+                .map(|(_, id)| id)
+                .map_err(|problem| Problem::invalid(format!("In `target`: {}", problem.detail())))
+        };
         Ok(ReleaseChanges {
+            tag: self.tag.as_deref().map(|tag| tag.trim().into()),
+            target: self
+                .target
+                .as_deref()
+                .map(str::trim)
+                .filter(|name| !name.is_empty())
+                .map(resolve)
+                .transpose()?,
             title: optional(self.title.as_ref())?,
             body: optional(self.body.as_ref())?,
             is_draft: self.draft,

@@ -167,6 +167,8 @@ pub struct UpdateThread {
     pub body: Option<String>,
     /// `open` or `closed`, for the author and writers.
     pub state: Option<ThreadState>,
+    /// Another branch for an open proposal, for the author and writers. Approvals must be given again.
+    pub to_branch: Option<String>,
     /// The whole new list, for writers only, as are assignees.
     pub labels: Option<Vec<String>>,
     pub assignees: Option<Vec<String>>,
@@ -277,6 +279,7 @@ impl UpdateThread {
             title: optional(self.title.as_ref())?,
             body: optional(self.body.as_ref())?,
             state: self.state,
+            to_branch: self.to_branch.map(|name| name.trim().into()),
             labels: self.labels.as_deref().map(check_labels).transpose()?,
             assignees: self.assignees,
         })

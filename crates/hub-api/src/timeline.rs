@@ -51,7 +51,7 @@ pub struct Entry {
     /// Markdown. Empty but for comments and reviews.
     body: String,
     body_html: String,
-    /// The label, the assignee's handle, or the former title.
+    /// The label, the assignee's handle, the new branch, or the former title.
     subject: Option<String>,
     /// What mentioned it, or the proposal that closed it.
     related: Option<Related>,

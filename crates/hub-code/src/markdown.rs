@@ -1,6 +1,7 @@
 //! GitHub-flavoured Markdown. Raw HTML is allowed in, and the sanitiser runs last, over everything.
 
 mod mentions;
+mod weight;
 
 use std::borrow::Cow;
 
@@ -36,7 +37,7 @@ pub enum LinkRole {
     Image,
 }
 
-/// The document nests deeper than [`MAX_MARKDOWN_DEPTH`].
+/// The document nests deeper than [`MAX_MARKDOWN_DEPTH`], or leaves so many HTML tags open that it would swell.
 #[derive(Debug, PartialEq, Eq)]
 pub struct TooDeep;
 
@@ -71,12 +72,18 @@ fn render(
     let arena = Arena::new();
     let root = comrak::parse_document(&arena, text, &options);
     check_depth(root)?;
+    let has_html = root
+        .descendants()
+        .any(|node| matches!(node.data().value, NodeValue::HtmlBlock(_) | NodeValue::HtmlInline(_)));
     adjust(root);
     highlight_code_blocks(root);
     describe_outside_images(root);
     let mut html = String::new();
     // Writing to a string cannot fail.
     comrak::format_html(root, &options, &mut html).ok();
+    if has_html && !weight::is_bearable(&html) {
+        return Err(TooDeep);
+    }
     Ok(sanitise(&html, resolve))
 }
 
@@ -231,6 +238,19 @@ mod tests {
     #[test]
     fn code_blocks_are_highlighted() {
         assert!(render("```rust,no_run\nfn a() {}\n```").contains(r#"<span class="k">fn</span>"#));
+    }
+
+    #[test]
+    fn html_that_would_swell_is_refused() {
+        let many: String = (0..10_000).map(|n| format!("<b id={n}>")).collect();
+        for open in [many, format!("<a href=\"https://example.com/{}\">", "x".repeat(100_000))] {
+            assert_eq!(
+                render_markdown(&format!("<p>{open}{}", "<p>x".repeat(30_000)), |_, _| None),
+                Err(TooDeep)
+            );
+        }
+        let table = "<tr><td><b><a href=\"#a\"><code>é</code></a></b>".repeat(2000);
+        assert_eq!(render(&format!("<table>{table}</table>")).matches("<code>").count(), 2000);
     }
 
     #[test]

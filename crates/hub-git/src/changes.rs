@@ -20,6 +20,12 @@ pub struct Side {
     pub node: Node,
 }
 
+pub struct Changes {
+    pub files: Vec<Change>,
+    /// Whether more files or folders differ than were compared.
+    pub is_cut: bool,
+}
+
 /// At least one side is present.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {
@@ -53,12 +59,12 @@ impl Change {
 
 impl Reader {
     /// What changed from commit `old`, or from nothing, to commit `new`, with renames as git finds them.
-    pub fn changes(&self, old: Option<ObjectId>, new: ObjectId) -> Result<Vec<Change>> {
+    pub fn changes(&self, old: Option<ObjectId>, new: ObjectId) -> Result<Changes> {
         let (old, new) = self.trees(old, new)?;
-        let mut changes = self.compare_trees(old, new)?;
+        let Changes { files: mut changes, is_cut } = self.compare_trees(old, new)?;
         let has = |kind| changes.iter().any(|change| change.kind() == kind);
         // Most commits cannot hold a rename, and are spared starting git.
-        if has(ChangeKind::Added) && has(ChangeKind::Deleted) && changes.len() < MAX_CHANGES {
+        if has(ChangeKind::Added) && has(ChangeKind::Deleted) && !is_cut {
             let raw = self
                 .git()
                 .args(["diff-tree", "-r", "-z", "-M", &old.to_string(), &new.to_string()])
@@ -66,7 +72,7 @@ impl Reader {
             changes = parse_raw(&raw);
         }
         changes.sort_by(|a, b| a.path().cmp(b.path()));
-        Ok(changes)
+        Ok(Changes { files: changes, is_cut })
     }
 
     /// The same change as a patch for `git apply`, of any size.
@@ -80,11 +86,11 @@ impl Reader {
         Ok((old.map_or(ObjectId::empty_tree(HASH), |vertex| vertex.tree), self.vertex(new)?.tree))
     }
 
-    fn compare_trees(&self, old: ObjectId, new: ObjectId) -> Result<Vec<Change>> {
+    fn compare_trees(&self, old: ObjectId, new: ObjectId) -> Result<Changes> {
         let mut changes = Vec::new();
         let mut folders = vec![(BString::default(), old, new)];
         for _ in 0..MAX_CHANGES {
-            let Some((folder, old, new)) = folders.pop().filter(|_| changes.len() < MAX_CHANGES) else {
+            let Some((folder, old, new)) = folders.pop_if(|_| changes.len() < MAX_CHANGES) else {
                 break;
             };
             let (old, new) = (self.read(old, Kind::Tree)?, self.read(new, Kind::Tree)?);
@@ -111,7 +117,7 @@ impl Reader {
                 }
             }
         }
-        Ok(changes)
+        Ok(Changes { files: changes, is_cut: !folders.is_empty() })
     }
 }
 

@@ -27,7 +27,7 @@ mod tree;
 mod upkeep;
 
 pub use command::check_git_version;
-pub use merge::MergePlan;
+pub use merge::{MergePlan, Unmerged};
 pub use push::{Accepted, Announced, Guard, Incoming, RefUpdate};
 pub use ref_edit::RefEdit;
 pub use repository::{Repositories, Repository};
@@ -39,7 +39,7 @@ pub mod model {
 
     pub use crate::archive::ArchiveFormat;
     pub use crate::blame::BlameRange;
-    pub use crate::changes::{Change, ChangeKind, Side};
+    pub use crate::changes::{Change, ChangeKind, Changes, Side};
     pub use crate::command::Stream;
     pub use crate::commit::{Commit, Person};
     pub use crate::divergence::Divergence;

@@ -8,11 +8,8 @@ use gix::objs::Kind;
 
 use self::workshop::Workshop;
 use crate::Result;
-use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
 use crate::repository::Repository;
-
-const MAX_REBASED_COMMITS: usize = 500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MergeMethod {
@@ -32,11 +29,18 @@ pub struct MergePlan {
     pub author: String,
     /// Rebased commits keep their own.
     pub message: String,
+    /// A rebase leaves merge commits out, and with them whatever they changed. This refuses one that would.
+    pub must_equal_merge: bool,
 }
 
 /// The files that git could not merge.
 #[derive(Clone, Debug)]
 pub struct Conflicts(pub Vec<BString>);
+
+pub enum Unmerged {
+    Conflicts(Conflicts),
+    DiffersFromMerge,
+}
 
 impl Reader {
     /// `None` if the two commits merge cleanly. Nothing is written to the repository.
@@ -47,22 +51,30 @@ impl Reader {
 
 impl Repository {
     /// Stores the commits that the plan calls for, and returns the last. No ref moves.
-    pub fn merge(&self, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
+    pub fn merge(&self, plan: &MergePlan) -> Result<Result<ObjectId, Unmerged>> {
         let git = self.reader()?;
         let workshop = Workshop::new(&git, plan.base)?;
-        let tip = match plan.method {
+        let made = match plan.method {
             MergeMethod::Rebase => rebase(&git, &workshop, plan)?,
             MergeMethod::Merge | MergeMethod::Squash => join(&workshop, plan)?,
         };
-        if tip.is_ok() {
-            workshop.keep()?;
+        let tip = match made {
+            Ok(tip) => tip,
+            Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
+        };
+        if plan.method == MergeMethod::Rebase
+            && plan.must_equal_merge
+            && workshop.merge_trees(plan.base, plan.head)?.ok() != Some(workshop.tree_of(tip)?)
+        {
+            return Ok(Err(Unmerged::DiffersFromMerge));
         }
-        Ok(tip)
+        workshop.keep()?;
+        Ok(Ok(tip))
     }
 }
 
 fn join(workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
-    let MergePlan { method, base, head, committer, author, message } = plan;
+    let MergePlan { method, base, head, committer, author, message, .. } = plan;
     let tree = match workshop.merge_trees(*base, *head)? {
         Ok(tree) => tree,
         conflicts => return Ok(conflicts),
@@ -78,30 +90,33 @@ fn join(workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Confli
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
 fn rebase(git: &Reader, workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
-    let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-pick", "--right-only"];
+    let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-mark", "--right-only"];
     let listed =
         git.git().arg("rev-list").args(options).arg(format!("{}...{}", plan.base, plan.head)).output()?;
-    if listed.lines().count() > MAX_REBASED_COMMITS {
-        return Err(GitError::BadRequest(format!(
-            "A rebase takes at most {MAX_REBASED_COMMITS} commits: merge or squash instead."
-        )));
-    }
     let (mut tip, mut tip_tree) = (plan.base, git.vertex(plan.base)?.tree);
-    for id in listed.lines().filter_map(parse_id) {
+    for (mark, id) in listed
+        .lines()
+        .filter_map(|line| line.split_first().and_then(|(mark, id)| Some((*mark, parse_id(id)?))))
+    {
         let commit = git.vertex(id)?;
+        let parent = commit.parents.first().map(|parent| git.vertex(*parent)).transpose()?;
+        // All empty commits look alike to git, and it keeps them.
+        let was_empty = parent.is_some_and(|parent| parent.tree == commit.tree);
+        if mark == b'=' && !was_empty {
+            continue;
+        }
         if commit.parents == [tip] {
             (tip, tip_tree) = (id, commit.tree);
             continue;
         }
-        let rest = recommitted(&git.read(id, Kind::Commit)?, &plan.committer);
+        let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &plan.committer);
         // Git 2.39 cannot be told the merge base. A stand-in for the tip on the commit's own parent sets it.
         let stand_in = workshop.write_commit(tip_tree, &commit.parents, &rest)?;
         let tree = match workshop.merge_trees(stand_in, id)? {
             Ok(tree) => tree,
             conflicts => return Ok(conflicts),
         };
-        let was_empty = commit.parents.first().map(|parent| git.vertex(*parent)).transpose()?;
-        if tree != tip_tree || was_empty.is_some_and(|parent| parent.tree == commit.tree) {
+        if tree != tip_tree || was_empty {
             (tip, tip_tree) = (workshop.write_commit(tree, &[tip], &rest)?, tree);
         }
     }

@@ -1,3 +1,4 @@
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,6 +13,9 @@ use crate::{HASH, Result};
 
 /// Walking history reads chains of deltas, and each reader remembers this many bytes of their bases.
 const DELTA_CACHE_BYTES: usize = 2 << 20;
+
+/// A message of a gigabyte packs into a megabyte. No more of a commit or tag than this is read.
+const MAX_METADATA_BYTES: u64 = 1 << 20;
 
 /// The parts of an open repository that threads share.
 pub(crate) struct Opened {
@@ -75,6 +79,16 @@ impl Reader {
         if kind == Kind::Tree && id.is_empty_tree() {
             return Ok(Vec::new());
         }
+        if matches!(kind, Kind::Commit | Kind::Tag) && self.size(id)? > MAX_METADATA_BYTES {
+            let (stream, mut start) =
+                (self.git().args(["cat-file", &kind.to_string(), &id.to_string()]).stream()?, Vec::new());
+            stream.take(MAX_METADATA_BYTES).read_to_end(&mut start)?;
+            return Ok(start);
+        }
+        self.read_whole(id, kind)
+    }
+
+    pub(crate) fn read_whole(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
         let mut buffer = Vec::new();
         match self.objects.try_find(&id, &mut buffer).map_err(GitError::unreadable)? {
             Some(object) if object.kind == kind => Ok(object.data.to_vec()),

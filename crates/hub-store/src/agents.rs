@@ -190,5 +190,10 @@ pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<us
         .execute(conn)
 }
 
+/// Revoked, as opposed to having run out its time.
+pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &Id) -> QueryResult<bool> {
+    Ok(agents::table.find(id.as_str()).select(agents::expires_at).first(conn).optional()? == Some(ENDED))
+}
+
 /// The expiry of a revoked agent. It is past on every clock, which the present might not be.
 const ENDED: i64 = 0;

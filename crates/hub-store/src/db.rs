@@ -1,5 +1,6 @@
 //! Connections to SQLite or PostgreSQL. Every query is written once, against [`Conn`].
 
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use diesel::connection::{AnsiTransactionManager, SimpleConnection, TransactionManager};
@@ -87,7 +88,12 @@ impl ManageConnection for Location {
     }
 }
 
-pub(crate) struct Database(Pool<Location>);
+pub(crate) struct Database {
+    pool: Pool<Location>,
+    /// SQLite takes one writer at a time, and makes the others sleep and poll. Here they queue instead, and
+    /// hold no connection meanwhile.
+    turn_to_write: Option<Mutex<()>>,
+}
 
 impl Database {
     pub(crate) fn open(location: Location) -> Result<Self> {
@@ -99,7 +105,8 @@ impl Database {
         migrated.map_err(|error| StoreError::Setup(format!("cannot migrate the database: {error}")))?;
         let pool =
             Pool::builder().max_size(MAX_CONNECTIONS).min_idle(Some(1)).connection_timeout(CONNECTION_WAIT);
-        Ok(Self(pool.build_unchecked(location)))
+        let turn_to_write = matches!(location, Location::Sqlite(_)).then(Mutex::default);
+        Ok(Self { pool: pool.build_unchecked(location), turn_to_write })
     }
 
     pub(crate) fn read<T>(&self, query: impl FnOnce(&mut Conn) -> QueryResult<T>) -> Result<T> {
@@ -114,6 +121,8 @@ impl Database {
     /// Runs `change` in one transaction.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         type Manager = <Conn as Connection>::TransactionManager;
+        let _turn =
+            self.turn_to_write.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
         let conn = &mut *self.connection()?;
         match conn {
             // A deferred transaction that reads first fails, instead of waiting, when another one writes.
@@ -130,6 +139,6 @@ impl Database {
     }
 
     fn connection(&self) -> Result<PooledConnection<Location>> {
-        self.0.get().map_err(|error| StoreError::Database(error.to_string()))
+        self.pool.get().map_err(|error| StoreError::Database(error.to_string()))
     }
 }

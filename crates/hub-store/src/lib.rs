@@ -52,10 +52,10 @@ pub mod gated {
     };
     pub use crate::repo::{
         Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Event,
-        EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal, NewRelease,
-        NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges,
-        Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges,
-        ThreadFilter, ThreadKind, ThreadState, Verdict,
+        EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal, NewReview, NewThread,
+        Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges, Repo, RepoChanges,
+        RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges, ThreadFilter, ThreadKind,
+        ThreadState, Verdict,
     };
     pub use crate::values::Token;
 }

@@ -28,7 +28,7 @@ pub use self::actors::Actor;
 pub use self::assets::Asset;
 pub use self::mists::{Mist, MistChanges, MistVisibility, NewMist};
 pub use self::proposals::{Approval, NewProposal, NewReview, Proposal, Review, Source, Verdict};
-pub use self::releases::{NewRelease, Release, ReleaseChanges};
+pub use self::releases::{Release, ReleaseChanges};
 pub use self::sessions::{Session, SessionChanges};
 pub use self::settings::RepoChanges;
 pub use self::threads::{

@@ -134,10 +134,13 @@ impl Caller {
         if let Some((name, value)) = self.credential(method, path, body) {
             request = request.header(name, value);
         }
-        // The hub may close a connection whose body it refused, so none is reused after one.
+        // The hub may close a connection whose body it did not read, so none is reused after such a one.
+        if body.len() > 4096 || path.contains("/git-") || path.contains("/assets") {
+            request = request.header("connection", "close");
+        }
         let mut response = match body {
             [] if ["GET", "HEAD"].contains(&method) => self.agent.run(request.body(()).unwrap()),
-            _ => self.agent.run(request.header("connection", "close").body(body).unwrap()),
+            _ => self.agent.run(request.body(body).unwrap()),
         }
         .unwrap();
         let mut headers = BTreeMap::<String, String>::new();

@@ -2,7 +2,7 @@
 
 use hub_api::Owned;
 use hub_api::access::{self, Role};
-use hub_http::store::{Protection, StoreError};
+use hub_http::store::StoreError;
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::Settings;
 use serde::{Deserialize, Serialize};
@@ -30,12 +30,7 @@ pub(crate) fn routes() -> Vec<Route> {
         post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")]).repo(
             Settings,
             |request, repo| {
-                apply(request, &repo, |form| {
-                    repo.protect(&Protection {
-                        pattern: form.pattern.parse()?,
-                        requires_approval: form.require_approval,
-                    })
-                })
+                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?, form.require_approval))
             },
         ),
         post("R/settings/access/unprotect", "Stop protecting branches", &[("pattern", "{pattern}")])
@@ -51,7 +46,7 @@ struct AccessForm {
     handle: String,
     role: Role,
     pattern: String,
-    require_approval: bool,
+    require_approval: Option<bool>,
 }
 
 fn page(request: &Request, repo: &Owned, typed: &AccessForm) -> Result<Page> {

@@ -13,6 +13,7 @@ pub(crate) fn register(tera: &mut Tera) {
         Ok(span(parse(given.must_get("end")?).as_second() - parse(start).as_second()))
     });
     tera.register_filter("encoded", |text: &str, _: Kwargs, _: &State| encode_component(text.as_bytes()));
+    tera.register_filter("shell_word", |text: &str, _: Kwargs, _: &State| shell_word(text));
     tera.register_filter("day", |time: &str, _: Kwargs, _: &State| day(parse(time)));
     tera.register_filter("bytes", |count: u64, _: Kwargs, _: &State| bytes(count));
     tera.register_filter("grouped", |count: u64, _: Kwargs, _: &State| grouped(count));
@@ -41,6 +42,12 @@ fn ago(time: Timestamp, now: Timestamp) -> String {
     let count = if seconds < 0 { (length / 2 - seconds) / length } else { seconds / length };
     let span = format!("{count} {unit}{}", if count == 1 { "" } else { "s" });
     if seconds < 0 { format!("in {span}") } else { format!("{span} ago") }
+}
+
+/// For a command that people copy: a branch's name may hold `;` or `$(`.
+fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 fn span(seconds: i64) -> String {
@@ -98,6 +105,11 @@ mod tests {
         );
         assert_eq!([1, 1023, 1536].map(bytes), ["1 byte", "1023 bytes", "1.5 KiB"]);
         assert_eq!(grouped(1_002_030), "1,002,030");
+    }
+
+    #[test]
+    fn a_name_stays_one_word_of_a_command() {
+        assert_eq!(["a/b-1", "a;$(b)'c"].map(shell_word), ["a/b-1", r"'a;$(b)'\''c'"]);
     }
 
     #[test]

@@ -71,18 +71,18 @@ fn new_release(request: &Request, repo: &Writable, typed: &ReleaseForm) -> Resul
 fn create(request: &Request, repo: Writable) -> Result<Response> {
     let form: ReleaseForm = request.form()?;
     let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
-    let target = target.filter(|name| !name.trim().is_empty());
     let created =
         CreateRelease { tag, target, title, body, draft, prerelease: Some(prerelease) }.create(&repo);
     settle(created.map(|tag| href(repo.repo(), &tag)), || new_release(request, &repo, &form))
 }
 
 fn edit(request: &Request, repo: Writable) -> Result<Response> {
-    change(request, &repo, |ReleaseForm { title, body, draft, prerelease, .. }| {
-        // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
-        let prerelease = title.is_some().then_some(prerelease);
-        Ok(repo.update_release(&tag(request), &UpdateRelease { title, body, draft, prerelease }.check()?)?)
-    })
+    let form: ReleaseForm = request.form()?;
+    let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
+    // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
+    let (tag, prerelease) = (Some(tag).filter(|tag| !tag.is_empty()), title.is_some().then_some(prerelease));
+    let edited = UpdateRelease { tag, target, title, body, draft, prerelease }.apply(request, &repo);
+    answer(request, &repo, &form, edited.map(|tag| href(repo.repo(), &tag)))
 }
 
 fn upload(request: &Request, repo: Writable) -> Result<Response> {
@@ -107,5 +107,9 @@ fn change(
 ) -> Result<Response> {
     let form: ReleaseForm = request.form()?;
     let outcome = apply(form.clone()).map(|()| href(repo.repo(), &tag(request)));
-    settle(outcome, || Ok(one(request, &readable(repo)?)?.with("typed", &form)))
+    answer(request, repo, &form, outcome)
+}
+
+fn answer(request: &Request, repo: &Writable, form: &ReleaseForm, outcome: Result<Href>) -> Result<Response> {
+    settle(outcome, || Ok(one(request, &readable(repo)?)?.with("typed", form)))
 }

@@ -61,6 +61,10 @@ pub(crate) struct ThreadForm {
     pub(crate) body: Option<String>,
     labels: Option<String>,
     assignees: Option<String>,
+    /// As the page showed them, so that what others have changed since is kept.
+    shown_labels: String,
+    shown_assignees: String,
+    to_branch: Option<String>,
     pub(crate) comment: String,
     state: Option<ThreadState>,
     delete: Option<String>,
@@ -157,12 +161,28 @@ fn open_issue(request: &Request, repo: Joined) -> Result<Response> {
 
 fn edit<F: Family>(request: &Request, repo: &Joined) -> Result<Response> {
     let (form, number): (ThreadForm, _) = (request.form()?, F::number(request));
-    let [labels, assignees] = form.lists();
-    let changes =
-        UpdateThread { title: form.title.clone(), body: form.body.clone(), state: None, labels, assignees }
-            .check();
+    let ([labels, assignees], thread) = (form.lists(), F::find(request, &readable(repo)?)?);
+    let labels = labels.map(|typed| with_others_changes(typed, &form.shown_labels, thread.labels));
+    let handles = thread.assignees.iter().map(|actor| actor.handle.to_string()).collect();
+    let assignees = assignees.map(|typed| with_others_changes(typed, &form.shown_assignees, handles));
+    let changes = UpdateThread {
+        title: form.title.clone(),
+        body: form.body.clone(),
+        state: None,
+        to_branch: form.to_branch.clone(),
+        labels,
+        assignees,
+    }
+    .check();
     let edited = changes.and_then(|changes| Ok(repo.update_thread(F::KIND, number, &changes)?));
     answer::<F>(request, repo, &form, edited.map(|()| threads::href(repo, F::KIND, number)))
+}
+
+fn with_others_changes(mut typed: Vec<String>, shown: &str, present: Vec<String>) -> Vec<String> {
+    let shown = split_commas(shown);
+    typed.retain(|item| present.contains(item) || !shown.contains(item));
+    typed.extend(present.into_iter().filter(|item| !shown.contains(item)));
+    typed
 }
 
 fn comment<F: Family>(request: &Request, repo: Joined) -> Result<Response> {

@@ -34,9 +34,9 @@ pub(crate) enum Command {
         repo: String,
         /// A branch's name, in which `*` stands for any characters
         pattern: String,
-        /// Also refuse pushes, and take only proposals that another writer has approved
-        #[arg(long)]
-        require_approval: bool,
+        /// Also refuse pushes, and take only proposals that another writer has approved; =false undoes that
+        #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        require_approval: Option<bool>,
     },
     /// Stop protecting branches
     Unprotect { repo: String, pattern: String },

@@ -152,8 +152,9 @@ fn create(
                 "{}...refs/heads/{from}",
                 to.as_ref().map_or("HEAD".into(), |to| format!("refs/heads/{to}"))
             );
-            let comparison =
-                repo.get(Href::root().join("compare").join(range).query("limit", "1").as_str())?;
+            let comparison = repo
+                .get(Href::root().join("compare").join(range).query("limit", "1").as_str())
+                .with_context(|| format!("is `{from}` pushed?"))?;
             let first = items(&comparison, "commits")
                 .last()
                 .with_context(|| format!("`{from}` has no new commits on the hub: push it first"))?;
@@ -173,12 +174,21 @@ fn checkout(repo: &InRepo, which: &Which) -> Result<()> {
         fetch.args(["-c", &setting]);
     }
     let url = format!("{}/{}.git", repo.client.url, field(&about, "full_name"));
-    git::run(fetch.args(["fetch", "--quiet", "--", &url, field(&proposal, "head_ref")]))?;
-    if git::ask(git::command().args(["rev-parse", "--verify", &format!("refs/heads/{branch}")])).is_ok() {
-        let is_behind =
-            git::ask(git::command().args(["merge-base", "--is-ancestor", &branch, "FETCH_HEAD"])).is_ok();
-        ensure!(is_behind, "`{branch}` has commits that the proposal lacks: delete or rename it first");
-    }
-    git::run(git::command().args(["switch", "--quiet", "--force-create", &branch, "FETCH_HEAD"]))?;
+    // What was fetched last time tells the user's own commits from those that the author has since rewritten.
+    let fetched = format!("refs/hub/{branch}");
+    let is_within =
+        |tip: &str| git::ask(git::command().args(["merge-base", "--is-ancestor", &branch, tip])).is_ok();
+    let exists =
+        git::ask(git::command().args(["rev-parse", "--verify", &format!("refs/heads/{branch}")])).is_ok();
+    let is_untouched = !exists || is_within(&fetched);
+    git::run(fetch.args([
+        "fetch",
+        "--quiet",
+        "--",
+        &url,
+        &format!("+{}:{fetched}", field(&proposal, "head_ref")),
+    ]))?;
+    ensure!(is_untouched || is_within(&fetched), "`{branch}` has commits of your own: rename it first");
+    git::run(git::command().args(["switch", "--quiet", "--force-create", &branch, &fetched]))?;
     repo.output.show(&proposal, format!("On {branch}, at {:.8}", field(&proposal, "head")))
 }

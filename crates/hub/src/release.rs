@@ -1,5 +1,6 @@
 //! `hub release`.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
@@ -22,9 +23,6 @@ pub(crate) enum Command {
         tag: String,
         /// Its assets
         files: Vec<PathBuf>,
-        /// The branch or commit to tag, should the tag not exist on the hub
-        #[arg(long)]
-        target: Option<String>,
         #[command(flatten)]
         details: Details,
     },
@@ -35,6 +33,9 @@ pub(crate) enum Command {
     /// Change what you name; --draft=false publishes
     Edit {
         tag: String,
+        /// Another tag, for a draft
+        #[arg(long, value_name = "TAG")]
+        new_tag: Option<String>,
         #[command(flatten)]
         details: Details,
     },
@@ -66,6 +67,9 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct Details {
+    /// The branch or commit to tag, should the tag not exist on the hub
+    #[arg(long)]
+    target: Option<String>,
     /// [default: the tag]
     #[arg(long, short)]
     title: Option<String>,
@@ -82,16 +86,18 @@ pub(crate) struct Details {
 impl Details {
     fn to_json(&self) -> Result<Value> {
         Ok(
-            json!({"title": self.title, "body": self.body.read()?, "draft": self.draft, "prerelease": self.prerelease}),
+            json!({"target": self.target, "title": self.title, "body": self.body.read()?, "draft": self.draft, "prerelease": self.prerelease}),
         )
     }
 }
 
 pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
     match command {
-        Command::Create { tag, files, target, details } => {
-            files.iter().try_for_each(|file| open(file).map(drop))?;
-            let body = merged(details.to_json()?, json!({"tag": tag, "target": target, "draft": true}));
+        Command::Create { tag, files, details } => {
+            let names =
+                files.iter().map(|file| Ok(open(file)?.0.to_string())).collect::<Result<BTreeSet<_>>>()?;
+            ensure!(names.len() == files.len(), "two of the files have the same name");
+            let body = merged(details.to_json()?, json!({"tag": tag, "draft": true}));
             let draft = repo.call("POST", "/releases", &body)?;
             upload(repo, &draft, &files).context("the release is saved as a draft")?;
             let is_draft = details.draft.unwrap_or(false);
@@ -120,9 +126,10 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
                 format!("{title} ({tag}, {})\n\n{body}\n\n{}", standing(&release), table(&assets)).trim_end(),
             )
         }
-        Command::Edit { tag, details } => {
-            repo.done("Updated", &repo.call("PATCH", &path(&tag), &details.to_json()?)?)
-        }
+        Command::Edit { tag, new_tag, details } => repo.done(
+            "Updated",
+            &repo.call("PATCH", &path(&tag), &merged(details.to_json()?, json!({"tag": new_tag})))?,
+        ),
         Command::Delete { tag, yes } => {
             ensure!(yes, "this deletes the release's notes and assets for good: give --yes");
             repo.delete(&path(&tag), &format!("release {tag}"))
@@ -186,7 +193,12 @@ fn download(repo: &InRepo, tag: &str, asset: &Value, dir: &Path) -> Result<Strin
     // The name is the server's word, and must not lead out of the folder.
     let name: FileName = field(asset, "name").parse()?;
     let target = dir.join(name.as_str());
-    ensure!(!target.exists(), "`{}` exists already", target.display());
+    if let Ok(mut present) = File::open(&target) {
+        let is_same =
+            hex::encode(copy_and_hash(&mut present, &mut std::io::sink())?) == field(asset, "sha256");
+        ensure!(is_same, "`{}` exists already, with other content", target.display());
+        return Ok(target.display().to_string());
+    }
     std::fs::create_dir_all(dir).with_context(|| format!("cannot make `{}`", dir.display()))?;
     let ordinary = std::os::unix::fs::PermissionsExt::from_mode(0o666);
     let mut file = tempfile::Builder::new().permissions(ordinary).tempfile_in(dir)?;

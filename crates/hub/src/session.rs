@@ -112,6 +112,7 @@ impl Which {
             .as_slice()
         {
             [only] => Ok(all().segment(field(only, "id"))),
+            [] => bail!("no session is running"),
             running => bail!("{} sessions are running: give an id from `hub session list`", running.len()),
         }
     }

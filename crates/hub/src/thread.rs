@@ -100,6 +100,9 @@ pub(crate) struct Edit {
     title: Option<String>,
     #[command(flatten)]
     body: Body,
+    /// Another branch for a proposal to be merged into
+    #[arg(long, visible_alias = "base", value_name = "BRANCH")]
+    to: Option<String>,
     #[arg(long, value_name = "LABEL", value_delimiter = ',')]
     add_label: Vec<String>,
     #[arg(long, value_name = "LABEL", value_delimiter = ',')]
@@ -148,6 +151,10 @@ pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
 pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<()> {
     let turn = |Turn { which, comment }, state: &str, verb| {
         if let Some(body) = comment {
+            ensure!(
+                part(&repo.get(&which.path(kind))?, "can_close") == true,
+                "you cannot close or reopen this, so nothing was posted"
+            );
             repo.call("POST", &format!("{}/comments", which.path(kind)), &json!({"body": body}))?;
         }
         repo.done(verb, &repo.call("PATCH", &which.path(kind), &json!({"state": state}))?)
@@ -178,11 +185,11 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             let labels = amended(words(&present, "labels"), add_label, remove_label);
             let assignees = amended(handles(&present, "assignees"), add_assignee, remove_assignee);
             let (title, body) = (&edit.title, edit.body.read()?);
+            let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees, "to_branch": edit.to});
             ensure!(
-                title.is_some() || body.is_some() || labels.is_some() || assignees.is_some(),
+                changes.as_object().is_some_and(|fields| !fields.values().all(Value::is_null)),
                 "name something to change"
             );
-            let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees});
             repo.done("Updated", &repo.call("PATCH", &path, &changes)?)
         }
         Command::EditComment { which, id, body } => {

@@ -8,6 +8,7 @@ CREATE TABLE threads (
     state TEXT NOT NULL,
     author_id TEXT NOT NULL REFERENCES identities (id),
     comment_count INTEGER NOT NULL,
+    comment_bytes BIGINT NOT NULL,
     created_at BIGINT NOT NULL,
     updated_at BIGINT NOT NULL,
     edited_at BIGINT,

@@ -86,6 +86,13 @@ impl Report {
         Self { routes, checks: BTreeMap::new(), findings: Vec::new() }
     }
 
+    /// `other` must be of the same routes.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.routes.iter_mut().zip(other.routes).for_each(|(line, same)| line.requests += same.requests);
+        other.checks.into_iter().for_each(|(check, cases)| *self.checks.entry(check).or_default() += cases);
+        self.findings.extend(other.findings);
+    }
+
     /// Counts one case, which is a finding if it has a fault.
     pub(super) fn judge(&mut self, check: Check, route: impl fmt::Display, fault: Option<String>) {
         let route = route.to_string();

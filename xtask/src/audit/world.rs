@@ -112,6 +112,12 @@ impl World {
         world
     }
 
+    pub(super) fn with_secret(subject: &Subject) -> Self {
+        let mut world = Self::without_secret(subject);
+        world.add_secret();
+        world
+    }
+
     /// Adds the private repo, the agents whose scope names it, and what is restricted within the public one.
     pub(super) fn add_secret(&mut self) {
         self.secret.visibility = Some(Visibility::Private);

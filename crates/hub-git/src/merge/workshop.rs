@@ -50,6 +50,11 @@ impl Workshop {
         }
     }
 
+    pub(super) fn tree_of(&self, commit: ObjectId) -> Result<ObjectId> {
+        let output = self.git().args(["rev-parse", &format!("{commit}^{{tree}}")]).output()?;
+        parse_id(output.trim()).ok_or_else(|| GitError::unreadable("a commit has no tree"))
+    }
+
     /// `rest` is the commit from its author on.
     pub(super) fn write_commit(&self, tree: ObjectId, parents: &[ObjectId], rest: &[u8]) -> Result<ObjectId> {
         let parents: String = parents.iter().map(|parent| format!("parent {parent}\n")).collect();

@@ -103,11 +103,14 @@ impl RepoHandle<OwnerOnly> {
         })
     }
 
-    pub fn protect(&self, Protection { pattern, requires_approval }: &Protection) -> Result<()> {
+    /// With `None`, a pattern that is protected already keeps its rule, and a new one requires no approval.
+    pub fn protect(&self, pattern: &BranchPattern, requires_approval: Option<bool>) -> Result<()> {
         use protected_branches::dsl;
         self.change(|conn| {
-            diesel::delete(dsl::protected_branches.find((self.id.as_str(), pattern.as_str())))
-                .execute(conn)?;
+            let present = dsl::protected_branches.find((self.id.as_str(), pattern.as_str()));
+            let before = present.select(dsl::requires_approval).first(conn).optional()?;
+            let requires_approval = requires_approval.or(before).unwrap_or(false);
+            diesel::delete(present).execute(conn)?;
             if dsl::protected_branches
                 .filter(dsl::repo_id.eq(self.id.as_str()))
                 .count()

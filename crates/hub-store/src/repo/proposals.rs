@@ -3,6 +3,7 @@
 mod follow;
 mod merge;
 mod offer;
+mod retarget;
 mod reviews;
 
 use std::collections::HashMap;
@@ -55,6 +56,11 @@ struct Row {
     head_id: String,
     base_id: String,
     merge_id: Option<String>,
+}
+
+struct Moved {
+    number: Number,
+    head: ObjectId,
 }
 
 /// An open proposal, with its author's id.
@@ -124,24 +130,8 @@ impl RepoHandle<TakePart> {
         let (git, editor) = (self.git()?, self.editor()?);
         // The tips are read under the repo's lock, so a push either is seen here or finds the proposal.
         editor.change(|conn| {
-            let tip = |name: &BString| {
-                let missing = || StoreError::Invalid(format!("There is no branch `{name:.200}`."));
-                branch_tip(git, name)?.ok_or_else(missing)
-            };
-            let head = tip(from_branch)?;
-            let base = match git.merge_base(tip(to_branch)?, head)? {
-                None => {
-                    return Err(StoreError::Invalid(format!(
-                        "`{from_branch}` and `{to_branch}` have no common history."
-                    )));
-                }
-                Some(base) if base == head => {
-                    return Err(StoreError::Invalid(format!(
-                        "`{to_branch}` has every commit of `{from_branch}`."
-                    )));
-                }
-                Some(base) => base,
-            };
+            let head = retarget::required_tip(git, from_branch)?;
+            let base = retarget::parting(git, to_branch, from_branch, head)?;
             let source = Source::Branch(from_branch.clone());
             let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
             editor.require_no_twin(conn, &proposal, &editor.actor)?;
@@ -156,7 +146,7 @@ impl Editor {
     pub(super) fn prepare_to_reopen(&self, conn: &mut Conn, thread: &Thread) -> Result<()> {
         let Some(proposal) = &thread.proposal else { return Ok(()) };
         self.require_no_twin(conn, proposal, &thread.author.id)?;
-        self.catch_up(conn, thread.number, proposal)
+        self.catch_up(conn, thread.number, proposal).map(drop)
     }
 
     /// Keeps a commit that a comment counts its line in, even if a force-push drops it.
@@ -211,15 +201,21 @@ impl Editor {
     }
 
     /// Moves the proposal to where its branch is now. If the branch is gone, it stays as it is.
-    fn catch_up(&self, conn: &mut Conn, number: Number, proposal: &Proposal) -> Result<()> {
-        let Source::Branch(branch) = &proposal.source else { return Ok(()) };
+    fn catch_up(&self, conn: &mut Conn, number: Number, proposal: &Proposal) -> Result<Option<Moved>> {
+        let Source::Branch(branch) = &proposal.source else { return Ok(None) };
         let head = branch_tip(&self.repository().reader()?, branch)?;
-        head.map_or(Ok(()), |head| self.move_head(conn, number, proposal, head))
+        head.map_or(Ok(None), |head| self.move_head(conn, number, proposal, head))
     }
 
-    fn move_head(&self, conn: &mut Conn, number: Number, proposal: &Proposal, head: ObjectId) -> Result<()> {
+    fn move_head(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        proposal: &Proposal,
+        head: ObjectId,
+    ) -> Result<Option<Moved>> {
         if head == proposal.head {
-            return Ok(());
+            return Ok(None);
         }
         let git = self.repository().reader()?;
         let base = git.merge_base(branch_tip(&git, &proposal.to_branch)?.unwrap_or(proposal.base), head)?;
@@ -228,8 +224,14 @@ impl Editor {
             proposals::base_id.eq(base.unwrap_or(head).to_string()),
         );
         diesel::update(proposals::table.find((self.repo.as_str(), number))).set(ids).execute(conn)?;
-        self.add_event(conn, number, NewEvent::at(EventKind::Pushed, head))?;
-        self.set_ref(Proposal::head_ref(number), head)
+        self.set_ref(Proposal::head_ref(number), head).map(|()| Some(Moved { number, head }))
+    }
+
+    /// For a move that this editor's own push caused.
+    fn announce(&self, conn: &mut Conn, moved: Option<Moved>) -> Result<()> {
+        moved.map_or(Ok(()), |Moved { number, head }| {
+            self.add_event(conn, number, NewEvent::at(EventKind::Pushed, head)).map(drop)
+        })
     }
 
     fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {

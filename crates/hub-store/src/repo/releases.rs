@@ -32,14 +32,6 @@ pub struct Release {
     pub assets: Vec<Asset>,
 }
 
-pub struct NewRelease {
-    pub tag: BString,
-    /// The commit to tag, should the tag not exist.
-    pub target: Option<ObjectId>,
-    /// The title is the tag unless given.
-    pub details: ReleaseChanges,
-}
-
 /// What is `None` stays as it is.
 #[derive(Default)]
 pub struct ReleaseChanges {
@@ -47,6 +39,9 @@ pub struct ReleaseChanges {
     pub body: Option<Prose>,
     pub is_draft: Option<bool>,
     pub is_prerelease: Option<bool>,
+    /// Only a draft can be given another tag, or another commit for it.
+    pub tag: Option<BString>,
+    pub target: Option<ObjectId>,
 }
 
 #[derive(Queryable, Selectable)]
@@ -99,17 +94,10 @@ impl RepoHandle<Read> {
 }
 
 impl RepoHandle<Write> {
-    pub fn create_release(&self, NewRelease { tag, target, details }: &NewRelease) -> Result<()> {
-        if !RefKind::Tag.allows(tag) {
-            return Err(StoreError::Invalid(format!("`{tag:.200}` cannot be a tag's name.")));
-        }
+    /// The title is the tag unless given.
+    pub fn create_release(&self, tag: &BString, details: &ReleaseChanges) -> Result<()> {
         let (editor, id, now) = (self.editor()?, Id::generate()?, now());
-        let target = target.filter(|_| matches!(self.has_tag(tag), Ok(false)));
-        if target.is_none() && !self.has_tag(tag)? {
-            return Err(StoreError::Invalid(format!(
-                "There is no tag `{tag}`: push it, or give a target to make it from."
-            )));
-        }
+        let target = self.commit_to_tag(tag, details.target)?;
         let row = (
             releases::id.eq(id.as_str()),
             releases::repo_id.eq(self.id.as_str()),
@@ -125,7 +113,7 @@ impl RepoHandle<Write> {
         );
         let tagged = editor.change(|conn| {
             let inserted = diesel::insert_into(releases::table).values(row).execute(conn);
-            inserted.or_duplicate(|| StoreError::Conflict(format!("`{tag}` has a release already.")))?;
+            inserted.or_duplicate(|| taken(tag))?;
             self.apply(conn, tag, details, details.is_draft.unwrap_or(false))
         })?;
         tagged.inspect(|push| editor.record(push));
@@ -135,8 +123,23 @@ impl RepoHandle<Write> {
     pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
         let editor = self.editor()?;
         let tagged = editor.change(|conn| {
-            let is_draft = changes.is_draft.unwrap_or(self.find_release(conn, tag)?.is_draft);
-            self.apply(conn, tag, changes, is_draft)
+            let release = self.find_release(conn, tag)?;
+            let tag = changes.tag.as_ref().unwrap_or(&release.tag);
+            if *tag != release.tag || changes.target.is_some() {
+                if !release.is_draft {
+                    return Err(StoreError::Conflict(
+                        "Only a draft can be given another tag or target.".into(),
+                    ));
+                }
+                let target =
+                    self.commit_to_tag(tag, changes.target.or(release.target))?.map(|id| id.to_string());
+                let columns = (releases::tag.eq(tag.as_slice()), releases::target_id.eq(target));
+                diesel::update(releases::table.find(release.id.as_str()))
+                    .set(columns)
+                    .execute(conn)
+                    .or_duplicate(|| taken(tag))?;
+            }
+            self.apply(conn, tag, changes, changes.is_draft.unwrap_or(release.is_draft))
         })?;
         tagged.inspect(|push| editor.record(push));
         Ok(())
@@ -189,6 +192,22 @@ impl RepoHandle<Write> {
         Ok(Some(Accepted { updates: vec![RefUpdate { name, old, new }], new_commits: Vec::new() }))
     }
 
+    /// `None` if the tag exists, since then it stays where it is.
+    fn commit_to_tag(&self, tag: &BString, target: Option<ObjectId>) -> Result<Option<ObjectId>> {
+        if !RefKind::Tag.allows(tag) {
+            Err(StoreError::Invalid(format!("`{tag:.200}` cannot be a tag's name: give one such as `v1.0`.")))
+        } else if self.has_tag(tag)? {
+            Ok(None)
+        } else {
+            let missing = || {
+                StoreError::Invalid(format!(
+                    "There is no tag `{tag}`: push it, or give a target to make it from."
+                ))
+            };
+            target.map(Some).ok_or_else(missing)
+        }
+    }
+
     fn has_tag(&self, tag: &[u8]) -> Result<bool> {
         Ok(self.git()?.find_ref(RefKind::Tag, tag)?.is_some())
     }
@@ -205,6 +224,10 @@ impl<A: Access> RepoHandle<A> {
         let all = all.order((releases::released_at.desc(), releases::id)).into_boxed();
         if self.may(PageKind::Publish) { all } else { all.filter(releases::is_draft.eq(false)) }
     }
+}
+
+fn taken(tag: &BString) -> StoreError {
+    StoreError::Conflict(format!("`{tag}` has a release already."))
 }
 
 fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Release>> {

@@ -114,8 +114,13 @@ impl RepoHandle<Read> {
 
 impl Thread {
     pub(super) fn load(conn: &mut Conn, repo: &Id, kind: ThreadKind, number: Number) -> Result<Self> {
-        let found = Self::load_all(conn, repo, &[number])?.pop().filter(|thread| thread.kind == kind);
-        found.ok_or_else(|| StoreError::NotFound(format!("This repo has no such {}.", kind.as_str())))
+        let missing =
+            |hint: &str| StoreError::NotFound(format!("This repo has no such {}{hint}.", kind.as_str()));
+        match Self::load_all(conn, repo, &[number])?.pop() {
+            Some(thread) if thread.kind == kind => Ok(thread),
+            Some(other) => Err(missing(&format!(": #{number} is among its {}s", other.kind.as_str()))),
+            None => Err(missing("")),
+        }
     }
 
     /// The newest first. There must be few enough numbers for one query.

@@ -43,10 +43,12 @@ impl RepoHandle<GitPropose> {
                 Err(error) => push.refuse(request, &for_the_client(error)),
             }
         } else if let Ok(writer) = writer {
+            let push = push.receive(request);
+            // Read only now, since an upload can take as long as its sender likes.
             let (protections, default_branch) = (writer.protected_branches()?, writer.default_branch_name()?);
             let guard = move |branch: &[u8]| Protection::guard(&protections, branch);
             let has_base = writer.git()?.default_branch()?.is_some();
-            push.receive(request).apply(guard, move |accepted| {
+            push.apply(guard, move |accepted| {
                 editor.record(accepted);
                 let branch = lone_new_branch(accepted).filter(|name| has_base && *name != default_branch);
                 branch

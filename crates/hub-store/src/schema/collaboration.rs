@@ -8,6 +8,7 @@ diesel::table! {
         state -> Text,
         author_id -> Text,
         comment_count -> Integer,
+        comment_bytes -> BigInt,
         created_at -> BigInt,
         updated_at -> BigInt,
         edited_at -> Nullable<BigInt>,

@@ -272,3 +272,26 @@ fn a_file_reads_the_same_however_it_was_saved() {
     machine.0.write("text.md", b"\x89PNG\0\0\0\r");
     machine.fails("hub mist create -R notes text.md", "is not text");
 }
+
+#[test]
+fn the_triage_form_keeps_what_others_changed_meanwhile() {
+    let fixture = Fixture::new();
+    let issue = open(&fixture.alice, json!({"title": "One", "labels": ["kept", "mine", "theirs"]}));
+    fixture.alice.json("PATCH", &issue, &json!({"labels": ["kept", "mine", "urgent"]})).expect(200);
+    let form = [("shown_labels", "kept, mine, theirs"), ("labels", "kept, theirs, new")];
+    fixture.alice.sign_in().form(&format!("{REPO}/issues/1/triage"), &form).expect(303);
+    assert_eq!(fixture.alice.get_json(&issue)["labels"], json!(["kept", "new", "urgent"]));
+}
+
+#[test]
+fn a_threads_comments_are_bounded_and_deleting_makes_room() {
+    let fixture = Fixture::new();
+    let comments = format!("{}/comments", open(&fixture.alice, json!({"title": "One"})));
+    fixture.hub.execute(&format!("UPDATE threads SET comment_bytes = {}", (8 << 20) - 5));
+    let say = |text: &str| fixture.alice.post(&comments, &json!({"body": text}));
+    say("12345").expect(201);
+    say("6").expect_saying(409, "8 MiB, the limit");
+    fixture.alice.json("PATCH", &format!("{comments}/1"), &json!({"body": "123456"})).expect(409);
+    fixture.alice.delete(&format!("{comments}/1")).expect(204);
+    say("6").expect(201);
+}

@@ -31,6 +31,7 @@ fn diverged() -> (Fixture, String) {
     tree.write("late", "1\n").commit("Late");
     tree.git(&["switch", "main"]);
     tree.git(&["cherry-pick", &shared]);
+    tree.commit("Empty here too");
     tree.git(&["mv", "old", "new"]);
     tree.write("docs/NEWS", "start\nfrom main\n");
     fixture.save("Rename");
@@ -167,4 +168,52 @@ fn a_proposal_outlives_both_of_its_branches() {
         .post(&format!("{API}/proposals/2/merge"), &json!({}))
         .expect_saying(409, "no longer exists");
     fixture.alice.post(&format!("{API}/proposals/1/merge"), &json!({})).expect(200);
+}
+
+#[test]
+fn a_rebase_cannot_bring_back_what_the_approved_diff_lacked() {
+    let fixture = Fixture::seeded();
+    let (alice, tree) = (&fixture.alice, &fixture.tree);
+    tree.git(&["switch", "--create", "topic"]);
+    let smuggled = tree.write("smuggled", "1").write("shown", "1").commit("Both");
+    tree.git(&["rm", "smuggled"]);
+    let head =
+        tree.git(&["commit-tree", "-p", &smuggled, "-p", "main", "-m", "Merge", &tree.git(&["write-tree"])]);
+    let bot = alice.spawn_agent("bot", &[REPO], "write");
+    tree.git(&["push", &bot.git_url(REPO), &format!("{head}:refs/for/main/topic")]);
+    alice
+        .json("PUT", &format!("{API}/protected-branches/main"), &json!({"require_approval": true}))
+        .expect(204);
+    fixture
+        .member("carol", "write")
+        .post(&format!("{API}/proposals/1/reviews"), &json!({"verdict": "approve"}))
+        .expect(201);
+
+    let merge = |method| alice.post(&format!("{API}/proposals/1/merge"), &json!({"method": method}));
+    merge("rebase").expect_saying(409, "other files than were approved");
+    merge("squash").expect(200);
+    assert_eq!(
+        ["shown", "smuggled"].map(|file| fixture.page(&format!("/raw/main/{file}")).status),
+        [200, 404]
+    );
+    assert_eq!(fixture.api("/commits/main")["claimed"]["agents"], json!(["bot"]));
+}
+
+#[test]
+fn a_rebase_keeps_a_message_that_pages_read_only_the_start_of() {
+    let fixture = Fixture::seeded();
+    let (tree, message) = (&fixture.tree, format!("Long\n\n{}\n", "x".repeat(2 << 20)));
+    fixture.save("Second");
+    let commit = tree.pipe(&["commit-tree", "-p", "HEAD^", "HEAD^{tree}"], message.as_bytes());
+    tree.git(&[
+        "push",
+        &fixture.remote(),
+        &format!("{}:refs/for/main/long", String::from_utf8(commit).unwrap().trim()),
+    ]);
+    assert_eq!(fixture.api("/proposals/1/commits")["items"][0]["subject"], "Long");
+    fixture.alice.post(&format!("{API}/proposals/1/merge"), &json!({"method": "rebase"})).expect(200);
+    assert_eq!(
+        WorkTree::clone_from(&fixture.remote(), &[]).git(&["log", "-1", "--format=%B"]).len(),
+        message.len() - 1
+    );
 }

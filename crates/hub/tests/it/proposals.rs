@@ -195,7 +195,60 @@ fn only_an_independent_writers_approval_of_this_head_counts() {
     assert_eq!(after(alice, "approve"), "changes_requested");
     merge().expect_saying(409, "requested changes");
     assert_eq!(after(&carol, "approve"), "given");
+
+    let keen = carol.spawn_agent("keen", &[REPO], "write");
+    assert_eq!([after(&carol, "request_changes"), after(&keen, "approve")], ["changes_requested"; 2]);
+    alice.json("PUT", &format!("{API}/protected-branches/ma*"), &json!({})).expect(204);
+    merge().expect_saying(409, "carol requested changes");
+    after(&carol, "approve");
     merge().expect(200);
+}
+
+#[test]
+fn an_approval_lapses_with_a_revoked_agent_or_another_branch() {
+    let fixture = Fixture::seeded();
+    let (alice, carol) = (&fixture.alice, fixture.member("carol", "write"));
+    fixture.propose("lower", "a", "1");
+    let proposal = fixture.propose("upper", "b", "1");
+    alice.json("PUT", &format!("{API}/protected-branches/*"), &json!({"require_approval": true})).expect(204);
+    let approve = |reviewer: &Caller| {
+        reviewer.post(&format!("{proposal}/reviews"), &json!({"verdict": "approve"})).expect(201);
+        assert_eq!(alice.get_json(&proposal)["approval"], "given");
+    };
+    approve(&carol.spawn_agent("bot", &[REPO], "write"));
+    carol.delete("/api/identities/agent/bot").expect(204);
+    assert_eq!(alice.get_json(&proposal)["approval"], "awaited");
+
+    approve(&carol);
+    let retarget =
+        |caller: &Caller, branch: &str| caller.json("PATCH", &proposal, &json!({"to_branch": branch}));
+    retarget(&fixture.member("rita", "read"), "lower").expect(403);
+    retarget(alice, "upper").expect_saying(422, "has every commit");
+    let moved = retarget(alice, "lower").expect(200).json();
+    assert_eq!(json!([moved["approval"], moved["commit_count"]]), json!(["awaited", 1]));
+    fixture.page("/proposals/2").expect_saying(200, "changed the branch to");
+    approve(&carol);
+}
+
+#[test]
+fn a_diff_that_leaves_files_out_says_so() {
+    let fixture = Fixture::seeded();
+    let tree = &fixture.tree;
+    tree.write("src/hidden", "1").commit("Hidden");
+    let make = |listing: String| {
+        String::from_utf8(tree.pipe(&["mktree"], listing.as_bytes())).unwrap().trim().to_owned()
+    };
+    let wide = |inner: String| make((0..400).map(|n| format!("040000 tree {inner}\t{n}\n")).collect());
+    let root = make(format!(
+        "{}\n040000 tree {}\tzzz\n",
+        tree.git(&["ls-tree", "HEAD"]),
+        wide(wide(make(String::new())))
+    ));
+    let commit = tree.git(&["commit-tree", "-p", "main^", "-m", "Wide", &root]);
+    tree.git(&["push", &fixture.remote(), &format!("{commit}:refs/for/main/a")]);
+    tree.git(&["push", &fixture.remote(), "HEAD:refs/for/main/b"]);
+    fixture.page("/proposals/1/diff").expect_saying(200, "some changed files are not listed");
+    assert_eq!(fixture.api("/proposals/2/diff")["is_cut"], false);
 }
 
 #[test]
@@ -211,12 +264,19 @@ fn the_command_line_covers_a_proposals_life() {
     let run = |script: &str| machine.run(&format!("cd .git/two; {script}"));
     assert!(run("hub proposal diff 1 | git apply --stat").contains("a |"));
     assert!(run("hub proposal checkout 1; hub proposal checkout 1; cat a").ends_with('1'));
+    machine.run("cd .git/one; git commit -q --amend -m 'Add a' -m Amended; git push -qf origin topic");
+    assert!(run("hub proposal checkout 1; git log -1").ends_with("Amended"));
+    machine.fails(
+        "cd .git/two; git commit -qm Mine --allow-empty; hub proposal checkout 1",
+        "commits of your own",
+    );
+    run("git reset -q HEAD^");
     run(
-        "hub proposal comment 1 --path a --line 1 -b Odd; hub proposal comment 1 --reply-to 1 -b Meant; hub proposal review 1 --approve",
+        "hub proposal comment 1 --path a --line 1 -b Odd; hub proposal comment 1 --reply-to 2 -b Meant; hub proposal review 1 --approve",
     );
     let view = run("hub proposal view 1");
     assert!(
-        ["comment on a:1", "in reply to 1", "ada: approved", "mergeability clean"]
+        ["comment on a:1", "in reply to 2", "ada: approved", "mergeability clean"]
             .iter()
             .all(|text| view.contains(text)),
         "{view}"

@@ -156,8 +156,26 @@ fn the_command_line_covers_a_releases_life() {
     run("hub release edit v1 --draft=false -t First; hub release upload v1 small");
     assert!(run("hub release view v1").starts_with("First (v1, latest)\n\nNotes"));
     run("hub release download v1 -D saved; cmp large.bin saved/large.bin; cmp small saved/small");
+    run("hub release download v1 small; echo 2 > small");
     machine.fails("hub release download -R notes v1 small", "exists already");
     machine.fails("hub release create -R notes v2 missing --target work", "cannot read `missing`");
     run("hub release delete-asset v1 small; hub release delete v1 --yes");
     assert_eq!(run("hub release list"), "None.");
+}
+
+#[test]
+fn only_a_draft_can_be_given_another_tag_or_target() {
+    let fixture = released();
+    let change = |tag: &str, body| fixture.alice.json("PATCH", &format!("{API}/releases/{tag}"), &body);
+    fixture
+        .alice
+        .post(&format!("{API}/releases"), &json!({"tag": "typo", "target": "main", "draft": true}))
+        .expect(201);
+    let later = fixture.save("Later");
+    change("typo", json!({"tag": "v1"})).expect_saying(409, "has a release already");
+    let form = [("tag", "v2"), ("target", "main"), ("title", "Two")];
+    fixture.alice.sign_in().form(&format!("{REPO}/releases/typo/edit"), &form).expect(303);
+    fixture.page("/releases/v2").expect_saying(200, "Another branch or commit");
+    assert_eq!(change("v2", json!({"draft": false})).json()["commit"], later);
+    change("v2", json!({"tag": "v3"})).expect_saying(409, "Only a draft");
 }

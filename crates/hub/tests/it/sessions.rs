@@ -51,5 +51,5 @@ fn the_command_line_covers_a_sessions_life() {
     let view = run("hub session view");
     assert!(view.contains("ada, bot") && view.ends_with("Tidied"), "{view}");
     assert!(run("hub session stop -b Done; hub session list").contains("  ended  "));
-    machine.fails("hub session stop -R notes", "0 sessions are running");
+    machine.fails("hub session stop -R notes", "no session is running");
 }

@@ -30,7 +30,8 @@ impl Editor {
             for (number, proposal, _) in
                 self.open_proposals(conn)?.iter().filter(|(_, each, _)| is_moved(&each.source))
             {
-                self.catch_up(conn, *number, proposal)?;
+                let moved = self.catch_up(conn, *number, proposal)?;
+                self.announce(conn, moved)?;
             }
             self.open_proposals(conn)
         })?;

@@ -1,10 +1,12 @@
+use std::collections::BTreeSet;
+
 use hub_git::model::{Commit, Conflicts, MergeMethod, ObjectId, Reader, RefKind};
-use hub_git::{Accepted, MergePlan, RefEdit, RefUpdate};
-use hub_policy::Denial;
-use hub_policy::class::Write;
+use hub_git::{Accepted, MergePlan, RefEdit, RefUpdate, Unmerged};
+use hub_policy::class::{Read, Write};
+use hub_policy::{Denial, PageKind};
 use jiff::Timestamp;
 
-use super::{Approval, Source, branch_tip};
+use super::{Approval, Source, Verdict, branch_tip};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::repo::RepoHandle;
@@ -13,7 +15,8 @@ use crate::repo::threads::{Number, Thread, ThreadKind};
 /// Each attempt that fails means that another push or merge got in.
 const MAX_ATTEMPTS: usize = 20;
 const MAX_NAMED_CONFLICTS: usize = 50;
-const MAX_SQUASHED_MESSAGES: usize = 250;
+/// For a squash or a rebase, which read each commit.
+const MAX_REWRITTEN_COMMITS: usize = 1000;
 /// The hub knows no e-mail addresses, and this domain can never be anyone's.
 const EMAIL_DOMAIN: &str = "hub.invalid";
 
@@ -25,9 +28,9 @@ impl RepoHandle<Write> {
         for _ in 0..MAX_ATTEMPTS {
             editor.change(|conn| {
                 let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;
-                editor.catch_up(conn, number, thread.as_open_proposal()?)
+                editor.catch_up(conn, number, thread.as_open_proposal()?).map(drop)
             })?;
-            let thread = self.store.db().load(|conn| self.cleared(conn, number, viewed))?;
+            let (thread, approval) = self.store.db().load(|conn| self.cleared(conn, number, viewed))?;
             let proposal = thread.as_proposal()?;
             let (head, branch) = (*viewed.insert(proposal.head), &proposal.to_branch);
 
@@ -39,8 +42,11 @@ impl RepoHandle<Write> {
             if apart.ahead.is_empty() {
                 return Err(refused("has all of its commits already"));
             }
-            let plan = self.plan(git, &thread, method, old, &apart.ahead)?;
-            let new = self.repository().merge(&plan)?.map_err(|conflicts| conflict(method, &conflicts))?;
+            let plan = MergePlan {
+                must_equal_merge: approval == Approval::Given,
+                ..self.plan(git, &thread, method, old, &apart.ahead)?
+            };
+            let new = self.repository().merge(&plan)?.map_err(|why| refusal(method, &why))?;
 
             let name = RefKind::Branch.full_name(branch);
             let mut edits = vec![RefEdit::Swap { name: name.clone(), old, new }];
@@ -50,7 +56,7 @@ impl RepoHandle<Write> {
                 edits.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
             }
             let is_merged = editor.change(|conn| {
-                let thread = self.cleared(conn, number, viewed)?;
+                let (thread, _) = self.cleared(conn, number, viewed)?;
                 // The rows go first and the ref last, as only the rows can be rolled back.
                 editor.mark_merged(conn, &thread, base, new)?;
                 if self.repository().edit_refs(&edits)? { Ok(()) } else { Err(StoreError::Overtaken) }
@@ -66,20 +72,30 @@ impl RepoHandle<Write> {
     }
 
     /// The proposal, if it is open, at the viewed head, and has any approval that it needs.
-    fn cleared(&self, conn: &mut Conn, number: Number, viewed: Option<ObjectId>) -> Result<Thread> {
+    fn cleared(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        viewed: Option<ObjectId>,
+    ) -> Result<(Thread, Approval)> {
         let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;
         thread.as_open_proposal()?.require_head(viewed)?;
-        let obstacle = match self.weigh_reviews(conn, &thread)?.1 {
-            Approval::NotRequired | Approval::Given => return Ok(thread),
-            Approval::ChangesRequested => {
-                "A writer has requested changes, and must approve before this is merged."
-            }
+        let (reviews, approval) = self.weigh_reviews(conn, &thread)?;
+        let objectors =
+            reviews.iter().filter(|review| review.is_binding && review.verdict == Verdict::RequestChanges);
+        let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
+        Err(StoreError::Conflict(match approval {
+            Approval::NotRequired | Approval::Given => return Ok((thread, approval)),
+            Approval::ChangesRequested => format!(
+                "{} requested changes, and must approve before this is merged.",
+                objectors.join(" and ")
+            ),
             Approval::Awaited => {
                 "The branch requires an approval of this head, from a writer who is not the author, the \
                  author's operator, or one of their agents."
+                    .into()
             }
-        };
-        Err(StoreError::Conflict(obstacle.into()))
+        }))
     }
 
     /// `commits` are the proposal's, newest first.
@@ -92,13 +108,22 @@ impl RepoHandle<Write> {
         commits: &[ObjectId],
     ) -> Result<MergePlan> {
         let (proposal, Thread { number, title, .. }) = (thread.as_proposal()?, thread);
+        if method != MergeMethod::Merge && commits.len() > MAX_REWRITTEN_COMMITS {
+            return Err(StoreError::Conflict(format!(
+                "A squash or rebase takes at most {MAX_REWRITTEN_COMMITS} commits: make a merge commit instead."
+            )));
+        }
         let handle = self.claims().ok_or(Denial::Unauthorized)?.handle();
         let merger = format!("{handle} <{handle}@{EMAIL_DOMAIN}>");
         let (author, message) = if method == MergeMethod::Squash {
-            let commits = commits.iter().rev().take(MAX_SQUASHED_MESSAGES).map(|id| git.commit(*id));
+            let pushers = self.reopen::<Read>(PageKind::Agents)?.pushers_of(commits)?;
+            let agents = pushers.values().filter(|pusher| pusher.operator.is_some());
+            let agents: BTreeSet<_> = agents.map(|agent| format!("Agent-Id: {}\n", agent.handle)).collect();
+            let commits = commits.iter().rev().map(|id| git.commit(*id));
             let mut commits = commits.collect::<Result<Vec<_>, _>>()?;
             commits.retain(|commit| commit.parents.len() < 2);
-            squashed(&commits, title, *number)
+            let (author, message) = squashed(&commits, title, *number);
+            (author, message + &String::from_iter(agents))
         } else {
             (None, format!("Merge proposal #{number} from {}\n\n{title}", proposal.source.name()))
         };
@@ -109,6 +134,7 @@ impl RepoHandle<Write> {
             committer: format!("{merger} {} +0000", Timestamp::now().as_second()),
             author: author.unwrap_or(merger),
             message,
+            must_equal_merge: false,
         })
     }
 }
@@ -134,7 +160,12 @@ fn squashed(commits: &[Commit], title: &str, number: Number) -> (Option<String>,
     (authors.into_iter().next(), message)
 }
 
-fn conflict(method: MergeMethod, Conflicts(paths): &Conflicts) -> StoreError {
+fn refusal(method: MergeMethod, why: &Unmerged) -> StoreError {
+    let Unmerged::Conflicts(Conflicts(paths)) = why else {
+        return StoreError::Conflict(
+            "Rebasing would give other files than were approved: merge or squash instead.".into(),
+        );
+    };
     let mut names: Vec<String> =
         paths.iter().take(MAX_NAMED_CONFLICTS).map(|path| format!("`{path}`")).collect();
     names.extend((paths.len() > names.len()).then(|| format!("and {} more", paths.len() - names.len())));

@@ -65,7 +65,8 @@ impl Editor {
         };
         let (number, old) = self.change(|conn| match self.twin(conn, &proposal, &self.actor)? {
             Some((number, open, _)) => {
-                self.move_head(conn, number, &open, offer.head).map(|()| (number, open.head))
+                let moved = self.move_head(conn, number, &open, offer.head)?;
+                self.announce(conn, moved).map(|()| (number, open.head))
             }
             None => {
                 let body = body.trim().parse().unwrap_or_else(|_| Prose::empty());
@@ -74,10 +75,8 @@ impl Editor {
                 self.insert_proposal(conn, number, &proposal).map(|()| (number, offer.head.kind().null()))
             }
         })?;
-        if old != offer.head {
-            let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
-            self.record(&Accepted { updates: vec![update], new_commits: push.new_commits.clone() });
-        }
+        let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
+        self.record(&Accepted { updates: vec![update], new_commits: push.new_commits.clone() });
         Ok(number)
     }
 }

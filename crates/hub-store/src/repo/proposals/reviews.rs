@@ -7,6 +7,7 @@ use hub_policy::class::{Access, Read, TakePart};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::agents::is_revoked_agent;
 use crate::db::Conn;
 use crate::error::Result;
 use crate::names::Prose;
@@ -31,7 +32,7 @@ pub struct NewReview {
 pub struct Review {
     pub reviewer: Actor,
     pub verdict: Verdict,
-    /// An approval of an earlier head. A request for changes stands until its giver approves.
+    /// An approval of an earlier head, or for another branch. A request for changes stands until its giver approves.
     pub is_stale: bool,
     /// Whether it comes from a writer who is not the author, the author's operator, or an agent of either.
     pub is_binding: bool,
@@ -74,22 +75,27 @@ impl RepoHandle<Read> {
 impl<A: Access> RepoHandle<A> {
     pub(super) fn weigh_reviews(&self, conn: &mut Conn, thread: &Thread) -> Result<(Vec<Review>, Approval)> {
         let proposal = thread.as_proposal()?;
-        let verdicts = [EventKind::Approved, EventKind::ChangesRequested];
-        let mut latest: Vec<Event> = Vec::new();
-        for event in Event::of_kinds(conn, &self.id, thread.number, &verdicts)? {
-            // A person can overrule their agent, which may have ended. One that only reads cannot overrule them.
-            latest.retain(|earlier| {
-                earlier.actor.person() != event.actor.person() || (earlier.by_writer && !event.by_writer)
-            });
+        let kinds = [EventKind::Approved, EventKind::ChangesRequested, EventKind::Retargeted];
+        let (mut latest, mut retargeted_at): (Vec<Event>, _) = (Vec::new(), 0);
+        for event in Event::of_kinds(conn, &self.id, thread.number, &kinds)? {
+            if event.kind == EventKind::Retargeted {
+                retargeted_at = event.position;
+                continue;
+            }
+            // A person also overrules their agents, which may have ended. No agent overrules anyone else.
+            let handle = &event.actor.handle;
+            latest.retain(|earlier| earlier.actor.handle != *handle && earlier.actor.person() != handle);
             latest.push(event);
         }
         let review = |event: Event| {
             let verdict =
                 if event.kind == EventKind::Approved { Verdict::Approve } else { Verdict::RequestChanges };
             Ok(Review {
-                is_stale: verdict == Verdict::Approve && event.commit != Some(proposal.head),
+                is_stale: verdict == Verdict::Approve
+                    && (event.commit != Some(proposal.head) || event.position < retargeted_at),
                 is_binding: event.by_writer
                     && event.actor.person() != thread.author.person()
+                    && !is_revoked_agent(conn, &event.actor.id)?
                     && self.person_may(conn, &event.actor, PageKind::Merge)?,
                 reviewer: event.actor,
                 verdict,

@@ -10,9 +10,11 @@ use crate::error::{Result, StoreError};
 use crate::names::Prose;
 use crate::repo::{Editor, RepoHandle};
 use crate::schema::{events, threads};
-use crate::values::now;
+use crate::values::{count, now};
 
-const MAX_COMMENTS: i32 = 5000;
+/// These bound the work of showing a thread, and of indexing it again after an edit.
+const MAX_TIMELINE: Number = 10_000;
+const MAX_COMMENT_MIB: i64 = 8;
 
 pub struct NewComment {
     pub body: Prose,
@@ -68,7 +70,8 @@ impl RepoHandle<TakePart> {
         require_text(body)?;
         let editor = self.editor()?;
         editor.change(|conn| {
-            if !self.is_viewer(&self.written(conn, kind, number, position)?.actor) {
+            let comment = self.written(conn, kind, number, position)?;
+            if !self.is_viewer(&comment.actor) {
                 return Err(StoreError::Forbidden("Only its author can change this text.".into()));
             }
             let row = events::table
@@ -77,6 +80,7 @@ impl RepoHandle<TakePart> {
             diesel::update(row)
                 .set((events::body.eq(body.as_str()), events::edited_at.eq(now())))
                 .execute(conn)?;
+            editor.account(conn, number, &comment.body, body.as_str())?;
             editor.note_mentions(conn, number, body.as_str())?;
             editor.index(conn, kind, number)
         })
@@ -95,7 +99,7 @@ impl RepoHandle<TakePart> {
             let left = if comment.kind == EventKind::Comment { EventKind::Deleted } else { comment.kind };
             let row = events::table.find((self.id.as_str(), number, position));
             diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
-            editor.count_comments(conn, number, -1)?;
+            editor.account(conn, number, &comment.body, "")?;
             editor.index(conn, kind, number)
         })
     }
@@ -117,21 +121,33 @@ impl Editor {
         event: NewEvent<'_>,
     ) -> Result<Number> {
         if !event.body.is_empty() {
-            if thread.comment_count >= MAX_COMMENTS {
-                return Err(StoreError::Conflict(format!(
-                    "This has {MAX_COMMENTS} comments, the limit: open a new issue."
-                )));
-            }
-            self.count_comments(conn, thread.number, 1)?;
+            self.account(conn, thread.number, "", event.body)?;
             self.index_also(conn, thread.number, event.body)?;
             self.note_mentions(conn, thread.number, event.body)?;
         }
-        self.add_event(conn, thread.number, event)
+        Some(self.add_event(conn, thread.number, event)?)
+            .filter(|position| *position <= MAX_TIMELINE)
+            .ok_or_else(|| {
+                StoreError::Conflict(format!(
+                    "This timeline has {MAX_TIMELINE} entries, the limit: open a new issue."
+                ))
+            })
     }
 
-    fn count_comments(&self, conn: &mut Conn, number: Number, by: i32) -> QueryResult<usize> {
+    /// Keeps the thread's totals as one comment's text changes. An empty text is no comment.
+    fn account(&self, conn: &mut Conn, number: Number, before: &str, after: &str) -> Result<()> {
         let row = threads::table.find((self.repo.as_str(), number));
-        diesel::update(row).set(threads::comment_count.eq(threads::comment_count + by)).execute(conn)
+        let bytes =
+            row.select(threads::comment_bytes).first::<i64>(conn)? + count(after.len()) - count(before.len());
+        if bytes > MAX_COMMENT_MIB << 20 {
+            return Err(StoreError::Conflict(format!(
+                "The comments here have {MAX_COMMENT_MIB} MiB, the limit: open a new issue."
+            )));
+        }
+        let more = i32::from(before.is_empty()) - i32::from(after.is_empty());
+        let totals =
+            (threads::comment_bytes.eq(bytes), threads::comment_count.eq(threads::comment_count + more));
+        Ok(diesel::update(row).set(totals).execute(conn).map(drop)?)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use diesel::dsl::max;
 use diesel::prelude::*;
+use hub_git::model::BString;
 use hub_policy::PageKind;
 use hub_policy::class::TakePart;
 
@@ -27,6 +28,8 @@ pub struct ThreadChanges {
     pub title: Option<Title>,
     pub body: Option<Prose>,
     pub state: Option<ThreadState>,
+    /// For an open proposal.
+    pub to_branch: Option<BString>,
     pub labels: Option<Vec<ThreadLabel>>,
     pub assignees: Option<Vec<String>>,
 }
@@ -36,7 +39,7 @@ impl RepoHandle<TakePart> {
         self.change(|conn| self.open_thread(conn, ThreadKind::Issue, new))
     }
 
-    /// Makes all the changes, or none. The text is its author's alone, the state is also writers', and labels
+    /// Makes all the changes, or none. The text is its author's alone, the state and the branch are also writers', and labels
     /// and assignees are writers' alone.
     pub fn update_thread(&self, kind: ThreadKind, number: Number, changes: &ThreadChanges) -> Result<()> {
         let editor = self.editor()?;
@@ -50,9 +53,12 @@ impl RepoHandle<TakePart> {
                 editor.rewrite(conn, &thread, changes)?;
             }
             self.triage(conn, &thread, changes.labels.as_deref(), changes.assignees.as_deref())?;
-            if changes.state.is_some() && !is_author && !self.may(PageKind::Triage) {
+            if (changes.state.is_some() || changes.to_branch.is_some())
+                && !is_author
+                && !self.may(PageKind::Triage)
+            {
                 return Err(StoreError::Forbidden(
-                    "Only its author or a writer can close or reopen this.".into(),
+                    "Only its author or a writer can close, reopen or retarget this.".into(),
                 ));
             }
             match (thread.state, changes.state.filter(|state| *state != thread.state)) {
@@ -71,7 +77,13 @@ impl RepoHandle<TakePart> {
                     editor.set_state(conn, &thread, NewEvent::of(EventKind::Reopened))?;
                 }
             }
-            editor.index(conn, kind, number)
+            if let Some(branch) = &changes.to_branch {
+                let thread = Thread::load(conn, &self.id, kind, number)?;
+                editor.retarget(conn, &thread, branch)?;
+            }
+            let ThreadChanges { title, body, labels, assignees, .. } = changes;
+            let is_searchable = title.is_some() || body.is_some() || labels.is_some() || assignees.is_some();
+            if is_searchable { editor.index(conn, kind, number) } else { Ok(()) }
         })
     }
 
@@ -109,6 +121,7 @@ impl Editor {
             threads::state.eq(ThreadState::Open.as_str()),
             threads::author_id.eq(self.actor.as_str()),
             threads::comment_count.eq(0),
+            threads::comment_bytes.eq(0),
             threads::created_at.eq(now),
             threads::updated_at.eq(now),
             threads::title.eq(title.as_str()),

@@ -25,6 +25,7 @@ stored_enum! {
         Reopened = "reopened",
         Merged = "merged",
         Renamed = "renamed",
+        Retargeted = "retargeted",
         Labeled = "labeled",
         Unlabeled = "unlabeled",
         Assigned = "assigned",
@@ -47,7 +48,7 @@ pub struct Event {
     pub kind: EventKind,
     pub actor: Actor,
     pub body: String,
-    /// A label, a handle, the former title, another thread's number, or the lines that lead up to an anchor.
+    /// A label, a handle, a branch, the former title, another thread's number, or the lines that lead up to an anchor.
     pub detail: String,
     /// What was pushed, reviewed or merged, what closed an issue, or the commit whose file an anchor counts in.
     pub commit: Option<ObjectId>,

@@ -17,6 +17,7 @@ use crate::values::count;
 const MAX_WORD_CHARS: usize = 40;
 /// Of one body or comment. Only a pasted log has more.
 const MAX_WORDS_PER_TEXT: usize = 5000;
+const MAX_WORDS_PER_THREAD: usize = 50_000;
 const MAX_CONDITIONS: usize = 100;
 /// A term with no more rows than this is read whole. A commoner one is soon met by walking down the list.
 const RARE_TERM_ROWS: usize = 1000;
@@ -99,10 +100,15 @@ impl Editor {
     pub(super) fn index(&self, conn: &mut Conn, kind: ThreadKind, number: Number) -> Result<()> {
         let (repo, thread) = (self.repo.as_str(), Thread::load(conn, &self.repo, kind, number)?);
         let comments = events::table.filter(events::repo_id.eq(repo).and(events::number.eq(number)));
-        let mut texts: Vec<String> = comments.select(events::body).load(conn)?;
-        texts.extend([format!("{number} {}", thread.title), super::body(conn, &self.repo, number)?]);
+        let mut texts: Vec<String> = comments.order(events::position).select(events::body).load(conn)?;
+        texts.splice(..0, [format!("{number} {}", thread.title), super::body(conn, &self.repo, number)?]);
 
-        let mut wanted: BTreeSet<String> = texts.iter().flat_map(|text| words(text)).collect();
+        let mut wanted = BTreeSet::new();
+        for text in &texts {
+            if wanted.len() < MAX_WORDS_PER_THREAD {
+                wanted.extend(words(text));
+            }
+        }
         wanted.extend(thread.labels.iter().map(|name| label_term(name)));
         wanted.extend(thread.assignees.iter().map(|actor| person_term("assignee", actor.handle.as_str())));
         wanted.insert(person_term("author", thread.author.handle.as_str()));
@@ -117,7 +123,11 @@ impl Editor {
     /// For a new comment, which takes no word away.
     pub(super) fn index_also(&self, conn: &mut Conn, number: Number, text: &str) -> Result<()> {
         let present = self.terms(conn, number)?;
-        self.insert_terms(conn, number, words(text).difference(&present))
+        self.insert_terms(
+            conn,
+            number,
+            words(text).difference(&present).filter(|_| present.len() < MAX_WORDS_PER_THREAD),
+        )
     }
 
     fn terms(&self, conn: &mut Conn, number: Number) -> QueryResult<BTreeSet<String>> {
