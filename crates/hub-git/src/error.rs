@@ -5,6 +5,8 @@ pub enum GitError {
     /// The client's fault, in words that it may see.
     #[error("{0}")]
     BadRequest(String),
+    #[error("The push is over this hub's limit of {limit_mib} MiB.")]
+    TooLarge { limit_mib: u64 },
     #[error("git needed more than {} s", .0.as_secs())]
     TimedOut(Duration),
     #[error("git failed: {0}")]

@@ -28,6 +28,7 @@ use crate::{HASH, Result, pkt_line};
 const CAPABILITIES: &str =
     "report-status delete-refs side-band-64k quiet atomic ofs-delta object-format=sha1";
 
+const MIN_DRAINED_BYTES: u64 = 1 << 30;
 /// When the first push does not bring the branch that `HEAD` names, these are tried before the newest one.
 const USUAL_DEFAULT_BRANCHES: [&str; 5] = ["main", "master", "trunk", "develop", "default"];
 
@@ -91,13 +92,13 @@ impl Announced {
 
     /// Turns the push down without storing any of it.
     pub fn refuse(self, request: &mut dyn Read, reason: &str) -> Result<PushResponse> {
-        self.drain(request);
+        self.drain(request)?;
         let refusal = Refusal::of_push(reason);
         PushResponse::working(self.commands.framing, move || report::encode(&self.commands, &Err(refusal)))
     }
 
     /// Hands the pack to git as it arrives.
-    pub fn receive(self, request: &mut dyn Read) -> Incoming {
+    pub fn receive(self, request: &mut dyn Read) -> Result<Incoming> {
         let mut objects = Quarantine::new(&self.repository).map_err(Refusal::from);
         if let Ok(quarantine) = &mut objects
             && self.updates().iter().any(|update| !update.new.is_null())
@@ -105,13 +106,18 @@ impl Announced {
         {
             objects = Err(refusal);
         }
-        self.drain(request);
-        Incoming { repository: self.repository, commands: self.commands, objects }
+        self.drain(request)?;
+        Ok(Incoming { repository: self.repository, commands: self.commands, objects })
     }
 
-    /// Git reads no answer until it has sent everything.
-    fn drain(&self, request: &mut dyn Read) {
-        io::copy(&mut request.take(self.max_pack_bytes), &mut io::sink()).ok();
+    /// Git cannot read a report that comes before it has sent everything. If that is too much to wait for, it
+    /// must get an HTTP error instead.
+    fn drain(&self, request: &mut dyn Read) -> Result<()> {
+        let patience = self.max_pack_bytes.max(MIN_DRAINED_BYTES);
+        match io::copy(&mut request.take(patience), &mut io::sink()) {
+            Ok(size) if size == patience => Err(GitError::TooLarge { limit_mib: self.max_pack_bytes >> 20 }),
+            _ => Ok(()),
+        }
     }
 }
 

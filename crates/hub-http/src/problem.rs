@@ -100,6 +100,7 @@ impl From<GitError> for Problem {
     fn from(error: GitError) -> Self {
         match error {
             GitError::BadRequest(detail) => Self::bad_request(detail),
+            GitError::TooLarge { .. } => Self::new(StatusCode::PAYLOAD_TOO_LARGE, error.to_string()),
             GitError::TimedOut(limit) => Self::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 format!(

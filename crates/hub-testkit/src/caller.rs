@@ -1,5 +1,6 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use base64::Engine;
 use hub_http::store::Token;
@@ -43,6 +44,8 @@ impl Caller {
     /// Requests go to `address`, and are signed for `public_url`.
     pub fn anonymous(address: &str, public_url: &str) -> Self {
         let config = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None);
+        // The hub closes a connection after five idle seconds, and must not do so just as it is reused.
+        let config = config.max_idle_age(Duration::from_secs(1));
         Self {
             address: address.to_owned(),
             public_url: public_url.to_owned(),

@@ -36,14 +36,14 @@ impl RepoHandle<GitPropose> {
 
         Ok(if push.updates().iter().any(|update| is_offer(&update.name)) {
             match Offer::read(self.git()?, push.updates()) {
-                Ok(offer) => push.receive(request).offer(offer.base, move |accepted| {
+                Ok(offer) => push.receive(request)?.offer(offer.base, move |accepted| {
                     let number = editor.take_offer(&offer, accepted).map_err(for_the_client)?;
                     Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
                 }),
                 Err(error) => push.refuse(request, &for_the_client(error)),
             }
         } else if let Ok(writer) = writer {
-            let push = push.receive(request);
+            let push = push.receive(request)?;
             // Read only now, since an upload can take as long as its sender likes.
             let (protections, default_branch) = (writer.protected_branches()?, writer.default_branch_name()?);
             let guard = move |branch: &[u8]| Protection::guard(&protections, branch);

@@ -130,7 +130,11 @@ fn a_streamed_upload_is_kept_only_if_it_is_whole_and_what_was_signed() {
             hex::encode(Sha256::digest(announced)),
         );
         let mut socket = std::net::TcpStream::connect(url.trim_start_matches("http://")).unwrap();
-        write!(socket, "POST {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nAuthorization: {signature}\r\nX-Content-SHA256: {digest}\r\nContent-Length: 7\r\n\r\n{sent}").unwrap();
+        let request = format!(
+            "POST {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nAuthorization: {signature}\r\nX-Content-SHA256: {digest}\r\nContent-Length: 7\r\n\r\n{sent}"
+        );
+        // In one piece, so that a quick refusal cannot close the socket under it.
+        socket.write_all(request.as_bytes()).unwrap();
         if sent.len() < 7 {
             socket.shutdown(std::net::Shutdown::Write).unwrap();
         }
