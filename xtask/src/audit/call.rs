@@ -226,7 +226,15 @@ impl<'a> Values<'a> {
             "new_name" => world.new_name(),
             "key_id" => belongings.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
             "browser_id" => belongings.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
-            "token" => belongings.login_token.get_or_init(|| signer.login_token()).clone(),
+            "token" => belongings
+                .login_token
+                .get_or_init(|| {
+                    let token = signer.login_token();
+                    // On a slow machine, the audit outlasts a link's five minutes.
+                    world.hub.execute(&format!("UPDATE login_links SET expires_at = {}", i64::MAX));
+                    token
+                })
+                .clone(),
             "challenge" => proof("challenge_token"),
             "public_key" => proof("public_key_b64"),
             "signature" => proof("signature_b64"),
