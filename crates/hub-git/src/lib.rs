@@ -15,6 +15,7 @@ mod history;
 mod last_commit;
 mod line_diff;
 mod merge;
+mod packed_refs;
 mod pkt_line;
 mod push;
 mod reader;

@@ -9,6 +9,7 @@ use gix::odb::pack::cache::lru::MemoryCappedHashmap;
 use crate::command::{Git, Stream};
 use crate::commit_graph::CommitGraph;
 use crate::error::GitError;
+use crate::packed_refs::PackedRefs;
 use crate::{HASH, Result};
 
 /// Walking history reads chains of deltas, and each reader remembers this many bytes of their bases.
@@ -21,6 +22,7 @@ const MAX_METADATA_BYTES: u64 = 1 << 20;
 pub(crate) struct Opened {
     pub(crate) folder: PathBuf,
     pub(crate) refs: gix::refs::file::Store,
+    pub(crate) packed_refs: PackedRefs,
     pub(crate) graph: Option<CommitGraph>,
     objects: Arc<gix::odb::Store>,
 }
@@ -34,6 +36,7 @@ impl Opened {
         Ok(Self {
             folder: folder.to_owned(),
             refs: gix::refs::file::Store::at(folder.to_owned(), HASH),
+            packed_refs: PackedRefs::default(),
             graph: CommitGraph::open(folder),
             objects: Arc::new(objects),
         })

@@ -1,4 +1,8 @@
+//! Packing writes `packed-refs` and then deletes the loose files. So loose refs are always read first, and one
+//! that vanishes meanwhile is found among the packed ones. gix's own order would lose it.
+
 use std::collections::BTreeMap;
+use std::io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
 use std::path::Path;
 
 use bstr::{BStr, BString, ByteSlice};
@@ -6,8 +10,9 @@ use gix::ObjectId;
 use gix::objs::Kind;
 
 use crate::Result;
+use crate::command::os_str;
 use crate::error::GitError;
-use crate::reader::Reader;
+use crate::reader::{Reader, parse_id};
 
 /// A loose ref is a file, so its name must fit a path, and each part a file name with `.lock` added.
 pub(crate) const MAX_NAME_BYTES: usize = 1000;
@@ -90,17 +95,18 @@ impl Reader {
         if !is_valid_name(full_name) {
             return Ok(None);
         }
-        let found = self.opened.refs.try_find(full_name).map_err(GitError::unreadable)?;
-        // The lookup also guesses at prefixes, as git's command line does.
-        Ok(found
-            .filter(|found| found.name.as_bstr() == full_name)
-            .and_then(|found| found.target.try_id().map(Into::into)))
+        match std::fs::read(self.opened.folder.join(os_str(full_name))) {
+            Ok(loose) => return Ok(parse_id(loose.trim_ascii())),
+            Err(error) if [NotFound, NotADirectory, IsADirectory].contains(&error.kind()) => {}
+            Err(error) => return Err(error.into()),
+        }
+        let Some(packed) = self.opened.packed_refs.current(&self.opened.refs)? else { return Ok(None) };
+        let first = packed.iter_prefixed(full_name.into()).map_err(GitError::unreadable)?.next();
+        let first = first.transpose().map_err(GitError::unreadable)?;
+        Ok(first.filter(|found| found.name.as_bstr() == full_name).map(|found| found.target()))
     }
 
     /// Full names and ids. `prefix` ends with a slash.
-    ///
-    /// Packing writes `packed-refs` and then deletes the loose files. So the loose refs are read first, and
-    /// one that vanishes meanwhile is found among the packed ones. gix's own order would lose it.
     pub(crate) fn refs_under(&self, prefix: &[u8], limit: usize) -> Result<Vec<(BString, ObjectId)>> {
         let store = &self.opened.refs;
         // gix refuses a prefix that Windows could not store, such as one with `<` in it.
@@ -112,7 +118,7 @@ impl Reader {
             .filter_map(|found| Some((found.name.as_bstr().to_owned(), found.target.try_id()?.to_owned())))
             .take(limit)
             .collect();
-        if let Some(packed) = store.cached_packed_buffer().map_err(GitError::unreadable)? {
+        if let Some(packed) = self.opened.packed_refs.current(store)? {
             for found in packed.iter_prefixed(prefix.into()).map_err(GitError::unreadable)?.take(limit) {
                 let found = found.map_err(GitError::unreadable)?;
                 refs.entry(found.name.as_bstr().to_owned()).or_insert(found.target());
