@@ -1,10 +1,11 @@
-//! Turns the bytes of a file into something to read: text, highlighted lines, Markdown or a table.
+//! Turns the bytes of a file into something to read: text, highlighted lines, symbols, Markdown or a table.
 //!
 //! All HTML from this crate is safe to put in a page. Nothing here knows repos, users or SQL.
 
 mod highlight;
 mod language;
 mod markdown;
+pub mod outline;
 mod table;
 mod text;
 

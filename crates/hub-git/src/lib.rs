@@ -2,6 +2,7 @@
 //!
 //! Refs and paths are bytes. Nothing here knows users, HTTP or SQL.
 
+mod ancestry;
 mod archive;
 mod blame;
 mod changes;

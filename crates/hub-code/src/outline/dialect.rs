@@ -1,0 +1,160 @@
+//! What the one walk over a syntax tree asks of each language.
+
+use tree_sitter::Node;
+
+use super::{Annotations, Binding, Exposure, Import, Kind, Origin, Outline, Role, Syntax, Timing};
+
+pub(super) struct Dialect {
+    pub(super) item: for<'t> fn(&Spot<'_, 't>) -> Item<'t>,
+    /// Whether a parent of this kind declares variables in this field, which may be empty.
+    pub(super) binds: fn(parent: &str, field: &str) -> bool,
+    /// Has the last word on exposure, given the names that the file exports apart from their definitions.
+    pub(super) finish: fn(&mut Outline, exported: Option<&[String]>),
+}
+
+/// What a node is to the outline.
+pub(super) enum Item<'t> {
+    Nothing,
+    Ignored,
+    /// Belongs to the definition that follows.
+    Attribute,
+    Definition(Header<'t>),
+    /// Gives its name and role to what it holds, and is no symbol.
+    Scope(String, Role),
+    /// A function without a name.
+    Closure,
+    Imports(Vec<Import>),
+    /// Names that are exported here and defined elsewhere in the file, and the aliases made for them.
+    Exports(Vec<String>, Vec<Import>),
+    Package(String),
+    /// The braces of a macro call, which may hold items.
+    Macro(Node<'t>),
+}
+
+pub(super) struct Header<'t> {
+    pub(super) name: Node<'t>,
+    /// The type that it belongs to, where it is written outside it.
+    pub(super) owner: Option<String>,
+    pub(super) kind: Kind,
+    pub(super) body: Option<Node<'t>>,
+    pub(super) exposure: Exposure,
+    pub(super) role: Role,
+    /// The least role of its methods.
+    pub(super) method_role: Role,
+    pub(super) annotations: Annotations,
+}
+
+/// What most closely encloses a node.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Within {
+    /// A file or module.
+    Top,
+    Type,
+    Value,
+    Function,
+}
+
+/// A node, and what is known on the way to it. Asking a node for its parent would search from the root.
+pub(super) struct Spot<'a, 't> {
+    pub(super) node: Node<'t>,
+    pub(super) kind: &'t str,
+    pub(super) syntax: Syntax,
+    pub(super) within: Within,
+    pub(super) ancestors: &'a [Ancestor<'t>],
+    pub(super) attributes: &'a [&'a str],
+    /// The inline modules around it, from the outside in.
+    pub(super) modules: &'a [String],
+    pub(super) source: &'a str,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Ancestor<'t> {
+    pub(super) node: Node<'t>,
+    pub(super) kind: &'t str,
+    pub(super) is_binding: bool,
+    pub(super) first_reference: usize,
+}
+
+impl<'t> Header<'t> {
+    pub(super) fn new(name: Node<'t>, kind: Kind, body: Option<Node<'t>>, exposure: Exposure) -> Self {
+        let method_role =
+            if matches!(kind, Kind::Trait | Kind::Interface) { Role::Required } else { Role::Plain };
+        let annotations = Annotations::default();
+        Self { name, owner: None, kind, body, exposure, role: Role::Plain, method_role, annotations }
+    }
+}
+
+impl<'a, 't> Spot<'a, 't> {
+    pub(super) fn text(&self, node: Node<'_>) -> &'a str {
+        self.source.get(node.byte_range()).unwrap_or_default()
+    }
+
+    pub(super) fn unquoted(&self, node: Node<'_>) -> String {
+        self.text(node).trim_matches(['"', '\'', '`', '<', '>']).to_owned()
+    }
+
+    pub(super) fn field(&self, name: &str) -> Option<Node<'t>> {
+        self.node.child_by_field_name(name)
+    }
+
+    /// The kind of the parent, for 0, or of an ancestor further up.
+    pub(super) fn above(&self, steps: usize) -> &'t str {
+        self.ancestors.iter().nth_back(steps).map_or("", |ancestor| ancestor.kind)
+    }
+
+    /// The nearest ancestors, from the parent up. No rule looks further, so that depth costs nothing.
+    pub(super) fn nearby(&self) -> impl Iterator<Item = &Ancestor<'t>> {
+        self.ancestors.iter().rev().take(8)
+    }
+
+    pub(super) fn callable(&self) -> Kind {
+        if self.within == Within::Type { Kind::Method } else { Kind::Function }
+    }
+
+    /// `last` is the node of the path's last name.
+    pub(super) fn import(
+        &self,
+        origin: Origin,
+        path: Vec<String>,
+        binding: Binding,
+        last: Node<'_>,
+    ) -> Import {
+        let timing = match self.within {
+            _ if self.nearby().any(|ancestor| ancestor.kind == "try_statement") => Timing::Optional,
+            Within::Function => Timing::Deferred,
+            _ => Timing::AtLoad,
+        };
+        Import { origin, path, binding, timing, at: narrow(last.start_byte()), line: line_of(last) }
+    }
+}
+
+pub(super) fn children<'t>(node: Node<'t>) -> Vec<Node<'t>> {
+    node.named_children(&mut node.walk()).filter(|child| !child.is_extra()).collect()
+}
+
+pub(super) fn child_of_kind<'t>(node: Node<'t>, kind: &str) -> Option<Node<'t>> {
+    node.children(&mut node.walk()).find(|child| child.kind() == kind)
+}
+
+pub(super) fn line_of(node: Node<'_>) -> u32 {
+    narrow(node.start_position().row + 1)
+}
+
+/// No file that is parsed has more of anything.
+pub(super) fn narrow(count: usize) -> u32 {
+    u32::try_from(count).unwrap_or(u32::MAX)
+}
+
+/// By the custom of writing constants in capitals.
+pub(super) fn value_kind(name: &str) -> Kind {
+    if name.chars().any(char::is_lowercase) { Kind::Variable } else { Kind::Constant }
+}
+
+impl FromIterator<bool> for Annotations {
+    fn from_iter<I: IntoIterator<Item = bool>>(slots: I) -> Self {
+        slots.into_iter().fold(Self::default(), |sum, is_given| Self {
+            given: sum.given + u32::from(is_given),
+            possible: sum.possible + 1,
+        })
+    }
+}

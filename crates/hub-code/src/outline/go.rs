@@ -1,0 +1,57 @@
+use super::dialect::{Dialect, Header, Item, Spot, Within};
+use super::{Binding, Exposure, Import, Kind, Origin, Role, words};
+
+pub(super) static DIALECT: Dialect = Dialect {
+    item,
+    binds: |parent, field| {
+        matches!(
+            (parent, field),
+            ("parameter_declaration" | "variadic_parameter_declaration" | "var_spec" | "const_spec", "name")
+                | ("short_var_declaration" | "range_clause", "left")
+        )
+    },
+    finish: |_, _| {},
+};
+
+fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
+    let (kind, body) = match spot.kind {
+        "function_declaration" => (Kind::Function, "body"),
+        "method_declaration" => (Kind::Method, "body"),
+        "method_elem" if spot.above(1) == "type_spec" => (Kind::Method, "body"),
+        "type_spec" | "type_alias" => match spot.field("type").map(|node| node.kind()) {
+            Some("struct_type") => (Kind::Struct, "type"),
+            Some("interface_type") => (Kind::Interface, "type"),
+            _ => (Kind::Type, "type"),
+        },
+        "const_spec" if spot.within == Within::Top => (Kind::Constant, "value"),
+        "var_spec" if spot.within == Within::Top => (Kind::Variable, "value"),
+        "func_literal" => return Item::Closure,
+        "import_spec" => return Item::Imports(import(spot).into_iter().collect()),
+        "package_clause" => return Item::Ignored,
+        _ => return Item::Nothing,
+    };
+    let Some(name) = spot.field("name").filter(|name| spot.text(*name) != "_") else { return Item::Nothing };
+    let receiver = spot.field("receiver").and_then(|list| list.named_child(0)?.child_by_field_name("type"));
+    let owner = receiver.and_then(|node| words(spot.text(node)).next()).map(|(_, name)| name.to_owned());
+    let exposure =
+        if spot.text(name).starts_with(char::is_uppercase) { Exposure::Public } else { Exposure::Internal };
+    // Removing a constant that counts on from `iota` would change those after it.
+    let is_counted =
+        kind == Kind::Constant && spot.field("value").is_none_or(|value| spot.text(value).contains("iota"));
+    let is_entry = kind == Kind::Function && matches!(spot.text(name), "main" | "init");
+    let role = if is_entry || is_counted { Role::Entry } else { Role::Plain };
+    Item::Definition(Header { owner, role, ..Header::new(name, kind, spot.field(body), exposure) })
+}
+
+fn import(spot: &Spot<'_, '_>) -> Option<Import> {
+    let node = spot.field("path")?;
+    let path = spot.unquoted(node);
+    let is_version = |part: &&str| part.strip_prefix('v').is_some_and(|number| number.parse::<u32>().is_ok());
+    let binding = match spot.field("name").map(|name| spot.text(name)) {
+        Some(".") => Binding::Everything,
+        Some("_") => Binding::Nothing,
+        Some(alias) => Binding::Name(alias.into()),
+        None => Binding::Name(path.rsplit('/').find(|part| !is_version(part))?.into()),
+    };
+    Some(spot.import(Origin::Quoted(path), Vec::new(), binding, node))
+}

@@ -1,0 +1,96 @@
+use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
+use super::{Binding, Exposure, Import, Kind, Origin, Role, words};
+
+pub(super) static DIALECT: Dialect = Dialect {
+    item,
+    binds: |parent, field| {
+        matches!(
+            (parent, field),
+            (
+                "formal_parameter"
+                    | "catch_formal_parameter"
+                    | "variable_declarator"
+                    | "enhanced_for_statement"
+                    | "resource",
+                "name"
+            ) | ("lambda_expression", "parameters")
+                | ("inferred_parameters", "")
+        )
+    },
+    finish: |_, _| {},
+};
+
+/// The runtime looks these up by name.
+const CALLED_BY_NAME: [&str; 8] = [
+    "main",
+    "finalize",
+    "readObject",
+    "readObjectNoData",
+    "readResolve",
+    "serialVersionUID",
+    "writeObject",
+    "writeReplace",
+];
+
+fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
+    let kind = match spot.kind {
+        "class_declaration" | "record_declaration" => Kind::Class,
+        "interface_declaration" | "annotation_type_declaration" => Kind::Interface,
+        "enum_declaration" => Kind::Enum,
+        "method_declaration" | "constructor_declaration" | "compact_constructor_declaration" => Kind::Method,
+        "annotation_type_element_declaration" => Kind::Method,
+        "field_declaration" | "constant_declaration" => Kind::Constant,
+        "lambda_expression" | "static_initializer" => return Item::Closure,
+        "import_declaration" => return Item::Imports(import(spot).into_iter().collect()),
+        "package_declaration" => {
+            return children(spot.node)
+                .pop()
+                .map_or(Item::Ignored, |name| Item::Package(spot.text(name).into()));
+        }
+        _ => return Item::Nothing,
+    };
+    let modifiers = child_of_kind(spot.node, "modifiers");
+    let has = |word| modifiers.is_some_and(|all| child_of_kind(all, word).is_some());
+    let declarator = spot.field("declarator");
+    let Some(name) = declarator.unwrap_or(spot.node).child_by_field_name("name") else {
+        return Item::Nothing;
+    };
+    if spot.kind == "field_declaration" && !(has("static") && has("final")) {
+        return Item::Nothing;
+    }
+    let exposure = match () {
+        () if has("private") => Exposure::Private,
+        () if has("public") || has("protected") || spot.above(0) == "interface_body" => Exposure::Public,
+        () => Exposure::Internal,
+    };
+    let annotations =
+        modifiers.into_iter().flat_map(children).filter_map(|each| each.child_by_field_name("name"));
+    let roles = annotations.map(|name| match spot.text(name) {
+        "Override" => Role::Required,
+        "Deprecated" | "FunctionalInterface" | "Nullable" | "SafeVarargs" | "SuppressWarnings" => Role::Plain,
+        name if name.ends_with("Test") => Role::Test,
+        _ => Role::Entry,
+    });
+    let own_role = match () {
+        () if spot.kind.contains("constructor") || CALLED_BY_NAME.contains(&spot.text(name)) => Role::Entry,
+        () if kind == Kind::Method && (has("abstract") || spot.within != Within::Type) => Role::Required,
+        () => Role::Plain,
+    };
+    let body = declarator.map_or(spot.field("body"), |declarator| declarator.child_by_field_name("value"));
+    let mut header =
+        Header { role: roles.fold(own_role, Role::max), ..Header::new(name, kind, body, exposure) };
+    if spot.field("superclass").or(spot.field("interfaces")).is_some() {
+        header.method_role = Role::MayOverride;
+    }
+    Item::Definition(header)
+}
+
+fn import(spot: &Spot<'_, '_>) -> Option<Import> {
+    let dotted = children(spot.node).into_iter().next()?;
+    let path: Vec<String> = words(spot.text(dotted)).map(|(_, name)| name.into()).take(32).collect();
+    let binding = match child_of_kind(spot.node, "asterisk") {
+        Some(_) => Binding::Everything,
+        None => Binding::Name(path.last()?.clone()),
+    };
+    Some(spot.import(Origin::Named, path, binding, dotted.child_by_field_name("name").unwrap_or(dotted)))
+}

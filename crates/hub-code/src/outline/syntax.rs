@@ -1,0 +1,89 @@
+use serde::{Deserialize, Serialize};
+
+use super::dialect::Dialect;
+use super::{c, go, java, python, rust, script};
+use crate::Language;
+
+/// A grammar from which symbols are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Syntax {
+    Rust,
+    Python,
+    JavaScript,
+    TypeScript,
+    Tsx,
+    Go,
+    Java,
+    C,
+    Cpp,
+}
+
+/// Syntaxes whose files can name each other's symbols.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Family {
+    Rust,
+    Python,
+    Script,
+    Go,
+    Java,
+    C,
+}
+
+impl Syntax {
+    pub fn detect(path: &str, text: &str) -> Option<Self> {
+        let is_cpp = |line: &str| {
+            ["namespace ", "class ", "template <", "template<"].iter().any(|start| line.starts_with(start))
+        };
+        Some(match Language::detect(path, text)?.name() {
+            "Rust" => Self::Rust,
+            "Python" => Self::Python,
+            "JavaScript" => Self::JavaScript,
+            "TypeScript" if path.ends_with('x') => Self::Tsx,
+            // Qt's translations share the extension.
+            "TypeScript" if !text.starts_with("<?xml") => Self::TypeScript,
+            "Go" => Self::Go,
+            "Java" => Self::Java,
+            "C" if path.ends_with(".h") && text.lines().any(is_cpp) => Self::Cpp,
+            "C" => Self::C,
+            "C++" => Self::Cpp,
+            _ => return None,
+        })
+    }
+
+    pub fn family(self) -> Family {
+        match self {
+            Self::Rust => Family::Rust,
+            Self::Python => Family::Python,
+            Self::JavaScript | Self::TypeScript | Self::Tsx => Family::Script,
+            Self::Go => Family::Go,
+            Self::Java => Family::Java,
+            Self::C | Self::Cpp => Family::C,
+        }
+    }
+
+    pub(super) fn grammar(self) -> tree_sitter::Language {
+        match self {
+            Self::Rust => tree_sitter_rust::LANGUAGE,
+            Self::Python => tree_sitter_python::LANGUAGE,
+            Self::JavaScript => tree_sitter_javascript::LANGUAGE,
+            Self::TypeScript => tree_sitter_typescript::LANGUAGE_TYPESCRIPT,
+            Self::Tsx => tree_sitter_typescript::LANGUAGE_TSX,
+            Self::Go => tree_sitter_go::LANGUAGE,
+            Self::Java => tree_sitter_java::LANGUAGE,
+            Self::C => tree_sitter_c::LANGUAGE,
+            Self::Cpp => tree_sitter_cpp::LANGUAGE,
+        }
+        .into()
+    }
+
+    pub(super) fn dialect(self) -> &'static Dialect {
+        match self.family() {
+            Family::Rust => &rust::DIALECT,
+            Family::Python => &python::DIALECT,
+            Family::Script => &script::DIALECT,
+            Family::Go => &go::DIALECT,
+            Family::Java => &java::DIALECT,
+            Family::C => &c::DIALECT,
+        }
+    }
+}

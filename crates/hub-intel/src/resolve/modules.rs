@@ -1,0 +1,289 @@
+//! How each language's imports lead to files.
+
+use foldhash::{HashMap, HashSet};
+use hub_code::outline::{Binding, Family, Import, Origin};
+use hub_git::model::resolve_path;
+
+use super::{Place, Source};
+use crate::rules::folder_of;
+use crate::table::{FileId, Table};
+
+const SCRIPT_ENDINGS: [&str; 10] =
+    ["", ".ts", ".tsx", ".d.ts", ".js", ".jsx", ".mjs", ".cjs", ".mts", ".json"];
+const MAX_MODULE_DEPTH: usize = 64;
+const MAX_CANDIDATES: usize = 1000;
+
+pub(super) struct Layout<'a> {
+    sources: &'a Table<FileId, Source<'a>>,
+    by_path: HashMap<&'a str, FileId>,
+    by_file_name: HashMap<&'a str, Vec<FileId>>,
+    /// Those with source files in them, or below them.
+    folders: HashSet<&'a str>,
+    /// Python's outermost packages.
+    python_roots: HashMap<&'a str, Vec<FileId>>,
+    /// With one of its files.
+    java_packages: HashMap<&'a str, FileId>,
+    go_modules: HashMap<&'a str, &'a str>,
+    crates: HashMap<&'a str, FileId>,
+    rust_parents: HashMap<FileId, FileId>,
+}
+
+impl<'a> Layout<'a> {
+    pub(super) fn new(sources: &'a Table<FileId, Source<'a>>) -> Self {
+        let (by_file_name, folders, python_roots, java_packages, go_modules, crates, rust_parents) =
+            Default::default();
+        let by_path = sources.rows().map(|(id, source)| (source.path.as_str(), id)).collect();
+        let mut layout = Self {
+            sources,
+            by_path,
+            by_file_name,
+            folders,
+            python_roots,
+            java_packages,
+            go_modules,
+            crates,
+            rust_parents,
+        };
+        sources.rows().for_each(|(id, source)| layout.add(id, source));
+        layout
+    }
+
+    fn add(&mut self, id: FileId, source: &'a Source<'a>) {
+        let (folder, name) = (folder_of(&source.path), last_part(&source.path));
+        self.by_file_name.entry(name).or_default().push(id);
+        match (name, source.declares) {
+            ("go.mod", Some(module)) => drop(self.go_modules.insert(module, folder)),
+            ("Cargo.toml", Some(name)) => {
+                self.crates.extend(self.first_of(folder, ["src/lib.rs", "lib.rs"]).map(|root| (name, root)));
+            }
+            ("__init__.py", _)
+                if !ancestors(folder).skip(1).any(|above| self.python_init(above).is_some()) =>
+            {
+                self.python_roots.entry(last_part(folder)).or_default().push(id);
+            }
+            _ => {}
+        }
+        let Some((_, outline)) = source.code else { return };
+        self.folders.extend(ancestors(folder));
+        self.java_packages.extend(outline.package.as_deref().map(|package| (package, id)));
+        for import in &outline.imports {
+            if let Some(child) = self.child_module(id, import).filter(|child| *child != id) {
+                self.rust_parents.entry(child).or_insert(id);
+            }
+        }
+    }
+
+    /// Where an import begins, and the names that lead on from there.
+    pub(super) fn start<'i>(
+        &self,
+        file: FileId,
+        family: Family,
+        import: &'i Import,
+    ) -> (Place<'a>, &'i [String]) {
+        let (from, path) = (self.sources[file].path.as_str(), import.path.as_slice());
+        let place = match (&import.origin, family) {
+            (Origin::Here, _) => Place::File(file),
+            (Origin::Child(_), _) => {
+                return (self.child_module(file, import).map_or(Place::Outside, Place::File), &[]);
+            }
+            (Origin::Up(steps), _) => {
+                let folder = ancestors(folder_of(from)).nth(usize::from(*steps));
+                folder.map_or(Place::Outside, |folder| Place::Package(family, folder))
+            }
+            (Origin::Named, Family::Python) => {
+                return (self.python_start(from, path), path.get(1..).unwrap_or_default());
+            }
+            (Origin::Named, _) => {
+                let mut splits = (1..=path.len()).rev().map(|length| path.split_at(length));
+                let found = splits.find_map(|(package, rest)| {
+                    Some((*self.java_packages.get_key_value(&*package.join("."))?.0, rest))
+                });
+                return found.map_or((Place::Outside, path), |(package, rest)| {
+                    (Place::Package(family, package), rest)
+                });
+            }
+            (Origin::Quoted(text), Family::Go) => self.go_package(text),
+            (Origin::Quoted(text), Family::C) => self.header(from, text),
+            (Origin::Quoted(text), _) => self.script(from, text),
+        };
+        (place, path)
+    }
+
+    fn child_module(&self, file: FileId, import: &Import) -> Option<FileId> {
+        let (Origin::Child(given), Binding::Name(name)) = (&import.origin, &import.binding) else {
+            return None;
+        };
+        let from = self.sources[file].path.as_str();
+        if let Some(given) = given {
+            return self.by_path.get(&*relative(from, given)?).copied();
+        }
+        let name = import.path.iter().rfold(name.clone(), |inner, outer| format!("{outer}/{inner}"));
+        let within = |folder| self.first_of(folder, [&format!("{name}.rs"), &format!("{name}/mod.rs")]);
+        within(from.trim_end_matches(".rs")).or_else(|| within(folder_of(from)))
+    }
+
+    pub(super) fn parent_module(&self, file: FileId) -> Option<FileId> {
+        self.rust_parents.get(&file).copied()
+    }
+
+    pub(super) fn crate_root(&self, file: FileId) -> FileId {
+        let top = std::iter::successors(Some(file), |file| self.parent_module(*file))
+            .take(MAX_MODULE_DEPTH)
+            .last()
+            .unwrap_or(file);
+        // A macro may hide the `mod` that leads to a file.
+        let path = self.sources[top].path.as_str();
+        let sources = path
+            .rfind("src/")
+            .filter(|_| !path.contains("/bin/") && !matches!(last_part(path), "main.rs" | "lib.rs"));
+        sources.and_then(|at| self.first_of(path.get(..at + 3)?, ["lib.rs", "main.rs"])).unwrap_or(top)
+    }
+
+    pub(super) fn crate_named(&self, name: &str) -> Option<FileId> {
+        self.crates.get(name).copied()
+    }
+
+    pub(super) fn python_init(&self, folder: &str) -> Option<FileId> {
+        self.first_of(folder, ["__init__.py", "__init__.pyi"])
+    }
+
+    pub(super) fn python_module(&self, folder: &str, name: &str) -> Place<'a> {
+        let path = joined(folder, name);
+        match (
+            self.folders.get(&*path),
+            self.first_of(folder, [&format!("{name}.py"), &format!("{name}.pyi")]),
+        ) {
+            (Some(package), file) if file.is_none() || self.python_init(package).is_some() => {
+                Place::Package(Family::Python, package)
+            }
+            (_, Some(file)) => Place::File(file),
+            _ if self.first_of(folder, [&format!("{name}.pyx"), &format!("{name}.c")]).is_some() => {
+                Place::Outside
+            }
+            _ => Place::NoModule(path),
+        }
+    }
+
+    fn python_start(&self, from: &str, path: &[String]) -> Place<'a> {
+        let Some(name) = path.first() else { return Place::Outside };
+        // A folder that is no package counts only if it holds the next name, since it may be named after a library.
+        let is_real = |place: &Place<'_>| match place {
+            Place::Package(_, folder) if self.python_init(folder).is_none() => {
+                path.get(1).is_some_and(|next| self.python_module(folder, next).is_found())
+            }
+            other => other.is_found(),
+        };
+        let package =
+            self.python_roots.get(name.as_str()).and_then(|inits| self.nearest(from, inits.iter().copied()));
+        let mut roots =
+            ancestors(folder_of(from)).filter(|folder| self.python_init(folder).is_none()).peekable();
+        let expected = Place::NoModule(joined(roots.peek().unwrap_or(&""), name));
+        let found = roots.chain(["src"]).map(|root| self.python_module(root, name)).find(is_real);
+        found
+            .or(package.map(|init| Place::Package(Family::Python, folder_of(&self.sources[init].path))))
+            .unwrap_or(expected)
+    }
+
+    pub(super) fn package_of(&self, file: FileId) -> Option<&'a str> {
+        let source = &self.sources[file];
+        match source.code? {
+            (Family::Go, _) => Some(folder_of(&source.path)),
+            (Family::Java, outline) => Some(outline.package.as_deref().unwrap_or_default()),
+            _ => None,
+        }
+    }
+
+    /// A library or a generator may add classes to one of the repo's packages.
+    pub(super) fn missing_class(&self, family: Family, package: &str, name: &str) -> Place<'a> {
+        let sibling = self.java_packages.get(package).filter(|_| family == Family::Java);
+        sibling.map_or(Place::Outside, |file| {
+            Place::NoModule(joined(folder_of(&self.sources[*file].path), name))
+        })
+    }
+
+    fn go_package(&self, import: &str) -> Place<'a> {
+        let path = ancestors(import).find_map(|module| {
+            Some(joined(self.go_modules.get(module)?, import.get(module.len()..)?.trim_start_matches('/')))
+        });
+        path.map_or(Place::Outside, |path| {
+            self.folders
+                .get(&*path)
+                .map_or(Place::NoModule(path), |folder| Place::Package(Family::Go, folder))
+        })
+    }
+
+    fn header(&self, from: &str, name: &str) -> Place<'a> {
+        let Some(beside) = relative(from, name) else { return Place::Outside };
+        let named = self.by_file_name.get(last_part(name)).into_iter().flatten().copied();
+        let ends_so = |file: &FileId| {
+            self.sources[*file]
+                .path
+                .strip_suffix(name)
+                .is_some_and(|start| start.is_empty() || start.ends_with('/'))
+        };
+        let exact = self.by_path.get(&*beside).or(self.by_path.get(name)).copied();
+        exact
+            .or_else(|| self.nearest(from, named.filter(ends_so)))
+            .map_or(Place::NoModule(beside), Place::File)
+    }
+
+    fn script(&self, from: &str, specifier: &str) -> Place<'a> {
+        let find = |path: &str| {
+            // TypeScript imports a file by the name that it will have once compiled.
+            let stem =
+                [".js", ".jsx", ".mjs"].iter().find_map(|ending| path.strip_suffix(ending)).unwrap_or(path);
+            let starts = [path.to_owned(), stem.to_owned(), joined(path, "index")];
+            starts
+                .iter()
+                .find_map(|start| {
+                    SCRIPT_ENDINGS.iter().find_map(|ending| self.by_path.get(&*format!("{start}{ending}")))
+                })
+                .copied()
+        };
+        match specifier.strip_prefix("@/").or(specifier.strip_prefix("~/")) {
+            Some(rest) => {
+                let mut roots = ancestors(folder_of(from));
+                roots
+                    .find_map(|root| {
+                        find(&joined(root, &format!("src/{rest}"))).or_else(|| find(&joined(root, rest)))
+                    })
+                    .map_or(Place::Outside, Place::File)
+            }
+            None => match relative(from, specifier).filter(|_| specifier.starts_with('.')) {
+                Some(path) => find(&path).map_or(Place::NoModule(path), Place::File),
+                None => Place::Outside,
+            },
+        }
+    }
+
+    fn nearest(&self, from: &str, files: impl Iterator<Item = FileId>) -> Option<FileId> {
+        files.take(MAX_CANDIDATES).min_by_key(|file| distance(from, &self.sources[*file].path))
+    }
+
+    fn first_of<const COUNT: usize>(&self, folder: &str, names: [&str; COUNT]) -> Option<FileId> {
+        names.into_iter().find_map(|name| self.by_path.get(&*joined(folder, name))).copied()
+    }
+}
+
+/// How many folders one goes up from a file, and then down, to reach another.
+pub(super) fn distance(from: &str, to: &str) -> (usize, usize) {
+    let shared = from.split('/').zip(to.split('/')).take_while(|(a, b)| a == b).count();
+    (from.split('/').count() - shared, to.split('/').count() - shared)
+}
+
+/// The folder itself, and each above it up to the top.
+fn ancestors(folder: &str) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(folder), |folder| (!folder.is_empty()).then(|| folder_of(folder)))
+}
+
+fn last_part(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or_default()
+}
+
+fn joined(folder: &str, name: &str) -> String {
+    if folder.is_empty() || name.is_empty() { [folder, name].concat() } else { [folder, "/", name].concat() }
+}
+
+fn relative(from: &str, link: &str) -> Option<String> {
+    resolve_path(from.as_bytes(), link.as_bytes()).map(|path| path.to_string())
+}

@@ -1,0 +1,140 @@
+//! Bringing an index up to date with its default branch, a step at a time.
+
+use std::time::{Duration, Instant};
+
+use hub_git::model::{ObjectId, Reader};
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::delta::{Briefs, Delta};
+use crate::facts::{Facts, MAX_PARSED_BYTES};
+use crate::findings::{Findings, SinceTag};
+use crate::history::{self, History};
+use crate::index::{Graph, Index, Oid};
+use crate::journal::{Journal, MAX_COMMITS};
+use crate::rules::Rules;
+use crate::shelf::{Shelf, Stored};
+use crate::text::TextIndex;
+
+const REPORT_EVERY: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Remaining {
+    Nothing,
+    History,
+}
+
+/// How far the reading of a commit's files has come. It is stored only meanwhile.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Progress {
+    pub files_read: usize,
+    pub files: usize,
+}
+
+/// What a finished index was made from.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Finished {
+    commit: Oid,
+    tag: Option<(Vec<u8>, Oid)>,
+}
+
+macro_rules! stored {
+    ($($value:ty = $name:literal,)+) => {$(
+        impl Stored for $value {
+            const FILE_NAME: &'static str = $name;
+        }
+    )+};
+}
+
+stored! {
+    Briefs = "tagged",
+    Facts = "facts",
+    Finished = "finished",
+    Index = "index",
+    Journal = "journal",
+    Progress = "progress",
+    TextIndex = "text",
+}
+
+impl Shelf {
+    /// Whether the index is whole, and of the default branch as it is now. Tags are not looked at.
+    pub fn is_current(&self, git: &Reader) -> Result<bool> {
+        Ok(self.load::<Finished>()?.map(|finished| finished.commit)
+            == git.default_branch()?.map(|branch| branch.id.into()))
+    }
+
+    /// Makes the next update do its work, even if nothing was pushed.
+    pub fn mark_damaged(&self) -> Result<()> {
+        Ok(self.remove::<Finished>()?)
+    }
+
+    /// Indexes the default branch's files, and then its history for as long as `may_go_on`. That is told how long
+    /// the history has had.
+    pub fn update(&self, git: &Reader, may_go_on: &dyn Fn(Duration) -> bool) -> Result<Remaining> {
+        let Some(tip) = git.default_branch()?.map(|branch| branch.id) else { return Ok(Remaining::Nothing) };
+        let tag = match git.nearest_tag(tip)? {
+            Some(tag) => git.commit_behind(tag.id)?.map(|commit| (tag.name.into(), commit.into())),
+            None => None,
+        };
+        let goal = Finished { commit: tip.into(), tag };
+        if self.load::<Finished>()?.as_ref() == Some(&goal) {
+            return Ok(Remaining::Nothing);
+        }
+        self.remove::<Finished>()?;
+        let rules = Rules::at(git, tip)?;
+        let facts = self.read_files(git, tip, &rules)?;
+        let mut briefs = Briefs::of(&facts);
+        let since_tag =
+            goal.tag.clone().map(|tag| self.since_tag(git, tag, tip, &rules, &mut briefs)).transpose()?;
+
+        let (commits, total) = git.plain_commits(tip, MAX_COMMITS)?;
+        let (mut journal, started) = (self.load::<Journal>()?.unwrap_or_default(), Instant::now());
+        let unread = journal.advance(git, &commits, &rules, &mut briefs, &|| may_go_on(started.elapsed()))?;
+        drop(briefs);
+        self.save(&journal)?;
+
+        let ((mut graph, leads), entries) = (Graph::join(&facts), journal.entries(&commits));
+        let history = History { commits: history::trace(&mut graph, &entries), unread, total };
+        let findings = Findings { since_tag, ..Findings::of(&mut graph, &leads, &facts, &history, &entries) };
+        self.save(&TextIndex::of(goal.commit, &facts))?;
+        self.save(&Index { commit: goal.commit, coverage: facts.coverage, graph, history, findings })?;
+        self.remove::<Progress>()?;
+        if unread > 0 {
+            return Ok(Remaining::History);
+        }
+        self.save(&goal)?;
+        Ok(Remaining::Nothing)
+    }
+
+    fn read_files(&self, git: &Reader, tip: ObjectId, rules: &Rules) -> Result<Facts> {
+        let (mut reported, mut is_changed) = (Instant::now(), false);
+        let facts = Facts::read(git, tip, rules, self.load()?.unwrap_or_default(), &mut |progress| {
+            is_changed = true;
+            if reported.elapsed() > REPORT_EVERY {
+                reported = Instant::now();
+                // If the disk is at fault, saving the index will say so.
+                self.save(&progress).ok();
+            }
+        })?;
+        if is_changed {
+            self.save(&facts)?;
+        }
+        Ok(facts)
+    }
+
+    fn since_tag(
+        &self,
+        git: &Reader,
+        (name, commit): (Vec<u8>, Oid),
+        tip: ObjectId,
+        rules: &Rules,
+        briefs: &mut Briefs,
+    ) -> Result<SinceTag> {
+        briefs.absorb(self.load()?.unwrap_or_default());
+        let delta = Delta::read(git, (Some(commit.into()), tip), rules, briefs, MAX_PARSED_BYTES)?;
+        if delta.bytes_read > 0 {
+            self.save(&briefs.old_of(&delta))?;
+        }
+        Ok(SinceTag::new(name, delta))
+    }
+}
