@@ -2,6 +2,8 @@
 
 pub mod audit;
 pub mod bench;
+pub mod cross_check;
+mod release_hub;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -52,4 +54,17 @@ pub fn metadata() -> Result<Metadata> {
     let output = cargo().args(["metadata", "--no-deps", "--format-version", "1"]).output()?;
     ensure!(output.status.success(), "cargo metadata failed: {}", String::from_utf8_lossy(&output.stderr));
     Ok(serde_json::from_slice(&output.stdout)?)
+}
+
+/// A string field of an answer.
+fn text<'a>(value: &'a serde_json::Value, name: &str) -> &'a str {
+    value.get(name).and_then(serde_json::Value::as_str).unwrap_or_default()
+}
+
+fn number(value: &serde_json::Value, name: &str) -> u64 {
+    value.get(name).and_then(serde_json::Value::as_u64).unwrap_or_default()
+}
+
+fn items<'a>(value: &'a serde_json::Value, name: &str) -> &'a [serde_json::Value] {
+    value.get(name).and_then(serde_json::Value::as_array).map_or(&[], Vec::as_slice)
 }

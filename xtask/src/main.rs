@@ -25,6 +25,12 @@ enum Task {
         #[arg(long, value_name = "COUNT")]
         issues: Option<usize>,
     },
+    /// Hold a real repo's index against Universal Ctags, cloc and git log
+    CrossCheck {
+        /// A git repo, which is only read
+        #[arg(long, value_name = "PATH")]
+        repo: PathBuf,
+    },
 }
 
 fn main() -> Result<ExitCode> {
@@ -34,6 +40,7 @@ fn main() -> Result<ExitCode> {
             println!("{}", if json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }
+        Task::CrossCheck { repo } => xtask::cross_check::run(&repo).map(|()| ExitCode::SUCCESS),
         Task::Bench { repo, issues } => {
             repo.map_or(Ok(()), |repo| xtask::bench::run(&repo))?;
             issues.map_or(Ok(()), xtask::bench::issues::run).map(|()| ExitCode::SUCCESS)

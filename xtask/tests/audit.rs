@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
-use hub_http::store::Directory;
+use hub_http::store::{Directory, RepoFilter};
 use hub_http::{Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use xtask::audit::{self, Check, Subject, mount_probe};
@@ -82,7 +82,7 @@ fn a_listing_that_forgets_its_filter() {
         static KNOWN: PerHub<Vec<String>> = Mutex::new(BTreeMap::new());
         let mut hubs = KNOWN.lock().unwrap();
         let known = hubs.entry(request.origin().url()).or_default();
-        for repo in directory.repos(None, None, 1000)?.repos {
+        for (repo, _) in directory.repos(RepoFilter::All, None, 1000)?.repos {
             let name = repo.repo().name.to_string();
             if !known.contains(&name) {
                 known.push(name);
@@ -103,11 +103,30 @@ fn a_count_that_includes_hidden_repos() {
         static MOST: PerHub<usize> = Mutex::new(BTreeMap::new());
         let mut hubs = MOST.lock().unwrap();
         let most = hubs.entry(request.origin().url()).or_default();
-        *most = directory.repos(None, None, 1000)?.repos.len().max(*most);
+        *most = directory.repos(RepoFilter::All, None, 1000)?.repos.len().max(*most);
         Ok(Response::text(most.to_string()))
     }
     let subject = planting(Page.get("/", "Count").listing(count), |route| route.to_string() == "GET /");
     assert_caught(&subject, "GET /", &[Check::TwoWorlds]);
+}
+
+#[test]
+fn a_search_whose_answers_are_shared() {
+    fn search(request: &Request, directory: Directory) -> Result<Response> {
+        static LONGEST: PerHub<String> = Mutex::new(BTreeMap::new());
+        let answer = serde_json::to_string(&hub_api::search::everywhere(request, &directory)?).unwrap();
+        let mut hubs = LONGEST.lock().unwrap();
+        let longest = hubs.entry(request.origin().url()).or_default();
+        if answer.len() > longest.len() {
+            *longest = answer;
+        }
+        Ok(Response::text(longest.clone()))
+    }
+    let route = Api.get("/api/search", "A search").query(hub_api::search::QUERY).listing(search);
+    let subject = planting(route, |route| route.summary() == "A search");
+    let report =
+        assert_caught(&subject, "GET /api/search", &[Check::Sweep, Check::TwoWorlds, Check::GoingPrivate]);
+    assert!(report.contains("is shown `zq"), "{report}");
 }
 
 #[test]

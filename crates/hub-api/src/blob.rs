@@ -9,6 +9,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::commits::CommitBrief;
+use crate::outline::{FileSymbols, OutlineEntry};
 use crate::place::{Location, Place};
 use crate::{Readable, submodules};
 
@@ -17,9 +18,31 @@ pub(crate) const MAX_TEXT_BYTES: u64 = 4 << 20;
 const MAX_LINES: usize = 20_000;
 
 pub(crate) fn routes() -> Vec<Route> {
-    vec![Api.get("R/blob/{ref_file*}", "Get a file, with its text").repo(PageKind::Blob, |request, repo| {
-        load(&repo, &Place::of_request(request, &repo)?.require_no_folder()?).map(Json)
-    })]
+    vec![Api.get("R/blob/{ref_file*}", "Get a file, with its text and outline").repo(
+        PageKind::Blob,
+        |request, repo| {
+            let place = Place::of_request(request, &repo)?.require_no_folder()?;
+            let blob = load(&repo, &place)?;
+            let symbols = blob
+                .text
+                .as_ref()
+                .map(|text| FileSymbols::load(&repo, &place, &text.content))
+                .transpose()?
+                .flatten();
+            Ok(Json(OutlinedBlob {
+                blob,
+                outline: symbols.map(|symbols| symbols.entries()).unwrap_or_default(),
+            }))
+        },
+    )]
+}
+
+#[derive(Serialize, ToSchema)]
+struct OutlinedBlob {
+    #[serde(flatten)]
+    blob: Blob,
+    /// The first 1000 definitions.
+    outline: Vec<OutlineEntry>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -77,7 +100,7 @@ pub fn load(repo: &Readable, place: &Place) -> Result<Blob> {
     })
 }
 
-pub(crate) fn text(git: &Reader, place: &Place) -> Result<Option<Text>> {
+pub fn text(git: &Reader, place: &Place) -> Result<Option<Text>> {
     let bytes = read_head(git, place.node.id)?;
     let Some(decoded) = decode(&bytes) else { return Ok(None) };
     let mut content = decoded.content.into_owned();

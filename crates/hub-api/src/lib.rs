@@ -17,20 +17,26 @@ pub mod diff;
 pub mod feed;
 mod git;
 mod health;
+pub mod impact;
+pub mod index;
+pub mod intel;
 mod line_comments;
 pub mod list;
 mod media;
 pub mod message;
 pub mod mists;
 mod openapi;
+pub mod outline;
 pub mod place;
 pub mod proposals;
 pub mod raw;
 pub mod refs;
 pub mod releases;
 pub mod repos;
+pub mod search;
 pub mod sessions;
 mod submodules;
+pub mod symbols;
 pub mod threads;
 pub mod time;
 pub mod timeline;
@@ -74,6 +80,8 @@ pub fn routes() -> Vec<Route> {
         feed::routes(),
         git::routes(),
         health::routes(),
+        impact::routes(),
+        intel::routes(),
         mists::routes(),
         openapi::routes(),
         proposals::routes(),
@@ -81,7 +89,9 @@ pub fn routes() -> Vec<Route> {
         refs::routes(),
         releases::routes(),
         repos::routes(),
+        search::routes(),
         sessions::routes(),
+        symbols::routes(),
         threads::routes(),
         timeline::routes(),
         tree::routes(),

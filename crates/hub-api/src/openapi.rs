@@ -111,6 +111,8 @@ fn about_path_parameter(name: &str) -> &'static str {
         "archive" => "A branch, tag or commit, then `.tar.gz` or `.zip`.",
         "pattern" => "A branch's name, in which `*` stands for any characters.",
         "issue" | "proposal" => "Its number.",
+        "symbol" => "`path::qualified.name`.",
+        "topic" => "The last word of a topic's own path, such as `hotspots`.",
         "comment" => "The comment's `id`.",
         "tag" => "The release's tag, with any slash written as `%2F`.",
         "commit" => "A commit's id, whole or shortened.",

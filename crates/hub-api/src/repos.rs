@@ -1,7 +1,7 @@
 //! Repos as a whole: listing, creating, settings and deleting.
 
 use hub_http::Surface::Api;
-use hub_http::store::{Account, Directory, NewRepo, Profile, RepoChanges, RepoHandle};
+use hub_http::store::{Account, Directory, NewRepo, RepoChanges, RepoFilter, RepoHandle};
 use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
@@ -17,7 +17,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("/api/repos", "List the repos that you may see, most recently updated first")
             .query(PAGING)
-            .listing(|request, directory| list(request, &directory, None).map(Json)),
+            .listing(|request, directory| list(request, &directory, RepoFilter::All).map(Json)),
         Api.post("/api/repos", "Create a repo")
             .json::<CreateRepo>(
                 json!({"name": "{new_name}", "visibility": "private", "description": "Things to remember"}),
@@ -150,10 +150,10 @@ impl UpdateRepo {
     }
 }
 
-pub fn list(request: &Request, directory: &Directory, owner: Option<&Profile>) -> Result<List<Repo>> {
+pub fn list(request: &Request, directory: &Directory, filter: RepoFilter<'_>) -> Result<List<Repo>> {
     let page =
-        directory.repos(owner, list::cursor(request)?.as_ref(), list::limit(request, DEFAULT_LIMIT)?)?;
-    let items = page.repos.iter().map(|repo| Repo::new(request, repo)).collect::<Result<_>>()?;
+        directory.repos(filter, list::cursor(request)?.as_ref(), list::limit(request, DEFAULT_LIMIT)?)?;
+    let items = page.repos.iter().map(|(repo, _)| Repo::new(request, repo)).collect::<Result<_>>()?;
     Ok(List { items, next_cursor: page.next.map(|cursor| cursor.to_string()) })
 }
 

@@ -1,5 +1,5 @@
 use hub_http::Surface::Api;
-use hub_http::store::Directory;
+use hub_http::store::{Directory, RepoFilter};
 use hub_http::{Json, Problem, Request, Result, Route};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -26,6 +26,6 @@ pub struct Profile {
 pub fn load(request: &Request, directory: &Directory) -> Result<Profile> {
     let profile = directory.profile(&request.param_text("owner"))?;
     let profile = profile.ok_or_else(|| Problem::not_found("Nobody here has that handle."))?;
-    let repos = repos::list(request, directory, Some(&profile))?;
+    let repos = repos::list(request, directory, RepoFilter::OwnedBy(&profile))?;
     Ok(Profile { handle: profile.handle.to_string(), created_at: Time(profile.created_at), repos })
 }

@@ -51,6 +51,16 @@ pub(crate) fn capture_names() -> [&'static str; STYLES.len()] {
 
 /// One piece of HTML for each of `text.lines()`. A very long line is shortened, with a note.
 pub fn highlight_lines(text: &str, language: Option<Language>) -> Vec<String> {
+    highlight_linked_lines(text, language, &[])
+}
+
+/// Also makes a link of the word that begins at each of these bytes, which must ascend.
+pub fn highlight_linked_lines(
+    text: &str,
+    language: Option<Language>,
+    links: &[(usize, String)],
+) -> Vec<String> {
+    let mut links = links.iter().peekable();
     let configuration =
         language.filter(|_| text.len() <= MAX_HIGHLIGHT_BYTES).and_then(Language::configuration);
     let runs = configuration.and_then(|configuration| styled_runs(text, configuration)).unwrap_or_default();
@@ -64,16 +74,17 @@ pub fn highlight_lines(text: &str, language: Option<Language>) -> Vec<String> {
         while at < end {
             while runs.next_if(|run| run.end <= at).is_some() {}
             let (until, class) = runs.peek().map_or((end, None), |run| (run.end.min(end), run.class));
-            let piece = text.get(at..until).unwrap_or_default();
-            match class {
-                Some(class) => {
-                    html.extend(["<span class=\"", class, "\">"]);
-                    escape_into(&mut html, piece);
-                    html.push_str("</span>");
-                }
-                None => escape_into(&mut html, piece),
-            }
-            at = until;
+            while links.next_if(|(start, _)| *start < at).is_some() {}
+            let rest = text.get(at..until).unwrap_or_default();
+            let word =
+                rest.split(|c: char| !c.is_alphanumeric() && !"_$#".contains(c)).next().unwrap_or_default();
+            let link = links.next_if(|(start, _)| *start == at).filter(|_| !word.is_empty());
+            let piece = match (link, links.peek()) {
+                (Some(_), _) => word,
+                (None, next) => next.and_then(|(start, _)| rest.get(..start - at)).unwrap_or(rest),
+            };
+            push_piece(&mut html, piece, class, link.map(|(_, href)| href.as_str()));
+            at += piece.len();
         }
         if omitted > 0 {
             html.push_str(&format!("<span class=\"omitted\">… {omitted} more characters</span>"));
@@ -81,6 +92,25 @@ pub fn highlight_lines(text: &str, language: Option<Language>) -> Vec<String> {
         html
     };
     text.split_inclusive('\n').map(render).collect()
+}
+
+fn push_piece(html: &mut String, piece: &str, class: Option<&str>, href: Option<&str>) {
+    let tag = match (href, class) {
+        (Some(_), _) => "a",
+        (None, Some(_)) => "span",
+        (None, None) => return escape_into(html, piece),
+    };
+    html.extend(["<", tag]);
+    for (name, value) in [("class", class), ("href", href)] {
+        if let Some(value) = value {
+            html.extend([" ", name, "=\""]);
+            escape_into(html, value);
+            html.push('"');
+        }
+    }
+    html.push('>');
+    escape_into(html, piece);
+    html.extend(["</", tag, ">"]);
 }
 
 /// A stretch of one style. It starts where the one before it ends.
@@ -150,10 +180,11 @@ mod tests {
 
         #[test]
         fn highlighting_keeps_every_character(text in "(fn |let |/\\*|\\*/|[\"<>&'a1é说(){}\n ]){0,40}") {
+            let links: Vec<_> = (0..text.len()).step_by(3).map(|at| (at, "\"<".to_owned())).collect();
             let without_tags = |html: &String| {
                 html.split('<').map(|part| part.rsplit('>').next().unwrap()).collect::<String>()
             };
-            let lines: Vec<_> = highlight_lines(&text, Language::named("rust")).iter().map(without_tags).collect();
+            let lines: Vec<_> = highlight_linked_lines(&text, Language::named("rust"), &links).iter().map(without_tags).collect();
             prop_assert_eq!(lines, highlight_lines(&text, None));
         }
     }

@@ -9,7 +9,7 @@ pub mod outline;
 mod table;
 mod text;
 
-pub use highlight::highlight_lines;
+pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
 pub use markdown::{Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, TooDeep, render_markdown, render_message};
 pub use table::{Table, TableFormat};

@@ -76,6 +76,11 @@ impl Repository {
         Ok(Reader::new(opened))
     }
 
+    /// For background work, which would otherwise push out what pages have open, and leave its packs mapped.
+    pub fn unshared_reader(&self) -> Result<Reader> {
+        Ok(Reader::new(Arc::new(Opened::new(&self.folder)?)))
+    }
+
     /// The branch that `HEAD` names. In an empty repository it does not exist yet.
     pub fn default_branch(&self) -> Result<BString> {
         refs::head_branch(&self.folder)

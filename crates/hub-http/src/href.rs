@@ -36,6 +36,11 @@ impl Href {
         Self(format!("{}/{}", self.0.trim_end_matches('/'), encode_component(name.as_ref())))
     }
 
+    /// Adds `path::qualified.name`.
+    pub fn symbol(&self, path: &[u8], qualified: &str) -> Self {
+        Self(format!("{}::{}", self.join(path), encode_component(qualified.as_bytes())))
+    }
+
     /// Ends the address with the id of an element.
     pub fn fragment(&self, id: &str) -> Self {
         Self(format!("{}#{}", self.0, encode_component(id.as_bytes())))

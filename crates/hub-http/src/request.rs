@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::body::{MAX_GIT_BODY_BYTES, too_large};
 use crate::href::query_value;
-use crate::{Origin, Pattern, Problem, Result};
+use crate::{Origin, Pattern, Problem, Result, Segment};
 
 /// What a handler knows of a request.
 pub struct Request {
@@ -65,6 +65,15 @@ impl Request {
 
     pub fn param_text(&self, name: &str) -> String {
         String::from_utf8_lossy(&self.param(name)).into_owned()
+    }
+
+    /// The last fixed word of the route's pattern, for routes that share a handler.
+    pub fn last_literal(&self) -> &str {
+        let words = self.pattern.segments().filter_map(|segment| match segment {
+            Segment::Literal(word) => Some(word),
+            Segment::Param(_) | Segment::Rest(_) => None,
+        });
+        words.last().unwrap_or_default()
     }
 
     /// A query parameter, decoded. An empty one counts as absent.

@@ -70,16 +70,18 @@ pub(crate) struct Text {
 pub(crate) struct Words(Vec<u32>);
 
 impl Facts {
-    /// Takes what it can from `earlier`. `report` hears of each file that has to be read.
+    /// Takes what it can from `earlier`, and says whether the result differs from it. `report` hears of each file that has to be read.
     pub(crate) fn read(
         git: &Reader,
         commit: ObjectId,
         rules: &Rules,
         earlier: Self,
         report: &mut dyn FnMut(Progress),
-    ) -> Result<Self> {
-        let keyed = |file: FileFacts| ((file.blob, file_name(&file.path).into_owned()), file.content);
-        let mut known: HashMap<_, _> = earlier.files.into_iter().map(keyed).collect();
+    ) -> Result<(Self, bool)> {
+        let mut known: HashMap<_, Vec<Content>> = HashMap::default();
+        for file in earlier.files {
+            known.entry((file.blob, file_name(&file.path).into_owned())).or_default().push(file.content);
+        }
         let listed = git.changes(None, commit)?;
         let sides: Vec<_> = listed
             .files
@@ -89,7 +91,7 @@ impl Facts {
             .collect();
         let (mut facts, files) = (Self::default(), sides.len());
         facts.coverage.over_limit = u32::from(listed.is_cut);
-        let (mut text_bytes, mut parsed_bytes) = (0, 0);
+        let (mut text_bytes, mut parsed_bytes, mut has_new) = (0, 0, false);
         for (files_read, side) in sides.into_iter().enumerate() {
             let (coverage, blob, name) =
                 (&mut facts.coverage, Oid::from(side.node.id), file_name(&side.path));
@@ -101,9 +103,10 @@ impl Facts {
                 coverage.over_limit += 1;
                 continue;
             }
-            let content = match known.remove(&(blob, name.to_string())) {
+            let content = match known.get_mut(&(blob, name.to_string())).and_then(Vec::pop) {
                 Some(content) => content,
                 None => {
+                    has_new = true;
                     report(Progress { files_read, files });
                     Content::read(git, side.node.id, &name)?
                 }
@@ -125,7 +128,7 @@ impl Facts {
             }
             facts.files.push(FileFacts { path: side.path.into(), blob, content });
         }
-        Ok(facts)
+        Ok((facts, has_new || known.values().any(|left| !left.is_empty())))
     }
 
     pub(crate) fn texts(&self) -> impl Iterator<Item = (&FileFacts, &Text)> {

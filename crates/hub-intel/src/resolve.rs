@@ -7,7 +7,7 @@ mod references;
 use std::cell::Cell;
 
 use foldhash::{HashMap, HashSet};
-use hub_code::outline::{Binding, Family, Import, Origin, Outline, Reference};
+use hub_code::outline::{Binding, Family, Import, Kind, Origin, Outline, Reference};
 
 use self::modules::Layout;
 use crate::index::Graph;
@@ -163,7 +163,10 @@ impl<'a> Resolver<'a> {
             Place::File(file) if name == "super" => {
                 self.layout.parent_module(*file).map_or(Place::Outside, Place::File)
             }
-            Place::File(file) => self.in_file(*file, name, want, trail),
+            Place::File(file) => match self.in_file(*file, name, want, trail) {
+                place if place.is_found() || self.layout.parent_module(*file).is_some() => place,
+                missing => self.exported_macro(*file, name).map_or(missing, Place::Symbol),
+            },
             Place::Package(Family::Python, folder) => self.in_python_package(folder, name, want, trail),
             Place::Package(family, package) => {
                 let is_member = |id: &&SymbolId| {
@@ -229,6 +232,14 @@ impl<'a> Resolver<'a> {
             }
         }
         if may_exist { Place::Outside } else { Place::NoName }
+    }
+
+    /// `#[macro_export]` puts it at the root of its crate.
+    fn exported_macro(&self, root: FileId, name: &str) -> Option<SymbolId> {
+        self.namesakes(Family::Rust, name).iter().copied().find(|id| {
+            let symbol = &self.graph.symbols[*id];
+            symbol.kind == Kind::Macro && self.layout.crate_root(symbol.file) == root
+        })
     }
 
     fn in_python_package(

@@ -59,8 +59,13 @@ stored! {
 impl Shelf {
     /// Whether the index is whole, and of the default branch as it is now. Tags are not looked at.
     pub fn is_current(&self, git: &Reader) -> Result<bool> {
-        Ok(self.load::<Finished>()?.map(|finished| finished.commit)
+        Ok(self.finished()?.map(|finished| finished.commit)
             == git.default_branch()?.map(|branch| branch.id.into()))
+    }
+
+    fn finished(&self) -> Result<Option<Finished>> {
+        let has_parts = self.open::<Index>()?.is_some() && self.open::<TextIndex>()?.is_some();
+        Ok(self.load()?.filter(|_| has_parts))
     }
 
     /// Makes the next update do its work, even if nothing was pushed.
@@ -77,7 +82,7 @@ impl Shelf {
             None => None,
         };
         let goal = Finished { commit: tip.into(), tag };
-        if self.load::<Finished>()?.as_ref() == Some(&goal) {
+        if self.finished()?.as_ref() == Some(&goal) {
             return Ok(Remaining::Nothing);
         }
         self.remove::<Finished>()?;
@@ -107,15 +112,15 @@ impl Shelf {
     }
 
     fn read_files(&self, git: &Reader, tip: ObjectId, rules: &Rules) -> Result<Facts> {
-        let (mut reported, mut is_changed) = (Instant::now(), false);
-        let facts = Facts::read(git, tip, rules, self.load()?.unwrap_or_default(), &mut |progress| {
-            is_changed = true;
-            if reported.elapsed() > REPORT_EVERY {
-                reported = Instant::now();
-                // If the disk is at fault, saving the index will say so.
-                self.save(&progress).ok();
-            }
-        })?;
+        let mut reported = Instant::now();
+        let (facts, is_changed) =
+            Facts::read(git, tip, rules, self.load()?.unwrap_or_default(), &mut |progress| {
+                if reported.elapsed() > REPORT_EVERY {
+                    reported = Instant::now();
+                    // If the disk is at fault, saving the index will say so.
+                    self.save(&progress).ok();
+                }
+            })?;
         if is_changed {
             self.save(&facts)?;
         }

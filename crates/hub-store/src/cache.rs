@@ -36,18 +36,7 @@ pub(crate) struct Cache(quick_cache::sync::Cache<FullKey, Weighed, BySize>);
 
 impl Cache {
     pub(crate) fn new() -> Self {
-        // An entry must fit its shard, so few shards leave room for large files.
-        let mut options = OptionsBuilder::new();
-        options.shards(2).weight_capacity(CAPACITY_BYTES).estimated_items_capacity(EXPECTED_ENTRIES);
-        Self(match options.build() {
-            Ok(options) => quick_cache::sync::Cache::with_options(
-                options,
-                BySize,
-                DefaultHashBuilder::default(),
-                DefaultLifecycle::default(),
-            ),
-            Err(_) => quick_cache::sync::Cache::with_weighter(EXPECTED_ENTRIES, CAPACITY_BYTES, BySize),
-        })
+        Self(with_shards(2, CAPACITY_BYTES, BySize))
     }
 
     /// Of several requests for one missing value, one computes it and the others wait.
@@ -61,5 +50,22 @@ impl Cache {
             compute().map(|(value, size)| -> Weighed { (Arc::new(value), size) })
         })?;
         Ok(value.downcast().unwrap_or_else(|_| unreachable!("the type is part of the key")))
+    }
+}
+
+/// An entry must fit its shard, so few shards leave room for large ones.
+pub(crate) fn with_shards<Key: Eq + std::hash::Hash, Value: Clone, W: Weighter<Key, Value> + Clone>(
+    shards: usize,
+    capacity: u64,
+    weighter: W,
+) -> quick_cache::sync::Cache<Key, Value, W> {
+    use quick_cache::sync::Cache;
+    let mut options = OptionsBuilder::new();
+    options.shards(shards).weight_capacity(capacity).estimated_items_capacity(EXPECTED_ENTRIES);
+    match options.build() {
+        Ok(options) => {
+            Cache::with_options(options, weighter, DefaultHashBuilder::default(), DefaultLifecycle::default())
+        }
+        Err(_) => Cache::with_weighter(EXPECTED_ENTRIES, capacity, weighter),
     }
 }

@@ -29,12 +29,22 @@ pub struct Profile {
     pub created_at: Timestamp,
 }
 
+#[derive(Clone, Copy)]
+pub enum RepoFilter<'a> {
+    All,
+    OwnedBy(&'a Profile),
+    /// Each word is in `owner/name` or the description.
+    Matching(&'a str),
+}
+
 pub struct RepoPage {
-    pub repos: Vec<RepoHandle<Read>>,
+    /// Each with the place after it.
+    pub repos: Vec<(RepoHandle<Read>, RepoCursor)>,
     pub next: Option<RepoCursor>,
 }
 
 /// The place after one repo in a listing.
+#[derive(Clone)]
 pub struct RepoCursor {
     updated_at: i64,
     id: Id,
@@ -71,7 +81,7 @@ impl Directory {
     /// The most recently updated first.
     pub fn repos(
         &self,
-        owner: Option<&Profile>,
+        filter: RepoFilter<'_>,
         after: Option<&RepoCursor>,
         limit: usize,
     ) -> Result<RepoPage> {
@@ -84,7 +94,23 @@ impl Directory {
             if viewer.agent_id().is_some() {
                 query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
             }
-            if let Some(owner) = owner {
+            if let RepoFilter::Matching(text) = filter {
+                for word in text.split_whitespace() {
+                    let full_name = identities::folded_handle.concat("/").concat(repos::folded_name);
+                    // SQLite lowers only ASCII, so other letters are tried as typed too.
+                    let [lowered, typed] =
+                        [word.to_lowercase(), word.to_ascii_lowercase()].map(|word| containing(&word));
+                    let describes = |pattern| lower(repos::description).like(pattern).escape('!');
+                    query = query.filter(
+                        full_name
+                            .like(lowered.clone())
+                            .escape('!')
+                            .or(describes(lowered))
+                            .or(describes(typed)),
+                    );
+                }
+            }
+            if let RepoFilter::OwnedBy(owner) = filter {
                 query = query.filter(repos::owner_id.eq(owner.id.as_str()));
             }
             if let Some(RepoCursor { updated_at, id }) = after {
@@ -96,12 +122,23 @@ impl Directory {
         })?;
         let has_more = rows.len() > limit;
         rows.truncate(limit);
-        let last = rows.last().filter(|_| has_more);
-        let next = last.map(|(row, ..)| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() });
+        let after =
+            |(row, ..): &Candidate| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() };
+        let next = rows.last().filter(|_| has_more).map(after);
         // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
-        let admit = |candidate| self.store.admit(viewer, candidate, PageKind::Repo);
+        let admit = |candidate| {
+            let cursor = after(&candidate);
+            Ok((self.store.admit(viewer, candidate, PageKind::Repo)?, cursor))
+        };
         Ok(RepoPage { repos: rows.into_iter().map(admit).collect::<Result<_>>()?, next })
     }
+}
+
+diesel::define_sql_function!(fn lower(text: diesel::sql_types::Text) -> diesel::sql_types::Text);
+
+/// A pattern for `LIKE`, with `!` as its escape.
+fn containing(word: &str) -> String {
+    format!("%{}%", word.replace('!', "!!").replace('%', "!%").replace('_', "!_").replace('\0', " "))
 }
 
 impl fmt::Display for RepoCursor {

@@ -1,36 +1,69 @@
 //! Slow work, queued in the database so that it survives a restart.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+mod worker;
+
 use std::time::Duration;
 
 use diesel::prelude::*;
 
+pub(crate) use self::worker::Wakeups;
+pub use self::worker::Worker;
 use crate::Store;
 use crate::db::Conn;
-use crate::error::{Result, StoreError};
-use crate::schema::{jobs, repos};
+use crate::error::Result;
+use crate::schema::jobs;
 use crate::values::{Id, after, now};
 
-/// A job that has not finished after this long is taken to have failed, or died with its process.
-const RETRY_AFTER: Duration = Duration::from_secs(600);
+/// A running job that is not heard of for this long has died with its process.
+const LEASE: Duration = Duration::from_secs(15);
+/// Grows with the square of the attempts.
+const RETRY_AFTER: Duration = Duration::from_secs(30);
 const MAX_ATTEMPTS: i32 = 5;
-/// How soon a worker notices jobs that another process queued.
-const POLL_EVERY: Duration = Duration::from_secs(5);
+/// More than can be waiting for their repos at once.
+const CANDIDATES: i64 = 32;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum JobKind {
     Upkeep,
     RemoveFolder,
+    /// The default branch's files, and what little history a push usually brings.
+    Index,
+    /// Another stretch of history.
+    IndexHistory,
+}
+
+/// Each has a thread of its own, so that symbols do not wait for repacking.
+#[derive(Clone, Copy)]
+enum Lane {
+    Chores,
+    Indexing,
+}
+
+struct Job {
+    id: String,
+    repo: Id,
+    kind: JobKind,
+    /// With the present one.
+    attempts: i32,
 }
 
 impl JobKind {
-    const ALL: [Self; 2] = [Self::Upkeep, Self::RemoveFolder];
-
     fn as_str(self) -> &'static str {
         match self {
             Self::Upkeep => "upkeep",
             Self::RemoveFolder => "remove_folder",
+            Self::Index => "index",
+            Self::IndexHistory => "index_history",
+        }
+    }
+}
+
+impl Lane {
+    /// The more urgent first.
+    fn kinds(self) -> [JobKind; 2] {
+        match self {
+            Self::Chores => [JobKind::RemoveFolder, JobKind::Upkeep],
+            Self::Indexing => [JobKind::Index, JobKind::IndexHistory],
         }
     }
 }
@@ -52,93 +85,71 @@ pub(crate) fn enqueue(conn: &mut Conn, repo: &Id, kind: JobKind) -> Result<()> {
     Ok(())
 }
 
-#[derive(Default)]
-pub(crate) struct Wakeup {
-    is_pending: Mutex<bool>,
-    signal: Condvar,
-}
-
-impl Wakeup {
-    pub(crate) fn wake(&self) {
-        *self.is_pending.lock().unwrap_or_else(PoisonError::into_inner) = true;
-        self.signal.notify_all();
-    }
-
-    fn wait(&self) {
-        let guard = self.is_pending.lock().unwrap_or_else(PoisonError::into_inner);
-        let waited = self.signal.wait_timeout_while(guard, POLL_EVERY, |is_pending| !*is_pending);
-        *waited.unwrap_or_else(PoisonError::into_inner).0 = false;
-    }
-}
-
-/// A thread that runs jobs. Dropping this lets it end after the job in hand.
-pub struct Worker {
-    store: Store,
-    is_stopping: Arc<AtomicBool>,
-}
-
-impl Drop for Worker {
-    fn drop(&mut self) {
-        self.is_stopping.store(true, Ordering::Relaxed);
-        self.store.0.jobs.wake();
-    }
-}
-
 impl Store {
-    pub fn start_worker(&self) -> std::io::Result<Worker> {
-        let worker = Worker { store: self.clone(), is_stopping: Arc::default() };
-        let (store, is_stopping) = (self.clone(), worker.is_stopping.clone());
-        std::thread::Builder::new().name("jobs".into()).spawn(move || {
-            while !is_stopping.load(Ordering::Relaxed) {
-                let ran = store.run_next_job().inspect_err(|error| tracing::warn!(%error, "a job failed"));
-                if !matches!(ran, Ok(Some(_))) {
-                    store.0.jobs.wait();
-                }
-            }
-        })?;
-        Ok(worker)
-    }
-
     /// Whether no job is queued or running.
     pub fn is_idle(&self) -> Result<bool> {
         Ok(self.db().read(|conn| jobs::table.count().get_result::<i64>(conn))? == 0)
     }
 
-    fn run_next_job(&self) -> Result<Option<Id>> {
-        let due: Option<(String, String, String, i32)> = self.db().read(|conn| {
-            let columns = (jobs::id, jobs::repo_id, jobs::kind, jobs::attempts);
-            jobs::table
-                .filter(jobs::due_at.le(now()))
-                .order(jobs::due_at)
-                .select(columns)
-                .first(conn)
-                .optional()
+    fn due_jobs(&self, kind: JobKind) -> Result<Vec<Job>> {
+        let due =
+            jobs::table.filter(jobs::kind.eq(kind.as_str()).and(jobs::due_at.le(now()))).order(jobs::due_at);
+        let rows: Vec<(String, String, i32)> = self.db().read(|conn| {
+            due.select((jobs::id, jobs::repo_id, jobs::attempts)).limit(CANDIDATES).load(conn)
         })?;
-        let Some((id, repo, kind, attempts)) = due else { return Ok(None) };
-        // Of several workers that saw the job, one counts the attempt.
-        let claimed = self.db().write(|conn| {
-            let unclaimed = jobs::table.find(&id).filter(jobs::attempts.eq(attempts));
-            let claim = (jobs::attempts.eq(attempts + 1), jobs::due_at.eq(after(RETRY_AFTER)));
-            Ok(diesel::update(unclaimed).set(claim).execute(conn)?)
-        })?;
-        if claimed == 1 {
-            let outcome = self.run_job(&repo.into(), &kind);
-            if outcome.is_ok() || attempts + 1 >= MAX_ATTEMPTS {
-                self.db().write(|conn| Ok(diesel::delete(jobs::table.find(&id)).execute(conn)?))?;
-            }
-            outcome?;
-        }
-        Ok(Some(id.into()))
+        Ok(rows
+            .into_iter()
+            .map(|(id, repo, made)| Job { id, repo: repo.into(), kind, attempts: made + 1 })
+            .collect())
     }
 
-    fn run_job(&self, repo: &Id, kind: &str) -> Result<()> {
-        let exists =
-            self.db().read(|conn| repos::table.find(repo.as_str()).count().get_result::<i64>(conn))? == 1;
-        match JobKind::ALL.into_iter().find(|known| known.as_str() == kind) {
-            Some(JobKind::Upkeep) if exists => Ok(self.repository(repo).upkeep()?),
-            Some(JobKind::RemoveFolder) if !exists => Ok(self.repository(repo).remove()?),
-            Some(_) => Ok(()),
-            None => Err(StoreError::Database(format!("unknown job `{kind}`"))),
+    fn claim_job(&self, lane: Lane) -> Result<Option<Job>> {
+        for kind in lane.kinds() {
+            for job in self.due_jobs(kind)? {
+                if self.db().write(|conn| job.claim(conn, lane))? {
+                    return Ok(Some(job));
+                }
+            }
         }
+        Ok(None)
+    }
+}
+
+impl Job {
+    /// A repo has one job of a lane at a time, and its folder is removed only when it has no other.
+    fn claim(&self, conn: &mut Conn, lane: Lane) -> Result<bool> {
+        let running = jobs::repo_id.eq(self.repo.as_str()).and(jobs::is_running).and(jobs::due_at.gt(now()));
+        let running: Vec<String> = jobs::table.filter(running).select(jobs::kind).load(conn)?;
+        let is_rival = |kind: &String| {
+            self.kind == JobKind::RemoveFolder || lane.kinds().iter().any(|own| own.as_str() == kind)
+        };
+        if running.iter().any(is_rival) {
+            return Ok(false);
+        }
+        // Of several workers that saw the job, one counts the attempt.
+        let unclaimed = jobs::table.find(&self.id).filter(jobs::attempts.eq(self.attempts - 1));
+        let claim =
+            (jobs::attempts.eq(self.attempts), jobs::is_running.eq(true), jobs::due_at.eq(after(LEASE)));
+        Ok(diesel::update(unclaimed).set(claim).execute(conn)? == 1)
+    }
+
+    fn renew(&self, conn: &mut Conn) -> Result<()> {
+        Ok(diesel::update(jobs::table.find(&self.id))
+            .set(jobs::due_at.eq(after(LEASE)))
+            .execute(conn)
+            .map(drop)?)
+    }
+
+    fn finish(&self, conn: &mut Conn, next: Option<JobKind>) -> Result<()> {
+        diesel::delete(jobs::table.find(&self.id)).execute(conn)?;
+        next.map_or(Ok(()), |kind| enqueue(conn, &self.repo, kind))
+    }
+
+    fn postpone(&self, conn: &mut Conn) -> Result<()> {
+        let later = (
+            jobs::is_running.eq(false),
+            jobs::due_at.eq(after(RETRY_AFTER * self.attempts.unsigned_abs().pow(2))),
+        );
+        Ok(diesel::update(jobs::table.find(&self.id)).set(later).execute(conn).map(drop)?)
     }
 }

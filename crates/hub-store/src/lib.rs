@@ -12,6 +12,7 @@ mod cache;
 mod db;
 mod directory;
 mod error;
+mod index_cache;
 mod jobs;
 mod keys;
 mod lobby;
@@ -31,18 +32,21 @@ pub use crate::authenticate::{Credential, Reuse};
 use crate::cache::Cache;
 use crate::db::Database;
 use crate::error::{Result, StoreError};
-use crate::jobs::Wakeup;
+use crate::index_cache::IndexCache;
+use crate::jobs::Wakeups;
 pub use crate::jobs::Worker;
 use crate::values::Id;
 
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {
+    pub use hub_intel::model as intel;
+
     pub use crate::account::{Account, NewRepo};
     pub use crate::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
     pub use crate::authenticate::{Viewer, Whoami};
     pub use crate::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
     pub use crate::cache::CacheKey;
-    pub use crate::directory::{Directory, Profile, RepoCursor, RepoPage};
+    pub use crate::directory::{Directory, Profile, RepoCursor, RepoFilter, RepoPage};
     pub use crate::error::StoreError;
     pub use crate::keys::{Key, KeyProof};
     pub use crate::lobby::{Lobby, Registration, Verified};
@@ -51,11 +55,11 @@ pub mod gated {
         ThreadLabel, Title,
     };
     pub use crate::repo::{
-        Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Event,
-        EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal, NewReview, NewThread,
-        Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges, Repo, RepoChanges,
-        RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges, ThreadFilter, ThreadKind,
-        ThreadState, Verdict,
+        Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Dismissal,
+        Dismissed, Event, EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal,
+        NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges,
+        Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges,
+        ThreadFilter, ThreadKind, ThreadState, Verdict,
     };
     pub use crate::values::Token;
 }
@@ -95,7 +99,8 @@ struct Shared {
     database: Database,
     repositories: Repositories,
     cache: Cache,
-    jobs: Wakeup,
+    indexes: IndexCache,
+    jobs: Wakeups,
 }
 
 impl Store {
@@ -115,7 +120,8 @@ impl Store {
             database: Database::open(location)?,
             repositories: Repositories::default(),
             cache: Cache::new(),
-            jobs: Wakeup::default(),
+            indexes: IndexCache::new(),
+            jobs: Wakeups::default(),
             repos_dir,
             config,
         })))
@@ -128,6 +134,11 @@ impl Store {
     /// Folders are named by id, so no user's text becomes a path, and a re-created name inherits nothing.
     fn repository(&self, id: &Id) -> Repository {
         self.0.repositories.at(self.folder(id))
+    }
+
+    /// Inside the repo's folder, so that it goes with it.
+    fn shelf(&self, id: &Id) -> hub_intel::Shelf {
+        hub_intel::Shelf::at(self.folder(id).join("hub-index"))
     }
 
     fn folder(&self, id: &Id) -> PathBuf {

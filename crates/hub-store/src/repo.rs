@@ -3,6 +3,7 @@
 mod access;
 mod actors;
 mod assets;
+mod intel;
 mod mists;
 mod proposals;
 mod record;
@@ -26,6 +27,7 @@ use jiff::Timestamp;
 pub use self::access::{Collaborator, Protection};
 pub use self::actors::Actor;
 pub use self::assets::Asset;
+pub use self::intel::{Dismissal, Dismissed};
 pub use self::mists::{Mist, MistChanges, MistVisibility, NewMist};
 pub use self::proposals::{Approval, NewProposal, NewReview, Proposal, Review, Source, Verdict};
 pub use self::releases::{Release, ReleaseChanges};

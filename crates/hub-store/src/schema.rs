@@ -78,6 +78,7 @@ diesel::table! {
         kind -> Text,
         attempts -> Integer,
         due_at -> BigInt,
+        is_running -> Bool,
     }
 }
 
@@ -154,6 +155,13 @@ diesel::table! {
         commit_id -> Text,
         identity_id -> Text,
         pushed_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    dismissed_symbols (repo_id, symbol_hash) {
+        repo_id -> Text,
+        symbol_hash -> Text,
     }
 }
 

@@ -10,8 +10,8 @@ use crate::icons;
 use crate::page::TEMPLATES;
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 8] =
-    ["theme", "layout", "components", "repo", "code", "markdown", "work", "threads"];
+const STYLE_PARTS: [&str; 10] =
+    ["theme", "layout", "components", "repo", "code", "markdown", "work", "threads", "symbols", "intel"];
 
 static STYLESHEET: Lazy<String> =
     Lazy::new(|| STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css());

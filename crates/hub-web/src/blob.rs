@@ -1,12 +1,13 @@
 //! One file: its page, its rendering alone, its blame and its bytes.
 
+use hub_api::outline::{Destination, FileSymbols};
 use hub_api::place::Place;
 use hub_api::view::{self, Content};
 use hub_api::{Readable, blame, blob, raw};
 use hub_http::{QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
 
-use crate::code::Lines;
+use crate::code::{Lines, outline};
 use crate::page::Page;
 use crate::tree::place_page;
 
@@ -38,7 +39,15 @@ fn file(request: &Request, repo: Readable) -> Result<Response> {
     let page = place_page(request, &repo, &place, "blob/file.html")?.with("has_rendering", &has_rendering);
     let page = match &mut blob.text {
         Some(text) if !has_rendering || request.query(SOURCE.name).is_some() => {
-            page.with("rows", &Lines::take(&repo, &place, text)?.all_rows())
+            let content = std::mem::take(&mut text.content);
+            let symbols = FileSymbols::load(&repo, &place, &content)?;
+            let lines = Lines::linked(
+                &repo,
+                &place,
+                &content,
+                symbols.as_ref().map(|symbols| (symbols, Destination::Definition)),
+            )?;
+            page.with("rows", &lines.all_rows()).with("outline", &symbols.as_ref().map(outline))
         }
         _ if has_rendering => with_view(page, &repo, &place)?,
         _ => page,

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use hub_api::Readable;
 use hub_api::blob::Text;
+use hub_api::outline::{Destination, FileSymbols};
 use hub_api::place::Place;
-use hub_code::{Language, highlight_lines};
+use hub_code::{Language, escape_into, highlight_lines, highlight_linked_lines};
 use hub_http::store::CacheKey;
 use hub_http::{Problem, Result};
 
@@ -15,11 +16,23 @@ pub(crate) struct Lines(Vec<String>);
 impl Lines {
     /// Takes the content out of `text`, so that templates are not handed it twice.
     pub(crate) fn take(repo: &Readable, place: &Place, text: &mut Text) -> Result<Arc<Self>> {
-        let content = std::mem::take(&mut text.content);
-        let language = Language::detect(&place.path.to_string(), &content);
-        let key = CacheKey { object: place.node.id, detail: language.map_or("", Language::name).into() };
-        repo.cached(key, || {
-            let mut lines = highlight_lines(&content, language);
+        Self::linked(repo, place, &std::mem::take(&mut text.content), None)
+    }
+
+    pub(crate) fn linked(
+        repo: &Readable,
+        place: &Place,
+        content: &str,
+        names: Option<(&FileSymbols, Destination)>,
+    ) -> Result<Arc<Self>> {
+        let language = Language::detect(&place.path.to_string(), content);
+        let linking = names.map(|(symbols, destination)| {
+            (place.href(repo, "blob"), place.revision.target, symbols.commit(), destination)
+        });
+        let detail = format!("{:?}", (language.map(Language::name), linking)).into();
+        repo.cached(CacheKey { object: place.node.id, detail }, || {
+            let links = names.map(|(symbols, destination)| symbols.links(repo, place, content, destination));
+            let mut lines = highlight_linked_lines(content, language, &links.unwrap_or_default());
             lines.iter_mut().for_each(String::shrink_to_fit);
             let size = lines.iter().map(|line| line.len() + 2 * size_of::<String>()).sum();
             Ok::<_, Problem>((Self(lines), size))
@@ -56,4 +69,24 @@ impl Lines {
         }
         html
     }
+}
+
+/// A link for each definition of a file.
+pub(crate) fn outline(symbols: &FileSymbols) -> String {
+    let mut html = String::new();
+    for entry in symbols.entries() {
+        let (line, depth) = (entry.line.to_string(), entry.depth.min(2).to_string());
+        html.extend([
+            "<a href=\"#L",
+            &line,
+            "\" class=\"depth-",
+            &depth,
+            "\"><i class=\"kind ",
+            entry.kind,
+            "\"></i>",
+        ]);
+        escape_into(&mut html, &entry.name);
+        html.push_str("</a>");
+    }
+    html
 }

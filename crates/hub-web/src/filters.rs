@@ -17,6 +17,10 @@ pub(crate) fn register(tera: &mut Tera) {
     tera.register_filter("day", |time: &str, _: Kwargs, _: &State| day(parse(time)));
     tera.register_filter("bytes", |count: u64, _: Kwargs, _: &State| bytes(count));
     tera.register_filter("grouped", |count: u64, _: Kwargs, _: &State| grouped(count));
+    tera.register_filter("percent", |share: f64, _: Kwargs, _: &State| percent(share));
+    tera.register_filter("around", |step: f64, given: Kwargs, _: &State| -> TeraResult<Vec<f64>> {
+        Ok(around(step / given.must_get::<f64>("of")?).into())
+    });
     tera.register_filter("hue", |name: &str, _: Kwargs, _: &State| {
         name.bytes().fold(0, |hash, byte| (hash * 31 + u32::from(byte)) % 251) % HUES
     });
@@ -70,6 +74,20 @@ fn bytes(count: u64) -> String {
 
 fn grouped(count: u64) -> String {
     if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
+}
+
+fn percent(share: f64) -> String {
+    if share > 0.0 && !(0.1..0.995).contains(&share) && share < 1.0 {
+        format!("{:.1}%", share * 100.0)
+    } else {
+        format!("{:.0}%", share * 100.0)
+    }
+}
+
+/// The point of a circle of radius 100 that is this share of a turn from its top.
+fn around(turn: f64) -> [f64; 2] {
+    let (across, up) = (turn * 360.0).to_radians().sin_cos();
+    [across, -up].map(|unit| (unit * 100.0).round())
 }
 
 /// Escapes a line, and sets what is between backticks as code.

@@ -11,6 +11,7 @@ mod diff;
 mod error;
 mod filters;
 mod icons;
+mod intel;
 mod listing;
 mod login;
 mod mists;
@@ -20,8 +21,10 @@ mod picker;
 mod proposals;
 mod refs;
 mod releases;
+mod search;
 mod sessions;
 mod settings;
+mod symbols;
 mod threads;
 mod tree;
 mod work;
@@ -45,6 +48,7 @@ pub fn routes() -> Vec<Route> {
         blob::routes(),
         commits::routes(),
         compare::routes(),
+        intel::routes(),
         listing::routes(),
         login::routes(),
         mists::routes(),
@@ -52,8 +56,10 @@ pub fn routes() -> Vec<Route> {
         proposals::routes(),
         refs::routes(),
         releases::routes(),
+        search::routes(),
         sessions::routes(),
         settings::routes(),
+        symbols::routes(),
         threads::routes(),
         tree::routes(),
         work::routes(),

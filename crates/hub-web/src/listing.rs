@@ -2,7 +2,7 @@
 
 use hub_api::list::PAGING;
 use hub_api::{repos, users};
-use hub_http::store::Directory;
+use hub_http::store::{Directory, RepoFilter};
 use hub_http::{Request, Response, Result, Route, Surface};
 
 use crate::page::Page;
@@ -15,7 +15,9 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 fn front_page(request: &Request, directory: Directory) -> Result<Response> {
-    Page::new(request, "listing/front.html").with("repos", &repos::list(request, &directory, None)?).render()
+    Page::new(request, "listing/front.html")
+        .with("repos", &repos::list(request, &directory, RepoFilter::All)?)
+        .render()
 }
 
 fn profile(request: &Request, directory: Directory) -> Result<Response> {

@@ -1,8 +1,10 @@
 //! Rendering a template inside the frame that all pages share.
 
+use std::collections::BTreeMap;
+
 use hub_api::repos::Repo;
 use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
-use hub_http::{Href, Problem, Request, Response, Result, StatusCode};
+use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
 use include_dir::{Dir, include_dir};
@@ -32,6 +34,8 @@ pub(crate) enum Tab {
     Issues,
     Proposals,
     Releases,
+    Symbols,
+    Intel,
     Mists,
     Agents,
     Sessions,
@@ -39,12 +43,14 @@ pub(crate) enum Tab {
 }
 
 /// Label, icon, path below the repo, and the kind that decides whether the tab shows.
-const TABS: [(Tab, &str, &str, &str, PageKind); 9] = [
+const TABS: [(Tab, &str, &str, &str, PageKind); 11] = [
     (Tab::Code, "Code", "code", "", PageKind::Repo),
     (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
     (Tab::Issues, "Issues", "issue", "issues", PageKind::Issues),
     (Tab::Proposals, "Proposals", "proposal", "proposals", PageKind::Proposals),
     (Tab::Releases, "Releases", "tag", "releases", PageKind::Releases),
+    (Tab::Symbols, "Symbols", "symbol", "symbols", PageKind::Symbols),
+    (Tab::Intel, "Intel", "chart", "intel", PageKind::Intel),
     (Tab::Mists, "Mists", "mist", "mists", PageKind::Mists),
     (Tab::Agents, "Agents", "agent", "agents", PageKind::Agents),
     (Tab::Sessions, "Sessions", "history", "sessions", PageKind::Sessions),
@@ -106,6 +112,18 @@ impl Page {
     pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {
         self.context.insert(name, value);
         self
+    }
+
+    /// Gives the template each `filter`, and as `kept` a query with all but `switch`, which its links choose.
+    pub(crate) fn filtered(self, request: &Request, params: &[QueryParam], switch: &str) -> Self {
+        let filters: BTreeMap<_, _> = params
+            .iter()
+            .map(|param| (param.name, request.query_text(param.name).unwrap_or_default()))
+            .collect();
+        let others = filters.iter().filter(|(name, _)| **name != switch);
+        let kept = others.fold(Href::default(), |href, (name, value)| href.query(name, value));
+        self.with("filter", &filters)
+            .with("kept", &kept.as_str().strip_prefix('?').map_or(String::new(), |query| format!("{query}&")))
     }
 
     /// Shows why the request was refused, and answers with that status.

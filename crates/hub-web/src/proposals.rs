@@ -4,7 +4,7 @@ use hub_api::list::PAGING;
 use hub_api::place::slug;
 use hub_api::proposals::{self, CreateReview, Merge, MergeMethod};
 use hub_api::threads::{self, Family, Proposals};
-use hub_api::{Joined, Readable, Writable, compare, readable, refs, timeline};
+use hub_api::{Joined, Readable, Writable, compare, impact, readable, refs, timeline};
 use hub_http::git::{BString, RefKind};
 use hub_http::store::{NewProposal, ThreadKind, Verdict};
 use hub_http::{
@@ -44,6 +44,9 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(PAGING)
             .query(&[AT])
             .repo(PageKind::Proposals, changes),
+        get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
+            .query(PAGING)
+            .repo(PageKind::Proposals, symbols),
         post("R/proposals/{proposal}/reviews", "Approve, or request changes")
             .input(Input::Form(&[("verdict", "approve")]))
             .repo(PageKind::Comment, review),
@@ -153,6 +156,13 @@ fn changes(request: &Request, repo: Readable) -> Result<Response> {
         .with("rows", &take_rows_with_notes(&mut changes.diff, notes))
         .with("diff", &changes.diff)
         .with("cursor", &cursor)
+        .render()
+}
+
+fn symbols(request: &Request, repo: Readable) -> Result<Response> {
+    let thread = Proposals::find(request, &repo)?;
+    thread_page(request, &repo, &thread, "threads/symbols.html")?
+        .with("impact", &impact::load(request, &repo, &thread)?)
         .render()
 }
 

@@ -118,16 +118,11 @@ fn tab(kind: ThreadKind) -> Tab {
 }
 
 fn list<F: Family>(request: &Request, repo: Readable) -> Result<Response> {
-    let filters =
-        FILTERS.iter().map(|filter| (filter.name, request.query_text(filter.name).unwrap_or_default()));
-    let others = filters.clone().filter(|(name, _)| *name != "state");
-    let kept = others.fold(Href::default(), |href, (name, value)| href.query(name, value));
     Page::of_repo(request, &repo, tab(F::KIND), "threads/list.html")?
         .with("kind", &F::KIND)
         .with("threads", &threads::list::<F>(request, &repo)?)
         .with("labels", &repo.labels()?)
-        .with("filter", &filters.collect::<std::collections::BTreeMap<_, _>>())
-        .with("kept", &kept.as_str().strip_prefix('?').map_or(String::new(), |query| format!("{query}&")))
+        .filtered(request, FILTERS, "state")
         .render()
 }
 

@@ -3,8 +3,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::{
-    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, serve,
-    session, thread,
+    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, search,
+    serve, session, thread,
 };
 
 /// A git forge whose private repos cannot leak.
@@ -34,6 +34,8 @@ enum Cli {
     Mist(in_repo::Args<mist::Command>),
     /// Record periods of work in a repo of yours
     Session(in_repo::Args<session::Command>),
+    /// Find repos, issues, symbols and code
+    Search(search::Args),
     /// Give coding agents and CI jobs limited keys of their own
     Agent(agent::Args),
     /// Send any signed request, and print the answer
@@ -57,6 +59,7 @@ pub fn run() -> Result<()> {
         Cli::Release(args) => args.run(release::run),
         Cli::Mist(args) => args.run(mist::run),
         Cli::Session(args) => args.run(session::run),
+        Cli::Search(args) => search::run(&args),
         Cli::Agent(args) => agent::run(args),
         Cli::Api(args) => api::send(&args),
         Cli::Sign(args) => api::sign(&args),

@@ -20,6 +20,7 @@ mod proposal;
 mod quickstart;
 mod release;
 mod repo;
+mod search;
 mod serve;
 pub mod server;
 mod session;

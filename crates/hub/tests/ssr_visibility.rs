@@ -17,7 +17,7 @@ fn world() -> World {
     let tree = WorkTree::init("main");
     tree.write("README.md", "# One\n").commit("First");
     tree.git(&["tag", "v1"]);
-    tree.write("README.md", "# Two\n").commit("Second");
+    tree.write("a.py", "def f(): pass\n").write("README.md", "# Two\n").commit("Second");
     tree.git(&["switch", "--create", "topic"]);
     tree.commit("Third");
     for visibility in ["public", "private"] {
@@ -31,6 +31,7 @@ fn world() -> World {
         post("mists", json!({"filename": "a", "content": "a", "visibility": "public"}));
         post("sessions", json!({"intent": "Work"}));
     }
+    hub.wait_for_jobs();
     World { hub, owner, stranger }
 }
 
@@ -57,6 +58,8 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let values = [
         ("{mist}", mist.as_str()),
         ("{session}", &session),
+        ("{symbol*}", "a.py::f"),
+        ("{topic}", "dead"),
         ("{issue}", "1"),
         ("{proposal}", "2"),
         ("{tag}", "v1"),
@@ -145,7 +148,7 @@ fn case_a_final_slash_and_dot_git_change_nothing() {
 #[test]
 fn listings_hold_only_what_the_viewer_may_see() {
     let World { hub, owner, stranger } = world();
-    for path in ["/", "/alice", "/api/repos", "/api/users/alice"] {
+    for path in ["/", "/alice", "/search?q=alice", "/api/search?q=two", "/api/repos", "/api/users/alice"] {
         owner.get(path).expect_saying(200, "/alice/private");
         for outsider in [&hub.anonymous(), &stranger] {
             assert!(

@@ -136,8 +136,14 @@ impl<'a> Values<'a> {
             let proposal = Call { body: self.content.push_of(&self.content.proposed, &name), ..call.clone() };
             return Ok(vec![Call { also_needs: Some(PageKind::Push), ..call }, proposal]);
         }
+        let value = |name| match name {
+            // A search of everything looks for all that the private repo holds.
+            "q" if !is_repo_scoped(route) => Ok(self.world.secret_content.marker("")),
+            "limit" if route.query_params().iter().any(|param| param.name == "q") => Ok("100".into()),
+            _ => self.get(name),
+        };
         let pairs =
-            route.query_params().iter().map(|param| Ok(format!("{}={}", param.name, self.get(param.name)?)));
+            route.query_params().iter().map(|param| Ok(format!("{}={}", param.name, value(param.name)?)));
         let query = pairs.collect::<Result<Vec<_>, _>>()?.join("&");
         let queried =
             (!query.is_empty()).then(|| Call { path: format!("{}?{query}", call.path), ..call.clone() });
@@ -209,7 +215,7 @@ impl<'a> Values<'a> {
             "path" => content.file(),
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
-            "cursor" => String::new(),
+            "cursor" | "type" => String::new(),
             "asset" => "hub.css".into(),
             "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
             "own_agent" => belongings

@@ -15,8 +15,8 @@ pub(super) enum Audience {
 const FIELDS: [(Audience, &str); 3] = [
     (
         Audience::Readers,
-        "agent asset author body branch bytes coauthor comment description email feature file folder issue \
-         mist model notes proposal release remark review snippet sticker subject tagname tagnote text topic",
+        "agent asset author body branch bytes coauthor comment description email feature file folder issue literal \
+         mist model module notes proposal release remark review snippet sticker subject symbol tagname tagnote text topic",
     ),
     (Audience::Writers, "draftbytes draftfile draftnotes drafttag drafttitle"),
     (Audience::Owner, "diary friend hushname hushtext intent pattern"),
@@ -51,6 +51,8 @@ impl Content {
         let author =
             format!("--author={} <{}@example.com>", content.marker("author"), content.marker("email"));
         let commit = |text: String| {
+            let code = format!("def _{prefix}symbol():\n    return '{prefix}literal', {}\n", text.len());
+            content.tree.write(content.source_file(), code);
             content.tree.write(content.file(), &text).write("README.md", &text).git(&["add", "--all"]);
             let (subject, body) = (
                 content.marker("subject"),
@@ -93,6 +95,11 @@ impl Content {
 
     pub(super) fn file(&self) -> String {
         format!("{}/{}.md", self.marker("folder"), self.marker("file"))
+    }
+
+    /// It defines one function, which nothing calls and every commit changes.
+    pub(super) fn source_file(&self) -> String {
+        format!("{}/{}.py", self.marker("folder"), self.marker("module"))
     }
 
     /// Each field's marker, and the commits' ids.

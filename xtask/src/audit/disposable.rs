@@ -73,6 +73,11 @@ impl<'a> Disposable<'a> {
                 );
                 "old.bin".into()
             }
+            // The copy has the symbol once it is indexed.
+            "symbol" => {
+                world.hub.wait_for_jobs();
+                return None;
+            }
             "mist" => author.create(&at("mists"), &json!({"filename": fresh(), "content": "text"}), "id"),
             "session" => author.create(&at("sessions"), &json!({"intent": fresh()}), "id"),
             _ => return None,

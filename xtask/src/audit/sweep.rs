@@ -287,6 +287,10 @@ impl<'a> Sweep<'a> {
         let is_secret_read = is_repo_scoped(route)
             && !route.changes_state()
             && std::rc::Rc::ptr_eq(&target.content, &world.secret_content);
+        let is_secret_search = !is_repo_scoped(route)
+            && call.path.contains("?q=")
+            && std::rc::Rc::ptr_eq(&world.secret.content, &world.secret_content)
+            && world.secret.allows(actor, route.surface(), PageKind::Repo);
         let is_storable = answer.header("cache-control") != "private, no-store";
         let is_personal = !shown.is_empty() && world.secret.visibility != Some(Visibility::Public);
 
@@ -304,7 +308,7 @@ impl<'a> Sweep<'a> {
             Expected::Success if !is_success => {
                 Some(format!("should succeed, and gets {}: {:.200?}", answer.status, answer.text()))
             }
-            Expected::Success if is_secret_read && shown.is_empty() => {
+            Expected::Success if (is_secret_read || is_secret_search) && shown.is_empty() => {
                 Some("succeeds, and sees no marker, so the refusals prove nothing".into())
             }
             _ if is_personal && is_storable => Some("gets private data that a cache may store".into()),

@@ -153,6 +153,7 @@ impl World {
         self.hub.user(&target.content.friend());
         self.create(target);
         furnish::readable(&self.owner, target);
+        self.hub.wait_for_jobs();
     }
 
     fn create(&self, target: &Target) {

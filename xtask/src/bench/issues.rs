@@ -5,8 +5,9 @@ use hub_http::Href;
 use hub_testkit::Caller;
 use serde_json::json;
 
+use super::timed;
 use super::timings::{self, Family};
-use super::{OWNER, ReleaseHub, timed};
+use crate::release_hub::{OWNER, ReleaseHub};
 
 const VOCABULARY: u64 = 5000;
 const WORDS_PER_BODY: usize = 60;

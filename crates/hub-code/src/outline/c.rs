@@ -1,4 +1,4 @@
-//! C and C++. A prototype is a reference, and no definition.
+//! C and C++. A prototype is neither a definition nor a use.
 
 use tree_sitter::Node;
 

@@ -178,6 +178,11 @@ impl<'s> Walk<'s> {
                     self.pending = Pending { texts: Vec::new(), depth, first_line, first_reference };
                 }
                 self.pending.texts.push(self.text(node));
+                // What these name is no symbol, though one may share its name.
+                if ["#[derive(", "#[cfg(", "#[allow("].iter().any(|start| self.text(node).starts_with(start))
+                {
+                    return Some(Next::Sibling);
+                }
             }
             Item::Definition(header) => self.define(node, &header, &pending, depth),
             Item::Scope(name, role) => {

@@ -1,5 +1,5 @@
 use foldhash::HashMap;
-use hub_code::outline::{Import, Origin, Timing};
+use hub_code::outline::{Family, Import, Origin, Timing};
 use hub_git::model::ByteSlice;
 use serde::{Deserialize, Serialize};
 
@@ -36,7 +36,7 @@ pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &Entry)]) -> Vec<Broken> 
         Some(Broken {
             file: *file,
             line: import.line,
-            import: spelled(import),
+            import: spelled(import, leads.sources[*file].family()),
             cause,
             successor: successor.flatten(),
         })
@@ -81,8 +81,8 @@ fn losses<'a>(entries: &[(Oid, &'a Entry)]) -> (Losses<'a>, Losses<'a>) {
     (names, paths)
 }
 
-fn spelled(import: &Import) -> String {
-    let names = import.path.join(".");
+fn spelled(import: &Import, family: Option<Family>) -> String {
+    let names = import.path.join(if family == Some(Family::Rust) { "::" } else { "." });
     match &import.origin {
         Origin::Quoted(text) if names.is_empty() => text.clone(),
         Origin::Quoted(text) => format!("{names} from {text}"),

@@ -63,7 +63,7 @@ impl<'a> Pass<'_, 'a> {
         let is_field =
             reference.usage != Usage::Call && matches!(family, Family::Rust | Family::Java | Family::C);
         let member = match reference.access {
-            Access::Bare if reference.usage == Usage::Macro => return self.rust_macro(name),
+            Access::Bare if reference.usage == Usage::Macro => return self.rust_macro(name, owner),
             Access::Bare => return self.bare(name, owner, want, reference.usage),
             Access::Chained => return self.chained(name, want),
             Access::OnOwnType => of_own_type(),
@@ -138,7 +138,7 @@ impl<'a> Pass<'_, 'a> {
         }
     }
 
-    fn rust_macro(&self, name: &str) -> Place<'a> {
+    fn rust_macro(&self, name: &str, owner: &str) -> Place<'a> {
         let Self { resolver, file, .. } = *self;
         let is_visible = |id: &&SymbolId| {
             let symbol = &resolver.graph.symbols[**id];
@@ -146,8 +146,11 @@ impl<'a> Pass<'_, 'a> {
                 && (symbol.exposure == Exposure::Public
                     || resolver.layout.crate_root(symbol.file) == resolver.layout.crate_root(file))
         };
-        resolver
-            .nearest(file, resolver.namesakes(Family::Rust, name).iter().filter(is_visible))
+        let own = enclosing(owner).find_map(|scope| resolver.graph.symbol(file, &format!("{scope}.{name}")));
+        own.filter(|id| is_visible(&id))
+            .or_else(|| {
+                resolver.nearest(file, resolver.namesakes(Family::Rust, name).iter().filter(is_visible))
+            })
             .map_or(Place::Outside, Place::Symbol)
     }
 }

@@ -66,6 +66,7 @@ impl Editor {
                 );
                 diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
             }
+            jobs::enqueue(conn, &self.repo, JobKind::Index)?;
             jobs::enqueue(conn, &self.repo, JobKind::Upkeep)
         })
     }

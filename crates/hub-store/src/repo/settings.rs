@@ -44,8 +44,11 @@ impl RepoHandle<OwnerOnly> {
             if updated.or_duplicate(|| name_taken(changes.name.as_ref().unwrap_or(&self.repo.name)))? == 0 {
                 return Err(Denial::NotFound.into());
             }
-            Ok(branch.map_or(Ok(()), |branch| self.repository().set_default_branch(&branch))?)
+            let Some(branch) = branch else { return Ok(()) };
+            jobs::enqueue(conn, &self.id, JobKind::Index)?;
+            Ok(self.repository().set_default_branch(&branch)?)
         })?;
+        self.store.0.jobs.wake();
 
         let repo = &mut self.repo;
         repo.name = changes.name.unwrap_or_else(|| repo.name.clone());

@@ -90,3 +90,26 @@ fn from_an_issue_to_a_proposal_its_review_its_merge_and_a_release() {
     assert_eq!(fixture.page("/releases/v1/assets/notes.bin").body, crate::noise(3 << 20));
     assert_eq!(fixture.page("/raw/v1/README.md").text(), "# Notes\nHello\n");
 }
+
+#[test]
+fn from_a_search_to_a_definition_and_a_dismissed_finding() {
+    let Some(browser) = Browser::start() else { return };
+    let fixture = Fixture::new();
+    fixture.index(&[
+        ("app.py", "from util import greet\ngreet()\n"),
+        ("util.py", "def _unused(): pass\ndef greet(): 'Hello'\n"),
+    ]);
+    let url = fixture.hub.url();
+    browser
+        .open(&format!("{url}/login?token={}", fixture.alice.login_token()))
+        .click_on("main button")
+        .sees("Private");
+    browser.fill("q", "import greet\n").sees("All in this repo").click("app.py").sees("Blame");
+    browser.click_on("#L2 td a").sees("Outline").click_on("#L2 td a").sees("Callers").sees("app.py:2");
+    browser
+        .click("Intel")
+        .click("Dead code")
+        .sees("_unused")
+        .click_on("button[value=dismiss]")
+        .sees("Dismissed 1");
+}

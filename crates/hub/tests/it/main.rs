@@ -9,6 +9,8 @@ mod browser;
 mod cli;
 mod files;
 mod history;
+mod index;
+mod intel;
 mod issues;
 mod login;
 mod merge;
@@ -18,7 +20,9 @@ mod proposals;
 mod push;
 mod releases;
 mod repos;
+mod search;
 mod sessions;
+mod symbols;
 mod transport;
 
 use hub_store::gated::Registration;
@@ -66,6 +70,19 @@ impl Fixture {
         id
     }
 
+    /// Writes the files, commits, pushes, and waits for the index. An empty text deletes its file.
+    fn index(&self, files: &[(&str, &str)]) -> String {
+        for (path, text) in files {
+            self.tree.write(path, text);
+            if text.is_empty() {
+                std::fs::remove_file(self.tree.path().join(path)).unwrap();
+            }
+        }
+        let id = self.save("Change");
+        self.hub.wait_for_jobs();
+        id
+    }
+
     fn page(&self, path: &str) -> hub_testkit::Answer {
         self.alice.get(&format!("{REPO}{path}"))
     }
@@ -101,6 +118,17 @@ fn open_hub() -> TestHub {
 /// One string field of each item of a list.
 fn column(items: &Value, field: &str) -> Vec<String> {
     items.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
+}
+
+/// Each item of a list as the values at these JSON pointers, joined by spaces.
+fn lines(items: &Value, pointers: &[&str]) -> Vec<String> {
+    let word = |value: Option<&Value>| match value {
+        Some(Value::String(text)) => text.clone(),
+        None | Some(Value::Null) => "-".into(),
+        Some(other) => other.to_string(),
+    };
+    let line = |item: &Value| pointers.iter().map(|at| word(item.pointer(at))).collect::<Vec<_>>().join(" ");
+    items.as_array().unwrap().iter().map(line).collect()
 }
 
 /// Bytes that do not compress, the same on every run.

@@ -1,0 +1,77 @@
+use hub_testkit::{Caller, WorkTree};
+use serde_json::{Value, json};
+
+use crate::{API, Fixture, lines};
+
+fn stock(owner: &Caller, name: &str, visibility: &str) {
+    let (repo, tree) = (owner.create_repo(name, visibility), WorkTree::init("main"));
+    tree.write("a.py", "def find_needle(): pass\n").write("b.txt", "A needle\n").commit("First");
+    tree.push(&owner.git_url(&repo));
+    owner.post(&format!("/api/repos{repo}/issues"), &json!({"title": "Needle lost"})).expect(201);
+}
+
+/// Every page of a search, as it was sent.
+fn pages(caller: &Caller, query: &str) -> Vec<Value> {
+    let page = |cursor: &str| caller.get_json(&format!("/api/search?{query}&cursor={cursor}"));
+    std::iter::successors(Some(page("")), |last| last["next_cursor"].as_str().map(page)).collect()
+}
+
+fn all(caller: &Caller, query: &str) -> Vec<String> {
+    pages(caller, query)
+        .iter()
+        .flat_map(|page| lines(&page["items"], &["/type", "/repo", "/title"]))
+        .collect()
+}
+
+#[test]
+fn it_finds_each_type_and_pages_without_gaps() {
+    let fixture = Fixture::new();
+    fixture.alice.json("PATCH", API, &json!({"description": "100% Needles"})).expect(200);
+    stock(&fixture.alice, "one", "private");
+    stock(&fixture.alice, "needle", "public");
+    fixture.hub.wait_for_jobs();
+    let contents = |repo| {
+        [("issue", "Needle lost"), ("symbol", "find_needle"), ("code", "a.py"), ("code", "b.txt")]
+            .map(|(kind, title)| format!("{kind} alice/{repo} {title}"))
+    };
+    let names = ["repo alice/needle alice/needle", "repo alice/notes alice/notes"].map(String::from);
+    let expected = [&names[..], &contents("needle"), &contents("one")].concat();
+    for limit in [1, 2, 3, 50] {
+        assert_eq!(all(&fixture.alice, &format!("q=NEEDLE&limit={limit}")), expected);
+    }
+    assert_eq!(all(&fixture.alice, "q=%25&type=repos"), names[1..]);
+    assert_eq!(all(&fixture.alice, "q=%22%00'%3Cb%3E_"), [""; 0]);
+    assert_eq!(
+        lines(
+            &fixture.alice.get_json("/api/repos/alice/one/search?q=needle()&type=code")["items"],
+            &["/path", "/lines/0/start"]
+        ),
+        ["a.py 9"]
+    );
+    fixture.alice.get("/search?q=needle").expect_saying(200, "def find_<mark>needle</mark>()");
+    fixture.alice.get("/search?q=x&type=people").expect_saying(400, "must be");
+    fixture.alice.get(&format!("/search?q={}", "x".repeat(201))).expect_saying(400, "200 characters");
+}
+
+#[test]
+fn hidden_repos_change_no_hit_order_or_cursor() {
+    let fixture = Fixture::new();
+    let (alice, outsiders) = (&fixture.alice, [fixture.hub.anonymous(), fixture.hub.user("bob")]);
+    let seen = || {
+        fixture.hub.wait_for_jobs();
+        outsiders
+            .each_ref()
+            .map(|outsider| [1, 4, 50].map(|limit| pages(outsider, &format!("q=needle&limit={limit}"))))
+    };
+    stock(alice, "open", "public");
+    let before = seen();
+    assert_eq!(all(&outsiders[0], "q=needle").len(), 4);
+
+    stock(alice, "needle-hidden", "private");
+    stock(alice, "needle-for-now", "public");
+    assert_ne!(seen(), before);
+    alice.json("PATCH", "/api/repos/alice/needle-for-now", &json!({"visibility": "private"})).expect(200);
+    assert_eq!(all(&outsiders[0], "q=needle").len(), 4);
+    assert_eq!(seen(), before);
+    assert_eq!(all(alice, "q=needle").len(), 14);
+}
