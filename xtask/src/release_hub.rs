@@ -13,7 +13,7 @@ pub(crate) const OWNER: &str = "bench";
 pub(crate) struct ReleaseHub {
     process: Child,
     url: String,
-    data_dir: tempfile::TempDir,
+    _data_dir: tempfile::TempDir,
 }
 
 impl ReleaseHub {
@@ -43,7 +43,7 @@ impl ReleaseHub {
             .and_then(|line| line.split(' ').nth(1))
             .context("the hub did not start")?
             .to_owned();
-        Ok(Self { process, url, data_dir })
+        Ok(Self { process, url, _data_dir: data_dir })
     }
 
     pub(crate) fn owner(&self) -> Caller {
