@@ -77,7 +77,9 @@ fn grouped(count: u64) -> String {
 }
 
 fn percent(share: f64) -> String {
-    if share > 0.0 && !(0.1..0.995).contains(&share) && share < 1.0 {
+    if share > 0.0 && share < 0.001 {
+        "<0.1%".into()
+    } else if share > 0.0 && !(0.1..0.995).contains(&share) && share < 1.0 {
         format!("{:.1}%", share * 100.0)
     } else {
         format!("{:.0}%", share * 100.0)

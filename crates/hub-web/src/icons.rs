@@ -4,11 +4,12 @@ const ICONS: &[(&str, &str)] = &[
     ("agent", "M2.5 5.5h11v8h-11zM8 5.5V3M8 2.2v.01M5.8 8.6v1.2M10.2 8.6v1.2"),
     ("alert", "M8 2l6.5 11.5h-13zM8 6.5v3M8 11.6v.01"),
     ("arrow", "M13 8H3M7 4L3 8l4 4"),
+    ("bars", "M2 2v12h12M5.5 11V8M8.7 11V4.5M12 11V6.5"),
+    ("braces", "M5.5 2C3 2 5 8 2 8c3 0 1 6 3.5 6M10.5 2C13 2 11 8 14 8c-3 0-1 6-3.5 6M8 8v.01"),
     (
         "branch",
         "M4.5 5v6M11.5 6.5c0 3-7 1.5-7 4.5M3 3.5a1.5 1.5 0 103 0 1.5 1.5 0 10-3 0M3 12.5a1.5 1.5 0 103 0 1.5 1.5 0 10-3 0M10 5a1.5 1.5 0 103 0 1.5 1.5 0 10-3 0",
     ),
-    ("chart", "M2 2v12h12M5.5 11V8M8.7 11V4.5M12 11V6.5"),
     ("check", "M3 8.5l3.5 3.5L13 4.5"),
     ("chevron", "M4.5 6.5L8 10l3.5-3.5"),
     ("closed", "M1.5 8a6.5 6.5 0 1013 0 6.5 6.5 0 10-13 0M5.2 8.2l2 2 3.6-4"),
@@ -57,7 +58,6 @@ const ICONS: &[(&str, &str)] = &[
         "M2 4.5h6M12 4.5h2M2 11.5h2M8 11.5h6M8 4.5a2 2 0 104 0 2 2 0 10-4 0M4 11.5a2 2 0 104 0 2 2 0 10-4 0",
     ),
     ("submodule", "M1.5 3h4.5l1.5 2h7v8h-13zM5.5 9h5M8.8 7.2L10.6 9l-1.8 1.8"),
-    ("symbol", "M5.5 2C3 2 5 8 2 8c3 0 1 6 3.5 6M10.5 2C13 2 11 8 14 8c-3 0-1 6-3.5 6M8 8v.01"),
     ("symlink", "M3.5 1.5H9L12.5 5v9.5h-9zM6 12V9h4M8.5 7.3L10.2 9l-1.7 1.7"),
     ("tag", "M2 2h5.5l7 7L9 14.5l-7-7zM5.2 5.2v.01"),
 ];
@@ -72,4 +72,18 @@ pub(crate) fn css() -> String {
         )
     };
     ICONS.iter().map(rule).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::page::TEMPLATES;
+
+    #[test]
+    fn no_layout_rule_has_an_icons_name() {
+        let sheets = TEMPLATES.get_dir("assets").unwrap().files().filter_map(|file| file.contents_utf8());
+        for line in sheets.flat_map(str::lines).filter(|line| !line.contains("{ --")) {
+            let clash = super::ICONS.iter().find(|(name, _)| line.trim().starts_with(&format!(".{name} {{")));
+            assert_eq!(clash, None, "{line}");
+        }
+    }
 }

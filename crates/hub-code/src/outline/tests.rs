@@ -132,6 +132,13 @@ fn annotations_are_counted_without_the_receiver() {
 }
 
 #[test]
+fn a_macro_with_its_own_syntax_may_define_anything() {
+    let is_open = |source| Outline::parse(Syntax::Rust, source).unwrap().is_open;
+    assert!(is_open("mock! { pub File { pub fn open(); } }"));
+    assert!(!is_open("cfg_io! { pub fn open() {} }"));
+}
+
+#[test]
 fn deep_nesting_needs_no_stack() {
     for (syntax, open, close) in [
         (Syntax::Rust, "m! { mod a { ", "} }"),

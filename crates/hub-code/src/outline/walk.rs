@@ -233,6 +233,8 @@ impl<'s> Walk<'s> {
             trees.push(self.parse(&[inside])?);
         }
         if trees.iter().any(|tree| tree.root_node().has_error()) {
+            // It has a syntax of its own, and may define any name.
+            self.outline.is_open |= self.frame.within == Within::Top;
             return Some(Next::Children);
         }
         if let Some(name) = call.child_by_field_name("macro") {
