@@ -1,72 +1,84 @@
-//! `cargo xtask bench`: times a release build's pages on a real repo, on loopback.
+//! `cargo xtask bench`: times a release build on loopback, beside cgit and `git http-backend`.
 
+mod cgit;
+mod crawl;
+mod gate;
 mod index;
-pub mod issues;
-mod timings;
+mod issues;
+mod measure;
+mod pages;
+pub mod scale;
+mod transport;
+mod visits;
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
-use hub_http::Href;
+use clap::ValueEnum;
 use hub_testkit::WorkTree;
-use serde_json::Value;
+use serde_json::json;
 
-use crate::release_hub::{OWNER, ReleaseHub, is_whole};
+use self::cgit::Cgit;
+use self::pages::Pages;
+use crate::release_hub::ReleaseHub;
 
-pub fn run(repo: &Path) -> Result<()> {
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Part {
+    /// Indexing, and the pages that read the index
+    Index,
+    /// Pages beside cgit, every address new
+    First,
+    /// Pages beside cgit's cache and a static file
+    Repeat,
+    /// Private against public, and hidden against missing
+    Gate,
+    /// A signed-in person among crawlers
+    Crawl,
+    /// Clone and push beside git http-backend
+    Transport,
+}
+
+/// No parts means all of them.
+pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
+    let has = |part| parts.is_empty() || parts.contains(&part);
     let source = WorkTree::clone_from(&repo.canonicalize()?.to_string_lossy(), &["--bare"]);
-    let (hub, branch) = (ReleaseHub::start()?, source.git(&["symbolic-ref", "--short", "HEAD"]));
+    let hub = ReleaseHub::start()?;
     // The hub warms up in the background.
-    std::thread::sleep(Duration::from_secs(1));
-    println!("idle: {}", hub.memory("VmRSS")?);
-    let (owner, started) = (hub.owner(), Instant::now());
+    std::thread::sleep(Duration::from_secs(2));
+    println!("Idle, the hub holds {}.", hub.memory("VmRSS")?);
+
     let home = hub.import(&source, "repo");
-    println!("push: {:.2?}", started.elapsed());
-
-    let pushed = Instant::now();
-    hub.wait_for_index(&home, |index| index.get("indexed_commit").is_some_and(Value::is_string))?;
-    println!("symbols, after the push: {:.2?}", pushed.elapsed());
-    hub.wait_for_index(&home, is_whole)?;
-    println!("history, after the push: {:.2?}, with at most {}", pushed.elapsed(), hub.memory("VmHWM")?);
-    println!("clone: {:.2?}\n", timed(|| drop(WorkTree::clone_from(&owner.git_url(&home), &["--bare"]))));
-
-    let root = Href::root().join(OWNER).join("repo");
-    timings::print(
-        &owner,
-        families(&source, &root, &branch).into_iter().chain(index::families(&owner, &root)).collect(),
-    )?;
-    println!("\nafter the run: {}, at its peak: {}", hub.memory("VmRSS")?, hub.memory("VmHWM")?);
-    println!("a push of one file is indexed after {:.2?}", index::small_pushes(&hub, &source, &home)?);
+    if has(Part::Index) {
+        index::first_index(&hub, &home)?;
+    }
+    hub.owner().json("PATCH", &format!("/api/repos{home}"), &json!({"visibility": "public"})).expect(200);
+    hub.wait_for_jobs()?;
+    let (cgit, pages) = (Cgit::start(&hub.folder_of_only_repo()?)?, Pages::of(&source, &home));
+    if has(Part::First) {
+        visits::first(&hub, &cgit, &pages)?;
+    }
+    if has(Part::Repeat) {
+        visits::repeat(&hub, &cgit, &pages)?;
+    }
+    if has(Part::Index) {
+        index::pages(&hub, &home)?;
+        index::small_pushes(&hub, &source, &home)?;
+    }
+    if has(Part::Gate) {
+        gate::run(&hub)?;
+    }
+    if has(Part::Crawl) {
+        crawl::run(&hub, &source, &home, &pages)?;
+    }
+    if has(Part::Transport) {
+        transport::run(&hub, &cgit, &source, &home)?;
+    }
+    println!(
+        "\nAfter the run, the hub holds {}, of which {} are not mapped files. Its peak was {}.",
+        hub.memory("VmRSS")?,
+        hub.memory("RssAnon")?,
+        hub.memory("VmHWM")?
+    );
     Ok(())
-}
-
-fn families(source: &WorkTree, home: &Href, branch: &str) -> Vec<timings::Family> {
-    let list = |args: &[&str]| -> Vec<String> {
-        source.git(args).split(['\0', '\n']).filter(|item| !item.is_empty()).map(Into::into).collect()
-    };
-    let files = list(&["ls-tree", "-r", "-z", "--name-only", branch]);
-    let folders = list(&["ls-tree", "-r", "-d", "-z", "--name-only", branch]);
-    let commits = list(&["rev-list", "--first-parent", branch]);
-    let each = |items: &[String], href: &dyn Fn(&String) -> Href| items.iter().map(href).collect();
-    let at = |family: &str, path: &String| home.join(family).join(branch).join(path);
-    let ranges: Vec<String> =
-        commits.iter().zip(commits.iter().skip(20)).map(|(head, base)| format!("{base}...{head}")).collect();
-    vec![
-        ("home", vec![home.clone()]),
-        ("branches, tags, settings", ["branches", "tags", "settings"].map(|page| home.join(page)).to_vec()),
-        ("tree", each(&folders, &|path| at("tree", path))),
-        ("blob", each(&files, &|path| at("blob", path))),
-        ("commit list", each(&commits, &|id| home.join("commits").query("ref", id))),
-        ("file history", each(&files, &|path| home.join("commits").query("path", path))),
-        ("commit with diff", each(&commits, &|id| home.join("commits").join(id))),
-        ("compare, 20 commits", each(&ranges, &|range| home.join("compare").join(range))),
-        ("blame", each(&files, &|path| at("blame", path))),
-    ]
-}
-
-fn timed(work: impl FnOnce()) -> Duration {
-    let started = Instant::now();
-    work();
-    started.elapsed()
 }

@@ -15,15 +15,17 @@ enum Task {
         #[arg(long)]
         json: bool,
     },
-    /// Time a release build's pages, on a real repo or on many issues
-    #[group(required = true, multiple = true)]
+    /// Time a release build: on a real repo beside cgit, or as it grows
     Bench {
         /// A git repo, which is only read
-        #[arg(long, value_name = "PATH")]
+        #[arg(long, value_name = "PATH", required_unless_present = "scale")]
         repo: Option<PathBuf>,
-        /// Open this many issues, and time their list
+        /// Run only these parts on the repo
+        #[arg(long, value_name = "PART", value_delimiter = ',', requires = "repo")]
+        only: Vec<xtask::bench::Part>,
+        /// Time pages with this many repos, branches and issues, and with ten times as many
         #[arg(long, value_name = "COUNT")]
-        issues: Option<usize>,
+        scale: Option<usize>,
     },
     /// Hold a real repo's index against Universal Ctags, cloc and git log
     CrossCheck {
@@ -41,9 +43,9 @@ fn main() -> Result<ExitCode> {
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }
         Task::CrossCheck { repo } => xtask::cross_check::run(&repo).map(|()| ExitCode::SUCCESS),
-        Task::Bench { repo, issues } => {
-            repo.map_or(Ok(()), |repo| xtask::bench::run(&repo))?;
-            issues.map_or(Ok(()), xtask::bench::issues::run).map(|()| ExitCode::SUCCESS)
+        Task::Bench { repo, only, scale } => {
+            repo.map_or(Ok(()), |repo| xtask::bench::run(&repo, &only))?;
+            scale.map_or(Ok(()), xtask::bench::scale::run).map(|()| ExitCode::SUCCESS)
         }
     }
 }

@@ -1,10 +1,12 @@
 //! A release build of the hub, in a process and a data folder of its own.
 
 use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use hub_store::{Store, StoreConfig};
 use hub_testkit::{Caller, WorkTree, key_named};
 use serde_json::{Value, json};
 
@@ -13,7 +15,8 @@ pub(crate) const OWNER: &str = "bench";
 pub(crate) struct ReleaseHub {
     process: Child,
     url: String,
-    _data_dir: tempfile::TempDir,
+    store: Store,
+    data_dir: tempfile::TempDir,
 }
 
 impl ReleaseHub {
@@ -24,18 +27,9 @@ impl ReleaseHub {
         );
         let program = crate::metadata()?.target_directory.join("release/hub");
         let data_dir = tempfile::tempdir()?;
-        let key_file = data_dir.path().join("key.pub");
-        std::fs::write(&key_file, key_named(OWNER).public_key().to_string())?;
-        let hub = |args: &[&str]| {
-            let mut command = Command::new(&program);
-            command.args(args).arg("--data-dir").arg(data_dir.path()).stdout(Stdio::piped());
-            command
-        };
-        ensure!(
-            hub(&["admin", "add-user", OWNER]).arg("--key").arg(key_file).output()?.status.success(),
-            "cannot add a user"
-        );
-        let mut process = hub(&["serve", "--listen", "127.0.0.1:0"]).spawn()?;
+        let mut command = Command::new(program);
+        command.args(["serve", "--listen", "127.0.0.1:0", "--data-dir"]).arg(data_dir.path());
+        let mut process = command.stdout(Stdio::piped()).spawn()?;
         let greeting =
             BufReader::new(process.stdout.take().context("no output")?).lines().next().transpose()?;
         let url = greeting
@@ -43,11 +37,37 @@ impl ReleaseHub {
             .and_then(|line| line.split(' ').nth(1))
             .context("the hub did not start")?
             .to_owned();
-        Ok(Self { process, url, _data_dir: data_dir })
+        let hub = Self { process, url, store: Store::open(StoreConfig::new(data_dir.path()))?, data_dir };
+        hub.add_user(OWNER)?;
+        Ok(hub)
+    }
+
+    pub(crate) fn add_user(&self, handle: &str) -> Result<()> {
+        self.store.admin().add_user(&handle.parse()?, &key_named(handle).public_key(), &"first".parse()?)?;
+        Ok(())
+    }
+
+    /// With a connection of its own.
+    pub(crate) fn anonymous(&self) -> Caller {
+        Caller::anonymous(&self.url, &self.url)
     }
 
     pub(crate) fn owner(&self) -> Caller {
-        Caller::anonymous(&self.url, &self.url).signing_as(OWNER, key_named(OWNER))
+        self.anonymous().signing_as(OWNER, key_named(OWNER))
+    }
+
+    pub(crate) fn wait_for_jobs(&self) -> Result<()> {
+        wait_until(|| self.store.is_idle().unwrap_or(false))
+    }
+
+    pub(crate) fn folder_of_only_repo(&self) -> Result<PathBuf> {
+        Ok(std::fs::read_dir(self.data_dir.path().join("repos"))?.next().context("there is no repo")??.path())
+    }
+
+    pub(crate) fn disk_megabytes(&self) -> Result<u64> {
+        let usage =
+            String::from_utf8(Command::new("du").arg("-sk").arg(self.data_dir.path()).output()?.stdout)?;
+        Ok(usage.split_whitespace().next().unwrap_or_default().parse::<u64>()? * 1024 / 1_000_000)
     }
 
     /// Pushes a bare clone as a private repo with the same default branch, and returns its address.
@@ -61,12 +81,8 @@ impl ReleaseHub {
 
     /// Until the repo's index is as `is_ready` wants it.
     pub(crate) fn wait_for_index(&self, home: &str, is_ready: impl Fn(&Value) -> bool) -> Result<()> {
-        let (owner, started) = (self.owner(), Instant::now());
-        while !is_ready(&owner.get_json(&format!("/api/repos{home}/intel/languages"))) {
-            ensure!(started.elapsed() < Duration::from_secs(1800), "indexing did not finish");
-            std::thread::sleep(Duration::from_millis(25));
-        }
-        Ok(())
+        let owner = self.owner();
+        wait_until(|| is_ready(&owner.get_json(&format!("/api/repos{home}/intel/languages"))))
     }
 
     pub(crate) fn memory(&self, field: &str) -> Result<String> {
@@ -74,7 +90,7 @@ impl ReleaseHub {
             .context("memory is read from Linux's /proc")?;
         let line = status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
         let kib: u64 = line.trim_matches(|c: char| !c.is_ascii_digit()).parse()?;
-        Ok(format!("{} MB resident", kib * 1024 / 1_000_000))
+        Ok(format!("{} MB", kib * 1024 / 1_000_000))
     }
 }
 
@@ -87,4 +103,13 @@ impl Drop for ReleaseHub {
 
 pub(crate) fn is_whole(index: &Value) -> bool {
     index.get("is_indexing") == Some(&Value::Bool(false))
+}
+
+fn wait_until(is_done: impl Fn() -> bool) -> Result<()> {
+    let started = Instant::now();
+    while !is_done() {
+        ensure!(started.elapsed() < Duration::from_secs(1800), "the hub's background work did not finish");
+        std::thread::sleep(Duration::from_millis(25));
+    }
+    Ok(())
 }

@@ -126,7 +126,7 @@ fn a_search_whose_answers_are_shared() {
     let subject = planting(route, |route| route.summary() == "A search");
     let report =
         assert_caught(&subject, "GET /api/search", &[Check::Sweep, Check::TwoWorlds, Check::GoingPrivate]);
-    assert!(report.contains("is shown `zq"), "{report}");
+    assert!(report.contains("anonymous is shown `"), "{report}");
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::raw::ANY_BYTES;
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/archive/{archive*}", "Download a revision's files")
+            .costly()
             .download(ANY_BYTES)
             .repo(PageKind::Tree, download),
     ]
@@ -34,6 +35,6 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
         ArchiveFormat::TarGz => "application/gzip",
         ArchiveFormat::Zip => "application/zip",
     };
-    let archive = git.archive(revision.target.id(), format, &folder)?;
+    let archive = git.archive(revision.target, format, &folder)?;
     Ok(Response::stream(media_type, archive, None).saved_as(&format!("{folder}.{}", format.extension())))
 }

@@ -14,6 +14,8 @@ use crate::place::Place;
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/blame/{ref_file*}", "Get the commit behind each line of a file")
+            .costly()
+            .remembered()
             .repo(PageKind::Blame, |request, repo| {
                 load(&repo, &Place::of_request(request, &repo)?.require_no_folder()?).map(Json)
             }),

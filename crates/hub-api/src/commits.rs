@@ -26,6 +26,8 @@ const MAX_MESSAGE_CHARS: usize = 100_000;
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/commits", "List commits, newest first")
+            .costly()
+            .remembered()
             .query(FILTERS)
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),

@@ -20,9 +20,12 @@ const UNRELATED: &str = "These revisions have no common history, so there is not
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/compare/{range*}", "Compare two revisions from where they parted")
+            .costly()
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| load(request, &repo).map(Json)),
         Api.get("R/patch/{range*}", "Download the whole diff of a range, or of one commit")
+            .costly()
             .download("text/plain")
             .repo(PageKind::Commits, patch),
     ]

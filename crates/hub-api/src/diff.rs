@@ -27,6 +27,8 @@ const MAX_HEADING_CHARS: usize = 120;
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/commits/{commit}/diff", "Get what a commit changed, against its first parent")
+            .costly()
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| {
                 of_commit(request, &repo, &commits::find(request, &repo)?).map(Json)

@@ -26,6 +26,7 @@ pub(crate) fn routes() -> Vec<Route> {
             "R/proposals/{proposal}/symbols",
             "List the symbols that a proposal changes, the most depended on first",
         )
+        .costly()
         .query(PAGING)
         .repo(PageKind::Proposals, |request, repo| {
             load(request, &repo, &Proposals::find(request, &repo)?).map(Json)

@@ -51,7 +51,7 @@ impl<T> List<T> {
     /// The page of `all` that the request asks for, each item made only if it is on that page.
     pub(crate) fn page_of<S>(
         request: &Request,
-        all: Vec<S>,
+        all: impl IntoIterator<Item = S, IntoIter: ExactSizeIterator>,
         make: impl FnMut(S) -> Result<T>,
     ) -> Result<Self> {
         let (page, next_cursor) = slice(all, window(request, DEFAULT_LIMIT)?);
@@ -83,8 +83,11 @@ pub(crate) fn window(request: &Request, default_limit: usize) -> Result<Window> 
 }
 
 /// The items in `window`, and the cursor of what follows.
-pub(crate) fn slice<T>(all: Vec<T>, window: Window) -> (Vec<T>, Option<String>) {
-    let end = window.skip + window.take;
+pub(crate) fn slice<T>(
+    all: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
+    window: Window,
+) -> (Vec<T>, Option<String>) {
+    let (all, end) = (all.into_iter(), window.skip + window.take);
     let next_cursor = (end < all.len()).then(|| end.to_string());
-    (all.into_iter().skip(window.skip).take(window.take).collect(), next_cursor)
+    (all.skip(window.skip).take(window.take).collect(), next_cursor)
 }

@@ -33,7 +33,7 @@ pub(crate) fn routes() -> Vec<Route> {
         Api.get("R/proposals/{proposal}/commits", "List a proposal's commits, newest first")
             .query(PAGING)
             .repo(PageKind::Proposals, |request, repo| commits(request, &repo, &Proposals::find(request, &repo)?).map(Json)),
-        Api.get("R/proposals/{proposal}/diff", "Get a proposal's changes, with the comments on their lines")
+        Api.get("R/proposals/{proposal}/diff", "Get a proposal's changes, with the comments on their lines").costly()
             .query(PAGING)
             .repo(PageKind::Proposals, |request, repo| changes(request, &repo, &Proposals::find(request, &repo)?).map(Json)),
         Api.post("R/proposals/{proposal}/reviews", "Approve a proposal, or request changes")

@@ -1,5 +1,8 @@
 //! Branches and tags.
 
+use std::cmp::Reverse;
+use std::sync::Arc;
+
 use hub_http::Surface::Api;
 use hub_http::git::{self, RefKind, Target};
 use hub_http::store::CacheKey;
@@ -56,9 +59,8 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
     let git = repo.git()?;
     let (default, patterns) = (repo.default_branch_name()?, repo.protected_branches()?);
     let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
-    let mut all = newest_first(repo, kind)?;
-    all.sort_by_key(|found| !is_default(found));
-    List::page_of(request, all, |found| {
+    List::page_of(request, newest_first(repo, kind)?.iter(), |found| {
+        let found = found.clone();
         let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
         let is_protected =
             kind == RefKind::Branch && patterns.iter().any(|each| each.pattern.matches(&found.name));
@@ -81,19 +83,24 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
     })
 }
 
-/// The date of each of a list of refs.
+/// The date of each of a list of refs. It outlasts a change to the repo that moves none of them.
 struct Dates(Vec<i64>);
 
-pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Vec<git::Ref>> {
-    let git = repo.git()?;
-    let refs = git.refs_by_name(kind, usize::MAX)?;
-    let Some(first) = refs.first() else { return Ok(refs) };
-    let detail = refs.iter().map(|found| found.id.as_slice()).collect::<Vec<_>>().concat();
-    let dates = repo.cached(CacheKey { object: first.id, detail }, || {
-        let dates = refs.iter().map(|found| git.date(found)).collect::<Result<_, _>>()?;
-        Ok::<_, Problem>((Dates(dates), refs.len() * size_of::<i64>()))
-    })?;
-    let mut dated: Vec<_> = dates.0.iter().zip(refs).collect();
-    dated.sort_by_key(|(date, _)| std::cmp::Reverse(**date));
-    Ok(dated.into_iter().map(|(_, found)| found).collect())
+/// The default branch comes before all.
+pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>> {
+    repo.memo().get_or_compute(kind.prefix(), || {
+        let (git, default) = (repo.git()?, repo.default_branch_name()?);
+        let refs = git.refs_by_name(kind, usize::MAX)?;
+        let Some(first) = refs.first() else { return Ok((refs, 0)) };
+        let detail = refs.iter().map(|found| found.id.as_slice()).collect::<Vec<_>>().concat();
+        let dates = repo.cached(CacheKey { object: first.id, detail }, || {
+            let dates = refs.iter().map(|found| git.date(found)).collect::<Result<_, _>>()?;
+            Ok::<_, Problem>((Dates(dates), refs.len() * size_of::<i64>()))
+        })?;
+        let size = refs.iter().map(|found| size_of_val(found) + found.name.len()).sum();
+        let mut dated: Vec<_> = dates.0.iter().zip(refs).collect();
+        dated
+            .sort_by_key(|(date, found)| Reverse((kind == RefKind::Branch && found.name == default, **date)));
+        Ok((dated.into_iter().map(|(_, found)| found).collect(), size))
+    })
 }

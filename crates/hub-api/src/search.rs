@@ -35,10 +35,12 @@ const SAMPLE: usize = 5;
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("/api/search", "Search all repos that you may see, with up to 5 hits of each type from each")
+            .costly()
             .query(QUERY)
             .query(PAGING)
             .listing(|request, directory| everywhere(request, &directory).map(Json)),
         Api.get("R/search", "Search a repo's issues and proposals, and its default branch")
+            .costly()
             .query(QUERY)
             .query(PAGING)
             .repo(PageKind::Repo, |request, repo| within(request, &repo).map(Json)),

@@ -20,6 +20,7 @@ const README_NAMES: [&str; 6] =
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/tree/{ref_folder*}", "List a folder, with each entry's last commit")
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Tree, |request, repo| {
                 load(request, &repo, &Place::of_request(request, &repo)?).map(Json)

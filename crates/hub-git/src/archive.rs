@@ -1,8 +1,11 @@
+use std::io::Read;
+
 use gix::ObjectId;
 
 use crate::Result;
-use crate::command::Stream;
+use crate::command::Git;
 use crate::reader::Reader;
+use crate::revision::Target;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ArchiveFormat {
@@ -24,9 +27,21 @@ impl ArchiveFormat {
 
 impl Reader {
     /// The files of a commit or tree, inside one top folder.
-    pub fn archive(&self, id: ObjectId, format: ArchiveFormat, top_folder: &str) -> Result<Stream> {
-        let (format, prefix) =
-            (format!("--format={}", format.extension()), format!("--prefix={top_folder}/"));
-        self.git().config("tar.umask=0022").args(["archive", &format, &prefix, &id.to_string()]).stream()
+    pub fn archive(
+        &self,
+        target: Target,
+        format: ArchiveFormat,
+        top_folder: &str,
+    ) -> Result<Box<dyn Read + Send>> {
+        let (folder, id): (_, ObjectId) = (self.opened.folder.clone(), target.id());
+        let args =
+            [format!("--format={}", format.extension()), format!("--prefix={top_folder}/"), id.to_string()];
+        let key = args.join("\0");
+        let start = move || Git::new(&folder).config("tar.umask=0022").arg("archive").args(&args).stream();
+        Ok(match target {
+            Target::Commit(_) => Box::new(self.opened.spools.join(key, Box::new(start))?),
+            // A tree's files get the present time, so no two archives of it are alike.
+            _ => Box::new(start()?),
+        })
     }
 }

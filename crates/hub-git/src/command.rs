@@ -3,16 +3,22 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::{LazyLock, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process_group, setpriority_process};
 
 use crate::Result;
+use crate::errand::{self, Priority};
 use crate::error::GitError;
 
 /// How long a page may wait for one piece of git work.
 pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);
+const CHECK_INTEREST_EVERY: Duration = Duration::from_millis(20);
+const LOW_PRIORITY: i32 = 15;
 const OLDEST_GIT: (u32, u32) = (2, 39);
 
 const CONFIG: &[&str] = &[
@@ -52,7 +58,8 @@ impl Git {
     /// Runs inside the repository, so that git's messages hold no path of the server.
     pub(crate) fn new(folder: &Path) -> Self {
         let mut command = Command::new(&*PROGRAM);
-        command.current_dir(folder).env_clear().envs([
+        // In a group of its own, so that it can be ended together with the gits that it starts.
+        command.process_group(0).current_dir(folder).env_clear().envs([
             ("GIT_DIR", "."),
             ("GIT_CONFIG_NOSYSTEM", "1"),
             ("GIT_CONFIG_GLOBAL", "/dev/null"),
@@ -95,6 +102,9 @@ impl Git {
         let stderr = tempfile::tempfile()?;
         let mut child =
             self.0.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr.try_clone()?).spawn()?;
+        if errand::priority() == Priority::Low {
+            setpriority_process(Some(Pid::from_child(&child)), LOW_PRIORITY).ok();
+        }
         let (stdin, stdout) =
             child.stdin.take().zip(child.stdout.take()).ok_or(io::Error::other("no pipes"))?;
         Ok((stdin, Stream { process: Process { child, stderr }, stdout, on_failure: OnFailure::Error }))
@@ -149,9 +159,14 @@ impl Stream {
             let mut output = Vec::new();
             sender.send(stdout.read_to_end(&mut output).map(|_| output)).ok();
         })?;
-        let output =
-            receiver.recv_timeout(PAGE_DEADLINE).map_err(|_| GitError::TimedOut(PAGE_DEADLINE))??;
-        Ok((output, process.wait()))
+        let started = Instant::now();
+        while started.elapsed() < PAGE_DEADLINE {
+            if let Ok(output) = receiver.recv_timeout(CHECK_INTEREST_EVERY) {
+                return Ok((output?, process.wait()));
+            }
+            errand::require_interest()?;
+        }
+        Err(GitError::TimedOut(PAGE_DEADLINE))
     }
 
     /// Discards the rest of the output and waits for git to succeed.
@@ -196,7 +211,10 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        self.child.kill().ok();
-        self.child.wait().ok();
+        // Once it has been waited for, its number may be another process's.
+        if let Ok(None) = self.child.try_wait() {
+            kill_process_group(Pid::from_child(&self.child), Signal::KILL).ok();
+            self.child.wait().ok();
+        }
     }
 }

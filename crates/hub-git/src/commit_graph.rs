@@ -6,14 +6,18 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use gix::ObjectId;
-use gix::commitgraph::Graph;
+use gix::commitgraph::{Graph, Position};
+
+use crate::reader::Reader;
+use crate::recent::{Item, Recent};
 
 const SEEDS: [u32; 2] = [0x293a_e76f, 0x7e64_6e2c];
 const HASHES_PER_PATH: u32 = 7;
-/// Git's filters hold up to 512 paths at 10 bits each.
-const MAX_FILTER_BYTES: usize = 640;
+/// A layer with more, which takes millions of commits, is walked without them.
+const MAX_FILTERS_BYTES: usize = 64 << 20;
 
 pub(crate) struct CommitGraph {
     pub(crate) commits: Graph,
@@ -24,15 +28,13 @@ pub(crate) struct CommitGraph {
 struct Layer {
     path: PathBuf,
     commit_count: u32,
-    /// Where the `BIDX` and `BDAT` chunks' entries begin.
-    chunks: Option<(u64, u64)>,
 }
 
-/// The filters, open for one walk. Reading on demand keeps them out of this process's memory.
+/// The filters, for one walk.
 pub(crate) struct Filters<'a> {
     graph: &'a CommitGraph,
-    files: Vec<Option<File>>,
-    buffer: [u8; MAX_FILTER_BYTES],
+    /// For each layer, where each commit's filter ends, and then the filters. Empty if it has none.
+    layers: Vec<Arc<[u8]>>,
 }
 
 pub(crate) struct Filter<'a>(&'a [u8]);
@@ -49,34 +51,74 @@ impl CommitGraph {
         for hash in std::fs::read_to_string(folder.join("commit-graph-chain")).ok()?.lines() {
             let path = folder.join(format!("graph-{hash}.graph"));
             let file = gix::commitgraph::File::at(&path).ok()?;
-            layers.push(Layer { commit_count: file.num_commits(), chunks: find_chunks(&path), path });
+            layers.push(Layer { commit_count: file.num_commits(), path });
             files.push(file);
         }
         Some(Self { commits: Graph::new(files).ok()?, layers })
     }
+}
 
-    pub(crate) fn filters(&self) -> Filters<'_> {
-        let files = self.layers.iter().map(|layer| File::open(&layer.path).ok()).collect();
-        Filters { graph: self, files, buffer: [0; MAX_FILTER_BYTES] }
+impl Reader {
+    pub(crate) fn filters(&self) -> Option<Filters<'_>> {
+        let (graph, recent) = (self.opened.graph.as_ref()?, self.opened.recent.as_ref());
+        let layers = graph
+            .layers
+            .iter()
+            .enumerate()
+            .map(|(number, layer)| layer.filters(Item::FiltersOfLayer(number), recent));
+        Some(Filters { graph, layers: layers.collect() })
+    }
+}
+
+impl Layer {
+    fn filters(&self, item: Item, recent: Option<&Recent>) -> Arc<[u8]> {
+        recent.and_then(|recent| recent.get(item)).unwrap_or_else(|| {
+            let bytes = self.read_filters().unwrap_or_default().into();
+            recent.inspect(|recent| recent.keep(item, &bytes));
+            bytes
+        })
+    }
+
+    fn read_filters(&self) -> Option<Vec<u8>> {
+        let file = File::open(&self.path).ok()?;
+        let ((index, data), index_size) = (find_chunks(&file)?, self.commit_count as usize * 4);
+        let [data_size] = read_words(&file, index + index_size as u64 - 4)?;
+        let mut bytes =
+            vec![0; Some(index_size + data_size as usize).filter(|size| *size <= MAX_FILTERS_BYTES)?];
+        let (ends, filters) = bytes.split_at_mut(index_size);
+        file.read_exact_at(ends, index).and(file.read_exact_at(filters, data)).ok()?;
+        Some(bytes)
     }
 }
 
 impl Filters<'_> {
-    pub(crate) fn of(&mut self, commit: ObjectId) -> Option<Filter<'_>> {
-        let mut position = self.graph.commits.lookup(commit)?.0;
-        for (layer, file) in self.graph.layers.iter().zip(&self.files) {
+    pub(crate) fn of(&self, commit: ObjectId) -> Option<Filter<'_>> {
+        self.at(self.graph.commits.lookup(commit)?)
+    }
+
+    /// The first commit, from `start` down its first parents, that is not ruled out or has no parent.
+    pub(crate) fn skip(&self, start: ObjectId, is_ruled_out: impl Fn(Filter<'_>) -> bool) -> ObjectId {
+        let commits = &self.graph.commits;
+        let Some(mut position) = commits.lookup(start) else { return start };
+        while self.at(position).is_some_and(&is_ruled_out)
+            && let Ok(Some(parent)) = commits.commit_at(position).parent1()
+        {
+            position = parent;
+        }
+        commits.id_at(position).to_owned()
+    }
+
+    fn at(&self, Position(mut position): Position) -> Option<Filter<'_>> {
+        for (layer, bytes) in self.graph.layers.iter().zip(&self.layers) {
             if let Some(later) = position.checked_sub(layer.commit_count) {
                 position = later;
                 continue;
             }
-            let (file, (index, data)) = file.as_ref().zip(layer.chunks)?;
-            // The index holds where each filter ends, so the entry before says where this one starts.
-            let [before, end] = read_words(file, index + u64::from(position) * 4 - 4)?;
-            let start = if position == 0 { 0 } else { before };
-            let bits =
-                self.buffer.get_mut(..end.checked_sub(start)? as usize).filter(|bits| !bits.is_empty())?;
-            file.read_exact_at(bits, data + u64::from(start)).ok()?;
-            return Some(Filter(bits));
+            let (ends, filters) = bytes.split_at_checked(layer.commit_count as usize * 4)?;
+            let end_of =
+                |at: u32| ends.as_chunks().0.get(at as usize).map(|end| u32::from_be_bytes(*end) as usize);
+            let start = position.checked_sub(1).map_or(Some(0), end_of)?;
+            return filters.get(start..end_of(position)?).filter(|bits| !bits.is_empty()).map(Filter);
         }
         None
     }
@@ -86,7 +128,7 @@ impl Filter<'_> {
     pub(crate) fn rules_out(&self, PathKey(hashes): PathKey) -> bool {
         let Some([first, step]) = hashes else { return false };
         (0..HASHES_PER_PATH).any(|round| {
-            let bit = first.wrapping_add(round.wrapping_mul(step)) as usize % (self.0.len() * 8);
+            let bit = (first.wrapping_add(round.wrapping_mul(step)) % (self.0.len() as u32 * 8)) as usize;
             self.0.get(bit / 8).is_some_and(|byte| byte & (1 << (bit % 8)) == 0)
         })
     }
@@ -102,18 +144,18 @@ impl PathKey {
     }
 }
 
-fn find_chunks(path: &Path) -> Option<(u64, u64)> {
-    let file = File::open(path).ok()?;
-    let [_signature, counts] = read_words(&file, 0)?;
+/// Where the entries of the `BIDX` and `BDAT` chunks begin.
+fn find_chunks(file: &File) -> Option<(u64, u64)> {
+    let [_signature, counts] = read_words(file, 0)?;
     let [.., chunk_count, _] = counts.to_be_bytes();
     let offset_of = |name: &[u8; 4]| {
         (0..u64::from(chunk_count)).find_map(|number| {
-            let [id, high, low] = read_words(&file, 8 + number * 12)?;
+            let [id, high, low] = read_words(file, 8 + number * 12)?;
             (id == u32::from_be_bytes(*name)).then_some(u64::from(high) << 32 | u64::from(low))
         })
     };
     let (index, data) = offset_of(b"BIDX").zip(offset_of(b"BDAT"))?;
-    matches!(read_words(&file, data)?, [1 | 2, HASHES_PER_PATH]).then_some((index, data + 12))
+    matches!(read_words(file, data)?, [1 | 2, HASHES_PER_PATH]).then_some((index, data + 12))
 }
 
 fn read_words<const COUNT: usize>(file: &File, offset: u64) -> Option<[u32; COUNT]> {

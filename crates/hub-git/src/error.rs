@@ -9,6 +9,8 @@ pub enum GitError {
     TooLarge { limit_mib: u64 },
     #[error("git needed more than {} s", .0.as_secs())]
     TimedOut(Duration),
+    #[error("nobody waits for this any more")]
+    Abandoned,
     #[error("git failed: {0}")]
     Failed(String),
     #[error("cannot read the repository: {0}")]

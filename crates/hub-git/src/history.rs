@@ -7,7 +7,7 @@ use gix::ObjectId;
 
 use crate::Result;
 use crate::command::PAGE_DEADLINE;
-use crate::commit_graph::{CommitGraph, PathKey};
+use crate::commit_graph::{CommitGraph, Filter, PathKey};
 use crate::error::GitError;
 use crate::reader::Reader;
 use crate::revision::Target;
@@ -49,10 +49,11 @@ impl Reader {
     /// The history of `tip` as `git log` lists it, limited to `path` unless that is empty.
     pub fn log(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Vec<ObjectId>> {
         let started = Instant::now();
-        let mut filters = self.opened.graph.as_ref().filter(|_| !path.is_empty()).map(CommitGraph::filters);
+        let filters = if path.is_empty() { None } else { self.filters() };
         // A change to a path is a change to each folder above it, and asking about all cuts false positives.
         let keys: Vec<PathKey> =
             path.find_iter("/").chain([path.len()]).map(|end| PathKey::new(path.split_at(end).0)).collect();
+        let rules_out = |filter: Filter<'_>| keys.iter().any(|key| filter.rules_out(*key));
         let (mut frontier, mut seen, mut listed) = (Frontier::default(), HashSet::from([tip]), Vec::new());
         frontier.push(tip, 0);
         while listed.len() < window.skip.saturating_add(window.take)
@@ -61,10 +62,15 @@ impl Reader {
             if started.elapsed() > PAGE_DEADLINE {
                 return Err(GitError::TimedOut(PAGE_DEADLINE));
             }
-            let is_ruled_out = filters
-                .as_mut()
-                .and_then(|filters| filters.of(id))
-                .is_some_and(|filter| keys.iter().any(|key| filter.rules_out(*key)));
+            // With no other line of history to take turns with, a whole stretch can be passed at once.
+            if let Some(filters) = filters.as_ref().filter(|_| frontier.heap.is_empty()) {
+                let next = filters.skip(id, rules_out);
+                if next != id {
+                    seen.insert(next).then(|| frontier.push(next, 0));
+                    continue;
+                }
+            }
+            let is_ruled_out = filters.as_ref().and_then(|filters| filters.of(id)).is_some_and(rules_out);
             let mut parents = self.vertex(id)?.parents;
             if is_ruled_out {
                 parents.truncate(1);

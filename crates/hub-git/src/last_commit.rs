@@ -8,7 +8,7 @@ use gix::ObjectId;
 use gix::objs::Kind;
 
 use crate::Result;
-use crate::commit_graph::{CommitGraph, PathKey};
+use crate::commit_graph::{Filter, PathKey};
 use crate::history::Frontier;
 use crate::reader::Reader;
 use crate::tree::{self, Entry, Mode, Node, git_order, join_path};
@@ -27,6 +27,26 @@ struct Visit {
     unchanged: Vec<usize>,
 }
 
+impl Visit {
+    /// Joins the visit to `commit` that is planned already, if there is one.
+    fn plan(
+        self,
+        commit: ObjectId,
+        time: i64,
+        visits: &mut HashMap<ObjectId, Self>,
+        frontier: &mut Frontier,
+    ) {
+        if let Some(visit) = visits.get_mut(&commit) {
+            visit.trail.clear();
+            visit.unchanged.extend(self.unchanged);
+            visit.unchanged.sort_unstable();
+        } else if !self.unchanged.is_empty() {
+            frontier.push(commit, time);
+            visits.insert(commit, self);
+        }
+    }
+}
+
 impl Reader {
     /// `entries` are some or all of those of `folder` at `tip`, in any order.
     pub fn last_commits(&self, tip: ObjectId, folder: &[u8], entries: &[Entry]) -> Result<LastCommits> {
@@ -39,8 +59,11 @@ impl Reader {
 
         let keys: Vec<PathKey> =
             wanted.iter().map(|(name, _)| PathKey::new(&join_path(folder, name))).collect();
-        let (folder_key, mut filters) =
-            (PathKey::new(folder), self.opened.graph.as_ref().map(CommitGraph::filters));
+        let (folder_key, filters) = (PathKey::new(folder), self.filters());
+        let rules_out = |filter: Filter<'_>, entries: &[usize]| {
+            filter.rules_out(folder_key)
+                || entries.iter().filter_map(|index| keys.get(*index)).all(|key| filter.rules_out(*key))
+        };
 
         let mut found = vec![None; entries.len()];
         let Some(trail) = self.trail(self.vertex(tip)?.tree, &parts, &[])? else { return Ok(found) };
@@ -52,36 +75,37 @@ impl Reader {
             && let Some(id) = frontier.pop()
             && let Some(Visit { trail, unchanged: mut unexplained }) = visits.remove(&id)
         {
-            let is_ruled_out = filters.as_mut().and_then(|filters| filters.of(id)).is_some_and(|filter| {
-                filter.rules_out(folder_key)
-                    || unexplained
-                        .iter()
-                        .filter_map(|index| keys.get(*index))
-                        .all(|key| filter.rules_out(*key))
-            });
+            let next = filters
+                .as_ref()
+                .map_or(id, |filters| filters.skip(id, |filter| rules_out(filter, &unexplained)));
+            if next != id {
+                Visit { trail, unchanged: unexplained }.plan(
+                    next,
+                    self.vertex(next)?.time,
+                    &mut visits,
+                    &mut frontier,
+                );
+                continue;
+            }
             // Like git, follow each entry into the first parent that has it unchanged.
             for parent in self.vertex(id)?.parents {
                 if unexplained.is_empty() {
                     break;
                 }
                 let vertex = self.vertex(parent)?;
-                let parent_trail =
-                    if is_ruled_out { Some(trail.clone()) } else { self.trail(vertex.tree, &parts, &trail)? };
-                let Some(parent_trail) = parent_trail else { continue };
+                let Some(parent_trail) = self.trail(vertex.tree, &parts, &trail)? else { continue };
                 let inherited = match parent_trail.last().filter(|node| Some(*node) != trail.last()) {
                     Some(other) => {
                         take_unchanged(&mut unexplained, &wanted, &self.read(other.id, Kind::Tree)?)
                     }
                     None => std::mem::take(&mut unexplained),
                 };
-                if let Some(visit) = visits.get_mut(&parent) {
-                    visit.trail.clear();
-                    visit.unchanged.extend(inherited);
-                    visit.unchanged.sort_unstable();
-                } else if !inherited.is_empty() {
-                    frontier.push(parent, vertex.time);
-                    visits.insert(parent, Visit { trail: parent_trail, unchanged: inherited });
-                }
+                Visit { trail: parent_trail, unchanged: inherited }.plan(
+                    parent,
+                    vertex.time,
+                    &mut visits,
+                    &mut frontier,
+                );
             }
             for index in unexplained {
                 if let Some(slot) = positions.get(index).and_then(|position| found.get_mut(*position)) {

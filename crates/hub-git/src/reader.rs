@@ -10,7 +10,9 @@ use crate::command::{Git, Stream};
 use crate::commit_graph::CommitGraph;
 use crate::error::GitError;
 use crate::packed_refs::PackedRefs;
-use crate::{HASH, Result};
+use crate::recent::{Item, Recent};
+use crate::spool::Spools;
+use crate::{HASH, Result, errand};
 
 /// Walking history reads chains of deltas, and each reader remembers this many bytes of their bases.
 const DELTA_CACHE_BYTES: usize = 2 << 20;
@@ -24,11 +26,14 @@ pub(crate) struct Opened {
     pub(crate) refs: gix::refs::file::Store,
     pub(crate) packed_refs: PackedRefs,
     pub(crate) graph: Option<CommitGraph>,
+    pub(crate) spools: Spools,
+    /// `None` for background work, which reads much, and most of it once.
+    pub(crate) recent: Option<Recent>,
     objects: Arc<gix::odb::Store>,
 }
 
 impl Opened {
-    pub(crate) fn new(folder: &Path) -> Result<Self> {
+    pub(crate) fn new(folder: &Path, recent: Option<Recent>) -> Result<Self> {
         let options =
             gix::odb::store::init::Options { current_dir: Some(folder.to_owned()), ..Default::default() };
         let objects =
@@ -38,6 +43,8 @@ impl Opened {
             refs: gix::refs::file::Store::at(folder.to_owned(), HASH),
             packed_refs: PackedRefs::default(),
             graph: CommitGraph::open(folder),
+            spools: Spools::default(),
+            recent,
             objects: Arc::new(objects),
         })
     }
@@ -65,7 +72,7 @@ impl Reader {
 
     /// A whole blob. Check its [`size`](Self::size) first.
     pub fn blob(&self, id: ObjectId) -> Result<Vec<u8>> {
-        self.read(id, Kind::Blob)
+        self.read_whole(id, Kind::Blob)
     }
 
     /// A blob of any size.
@@ -77,7 +84,18 @@ impl Reader {
         Ok(self.header(id)?.map(|header| header.kind))
     }
 
-    pub(crate) fn read(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
+    /// A tree, commit or tag.
+    pub(crate) fn read(&self, id: ObjectId, kind: Kind) -> Result<Arc<[u8]>> {
+        let Some(recent) = &self.opened.recent else { return Ok(self.read_bounded(id, kind)?.into()) };
+        if let Some(bytes) = recent.get(Item::Object(id, kind)) {
+            return Ok(bytes);
+        }
+        let bytes = self.read_bounded(id, kind)?.into();
+        recent.keep(Item::Object(id, kind), &bytes);
+        Ok(bytes)
+    }
+
+    fn read_bounded(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
         // Git knows the empty tree without storing it.
         if kind == Kind::Tree && id.is_empty_tree() {
             return Ok(Vec::new());
@@ -92,6 +110,7 @@ impl Reader {
     }
 
     pub(crate) fn read_whole(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
+        errand::require_interest()?;
         let mut buffer = Vec::new();
         match self.objects.try_find(&id, &mut buffer).map_err(GitError::unreadable)? {
             Some(object) if object.kind == kind => Ok(object.data.to_vec()),

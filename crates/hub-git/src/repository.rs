@@ -9,6 +9,7 @@ use quick_cache::sync::Cache;
 
 use crate::command::Git;
 use crate::reader::{Opened, Reader};
+use crate::recent::Recent;
 use crate::refs::RefKind;
 use crate::{Result, refs};
 
@@ -68,7 +69,7 @@ impl Repository {
         let opened = match self.pool.open.get(&self.folder) {
             Some((seen, opened)) if seen == stamp => opened,
             _ => {
-                let opened = Arc::new(Opened::new(&self.folder)?);
+                let opened = Arc::new(Opened::new(&self.folder, Some(Recent::new()))?);
                 self.pool.open.insert(self.folder.clone(), (stamp, opened.clone()));
                 opened
             }
@@ -78,7 +79,7 @@ impl Repository {
 
     /// For background work, which would otherwise push out what pages have open, and leave its packs mapped.
     pub fn unshared_reader(&self) -> Result<Reader> {
-        Ok(Reader::new(Arc::new(Opened::new(&self.folder)?)))
+        Ok(Reader::new(Arc::new(Opened::new(&self.folder, None)?)))
     }
 
     /// The branch that `HEAD` names. In an empty repository it does not exist yet.

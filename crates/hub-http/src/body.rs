@@ -7,15 +7,17 @@ use actix_web::http::StatusCode;
 use actix_web::web::{self, Payload};
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{Stream, StreamExt};
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 
-use crate::{Problem, Result};
+use crate::digest::{self, Checked, DIGEST_HEADER};
+use crate::places::Place;
+use crate::{Input, Problem, Request, Result, credentials};
 
 pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
 /// For a fetch request, and for a push or upload whose hash must be worked out before the gate.
 pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
 
-/// How long a client may send nothing in the middle of a body.
+/// How long a client may send or take nothing in the middle of a body.
 const STALL: Duration = Duration::from_secs(120);
 const CHUNKS_IN_FLIGHT: usize = 8;
 /// Many clients read no answer until they have sent everything, so this much of a refused upload is let in.
@@ -29,7 +31,32 @@ pub(crate) fn too_large(limit: usize) -> Problem {
     )
 }
 
-pub(crate) async fn read_whole(mut payload: Payload, limit: usize) -> Result<Bytes> {
+/// Reads the body whole, or leaves it to be streamed where the route and the credential allow that.
+pub(crate) async fn take_in(request: &mut Request, input: Option<&Input>, payload: Payload) -> Result<()> {
+    match input {
+        Some(Input::File) if let Some(digest) = digest::announced(request)? => {
+            request.upload.set(Some(Box::new(Checked::new(Upload::new(payload), digest))));
+            request.digest = Some(digest);
+        }
+        Some(Input::Git(_) | Input::File | Input::FileForm) if !credentials::signs_body(request) => {
+            request.upload.set(Some(Box::new(Upload::new(payload))))
+        }
+        Some(Input::File) => {
+            let advice = format!("To send more, put its SHA-256 in `{DIGEST_HEADER}`.");
+            let read = read_whole(payload, MAX_GIT_BODY_BYTES).await;
+            request.body = read.map_err(|problem| {
+                Problem::new(problem.status(), format!("{} {advice}", problem.detail()))
+            })?;
+        }
+        Some(Input::Git(_) | Input::FileForm) => {
+            request.body = read_whole(payload, MAX_GIT_BODY_BYTES).await?
+        }
+        _ => request.body = read_whole(payload, MAX_BODY_BYTES).await?,
+    }
+    Ok(())
+}
+
+async fn read_whole(mut payload: Payload, limit: usize) -> Result<Bytes> {
     let mut body = BytesMut::new();
     while let Some(chunk) = next_chunk(&mut payload).await {
         let chunk =
@@ -50,13 +77,13 @@ async fn next_chunk(payload: &mut Payload) -> Option<io::Result<Bytes>> {
 }
 
 /// A request body that a blocking handler reads as it arrives.
-pub(crate) struct Upload {
+struct Upload {
     chunks: mpsc::Receiver<io::Result<Bytes>>,
     current: Bytes,
 }
 
 impl Upload {
-    pub(crate) fn new(mut payload: Payload) -> Self {
+    fn new(mut payload: Payload) -> Self {
         let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
         actix_web::rt::spawn(async move {
             let mut discarded = 0;
@@ -84,19 +111,35 @@ impl Read for Upload {
     }
 }
 
-/// Reads a chunk each time the client has taken one, and holds `place` until the end.
+/// Reads a little ahead of the client. The reader and the places are given up when that leaves or stalls.
 pub(crate) fn download(
-    reader: Box<dyn Read + Send>,
-    place: Option<OwnedSemaphorePermit>,
+    mut reader: Box<dyn Read + Send>,
+    places: Vec<Place>,
 ) -> impl Stream<Item = io::Result<Bytes>> {
-    futures_util::stream::try_unfold((reader, place), |(mut reader, place)| async move {
-        let read = web::block(move || {
-            let mut chunk = vec![0; CHUNK_BYTES];
-            let count =
-                reader.read(&mut chunk).inspect_err(|error| tracing::warn!(%error, "a download failed"))?;
-            chunk.truncate(count);
-            Ok((count > 0).then(|| (chunk.into(), (reader, place))))
-        });
-        read.await.map_err(io::Error::other)?
+    let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
+    actix_web::rt::spawn(async move {
+        let _places = places;
+        while let Ok(Ok(room)) = tokio::time::timeout(STALL, sender.reserve()).await {
+            let read = web::block(move || {
+                let mut chunk = vec![0; CHUNK_BYTES];
+                let count = reader
+                    .read(&mut chunk)
+                    .inspect_err(|error| tracing::warn!(%error, "a download failed"))?;
+                chunk.truncate(count);
+                io::Result::Ok((Bytes::from(chunk), reader))
+            });
+            let Ok(Ok((chunk, rest))) = read.await else { break };
+            let is_last = chunk.is_empty();
+            room.send(chunk);
+            if is_last {
+                break;
+            }
+            reader = rest;
+        }
+    });
+    // Only an empty chunk ends it well, so that a cut-off download cannot look complete.
+    futures_util::stream::try_unfold(chunks, |mut chunks| async move {
+        let chunk = chunks.recv().await.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok((!chunk.is_empty()).then_some((chunk, chunks)))
     })
 }

@@ -46,30 +46,41 @@ pub(crate) fn refusal(
 
 /// Runs after the gate and the handler, so a 304 is given only to someone who could have had the 200.
 pub(crate) fn finish(request: &Request, response: Response) -> Response {
-    // Only what an anonymous caller may read can be stored, and even that is revalidated on every use.
-    let is_public =
-        request.viewer().handle().is_none() && request.method.is_safe() && response.status.is_success();
+    compress(request, revalidate(request, label(request, response)))
+}
+
+/// Only what an anonymous caller may read can be stored, and even that is revalidated on every use.
+fn is_public(request: &Request, response: &Response) -> bool {
+    request.viewer().handle().is_none() && request.method.is_safe() && response.status.is_success()
+}
+
+pub(crate) fn label(request: &Request, response: Response) -> Response {
+    let is_public = is_public(request, &response);
     let mut response = response
         .or_header(header::CACHE_CONTROL, if is_public { "no-cache" } else { "private, no-store" })
         .or_header(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY)
         .or_header(header::X_CONTENT_TYPE_OPTIONS, "nosniff")
         .or_header(header::REFERRER_POLICY, "same-origin")
         .or_header(header::VARY, "Authorization, Cookie, Accept-Encoding");
-    if !is_public {
-        return compress(request, response);
-    }
-    if let (Body::Whole(body), None) = (&response.body, response.header(&header::ETAG)) {
+    if is_public && let (Body::Whole(body), None) = (&response.body, response.header(&header::ETAG)) {
         let tag = format!("W/\"{:.32}\"", hex::encode(Sha256::digest(body)));
         response = response.with_header(header::ETAG, tag);
     }
-    let known = request.header(header::IF_NONE_MATCH).unwrap_or_default();
-    if response.header(&header::ETAG).is_some_and(|tag| known.contains(tag.trim_start_matches("W/"))) {
-        return Response { headers: response.headers, ..Response::empty(StatusCode::NOT_MODIFIED) };
-    }
-    compress(request, response)
+    response
 }
 
-fn compress(request: &Request, response: Response) -> Response {
+pub(crate) fn revalidate(request: &Request, mut response: Response) -> Response {
+    let known = request.header(header::IF_NONE_MATCH).unwrap_or_default();
+    let is_known =
+        response.header(&header::ETAG).is_some_and(|tag| known.contains(tag.trim_start_matches("W/")));
+    if !is_known || !is_public(request, &response) {
+        return response;
+    }
+    response.headers.retain(|(name, _)| name != header::CONTENT_ENCODING);
+    Response { headers: response.headers, ..Response::empty(StatusCode::NOT_MODIFIED) }
+}
+
+pub(crate) fn compress(request: &Request, response: Response) -> Response {
     let Body::Whole(body) = &response.body else { return response };
     let media_type = response.header(&header::CONTENT_TYPE).unwrap_or_default();
     if body.len() < WORTH_COMPRESSING_BYTES
@@ -87,7 +98,7 @@ fn compress(request: &Request, response: Response) -> Response {
     }
 }
 
-fn accepts_gzip(request: &Request) -> bool {
+pub(crate) fn accepts_gzip(request: &Request) -> bool {
     request.header(header::ACCEPT_ENCODING).unwrap_or_default().split(',').any(|offer| {
         let (name, weight) = offer.split_once(';').unwrap_or((offer, ""));
         name.trim() == "gzip" && weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) != Some(0.0)

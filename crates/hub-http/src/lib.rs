@@ -12,11 +12,14 @@ mod href;
 mod multipart;
 mod origin;
 mod pattern;
+mod places;
 mod problem;
+mod remembered;
 mod request;
 mod response;
 mod route;
-mod server;
+mod serve;
+mod site;
 
 pub use actix_web::http::{Method, StatusCode, header};
 /// Values read from git. `hub-web` and `hub-api` get these from here, and depend on neither crate.
@@ -33,4 +36,4 @@ pub use crate::problem::{Problem, Result};
 pub use crate::request::Request;
 pub use crate::response::{Created, Json, NoContent, Reply, Response};
 pub use crate::route::{Answer, Gate, Input, QueryParam, Route, RouteBuilder, Schema, Surface};
-pub use crate::server::{ErrorPage, Site};
+pub use crate::site::{ErrorPage, Site};

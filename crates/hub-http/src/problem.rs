@@ -108,6 +108,7 @@ impl From<GitError> for Problem {
                     limit.as_secs()
                 ),
             ),
+            GitError::Abandoned => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
             GitError::Failed(_) | GitError::Unreadable(_) | GitError::Io(_) => Self::internal(error),
         }
     }

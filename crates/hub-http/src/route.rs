@@ -11,6 +11,8 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa::openapi::{RefOr, schema};
 
+use crate::places::Load;
+use crate::remembered::Slot;
 use crate::{Pattern, Reply, Request, Response, Result};
 
 /// Who a route speaks to. It sets the form of refusals and which credentials count.
@@ -73,7 +75,12 @@ pub struct Answer {
 }
 
 /// A handler whose gate has been passed.
-pub(crate) type Admitted = Box<dyn FnOnce(&Request) -> Result<Response>>;
+pub(crate) struct Admitted {
+    pub(crate) handler: Box<Handler>,
+    pub(crate) slot: Option<Slot>,
+}
+
+type Handler = dyn FnOnce(&Request) -> Result<Response>;
 type Enter = dyn Fn(&Store, &Request) -> Result<Admitted> + Send + Sync;
 
 /// One line of the route table.
@@ -96,6 +103,8 @@ pub struct RouteBuilder {
     query: Vec<QueryParam>,
     input: Input,
     download_type: Option<&'static str>,
+    is_costly: bool,
+    is_remembered: bool,
 }
 
 impl Schema {
@@ -121,6 +130,8 @@ impl Surface {
             query: Vec::new(),
             input: Input::Nothing,
             download_type: None,
+            is_costly: false,
+            is_remembered: false,
         }
     }
 
@@ -157,43 +168,56 @@ impl RouteBuilder {
         Self { download_type: Some(media_type), ..self }
     }
 
+    /// Marks work that grows with a repo's size or history. Anonymous callers get few places for it.
+    pub fn costly(self) -> Self {
+        Self { is_costly: true, ..self }
+    }
+
+    /// Keeps a repo route's answers. They must depend only on the address, the viewer and that one repo.
+    pub fn remembered(self) -> Self {
+        Self { is_remembered: true, ..self }
+    }
+
     /// Gates the route by the policy. `A` must be the class of `kind`, or nobody gets in.
     pub fn repo<A: Access, R: Reply>(
         self,
         kind: PageKind,
         handler: fn(&Request, RepoHandle<A>) -> Result<R>,
     ) -> Route {
+        let is_remembered = self.is_remembered;
         self.gated(Gate::Repo(kind), handler, move |store, request| {
             let (owner, name) = request.repo_address();
-            Ok(store.repo(request.viewer(), &owner, &name, kind)?)
+            let repo = store.repo(request.viewer(), &owner, &name, kind)?;
+            let slot = is_remembered.then(|| Slot::new(request, &repo));
+            Ok((repo, slot))
         })
     }
 
     pub fn account<R: Reply>(self, handler: fn(&Request, Account) -> Result<R>) -> Route {
-        self.gated(Gate::Account, handler, |store, request| Ok(store.account(request.viewer())?))
+        self.gated(Gate::Account, handler, |store, request| Ok((store.account(request.viewer())?, None)))
     }
 
     pub fn whoami<R: Reply>(self, handler: fn(&Request, Whoami) -> Result<R>) -> Route {
-        self.gated(Gate::Whoami, handler, |_, request| Ok(request.viewer().whoami()?))
+        self.gated(Gate::Whoami, handler, |_, request| Ok((request.viewer().whoami()?, None)))
     }
 
     pub fn listing<R: Reply>(self, handler: fn(&Request, Directory) -> Result<R>) -> Route {
-        self.gated(Gate::Listing, handler, |store, request| Ok(store.directory(request.viewer())))
+        self.gated(Gate::Listing, handler, |store, request| Ok((store.directory(request.viewer()), None)))
     }
 
     pub fn open<R: Reply>(self, reason: &'static str, handler: fn(&Request, Lobby) -> Result<R>) -> Route {
-        self.gated(Gate::Open(reason), handler, |store, _| Ok(store.lobby()))
+        self.gated(Gate::Open(reason), handler, |store, _| Ok((store.lobby(), None)))
     }
 
     fn gated<Door: 'static, R: Reply>(
         self,
         gate: Gate,
         handler: fn(&Request, Door) -> Result<R>,
-        open: impl Fn(&Store, &Request) -> Result<Door> + Send + Sync + 'static,
+        open: impl Fn(&Store, &Request) -> Result<(Door, Option<Slot>)> + Send + Sync + 'static,
     ) -> Route {
         let enter = move |store: &Store, request: &Request| -> Result<Admitted> {
-            let door = open(store, request)?;
-            Ok(Box::new(move |request| handler(request, door)?.into_response()))
+            let (door, slot) = open(store, request)?;
+            Ok(Admitted { handler: Box::new(move |request| handler(request, door)?.into_response()), slot })
         };
         let answer = Answer { media_type: self.download_type.or(R::ANSWER.media_type), ..R::ANSWER };
         Route { spec: self, gate, answer, enter: Arc::new(enter) }
@@ -242,8 +266,15 @@ impl Route {
         !self.method().is_safe() && !matches!(self.gate, Gate::Repo(kind) if kind.class() == Class::GitFetch)
     }
 
-    pub(crate) fn is_transfer(&self) -> bool {
-        self.spec.download_type.is_some() || matches!(self.input(), Input::File | Input::FileForm)
+    pub(crate) fn load(&self) -> Load {
+        let is_transfer =
+            self.spec.download_type.is_some() || matches!(self.input(), Input::File | Input::FileForm);
+        match (is_transfer, self.spec.is_costly) {
+            (false, false) => Load::Page,
+            (false, true) => Load::CostlyPage,
+            (true, false) => Load::Transfer,
+            (true, true) => Load::CostlyTransfer,
+        }
     }
 
     pub(crate) fn enter(&self, store: &Store, request: &Request) -> Result<Admitted> {

@@ -10,6 +10,7 @@ use jiff::Timestamp;
 
 use crate::Store;
 use crate::authenticate::Viewer;
+use crate::db::Conn;
 use crate::error::Result;
 use crate::names::{Handle, lookup_key};
 use crate::repo::{Candidate, RepoHandle, candidates};
@@ -35,6 +36,14 @@ pub enum RepoFilter<'a> {
     OwnedBy(&'a Profile),
     /// Each word is in `owner/name` or the description.
     Matching(&'a str),
+}
+
+/// Why a viewer may see a repo. Each has an index, so a listing takes no longer for what it leaves out.
+#[derive(Clone, Copy)]
+enum Ground {
+    Public,
+    Owned,
+    Granted,
 }
 
 pub struct RepoPage {
@@ -86,11 +95,16 @@ impl Directory {
         limit: usize,
     ) -> Result<RepoPage> {
         let viewer = &self.viewer;
-        let mut rows: Vec<Candidate> = self.store.db().read(|conn| {
+        let load = |conn: &mut Conn, ground: Ground| {
             let is_public = repos::visibility.eq(Visibility::Public.as_str());
-            let roles = [Role::Read, Role::Write].map(Role::as_str);
-            let is_insider = repos::owner_id.eq(viewer.person_id()).or(grants::role.nullable().eq_any(roles));
-            let mut query = candidates!(viewer).filter(is_public.or(is_insider)).into_boxed();
+            let query = candidates!(viewer).into_boxed();
+            let mut query = match ground {
+                Ground::Public => query.filter(is_public),
+                Ground::Owned => query.filter(repos::owner_id.eq(viewer.person_id())),
+                Ground::Granted => query
+                    .filter(grants::identity_id.nullable().eq(viewer.person_id()))
+                    .filter(grants::role.nullable().eq_any([Role::Read, Role::Write].map(Role::as_str))),
+            };
             if viewer.agent_id().is_some() {
                 query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
             }
@@ -118,8 +132,17 @@ impl Directory {
                 query = query.filter(repos::updated_at.lt(updated_at).or(is_later_in_tie));
             }
             let with_one_more = i64::try_from(limit).unwrap_or(0) + 1;
-            query.order((repos::updated_at.desc(), repos::id.desc())).limit(with_one_more).load(conn)
-        })?;
+            query
+                .order((repos::updated_at.desc(), repos::id.desc()))
+                .limit(with_one_more)
+                .load::<Candidate>(conn)
+        };
+        let mut rows = self.store.db().read(|conn| load(conn, Ground::Public))?;
+        for ground in [Ground::Owned, Ground::Granted].into_iter().filter(|_| viewer.handle().is_some()) {
+            rows.extend(self.store.db().read(|conn| load(conn, ground))?);
+        }
+        rows.sort_by(|(a, ..), (b, ..)| (b.updated_at, &b.id).cmp(&(a.updated_at, &a.id)));
+        rows.dedup_by(|(a, ..), (b, ..)| a.id == b.id);
         let has_more = rows.len() > limit;
         rows.truncate(limit);
         let after =

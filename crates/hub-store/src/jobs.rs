@@ -11,6 +11,7 @@ pub use self::worker::Worker;
 use crate::Store;
 use crate::db::Conn;
 use crate::error::Result;
+use crate::repo::revise;
 use crate::schema::jobs;
 use crate::values::{Id, after, now};
 
@@ -141,6 +142,8 @@ impl Job {
     }
 
     fn finish(&self, conn: &mut Conn, next: Option<JobKind>) -> Result<()> {
+        // Pages show what the job has made.
+        revise(conn, &self.repo)?;
         diesel::delete(jobs::table.find(&self.id)).execute(conn)?;
         next.map_or(Ok(()), |kind| enqueue(conn, &self.repo, kind))
     }

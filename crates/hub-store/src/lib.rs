@@ -16,6 +16,7 @@ mod index_cache;
 mod jobs;
 mod keys;
 mod lobby;
+mod memo;
 mod names;
 mod repo;
 mod schema;
@@ -35,6 +36,7 @@ use crate::error::{Result, StoreError};
 use crate::index_cache::IndexCache;
 use crate::jobs::Wakeups;
 pub use crate::jobs::Worker;
+use crate::memo::Memos;
 use crate::values::Id;
 
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
@@ -50,6 +52,7 @@ pub mod gated {
     pub use crate::error::StoreError;
     pub use crate::keys::{Key, KeyProof};
     pub use crate::lobby::{Lobby, Registration, Verified};
+    pub use crate::memo::Memo;
     pub use crate::names::{
         BranchPattern, Description, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES, RepoName,
         ThreadLabel, Title,
@@ -99,6 +102,7 @@ struct Shared {
     database: Database,
     repositories: Repositories,
     cache: Cache,
+    memos: Memos,
     indexes: IndexCache,
     jobs: Wakeups,
 }
@@ -120,6 +124,7 @@ impl Store {
             database: Database::open(location)?,
             repositories: Repositories::default(),
             cache: Cache::new(),
+            memos: Memos::new(),
             indexes: IndexCache::new(),
             jobs: Wakeups::default(),
             repos_dir,

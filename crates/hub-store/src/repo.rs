@@ -43,6 +43,7 @@ use crate::authenticate::{Ties, Viewer};
 use crate::cache::CacheKey;
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
+use crate::memo::Memo;
 use crate::names::{Description, Handle, RepoName, lookup_key};
 use crate::schema::{identities, repos};
 use crate::values::{Id, timestamp};
@@ -63,6 +64,7 @@ pub struct RepoHandle<A: Access> {
     store: Store,
     id: Id,
     repo: Repo,
+    revision: i64,
     claims: Option<Claims>,
     viewer_id: Option<Id>,
     reader: OnceCell<Reader>,
@@ -78,6 +80,7 @@ pub(crate) struct RepoRow {
     description: String,
     created_at: i64,
     pub(crate) updated_at: i64,
+    revision: i64,
 }
 
 /// A repo, its owner's handle, and its ties to the viewer.
@@ -151,6 +154,7 @@ impl Store {
         Ok(RepoHandle {
             store: self.clone(),
             id: row.id.into(),
+            revision: row.revision,
             repo,
             claims,
             viewer_id: viewer.0.as_ref().map(|identity| identity.id.clone()),
@@ -182,6 +186,7 @@ impl<A: Access> RepoHandle<A> {
             store: self.store.clone(),
             id: self.id.clone(),
             repo: self.repo.clone(),
+            revision: self.revision,
             claims: self.claims.clone(),
             viewer_id: self.viewer_id.clone(),
             reader: OnceCell::new(),
@@ -210,6 +215,11 @@ impl<A: Access> RepoHandle<A> {
         compute: impl FnOnce() -> Result<(T, usize), E>,
     ) -> Result<Arc<T>, E> {
         self.store.0.cache.get_or_compute(&self.id, key, compute)
+    }
+
+    /// For what also depends on refs or rows.
+    pub fn memo(&self) -> Memo {
+        Memo { store: self.store.clone(), repo: self.id.clone(), revision: self.revision }
     }
 
     pub(crate) fn id(&self) -> &Id {
@@ -247,9 +257,7 @@ struct Editor {
 impl Editor {
     /// One transaction, while other writers to this repo wait. Fails if the repo has been deleted.
     fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        let touch = diesel::update(repos::table.find(self.repo.as_str()))
-            .set(repos::updated_at.eq(repos::updated_at));
-        self.store.db().write(|conn| match touch.execute(conn)? {
+        self.store.db().write(|conn| match revise(conn, &self.repo)? {
             0 => Err(Denial::NotFound.into()),
             _ => change(conn),
         })
@@ -258,6 +266,13 @@ impl Editor {
     fn repository(&self) -> Repository {
         self.store.repository(&self.repo)
     }
+}
+
+/// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
+pub(crate) fn revise(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
+    diesel::update(repos::table.find(repo.as_str()))
+        .set(repos::revision.eq(repos::revision + 1))
+        .execute(conn)
 }
 
 pub(crate) fn name_taken(name: &RepoName) -> StoreError {

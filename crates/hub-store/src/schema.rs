@@ -68,6 +68,7 @@ diesel::table! {
         description -> Text,
         created_at -> BigInt,
         updated_at -> BigInt,
+        revision -> BigInt,
     }
 }
 

@@ -44,6 +44,7 @@ impl Database {
     }
 
     /// The rows of each table, as text. The tables are found by asking, so a new one cannot be missed.
+    /// A repo's revision is left out: it only outdates caches.
     pub(crate) fn tables(&self) -> BTreeMap<String, String> {
         let mut conn = self.connect();
         let mut ask = |sql: &str| -> Vec<String> {
@@ -56,9 +57,9 @@ impl Database {
         });
         let dump = |table: String| {
             let row = if IS_POSTGRES {
-                "t::text".to_owned()
+                "(to_jsonb(t) - 'revision')::text".to_owned()
             } else {
-                ask(&format!("SELECT 'quote(' || name || ')' AS value FROM pragma_table_info('{table}')"))
+                ask(&format!("SELECT 'quote(' || name || ')' AS value FROM pragma_table_info('{table}') WHERE name != 'revision'"))
                     .join(" || ',' || ")
             };
             let rows = ask(&format!("SELECT {row} AS value FROM {table} t ORDER BY 1")).join("\n");

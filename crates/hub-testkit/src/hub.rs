@@ -91,11 +91,7 @@ impl TestHub {
     }
 
     pub fn wait_for_jobs(&self) {
-        let started = Instant::now();
-        while !self.store.is_idle().unwrap() {
-            assert!(started.elapsed() < Duration::from_secs(120), "a background job failed or is stuck");
-            std::thread::sleep(Duration::from_millis(5));
-        }
+        eventually("the background jobs end", || self.store.is_idle().unwrap());
     }
 
     pub fn repo_folders(&self) -> Vec<PathBuf> {
@@ -122,6 +118,16 @@ impl TestHub {
             }
         }
         state
+    }
+}
+
+/// Waits for something that must happen.
+#[track_caller]
+pub fn eventually(what: &str, has_happened: impl Fn() -> bool) {
+    let started = Instant::now();
+    while !has_happened() {
+        assert!(started.elapsed() < Duration::from_secs(120), "waited in vain until {what}");
+        std::thread::sleep(Duration::from_millis(5));
     }
 }
 

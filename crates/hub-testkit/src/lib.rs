@@ -16,4 +16,4 @@ pub use crate::answer::Answer;
 pub use crate::browser::Browser;
 pub use crate::caller::{Caller, FILE_FORM_TYPE, Proof, key_named};
 pub use crate::git::WorkTree;
-pub use crate::hub::{Options, TestHub};
+pub use crate::hub::{Options, TestHub, eventually};

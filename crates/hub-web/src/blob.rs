@@ -16,11 +16,20 @@ const SOURCE: QueryParam =
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Surface::Page.get("R/blob/{ref_file*}", "A file").query(&[SOURCE]).repo(PageKind::Blob, file),
+        Surface::Page
+            .get("R/blob/{ref_file*}", "A file")
+            .remembered()
+            .query(&[SOURCE])
+            .repo(PageKind::Blob, file),
         Surface::Page
             .get("R/view/{ref_file*}", "A file rendered by its type, as a fragment")
+            .remembered()
             .repo(PageKind::View, fragment),
-        Surface::Page.get("R/blame/{ref_file*}", "The commit behind each line").repo(PageKind::Blame, blame),
+        Surface::Page
+            .get("R/blame/{ref_file*}", "The commit behind each line")
+            .costly()
+            .remembered()
+            .repo(PageKind::Blame, blame),
         Surface::Page
             .get("R/raw/{ref_file*}", "A file's exact bytes")
             .download(raw::ANY_BYTES)

@@ -12,15 +12,21 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Surface::Page
             .get("R/commits", "History")
+            .costly()
+            .remembered()
             .query(FILTERS)
             .query(PAGING)
             .repo(PageKind::Commits, history),
         Surface::Page
             .get("R/commits/{commit}", "A commit and its changes")
+            .costly()
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "commits/commit.html")),
         Surface::Page
             .get("R/commits/{commit}/diff", "A commit's changes alone")
+            .costly()
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "commits/diff.html")),
     ]
@@ -28,7 +34,9 @@ pub(crate) fn routes() -> Vec<Route> {
 
 fn history(request: &Request, repo: Readable) -> Result<Response> {
     let page = Page::of_repo(request, &repo, Tab::Commits, "commits/history.html")?;
-    page.with("history", &commits::history(request, &repo)?).with("picker", &Picker::load(&repo)?).render()
+    page.with("history", &commits::history(request, &repo)?)
+        .with_value("picker", Picker::load(&repo)?)
+        .render()
 }
 
 fn show(request: &Request, repo: &Readable, template: &'static str) -> Result<Response> {

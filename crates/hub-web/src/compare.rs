@@ -18,10 +18,13 @@ pub(crate) fn routes() -> Vec<Route> {
             .repo(PageKind::Commits, choose),
         Surface::Page
             .get("R/compare/{range*}", "Two revisions compared")
+            .costly()
+            .remembered()
             .query(PAGING)
             .repo(PageKind::Commits, show),
         Surface::Page
             .get("R/patch/{range*}", "A whole diff")
+            .costly()
             .download("text/plain")
             .repo(PageKind::Commits, compare::patch),
     ]
@@ -53,5 +56,5 @@ fn show(request: &Request, repo: Readable) -> Result<Response> {
 fn page(request: &Request, repo: &Readable, range: &str) -> Result<Page> {
     let (base, head) = range.split_once("...").unwrap_or(("HEAD", range));
     let page = Page::of_repo(request, repo, Tab::Commits, "compare/compare.html")?;
-    Ok(page.with("base", base).with("head", head).with("picker", &Picker::load(repo)?))
+    Ok(page.with("base", base).with("head", head).with_value("picker", Picker::load(repo)?))
 }

@@ -10,7 +10,7 @@ use hub_policy::{PageKind, decide};
 use include_dir::{Dir, include_dir};
 use once_cell::sync::Lazy;
 use serde::Serialize;
-use tera::{Context, Tera, TeraResult};
+use tera::{Context, Tera, TeraResult, Value};
 
 use crate::{assets, filters};
 
@@ -111,6 +111,11 @@ impl Page {
 
     pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {
         self.context.insert(name, value);
+        self
+    }
+
+    pub(crate) fn with_value(mut self, name: &'static str, value: Value) -> Self {
+        self.context.insert_value(name, value);
         self
     }
 

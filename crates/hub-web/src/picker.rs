@@ -2,9 +2,10 @@
 
 use hub_api::place::slug;
 use hub_api::{Readable, refs};
-use hub_http::Result;
 use hub_http::git::{Ref, RefKind};
+use hub_http::{Problem, Result};
 use serde::Serialize;
+use tera::Value;
 
 /// The rest are a click away, on the branches and tags pages.
 const CHOICES: usize = 50;
@@ -22,19 +23,28 @@ struct Choice {
 }
 
 impl Picker {
-    pub(crate) fn load(repo: &Readable) -> Result<Self> {
-        let git = repo.git()?;
-        let mut branches = git.refs_by_name(RefKind::Branch, CHOICES)?;
-        if let Some(default) = git.default_branch()? {
-            branches.retain(|branch| branch.name != default.name);
-            branches.insert(0, default);
-        }
-        let tags = refs::newest_first(repo, RefKind::Tag)?;
-        let choices = |refs: &[Ref]| {
-            let choice =
-                |found: &Ref| Ok(Choice { name: found.name.to_string(), slug: slug(&git.spell(found)?) });
-            refs.iter().take(CHOICES).map(choice).collect::<Result<_>>()
-        };
-        Ok(Self { branches: choices(&branches)?, tags: choices(&tags)? })
+    /// As a template takes it.
+    pub(crate) fn load(repo: &Readable) -> Result<Value> {
+        let picker = repo.memo().get_or_compute("picker", || {
+            let git = repo.git()?;
+            let mut branches = git.refs_by_name(RefKind::Branch, CHOICES)?;
+            if let Some(default) = git.default_branch()? {
+                branches.retain(|branch| branch.name != default.name);
+                branches.insert(0, default);
+            }
+            let choices = |refs: &[Ref]| {
+                let choice =
+                    |found: &Ref| Ok(Choice { name: found.name.to_string(), slug: slug(&git.spell(found)?) });
+                refs.iter().take(CHOICES).map(choice).collect::<Result<_>>()
+            };
+            let picker = Self {
+                branches: choices(&branches)?,
+                tags: choices(&refs::newest_first(repo, RefKind::Tag)?)?,
+            };
+            let size =
+                picker.branches.iter().chain(&picker.tags).map(|choice| 100 + 2 * choice.slug.len()).sum();
+            Ok::<_, Problem>((Value::from_serializable(&picker), size))
+        })?;
+        Ok(Value::clone(&picker))
     }
 }

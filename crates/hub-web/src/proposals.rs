@@ -41,10 +41,12 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(PAGING)
             .repo(PageKind::Proposals, commits),
         get("R/proposals/{proposal}/diff", "A proposal's changes")
+            .costly()
             .query(PAGING)
             .query(&[AT])
             .repo(PageKind::Proposals, changes),
         get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
+            .costly()
             .query(PAGING)
             .repo(PageKind::Proposals, symbols),
         post("R/proposals/{proposal}/reviews", "Approve, or request changes")

@@ -8,8 +8,12 @@ use crate::page::{Page, Tab};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Surface::Page.get("R/branches", "Branches").query(PAGING).repo(PageKind::Commits, branches),
-        Surface::Page.get("R/tags", "Tags").query(PAGING).repo(PageKind::Commits, tags),
+        Surface::Page
+            .get("R/branches", "Branches")
+            .remembered()
+            .query(PAGING)
+            .repo(PageKind::Commits, branches),
+        Surface::Page.get("R/tags", "Tags").remembered().query(PAGING).repo(PageKind::Commits, tags),
     ]
 }
 

@@ -65,7 +65,7 @@ fn one(request: &Request, repo: &Readable) -> Result<Page> {
 
 fn new_release(request: &Request, repo: &Writable, typed: &ReleaseForm) -> Result<Page> {
     let page = Page::of_repo(request, repo, Tab::Releases, "releases/new.html")?;
-    Ok(page.with("picker", &Picker::load(&readable(repo)?)?).with("typed", typed))
+    Ok(page.with_value("picker", Picker::load(&readable(repo)?)?).with("typed", typed))
 }
 
 fn create(request: &Request, repo: Writable) -> Result<Response> {

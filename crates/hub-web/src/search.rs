@@ -6,7 +6,7 @@ use hub_policy::PageKind;
 use crate::page::{Page, Tab};
 
 pub(crate) fn routes() -> Vec<Route> {
-    let get = |path, summary| Surface::Page.get(path, summary).query(QUERY).query(PAGING);
+    let get = |path, summary| Surface::Page.get(path, summary).costly().query(QUERY).query(PAGING);
     vec![
         get("/search", "Search all that you may see").listing(|request, directory| {
             let page = Page::new(request, "search/everywhere.html").filtered(request, QUERY, "type");

@@ -17,14 +17,20 @@ const FIND: QueryParam =
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Surface::Page.get("R", "A repo's files and README").query(PAGING).repo(PageKind::Repo, home),
+        Surface::Page
+            .get("R", "A repo's files and README")
+            .remembered()
+            .query(PAGING)
+            .repo(PageKind::Repo, home),
         Surface::Page
             .get("R/tree/{ref_folder*}", "A folder")
+            .remembered()
             .query(PAGING)
             .query(&[FIND])
             .repo(PageKind::Tree, folder),
         Surface::Page
             .get("R/archive/{archive*}", "A revision's files")
+            .costly()
             .download(ANY_BYTES)
             .repo(PageKind::Tree, archive::download),
     ]
@@ -49,7 +55,7 @@ pub(crate) fn place_page(
         Some(Crumb { name: name.to_str_lossy().into(), href: href.clone() })
     });
     let page = Page::of_repo(request, repo, Tab::Code, template)?;
-    Ok(page.with("picker", &Picker::load(repo)?).with("crumbs", &crumbs.collect::<Vec<_>>()))
+    Ok(page.with_value("picker", Picker::load(repo)?).with("crumbs", &crumbs.collect::<Vec<_>>()))
 }
 
 fn home(request: &Request, repo: Readable) -> Result<Response> {

@@ -41,6 +41,8 @@ impl Server {
             move || App::new().configure(embedded.unwrap_or(|_| {})).configure(|config| site.mount(config));
         // Git sends small packets and waits for each answer.
         let server = HttpServer::new(app).tcp_nodelay(true);
+        // A client that closes its side has left, and its request is dropped.
+        let server = server.h1_allow_half_closed(false);
         let server = if embedded.is_some() { server.disable_signals().workers(1) } else { server };
         let server = server.listen(listener)?.run();
         let handle = server.handle();

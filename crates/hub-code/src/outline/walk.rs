@@ -406,7 +406,13 @@ fn mix(hash: u64, token: u64) -> u64 {
 
 fn signature(header: &str) -> String {
     let start = header.get(..header.floor_char_boundary(MAX_SIGNATURE_CHARS * 10)).unwrap_or_default();
-    let line = start.split_whitespace().collect::<Vec<_>>().join(" ").replace("( ", "(").replace(", )", ")");
+    let line = start
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .replace("( ", "(")
+        .replace(", )", ")")
+        .replace(" )", ")");
     match shorten(line.trim_end_matches([' ', ':', '=', ';']), MAX_SIGNATURE_CHARS) {
         (whole, 0) => whole.to_owned(),
         (start, _) => format!("{start}…"),

@@ -41,6 +41,8 @@ const TOLERATED: [&str; 19] = [
 
 pub(super) struct Quarantine {
     repository: Repository,
+    /// Whether the repository had no objects when this began.
+    is_first: bool,
     /// Declared before the folder, so that git has ended when the folder is removed.
     indexing: Option<Stream>,
     folder: TempDir,
@@ -52,7 +54,8 @@ impl Quarantine {
         let folder =
             tempfile::Builder::new().prefix("tmp_objdir-").tempdir_in(repository.folder.join("objects"))?;
         fs::create_dir(folder.path().join("pack"))?;
-        Ok(Self { repository: repository.clone(), indexing: None, folder })
+        let is_first = fs::read_dir(repository.folder.join("objects/pack"))?.next().is_none();
+        Ok(Self { repository: repository.clone(), is_first, indexing: None, folder })
     }
 
     /// Feeds the pack to git, which goes on checking it after this returns.
@@ -80,7 +83,10 @@ impl Quarantine {
     /// Checks that the objects are sound, and that everything the new refs reach is present.
     pub(super) fn verify(&mut self, commands: &Commands) -> Result<(), Refusal> {
         let indexed = self.indexing.take().map_or(Ok(()), Stream::finish);
-        let checked = indexed.and_then(|()| self.list_new(commands, &["--objects", "--quiet"])?.finish());
+        // `index-pack` has found everything that the pack links to. If the repo was empty, that is in the pack.
+        let options: &[&str] =
+            if self.is_first { &["--no-walk", "--quiet"] } else { &["--objects", "--quiet"] };
+        let checked = indexed.and_then(|()| self.list_new(commands, options)?.finish());
         checked.map_err(|error| match error {
             GitError::Failed(message) if commands.is_from_shallow_clone && !message.contains("fsck") => {
                 Refusal::of_push(

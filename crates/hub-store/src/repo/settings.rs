@@ -38,6 +38,7 @@ impl RepoHandle<OwnerOnly> {
             changes.description.as_ref().map(|description| repos::description.eq(description.as_str())),
             changes.visibility.map(|visibility| repos::visibility.eq(visibility.as_str())),
             repos::updated_at.eq(now),
+            repos::revision.eq(repos::revision + 1),
         );
         self.store.db().write(|conn| {
             let updated = diesel::update(repos::table.find(self.id.as_str())).set(columns).execute(conn);
@@ -55,6 +56,7 @@ impl RepoHandle<OwnerOnly> {
         repo.description = changes.description.unwrap_or_else(|| repo.description.clone());
         repo.visibility = changes.visibility.unwrap_or(repo.visibility);
         repo.updated_at = timestamp(now);
+        self.revision += 1;
         Ok(())
     }
 

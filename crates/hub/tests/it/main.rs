@@ -12,6 +12,7 @@ mod history;
 mod index;
 mod intel;
 mod issues;
+mod load;
 mod login;
 mod merge;
 mod mists;

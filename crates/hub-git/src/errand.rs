@@ -1,0 +1,60 @@
+//! Who the present thread is working for, so that reads can stop once nobody waits for them.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::Result;
+use crate::error::GitError;
+
+thread_local! {
+    static CURRENT: RefCell<Option<(Errand, Priority)>> = const { RefCell::new(None) };
+}
+
+/// Work for one client. Clones share it.
+#[derive(Clone, Default)]
+pub struct Errand {
+    is_abandoned: Arc<AtomicBool>,
+}
+
+/// That of the git processes which an errand starts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Priority {
+    Usual,
+    Low,
+}
+
+struct Ending;
+
+impl Errand {
+    /// Reads inside `work` fail with [`GitError::Abandoned`] once the errand is abandoned.
+    pub fn run<T>(&self, priority: Priority, work: impl FnOnce() -> T) -> T {
+        CURRENT.set(Some((self.clone(), priority)));
+        let _ending = Ending;
+        work()
+    }
+
+    pub fn abandon(&self) {
+        self.is_abandoned.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.is_abandoned.load(Ordering::Relaxed)
+    }
+}
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        CURRENT.set(None);
+    }
+}
+
+pub(crate) fn require_interest() -> Result<()> {
+    let is_abandoned =
+        CURRENT.with_borrow(|current| current.as_ref().is_some_and(|(errand, _)| errand.is_abandoned()));
+    if is_abandoned { Err(GitError::Abandoned) } else { Ok(()) }
+}
+
+pub(crate) fn priority() -> Priority {
+    CURRENT.with_borrow(|current| current.as_ref().map_or(Priority::Usual, |(_, priority)| *priority))
+}

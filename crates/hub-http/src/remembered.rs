@@ -1,0 +1,69 @@
+//! Whole answers, kept while their repo is unchanged. They are looked up only after the gate.
+
+use actix_web::http::StatusCode;
+use actix_web::http::header::HeaderName;
+use bytes::Bytes;
+use hub_policy::class::Access;
+use hub_store::gated::{Memo, RepoHandle};
+
+use crate::finish::{accepts_gzip, compress, label, revalidate};
+use crate::response::Body;
+use crate::{Request, Response, Result};
+
+const MAX_BYTES: usize = 1 << 20;
+
+/// Where one viewer's answer to one address is kept.
+pub(crate) struct Slot {
+    memo: Memo,
+    detail: String,
+}
+
+struct Kept {
+    headers: Vec<(HeaderName, String)>,
+    body: Bytes,
+}
+
+impl Slot {
+    pub(crate) fn new<A: Access>(request: &Request, repo: &RepoHandle<A>) -> Self {
+        let viewer = (request.viewer().handle(), repo.claims(), request.form_token(), accepts_gzip(request));
+        Self { memo: repo.memo(), detail: format!("{viewer:?} {}", request.uri) }
+    }
+
+    pub(crate) fn answer(&self, request: &Request) -> Option<Response> {
+        self.memo.get::<Kept>(&self.detail).map(|kept| kept.answer(request))
+    }
+
+    /// Identical requests share one run of `handle`. It also says whether its answer may be kept.
+    pub(crate) fn fill(
+        &self,
+        request: &Request,
+        handle: impl FnOnce() -> (Result<Response>, Keeping),
+    ) -> Result<Response> {
+        let kept = self.memo.get_or_compute(&self.detail, || {
+            let (answer, keeping) = handle();
+            match compress(request, label(request, answer.map_err(Err)?)) {
+                Response { status: StatusCode::OK, headers, body: Body::Whole(body) }
+                    if keeping == Keeping::Allowed && body.len() <= MAX_BYTES =>
+                {
+                    // Copied, to leave the spare room of its buffer behind.
+                    Ok((Kept { headers, body: Bytes::copy_from_slice(&body) }, body.len()))
+                }
+                other => Err(Ok(revalidate(request, other))),
+            }
+        });
+        kept.map_or_else(|unkept| unkept, |kept| Ok(kept.answer(request)))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Keeping {
+    Allowed,
+    Refused,
+}
+
+impl Kept {
+    fn answer(&self, request: &Request) -> Response {
+        let (headers, body) = (self.headers.clone(), Body::Whole(self.body.clone()));
+        revalidate(request, Response { status: StatusCode::OK, headers, body })
+    }
+}

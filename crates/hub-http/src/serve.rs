@@ -1,0 +1,152 @@
+//! The one path that every request takes.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use actix_web::body::{BodyStream, SizedStream};
+use actix_web::http::Method;
+use actix_web::web::{self, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use hub_git::{Errand, Priority};
+use hub_store::Reuse;
+
+use crate::finish::finish;
+use crate::places::{Load, Place};
+use crate::remembered::Keeping;
+use crate::response::Body;
+use crate::route::Admitted;
+use crate::site::{Resource, Site};
+use crate::{Gate, Input, Problem, Request, Response, Result, Route, body, browser, credentials, multipart};
+
+/// A request on its way between the async side and a blocking thread, with the places that it holds.
+struct Visit {
+    site: Arc<Site>,
+    resource: Arc<Resource>,
+    request: Request,
+    load: Load,
+    errand: Errand,
+    place: Option<Place>,
+    anonymous_place: Option<Place>,
+}
+
+/// Actix drops a request's future when its client leaves.
+struct Interest(Errand);
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        self.0.abandon();
+    }
+}
+
+pub(crate) async fn serve(
+    site: Arc<Site>,
+    resource: Arc<Resource>,
+    incoming: HttpRequest,
+    payload: Payload,
+) -> HttpResponse {
+    let started = Instant::now();
+    let new_request = || Request::new(&incoming, resource.pattern.clone(), site.origin.clone());
+    let request = new_request();
+    let load = resource.route_for(&request).map_or(Load::Page, Route::load);
+    let errand = Errand::default();
+    // A write runs to its end, whoever is waiting.
+    let _interest = request.method.is_safe().then(|| Interest(errand.clone()));
+    let visit = Visit {
+        site: site.clone(),
+        resource: resource.clone(),
+        request,
+        load,
+        errand,
+        place: None,
+        anonymous_place: None,
+    };
+    let (response, places) = visit.run(payload).await.unwrap_or_else(|problem| {
+        let request = new_request();
+        (finish(&request, site.refuse(&resource, &request, &problem)), Vec::new())
+    });
+    // The query is left out: a login link's secret is there.
+    let (method, path, status) = (incoming.method(), incoming.path(), response.status.as_u16());
+    tracing::debug!(%method, path, status, elapsed = ?started.elapsed(), "request");
+    send(response, method, places)
+}
+
+impl Visit {
+    async fn run(mut self, payload: Payload) -> Result<(Response, Vec<Place>)> {
+        // Neither the body nor the first place depends on the repo, so these refusals reveal nothing.
+        let input = self.resource.route_for(&self.request).map(Route::input);
+        body::take_in(&mut self.request, input, payload).await?;
+        loop {
+            self.place = Some(self.site.places.for_all(self.load).enter().await?);
+            let work = web::block(move || {
+                let answer = self.answer().unwrap_or_else(|problem| {
+                    Some(finish(&self.request, self.site.refuse(&self.resource, &self.request, &problem)))
+                });
+                (self, answer)
+            });
+            let answer;
+            (self, answer) = work.await.map_err(Problem::internal)?;
+            if let Some(response) = answer {
+                return Ok((response, self.place.into_iter().chain(self.anonymous_place).collect()));
+            }
+            // It holds no other place while it waits, and passes the gate again afterwards.
+            self.place = None;
+            self.anonymous_place = Some(self.site.places.for_anonymous(self.load).enter().await?);
+        }
+    }
+
+    /// `None` if an anonymous caller must first wait for a place.
+    fn answer(&mut self) -> Result<Option<Response>> {
+        let Self { site, resource, request, errand, .. } = self;
+        let route = resource.route_for(request);
+        let changes_state = route.is_some_and(Route::changes_state);
+        let reuse = if changes_state { Reuse::Refused } else { Reuse::Allowed };
+        credentials::authenticate(&site.store, request, resource.surface(request), reuse)?;
+        let gate = route.or(resource.routes.first());
+        let gate = gate.ok_or_else(|| Problem::not_found("There is nothing at this address."))?;
+        let Admitted { slot, handler } = gate.enter(&site.store, request)?;
+        let Some(route) = route else {
+            return Ok(Some(finish(request, site.no_such_method(resource, request))));
+        };
+        if let Some(remembered) = slot.as_ref().and_then(|slot| slot.answer(request)) {
+            return Ok(Some(remembered));
+        }
+
+        let is_rationed = request.viewer().handle().is_none() && !matches!(route.gate(), Gate::Open(_));
+        if is_rationed && self.anonymous_place.is_none() {
+            let Some(place) = site.places.for_anonymous(self.load).try_enter() else { return Ok(None) };
+            self.anonymous_place = Some(place);
+        }
+        if let Input::FileForm = route.input() {
+            multipart::open(request)?;
+        }
+        if changes_state {
+            browser::refuse_cross_site(request)?;
+        }
+        let handle =
+            || errand.run(if is_rationed { Priority::Low } else { Priority::Usual }, || handler(request));
+        Ok(Some(match slot {
+            Some(slot) => slot.fill(request, || {
+                (handle(), if errand.is_abandoned() { Keeping::Refused } else { Keeping::Allowed })
+            })?,
+            None => finish(request, handle()?),
+        }))
+    }
+}
+
+fn send(response: Response, method: &Method, places: Vec<Place>) -> HttpResponse {
+    let mut builder = HttpResponse::build(response.status);
+    for header in response.headers {
+        builder.insert_header(header);
+    }
+    match response.body {
+        Body::Whole(bytes) => builder.body(bytes),
+        Body::Stream(reader, length) => {
+            let reader = if method == Method::HEAD { Box::new(std::io::empty()) } else { reader };
+            let chunks = body::download(reader, places);
+            match length {
+                Some(length) => builder.body(SizedStream::new(length, chunks)),
+                None => builder.body(BodyStream::new(chunks)),
+            }
+        }
+    }
+}

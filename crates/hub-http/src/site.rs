@@ -1,0 +1,108 @@
+//! Mounting the route table.
+
+use std::sync::Arc;
+
+use actix_web::HttpRequest;
+use actix_web::http::{Method, StatusCode, header};
+use actix_web::web::{self, Payload, ServiceConfig};
+use hub_store::Store;
+
+use crate::finish::refusal;
+use crate::places::Places;
+use crate::serve::serve;
+use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface};
+
+/// Renders a refusal for a browser.
+pub type ErrorPage = fn(&Request, &Problem) -> Response;
+
+/// A store and the routes that serve it.
+pub struct Site {
+    pub(crate) store: Store,
+    pub(crate) origin: Arc<Origin>,
+    pub(crate) places: Places,
+    resources: Vec<Arc<Resource>>,
+    error_page: ErrorPage,
+}
+
+/// The routes that share a path. The one that answers for unknown paths has none.
+pub(crate) struct Resource {
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) routes: Vec<Route>,
+}
+
+impl Site {
+    pub fn new(store: Store, origin: Origin, mut routes: Vec<Route>, error_page: ErrorPage) -> Arc<Self> {
+        routes.sort_by(|a, b| a.pattern().segments().cmp(b.pattern().segments()));
+        let resources = routes.chunk_by(|a, b| a.pattern() == b.pattern()).filter_map(|routes| {
+            Some(Arc::new(Resource {
+                pattern: Arc::new(routes.first()?.pattern().clone()),
+                routes: routes.to_vec(),
+            }))
+        });
+        Arc::new(Self {
+            store,
+            origin: Arc::new(origin),
+            resources: resources.collect(),
+            error_page,
+            places: Places::new(),
+        })
+    }
+
+    /// Mounts the table, and nothing else.
+    pub fn mount(self: &Arc<Self>, config: &mut ServiceConfig) {
+        let handler = |resource: &Arc<Resource>| {
+            let (site, resource) = (self.clone(), resource.clone());
+            move |request: HttpRequest, payload: Payload| {
+                serve(site.clone(), resource.clone(), request, payload)
+            }
+        };
+        for resource in &self.resources {
+            let mut methods: Vec<&Method> = resource.routes.iter().map(Route::method).collect();
+            methods.dedup();
+            let mounted =
+                methods.into_iter().fold(web::resource(resource.pattern.for_router()), |mounted, method| {
+                    mounted.route(web::method(method.clone()).to(handler(resource)))
+                });
+            // Other methods pass the gate too, before they hear 405.
+            config.service(mounted.default_service(web::to(handler(resource))));
+        }
+        config.default_service(web::to(handler(&Arc::new(Resource {
+            pattern: Arc::new(Pattern::new("/")),
+            routes: Vec::new(),
+        }))));
+    }
+
+    pub(crate) fn no_such_method(&self, resource: &Resource, request: &Request) -> Response {
+        let mut methods: Vec<&str> = resource.routes.iter().map(|route| route.method().as_str()).collect();
+        methods.dedup();
+        let problem = if methods.contains(&request.method.as_str()) {
+            Problem::bad_request("Only git's smart HTTP protocol is served: name a `service`.")
+        } else {
+            Problem::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                format!("This address takes {}.", methods.join(", ")),
+            )
+        };
+        self.refuse(resource, request, &problem).with_header(header::ALLOW, methods.join(", "))
+    }
+
+    pub(crate) fn refuse(&self, resource: &Resource, request: &Request, problem: &Problem) -> Response {
+        refusal(request, resource.surface(request), problem, self.error_page)
+    }
+}
+
+impl Resource {
+    pub(crate) fn route_for(&self, request: &Request) -> Option<&Route> {
+        let method = if request.method == Method::HEAD { &Method::GET } else { &request.method };
+        let has_query =
+            |route: &Route| route.exact_query().is_none_or(|query| request.uri.query() == Some(query));
+        self.routes.iter().find(|route| route.method() == method && has_query(route))
+    }
+
+    pub(crate) fn surface(&self, request: &Request) -> Surface {
+        match self.routes.first() {
+            _ if request.uri.path().starts_with("/api/") => Surface::Api,
+            route => route.map_or(Surface::Page, Route::surface),
+        }
+    }
+}
