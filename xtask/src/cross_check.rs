@@ -186,7 +186,11 @@ fn coupling(tree: &WorkTree, ours: &[Value], depth: u64) {
         .take(PAIRS)
         .map(|pair| {
             let paths = ["first", "second"].map(|side| pair.get(side).map_or("", |file| text(file, "path")));
-            together.get(&paths).copied().unwrap_or(0).abs_diff(number(pair, "together"))
+            let (ours, theirs) = (number(pair, "together"), together.get(&paths).copied().unwrap_or(0));
+            if ours != theirs {
+                println!("  {}: {ours} commits, and {theirs} by git log", paths.join(" and "));
+            }
+            ours.abs_diff(theirs)
         })
         .collect();
     let equal = gaps.iter().filter(|gap| **gap == 0).count();

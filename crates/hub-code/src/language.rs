@@ -83,13 +83,6 @@ impl Language {
             })
     }
 
-    /// Compiles the queries of the most usual languages now, so that no reader waits for that.
-    pub fn warm_up() {
-        for word in ["rs", "md", "py", "js", "go", "c", "sh"] {
-            Self::named(word).and_then(Self::configuration);
-        }
-    }
-
     pub fn name(self) -> &'static str {
         self.0.name
     }

@@ -7,6 +7,7 @@
 
 mod commands;
 mod quarantine;
+mod ref_files;
 mod report;
 
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -17,6 +18,7 @@ use gix::ObjectId;
 use self::commands::Commands;
 pub use self::commands::RefUpdate;
 use self::quarantine::Quarantine;
+use self::ref_files::RefFiles;
 pub use self::report::PushResponse;
 use self::report::Refusal;
 use crate::error::GitError;
@@ -215,7 +217,8 @@ fn is_the_hubs(name: &[u8]) -> bool {
 }
 
 fn update_refs(repository: &Repository, commands: &Commands, objects: &Quarantine) -> Result<(), Refusal> {
-    let git = objects.git_with_access().config("core.filesRefLockTimeout=2000");
+    let files = RefFiles::of(repository, commands);
+    let git = objects.git_with_access().config("core.filesRefLockTimeout=2000").config(files.setting());
     let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
     let mut script = b"start\0".to_vec();
     for RefUpdate { name, old, new } in &commands.updates {
@@ -226,11 +229,12 @@ fn update_refs(repository: &Repository, commands: &Commands, objects: &Quarantin
     let is_locked = stdin.write_all(&script).is_ok()
         && (&mut output).lines().map_while(Result::ok).any(|line| line == "prepare: ok");
     if is_locked {
-        let admitted = objects.admit();
+        let admitted = files.sync_locks().and_then(|()| objects.admit());
         stdin.write_all(if admitted.is_ok() { b"commit\0" } else { b"abort\0" }).ok();
         drop(stdin);
         let finished = output.into_inner().finish();
         admitted.and(finished)?;
+        files.sync_folders();
     } else {
         drop(stdin);
         output.into_inner().finish().map_err(Refusal::in_gits_words)?;

@@ -34,8 +34,9 @@ pub struct ReadCommit {
 
 /// Also gives each symbol its changes.
 pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &Entry)]) -> Table<CommitId, ReadCommit> {
-    let mut former_symbols: HashMap<(&[u8], &str), SymbolId> = HashMap::default();
-    let mut former_files: HashMap<&[u8], FileId> = HashMap::default();
+    // `None` marks a name whose earlier bearer became something that is gone, so that a later one inherits nothing.
+    let mut former_symbols: HashMap<(&[u8], &str), Option<SymbolId>> = HashMap::default();
+    let mut former_files: HashMap<&[u8], Option<FileId>> = HashMap::default();
     let mut commits: Table<CommitId, _> = Table::default();
     for (id, entry) in entries {
         let commit =
@@ -44,19 +45,18 @@ pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &Entry)]) -> Table<Commi
         for change in &entry.symbols {
             let SymbolKey { path, qualified } = &change.key;
             let present = || graph.symbol(graph.file(path)?, qualified);
-            let Some(symbol) = former_symbols.get(&(path, qualified)).copied().or_else(present) else {
-                continue;
-            };
-            let changes = &mut graph.symbols[symbol].changes;
-            if changes.last().is_none_or(|(last, _)| *last != commit) {
-                changes.push((commit, change.how));
-            }
+            let symbol = former_symbols.get(&(path, qualified)).copied().unwrap_or_else(present);
             origins.extend(
                 change
                     .origin
                     .iter()
                     .map(|origin| ((origin.path.as_slice(), origin.qualified.as_str()), symbol)),
             );
+            let Some(symbol) = symbol else { continue };
+            let changes = &mut graph.symbols[symbol].changes;
+            if changes.last().is_none_or(|(last, _)| *last != commit) {
+                changes.push((commit, change.how));
+            }
             symbols.extend((change.how != How::Moved && graph.symbols[symbol].is_ranked()).then_some(symbol));
         }
         former_symbols.extend(origins);
@@ -66,10 +66,8 @@ pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &Entry)]) -> Table<Commi
             let (FileChange::Written(path)
             | FileChange::Deleted(path)
             | FileChange::Renamed { to: path, .. }) = change;
-            let Some(file) = former_files.get(path.as_slice()).copied().or_else(|| graph.file(path)) else {
-                continue;
-            };
-            files.push(file);
+            let file = former_files.get(path.as_slice()).copied().unwrap_or_else(|| graph.file(path));
+            files.extend(file);
             if let FileChange::Renamed { from, .. } = change {
                 origins.push((from.as_slice(), file));
             }

@@ -4,11 +4,12 @@ use hub_http::encode_component;
 use jiff::Timestamp;
 use tera::{Kwargs, State, Tera, TeraResult, Value};
 
+use crate::picker;
+
 /// How many colours the stylesheet has for avatars.
 const HUES: u32 = 8;
 
 pub(crate) fn register(tera: &mut Tera) {
-    tera.register_filter("ago", |time: &str, _: Kwargs, _: &State| ago(parse(time), Timestamp::now()));
     tera.register_filter("until", |start: &str, given: Kwargs, _: &State| -> TeraResult<String> {
         Ok(span(parse(given.must_get("end")?).as_second() - parse(start).as_second()))
     });
@@ -21,14 +22,36 @@ pub(crate) fn register(tera: &mut Tera) {
     tera.register_filter("around", |step: f64, given: Kwargs, _: &State| -> TeraResult<Vec<f64>> {
         Ok(around(step / given.must_get::<f64>("of")?).into())
     });
-    tera.register_filter("hue", |name: &str, _: Kwargs, _: &State| {
-        name.bytes().fold(0, |hash, byte| (hash * 31 + u32::from(byte)) % 251) % HUES
+    tera.register_filter("hue", |name: &str, _: Kwargs, _: &State| hue(name));
+    // Markup that a list repeats on every row. A component would take most of the page's time.
+    tera.register_filter("when", |time: &str, _: Kwargs, _: &State| Value::safe_string(&when(time)));
+    tera.register_filter("avatar", |name: &str, _: Kwargs, _: &State| Value::safe_string(&avatar(name)));
+    tera.register_filter("subject", |text: &str, _: Kwargs, _: &State| {
+        Value::safe_string(&if text.is_empty() { "<em>No message</em>".into() } else { prose(text) })
     });
+    tera.register_filter("choices", picker::links);
     tera.register_filter("prose", |text: &str, _: Kwargs, _: &State| Value::safe_string(&prose(text)));
 }
 
 fn parse(time: &str) -> Timestamp {
     time.parse().unwrap_or_default()
+}
+
+fn when(text: &str) -> String {
+    let mut time = String::new();
+    hub_code::escape_into(&mut time, text);
+    ["<time datetime=\"", &time, "\" title=\"", &time, "\">", &ago(parse(text), Timestamp::now()), "</time>"]
+        .concat()
+}
+
+fn hue(name: &str) -> u32 {
+    name.bytes().fold(0, |hash, byte| (hash * 31 + u32::from(byte)) % 251) % HUES
+}
+
+fn avatar(name: &str) -> String {
+    let mut html = format!("<span class=\"avatar hue-{}\" aria-hidden=\"true\">", hue(name));
+    hub_code::escape_into(&mut html, &String::from_iter(name.chars().take(1).flat_map(char::to_uppercase)));
+    html + "</span>"
 }
 
 fn day(time: Timestamp) -> String {
@@ -134,6 +157,7 @@ mod tests {
 
     #[test]
     fn prose_stays_text() {
+        assert!(avatar("<a").ends_with(">&lt;</span>") && !when("\"<b").contains("<b"));
         assert_eq!(prose("<a> `<b>` and ` <c>"), "&lt;a&gt; <code>&lt;b&gt;</code> and ` &lt;c&gt;");
     }
 }

@@ -36,7 +36,6 @@ pub use crate::error::error_page;
 /// Does the work that the first pages would otherwise wait for.
 pub fn warm_up() {
     page::warm_up();
-    hub_code::Language::warm_up();
 }
 
 /// This crate's part of the route table.

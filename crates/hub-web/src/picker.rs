@@ -2,10 +2,11 @@
 
 use hub_api::place::slug;
 use hub_api::{Readable, refs};
+use hub_code::escape_into;
 use hub_http::git::{Ref, RefKind};
 use hub_http::{Problem, Result};
 use serde::Serialize;
-use tera::Value;
+use tera::{Kwargs, State, TeraResult, Value};
 
 /// The rest are a click away, on the branches and tags pages.
 const CHOICES: usize = 50;
@@ -47,4 +48,24 @@ impl Picker {
         })?;
         Ok(Value::clone(&picker))
     }
+}
+
+/// A filter that makes a link of each choice, to `before`, its slug, then `after`.
+pub(crate) fn links(choices: &[Value], given: Kwargs, _: &State) -> TeraResult<Value> {
+    let (before, after, current): (&str, &str, &str) =
+        (given.must_get("before")?, given.must_get("after")?, given.must_get("current")?);
+    let (mut start, mut end, mut html) =
+        ("<a rel=\"nofollow\" href=\"".to_owned(), String::new(), String::new());
+    escape_into(&mut start, before);
+    escape_into(&mut end, after);
+    for choice in choices {
+        let [slug, name] = ["slug", "name"]
+            .map(|field| choice.get_from_path(field).and_then(Value::as_str).unwrap_or_default());
+        html.push_str(&start);
+        escape_into(&mut html, slug);
+        html.extend([end.as_str(), if slug == current { "\" aria-current=\"true\">" } else { "\">" }]);
+        escape_into(&mut html, name);
+        html.push_str("</a>");
+    }
+    Ok(Value::safe_string(&html))
 }

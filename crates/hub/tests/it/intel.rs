@@ -64,6 +64,27 @@ fn history_follows_a_symbol_through_renames_and_ignores_layout() {
 }
 
 #[test]
+fn a_name_that_is_used_again_inherits_nothing_from_what_moved_away() {
+    let fixture = Fixture::new();
+    let body = |value: u8| {
+        format!("def first(a):\n    b = a * 2 + a * 3\n    c = b * 4 + a\n    return c + {value}\n")
+    };
+    for value in 0..3 {
+        fixture.index(&[("a.py", &body(value)), ("notes.txt", &value.to_string())]);
+    }
+    fixture.index(&[("a.py", ""), ("b.py", &body(2))]);
+    fixture.index(&[("b.py", "")]);
+    for value in 5..7 {
+        fixture.index(&[
+            ("a.py", &format!("def first():\n    print({value})\n")),
+            ("notes.txt", &value.to_string()),
+        ]);
+    }
+    assert_eq!(rows(&fixture, "coupling", &["/first/path", "/together"]), ["a.py 2"]);
+    assert_eq!(lines(&fixture.api("/symbols/a.py::first")["changes"], &["/change"]), ["edited", "added"]);
+}
+
+#[test]
 fn velocity_holds_the_last_90_days_against_those_before() {
     let fixture = Fixture::new();
     for (date, text) in

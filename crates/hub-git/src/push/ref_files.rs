@@ -1,0 +1,65 @@
+//! Putting a push's refs on disk. Git flushes their files one by one, and their folders not at all.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+
+use super::commands::Commands;
+use crate::Result;
+use crate::command::os_str;
+use crate::repository::{Repository, sync_folder};
+
+/// A file system serves flushes that arrive together with one write to its journal.
+const AT_ONCE: usize = 16;
+
+pub(super) struct RefFiles {
+    root: PathBuf,
+    paths: Vec<PathBuf>,
+    is_left_to_git: bool,
+}
+
+impl RefFiles {
+    /// The names must have been checked.
+    pub(super) fn of(repository: &Repository, commands: &Commands) -> Self {
+        let (root, updates) = (repository.folder.clone(), &commands.updates);
+        // Deleting also rewrites `packed-refs`.
+        let is_left_to_git = updates.len() < AT_ONCE || updates.iter().any(|update| update.new.is_null());
+        Self {
+            paths: updates.iter().map(|update| root.join(os_str(&update.name))).collect(),
+            root,
+            is_left_to_git,
+        }
+    }
+
+    pub(super) fn setting(&self) -> &'static str {
+        if self.is_left_to_git { "core.fsync=all" } else { "core.fsync=none" }
+    }
+
+    /// For when git has written each new value to a lock file, and renamed none yet.
+    pub(super) fn sync_locks(&self) -> Result<()> {
+        if self.is_left_to_git {
+            return Ok(());
+        }
+        let sync = |paths: &[PathBuf]| {
+            paths.iter().try_for_each(|path| File::open(path.with_added_extension("lock"))?.sync_all())
+        };
+        std::thread::scope(|scope| {
+            let shares = self.paths.chunks(self.paths.len().div_ceil(AT_ONCE));
+            let threads =
+                shares.map(|paths| std::thread::Builder::new().spawn_scoped(scope, move || sync(paths)));
+            for thread in threads.collect::<io::Result<Vec<_>>>()? {
+                thread.join().map_err(|_| io::Error::other("a flush panicked"))??;
+            }
+            Ok(())
+        })
+    }
+
+    /// The refs have moved by now, and packing may have removed a folder, so this cannot fail the push.
+    pub(super) fn sync_folders(&self) {
+        let above = self.paths.iter().flat_map(|path| path.ancestors().skip(1));
+        for folder in BTreeSet::from_iter(above.filter(|folder| folder.starts_with(&self.root))) {
+            sync_folder(folder).ok();
+        }
+    }
+}
