@@ -60,5 +60,5 @@ fn forgeries(read: RepoHandle<Read>, fetch: RepoHandle<GitFetch>, permit: Permit
     #[cfg(case = "name_the_admin_door")]
     let _: Option<hub_http::store::Admin> = None;
     #[cfg(case = "open_a_repo_folder")]
-    let _ = hub_http::git::Repositories::default();
+    let _ = hub_http::git::Repositories::new;
 }

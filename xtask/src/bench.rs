@@ -5,6 +5,7 @@ mod crawl;
 mod gate;
 mod index;
 mod issues;
+pub mod limits;
 mod measure;
 mod pages;
 pub mod scale;

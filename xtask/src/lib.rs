@@ -3,6 +3,7 @@
 pub mod audit;
 pub mod bench;
 pub mod cross_check;
+pub mod dist;
 mod release_hub;
 
 use std::path::{Path, PathBuf};
@@ -51,9 +52,21 @@ pub struct Dependency {
 }
 
 pub fn metadata() -> Result<Metadata> {
-    let output = cargo().args(["metadata", "--no-deps", "--format-version", "1"]).output()?;
-    ensure!(output.status.success(), "cargo metadata failed: {}", String::from_utf8_lossy(&output.stderr));
-    Ok(serde_json::from_slice(&output.stdout)?)
+    let metadata = stdout_of(cargo().args(["metadata", "--no-deps", "--format-version", "1"]))?;
+    Ok(serde_json::from_str(&metadata)?)
+}
+
+/// Returns the program's path. `features` are those of the `hub` crate.
+pub fn build_release(features: &str) -> Result<PathBuf> {
+    let build = ["build", "--release", "--locked", "--package", "hub", "--features", features];
+    ensure!(cargo().args(build).status()?.success(), "the build failed");
+    Ok(metadata()?.target_directory.join("release/hub"))
+}
+
+fn stdout_of(command: &mut Command) -> Result<String> {
+    let output = command.output()?;
+    ensure!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// A string field of an answer.

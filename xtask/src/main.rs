@@ -3,6 +3,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use hub_testkit::{Installation, Soaked, soak};
 use xtask::audit::{self, Subject};
 
 /// The project's own commands.
@@ -18,7 +19,7 @@ enum Task {
     /// Time a release build: on a real repo beside cgit, or as it grows
     Bench {
         /// A git repo, which is only read
-        #[arg(long, value_name = "PATH", required_unless_present = "scale")]
+        #[arg(long, value_name = "PATH", required_unless_present_any = ["scale", "limits"])]
         repo: Option<PathBuf>,
         /// Run only these parts on the repo
         #[arg(long, value_name = "PART", value_delimiter = ',', requires = "repo")]
@@ -26,6 +27,23 @@ enum Task {
         /// Time pages with this many repos, branches and issues, and with ten times as many
         #[arg(long, value_name = "COUNT")]
         scale: Option<usize>,
+        /// Try each limit of size and rate, under a cap on memory and time
+        #[arg(long)]
+        limits: bool,
+    },
+    /// Kill a busy release build again and again, and verify its data each time
+    Soak {
+        #[arg(long, value_name = "COUNT", default_value_t = 100)]
+        kills: usize,
+        /// Chooses the moments
+        #[arg(long, value_name = "NUMBER", default_value_t = 0)]
+        seed: u16,
+    },
+    /// Pack the binary, shell completions, the manual and licences into target/dist
+    Dist {
+        /// Such as postgres
+        #[arg(long, default_value = "")]
+        features: String,
     },
     /// Hold a real repo's index against Universal Ctags, cloc and git log
     CrossCheck {
@@ -43,7 +61,24 @@ fn main() -> Result<ExitCode> {
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }
         Task::CrossCheck { repo } => xtask::cross_check::run(&repo).map(|()| ExitCode::SUCCESS),
-        Task::Bench { repo, only, scale } => {
+        Task::Soak { kills, seed } => {
+            let features = if Installation::USES_POSTGRES { "postgres" } else { "" };
+            let hub = Installation::of(xtask::build_release(features)?);
+            let Soaked { acknowledged, inside_a_change } =
+                soak(&hub, kills, seed, |kill| eprint!("\rVerified after kill {kill} of {kills}"));
+            eprintln!();
+            println!(
+                "{kills} kills, {inside_a_change} of them inside a change of refs: all {acknowledged} acknowledged \
+                 writes are there, and nothing is half done."
+            );
+            Ok(ExitCode::SUCCESS)
+        }
+        Task::Dist { features } => {
+            println!("{}", xtask::dist::run(&features)?.display());
+            Ok(ExitCode::SUCCESS)
+        }
+        Task::Bench { repo, only, scale, limits } => {
+            limits.then(xtask::bench::limits::run).transpose()?;
             repo.map_or(Ok(()), |repo| xtask::bench::run(&repo, &only))?;
             scale.map_or(Ok(()), xtask::bench::scale::run).map(|()| ExitCode::SUCCESS)
         }

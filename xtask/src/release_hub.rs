@@ -1,43 +1,31 @@
 //! A release build of the hub, in a process and a data folder of its own.
 
-use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use hub_store::{Store, StoreConfig};
-use hub_testkit::{Caller, WorkTree, key_named};
+use hub_testkit::{Caller, Installation, Node, PUBLIC_URL, WorkTree, key_named};
 use serde_json::{Value, json};
 
 pub(crate) const OWNER: &str = "bench";
 
 pub(crate) struct ReleaseHub {
-    process: Child,
-    url: String,
+    node: Node,
     store: Store,
-    data_dir: tempfile::TempDir,
+    installation: Installation,
 }
 
 impl ReleaseHub {
     pub(crate) fn start() -> Result<Self> {
-        ensure!(
-            crate::cargo().args(["build", "--release", "--package", "hub"]).status()?.success(),
-            "the build failed"
-        );
-        let program = crate::metadata()?.target_directory.join("release/hub");
-        let data_dir = tempfile::tempdir()?;
-        let mut command = Command::new(program);
-        command.args(["serve", "--listen", "127.0.0.1:0", "--data-dir"]).arg(data_dir.path());
-        let mut process = command.stdout(Stdio::piped()).spawn()?;
-        let greeting =
-            BufReader::new(process.stdout.take().context("no output")?).lines().next().transpose()?;
-        let url = greeting
-            .as_deref()
-            .and_then(|line| line.split(' ').nth(1))
-            .context("the hub did not start")?
-            .to_owned();
-        let hub = Self { process, url, store: Store::open(StoreConfig::new(data_dir.path()))?, data_dir };
+        Self::launch("exec \"$HUB\" serve")
+    }
+
+    pub(crate) fn launch(script: &str) -> Result<Self> {
+        let installation = Installation::on_sqlite(crate::build_release("")?);
+        let node = installation.launch(script);
+        let hub = Self { node, store: Store::open(StoreConfig::new(installation.data_dir()))?, installation };
         hub.add_user(OWNER)?;
         Ok(hub)
     }
@@ -49,7 +37,7 @@ impl ReleaseHub {
 
     /// With a connection of its own.
     pub(crate) fn anonymous(&self) -> Caller {
-        Caller::anonymous(&self.url, &self.url)
+        Caller::anonymous(self.node.anonymous().address(), PUBLIC_URL)
     }
 
     pub(crate) fn owner(&self) -> Caller {
@@ -61,12 +49,16 @@ impl ReleaseHub {
     }
 
     pub(crate) fn folder_of_only_repo(&self) -> Result<PathBuf> {
-        Ok(std::fs::read_dir(self.data_dir.path().join("repos"))?.next().context("there is no repo")??.path())
+        Ok(std::fs::read_dir(self.installation.data_dir().join("repos"))?
+            .next()
+            .context("there is no repo")??
+            .path())
     }
 
     pub(crate) fn disk_megabytes(&self) -> Result<u64> {
-        let usage =
-            String::from_utf8(Command::new("du").arg("-sk").arg(self.data_dir.path()).output()?.stdout)?;
+        let usage = String::from_utf8(
+            Command::new("du").arg("-sk").arg(self.installation.data_dir()).output()?.stdout,
+        )?;
         Ok(usage.split_whitespace().next().unwrap_or_default().parse::<u64>()? * 1024 / 1_000_000)
     }
 
@@ -86,18 +78,11 @@ impl ReleaseHub {
     }
 
     pub(crate) fn memory(&self, field: &str) -> Result<String> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id()))
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.node.id()))
             .context("memory is read from Linux's /proc")?;
         let line = status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
         let kib: u64 = line.trim_matches(|c: char| !c.is_ascii_digit()).parse()?;
         Ok(format!("{} MB", kib * 1024 / 1_000_000))
-    }
-}
-
-impl Drop for ReleaseHub {
-    fn drop(&mut self) {
-        self.process.kill().ok();
-        self.process.wait().ok();
     }
 }
 

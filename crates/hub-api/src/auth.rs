@@ -102,7 +102,7 @@ fn verify(request: &Request, lobby: Lobby) -> Result<Registered> {
     let body: Registration = request.json()?;
     let (proof, label) = body.proof.parse()?;
     let handle: Option<Handle> = body.handle.map(|handle| handle.parse()).transpose()?;
-    Ok(match lobby.verify(&proof, handle.as_ref(), &label)? {
+    Ok(match lobby.verify(&proof, handle.as_ref(), &label, request.network())? {
         Verified::Registered { handle, key_id } => {
             Registered { handle: handle.to_string(), key_id: Some(key_id) }
         }

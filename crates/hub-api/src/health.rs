@@ -13,7 +13,7 @@ pub(crate) fn routes() -> Vec<Route> {
 
 #[derive(Serialize, ToSchema)]
 struct Health {
-    /// Always `ok`. A hub that is unwell answers 500.
+    /// Always `ok`. A hub that is unwell answers 503.
     status: &'static str,
 }
 

@@ -14,11 +14,13 @@ use rustix::process::{Pid, Signal, kill_process_group, setpriority_process};
 use crate::Result;
 use crate::errand::{self, Priority};
 use crate::error::GitError;
+use crate::repository::free_bytes;
 
 /// How long a page may wait for one piece of git work.
 pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 const CHECK_INTEREST_EVERY: Duration = Duration::from_millis(20);
 const LOW_PRIORITY: i32 = 15;
+const FULL_BELOW_BYTES: u64 = 256 << 10;
 const OLDEST_GIT: (u32, u32) = (2, 39);
 
 const CONFIG: &[&str] = &[
@@ -52,7 +54,10 @@ pub fn check_git_version() -> Result<()> {
     }
 }
 
-pub(crate) struct Git(Command);
+pub(crate) struct Git {
+    command: Command,
+    stderr: Option<File>,
+}
 
 impl Git {
     /// Runs inside the repository, so that git's messages hold no path of the server.
@@ -69,7 +74,7 @@ impl Git {
             ("LC_ALL", "C"),
         ]);
         command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
-        CONFIG.iter().fold(Self(command), |git, setting| git.config(setting))
+        CONFIG.iter().fold(Self { command, stderr: None }, |git, setting| git.config(setting))
     }
 
     /// Call it before `args`.
@@ -82,7 +87,7 @@ impl Git {
     }
 
     pub(crate) fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
-        self.0.args(args);
+        self.command.args(args);
         self
     }
 
@@ -92,22 +97,30 @@ impl Git {
     }
 
     pub(crate) fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
-        self.0.env(name, value);
+        self.command.env(name, value);
         self
+    }
+
+    pub(crate) fn complaining_to(self, file: File) -> Self {
+        Self { stderr: Some(file), ..self }
     }
 
     /// Starts git with a pipe to its standard input.
     pub(crate) fn spawn(mut self) -> Result<(ChildStdin, Stream)> {
         // A file never fills up as a pipe would, so nobody has to read it meanwhile.
-        let stderr = tempfile::tempfile()?;
+        let stderr = self.stderr.map_or_else(tempfile::tempfile, Ok)?;
+        let folder = self.command.get_current_dir().map(Path::to_owned).unwrap_or_default();
         let mut child =
-            self.0.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr.try_clone()?).spawn()?;
+            self.command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr.try_clone()?).spawn()?;
         if errand::priority() == Priority::Low {
             setpriority_process(Some(Pid::from_child(&child)), LOW_PRIORITY).ok();
         }
         let (stdin, stdout) =
             child.stdin.take().zip(child.stdout.take()).ok_or(io::Error::other("no pipes"))?;
-        Ok((stdin, Stream { process: Process { child, stderr }, stdout, on_failure: OnFailure::Error }))
+        Ok((
+            stdin,
+            Stream { process: Process { child, stderr, folder }, stdout, on_failure: OnFailure::Error },
+        ))
     }
 
     pub(crate) fn stream(self) -> Result<Stream> {
@@ -195,12 +208,17 @@ impl Read for Stream {
 struct Process {
     child: Child,
     stderr: File,
+    folder: PathBuf,
 }
 
 impl Process {
     fn wait(&mut self) -> Result<()> {
         if self.child.wait()?.success() {
             return Ok(());
+        }
+        // Git's words will not tell: on a full disk, they may be lost too.
+        if free_bytes(&self.folder).is_some_and(|free| free < FULL_BELOW_BYTES) {
+            return Err(GitError::DiskFull);
         }
         let mut message = Vec::new();
         self.stderr.rewind()?;

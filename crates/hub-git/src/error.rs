@@ -1,3 +1,4 @@
+use std::io;
 use std::time::Duration;
 
 #[derive(Debug, thiserror::Error)]
@@ -15,8 +16,21 @@ pub enum GitError {
     Failed(String),
     #[error("cannot read the repository: {0}")]
     Unreadable(String),
+    #[error("the disk is full")]
+    DiskFull,
+    #[error("a lock was held for too long")]
+    Busy,
     #[error(transparent)]
-    Io(#[from] std::io::Error),
+    Io(io::Error),
+}
+
+impl From<io::Error> for GitError {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull,
+            _ => Self::Io(error),
+        }
+    }
 }
 
 impl GitError {

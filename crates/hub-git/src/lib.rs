@@ -14,8 +14,10 @@ mod errand;
 mod error;
 mod fetch;
 mod history;
+mod journal;
 mod last_commit;
 mod line_diff;
+mod locks;
 mod merge;
 mod packed_refs;
 mod pkt_line;
@@ -23,20 +25,26 @@ mod push;
 mod reader;
 mod recent;
 mod ref_edit;
+mod ref_files;
 mod refs;
 mod repository;
 mod revision;
+mod scratch;
 mod spool;
+mod survey;
 mod trailers;
 mod tree;
+mod turn;
 mod upkeep;
 
 pub use command::check_git_version;
 pub use errand::{Errand, Priority};
+pub use journal::{Entry, Note, RefChange};
+pub use locks::{Barrier, Lock};
 pub use merge::{MergePlan, Unmerged};
-pub use push::{Accepted, Announced, Guard, Incoming, RefUpdate};
+pub use push::{Announced, Guard, Incoming, RefUpdate};
 pub use ref_edit::RefEdit;
-pub use repository::{Repositories, Repository};
+pub use repository::{Repositories, Repository, free_bytes, sync_folder};
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
 pub mod model {

@@ -7,10 +7,9 @@
 
 mod commands;
 mod quarantine;
-mod ref_files;
 mod report;
 
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, Read};
 
 use bstr::ByteSlice;
 use gix::ObjectId;
@@ -18,10 +17,11 @@ use gix::ObjectId;
 use self::commands::Commands;
 pub use self::commands::RefUpdate;
 use self::quarantine::Quarantine;
-use self::ref_files::RefFiles;
+pub(crate) use self::quarantine::TOLERATED;
 pub use self::report::PushResponse;
 use self::report::Refusal;
 use crate::error::GitError;
+use crate::journal::{Entry, Note, RefChange};
 use crate::ref_edit::PROPOSAL_REFS;
 use crate::refs::{RefKind, is_valid_name, short_name};
 use crate::repository::Repository;
@@ -54,13 +54,6 @@ pub struct Incoming {
     repository: Repository,
     commands: Commands,
     objects: Result<Quarantine, Refusal>,
-}
-
-/// A push whose objects are in the repository.
-pub struct Accepted {
-    pub updates: Vec<RefUpdate>,
-    /// The commits that no ref reached before, newest first.
-    pub new_commits: Vec<ObjectId>,
 }
 
 impl Repository {
@@ -128,23 +121,25 @@ impl Incoming {
     /// client does, and returns any advice for it.
     pub fn apply(
         self,
+        note: Note,
         guard: impl Fn(&[u8]) -> Guard + Send + 'static,
-        then: impl FnOnce(&Accepted) -> String + Send + 'static,
+        then: impl FnOnce(Entry) -> String + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |repository, commands, objects| {
             check_rules(repository, commands, objects, guard)?;
-            let new_commits = objects.new_commits(commands)?;
-            update_refs(repository, commands, objects)?;
-            Ok(then(&Accepted { updates: commands.updates.clone(), new_commits }))
+            let (updates, new_commits) = (commands.updates.clone(), objects.new_commits(commands)?);
+            let (git, change) = (objects.git_with_access(), RefChange { note, updates, new_commits });
+            let attempt = repository.apply_change(git, change, Vec::new(), || objects.admit())?;
+            attempt.map(then).map_err(Refusal::in_gits_words)
         })
     }
 
-    /// Takes in commits that could be merged into `base`, and moves no ref. `then` must make one for them. It
-    /// returns advice for the client, or why it refuses after all.
+    /// Takes in commits that could be merged into `base`, and moves no ref. `then` gets the new ones, newest
+    /// first, and must make a ref for them. It returns advice for the client, or why it refuses after all.
     pub fn offer(
         self,
         base: ObjectId,
-        then: impl FnOnce(&Accepted) -> Result<String, String> + Send + 'static,
+        then: impl FnOnce(Vec<ObjectId>) -> Result<String, String> + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |_, commands, objects| {
             for RefUpdate { new, .. } in &commands.updates {
@@ -157,7 +152,7 @@ impl Incoming {
             }
             let new_commits = objects.new_commits(commands)?;
             objects.admit()?;
-            then(&Accepted { updates: commands.updates.clone(), new_commits }).map_err(Refusal::of_push)
+            then(new_commits).map_err(Refusal::of_push)
         })
     }
 
@@ -216,45 +211,17 @@ fn is_the_hubs(name: &[u8]) -> bool {
     [name, b"/"].concat().starts_with(PROPOSAL_REFS.as_bytes())
 }
 
-fn update_refs(repository: &Repository, commands: &Commands, objects: &Quarantine) -> Result<(), Refusal> {
-    let files = RefFiles::of(repository, commands);
-    let git = objects.git_with_access().config("core.filesRefLockTimeout=2000").config(files.setting());
-    let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
-    let mut script = b"start\0".to_vec();
-    for RefUpdate { name, old, new } in &commands.updates {
-        script.extend([b"update ", name.as_slice(), format!("\0{new}\0{old}\0").as_bytes()].concat());
+impl Repository {
+    pub(crate) fn settle_default_branch(&self) -> Result<()> {
+        let git = self.reader()?;
+        if git.default_branch()?.is_some() {
+            return Ok(());
+        }
+        let branches = git.refs_by_name(RefKind::Branch, usize::MAX)?;
+        let usual = USUAL_DEFAULT_BRANCHES
+            .iter()
+            .find_map(|name| branches.iter().find(|branch| branch.name == *name));
+        let newest = || branches.iter().rev().max_by_key(|branch| git.date(branch).ok());
+        usual.or_else(newest).map_or(Ok(()), |branch| self.set_default_branch(&branch.name))
     }
-    script.extend(b"prepare\0");
-    let mut output = BufReader::new(output);
-    let is_locked = stdin.write_all(&script).is_ok()
-        && (&mut output).lines().map_while(Result::ok).any(|line| line == "prepare: ok");
-    if is_locked {
-        let admitted = files.sync_locks().and_then(|()| objects.admit());
-        stdin.write_all(if admitted.is_ok() { b"commit\0" } else { b"abort\0" }).ok();
-        drop(stdin);
-        let finished = output.into_inner().finish();
-        admitted.and(finished)?;
-        files.sync_folders();
-    } else {
-        drop(stdin);
-        output.into_inner().finish().map_err(Refusal::in_gits_words)?;
-        return Err(GitError::Failed("update-ref ended early".into()).into());
-    }
-
-    if let Err(error) = settle_default_branch(repository) {
-        tracing::error!(%error, "cannot choose a default branch");
-    }
-    Ok(())
-}
-
-fn settle_default_branch(repository: &Repository) -> Result<()> {
-    let git = repository.reader()?;
-    if git.default_branch()?.is_some() {
-        return Ok(());
-    }
-    let branches = git.refs_by_name(RefKind::Branch, usize::MAX)?;
-    let usual =
-        USUAL_DEFAULT_BRANCHES.iter().find_map(|name| branches.iter().find(|branch| branch.name == *name));
-    let newest = || branches.iter().rev().max_by_key(|branch| git.date(branch).ok());
-    usual.or_else(newest).map_or(Ok(()), |branch| repository.set_default_branch(&branch.name))
 }

@@ -1,42 +1,115 @@
-//! Moving refs other than by a push.
+//! Moving refs: all of a change, or none.
+
+use std::io::{BufRead, BufReader, Write};
 
 use bstr::BString;
 use gix::ObjectId;
 
 use crate::Result;
+use crate::command::Git;
 use crate::error::GitError;
+use crate::journal::{Entry, RefChange};
+use crate::ref_files::RefFiles;
 use crate::repository::Repository;
+use crate::turn::Turn;
 
 /// The hub keeps each proposal's commits under this prefix. Anyone who can fetch may read it, and no push may
 /// write it.
 pub const PROPOSAL_REFS: &str = "refs/proposals/";
 
-/// Names are full and valid. A null `old` stands for a ref that must not exist.
+/// Names are full and valid. A null id stands for a ref that does not exist.
 pub enum RefEdit {
     Set { name: BString, new: ObjectId },
     Swap { name: BString, old: ObjectId, new: ObjectId },
     Verify { name: BString, id: ObjectId },
 }
 
+/// The inner error is git's reason for not locking the refs. Then nothing has changed.
+pub(crate) type Attempt<T> = Result<Result<T>>;
+
 impl Repository {
-    /// Makes all the edits or none. `false` means that a ref was not where an edit expected it.
-    pub fn edit_refs(&self, edits: &[RefEdit]) -> Result<bool> {
-        let script = edits.iter().flat_map(|edit| {
-            let (verb, name, ids) = match edit {
-                RefEdit::Set { name, new } => ("update ", name, format!("\0{new}\0\0")),
-                RefEdit::Swap { name, old, new } => ("update ", name, format!("\0{new}\0{old}\0")),
-                RefEdit::Verify { name, id } => ("verify ", name, format!("\0{id}\0")),
-            };
-            [verb.as_bytes(), name, ids.as_bytes()].concat()
-        });
-        let git = self.git().config("core.filesRefLockTimeout=2000");
-        match git
-            .args(["update-ref", "--no-deref", "--stdin", "-z"])
-            .stream_with_input(script.collect())?
-            .finish()
-        {
-            Err(GitError::Failed(message)) if message.contains("cannot lock ref") => Ok(false),
-            other => other.map(|()| true),
+    /// For the hub's own refs, which follow the database.
+    pub fn edit_refs(&self, edits: &[RefEdit]) -> Result<()> {
+        self.transact(&self.refs_turn()?, self.git(), edits, || Ok(()))?
+    }
+
+    /// For refs that the database follows. `None` if one was not where the change or a condition expected it.
+    pub fn change_refs(&self, change: RefChange, conditions: Vec<RefEdit>) -> Result<Option<Entry>> {
+        match self.apply_change(self.git(), change, conditions, || Ok(()))? {
+            Err(GitError::Failed(message)) if message.contains("cannot lock ref") => Ok(None),
+            other => other.map(Some),
         }
+    }
+
+    pub(crate) fn apply_change(
+        &self,
+        git: Git,
+        change: RefChange,
+        mut edits: Vec<RefEdit>,
+        admit_objects: impl FnOnce() -> Result<()>,
+    ) -> Attempt<Entry> {
+        let swaps = change.updates.iter();
+        edits.extend(swaps.map(|it| RefEdit::Swap { name: it.name.clone(), old: it.old, new: it.new }));
+        let turn = self.refs_turn()?;
+        let begin = || admit_objects().and_then(|()| self.begin_entry(&turn, change));
+        let entry = match self.transact(&turn, git, &edits, begin)? {
+            Ok(entry) => entry,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
+        if let Err(error) = self.settle_default_branch() {
+            tracing::error!(%error, "cannot choose a default branch");
+        }
+        entry.mark_moved().map(Ok)
+    }
+
+    /// `when_locked` runs once git has found every edit possible, and before any ref moves.
+    pub(crate) fn transact<T>(
+        &self,
+        turn: &Turn,
+        git: Git,
+        edits: &[RefEdit],
+        when_locked: impl FnOnce() -> Result<T>,
+    ) -> Attempt<T> {
+        let files = RefFiles::of(self, edits);
+        let git = turn.lend(git)?.config(files.setting());
+        let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
+        let script =
+            [b"start\0".to_vec(), edits.iter().flat_map(RefEdit::command).collect(), b"prepare\0".to_vec()];
+        let mut output = BufReader::new(output);
+        let is_locked = stdin.write_all(&script.concat()).is_ok()
+            && (&mut output).lines().map_while(Result::ok).any(|line| line == "prepare: ok");
+        if !is_locked {
+            drop(stdin);
+            let reason = output.into_inner().finish().err();
+            return reason.map(Err).ok_or_else(|| GitError::Failed("update-ref ended early".into()));
+        }
+        let ready = files.sync_locks().and_then(|()| when_locked());
+        stdin.write_all(if ready.is_ok() { b"commit\0" } else { b"abort\0" }).ok();
+        drop(stdin);
+        let finished = output.into_inner().finish();
+        let value = ready?;
+        finished?;
+        files.sync_folders();
+        Ok(Ok(value))
+    }
+}
+
+impl RefEdit {
+    pub(crate) fn name(&self) -> &BString {
+        let (Self::Set { name, .. } | Self::Swap { name, .. } | Self::Verify { name, .. }) = self;
+        name
+    }
+
+    pub(crate) fn writes_a_value(&self) -> bool {
+        matches!(self, Self::Set { new, .. } | Self::Swap { new, .. } if !new.is_null())
+    }
+
+    fn command(&self) -> Vec<u8> {
+        let (verb, ids) = match self {
+            Self::Set { new, .. } => ("update ", format!("\0{new}\0\0")),
+            Self::Swap { old, new, .. } => ("update ", format!("\0{new}\0{old}\0")),
+            Self::Verify { id, .. } => ("verify ", format!("\0{id}\0")),
+        };
+        [verb.as_bytes(), self.name(), ids.as_bytes()].concat()
     }
 }

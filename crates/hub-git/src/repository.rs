@@ -8,9 +8,11 @@ use bstr::BString;
 use quick_cache::sync::Cache;
 
 use crate::command::Git;
+use crate::locks::{self, Barrier};
 use crate::reader::{Opened, Reader};
 use crate::recent::Recent;
 use crate::refs::RefKind;
+use crate::turn::TURN_FILES;
 use crate::{Result, refs};
 
 /// Each open repository keeps its pack indexes mapped.
@@ -20,18 +22,20 @@ const OPEN_REPOSITORIES: usize = 128;
 #[derive(Clone)]
 pub struct Repositories {
     open: Arc<Cache<PathBuf, (Stamp, Arc<Opened>)>>,
+    pub(crate) journal: Arc<Path>,
+    pub(crate) ref_changes: Arc<Barrier>,
 }
 
 /// Changes when any process adds or removes a pack or a commit-graph.
 type Stamp = [Option<SystemTime>; 2];
 
-impl Default for Repositories {
-    fn default() -> Self {
-        Self { open: Arc::new(Cache::new(OPEN_REPOSITORIES)) }
-    }
-}
-
 impl Repositories {
+    /// `journal` is a folder. Every change of refs passes `ref_changes`. Both are shared by all processes.
+    pub fn new(journal: &Path, ref_changes: Barrier) -> Self {
+        let open = Arc::new(Cache::new(OPEN_REPOSITORIES));
+        Self { open, journal: journal.into(), ref_changes: Arc::new(ref_changes) }
+    }
+
     /// Names the repository in `folder` without touching the disk.
     pub fn at(&self, folder: PathBuf) -> Repository {
         Repository { folder, pool: self.clone() }
@@ -42,13 +46,16 @@ impl Repositories {
 #[derive(Clone)]
 pub struct Repository {
     pub(crate) folder: PathBuf,
-    pool: Repositories,
+    pub(crate) pool: Repositories,
 }
 
 impl Repository {
     pub fn create(&self) -> Result<()> {
         for part in ["objects/info", "objects/pack", "refs/heads", "refs/tags"] {
             fs::create_dir_all(self.folder.join(part))?;
+        }
+        for name in TURN_FILES {
+            locks::open(&self.folder.join(name))?;
         }
         self.replace_file("config", b"[core]\n\trepositoryformatversion = 0\n\tbare = true\n")?;
         self.set_default_branch(b"main")?;
@@ -105,6 +112,11 @@ impl Repository {
     }
 }
 
-pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
+pub fn sync_folder(folder: &Path) -> Result<()> {
     Ok(File::open(folder)?.sync_all()?)
+}
+
+/// On the volume of `path`.
+pub fn free_bytes(path: &Path) -> Option<u64> {
+    rustix::fs::statvfs(path).ok().map(|volume| volume.f_bavail.saturating_mul(volume.f_frsize))
 }

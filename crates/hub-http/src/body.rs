@@ -17,8 +17,9 @@ pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
 /// For a fetch request, and for a push or upload whose hash must be worked out before the gate.
 pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
 
-/// How long a client may send or take nothing in the middle of a body.
-const STALL: Duration = Duration::from_secs(120);
+/// With the address. Actix refuses twice as much, or more than 96 headers, without saying why.
+const MAX_HEAD_BYTES: usize = 64 << 10;
+
 const CHUNKS_IN_FLIGHT: usize = 8;
 /// Many clients read no answer until they have sent everything, so this much of a refused upload is let in.
 const DISCARDED_BYTES: usize = 64 << 20;
@@ -31,8 +32,24 @@ pub(crate) fn too_large(limit: usize) -> Problem {
     )
 }
 
+pub(crate) fn require_small_head(request: &Request) -> Result<()> {
+    let headers = request.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
+    let address = request.uri.path_and_query().map_or(0, |path| path.as_str().len());
+    if headers.sum::<usize>() + address <= MAX_HEAD_BYTES {
+        return Ok(());
+    }
+    let detail = format!("The address and headers are over the limit of {} KiB.", MAX_HEAD_BYTES >> 10);
+    Err(Problem::new(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, detail))
+}
+
+/// A request's body, and how long its client may pause.
+pub(crate) struct Inflow {
+    pub(crate) payload: Payload,
+    pub(crate) stall: Duration,
+}
+
 /// Reads the body whole, or leaves it to be streamed where the route and the credential allow that.
-pub(crate) async fn take_in(request: &mut Request, input: Option<&Input>, payload: Payload) -> Result<()> {
+pub(crate) async fn take_in(request: &mut Request, input: Option<&Input>, payload: Inflow) -> Result<()> {
     match input {
         Some(Input::File) if let Some(digest) = digest::announced(request)? => {
             request.upload.set(Some(Box::new(Checked::new(Upload::new(payload), digest))));
@@ -56,7 +73,7 @@ pub(crate) async fn take_in(request: &mut Request, input: Option<&Input>, payloa
     Ok(())
 }
 
-async fn read_whole(mut payload: Payload, limit: usize) -> Result<Bytes> {
+async fn read_whole(mut payload: Inflow, limit: usize) -> Result<Bytes> {
     let mut body = BytesMut::new();
     while let Some(chunk) = next_chunk(&mut payload).await {
         let chunk =
@@ -69,10 +86,13 @@ async fn read_whole(mut payload: Payload, limit: usize) -> Result<Bytes> {
     Ok(body.freeze())
 }
 
-async fn next_chunk(payload: &mut Payload) -> Option<io::Result<Bytes>> {
-    match tokio::time::timeout(STALL, payload.next()).await {
+async fn next_chunk(Inflow { payload, stall }: &mut Inflow) -> Option<io::Result<Bytes>> {
+    match tokio::time::timeout(*stall, payload.next()).await {
         Ok(chunk) => chunk.map(|chunk| chunk.map_err(|error| io::Error::other(error.to_string()))),
-        Err(_) => Some(Err(io::ErrorKind::TimedOut.into())),
+        Err(_) => Some(Err(io::Error::new(
+            io::ErrorKind::TimedOut,
+            format!("nothing came within the limit of {} s", stall.as_secs()),
+        ))),
     }
 }
 
@@ -83,7 +103,7 @@ struct Upload {
 }
 
 impl Upload {
-    fn new(mut payload: Payload) -> Self {
+    fn new(mut payload: Inflow) -> Self {
         let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
         actix_web::rt::spawn(async move {
             let mut discarded = 0;
@@ -115,11 +135,12 @@ impl Read for Upload {
 pub(crate) fn download(
     mut reader: Box<dyn Read + Send>,
     places: Vec<Place>,
+    stall: Duration,
 ) -> impl Stream<Item = io::Result<Bytes>> {
     let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
     actix_web::rt::spawn(async move {
         let _places = places;
-        while let Ok(Ok(room)) = tokio::time::timeout(STALL, sender.reserve()).await {
+        while let Ok(Ok(room)) = tokio::time::timeout(stall, sender.reserve()).await {
             let read = web::block(move || {
                 let mut chunk = vec![0; CHUNK_BYTES];
                 let count = reader

@@ -40,6 +40,7 @@ pub(crate) fn refusal(
             response.with_header(header::WWW_AUTHENTICATE, hub_sign::WWW_AUTHENTICATE)
         }
         (StatusCode::SERVICE_UNAVAILABLE, _) => response.with_header(header::RETRY_AFTER, "10"),
+        (StatusCode::TOO_MANY_REQUESTS, _) => response.with_header(header::RETRY_AFTER, "600"),
         _ => response,
     }
 }

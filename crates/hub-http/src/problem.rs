@@ -45,6 +45,12 @@ impl Problem {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "The hub failed to answer. Its log has the cause.")
     }
 
+    /// For a fault that will pass.
+    fn outage(status: StatusCode, detail: &str, cause: impl Display) -> Self {
+        tracing::error!(%cause, "a request failed");
+        Self::new(status, detail)
+    }
+
     pub(crate) fn unauthorized(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::UNAUTHORIZED, detail)
     }
@@ -87,7 +93,14 @@ impl From<StoreError> for Problem {
             StoreError::Conflict(detail) => Self::new(StatusCode::CONFLICT, detail),
             StoreError::Overtaken => Self::new(StatusCode::CONFLICT, error.to_string()),
             StoreError::TooLarge(detail) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, detail),
+            StoreError::TooOften(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, detail),
             StoreError::Git(error) => error.into(),
+            StoreError::DiskFull => GitError::DiskFull.into(),
+            StoreError::Unavailable(_) => Self::outage(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "The hub cannot reach its database. Try again shortly.",
+                error,
+            ),
             StoreError::Setup(_)
             | StoreError::Disk(_)
             | StoreError::Database(_)
@@ -109,6 +122,16 @@ impl From<GitError> for Problem {
                 ),
             ),
             GitError::Abandoned => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
+            GitError::DiskFull => Self::outage(
+                StatusCode::INSUFFICIENT_STORAGE,
+                "The hub's disk is full. Try again once its operator has made room.",
+                error,
+            ),
+            GitError::Busy => Self::outage(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "The repo stayed locked for too long. Try again shortly.",
+                error,
+            ),
             GitError::Failed(_) | GitError::Unreadable(_) | GitError::Io(_) => Self::internal(error),
         }
     }

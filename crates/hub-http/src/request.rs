@@ -1,5 +1,6 @@
 use std::cell::Cell;
 use std::io::{Cursor, Read};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use actix_web::HttpRequest;
@@ -7,7 +8,7 @@ use actix_web::http::header::{self, AsHeaderName, HeaderMap};
 use actix_web::http::{Method, StatusCode, Uri};
 use bytes::Bytes;
 use flate2::read::MultiGzDecoder;
-use hub_store::gated::{Token, Viewer};
+use hub_store::gated::{Network, Token, Viewer};
 use serde::de::DeserializeOwned;
 
 use crate::body::{MAX_GIT_BODY_BYTES, too_large};
@@ -26,12 +27,18 @@ pub struct Request {
     pub(crate) viewer: Viewer,
     /// The cookie's secret, if that is what identified the viewer.
     pub(crate) cookie: Option<Token>,
+    client: IpAddr,
     pattern: Arc<Pattern>,
     origin: Arc<Origin>,
 }
 
 impl Request {
-    pub(crate) fn new(request: &HttpRequest, pattern: Arc<Pattern>, origin: Arc<Origin>) -> Self {
+    pub(crate) fn new(
+        request: &HttpRequest,
+        client: IpAddr,
+        pattern: Arc<Pattern>,
+        origin: Arc<Origin>,
+    ) -> Self {
         Self {
             method: request.method().clone(),
             uri: request.uri().clone(),
@@ -41,6 +48,7 @@ impl Request {
             digest: None,
             viewer: Viewer::default(),
             cookie: None,
+            client,
             pattern,
             origin,
         }
@@ -48,6 +56,10 @@ impl Request {
 
     pub fn viewer(&self) -> &Viewer {
         &self.viewer
+    }
+
+    pub fn network(&self) -> Network {
+        self.client.into()
     }
 
     pub fn origin(&self) -> &Origin {

@@ -1,7 +1,7 @@
 //! The one path that every request takes.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use actix_web::body::{BodyStream, SizedStream};
 use actix_web::http::Method;
@@ -10,7 +10,9 @@ use actix_web::{HttpRequest, HttpResponse};
 use hub_git::{Errand, Priority};
 use hub_store::Reuse;
 
+use crate::body::Inflow;
 use crate::finish::finish;
+use crate::metrics::Metrics;
 use crate::places::{Load, Place};
 use crate::remembered::Keeping;
 use crate::response::Body;
@@ -45,9 +47,12 @@ pub(crate) async fn serve(
     payload: Payload,
 ) -> HttpResponse {
     let started = Instant::now();
-    let new_request = || Request::new(&incoming, resource.pattern.clone(), site.origin.clone());
+    let _in_hand = site.metrics.as_ref().map(Metrics::begin);
+    let client = site.settings.proxies.client_of(&incoming);
+    let new_request = || Request::new(&incoming, client, resource.pattern.clone(), site.origin.clone());
     let request = new_request();
-    let load = resource.route_for(&request).map_or(Load::Page, Route::load);
+    let route = resource.route_for(&request);
+    let load = route.map_or(Load::Page, Route::load);
     let errand = Errand::default();
     // A write runs to its end, whoever is waiting.
     let _interest = request.method.is_safe().then(|| Interest(errand.clone()));
@@ -66,15 +71,20 @@ pub(crate) async fn serve(
     });
     // The query is left out: a login link's secret is there.
     let (method, path, status) = (incoming.method(), incoming.path(), response.status.as_u16());
-    tracing::debug!(%method, path, status, elapsed = ?started.elapsed(), "request");
-    send(response, method, places)
+    let elapsed = started.elapsed();
+    tracing::debug!(%client, %method, path, status, microseconds = elapsed.as_micros() as u64, "request");
+    if let Some(metrics) = &site.metrics {
+        metrics.count(route, response.status, elapsed);
+    }
+    send(response, method, places, site.settings.stall)
 }
 
 impl Visit {
     async fn run(mut self, payload: Payload) -> Result<(Response, Vec<Place>)> {
         // Neither the body nor the first place depends on the repo, so these refusals reveal nothing.
         let input = self.resource.route_for(&self.request).map(Route::input);
-        body::take_in(&mut self.request, input, payload).await?;
+        body::require_small_head(&self.request)?;
+        body::take_in(&mut self.request, input, Inflow { payload, stall: self.site.settings.stall }).await?;
         loop {
             self.place = Some(self.site.places.for_all(self.load).enter().await?);
             let work = web::block(move || {
@@ -133,7 +143,7 @@ impl Visit {
     }
 }
 
-fn send(response: Response, method: &Method, places: Vec<Place>) -> HttpResponse {
+fn send(response: Response, method: &Method, places: Vec<Place>, stall: Duration) -> HttpResponse {
     let mut builder = HttpResponse::build(response.status);
     for header in response.headers {
         builder.insert_header(header);
@@ -142,7 +152,7 @@ fn send(response: Response, method: &Method, places: Vec<Place>) -> HttpResponse
         Body::Whole(bytes) => builder.body(bytes),
         Body::Stream(reader, length) => {
             let reader = if method == Method::HEAD { Box::new(std::io::empty()) } else { reader };
-            let chunks = body::download(reader, places);
+            let chunks = body::download(reader, places, stall);
             match length {
                 Some(length) => builder.body(SizedStream::new(length, chunks)),
                 None => builder.body(BodyStream::new(chunks)),

@@ -1,6 +1,7 @@
 //! Mounting the route table.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix_web::HttpRequest;
 use actix_web::http::{Method, StatusCode, header};
@@ -8,18 +9,41 @@ use actix_web::web::{self, Payload, ServiceConfig};
 use hub_store::Store;
 
 use crate::finish::refusal;
+use crate::metrics::Metrics;
 use crate::places::Places;
 use crate::serve::serve;
-use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface};
+use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface, TrustedProxies};
 
 /// Renders a refusal for a browser.
 pub type ErrorPage = fn(&Request, &Problem) -> Response;
+
+/// How a site treats its clients.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub proxies: TrustedProxies,
+    /// How long a client may send or take nothing in the middle of a body.
+    pub stall: Duration,
+    pub keeps_metrics: bool,
+}
+
+impl Settings {
+    pub const DEFAULT_STALL_SECONDS: u64 = 120;
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let stall = Duration::from_secs(Self::DEFAULT_STALL_SECONDS);
+        Self { proxies: TrustedProxies::default(), stall, keeps_metrics: false }
+    }
+}
 
 /// A store and the routes that serve it.
 pub struct Site {
     pub(crate) store: Store,
     pub(crate) origin: Arc<Origin>,
     pub(crate) places: Places,
+    pub(crate) settings: Settings,
+    pub(crate) metrics: Option<Metrics>,
     resources: Vec<Arc<Resource>>,
     error_page: ErrorPage,
 }
@@ -31,7 +55,13 @@ pub(crate) struct Resource {
 }
 
 impl Site {
-    pub fn new(store: Store, origin: Origin, mut routes: Vec<Route>, error_page: ErrorPage) -> Arc<Self> {
+    pub fn new(
+        store: Store,
+        origin: Origin,
+        settings: Settings,
+        mut routes: Vec<Route>,
+        error_page: ErrorPage,
+    ) -> Arc<Self> {
         routes.sort_by(|a, b| a.pattern().segments().cmp(b.pattern().segments()));
         let resources = routes.chunk_by(|a, b| a.pattern() == b.pattern()).filter_map(|routes| {
             Some(Arc::new(Resource {
@@ -45,7 +75,14 @@ impl Site {
             resources: resources.collect(),
             error_page,
             places: Places::new(),
+            metrics: settings.keeps_metrics.then(Metrics::new),
+            settings,
         })
+    }
+
+    /// In the OpenMetrics text format. It asks the database, and so blocks.
+    pub fn metrics(&self) -> Option<String> {
+        self.metrics.as_ref()?.report(&self.store.admin().vitals()).ok()
     }
 
     /// Mounts the table, and nothing else.

@@ -62,7 +62,9 @@ impl Account {
             })
         });
         if let Err(error) = created {
-            repository.remove().ok();
+            if !error.leaves_doubt() {
+                repository.remove().ok();
+            }
             return Err(error);
         }
         self.store.repo(&self.viewer(), self.handle().as_str(), new.name.as_str(), PageKind::Settings)

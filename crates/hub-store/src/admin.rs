@@ -1,16 +1,32 @@
+mod backup;
+mod check;
+mod progress;
+mod restore;
+
 use diesel::prelude::*;
 use hub_sign::PublicKey;
 
+pub use self::backup::Contents;
+pub use self::check::Findings;
+use self::progress::copy_reporting;
+pub use self::progress::{Progress, Stage};
 use crate::Store;
 use crate::error::{Result, StoreError};
 use crate::keys::{Key, insert_key};
 use crate::lobby::{holder_of, insert_identity};
 use crate::names::{Handle, Label};
-use crate::schema::identities;
+use crate::schema::{identities, jobs};
 
 /// The door for whoever has the data folder. It asks no policy, so request handlers cannot name it.
 pub struct Admin {
     store: Store,
+}
+
+/// What is `None` could not be found out.
+pub struct Vitals {
+    /// Running ones too.
+    pub queued_jobs: Option<i64>,
+    pub free_bytes: Option<u64>,
 }
 
 impl Store {
@@ -35,6 +51,13 @@ impl Admin {
             let id = id.ok_or_else(|| StoreError::NotFound(format!("There is no account `{handle}`.")))?;
             insert_key(conn, &id.into(), key, label)
         })
+    }
+
+    pub fn vitals(&self) -> Vitals {
+        Vitals {
+            queued_jobs: self.store.db().read(|conn| jobs::table.count().get_result(conn)).ok(),
+            free_bytes: hub_git::free_bytes(&self.store.0.data.repos()),
+        }
     }
 
     /// The identity of which `key` is an active key.

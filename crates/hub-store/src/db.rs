@@ -1,25 +1,24 @@
 //! Connections to SQLite or PostgreSQL. Every query is written once, against [`Conn`].
 
+mod location;
+pub(crate) mod migrations;
+pub(crate) mod tables;
+
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use diesel::connection::{AnsiTransactionManager, SimpleConnection, TransactionManager};
+use diesel::connection::{AnsiTransactionManager, TransactionManager};
 use diesel::prelude::*;
-use diesel::r2d2::{ManageConnection, Pool, PooledConnection};
-use diesel_migrations::{EmbeddedMigrations, MigrationHarness, embed_migrations};
+use diesel::r2d2::{NopErrorHandler, Pool, PooledConnection};
 
-use crate::StoreConfig;
+pub(crate) use self::location::{Engine, Location};
 use crate::error::{Result, StoreError};
 
 const MAX_CONNECTIONS: u32 = 16;
 const CONNECTION_WAIT: Duration = Duration::from_secs(10);
-
-const SQLITE_MIGRATIONS: EmbeddedMigrations = embed_migrations!("../../migrations/sqlite");
-#[cfg(feature = "postgres")]
-const POSTGRES_MIGRATIONS: EmbeddedMigrations = embed_migrations!("../../migrations/postgres");
-
-/// `synchronous = FULL` puts each write on disk before it is acknowledged.
-const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 10000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;";
+const LOOK_FOR_OUTAGE_EVERY: Duration = Duration::from_millis(100);
+/// The pool waits at most half of this between attempts to connect.
+const RECONNECT_WITHIN: Duration = Duration::from_secs(1);
 
 #[derive(diesel::MultiConnection)]
 pub enum Conn {
@@ -28,67 +27,51 @@ pub enum Conn {
     Postgres(PgConnection),
 }
 
-/// Chosen here, because `Conn::establish` would turn a bad PostgreSQL URL into a new SQLite file.
-pub(crate) enum Location {
-    Sqlite(String),
-    #[cfg(feature = "postgres")]
-    Postgres(String),
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose {
+    Change,
+    /// Every query sees the database as the first one did.
+    Snapshot,
 }
 
-impl Location {
-    pub(crate) fn of(config: &StoreConfig) -> Result<Self> {
-        let setup = |message: &str| StoreError::Setup(message.to_owned());
-        match &config.database_url {
-            None => std::path::absolute(config.data_dir.join("hub.db"))
-                .ok()
-                .and_then(|path| path.into_os_string().into_string().ok())
-                .map(Self::Sqlite)
-                .ok_or_else(|| setup("the path of the data folder must be valid UTF-8")),
-            Some(url) if !url.starts_with("postgres://") && !url.starts_with("postgresql://") => {
-                Err(setup("the database URL must begin with `postgres://`; leave it out to use SQLite"))
-            }
-            #[cfg(feature = "postgres")]
-            Some(url) => Ok(Self::Postgres(url.clone())),
-            #[cfg(not(feature = "postgres"))]
-            Some(_) => {
-                Err(setup("this hub was built without PostgreSQL: build it with `--features postgres`"))
-            }
-        }
-    }
-}
-
-impl ManageConnection for Location {
-    type Connection = Conn;
-    type Error = StoreError;
-
-    fn connect(&self) -> Result<Conn> {
-        let failed = |error: ConnectionError| StoreError::Setup(format!("cannot open the database: {error}"));
+impl Conn {
+    pub(crate) fn engine(&self) -> Engine {
         match self {
-            Self::Sqlite(path) => {
-                let mut conn = SqliteConnection::establish(path).map_err(failed)?;
-                conn.batch_execute(SQLITE_SETTINGS)?;
-                Ok(Conn::Sqlite(conn))
-            }
+            Self::Sqlite(_) => Engine::Sqlite,
             #[cfg(feature = "postgres")]
-            Self::Postgres(url) => Ok(Conn::Postgres(PgConnection::establish(url).map_err(failed)?)),
+            Self::Postgres(_) => Engine::Postgres,
         }
     }
 
-    fn is_valid(&self, conn: &mut Conn) -> Result<()> {
-        match conn {
-            Conn::Sqlite(_) => Ok(()),
+    pub(crate) fn in_transaction<T>(
+        &mut self,
+        purpose: Purpose,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        type Manager = <Conn as Connection>::TransactionManager;
+        let begin = match (self.engine(), purpose) {
+            // A deferred transaction that reads first fails, instead of waiting, when another one writes.
+            (Engine::Sqlite, Purpose::Change) => "BEGIN IMMEDIATE",
+            (Engine::Postgres, Purpose::Snapshot) => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+            _ => "BEGIN",
+        };
+        match self {
+            Self::Sqlite(conn) => AnsiTransactionManager::begin_transaction_sql(conn, begin)?,
             #[cfg(feature = "postgres")]
-            Conn::Postgres(conn) => Ok(conn.batch_execute("SELECT 1")?),
+            Self::Postgres(conn) => AnsiTransactionManager::begin_transaction_sql(conn, begin)?,
         }
-    }
-
-    fn has_broken(&self, conn: &mut Conn) -> bool {
-        std::thread::panicking()
-            || <Conn as Connection>::TransactionManager::is_broken_transaction_manager(conn)
+        let result = work(self);
+        match result {
+            Ok(_) => Manager::commit_transaction(self)?,
+            // If this fails too, the connection counts as broken, and the first error says more.
+            Err(_) => drop(Manager::rollback_transaction(self)),
+        }
+        result
     }
 }
 
 pub(crate) struct Database {
+    location: Location,
     pool: Pool<Location>,
     /// SQLite takes one writer at a time, and makes the others sleep and poll. Here they queue instead, and
     /// hold no connection meanwhile.
@@ -96,17 +79,14 @@ pub(crate) struct Database {
 }
 
 impl Database {
-    pub(crate) fn open(location: Location) -> Result<Self> {
-        let migrated = match location.connect()? {
-            Conn::Sqlite(mut conn) => conn.run_pending_migrations(SQLITE_MIGRATIONS).map(drop),
-            #[cfg(feature = "postgres")]
-            Conn::Postgres(mut conn) => conn.run_pending_migrations(POSTGRES_MIGRATIONS).map(drop),
-        };
-        migrated.map_err(|error| StoreError::Setup(format!("cannot migrate the database: {error}")))?;
-        let pool =
-            Pool::builder().max_size(MAX_CONNECTIONS).min_idle(Some(1)).connection_timeout(CONNECTION_WAIT);
-        let turn_to_write = matches!(location, Location::Sqlite(_)).then(Mutex::default);
-        Ok(Self { pool: pool.build_unchecked(location), turn_to_write })
+    pub(crate) fn at(location: Location) -> Self {
+        let pool = Pool::builder()
+            .max_size(MAX_CONNECTIONS)
+            .min_idle(Some(1))
+            .connection_timeout(RECONNECT_WITHIN)
+            .error_handler(Box::new(NopErrorHandler));
+        let turn_to_write = (location.engine() == Engine::Sqlite).then(Mutex::default);
+        Self { pool: pool.build_unchecked(location.clone()), location, turn_to_write }
     }
 
     pub(crate) fn read<T>(&self, query: impl FnOnce(&mut Conn) -> QueryResult<T>) -> Result<T> {
@@ -120,25 +100,25 @@ impl Database {
 
     /// Runs `change` in one transaction.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        type Manager = <Conn as Connection>::TransactionManager;
         let _turn =
             self.turn_to_write.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
-        let conn = &mut *self.connection()?;
-        match conn {
-            // A deferred transaction that reads first fails, instead of waiting, when another one writes.
-            Conn::Sqlite(conn) => AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")?,
-            #[cfg(feature = "postgres")]
-            Conn::Postgres(conn) => AnsiTransactionManager::begin_transaction(conn)?,
-        }
-        let result = change(conn);
-        match result {
-            Ok(_) => Manager::commit_transaction(conn)?,
-            Err(_) => Manager::rollback_transaction(conn)?,
-        }
-        result
+        self.connection()?.in_transaction(Purpose::Change, change)
+    }
+
+    /// Writers go on meanwhile, however long it takes.
+    pub(crate) fn snapshot<T>(&self, queries: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.location.connect_for_long_work()?.in_transaction(Purpose::Snapshot, queries)
     }
 
     fn connection(&self) -> Result<PooledConnection<Location>> {
-        self.pool.get().map_err(|error| StoreError::Database(error.to_string()))
+        self.location.require_same_file()?;
+        let started = Instant::now();
+        while started.elapsed() < CONNECTION_WAIT {
+            if let Ok(conn) = self.pool.get_timeout(LOOK_FOR_OUTAGE_EVERY) {
+                return Ok(conn);
+            }
+            self.location.outage().map_or(Ok(()), |cause| Err(StoreError::Unavailable(cause)))?;
+        }
+        Err(StoreError::Unavailable("no connection became free".into()))
     }
 }

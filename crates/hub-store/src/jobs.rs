@@ -1,18 +1,20 @@
 //! Slow work, queued in the database so that it survives a restart.
 
+mod sweep;
 mod worker;
 
 use std::time::Duration;
 
 use diesel::prelude::*;
 
+pub(crate) use self::sweep::{asset_ids, repo_ids};
 pub(crate) use self::worker::Wakeups;
 pub use self::worker::Worker;
 use crate::Store;
 use crate::db::Conn;
 use crate::error::Result;
 use crate::repo::revise;
-use crate::schema::jobs;
+use crate::schema::{jobs, repos};
 use crate::values::{Id, after, now};
 
 /// A running job that is not heard of for this long has died with its process.
@@ -119,6 +121,10 @@ impl Store {
 impl Job {
     /// A repo has one job of a lane at a time, and its folder is removed only when it has no other.
     fn claim(&self, conn: &mut Conn, lane: Lane) -> Result<bool> {
+        // This locks the repo's row, so that two nodes cannot each find the other's job not yet running.
+        diesel::update(repos::table.find(self.repo.as_str()))
+            .set(repos::revision.eq(repos::revision))
+            .execute(conn)?;
         let running = jobs::repo_id.eq(self.repo.as_str()).and(jobs::is_running).and(jobs::due_at.gt(now()));
         let running: Vec<String> = jobs::table.filter(running).select(jobs::kind).load(conn)?;
         let is_rival = |kind: &String| {
@@ -146,6 +152,15 @@ impl Job {
         revise(conn, &self.repo)?;
         diesel::delete(jobs::table.find(&self.id)).execute(conn)?;
         next.map_or(Ok(()), |kind| enqueue(conn, &self.repo, kind))
+    }
+
+    fn hand_back(&self, conn: &mut Conn) -> Result<()> {
+        let later = (
+            jobs::is_running.eq(false),
+            jobs::attempts.eq(self.attempts - 1),
+            jobs::due_at.eq(after(RETRY_AFTER)),
+        );
+        Ok(diesel::update(jobs::table.find(&self.id)).set(later).execute(conn).map(drop)?)
     }
 
     fn postpone(&self, conn: &mut Conn) -> Result<()> {

@@ -9,6 +9,7 @@ mod agents;
 mod authenticate;
 mod browsers;
 mod cache;
+mod data_folder;
 mod db;
 mod directory;
 mod error;
@@ -22,15 +23,15 @@ mod repo;
 mod schema;
 mod values;
 
-use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use hub_git::{Repositories, Repository};
 
-pub use crate::admin::Admin;
+pub use crate::admin::{Admin, Contents, Findings, Progress, Stage, Vitals};
 pub use crate::authenticate::{Credential, Reuse};
 use crate::cache::Cache;
+use crate::data_folder::DataFolder;
 use crate::db::Database;
 use crate::error::{Result, StoreError};
 use crate::index_cache::IndexCache;
@@ -51,7 +52,7 @@ pub mod gated {
     pub use crate::directory::{Directory, Profile, RepoCursor, RepoFilter, RepoPage};
     pub use crate::error::StoreError;
     pub use crate::keys::{Key, KeyProof};
-    pub use crate::lobby::{Lobby, Registration, Verified};
+    pub use crate::lobby::{Lobby, Network, Registration, Verified};
     pub use crate::memo::Memo;
     pub use crate::names::{
         BranchPattern, Description, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES, RepoName,
@@ -73,11 +74,13 @@ pub struct StoreConfig {
     /// A PostgreSQL URL. Without one, the database is a SQLite file in `data_dir`.
     pub database_url: Option<String>,
     pub registration: gated::Registration,
+    pub registrations_per_hour: u32,
     pub max_push_bytes: u64,
     pub max_asset_bytes: u64,
 }
 
 impl StoreConfig {
+    pub const DEFAULT_REGISTRATIONS_PER_HOUR: u32 = 600;
     pub const DEFAULT_MAX_PUSH_MIB: u64 = 8192;
     pub const DEFAULT_MAX_ASSET_MIB: u64 = 4096;
 
@@ -86,6 +89,7 @@ impl StoreConfig {
             data_dir: data_dir.into(),
             database_url: None,
             registration: gated::Registration::Closed,
+            registrations_per_hour: Self::DEFAULT_REGISTRATIONS_PER_HOUR,
             max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
             max_asset_bytes: Self::DEFAULT_MAX_ASSET_MIB << 20,
         }
@@ -98,7 +102,7 @@ pub struct Store(Arc<Shared>);
 
 struct Shared {
     config: StoreConfig,
-    repos_dir: PathBuf,
+    data: DataFolder,
     database: Database,
     repositories: Repositories,
     cache: Cache,
@@ -111,32 +115,30 @@ impl Store {
     /// Creates what is missing, and migrates the database.
     pub fn open(config: StoreConfig) -> Result<Self> {
         hub_git::check_git_version().map_err(|error| StoreError::Setup(error.to_string()))?;
-        let location = db::Location::of(&config)?;
-        let repos_dir = std::path::absolute(config.data_dir.join("repos"))
-            .and_then(|dir| std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&dir).map(|()| dir))
-            .map_err(|error| {
-                StoreError::Setup(format!(
-                    "cannot use `{}` as the data folder: {error}",
-                    config.data_dir.display()
-                ))
-            })?;
+        let (data, location) = (DataFolder::at(&config.data_dir)?, db::Location::of(&config)?);
+        data.open(&location)?;
         Ok(Self(Arc::new(Shared {
-            database: Database::open(location)?,
-            repositories: Repositories::default(),
+            database: Database::at(location),
+            repositories: data.repositories(),
             cache: Cache::new(),
             memos: Memos::new(),
             indexes: IndexCache::new(),
             jobs: Wakeups::default(),
-            repos_dir,
+            data,
             config,
         })))
+    }
+
+    /// Makes no new hub.
+    pub fn open_existing(config: StoreConfig) -> Result<Self> {
+        DataFolder::at(&config.data_dir)?.require_hub()?;
+        Self::open(config)
     }
 
     fn db(&self) -> &Database {
         &self.0.database
     }
 
-    /// Folders are named by id, so no user's text becomes a path, and a re-created name inherits nothing.
     fn repository(&self, id: &Id) -> Repository {
         self.0.repositories.at(self.folder(id))
     }
@@ -146,7 +148,11 @@ impl Store {
         hub_intel::Shelf::at(self.folder(id).join("hub-index"))
     }
 
+    fn assets_folder(&self, id: &Id) -> PathBuf {
+        self.folder(id).join("assets")
+    }
+
     fn folder(&self, id: &Id) -> PathBuf {
-        self.0.repos_dir.join(format!("{}.git", id.as_str()))
+        self.0.data.repos().join(id.folder_name())
     }
 }

@@ -1,10 +1,13 @@
 //! What can be done without being anyone: proving a key, registering, and using a login link.
 
+mod rate;
+
 use std::time::Duration;
 
 use diesel::prelude::*;
 use hub_sign::{Challenge, Fingerprint, PublicKey};
 
+pub use self::rate::Network;
 use crate::Store;
 use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
@@ -65,7 +68,13 @@ impl Lobby {
     }
 
     /// Registers `handle` with a proven key, or names the identity that has the key already.
-    pub fn verify(&self, proof: &KeyProof, handle: Option<&Handle>, label: &Label) -> Result<Verified> {
+    pub fn verify(
+        &self,
+        proof: &KeyProof,
+        handle: Option<&Handle>,
+        label: &Label,
+        from: Network,
+    ) -> Result<Verified> {
         self.store.db().write(|conn| {
             proof.use_up(conn)?;
             match (holder_of(conn, &proof.public_key)?, handle) {
@@ -79,9 +88,10 @@ impl Lobby {
                 )),
                 (None, None) => Err(StoreError::Invalid("This key is new here: give a `handle` to register.".into())),
                 (None, Some(handle)) => {
+                    rate::count_registration(conn, from, self.store.0.config.registrations_per_hour)?;
                     let id = insert_identity(conn, handle)?;
                     let key_id = insert_key(conn, &id, &proof.public_key, label)?.id;
-Ok(Verified::Registered { handle: handle.clone(), key_id })
+                    Ok(Verified::Registered { handle: handle.clone(), key_id })
                 }
             }
         })

@@ -185,3 +185,17 @@ diesel::allow_tables_to_appear_in_same_query!(
     repos
 );
 diesel::allow_tables_to_appear_in_same_query!(pushes, ref_updates);
+
+diesel::table! {
+    hub (id) {
+        id -> Text,
+    }
+}
+
+diesel::table! {
+    registrations (id) {
+        id -> Text,
+        network -> Text,
+        expires_at -> BigInt,
+    }
+}

@@ -22,8 +22,17 @@ impl Id {
         (text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| Self(text.to_owned()))
     }
 
+    pub(crate) fn of_folder(name: &str) -> Option<Self> {
+        Self::parse(name.strip_suffix(".git")?)
+    }
+
     pub(crate) fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// No user's text becomes a path, and a re-created name inherits nothing.
+    pub(crate) fn folder_name(&self) -> String {
+        format!("{}.git", self.0)
     }
 }
 

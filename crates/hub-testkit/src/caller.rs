@@ -64,6 +64,11 @@ impl Caller {
         Self { proof: Proof::GitPassword(handle.to_owned(), Box::new(key.clone())), ..self.clone() }
     }
 
+    /// The same caller, at the node that `other` talks to.
+    pub fn beside(&self, other: &Self) -> Self {
+        Self { address: other.address.clone(), ..self.clone() }
+    }
+
     pub fn address(&self) -> &str {
         &self.address
     }
@@ -129,6 +134,17 @@ impl Caller {
     }
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Answer {
+        self.try_send(method, path, headers, body).unwrap()
+    }
+
+    /// For a hub that may be gone.
+    pub fn try_send(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Result<Answer, ureq::Error> {
         let mut request =
             ureq::http::Request::builder().method(method).uri(format!("{}{path}", self.address));
         for (name, value) in headers {
@@ -144,14 +160,13 @@ impl Caller {
         let mut response = match body {
             [] if ["GET", "HEAD"].contains(&method) => self.agent.run(request.body(()).unwrap()),
             _ => self.agent.run(request.body(body).unwrap()),
-        }
-        .unwrap();
+        }?;
         let mut headers = BTreeMap::<String, String>::new();
         for (name, value) in response.headers().iter().filter(|(name, _)| *name != "date") {
             headers.entry(name.to_string()).or_default().push_str(&String::from_utf8_lossy(value.as_bytes()));
         }
-        let body = response.body_mut().with_config().limit(u64::MAX).read_to_vec().unwrap();
-        Answer { status: response.status().as_u16(), headers, body }
+        let body = response.body_mut().with_config().limit(u64::MAX).read_to_vec()?;
+        Ok(Answer { status: response.status().as_u16(), headers, body })
     }
 
     /// Returns the repo's path.
@@ -226,7 +241,8 @@ impl Caller {
         format!("{}{path}.git", self.address.replace("://", &format!("://{user}")))
     }
 
-    fn credential(&self, method: &str, path: &str, body: &[u8]) -> Option<(&'static str, String)> {
+    /// The header that proves who sends this request.
+    pub fn credential(&self, method: &str, path: &str, body: &[u8]) -> Option<(&'static str, String)> {
         match &self.proof {
             Proof::Nothing => None,
             Proof::Cookie(cookie) => Some(("cookie", cookie.clone())),

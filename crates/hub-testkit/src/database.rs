@@ -2,20 +2,18 @@
 //! of a server, without a database name, on which each hub gets a new database.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use diesel::connection::SimpleConnection;
 use diesel::prelude::*;
 
-#[cfg(not(feature = "postgres"))]
-type Conn = SqliteConnection;
-#[cfg(feature = "postgres")]
-type Conn = PgConnection;
-
-const IS_POSTGRES: bool = cfg!(feature = "postgres");
-
-pub(crate) struct Database {
-    location: String,
+pub enum Database {
+    Sqlite(PathBuf),
+    #[cfg(feature = "postgres")]
+    Postgres {
+        server: String,
+        name: String,
+    },
 }
 
 #[derive(QueryableByName)]
@@ -25,38 +23,80 @@ struct Row {
 }
 
 impl Database {
+    pub(crate) fn sqlite(data_dir: &Path) -> Self {
+        Self::Sqlite(data_dir.join("hub.db"))
+    }
+
+    #[cfg(not(feature = "postgres"))]
     pub(crate) fn create(data_dir: &Path) -> Self {
-        if !IS_POSTGRES {
-            return Self { location: data_dir.join("hub.db").display().to_string() };
-        }
+        Self::sqlite(data_dir)
+    }
+
+    #[cfg(feature = "postgres")]
+    pub(crate) fn create(data_dir: &Path) -> Self {
+        use sha2::{Digest, Sha256};
         let server = std::env::var("HUB_TEST_POSTGRES").unwrap();
-        let name = format!("hub_{}", hex::encode(data_dir.file_name().unwrap().as_encoded_bytes()));
-        Self { location: format!("{server}/postgres") }.execute(&format!("CREATE DATABASE {name}"));
-        Self { location: format!("{server}/{name}") }
+        let name =
+            format!("hub_{:.24}", hex::encode(Sha256::digest(data_dir.as_os_str().as_encoded_bytes())));
+        postgres(&server, "postgres").batch_execute(&format!("CREATE DATABASE {name}")).unwrap();
+        Self::Postgres { server, name }
     }
 
-    pub(crate) fn url(&self) -> Option<String> {
-        IS_POSTGRES.then(|| self.location.clone())
+    pub fn url(&self) -> Option<String> {
+        match self {
+            Self::Sqlite(_) => None,
+            #[cfg(feature = "postgres")]
+            Self::Postgres { server, name } => Some(format!("{server}/{name}")),
+        }
     }
 
-    pub(crate) fn execute(&self, sql: &str) {
-        self.connect().batch_execute(sql).unwrap();
+    /// Changes it behind the server's back, to stand in for time passing or for damage.
+    pub fn execute(&self, sql: &str) {
+        match self {
+            Self::Sqlite(path) => sqlite(path).batch_execute(sql),
+            #[cfg(feature = "postgres")]
+            Self::Postgres { server, name } => postgres(server, name).batch_execute(sql),
+        }
+        .unwrap();
+    }
+
+    /// The text column `value` of a query.
+    pub fn ask(&self, sql: &str) -> Vec<String> {
+        self.connected()(sql)
+    }
+
+    /// Takes the database from the hub for as long as `meanwhile` runs.
+    pub fn without(&self, meanwhile: impl FnOnce()) {
+        match self {
+            Self::Sqlite(path) => {
+                std::fs::rename(path, path.with_extension("away")).unwrap();
+                meanwhile();
+                std::fs::rename(path.with_extension("away"), path).unwrap();
+            }
+            #[cfg(feature = "postgres")]
+            Self::Postgres { server, name } => {
+                let run = |sql: String| postgres(server, "postgres").batch_execute(&sql).unwrap();
+                run(format!("ALTER DATABASE {name} ALLOW_CONNECTIONS false"));
+                run(format!(
+                    "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = '{name}'"
+                ));
+                meanwhile();
+                run(format!("ALTER DATABASE {name} ALLOW_CONNECTIONS true"));
+            }
+        }
     }
 
     /// The rows of each table, as text. The tables are found by asking, so a new one cannot be missed.
     /// A repo's revision is left out: it only outdates caches.
-    pub(crate) fn tables(&self) -> BTreeMap<String, String> {
-        let mut conn = self.connect();
-        let mut ask = |sql: &str| -> Vec<String> {
-            diesel::sql_query(sql).load::<Row>(&mut conn).unwrap().into_iter().map(|row| row.value).collect()
-        };
-        let names = ask(if IS_POSTGRES {
+    pub fn tables(&self) -> BTreeMap<String, String> {
+        let (mut ask, is_postgres) = (self.connected(), self.url().is_some());
+        let names = ask(if is_postgres {
             "SELECT tablename::text AS value FROM pg_tables WHERE schemaname = 'public'"
         } else {
             "SELECT name AS value FROM sqlite_master WHERE type = 'table'"
         });
         let dump = |table: String| {
-            let row = if IS_POSTGRES {
+            let row = if is_postgres {
                 "(to_jsonb(t) - 'revision')::text".to_owned()
             } else {
                 ask(&format!("SELECT 'quote(' || name || ')' AS value FROM pragma_table_info('{table}') WHERE name != 'revision'"))
@@ -68,11 +108,40 @@ impl Database {
         names.into_iter().map(dump).collect()
     }
 
-    fn connect(&self) -> Conn {
-        let mut conn = Conn::establish(&self.location).unwrap();
-        if !IS_POSTGRES {
-            conn.batch_execute("PRAGMA busy_timeout = 10000").unwrap();
+    fn connected(&self) -> Box<Ask> {
+        let values = |rows: QueryResult<Vec<Row>>| rows.unwrap().into_iter().map(|row| row.value).collect();
+        match self {
+            Self::Sqlite(path) => {
+                let mut conn = sqlite(path);
+                Box::new(move |sql| values(diesel::sql_query(sql).load(&mut conn)))
+            }
+            #[cfg(feature = "postgres")]
+            Self::Postgres { server, name } => {
+                let mut conn = postgres(server, name);
+                Box::new(move |sql| values(diesel::sql_query(sql).load(&mut conn)))
+            }
         }
-        conn
+    }
+}
+
+type Ask = dyn FnMut(&str) -> Vec<String>;
+
+fn sqlite(path: &Path) -> SqliteConnection {
+    let mut conn = SqliteConnection::establish(path.to_str().unwrap()).unwrap();
+    conn.batch_execute("PRAGMA busy_timeout = 10000").unwrap();
+    conn
+}
+
+#[cfg(feature = "postgres")]
+fn postgres(server: &str, name: &str) -> PgConnection {
+    PgConnection::establish(&format!("{server}/{name}")).unwrap()
+}
+
+#[cfg(feature = "postgres")]
+impl Drop for Database {
+    fn drop(&mut self) {
+        if let Self::Postgres { server, name } = self {
+            postgres(server, "postgres").batch_execute(&format!("DROP DATABASE {name} WITH (FORCE)")).ok();
+        }
     }
 }

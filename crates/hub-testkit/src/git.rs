@@ -82,6 +82,13 @@ impl WorkTree {
         String::from_utf8_lossy(&output.stderr).into_owned()
     }
 
+    /// What git says beside its output, whether it succeeds or fails.
+    pub fn attempt(&self, args: &[&str]) -> Result<String, String> {
+        let output = self.run(args, b"");
+        let said = String::from_utf8_lossy(&output.stderr).into_owned();
+        if output.status.success() { Ok(said) } else { Err(said) }
+    }
+
     /// A command that runs here, and whose gits share this folder's settings.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let date = format!("{} +0000", self.clock.replace(self.clock.get() + 60));

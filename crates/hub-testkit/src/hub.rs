@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use actix_web::web::ServiceConfig;
-use hub::server::{Running, Server};
-use hub_http::{Origin, Route};
+use hub::server::{Role, Running, Server};
+use hub_http::{Origin, Route, Settings};
 use hub_store::{Store, StoreConfig};
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
@@ -19,11 +19,18 @@ pub struct Options {
     pub probes: fn(&mut ServiceConfig),
     pub public_url: Option<&'static str>,
     pub configure: fn(&mut StoreConfig),
+    pub settings: Settings,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { routes: hub::server::routes(), probes: |_| {}, public_url: None, configure: |_| {} }
+        Self {
+            routes: hub::server::routes(),
+            probes: |_| {},
+            public_url: None,
+            configure: |_| {},
+            settings: Settings::default(),
+        }
     }
 }
 
@@ -62,7 +69,8 @@ impl TestHub {
             listener,
             origin,
             routes: options.routes,
-            embedded: Some(options.probes),
+            settings: options.settings,
+            role: Role::Embedded(options.probes),
         };
         Self { _running: server.start().unwrap(), store, anonymous, database, data_dir }
     }

@@ -11,9 +11,28 @@ mod caller;
 mod database;
 mod git;
 mod hub;
+mod installation;
+mod soak;
+pub mod workload;
 
 pub use crate::answer::Answer;
 pub use crate::browser::Browser;
 pub use crate::caller::{Caller, FILE_FORM_TYPE, Proof, key_named};
+pub use crate::database::Database;
 pub use crate::git::WorkTree;
 pub use crate::hub::{Options, TestHub, eventually};
+pub use crate::installation::{Installation, Node, PUBLIC_URL};
+pub use crate::soak::{Soaked, soak};
+
+/// Bytes that do not compress, the same on every run.
+pub fn noise(length: usize) -> Vec<u8> {
+    let states = std::iter::successors(Some(88_172_645_463_325_252_u64), |state| {
+        let state = state ^ (state << 13);
+        let state = state ^ (state >> 7);
+        Some(state ^ (state << 17))
+    });
+    let mut bytes = Vec::with_capacity(length + 8);
+    states.take(length.div_ceil(8)).for_each(|state| bytes.extend_from_slice(&state.to_le_bytes()));
+    bytes.truncate(length);
+    bytes
+}

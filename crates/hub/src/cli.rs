@@ -1,3 +1,5 @@
+use std::io::Write;
+
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
@@ -15,7 +17,7 @@ enum Cli {
     Quickstart(quickstart::Args),
     /// Run the server
     Serve(serve::Args),
-    /// Change a hub through its data folder
+    /// Add accounts, back up, restore and check, through the data folder
     Admin(admin::Args),
     /// Register, and manage your keys
     Auth(auth::Args),
@@ -44,6 +46,8 @@ enum Cli {
     Sign(api::SignArgs),
     /// Answer git as its credential helper; `hub auth setup-git` installs this
     GitCredential(git_credential::Args),
+    /// Print the script with which a shell completes these commands
+    Completions { shell: clap_complete::Shell },
 }
 
 pub fn run() -> Result<()> {
@@ -64,6 +68,12 @@ pub fn run() -> Result<()> {
         Cli::Api(args) => api::send(&args),
         Cli::Sign(args) => api::sign(&args),
         Cli::GitCredential(args) => git_credential::run(&args),
+        Cli::Completions { shell } => {
+            // Given a closed pipe, the library would panic.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "hub", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
     }
 }
 

@@ -1,9 +1,5 @@
 use std::process::ExitCode;
 
-/// The system's is slower here, and keeps what a burst of requests on many threads has freed.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     match hub::run() {
         Ok(()) => ExitCode::SUCCESS,

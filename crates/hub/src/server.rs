@@ -2,13 +2,18 @@
 
 use std::io;
 use std::net::TcpListener;
+use std::sync::Arc;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
-use actix_web::dev::ServerHandle;
-use actix_web::web::ServiceConfig;
-use actix_web::{App, HttpServer};
-use hub_http::{Origin, Route, Site};
+use actix_web::dev::{self, ServerHandle};
+use actix_web::web::{self, ServiceConfig};
+use actix_web::{App, HttpResponse, HttpServer};
+use hub_http::{Origin, Route, Settings, Site};
 use hub_store::{Store, Worker};
+use socket2::{SockRef, TcpKeepalive};
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// The whole route table.
 pub fn routes() -> Vec<Route> {
@@ -19,10 +24,16 @@ pub struct Server {
     pub store: Store,
     pub listener: TcpListener,
     pub origin: Origin,
+    pub settings: Settings,
     pub routes: Vec<Route>,
-    /// Set only when the server runs inside tests or the audit: it may mount their probes, and the process's
-    /// signals are left alone.
-    pub embedded: Option<fn(&mut ServiceConfig)>,
+    pub role: Role,
+}
+
+pub enum Role {
+    /// The process's whole work. After SIGTERM it takes no new connection, and lets requests finish.
+    Process { drain: Duration, metrics: Option<TcpListener> },
+    /// Inside tests or the audit, whose probes it mounts. The process's signals are left alone.
+    Embedded(fn(&mut ServiceConfig)),
 }
 
 /// A server on its own threads. Dropping this stops it.
@@ -34,22 +45,55 @@ pub struct Running {
 
 impl Server {
     pub fn start(self) -> io::Result<Running> {
-        let Self { store, listener, origin, routes, embedded } = self;
+        let Self { store, listener, origin, settings, routes, role } = self;
+        drop_silent_clients(&listener, settings.stall)?;
         let worker = store.start_worker()?;
-        let site = Site::new(store, origin, routes, hub_web::error_page);
-        let app =
-            move || App::new().configure(embedded.unwrap_or(|_| {})).configure(|config| site.mount(config));
+        let site = Site::new(store, origin, settings, routes, hub_web::error_page);
+        let probes = if let Role::Embedded(probes) = role { probes } else { |_: &mut ServiceConfig| {} };
+        let mounted = site.clone();
+        let app = move || App::new().configure(probes).configure(|config| mounted.mount(config));
         // Git sends small packets and waits for each answer.
         let server = HttpServer::new(app).tcp_nodelay(true);
         // A client that closes its side has left, and its request is dropped.
         let server = server.h1_allow_half_closed(false);
-        let server = if embedded.is_some() { server.disable_signals().workers(1) } else { server };
+        let (server, metrics) = match role {
+            Role::Process { drain, metrics } => (server.shutdown_timeout(drain.as_secs()), metrics),
+            Role::Embedded(_) => (server.disable_signals().workers(1), None),
+        };
+        let metrics = metrics.map(|listener| metrics_server(site, listener)).transpose()?;
         let server = server.listen(listener)?.run();
         let handle = server.handle();
-        let thread =
-            std::thread::Builder::new().spawn(move || actix_web::rt::System::new().block_on(server))?;
+        let thread = std::thread::Builder::new().spawn(move || {
+            actix_web::rt::System::new().block_on(async {
+                let _metrics = metrics.map(actix_web::rt::spawn);
+                server.await
+            })
+        })?;
         Ok(Running { handle, thread: Some(thread), _worker: worker })
     }
+}
+
+/// Accepted sockets inherit this. Actix has no timeout for a client that stops reading, or vanishes.
+fn drop_silent_clients(listener: &TcpListener, after: Duration) -> io::Result<()> {
+    let socket = SockRef::from(listener);
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(after))?;
+    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(after.min(Duration::from_secs(7200))))
+}
+
+/// On a socket of its own, and with no way to any route.
+fn metrics_server(site: Arc<Site>, listener: TcpListener) -> io::Result<dev::Server> {
+    let report = move || {
+        let site = site.clone();
+        async move {
+            match web::block(move || site.metrics()).await {
+                Ok(Some(text)) => HttpResponse::Ok().content_type(OPEN_METRICS).body(text),
+                _ => HttpResponse::InternalServerError().finish(),
+            }
+        }
+    };
+    let app = move || App::new().route("/metrics", web::get().to(report.clone()));
+    Ok(HttpServer::new(app).workers(1).disable_signals().listen(listener)?.run())
 }
 
 impl Running {

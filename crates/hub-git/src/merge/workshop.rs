@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use gix::ObjectId;
-use tempfile::TempDir;
 
 use super::Conflicts;
 use crate::Result;
@@ -13,20 +12,20 @@ use crate::command::{Git, os_str};
 use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
 use crate::repository::sync_folder;
+use crate::scratch::Scratch;
 
 const MAX_ATTRIBUTE_FILES: usize = 1000;
 const MAX_ATTRIBUTE_BYTES: u64 = 1 << 20;
 
 pub(super) struct Workshop {
     repository: PathBuf,
-    folder: TempDir,
+    folder: Scratch,
 }
 
 impl Workshop {
     pub(super) fn new(git: &Reader, base: ObjectId) -> Result<Self> {
         let repository = git.opened.folder.clone();
-        // `git gc` removes stale folders with this prefix, should a crash leave one.
-        let folder = tempfile::Builder::new().prefix("tmp_objdir-").tempdir_in(repository.join("objects"))?;
+        let folder = Scratch::inside(&repository)?;
         let workshop = Self { repository, folder };
         fs::create_dir(workshop.objects())?;
         fs::create_dir(workshop.work_tree())?;

@@ -13,7 +13,7 @@ use crate::{Result, pkt_line};
 const MAX_COMMAND_BYTES: usize = 32 << 20;
 
 /// A null id stands for a ref that does not exist.
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RefUpdate {
     pub name: BString,
     pub old: ObjectId,

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::ChildStdin;
 
 use gix::ObjectId;
-use tempfile::TempDir;
 
 use super::commands::Commands;
 use super::report::Refusal;
@@ -15,9 +14,10 @@ use crate::command::{Git, Stream};
 use crate::divergence::merge_base;
 use crate::error::GitError;
 use crate::repository::{Repository, sync_folder};
+use crate::scratch::Scratch;
 
 /// Oddities that real history has and that harm no reader. Any other finding of fsck refuses the push.
-const TOLERATED: [&str; 19] = [
+pub(crate) const TOLERATED: [&str; 19] = [
     "badDate",
     "badDateOverflow",
     "badEmail",
@@ -45,14 +45,12 @@ pub(super) struct Quarantine {
     is_first: bool,
     /// Declared before the folder, so that git has ended when the folder is removed.
     indexing: Option<Stream>,
-    folder: TempDir,
+    folder: Scratch,
 }
 
 impl Quarantine {
     pub(super) fn new(repository: &Repository) -> Result<Self> {
-        // `git gc` removes stale folders with this prefix, should a crash leave one.
-        let folder =
-            tempfile::Builder::new().prefix("tmp_objdir-").tempdir_in(repository.folder.join("objects"))?;
+        let folder = Scratch::inside(&repository.folder)?;
         fs::create_dir(folder.path().join("pack"))?;
         let is_first = fs::read_dir(repository.folder.join("objects/pack"))?.next().is_none();
         Ok(Self { repository: repository.clone(), is_first, indexing: None, folder })

@@ -35,8 +35,7 @@ impl Refusal {
         match error {
             // This is the one message in which git gives an absolute path.
             GitError::Failed(message) if message.contains("Unable to create") => {
-                tracing::warn!(message, "cannot lock a ref");
-                Self::of_push("a ref is locked by another push: try again")
+                GitError::Failed(message).into()
             }
             GitError::Failed(message) => {
                 let line =
@@ -52,7 +51,11 @@ impl Refusal {
 impl From<GitError> for Refusal {
     fn from(error: GitError) -> Self {
         tracing::error!(%error, "cannot store a push");
-        Self::of_push("the hub could not store the push; its log has the cause")
+        Self::of_push(match error {
+            GitError::DiskFull => "507: the hub's disk is full; try again once its operator has made room",
+            GitError::Busy => "503: the repo stayed locked for too long; try again",
+            _ => "500: the hub could not store the push; its log has the cause",
+        })
     }
 }
 

@@ -4,19 +4,19 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use diesel::prelude::*;
 use hub_intel::Remaining;
 
-use super::{Job, JobKind, LEASE, Lane, MAX_ATTEMPTS, enqueue};
+use super::{Job, JobKind, LEASE, Lane, MAX_ATTEMPTS, repo_ids};
 use crate::Store;
 use crate::error::{Result, StoreError};
 use crate::schema::repos;
-use crate::values::Id;
 
 /// How soon a worker notices jobs that another process queued.
 const POLL_EVERY: Duration = Duration::from_secs(5);
+const SWEEP_EVERY: Duration = Duration::from_secs(6 * 3600);
 /// History is read for at least the first of these, and at most the second, before the index is stored.
 const HISTORY_STRETCH: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(10));
 
@@ -56,28 +56,32 @@ impl Drop for Worker {
 }
 
 impl Store {
+    /// First finishes the changes that a crash cut short.
     pub fn start_worker(&self) -> std::io::Result<Worker> {
+        self.settle_journal_or_warn();
         let worker = Worker { store: self.clone(), is_stopping: Arc::default() };
-        for lane in [Lane::Chores, Lane::Indexing] {
+        let duties: [fn(&Self, &AtomicBool); 3] = [
+            |store, is_stopping| store.work(Lane::Chores, is_stopping),
+            |store, is_stopping| store.work(Lane::Indexing, is_stopping),
+            Self::watch,
+        ];
+        for duty in duties {
             let (store, is_stopping) = (self.clone(), worker.is_stopping.clone());
-            std::thread::Builder::new().name("jobs".into()).spawn(move || store.work(lane, &is_stopping))?;
+            std::thread::Builder::new().name("jobs".into()).spawn(move || {
+                // Requests come first. Only on Linux does this hold for the one thread, and the gits that it starts.
+                if cfg!(target_os = "linux") {
+                    rustix::process::nice(10).ok();
+                }
+                duty(&store, &is_stopping);
+            })?;
         }
         Ok(worker)
     }
 
     fn work(&self, lane: Lane, is_stopping: &AtomicBool) {
-        // Requests come first. Only on Linux does this hold for the one thread, and the gits that it starts.
-        if cfg!(target_os = "linux") {
-            rustix::process::nice(10).ok();
-        }
-        if let Lane::Chores = lane
-            && let Err(error) = self.queue_stale_indexes()
-        {
-            tracing::warn!(%error, "cannot look for stale indexes");
-        }
         while !is_stopping.load(Ordering::Relaxed) {
             let seen = self.0.jobs.count();
-            match self.claim_job(lane).and_then(|job| job.map(|job| self.attend(&job)).transpose()) {
+            match self.attend_next(lane) {
                 // The other lane may have waited for this repo.
                 Ok(Some(())) => self.0.jobs.wake(),
                 Ok(None) => self.0.jobs.wait_past(seen),
@@ -89,26 +93,42 @@ impl Store {
         }
     }
 
-    /// After an upgrade or a restore, or a crash just after a push.
-    fn queue_stale_indexes(&self) -> Result<()> {
-        for repo in self
-            .db()
-            .read(|conn| repos::table.select(repos::id).load::<String>(conn))?
-            .into_iter()
-            .map(Id::from)
-        {
-            if self
-                .repository(&repo)
-                .unshared_reader()
-                .and_then(|git| self.shelf(&repo).is_current(&git))
-                .ok()
-                != Some(true)
+    fn watch(&self, is_stopping: &AtomicBool) {
+        let mut swept: Option<Instant> = None;
+        while !is_stopping.load(Ordering::Relaxed) {
+            if swept.is_none_or(|time| time.elapsed() > SWEEP_EVERY)
+                && let Ok(repos) = self.db().read(repo_ids)
             {
-                self.db().write(|conn| enqueue(conn, &repo, JobKind::IndexHistory))?;
-                self.0.jobs.wake();
+                for repo in repos.iter().take_while(|_| !is_stopping.load(Ordering::Relaxed)) {
+                    if let Err(error) = self.sweep(repo) {
+                        tracing::warn!(%error, folder = repo.folder_name(), "cannot look over a repo");
+                    }
+                }
+                swept = Some(Instant::now());
+            }
+            std::thread::sleep(POLL_EVERY);
+            if !is_stopping.load(Ordering::Relaxed) {
+                self.settle_journal_or_warn();
             }
         }
-        Ok(())
+    }
+
+    fn settle_journal_or_warn(&self) {
+        if let Err(error) = self.settle_journal() {
+            tracing::warn!(%error, "cannot settle the journal");
+        }
+    }
+
+    /// Chores wait while a backup or a check runs.
+    fn attend_next(&self, lane: Lane) -> Result<Option<()>> {
+        let _pass = match lane {
+            Lane::Chores => match self.0.data.removals().try_pass()? {
+                None => return Ok(None),
+                pass => pass,
+            },
+            Lane::Indexing => None,
+        };
+        self.claim_job(lane)?.map(|job| self.attend(&job)).transpose()
     }
 
     fn attend(&self, job: &Job) -> Result<()> {
@@ -124,6 +144,10 @@ impl Store {
         });
         match outcome {
             Ok(next) => self.db().write(|conn| job.finish(conn, next)),
+            // It is not the job's fault, and may last longer than all its attempts.
+            Err(error @ (StoreError::DiskFull | StoreError::Unavailable(_))) => {
+                self.db().write(|conn| job.hand_back(conn)).and(Err(error))
+            }
             Err(error) if job.attempts < MAX_ATTEMPTS => {
                 self.db().write(|conn| job.postpone(conn)).and(Err(error))
             }

@@ -5,6 +5,7 @@ use std::io::{self, Read as _, Seek, SeekFrom, Write as _};
 use std::path::PathBuf;
 
 use diesel::prelude::*;
+use hub_git::Lock;
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
 use sha2::{Digest, Sha256};
@@ -89,6 +90,7 @@ impl RepoHandle<Write> {
         // Not `create_dir_all`, which would bring back the folder of a repo that has just been deleted.
         fs::create_dir(&folder).or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) })?;
         let mut file = tempfile::Builder::new().prefix("tmp_").tempfile_in(&folder)?;
+        let _in_use = Lock::mark_in_use(file.as_file())?;
         let (size, sha256) = self.fill(&mut file, content)?;
 
         let (id, created_at) = (Id::generate()?, now());
@@ -109,7 +111,10 @@ impl RepoHandle<Write> {
                     Ok(diesel::insert_into(assets::table).values(row).execute(conn)?)
                 })
             });
-        recorded.inspect_err(|_| self.remove_file(&id))?;
+        if recorded.as_ref().is_err_and(|error| !error.leaves_doubt()) {
+            self.remove_file(&id);
+        }
+        recorded?;
         Ok(Asset { id, name: name.to_string(), size, sha256, created_at: timestamp(created_at) })
     }
 
@@ -123,9 +128,11 @@ impl RepoHandle<Write> {
         Ok(())
     }
 
-    /// For a file that no row names, so a failure only wastes space.
+    /// For a file that no row names. If a backup may need it, or this fails, a later sweep removes it.
     pub(super) fn remove_file(&self, id: &Id) {
-        if let Err(error) = fs::remove_file(self.assets_folder().join(id.as_str())) {
+        if let Ok(Some(_pass)) = self.store.0.data.removals().try_pass()
+            && let Err(error) = fs::remove_file(self.assets_folder().join(id.as_str()))
+        {
             tracing::warn!(%error, "cannot remove an asset's file");
         }
     }
@@ -164,6 +171,6 @@ impl<A: Access> RepoHandle<A> {
     }
 
     fn assets_folder(&self) -> PathBuf {
-        self.store.folder(&self.id).join("assets")
+        self.store.assets_folder(&self.id)
     }
 }

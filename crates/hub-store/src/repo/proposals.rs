@@ -3,6 +3,7 @@
 mod follow;
 mod merge;
 mod offer;
+mod refs;
 mod retarget;
 mod reviews;
 
@@ -117,7 +118,7 @@ impl Thread {
         self.proposal.as_ref().ok_or_else(|| StoreError::NotFound("This repo has no such proposal.".into()))
     }
 
-    fn as_open_proposal(&self) -> Result<&Proposal> {
+    pub(super) fn as_open_proposal(&self) -> Result<&Proposal> {
         match self.state {
             ThreadState::Open => self.as_proposal(),
             state => Err(StoreError::Conflict(format!("This proposal is {}.", state.as_str()))),
@@ -235,10 +236,7 @@ impl Editor {
     }
 
     fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {
-        let is_set = self.repository().edit_refs(&[RefEdit::Set { name: name.into(), new }])?;
-        is_set
-            .then_some(())
-            .ok_or_else(|| StoreError::Conflict("A ref of the proposal is locked: try again.".into()))
+        Ok(self.repository().edit_refs(&[RefEdit::Set { name: name.into(), new }])?)
     }
 }
 

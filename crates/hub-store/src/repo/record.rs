@@ -1,11 +1,14 @@
 //! Recording who moved which refs, and who brought each commit.
 
+mod cause;
+
 use std::collections::HashSet;
 
 use diesel::prelude::*;
-use hub_git::Accepted;
 use hub_git::model::ObjectId;
+use hub_git::{Entry, RefChange};
 
+pub(super) use self::cause::Occasion;
 use super::Editor;
 use crate::error::{Result, StoreError};
 use crate::jobs::{self, JobKind};
@@ -16,15 +19,21 @@ use crate::values::{Id, now};
 const COMMITS_PER_TRANSACTION: usize = 2000;
 
 impl Editor {
-    /// The refs have moved already, so a failure here is logged, and the push stands.
-    pub(super) fn record(&self, push: &Accepted) {
-        if let Err(error) = self.save(push).and_then(|()| self.follow(push)) {
-            tracing::error!(%error, "cannot record a push");
+    /// The refs have moved already, so after a failure here the change stands, and stays in the journal.
+    pub(super) fn record(&self, entry: Entry) {
+        if let Err(error) = self.save_and_follow(&entry.change, now()).and_then(|()| Ok(entry.strike_off()?))
+        {
+            tracing::error!(%error, "cannot record a push yet");
         }
     }
 
-    fn save(&self, push: &Accepted) -> Result<()> {
-        let (id, pushed_at) = (Id::generate()?, now());
+    /// Doing it twice is the same as doing it once.
+    fn save_and_follow(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
+        self.save(push, pushed_at).and_then(|()| self.follow(push))
+    }
+
+    fn save(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
+        let id = Id::from(push.note.id.clone());
         let saved = self.save_refs(&id, push, pushed_at).and_then(|()| {
             let mut chunks =
                 push.new_commits.chunks(COMMITS_PER_TRANSACTION).zip((0..).step_by(COMMITS_PER_TRANSACTION));
@@ -43,8 +52,11 @@ impl Editor {
         saved
     }
 
-    fn save_refs(&self, push_id: &Id, push: &Accepted, pushed_at: i64) -> Result<()> {
+    fn save_refs(&self, push_id: &Id, push: &RefChange, pushed_at: i64) -> Result<()> {
         self.change(|conn| {
+            if pushes::table.find(push_id.as_str()).count().get_result::<i64>(conn)? == 1 {
+                return Ok(());
+            }
             diesel::update(repos::table.find(self.repo.as_str()))
                 .set(repos::updated_at.eq(pushed_at))
                 .execute(conn)?;

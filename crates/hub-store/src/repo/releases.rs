@@ -2,7 +2,7 @@
 
 use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, RefKind, Window};
-use hub_git::{Accepted, RefEdit, RefUpdate};
+use hub_git::{Entry, RefUpdate};
 use hub_policy::PageKind;
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use super::RepoHandle;
 use super::actors::{Actor, Actors};
 use super::assets::Asset;
+use super::record::Occasion;
 use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Prose, Title};
@@ -116,7 +117,7 @@ impl RepoHandle<Write> {
             inserted.or_duplicate(|| taken(tag))?;
             self.apply(conn, tag, details, details.is_draft.unwrap_or(false))
         })?;
-        tagged.inspect(|push| editor.record(push));
+        tagged.into_iter().for_each(|entry| editor.record(entry));
         Ok(())
     }
 
@@ -141,7 +142,7 @@ impl RepoHandle<Write> {
             }
             self.apply(conn, tag, changes, changes.is_draft.unwrap_or(release.is_draft))
         })?;
-        tagged.inspect(|push| editor.record(push));
+        tagged.into_iter().for_each(|entry| editor.record(entry));
         Ok(())
     }
 
@@ -163,7 +164,7 @@ impl RepoHandle<Write> {
         tag: &[u8],
         changes: &ReleaseChanges,
         is_draft: bool,
-    ) -> Result<Option<Accepted>> {
+    ) -> Result<Option<Entry>> {
         let (release, now) = (self.find_release(conn, tag)?, now());
         let is_publishing = release.is_draft && !is_draft;
         let columns = (
@@ -185,11 +186,10 @@ impl RepoHandle<Write> {
             .transpose()?
             .flatten();
         let new = target.ok_or_else(|| refused("does not exist: push it before publishing"))?;
-        let (name, old) = (RefKind::Tag.full_name(tag), new.kind().null());
-        if !self.repository().edit_refs(&[RefEdit::Swap { name: name.clone(), old, new }])? {
-            return Err(refused("cannot be made, as another tag is in the way of its name"));
-        }
-        Ok(Some(Accepted { updates: vec![RefUpdate { name, old, new }], new_commits: Vec::new() }))
+        let update = RefUpdate { name: RefKind::Tag.full_name(tag), old: new.kind().null(), new };
+        let change = self.editor()?.change_of(Occasion::Publish, update, Vec::new())?;
+        let entry = self.repository().change_refs(change, Vec::new())?;
+        entry.map(Some).ok_or_else(|| refused("cannot be made, as another tag is in the way of its name"))
     }
 
     /// `None` if the tag exists, since then it stays where it is.

@@ -1,11 +1,12 @@
 use std::io::Read;
 
+use hub_git::RefUpdate;
 use hub_git::model::{Protocol, PushResponse, RefKind, Stream};
-use hub_git::{Accepted, RefUpdate};
 use hub_policy::PageKind;
 use hub_policy::class::{GitFetch, GitPropose, GitPush};
 
 use super::proposals::{Offer, is_offer};
+use super::record::Occasion;
 use super::{Protection, RepoHandle};
 use crate::error::{Result, StoreError};
 
@@ -36,8 +37,8 @@ impl RepoHandle<GitPropose> {
 
         Ok(if push.updates().iter().any(|update| is_offer(&update.name)) {
             match Offer::read(self.git()?, push.updates()) {
-                Ok(offer) => push.receive(request)?.offer(offer.base, move |accepted| {
-                    let number = editor.take_offer(&offer, accepted).map_err(for_the_client)?;
+                Ok(offer) => push.receive(request)?.offer(offer.base, move |new_commits| {
+                    let number = editor.take_offer(&offer, new_commits).map_err(for_the_client)?;
                     Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
                 }),
                 Err(error) => push.refuse(request, &for_the_client(error)),
@@ -48,12 +49,13 @@ impl RepoHandle<GitPropose> {
             let (protections, default_branch) = (writer.protected_branches()?, writer.default_branch_name()?);
             let guard = move |branch: &[u8]| Protection::guard(&protections, branch);
             let has_base = writer.git()?.default_branch()?.is_some();
-            push.apply(guard, move |accepted| {
-                editor.record(accepted);
-                let branch = lone_new_branch(accepted).filter(|name| has_base && *name != default_branch);
-                branch
-                    .map(|name| format!("To propose it: {url}/proposals/new?from_branch={name}"))
-                    .unwrap_or_default()
+            push.apply(editor.note(Occasion::Push)?, guard, move |entry| {
+                let branch =
+                    lone_new_branch(&entry.change.updates).filter(|name| has_base && *name != default_branch);
+                let advice =
+                    branch.map(|name| format!("To propose it: {url}/proposals/new?from_branch={name}"));
+                editor.record(entry);
+                advice.unwrap_or_default()
             })
         } else {
             push.refuse(
@@ -65,8 +67,8 @@ impl RepoHandle<GitPropose> {
 }
 
 /// Only a name that a URL can hold as it is.
-fn lone_new_branch(push: &Accepted) -> Option<&str> {
-    let [RefUpdate { name, old, .. }] = push.updates.as_slice() else { return None };
+fn lone_new_branch(updates: &[RefUpdate]) -> Option<&str> {
+    let [RefUpdate { name, old, .. }] = updates else { return None };
     let name = str::from_utf8(name).ok()?.strip_prefix(RefKind::Branch.prefix())?;
     (old.is_null() && name.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.".contains(c))).then_some(name)
 }

@@ -150,3 +150,4 @@ diesel::table! {
 }
 
 diesel::allow_tables_to_appear_in_same_query!(threads, thread_terms, proposals);
+diesel::allow_tables_to_appear_in_same_query!(assets, releases);

@@ -7,9 +7,7 @@ use std::process::{Child, Command, Stdio};
 use hub_testkit::{Caller, TestHub, WorkTree};
 use serde_json::Value;
 
-use crate::open_hub;
-
-const HUB: &str = env!("CARGO_BIN_EXE_hub");
+use crate::{HUB, open_hub};
 
 /// A machine with a git repo as its current folder, and a home of its own.
 pub(crate) struct Machine(pub(crate) WorkTree);

@@ -5,8 +5,12 @@ mod access;
 mod agents;
 mod auth;
 mod awkward;
+mod backup;
 mod browser;
 mod cli;
+mod compatibility;
+mod data_folder;
+mod faults;
 mod files;
 mod history;
 mod index;
@@ -16,7 +20,9 @@ mod load;
 mod login;
 mod merge;
 mod mists;
+mod nodes;
 mod openapi;
+mod operating;
 mod proposals;
 mod push;
 mod releases;
@@ -27,9 +33,10 @@ mod symbols;
 mod transport;
 
 use hub_store::gated::Registration;
-use hub_testkit::{Caller, Options, TestHub, WorkTree};
+use hub_testkit::{Caller, Installation, Node, Options, TestHub, WorkTree, noise};
 use serde_json::Value;
 
+const HUB: &str = env!("CARGO_BIN_EXE_hub");
 const REPO: &str = "/alice/notes";
 const API: &str = "/api/repos/alice/notes";
 
@@ -109,6 +116,38 @@ impl Fixture {
     }
 }
 
+/// The real binary, in which alice has the private repo `notes` with one commit.
+struct Served {
+    node: Node,
+    alice: Caller,
+    tree: WorkTree,
+    hub: Installation,
+}
+
+impl Served {
+    fn with(flags: &str) -> Self {
+        let hub = Installation::of(HUB);
+        hub.add_user("alice");
+        Self::on(hub.serve(flags), hub)
+    }
+
+    fn on(node: Node, hub: Installation) -> Self {
+        let (alice, tree) = (node.user("alice"), WorkTree::init("main"));
+        tree.write("README.md", "# Notes\n").commit("First");
+        tree.push(&alice.git_url(&alice.create_repo("notes", "private")));
+        Self { node, alice, tree, hub }
+    }
+}
+
+/// Runs the program, which must fail, and say `complaint`.
+#[track_caller]
+fn refuses(hub: &Installation, arguments: &str, complaint: &str) -> String {
+    let output = hub.shell(&format!("exec \"$HUB\" {arguments} 2>&1")).output().unwrap();
+    let said = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.code() == Some(1) && said.contains(complaint), "{arguments}: {said}");
+    said
+}
+
 fn open_hub() -> TestHub {
     TestHub::with(Options {
         configure: |config| config.registration = Registration::Open,
@@ -130,14 +169,4 @@ fn lines(items: &Value, pointers: &[&str]) -> Vec<String> {
     };
     let line = |item: &Value| pointers.iter().map(|at| word(item.pointer(at))).collect::<Vec<_>>().join(" ");
     items.as_array().unwrap().iter().map(line).collect()
-}
-
-/// Bytes that do not compress, the same on every run.
-fn noise(length: usize) -> Vec<u8> {
-    let states = std::iter::successors(Some(88_172_645_463_325_252_u64), |state| {
-        let state = state ^ (state << 13);
-        let state = state ^ (state >> 7);
-        Some(state ^ (state << 17))
-    });
-    states.flat_map(u64::to_le_bytes).take(length).collect()
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use diesel::prelude::*;
 use hub_git::model::{ObjectId, Reader, RefKind};
-use hub_git::{Accepted, RefUpdate};
+use hub_git::{RefChange, RefUpdate};
 
 use super::{Open, Source};
 use crate::db::Conn;
@@ -17,7 +17,7 @@ use crate::repo::threads::{
 use crate::schema::proposals;
 
 impl Editor {
-    pub(in crate::repo) fn follow(&self, push: &Accepted) -> Result<()> {
+    pub(in crate::repo) fn follow(&self, push: &RefChange) -> Result<()> {
         if self.store.db().read(|conn| self.last_number(conn))? == 0 {
             return Ok(());
         }
@@ -68,7 +68,7 @@ impl Editor {
         Ok(())
     }
 
-    pub(super) fn mark_merged(
+    pub(in crate::repo) fn mark_merged(
         &self,
         conn: &mut Conn,
         thread: &Thread,

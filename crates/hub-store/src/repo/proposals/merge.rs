@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use hub_git::model::{Commit, Conflicts, MergeMethod, ObjectId, Reader, RefKind};
-use hub_git::{Accepted, MergePlan, RefEdit, RefUpdate, Unmerged};
+use hub_git::{MergePlan, RefEdit, RefUpdate, Unmerged};
 use hub_policy::class::{Read, Write};
 use hub_policy::{Denial, PageKind};
 use jiff::Timestamp;
@@ -10,6 +10,7 @@ use super::{Approval, Source, Verdict, branch_tip};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::repo::RepoHandle;
+use crate::repo::record::Occasion;
 use crate::repo::threads::{Number, Thread, ThreadKind};
 
 /// Each attempt that fails means that another push or merge got in.
@@ -25,6 +26,8 @@ impl RepoHandle<Write> {
     /// tip that the merge was made on. If a push gets in first, the merge is made again on top of it.
     pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Option<ObjectId>) -> Result<()> {
         let (git, editor) = (self.git()?, self.editor()?);
+        // This very merge may have been cut off after its branch moved.
+        self.store.settle_journal()?;
         for _ in 0..MAX_ATTEMPTS {
             editor.change(|conn| {
                 let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;
@@ -48,24 +51,25 @@ impl RepoHandle<Write> {
             };
             let new = self.repository().merge(&plan)?.map_err(|why| refusal(method, &why))?;
 
-            let name = RefKind::Branch.full_name(branch);
-            let mut edits = vec![RefEdit::Swap { name: name.clone(), old, new }];
+            let mut conditions = Vec::new();
             if let Source::Branch(source) = &proposal.source
                 && branch_tip(git, source)?.is_some()
             {
-                edits.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
+                conditions.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
             }
-            let is_merged = editor.change(|conn| {
+            let change = editor.change_of(
+                Occasion::Merge { number, head: head.to_string(), base: base.to_string() },
+                RefUpdate { name: RefKind::Branch.full_name(branch), old, new },
+                git.commits_gained(Some(old), new)?.into_iter().rev().collect(),
+            )?;
+            let merged = editor.change(|conn| {
                 let (thread, _) = self.cleared(conn, number, viewed)?;
                 // The rows go first and the ref last, as only the rows can be rolled back.
                 editor.mark_merged(conn, &thread, base, new)?;
-                if self.repository().edit_refs(&edits)? { Ok(()) } else { Err(StoreError::Overtaken) }
+                self.repository().change_refs(change, conditions)?.ok_or(StoreError::Overtaken)
             });
-            if !matches!(is_merged, Err(StoreError::Overtaken)) {
-                is_merged?;
-                let new_commits = git.commits_gained(Some(old), new)?.into_iter().rev().collect();
-                editor.record(&Accepted { updates: vec![RefUpdate { name, old, new }], new_commits });
-                return Ok(());
+            if !matches!(merged, Err(StoreError::Overtaken)) {
+                return merged.map(|entry| editor.record(entry));
             }
         }
         Err(StoreError::Overtaken)

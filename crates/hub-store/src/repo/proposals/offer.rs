@@ -1,12 +1,13 @@
 //! A push to `refs/for/BRANCH/TOPIC`, which opens a proposal or updates its author's own.
 
+use hub_git::RefUpdate;
 use hub_git::model::{BString, ByteSlice, ObjectId, Reader, RefKind};
-use hub_git::{Accepted, RefUpdate};
 
 use super::{Proposal, Source, branch_tip};
 use crate::error::{Result, StoreError};
 use crate::names::{Prose, Title};
 use crate::repo::Editor;
+use crate::repo::record::Occasion;
 use crate::repo::threads::{Number, ThreadKind};
 
 const PREFIX: &[u8] = b"refs/for/";
@@ -51,7 +52,7 @@ impl Offer {
 }
 
 impl Editor {
-    pub(in crate::repo) fn take_offer(&self, offer: &Offer, push: &Accepted) -> Result<Number> {
+    pub(in crate::repo) fn take_offer(&self, offer: &Offer, new_commits: Vec<ObjectId>) -> Result<Number> {
         let git = self.repository().reader()?;
         let apart = git.divergence(offer.base, offer.head)?;
         let first = git.commit(apart.ahead.last().copied().unwrap_or(offer.head))?.message.replace('\0', "");
@@ -63,20 +64,24 @@ impl Editor {
             base: apart.merge_base.unwrap_or(offer.head),
             merged_as: None,
         };
-        let (number, old) = self.change(|conn| match self.twin(conn, &proposal, &self.actor)? {
-            Some((number, open, _)) => {
-                let moved = self.move_head(conn, number, &open, offer.head)?;
-                self.announce(conn, moved).map(|()| (number, open.head))
-            }
-            None => {
-                let body = body.trim().parse().unwrap_or_else(|_| Prose::empty());
-                let number =
-                    self.insert_thread(conn, ThreadKind::Proposal, &Title::fitting(subject), &body)?;
-                self.insert_proposal(conn, number, &proposal).map(|()| (number, offer.head.kind().null()))
-            }
+        let (number, entry) = self.change(|conn| {
+            let (number, old) = match self.twin(conn, &proposal, &self.actor)? {
+                Some((number, open, _)) => {
+                    let moved = self.move_head(conn, number, &open, offer.head)?;
+                    self.announce(conn, moved).map(|()| (number, open.head))
+                }
+                None => {
+                    let body = body.trim().parse().unwrap_or_else(|_| Prose::empty());
+                    let number =
+                        self.insert_thread(conn, ThreadKind::Proposal, &Title::fitting(subject), &body)?;
+                    self.insert_proposal(conn, number, &proposal).map(|()| (number, offer.head.kind().null()))
+                }
+            }?;
+            let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
+            let change = self.change_of(Occasion::Offer { number }, update, new_commits)?;
+            Ok((number, self.repository().journal(change)?))
         })?;
-        let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
-        self.record(&Accepted { updates: vec![update], new_commits: push.new_commits.clone() });
+        self.record(entry);
         Ok(number)
     }
 }

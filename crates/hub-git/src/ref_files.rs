@@ -1,19 +1,19 @@
-//! Putting a push's refs on disk. Git flushes their files one by one, and their folders not at all.
+//! Putting refs on disk. Git flushes their files one by one, and their folders not at all.
 
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
-use super::commands::Commands;
 use crate::Result;
 use crate::command::os_str;
+use crate::ref_edit::RefEdit;
 use crate::repository::{Repository, sync_folder};
 
 /// A file system serves flushes that arrive together with one write to its journal.
 const AT_ONCE: usize = 16;
 
-pub(super) struct RefFiles {
+pub(crate) struct RefFiles {
     root: PathBuf,
     paths: Vec<PathBuf>,
     is_left_to_git: bool,
@@ -21,23 +21,23 @@ pub(super) struct RefFiles {
 
 impl RefFiles {
     /// The names must have been checked.
-    pub(super) fn of(repository: &Repository, commands: &Commands) -> Self {
-        let (root, updates) = (repository.folder.clone(), &commands.updates);
+    pub(crate) fn of(repository: &Repository, edits: &[RefEdit]) -> Self {
+        let root = repository.folder.clone();
         // Deleting also rewrites `packed-refs`.
-        let is_left_to_git = updates.len() < AT_ONCE || updates.iter().any(|update| update.new.is_null());
+        let is_left_to_git = edits.len() < AT_ONCE || !edits.iter().all(RefEdit::writes_a_value);
         Self {
-            paths: updates.iter().map(|update| root.join(os_str(&update.name))).collect(),
+            paths: edits.iter().map(|edit| root.join(os_str(edit.name()))).collect(),
             root,
             is_left_to_git,
         }
     }
 
-    pub(super) fn setting(&self) -> &'static str {
+    pub(crate) fn setting(&self) -> &'static str {
         if self.is_left_to_git { "core.fsync=all" } else { "core.fsync=none" }
     }
 
     /// For when git has written each new value to a lock file, and renamed none yet.
-    pub(super) fn sync_locks(&self) -> Result<()> {
+    pub(crate) fn sync_locks(&self) -> Result<()> {
         if self.is_left_to_git {
             return Ok(());
         }
@@ -55,8 +55,8 @@ impl RefFiles {
         })
     }
 
-    /// The refs have moved by now, and packing may have removed a folder, so this cannot fail the push.
-    pub(super) fn sync_folders(&self) {
+    /// The refs have moved by now, and deleting one may have removed its folder, so this cannot fail.
+    pub(crate) fn sync_folders(&self) {
         let above = self.paths.iter().flat_map(|path| path.ancestors().skip(1));
         for folder in BTreeSet::from_iter(above.filter(|folder| folder.starts_with(&self.root))) {
             sync_folder(folder).ok();

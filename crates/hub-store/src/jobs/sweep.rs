@@ -1,0 +1,63 @@
+//! Looking over every repo for what an upgrade, a restore or a crash has left undone.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io;
+use std::path::PathBuf;
+
+use diesel::prelude::*;
+use hub_git::Lock;
+
+use super::{JobKind, enqueue};
+use crate::Store;
+use crate::db::Conn;
+use crate::error::Result;
+use crate::repo::revise;
+use crate::schema::{assets, releases, repos};
+use crate::values::Id;
+
+pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<Id>> {
+    Ok(repos::table.select(repos::id).load::<String>(conn)?.into_iter().map(Id::from).collect())
+}
+
+impl Store {
+    pub(super) fn sweep(&self, repo: &Id) -> Result<()> {
+        let git = self.repository(repo).unshared_reader()?;
+        if self.shelf(repo).is_current(&git).ok() != Some(true) {
+            self.db().write(|conn| enqueue(conn, repo, JobKind::IndexHistory))?;
+            self.0.jobs.wake();
+        }
+        if !self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.is_empty() {
+            self.db().write(|conn| match revise(conn, repo)? {
+                0 => Ok(()),
+                _ => self.mend_proposal_refs(conn, repo),
+            })?;
+        }
+        for path in self.debris(repo)? {
+            let Some(_pass) = self.0.data.removals().try_pass()? else { break };
+            if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }?;
+        }
+        Ok(())
+    }
+
+    /// What nothing refers to, and nobody is writing.
+    pub(crate) fn debris(&self, repo: &Id) -> Result<Vec<PathBuf>> {
+        let mut debris = self.repository(repo).abandoned_scratch_folders()?;
+        let files = match fs::read_dir(self.assets_folder(repo)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(debris),
+            files => files?.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?,
+        };
+        // An upload keeps its file locked until its row is in, so the rows are read afterwards.
+        let mut settled: Vec<_> =
+            files.into_iter().filter(|path| Lock::if_abandoned(path).is_some()).collect();
+        let known: HashSet<_> = self.db().read(|conn| asset_ids(conn, repo))?.into_iter().collect();
+        settled.retain(|path| !known.contains(&*path.file_name().unwrap_or_default().to_string_lossy()));
+        debris.append(&mut settled);
+        Ok(debris)
+    }
+}
+
+pub(crate) fn asset_ids(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<String>> {
+    let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
+    assets::table.inner_join(releases::table.on(own)).select(assets::id).load(conn)
+}

@@ -1,0 +1,131 @@
+//! What the journal keeps with a change of refs, so that any process can finish recording it.
+
+use diesel::prelude::*;
+use hub_git::model::ObjectId;
+use hub_git::{Entry, Note, RefChange, RefEdit, RefUpdate};
+use serde::{Deserialize, Serialize};
+
+use crate::Store;
+use crate::db::Conn;
+use crate::error::{Result, StoreError};
+use crate::repo::threads::{Number, Thread, ThreadKind};
+use crate::repo::{Editor, Proposal};
+use crate::schema::releases;
+use crate::values::{Id, now, object_id};
+
+/// A change that cannot be recorded for this long never will be.
+const PATIENCE_MILLISECONDS: i64 = 24 * 3600 * 1000;
+
+/// Stored in the journal. All but a push move their refs inside a transaction, which may then fail.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(in crate::repo) enum Occasion {
+    Push,
+    Merge { number: Number, head: String, base: String },
+    Offer { number: Number },
+    Publish,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Cause {
+    actor: String,
+    is_writer: bool,
+    at: i64,
+    occasion: Occasion,
+}
+
+enum Outcome {
+    Stands,
+    Undone,
+}
+
+impl Editor {
+    pub(in crate::repo) fn note(&self, occasion: Occasion) -> Result<Note> {
+        let cause =
+            Cause { actor: self.actor.as_str().to_owned(), is_writer: self.is_writer, at: now(), occasion };
+        let text = serde_json::to_string(&cause).map_err(std::io::Error::from)?;
+        Ok(Note { id: Id::generate()?.as_str().to_owned(), text })
+    }
+
+    pub(in crate::repo) fn change_of(
+        &self,
+        occasion: Occasion,
+        update: RefUpdate,
+        new_commits: Vec<ObjectId>,
+    ) -> Result<RefChange> {
+        Ok(RefChange { note: self.note(occasion)?, updates: vec![update], new_commits })
+    }
+
+    /// A branch has been seen by now, so the rows follow it. The other refs follow the rows.
+    fn reconcile(&self, conn: &mut Conn, occasion: &Occasion, change: &RefChange) -> Result<Outcome> {
+        let [RefUpdate { name, old, new }] = change.updates.as_slice() else { return Ok(Outcome::Stands) };
+        match occasion {
+            Occasion::Push => {}
+            Occasion::Merge { number, head, base } => {
+                let thread = Thread::load(conn, &self.repo, ThreadKind::Proposal, *number)?;
+                if thread.as_open_proposal().ok().map(|open| open.head) == Some(object_id(head)?) {
+                    self.mark_merged(conn, &thread, object_id(base)?, *new)?;
+                }
+            }
+            Occasion::Offer { number } => {
+                if Proposal::load_all(conn, &self.repo, &[*number])?
+                    .get(number)
+                    .is_none_or(|it| it.head != *new)
+                {
+                    return self.store.mend_proposal_refs(conn, &self.repo).map(|()| Outcome::Undone);
+                }
+            }
+            Occasion::Publish => {
+                let tag = name.strip_prefix(b"refs/tags/").unwrap_or_default();
+                let own = releases::repo_id.eq(self.repo.as_str()).and(releases::tag.eq(tag));
+                let published = releases::table.filter(own.and(releases::is_draft.eq(false)));
+                if published.count().get_result::<i64>(conn)? == 0 {
+                    // This fails if someone has pushed to the tag since, and then it is theirs.
+                    self.repository()
+                        .edit_refs(&[RefEdit::Swap { name: name.clone(), old: *new, new: *old }])
+                        .ok();
+                    return Ok(Outcome::Undone);
+                }
+            }
+        }
+        Ok(Outcome::Stands)
+    }
+}
+
+impl Store {
+    /// Records the changes of refs whose own writers died, or lost the database.
+    pub(crate) fn settle_journal(&self) -> Result<()> {
+        for (folder, entry) in self.0.repositories.unrecorded(&self.0.data.repos())? {
+            let cause = serde_json::from_str::<Cause>(&entry.change.note.text).ok();
+            let Some((repo, cause)) = Id::of_folder(&folder).zip(cause) else {
+                tracing::error!(folder, "dropping an unreadable entry of the journal");
+                entry.strike_off()?;
+                continue;
+            };
+            match self.settle(repo, &cause, &entry) {
+                Ok(()) | Err(StoreError::Denied(_)) => entry.strike_off()?,
+                Err(error @ (StoreError::Unavailable(_) | StoreError::DiskFull)) => return Err(error),
+                Err(error) => {
+                    tracing::error!(%error, folder, "cannot record a change of refs");
+                    if now() - cause.at > PATIENCE_MILLISECONDS {
+                        entry.strike_off()?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn settle(&self, repo: Id, cause: &Cause, Entry { change, .. }: &Entry) -> Result<()> {
+        let editor = Editor {
+            store: self.clone(),
+            repo,
+            actor: cause.actor.clone().into(),
+            is_writer: cause.is_writer,
+        };
+        match editor.change(|conn| editor.reconcile(conn, &cause.occasion, change))? {
+            Outcome::Stands => editor.save_and_follow(change, cause.at),
+            Outcome::Undone => Ok(()),
+        }
+    }
+}
