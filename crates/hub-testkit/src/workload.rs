@@ -117,7 +117,7 @@ impl Workload {
         post(owner, &releases, &json!({"tag": format!("v{number}"), "target": "main"}))?;
         self.note(Ack::Published(number))?;
         let asset = format!("{releases}/v{number}/assets/file");
-        send(owner, "PUT", &asset, &content(number, verify::ASSET_BYTES))?;
+        send(owner, "POST", &asset, &content(number, verify::ASSET_BYTES))?;
         self.note(Ack::Uploaded(number))?;
         if number % 2 == 1 {
             send(owner, "DELETE", &asset, b"")?;

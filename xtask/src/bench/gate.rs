@@ -67,7 +67,7 @@ fn medians<const COUNT: usize>(probes: [Probe<'_>; COUNT]) -> Result<[f64; COUNT
         for (Probe { caller, path, signer, status }, times) in sooner.iter_mut().chain(later) {
             let message = Message::request(
                 "GET",
-                &Target::from_url(&format!("{}{path}", caller.address()))?,
+                &Target::from_url(&format!("{}{path}", hub_testkit::PUBLIC_URL))?,
                 hub_sign::now(),
                 b"",
             );

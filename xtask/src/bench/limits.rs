@@ -39,7 +39,13 @@ const LIMITS: [Limit; 7] = [
     },
     Limit { what: "headers, KiB", usual: 4, too_much: 100, refusal: "limit of 64 KiB", attempt: headers },
     Limit { what: "Markdown, nested lists", usual: 4, too_much: 1000, refusal: "100 deep", attempt: nesting },
-    Limit { what: "diff, changed lines", usual: 250, too_much: 100_000, refusal: "too large", attempt: diff },
+    Limit {
+        what: "diff, changed lines",
+        usual: 250,
+        too_much: 50_000,
+        refusal: "cut after 3,000 lines",
+        attempt: diff,
+    },
     Limit {
         what: "registrations",
         usual: 20,
@@ -101,7 +107,7 @@ fn asset(owner: &Caller, repo: &str, mebibytes: usize) -> Tried {
     commit(owner, repo, "README", "text");
     let (releases, content) = (format!("/api/repos{repo}/releases"), noise(mebibytes << 20));
     owner.create(&releases, &json!({"tag": "v1", "target": "main"}), "tag");
-    timed(|| owner.send("PUT", &format!("{releases}/v1/assets/file"), &[], &content))
+    timed(|| owner.send("POST", &format!("{releases}/v1/assets/file"), &[], &content))
 }
 
 fn body(owner: &Caller, repo: &str, kibibytes: usize) -> Tried {

@@ -1,6 +1,7 @@
 //! Where the database is, and connecting to it.
 
-use std::os::unix::fs::MetadataExt;
+use std::fs::File;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use diesel::connection::{SimpleConnection, TransactionManager};
@@ -103,6 +104,8 @@ impl Location {
             return Ok(Conn::Postgres(conn));
         }
         self.require_same_file()?;
+        // SQLite would let the machine's other users read it.
+        File::options().write(true).create_new(true).mode(0o600).open(&self.address).ok();
         let mut conn = SqliteConnection::establish(&self.address).map_err(failed)?;
         conn.batch_execute(SQLITE_SETTINGS)?;
         self.present_inode().map(|inode| self.inode.set(inode));

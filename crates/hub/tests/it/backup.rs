@@ -13,7 +13,7 @@ use crate::{API, HUB, REPO, Served, refuses};
 fn with_asset() -> Served {
     let served = Served::with("");
     served.alice.create(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"}), "tag");
-    served.alice.send("PUT", &format!("{API}/releases/v1/assets/tool"), &[], &noise(100_000)).expect(201);
+    served.alice.send("POST", &format!("{API}/releases/v1/assets/tool"), &[], &noise(100_000)).expect(201);
     served.hub.wait_for_jobs();
     served
 }
@@ -62,11 +62,7 @@ fn every_row_survives_a_move_between_databases() {
         &json!({"title": "007", "body": text, "labels": ["1e3"]}),
         "number",
     );
-    alice.create(
-        &format!("{API}/releases"),
-        &json!({"tag": "v1", "target": "main", "is_draft": true}),
-        "tag",
-    );
+    alice.create(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main", "draft": true}), "tag");
     let browser = alice.sign_in();
     hub.wait_for_jobs();
     assert_eq!(hub.admin("backup out.zip")["repos"], 1);

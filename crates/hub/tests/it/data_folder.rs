@@ -86,3 +86,13 @@ fn half_of_a_hub_is_never_joined_to_another_half() {
     }
     hub.add_user("bob");
 }
+
+#[test]
+fn other_users_can_read_no_data_even_in_a_folder_that_is_open_to_them() {
+    let hub = Installation::of(HUB);
+    fs::create_dir(hub.data_dir()).unwrap();
+    let _node = hub.serve("");
+    let readable =
+        hub.shell("find data/* -prune -perm -o+r ! -name hub.json; ls data").output().unwrap().stdout;
+    assert!(readable.starts_with(b"hub."), "{}", String::from_utf8_lossy(&readable));
+}

@@ -126,7 +126,7 @@ fn on_a_full_disk_writes_are_refused_and_reads_go_on() {
     let node = hub.launch(&mounted(r#""$HUB" admin add-user alice --key key.pub >&2; exec "$HUB" serve"#));
     let Served { hub, node, alice, tree } = Served::on(node, hub);
     alice.create(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"}), "tag");
-    let upload = |size| alice.send("PUT", &format!("{API}/releases/v1/assets/tool"), &[], &noise(size));
+    let upload = |size| alice.send("POST", &format!("{API}/releases/v1/assets/tool"), &[], &noise(size));
     upload(20 << 20).expect_saying(507, "disk is full");
     tree.write("big", noise(20 << 20)).commit("Too big");
     let push = ["push", &alice.git_url(REPO), "main"];
@@ -154,19 +154,19 @@ fn sigterm_lets_an_upload_finish() {
     let Served { hub, node, alice, .. } = Served::with("");
     alice.create(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"}), "tag");
     let browser = alice.sign_in();
-    let body = browser.file_form_body("tool", &noise(200_000));
+    let body = browser.file_form_body("tool", &noise(600_000));
     let (name, value) = browser.credential("POST", "", b"").unwrap();
     let address = alice.address().trim_start_matches("http://");
     let mut socket = TcpStream::connect(address).unwrap();
     write!(socket, "POST {REPO}/releases/v1/assets HTTP/1.1\r\nhost: hub\r\n{name}: {value}\r\n").unwrap();
     write!(socket, "content-type: {}\r\ncontent-length: {}\r\n\r\n", hub_testkit::FILE_FORM_TYPE, body.len())
         .unwrap();
-    socket.write_all(&body[..100_000]).unwrap();
+    socket.write_all(&body[..400_000]).unwrap();
     eventually("the upload begins", || only_repo(&hub).join("assets").exists());
 
     node.ask_to_stop();
     eventually("new connections are refused", || TcpStream::connect(address).is_err());
-    socket.write_all(&body[100_000..]).unwrap();
+    socket.write_all(&body[400_000..]).unwrap();
     assert!(rest_of(socket).starts_with("HTTP/1.1 303"));
     assert!(node.wait().success());
     assert_eq!(hub.admin("check")["assets"], 1);
