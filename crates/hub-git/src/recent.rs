@@ -8,7 +8,7 @@ use gix::objs::Kind;
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
 
-const CAPACITY_BYTES: u64 = 24 << 20;
+const CAPACITY_BYTES: u64 = 20 << 20;
 const EXPECTED_ENTRIES: usize = 10_000;
 const ENTRY_OVERHEAD_BYTES: usize = 128;
 

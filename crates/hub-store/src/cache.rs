@@ -9,7 +9,7 @@ use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
 
 use crate::values::Id;
 
-const CAPACITY_BYTES: u64 = 24 << 20;
+const CAPACITY_BYTES: u64 = 16 << 20;
 const EXPECTED_ENTRIES: usize = 2000;
 const ENTRY_OVERHEAD_BYTES: usize = 256;
 

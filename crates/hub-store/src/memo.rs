@@ -11,7 +11,7 @@ use crate::Store;
 use crate::cache::with_shards;
 use crate::values::Id;
 
-const CAPACITY_BYTES: u64 = 16 << 20;
+const CAPACITY_BYTES: u64 = 12 << 20;
 const ENTRY_OVERHEAD_BYTES: usize = 1024;
 /// Pages say how long ago things happened, to the minute.
 const LIFETIME: Duration = Duration::from_secs(60);

@@ -5,8 +5,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::{
-    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, search,
-    serve, session, thread,
+    admin, agent, allocator, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo,
+    search, serve, session, thread,
 };
 
 /// A git forge whose private repos cannot leak.
@@ -51,7 +51,11 @@ enum Cli {
 }
 
 pub fn run() -> Result<()> {
-    match Cli::from_arg_matches(&with_variables(Cli::command()).get_matches())? {
+    let cli = Cli::from_arg_matches(&with_variables(Cli::command()).get_matches())?;
+    if matches!(cli, Cli::Quickstart(_) | Cli::Serve(_)) {
+        allocator::restart_with_an_arena_per_core();
+    }
+    match cli {
         Cli::Quickstart(args) => quickstart::run(args),
         Cli::Serve(args) => serve::run(&args),
         Cli::Admin(args) => admin::run(args),

@@ -1,5 +1,6 @@
 //! Copying a git repo to the hub. The client pushes: the server never fetches a URL or reads a path for anyone.
 
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -82,9 +83,7 @@ impl Source {
         let shown = source.display().to_string();
         if !source.exists() && shown.contains(':') {
             let download = tempfile::tempdir()?;
-            git::run(
-                git::command().args(["clone", "--bare", "--progress", "--", &shown]).arg(download.path()),
-            )?;
+            git::run(git::command().args(["clone", "--bare", "--", &shown]).arg(download.path()))?;
             let source = Self::open(download.path())?;
             return Ok(Self { name: repo_name(&shown), _download: Some(download), ..source });
         }
@@ -128,15 +127,8 @@ impl Source {
         if client.is_on_loopback() {
             git.args(["-c", "http.proxy="]);
         }
-        git.args([
-            "push",
-            "--quiet",
-            "--progress",
-            "--atomic",
-            "--no-verify",
-            "--no-recurse-submodules",
-            "--no-signed",
-        ]);
+        git.args(["push", "--quiet", "--atomic", "--no-verify", "--no-recurse-submodules", "--no-signed"]);
+        git.args(std::io::stderr().is_terminal().then_some("--progress"));
         git::run(
             git.arg(format!("{}/{}.git", client.address, field(repo, "full_name")))
                 .args(REFSPECS)

@@ -4,6 +4,7 @@
 mod access;
 mod admin;
 mod agent;
+mod allocator;
 mod api;
 mod auth;
 mod cli;

@@ -30,8 +30,8 @@ pub fn run(count: usize) -> Result<()> {
         ("branches", "log", &owner, at("/commits"), "First"),
         ("issues", "list", &owner, at("/issues"), "label1"),
         ("issues", "by label", &owner, at("/issues?label=label1"), "label1"),
-        ("issues", "search, one word", &owner, at("/issues?q=w3x"), "/issues/1"),
-        ("issues", "search, two common words", &owner, at("/issues?q=w3x+w20x"), "label"),
+        ("issues", "search, one word", &owner, at("/issues?q=w3x"), "label1"),
+        ("issues", "search, two common words", &owner, at("/issues?q=w3x+w20x"), "label1"),
         ("issues", "one issue", &owner, at("/issues/1"), "label"),
     ];
 
