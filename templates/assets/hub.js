@@ -87,3 +87,9 @@ addEventListener("hashchange", markLines);
 document.documentElement.classList.add("scripted");
 markLines();
 document.querySelector("tr.chosen")?.scrollIntoView();
+
+// On a phone, a row of tabs may be wider than the screen.
+for (const tab of document.querySelectorAll("nav > [aria-current]")) {
+  const [row, own] = [tab.parentElement?.getBoundingClientRect(), tab.getBoundingClientRect()];
+  if (row && own.right > row.right) tab.parentElement?.scrollBy(own.left - row.left - (row.width - own.width) / 2, 0);
+}

@@ -108,10 +108,16 @@ impl Repository {
 impl Repositories {
     /// The changes whose writers have died or given up, oldest first, each with the name of its repository's folder
     /// in `parent`.
-    pub fn unrecorded(&self, parent: &Path) -> Result<Vec<(String, Entry)>> {
+    pub fn unrecorded(
+        &self,
+        parent: &Path,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(String, Entry)>> {
         let folder_of = |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let is_moving = |path: &PathBuf| path.extension().is_some_and(|stage| stage == MOVING);
-        for path in self.journal_files()?.into_iter().filter(is_moving) {
+        let wanted =
+            || self.journal_files().map(|files| files.into_iter().filter(|path| is_wanted(&folder_of(path))));
+        for path in wanted()?.filter(is_moving) {
             let repository = self.at(parent.join(folder_of(&path)));
             if !repository.folder.exists() {
                 remove_if_present(&path)?;
@@ -119,7 +125,7 @@ impl Repositories {
                 tracing::error!(%error, entry = %path.display(), "cannot finish a change of refs");
             }
         }
-        let moved = self.journal_files()?.into_iter().filter(|path| !is_moving(path));
+        let moved = wanted()?.filter(|path| !is_moving(path));
         let entry = |path: PathBuf| Ok(Some(folder_of(&path)).zip(Entry::take_over(path)?));
         moved.filter_map(|path| entry(path).transpose()).collect()
     }

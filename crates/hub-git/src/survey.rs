@@ -8,6 +8,7 @@ use bstr::BString;
 use gix::ObjectId;
 
 use crate::Result;
+use crate::command::Git;
 use crate::error::GitError;
 use crate::push::TOLERATED;
 use crate::ref_edit::PROPOSAL_REFS;
@@ -19,7 +20,10 @@ const MAX_COMPLAINTS: usize = 5;
 impl Repository {
     /// The files `HEAD` and `packed-refs` of a repository with the same refs.
     pub fn copy_of_refs(&self) -> Result<[(&'static str, Vec<u8>); 2]> {
-        let refs = self.unshared_reader()?.refs_under(b"refs/", usize::MAX)?;
+        let git = self.unshared_reader()?;
+        // A page may pass over a damaged ref, and a backup may not.
+        git.opened.refs.loose_iter()?.try_for_each(|found| found.map(drop)).map_err(GitError::unreadable)?;
+        let refs = git.refs_under(b"refs/", usize::MAX)?;
         let lines = refs.iter().flat_map(|(name, id)| [format!("{id} ").as_bytes(), name, b"\n"].concat());
         Ok([("HEAD", fs::read(self.folder.join("HEAD"))?), ("packed-refs", lines.collect())])
     }
@@ -51,27 +55,27 @@ impl Repository {
         self.unshared_reader()?.refs_under(PROPOSAL_REFS.as_bytes(), usize::MAX)
     }
 
-    /// What `git fsck` complains of, if anything.
+    /// What git complains of, if anything.
     pub fn damage(&self) -> Result<Option<String>> {
-        if self.fsck()?.is_none() {
-            return Ok(None);
+        // Left to read the refs itself, `fsck` trips over what lands while it runs. So it checks the objects, with
+        // one tip to keep it from the refs, and `rev-list` checks that every ref has all that it needs.
+        let tip = self.unshared_reader()?.refs_under(b"refs/", 1)?.pop().map(|(_, id)| id.to_string());
+        let fsck = TOLERATED.iter().fold(self.git(), |git, odd| git.config(&format!("fsck.{odd}=ignore")));
+        match complaints(fsck.args(["fsck", "--no-dangling", "--no-progress"]).args(tip))? {
+            None => complaints(self.git().args(["rev-list", "--objects", "--all", "--quiet"])),
+            damage => Ok(damage),
         }
-        // It can trip over a push that lands while it runs.
-        let _turn = self.refs_turn()?;
-        self.fsck()
     }
+}
 
-    fn fsck(&self) -> Result<Option<String>> {
-        let git = TOLERATED.iter().fold(self.git(), |git, odd| git.config(&format!("fsck.{odd}=ignore")));
-        let mut stream = git.args(["fsck", "--no-dangling", "--no-progress"]).stream()?;
-        let mut output = Vec::new();
-        let Err(error) = io::Read::read_to_end(&mut stream, &mut output) else { return Ok(None) };
-        let said = match error.downcast::<GitError>()? {
-            GitError::Failed(said) => said,
-            other => return Err(other),
-        };
-        let output = String::from_utf8_lossy(&output);
-        let lines = said.lines().chain(output.lines()).filter(|line| !line.starts_with("notice: "));
-        Ok(Some(lines.take(MAX_COMPLAINTS).collect::<Vec<_>>().join("; ")))
-    }
+fn complaints(git: Git) -> Result<Option<String>> {
+    let mut output = Vec::new();
+    let Err(error) = io::Read::read_to_end(&mut git.stream()?, &mut output) else { return Ok(None) };
+    let said = match error.downcast::<GitError>()? {
+        GitError::Failed(said) => said,
+        other => return Err(other),
+    };
+    let output = String::from_utf8_lossy(&output);
+    let lines = said.lines().chain(output.lines()).filter(|line| !line.starts_with("notice: "));
+    Ok(Some(lines.take(MAX_COMPLAINTS).collect::<Vec<_>>().join("; ")))
 }

@@ -4,10 +4,11 @@ use hub_policy::{Denial, PageKind, Visibility};
 
 use crate::Store;
 use crate::authenticate::{Identity, Viewer};
+use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
 use crate::repo::{RepoHandle, name_taken};
-use crate::schema::repos;
+use crate::schema::{identities, keys, repos};
 use crate::values::{Id, now};
 
 /// The door to a person's own data, and to nobody else's. No agent gets one.
@@ -68,6 +69,22 @@ impl Account {
             return Err(error);
         }
         self.store.repo(&self.viewer(), self.handle().as_str(), new.name.as_str(), PageKind::Settings)
+    }
+
+    /// One transaction, while other changes to this person's keys and agents wait. A key that has been revoked since
+    /// the request began can leave nothing behind.
+    pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        let Identity { id, key_id, .. } = &self.identity;
+        self.store.db().write(|conn| {
+            diesel::update(identities::table.find(id.as_str()))
+                .set(identities::id.eq(id.as_str()))
+                .execute(conn)?;
+            let active = keys::table.find(key_id.as_str()).filter(keys::revoked_at.is_null());
+            match active.count().get_result::<i64>(conn)? {
+                0 => Err(StoreError::BadCredential("Your key has just been revoked.".into())),
+                _ => change(conn),
+            }
+        })
     }
 
     pub(crate) fn viewer(&self) -> Viewer {

@@ -14,8 +14,8 @@ use crate::error::{Result, StoreError};
 use crate::keys::insert_key;
 use crate::lobby::insert_identity;
 use crate::names::{Handle, Label, lookup_key};
-use crate::repo::{Repo, RepoHandle};
-use crate::schema::{agent_repos, agents, identities, keys, repos};
+use crate::repo::{EventKind, Repo, RepoHandle};
+use crate::schema::{agent_repos, agents, events, identities, keys, repos};
 use crate::values::{Id, after, now, timestamp};
 
 pub const DEFAULT_AGENT_LIFETIME: Duration = Duration::from_secs(2 * 3600);
@@ -59,7 +59,7 @@ impl Account {
         scope.dedup_by(|a, b| a.id() == b.id());
 
         let (created_at, expires_at) = (now(), after(new.lifetime));
-        self.store.db().write(|conn| {
+        self.change(|conn| {
             let id = self.claim_handle(conn, &new.handle)?;
             let live = agents::table.filter(
                 agents::operator_id.eq(self.identity.id.as_str()).and(agents::expires_at.gt(created_at)),
@@ -135,13 +135,19 @@ impl Account {
     }
 
     fn claim_handle(&self, conn: &mut Conn, handle: &Handle) -> Result<Id> {
-        let Some((id, _)) = self.own_agent(conn, &handle.folded())? else {
+        let Some((id, expires_at)) = self.own_agent(conn, &handle.folded())? else {
             return insert_identity(conn, handle);
         };
         if diesel::delete(agents::table.find(&id).filter(agents::expires_at.le(now()))).execute(conn)? == 0 {
             return Err(StoreError::Conflict(format!(
                 "Your agent `{handle}` is still live: revoke it, or choose another handle."
             )));
+        }
+        if expires_at == ENDED {
+            // Its reviews stopped counting when it was revoked, and must not count again.
+            let verdicts = [EventKind::Approved, EventKind::ChangesRequested].map(EventKind::as_str);
+            let reviews = events::table.filter(events::actor_id.eq(&id).and(events::kind.eq_any(verdicts)));
+            diesel::update(reviews).set(events::by_writer.eq(false)).execute(conn)?;
         }
         diesel::delete(agent_repos::table.filter(agent_repos::agent_id.eq(&id))).execute(conn)?;
         let old_keys = keys::table.filter(keys::identity_id.eq(&id).and(keys::revoked_at.is_null()));

@@ -39,6 +39,13 @@ pub(crate) struct Versioned {
     pub(crate) format: u32,
 }
 
+/// Whether tables from an older hub may be migrated. That hub may still be running, and could not read them again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Upgrade {
+    Allowed,
+    Refused,
+}
+
 pub(crate) struct DataFolder(PathBuf);
 
 impl DataFolder {
@@ -84,7 +91,7 @@ impl DataFolder {
     }
 
     /// Creates what is missing, and migrates the database. A refusal changes nothing.
-    pub(crate) fn open(&self, location: &Location) -> Result<()> {
+    pub(crate) fn open(&self, location: &Location, upgrade: Upgrade) -> Result<()> {
         self.inspect(location.engine())?;
         let early = (location.engine() == Engine::Postgres).then(|| location.connect()).transpose()?;
         self.make_folders()?;
@@ -94,7 +101,8 @@ impl DataFolder {
         let conn = &mut early.map_or_else(|| location.connect(), Ok)?;
 
         let newest = migrations::newest()?;
-        if migrations::applied(conn)?.is_some_and(|applied| applied > newest) {
+        let applied = migrations::applied(conn)?;
+        if applied.as_ref().is_some_and(|applied| *applied > newest) {
             return Err(self.refusal("has a database from a newer hub: upgrade this one"));
         }
         let stored = stored_id(conn)?;
@@ -107,6 +115,12 @@ impl DataFolder {
         if !is_own {
             return Err(
                 self.refusal("and this database are not one hub's: check --data-dir and --database-url")
+            );
+        }
+        if upgrade == Upgrade::Refused && marker.is_some() && applied.is_some_and(|applied| applied < newest)
+        {
+            return Err(
+                self.refusal("is from an older hub: use that one for this, or upgrade it with `hub serve`")
             );
         }
         migrations::run_up_to(conn, &newest)?;

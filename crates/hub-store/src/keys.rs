@@ -6,7 +6,7 @@ use crate::account::Account;
 use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::Label;
-use crate::schema::{challenges, identities, keys};
+use crate::schema::{challenges, keys};
 use crate::values::{Id, now, timestamp};
 
 /// A signed request may be tried against each of them.
@@ -59,7 +59,7 @@ impl Account {
 
     /// The proof keeps anyone from claiming a public key that is not theirs.
     pub fn add_key(&self, proof: &KeyProof, label: &Label) -> Result<Key> {
-        self.store.db().write(|conn| {
+        self.change(|conn| {
             proof.use_up(conn)?;
             insert_key(conn, &self.identity.id, &proof.public_key, label)
         })
@@ -68,11 +68,7 @@ impl Account {
     /// Also ends the browser sign-ins, login links and agents that the key minted.
     pub fn revoke_key(&self, key_id: &str) -> Result<()> {
         let id = &self.identity.id;
-        self.store.db().write(|conn| {
-            // Locks the identity, so that two revocations cannot each leave only the other's key.
-            diesel::update(identities::table.find(id.as_str()))
-                .set(identities::id.eq(id.as_str()))
-                .execute(conn)?;
+        self.change(|conn| {
             let active = active_keys(conn, id)?;
             if !active.iter().any(|key| key.id == key_id) {
                 return Err(StoreError::NotFound("You have no active key with that id.".into()));

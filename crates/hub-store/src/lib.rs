@@ -31,7 +31,7 @@ use hub_git::{Repositories, Repository};
 pub use crate::admin::{Admin, Contents, Findings, Progress, Stage, Vitals};
 pub use crate::authenticate::{Credential, Reuse};
 use crate::cache::Cache;
-use crate::data_folder::DataFolder;
+use crate::data_folder::{DataFolder, Upgrade};
 use crate::db::Database;
 use crate::error::{Result, StoreError};
 use crate::index_cache::IndexCache;
@@ -114,9 +114,24 @@ struct Shared {
 impl Store {
     /// Creates what is missing, and migrates the database.
     pub fn open(config: StoreConfig) -> Result<Self> {
+        Self::open_with(config, Upgrade::Allowed)
+    }
+
+    /// Creates a hub where there is none, and migrates no older one.
+    pub fn open_as_it_is(config: StoreConfig) -> Result<Self> {
+        Self::open_with(config, Upgrade::Refused)
+    }
+
+    /// Neither creates nor migrates.
+    pub fn open_existing(config: StoreConfig) -> Result<Self> {
+        DataFolder::at(&config.data_dir)?.require_hub()?;
+        Self::open_as_it_is(config)
+    }
+
+    fn open_with(config: StoreConfig, upgrade: Upgrade) -> Result<Self> {
         hub_git::check_git_version().map_err(|error| StoreError::Setup(error.to_string()))?;
         let (data, location) = (DataFolder::at(&config.data_dir)?, db::Location::of(&config)?);
-        data.open(&location)?;
+        data.open(&location, upgrade)?;
         Ok(Self(Arc::new(Shared {
             database: Database::at(location),
             repositories: data.repositories(),
@@ -127,12 +142,6 @@ impl Store {
             data,
             config,
         })))
-    }
-
-    /// Makes no new hub.
-    pub fn open_existing(config: StoreConfig) -> Result<Self> {
-        DataFolder::at(&config.data_dir)?.require_hub()?;
-        Self::open(config)
     }
 
     fn db(&self) -> &Database {

@@ -79,7 +79,7 @@ impl Page {
             .with("viewer", &request.viewer().handle().map(|handle| handle.as_str()))
             .with("form_token", &request.form_token())
             .with("hub_url", &request.origin().url())
-            .with("is_first_page", &request.query("cursor").is_none())
+            .with("is_first_page", &request.query("cursor").is_none_or(|cursor| cursor == b"0"))
             .with("limit", &request.query_text("limit"))
     }
 

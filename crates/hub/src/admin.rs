@@ -57,7 +57,7 @@ pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
         output.show(&json!({"handle": handle.as_str(), "key_id": key.id}), text)
     };
     match command {
-        Command::AddUser(args) => add(args, Store::open, Admin::add_user, "Added"),
+        Command::AddUser(args) => add(args, Store::open_as_it_is, Admin::add_user, "Added"),
         Command::AddKey(args) => add(args, Store::open_existing, Admin::add_key, "Updated"),
         Command::Backup { file } => {
             let contents = Store::open_existing(config)?.admin().backup(&file, &Bar::default())?;
@@ -79,10 +79,10 @@ pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
     }
 }
 
-fn described(Contents { accounts, repos, assets, .. }: &Contents) -> String {
+fn described(Contents { identities, repos, assets, .. }: &Contents) -> String {
     format!(
         "{}, {} and {}",
-        counted(*accounts, "account"),
+        counted(*identities, "handle"),
         counted(*repos, "repo"),
         counted(*assets, "asset")
     )

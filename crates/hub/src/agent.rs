@@ -161,8 +161,5 @@ fn parse_seconds(text: &str) -> Result<u64, String> {
             .try_into()
             .ok()
     };
-    text.parse()
-        .ok()
-        .or_else(as_span)
-        .ok_or_else(|| "give seconds, or a duration such as 90m, 2h or 30d".into())
+    as_span().ok_or_else(|| "give a duration with its unit, such as 90m, 2h or 30d".into())
 }

@@ -1,5 +1,6 @@
 //! Copying a git repo to the hub. The client pushes: the server never fetches a URL or reads a path for anyone.
 
+use std::collections::HashSet;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
@@ -42,6 +43,7 @@ impl Import {
                 source
                     .push(client, &repo)
                     .inspect_err(|_| drop(client.call("DELETE", &path, &Value::Null)))?;
+                source.mention_remote_branches();
                 source.set_default_branch(client, &path)
             }
             Err(error) if Refused::status_of(&error) == Some(StatusCode::CONFLICT) => {
@@ -120,23 +122,50 @@ impl Source {
         let password = client.git_password(field(repo, "owner"), field(repo, "name"))?;
         let basic = base64::engine::general_purpose::STANDARD
             .encode(format!("{}:{password}", client.identity()?.handle));
-        let mut git = git::inside(&self.folder);
-        // By variable, because other users of this machine can read arguments.
-        git.env("HUB_IMPORT_HEADER", format!("Authorization: Basic {basic}")).env("GIT_TERMINAL_PROMPT", "0");
-        git.arg(format!("--config-env=http.{}.extraHeader=HUB_IMPORT_HEADER", client.address));
-        if client.is_on_loopback() {
-            git.args(["-c", "http.proxy="]);
-        }
-        git.args(["push", "--quiet", "--atomic", "--no-verify", "--no-recurse-submodules", "--no-signed"]);
-        git.args(std::io::stderr().is_terminal().then_some("--progress"));
-        git::run(
+        let push = |flags: &[&str]| {
+            let mut git = git::inside(&self.folder);
+            // By variable, because other users of this machine can read arguments.
+            git.env("HUB_IMPORT_HEADER", format!("Authorization: Basic {basic}"))
+                .env("GIT_TERMINAL_PROMPT", "0");
+            git.arg(format!("--config-env=http.{}.extraHeader=HUB_IMPORT_HEADER", client.address));
+            if client.is_on_loopback() {
+                git.args(["-c", "http.proxy="]);
+            }
+            git.args(["push", "--no-verify", "--no-recurse-submodules", "--no-signed"]).args(flags);
             git.arg(format!("{}/{}.git", client.address, field(repo, "full_name")))
                 .args(REFSPECS)
-                .args(detached),
-        )
+                .args(detached);
+            git
+        };
+        let rehearsal = push(&["--dry-run", "--porcelain"]).output()?.stdout;
+        let rehearsal = String::from_utf8_lossy(&rehearsal);
+        let rejected = rehearsal.lines().filter_map(|line| line.strip_prefix("!\t")?.split_once(':'));
+        let behind: Vec<&str> = rejected.map(|(name, _)| name).collect();
+        for name in &behind {
+            eprintln!("Leaving {name} as it is: the hub has other commits there than this folder.");
+        }
+        if detached.is_some() && behind.contains(&"HEAD") {
+            return Ok(());
+        }
+        let progress = if std::io::stderr().is_terminal() { "--progress" } else { "--no-progress" };
+        git::run(push(&["--quiet", "--atomic", progress]).args(behind.iter().map(|name| format!("^{name}"))))
     }
 
-    /// The upstream's default branch if it is known, and else the one checked out.
+    /// A clone has only the branches that were checked out in it.
+    fn mention_remote_branches(&self) {
+        let names = |depth: u8, prefix| {
+            let list = ["for-each-ref", &format!("--format=%(refname:lstrip={depth})"), prefix];
+            git::ask(git::inside(&self.folder).args(list)).unwrap_or_default()
+        };
+        let (local, remote) = (names(2, "refs/heads"), names(3, "refs/remotes"));
+        let local: HashSet<&str> = local.lines().chain(["HEAD"]).collect();
+        if let Some(name) = remote.lines().find(|name| !local.contains(name)) {
+            eprintln!(
+                "Branches that only a remote has, such as `{name}`, are left out: import its URL for those."
+            );
+        }
+    }
+
     fn set_default_branch(&self, client: &Client, path: &str) -> Result<Value> {
         let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args)).ok();
         let candidates = [("refs/remotes/origin/HEAD", "refs/remotes/origin/"), ("HEAD", "refs/heads/")];

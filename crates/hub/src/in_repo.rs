@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::client::{Client, ClientArgs};
 use crate::output::{Output, field, items, table};
-use crate::repo::{RepoArg, api_path};
+use crate::repo::{RepoArg, api_path, full_name};
 
 #[derive(clap::Args)]
 pub(crate) struct Args<C: Subcommand> {
@@ -42,10 +42,15 @@ impl<C: Subcommand> Args<C> {
         let client = self.client.client()?;
         let repo =
             self.repo.map_or_else(|| RepoArg::default().resolve(&client).context("give --repo"), Ok)?;
-        run(
-            self.command,
-            &InRepo { root: api_path(&client, &repo)?, client, args: self.client, output: self.output },
-        )
+        let tried = full_name(&client, &repo)?.join("/");
+        let in_repo =
+            InRepo { root: api_path(&client, &repo)?, client, args: self.client, output: self.output };
+        run(self.command, &in_repo).map_err(|error| {
+            if !repo.contains('/') && error.to_string().starts_with("Repo not found") {
+                return error.context(format!("tried {tried}; name someone else's repo as OWNER/{repo}"));
+            }
+            error
+        })
     }
 }
 

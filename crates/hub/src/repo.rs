@@ -197,7 +197,7 @@ impl RepoArg {
         };
         self.repo
             .or_else(from_remote)
-            .with_context(|| format!("name a repo: this folder is no clone from {}", client.url))
+            .with_context(|| format!("no repo is named, and this folder has no git remote at {}", client.url))
     }
 }
 

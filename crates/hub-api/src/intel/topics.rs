@@ -29,8 +29,8 @@ topics! {
     "Goes by each file's name or `#!` line, and counts blank lines and comments too. Vendored and generated files \
      are left out, and an extension that two languages share can be misread.";
 
-    "velocity", "Velocity", change::velocity, &[], "Symbols added and removed per folder, lately against before",
-    "Holds the 90 days up to the newest commit against the 90 before, without tests. A symbol that is renamed and \
+    "velocity", "Velocity", change::velocity, &[], "Symbols added and removed per folder, in the last two quarters",
+    "Compares the 90 days up to the newest commit with the 90 before, without tests. A symbol that is renamed and \
      rewritten in one commit counts as one removed and one added.";
 
     "codemap", "Code map", shape::codemap, &[], "Which files import which, and where that goes in circles",

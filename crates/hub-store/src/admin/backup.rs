@@ -71,7 +71,8 @@ pub(super) struct Dumped {
 #[derive(Serialize)]
 pub struct Contents {
     pub made_at: Timestamp,
-    pub accounts: u64,
+    /// People and agents.
+    pub identities: u64,
     pub repos: u64,
     pub assets: u64,
 }
@@ -89,7 +90,7 @@ impl Manifest {
         let rows = |name| self.tables.iter().find(|table| table.name == name).map_or(0, |table| table.rows);
         Contents {
             made_at: self.made_at,
-            accounts: rows("identities"),
+            identities: rows("identities"),
             repos: rows("repos"),
             assets: rows("assets"),
         }

@@ -26,7 +26,7 @@ struct Backup {
 }
 
 impl Store {
-    /// The folder and the database must be empty, and stay so if this fails.
+    /// The folder and the database must be empty, and stay so unless the whole backup is put there.
     pub fn restore(config: StoreConfig, path: &Path, progress: &dyn Progress) -> Result<Contents> {
         let in_words = |error: StoreError| match error {
             StoreError::Disk(error) => {
@@ -50,11 +50,15 @@ impl Store {
         data.confirm_pairing()?;
         fs::remove_file(data.path().join(RESTORING))?;
 
-        let store = Self::open(config)?;
-        store.db().write(|conn| {
-            jobs::repo_ids(conn)?.iter().try_for_each(|repo| jobs::enqueue(conn, repo, JobKind::Upkeep))
+        let prepared = Self::open(config).and_then(|store| {
+            store.db().write(|conn| {
+                jobs::repo_ids(conn)?.iter().try_for_each(|repo| jobs::enqueue(conn, repo, JobKind::Upkeep))
+            })?;
+            store.settle_journal()
+        });
+        prepared.map_err(|error| {
+            StoreError::Setup(format!("the hub is restored, but cannot be opened yet: {error}"))
         })?;
-        store.settle_journal()?;
         Ok(backup.manifest.contents())
     }
 }

@@ -93,20 +93,24 @@ impl Store {
         }
     }
 
+    /// Settles the journal at every poll, and sweeps in between.
     fn watch(&self, is_stopping: &AtomicBool) {
-        let mut swept: Option<Instant> = None;
+        let (mut unswept, mut listed) = (Vec::new(), None::<Instant>);
         while !is_stopping.load(Ordering::Relaxed) {
-            if swept.is_none_or(|time| time.elapsed() > SWEEP_EVERY)
+            if listed.is_none_or(|time| time.elapsed() > SWEEP_EVERY)
                 && let Ok(repos) = self.db().read(repo_ids)
             {
-                for repo in repos.iter().take_while(|_| !is_stopping.load(Ordering::Relaxed)) {
-                    if let Err(error) = self.sweep(repo) {
-                        tracing::warn!(%error, folder = repo.folder_name(), "cannot look over a repo");
-                    }
-                }
-                swept = Some(Instant::now());
+                (unswept, listed) = (repos, Some(Instant::now()));
             }
-            std::thread::sleep(POLL_EVERY);
+            let started = Instant::now();
+            while started.elapsed() < POLL_EVERY
+                && let Some(repo) = unswept.pop()
+            {
+                if let Err(error) = self.sweep(&repo) {
+                    tracing::warn!(%error, folder = repo.folder_name(), "cannot look over a repo");
+                }
+            }
+            std::thread::sleep(POLL_EVERY.saturating_sub(started.elapsed()));
             if !is_stopping.load(Ordering::Relaxed) {
                 self.settle_journal_or_warn();
             }

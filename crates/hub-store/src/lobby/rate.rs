@@ -7,7 +7,7 @@ use diesel::prelude::*;
 
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
-use crate::schema::registrations;
+use crate::schema::{hub, registrations};
 use crate::values::{Id, after, now};
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -27,6 +27,8 @@ impl From<IpAddr> for Network {
 
 pub(super) fn count_registration(conn: &mut Conn, Network(network): Network, limit: u32) -> Result<()> {
     let (id, network) = (Id::generate()?, network.to_string());
+    // Locks the one row, so that nodes count in turn.
+    diesel::update(hub::table).set(hub::id.eq(hub::id)).execute(conn)?;
     diesel::delete(registrations::table.filter(registrations::expires_at.lt(now()))).execute(conn)?;
     let earlier = registrations::table.filter(registrations::network.eq(&network));
     if earlier.count().get_result::<i64>(conn)? >= i64::from(limit) {

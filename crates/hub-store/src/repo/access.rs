@@ -79,7 +79,7 @@ impl RepoHandle<OwnerOnly> {
             return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
         }
         self.change(|conn| {
-            let nobody = || StoreError::NotFound(format!("No person here has the handle `{handle:.60}`. An agent gets its access from its operator."));
+            let nobody = || StoreError::NotFound(format!("No person here has the handle `{handle:.60}`. They need an account first; an agent gets its access from its operator."));
             let (id, handle) = person(conn, handle)?.ok_or_else(nobody)?;
             let (repo, grant) = (self.id.as_str(), grants::table.find((self.id.as_str(), &id)));
             if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {

@@ -5,7 +5,7 @@ use std::io::{self, Read as _, Seek, SeekFrom, Write as _};
 use std::path::PathBuf;
 
 use diesel::prelude::*;
-use hub_git::Lock;
+use hub_git::{Lock, sync_folder};
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
 use sha2::{Digest, Sha256};
@@ -89,28 +89,28 @@ impl RepoHandle<Write> {
         let folder = self.assets_folder();
         // Not `create_dir_all`, which would bring back the folder of a repo that has just been deleted.
         fs::create_dir(&folder).or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) })?;
+        sync_folder(&self.store.folder(&self.id))?;
         let mut file = tempfile::Builder::new().prefix("tmp_").tempfile_in(&folder)?;
         let _in_use = Lock::mark_in_use(file.as_file())?;
         let (size, sha256) = self.fill(&mut file, content)?;
 
         let (id, created_at) = (Id::generate()?, now());
         file.persist(folder.join(id.as_str())).map_err(|error| error.error)?;
-        let recorded =
-            File::open(&folder).and_then(|folder| folder.sync_all()).map_err(Into::into).and_then(|()| {
-                self.change(|conn| {
-                    let release = self.find_release(conn, tag)?;
-                    release.require_room_for(name)?;
-                    let row = (
-                        assets::id.eq(id.as_str()),
-                        assets::release_id.eq(release.id.as_str()),
-                        assets::name.eq(name.as_str()),
-                        assets::size.eq(size.cast_signed()),
-                        assets::sha256.eq(&sha256),
-                        assets::created_at.eq(created_at),
-                    );
-                    Ok(diesel::insert_into(assets::table).values(row).execute(conn)?)
-                })
-            });
+        let recorded = sync_folder(&folder).map_err(Into::into).and_then(|()| {
+            self.change(|conn| {
+                let release = self.find_release(conn, tag)?;
+                release.require_room_for(name)?;
+                let row = (
+                    assets::id.eq(id.as_str()),
+                    assets::release_id.eq(release.id.as_str()),
+                    assets::name.eq(name.as_str()),
+                    assets::size.eq(size.cast_signed()),
+                    assets::sha256.eq(&sha256),
+                    assets::created_at.eq(created_at),
+                );
+                Ok(diesel::insert_into(assets::table).values(row).execute(conn)?)
+            })
+        });
         if recorded.as_ref().is_err_and(|error| !error.leaves_doubt()) {
             self.remove_file(&id);
         }

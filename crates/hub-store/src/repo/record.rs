@@ -10,6 +10,7 @@ use hub_git::{Entry, RefChange};
 
 pub(super) use self::cause::Occasion;
 use super::Editor;
+use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::jobs::{self, JobKind};
 use crate::schema::{pushed_commits, pushes, ref_updates, repos, trailers};
@@ -34,7 +35,7 @@ impl Editor {
 
     fn save(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
         let id = Id::from(push.note.id.clone());
-        let saved = self.save_refs(&id, push, pushed_at).and_then(|()| {
+        let saved = self.change(|conn| self.save_refs(conn, push, pushed_at)).and_then(|()| {
             let mut chunks =
                 push.new_commits.chunks(COMMITS_PER_TRANSACTION).zip((0..).step_by(COMMITS_PER_TRANSACTION));
             chunks.try_for_each(|(commits, first_position)| {
@@ -52,35 +53,34 @@ impl Editor {
         saved
     }
 
-    fn save_refs(&self, push_id: &Id, push: &RefChange, pushed_at: i64) -> Result<()> {
-        self.change(|conn| {
-            if pushes::table.find(push_id.as_str()).count().get_result::<i64>(conn)? == 1 {
-                return Ok(());
-            }
-            diesel::update(repos::table.find(self.repo.as_str()))
-                .set(repos::updated_at.eq(pushed_at))
-                .execute(conn)?;
+    pub(super) fn save_refs(&self, conn: &mut Conn, push: &RefChange, pushed_at: i64) -> Result<()> {
+        let push_id = &push.note.id;
+        if is_saved(conn, push)? {
+            return Ok(());
+        }
+        diesel::update(repos::table.find(self.repo.as_str()))
+            .set(repos::updated_at.eq(pushed_at))
+            .execute(conn)?;
+        let row = (
+            pushes::id.eq(push_id.as_str()),
+            pushes::repo_id.eq(self.repo.as_str()),
+            pushes::identity_id.eq(self.actor.as_str()),
+            pushes::commit_count.eq(0),
+            pushes::pushed_at.eq(pushed_at),
+        );
+        diesel::insert_into(pushes::table).values(row).execute(conn)?;
+        for update in &push.updates {
+            let [old, new] = [update.old, update.new].map(|id| (!id.is_null()).then(|| id.to_string()));
             let row = (
-                pushes::id.eq(push_id.as_str()),
-                pushes::repo_id.eq(self.repo.as_str()),
-                pushes::identity_id.eq(self.actor.as_str()),
-                pushes::commit_count.eq(0),
-                pushes::pushed_at.eq(pushed_at),
+                ref_updates::push_id.eq(push_id.as_str()),
+                ref_updates::name.eq(update.name.as_slice()),
+                ref_updates::old_id.eq(old),
+                ref_updates::new_id.eq(new),
             );
-            diesel::insert_into(pushes::table).values(row).execute(conn)?;
-            for update in &push.updates {
-                let [old, new] = [update.old, update.new].map(|id| (!id.is_null()).then(|| id.to_string()));
-                let row = (
-                    ref_updates::push_id.eq(push_id.as_str()),
-                    ref_updates::name.eq(update.name.as_slice()),
-                    ref_updates::old_id.eq(old),
-                    ref_updates::new_id.eq(new),
-                );
-                diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
-            }
-            jobs::enqueue(conn, &self.repo, JobKind::Index)?;
-            jobs::enqueue(conn, &self.repo, JobKind::Upkeep)
-        })
+            diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
+        }
+        jobs::enqueue(conn, &self.repo, JobKind::Index)?;
+        jobs::enqueue(conn, &self.repo, JobKind::Upkeep)
     }
 
     fn save_commits(
@@ -139,4 +139,8 @@ impl Editor {
                 .map(drop)?)
         })
     }
+}
+
+fn is_saved(conn: &mut Conn, push: &RefChange) -> QueryResult<bool> {
+    Ok(pushes::table.find(&push.note.id).count().get_result::<i64>(conn)? == 1)
 }

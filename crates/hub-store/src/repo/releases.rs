@@ -187,7 +187,9 @@ impl RepoHandle<Write> {
             .flatten();
         let new = target.ok_or_else(|| refused("does not exist: push it before publishing"))?;
         let update = RefUpdate { name: RefKind::Tag.full_name(tag), old: new.kind().null(), new };
-        let change = self.editor()?.change_of(Occasion::Publish, update, Vec::new())?;
+        let editor = self.editor()?;
+        let change = editor.change_of(Occasion::Publish, update, Vec::new())?;
+        editor.save_refs(conn, &change, now)?;
         let entry = self.repository().change_refs(change, Vec::new())?;
         entry.map(Some).ok_or_else(|| refused("cannot be made, as another tag is in the way of its name"))
     }

@@ -171,3 +171,29 @@ fn who_pushed_is_kept_apart_from_what_trailers_claim() {
     fixture.hub.user("bob");
     assert_eq!(fixture.page("/agents/bob").expect(404), fixture.page("/agents/nobody"));
 }
+
+#[test]
+fn a_key_that_is_revoked_during_a_request_mints_nothing() {
+    use hub_http::store::{Account, NewAgent};
+    use hub_http::{Request, Response, Result, Surface};
+
+    fn mint(request: &Request, account: Account) -> Result<Response> {
+        if request.query("revoke").is_some() {
+            account.revoke_key(account.current_key_id())?;
+        }
+        let name = request.query_text("name").unwrap();
+        account.create_agent(&NewAgent {
+            handle: name.parse()?,
+            public_key: hub_testkit::key_named(&name).public_key(),
+            repos: Vec::new(),
+            role: hub_policy::Role::Read,
+            lifetime: std::time::Duration::from_secs(60),
+        })?;
+        Ok(Response::text("minted"))
+    }
+    let routes = [hub::server::routes(), vec![Surface::Api.post("/api/probe", "").account(mint)]].concat();
+    let fixture = Fixture::with(hub_testkit::Options { routes, ..Default::default() });
+    fixture.alice.add_key("spare", "spare");
+    fixture.alice.post("/api/probe?name=early", &json!({})).expect(200);
+    fixture.alice.post("/api/probe?name=late&revoke=1", &json!({})).expect_saying(401, "just been revoked");
+}

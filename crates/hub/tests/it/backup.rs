@@ -130,6 +130,11 @@ fn check_names_each_kind_of_damage() {
     finds("the asset `tool` of `v1` is not what was uploaded");
     fs::remove_dir_all(folder.join("assets")).unwrap();
     finds("the asset `tool` of `v1` cannot be read");
+    fs::write(folder.join("refs/heads/emptied"), "").unwrap();
+    finds("git finds damage");
+    refuses(&hub, "admin backup out.zip", "run `hub admin check`");
+    fs::remove_file(folder.join("refs/heads/emptied")).unwrap();
+    assert!(!refuses(&hub, "admin check", "problem").contains("git finds damage"));
     fs::rename(folder.join("objects/pack"), folder.join("elsewhere")).unwrap();
     finds("git finds damage");
     fs::rename(&folder, folder.with_file_name(format!("{}.git", "0".repeat(32)))).unwrap();

@@ -145,6 +145,14 @@ fn repo_commands_cover_a_repos_life() {
     assert_eq!(machine.json("hub api GET /api/repos/ada/notes/commits/work")["subject"], "More");
     assert_eq!(machine.json("hub repo view ada/notes --json")["description"], "Mine");
 
+    let again = machine.run("git branch fresh; hub repo import --name notes 2>&1");
+    assert!(again.contains("Leaving refs/heads/work as it is") && !again.contains("error"), "{again}");
+    assert_eq!(machine.json("hub api GET /api/repos/ada/notes/commits/work")["subject"], "More");
+    assert_eq!(machine.json("hub api GET /api/repos/ada/notes/commits/fresh")["subject"], "First");
+    let of_clone = machine.run("hub repo import .git/copy --name partial 2>&1");
+    assert!(of_clone.contains("such as `main`, are left out"), "{of_clone}");
+    machine.fails("hub issue list --repo theirs", "as OWNER/theirs");
+
     machine.fails("hub repo import --name site", "exists and is public");
     machine.fails(
         "git init -q .git/new; cd .git/new; git commit -qm Other --allow-empty; hub repo import --name notes",

@@ -32,6 +32,10 @@ fn every_released_format_opens_whole() {
         let (opened, restored) = (Installation::on_sqlite(HUB), Installation::of(HUB));
         let mut data = zip::ZipArchive::new(File::open(format.join("data.zip")).unwrap()).unwrap();
         data.extract(opened.data_dir()).unwrap();
+        if format.ends_with("1") {
+            // An older hub may still be running on it.
+            crate::refuses(&opened, "admin backup out.zip", "is from an older hub");
+        }
         restored.admin(&format!("restore {}", format.join("backup.zip").display()));
         let answers: Value = serde_json::from_slice(&fs::read(format.join("answers.json")).unwrap()).unwrap();
         for hub in [opened, restored] {

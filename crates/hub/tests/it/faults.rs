@@ -92,6 +92,31 @@ fn a_merge_whose_rows_were_lost_is_recorded_later() {
 }
 
 #[test]
+fn a_release_or_an_offer_whose_rows_were_lost_leaves_no_ref() {
+    let fixture = Fixture::seeded();
+    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let publish = || fixture.alice.post(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"}));
+    let (offer, refs) =
+        (["push", &remote, "HEAD:refs/for/main/topic"], || tree.git(&["ls-remote", "--refs", &remote]));
+    tree.commit("Second");
+    // Every new push now fails its transaction at the commit.
+    fixture.hub.execute(
+        "CREATE TABLE pin (id TEXT PRIMARY KEY); INSERT INTO pin SELECT id FROM pushes;
+         ALTER TABLE ref_updates RENAME TO former;
+         CREATE TABLE ref_updates AS SELECT * FROM former WHERE false; ALTER TABLE ref_updates DROP COLUMN push_id;
+         ALTER TABLE ref_updates ADD COLUMN push_id TEXT REFERENCES pin (id) DEFERRABLE INITIALLY DEFERRED",
+    );
+    publish().expect(500);
+    tree.git_fails(&offer);
+    eventually("both refs are gone", || refs().lines().count() == 1);
+
+    fixture.hub.execute("DROP TABLE ref_updates; ALTER TABLE former RENAME TO ref_updates");
+    publish().expect(201);
+    tree.git(&offer);
+    assert_eq!(refs().lines().count(), 3);
+}
+
+#[test]
 fn without_its_database_the_hub_answers_503_to_all_and_then_recovers() {
     let Served { hub, node, alice, tree } = Served::with("");
     let (browser, anonymous) = (alice.sign_in(), node.anonymous());

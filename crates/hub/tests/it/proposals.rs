@@ -89,7 +89,7 @@ fn a_push_for_a_proposal_can_touch_no_other_ref() {
         ("HEAD:refs/heads/new", "you may not write here"),
         ("HEAD:refs/proposals/1/head", "you may not write here"),
         ("HEAD:refs/for/main", "refs/for/BRANCH/TOPIC"),
-        ("HEAD:refs/for/nothing/a", "a branch that exists"),
+        ("HEAD:refs/for/nothing/a", "there is no branch `nothing`"),
         (":refs/for/main/a", "nothing to delete"),
         ("HEAD^:refs/for/main/a", "all of these commits already"),
         ("mine:refs/for/main/a", "no commit that shares history"),
@@ -217,6 +217,10 @@ fn an_approval_lapses_with_a_revoked_agent_or_another_branch() {
     };
     approve(&carol.spawn_agent("bot", &[REPO], "write"));
     carol.delete("/api/identities/agent/bot").expect(204);
+    assert_eq!(alice.get_json(&proposal)["approval"], "awaited");
+    let key = hub_testkit::key_named("bot again").public_key().to_string();
+    let again = json!({"handle": "bot", "public_key_b64": key, "repos": ["alice/notes"], "role": "write"});
+    carol.post("/api/identities/agent", &again).expect(201);
     assert_eq!(alice.get_json(&proposal)["approval"], "awaited");
 
     approve(&carol);

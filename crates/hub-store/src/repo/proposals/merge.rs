@@ -27,7 +27,7 @@ impl RepoHandle<Write> {
     pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Option<ObjectId>) -> Result<()> {
         let (git, editor) = (self.git()?, self.editor()?);
         // This very merge may have been cut off after its branch moved.
-        self.store.settle_journal()?;
+        self.store.settle_journal_of(&self.id)?;
         for _ in 0..MAX_ATTEMPTS {
             editor.change(|conn| {
                 let thread = Thread::load(conn, &self.id, ThreadKind::Proposal, number)?;

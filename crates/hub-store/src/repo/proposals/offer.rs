@@ -9,6 +9,7 @@ use crate::names::{Prose, Title};
 use crate::repo::Editor;
 use crate::repo::record::Occasion;
 use crate::repo::threads::{Number, ThreadKind};
+use crate::values::now;
 
 const PREFIX: &[u8] = b"refs/for/";
 
@@ -47,7 +48,13 @@ impl Offer {
                 });
             }
         }
-        refused("push to refs/for/BRANCH/TOPIC, with a branch that exists and a topic of your choice")
+        let lack = match rest.split_once_str("/") {
+            Some((branch, _)) if branch_tip(git, rest)?.is_none() => {
+                format!("there is no branch `{:.100}`", branch.as_bstr())
+            }
+            _ => "a topic of your choice is missing".into(),
+        };
+        refused(&format!("{lack}: push to refs/for/BRANCH/TOPIC"))
     }
 }
 
@@ -78,7 +85,8 @@ impl Editor {
                 }
             }?;
             let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
-            let change = self.change_of(Occasion::Offer { number }, update, new_commits)?;
+            let change = self.change_of(Occasion::Offer, update, new_commits)?;
+            self.save_refs(conn, &change, now())?;
             Ok((number, self.repository().journal(change)?))
         })?;
         self.record(entry);

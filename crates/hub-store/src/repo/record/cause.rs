@@ -1,15 +1,16 @@
 //! What the journal keeps with a change of refs, so that any process can finish recording it.
 
 use diesel::prelude::*;
-use hub_git::model::ObjectId;
+use hub_git::model::{ObjectId, RefKind};
 use hub_git::{Entry, Note, RefChange, RefEdit, RefUpdate};
 use serde::{Deserialize, Serialize};
 
+use super::is_saved;
 use crate::Store;
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
+use crate::repo::Editor;
 use crate::repo::threads::{Number, Thread, ThreadKind};
-use crate::repo::{Editor, Proposal};
 use crate::schema::releases;
 use crate::values::{Id, now, object_id};
 
@@ -21,8 +22,14 @@ const PATIENCE_MILLISECONDS: i64 = 24 * 3600 * 1000;
 #[serde(rename_all = "lowercase")]
 pub(in crate::repo) enum Occasion {
     Push,
-    Merge { number: Number, head: String, base: String },
-    Offer { number: Number },
+    Merge {
+        number: Number,
+        head: String,
+        base: String,
+    },
+    /// The transaction also saves the push, and so shows whether it was committed.
+    Offer,
+    /// Likewise.
     Publish,
 }
 
@@ -67,25 +74,27 @@ impl Editor {
                     self.mark_merged(conn, &thread, object_id(base)?, *new)?;
                 }
             }
-            Occasion::Offer { number } => {
-                if Proposal::load_all(conn, &self.repo, &[*number])?
-                    .get(number)
-                    .is_none_or(|it| it.head != *new)
-                {
-                    return self.store.mend_proposal_refs(conn, &self.repo).map(|()| Outcome::Undone);
-                }
+            Occasion::Offer | Occasion::Publish if is_saved(conn, change)? => {}
+            Occasion::Offer => {
+                return self.store.mend_proposal_refs(conn, &self.repo).map(|()| Outcome::Undone);
             }
             Occasion::Publish => {
-                let tag = name.strip_prefix(b"refs/tags/").unwrap_or_default();
+                let tag = name.strip_prefix(RefKind::Tag.prefix().as_bytes()).unwrap_or_default();
                 let own = releases::repo_id.eq(self.repo.as_str()).and(releases::tag.eq(tag));
                 let published = releases::table.filter(own.and(releases::is_draft.eq(false)));
-                if published.count().get_result::<i64>(conn)? == 0 {
-                    // This fails if someone has pushed to the tag since, and then it is theirs.
-                    self.repository()
-                        .edit_refs(&[RefEdit::Swap { name: name.clone(), old: *new, new: *old }])
-                        .ok();
-                    return Ok(Outcome::Undone);
+                // A second attempt has found the tag there, and published with it.
+                if published.count().get_result::<i64>(conn)? == 1 {
+                    return Ok(Outcome::Stands);
                 }
+                if self.repository().reader()?.find_ref(RefKind::Tag, tag)?.is_some_and(|tag| tag.id == *new)
+                {
+                    self.repository().edit_refs(&[RefEdit::Swap {
+                        name: name.clone(),
+                        old: *new,
+                        new: *old,
+                    }])?;
+                }
+                return Ok(Outcome::Undone);
             }
         }
         Ok(Outcome::Stands)
@@ -95,7 +104,15 @@ impl Editor {
 impl Store {
     /// Records the changes of refs whose own writers died, or lost the database.
     pub(crate) fn settle_journal(&self) -> Result<()> {
-        for (folder, entry) in self.0.repositories.unrecorded(&self.0.data.repos())? {
+        self.settle_journal_where(|_| true)
+    }
+
+    pub(in crate::repo) fn settle_journal_of(&self, repo: &Id) -> Result<()> {
+        self.settle_journal_where(|folder| folder == repo.folder_name())
+    }
+
+    fn settle_journal_where(&self, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+        for (folder, entry) in self.0.repositories.unrecorded(&self.0.data.repos(), is_wanted)? {
             let cause = serde_json::from_str::<Cause>(&entry.change.note.text).ok();
             let Some((repo, cause)) = Id::of_folder(&folder).zip(cause) else {
                 tracing::error!(folder, "dropping an unreadable entry of the journal");
