@@ -149,7 +149,7 @@ fn markdown(repo: &Readable, place: &Place) -> Result<Option<String>> {
         };
         let bytes = repo.git()?.blob(place.node.id)?;
         let html = hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolve).ok());
-        let size = html.as_ref().map_or(0, String::len);
+        let size = html.as_ref().map_or(0, String::capacity);
         Ok::<_, Problem>((Rendered(html), size))
     })?;
     Ok(rendered.0.clone())

@@ -1,13 +1,10 @@
 //! What every answer gets last: security and cache headers, revalidation and compression.
 
-use std::io::Write;
-
 use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderName};
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use sha2::{Digest, Sha256};
 
+use crate::gzip::gzip;
 use crate::response::Body;
 use crate::{ErrorPage, Problem, Request, Response, Surface};
 
@@ -91,11 +88,10 @@ pub(crate) fn compress(request: &Request, response: Response) -> Response {
     {
         return response;
     }
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
-    match encoder.write_all(body).and_then(|()| encoder.finish()) {
-        Ok(packed) => Response { body: Body::Whole(packed.into()), ..response }
+    match gzip(body) {
+        Some(packed) => Response { body: Body::Whole(packed.into()), ..response }
             .with_header(header::CONTENT_ENCODING, "gzip"),
-        Err(_) => response,
+        None => response,
     }
 }
 

@@ -8,6 +8,7 @@ mod browser;
 mod credentials;
 mod digest;
 mod finish;
+mod gzip;
 mod href;
 mod metrics;
 mod multipart;

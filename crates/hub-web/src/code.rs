@@ -34,7 +34,7 @@ impl Lines {
             let links = names.map(|(symbols, destination)| symbols.links(repo, place, content, destination));
             let mut lines = highlight_linked_lines(content, language, &links.unwrap_or_default());
             lines.iter_mut().for_each(String::shrink_to_fit);
-            let size = lines.iter().map(|line| line.len() + 2 * size_of::<String>()).sum();
+            let size = lines.iter().map(|line| line.capacity() + 2 * size_of::<String>()).sum();
             Ok::<_, Problem>((Self(lines), size))
         })
     }

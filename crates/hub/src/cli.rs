@@ -53,7 +53,7 @@ enum Cli {
 pub fn run() -> Result<()> {
     let cli = Cli::from_arg_matches(&with_variables(Cli::command()).get_matches())?;
     if matches!(cli, Cli::Quickstart(_) | Cli::Serve(_)) {
-        allocator::restart_with_an_arena_per_core();
+        allocator::restart_with_frugal_settings();
     }
     match cli {
         Cli::Quickstart(args) => quickstart::run(args),

@@ -15,7 +15,7 @@ use crate::error::{Result, StoreError};
 
 /// `synchronous = FULL` puts each write on disk before it is acknowledged.
 const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 10000; PRAGMA journal_mode = WAL; \
-    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -512;";
+    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -1024;";
 /// A node that vanishes must not keep its repos' rows locked.
 #[cfg(feature = "postgres")]
 const POSTGRES_SETTINGS: &str =

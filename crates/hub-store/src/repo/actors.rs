@@ -40,10 +40,14 @@ impl Actors {
         ids.dedup();
         let mut actors = HashMap::new();
         for chunk in ids.chunks(IDS_PER_QUERY) {
-            let query = identities::table.left_join(agents::table).filter(identities::id.eq_any(chunk));
-            let query =
-                query.select((identities::id, identities::handle, agents::operator_handle.nullable()));
-            for (id, handle, operator) in query.load::<(String, String, Option<String>)>(conn)? {
+            let columns = (identities::id, identities::handle, agents::operator_handle.nullable());
+            let query = identities::table.left_join(agents::table).select(columns);
+            let rows: Vec<(String, String, Option<String>)> = match chunk {
+                // A query with a list is prepared anew each time.
+                [only] => query.filter(identities::id.eq(only)).load(conn)?,
+                _ => query.filter(identities::id.eq_any(chunk)).load(conn)?,
+            };
+            for (id, handle, operator) in rows {
                 actors.insert(
                     id.clone(),
                     Actor { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },

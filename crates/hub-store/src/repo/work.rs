@@ -185,13 +185,18 @@ impl RepoHandle<Read> {
     pub fn pushers_of(&self, commits: &[ObjectId]) -> Result<HashMap<ObjectId, Actor>> {
         let mut rows: Vec<(String, String)> = Vec::new();
         for chunk in commits.chunks(IDS_PER_QUERY) {
-            let these = pushed_commits::repo_id
-                .eq(self.id.as_str())
-                .and(pushed_commits::commit_id.eq_any(chunk.iter().map(ObjectId::to_string)));
             let query = pushed_commits::table
-                .filter(these)
+                .filter(pushed_commits::repo_id.eq(self.id.as_str()))
                 .select((pushed_commits::commit_id, pushed_commits::identity_id));
-            rows.extend(self.store.db().read(|conn| query.load::<(String, String)>(conn))?);
+            rows.append(&mut self.store.db().read(|conn| {
+                match chunk {
+                    // A query with a list is prepared anew each time.
+                    [only] => query.filter(pushed_commits::commit_id.eq(only.to_string())).load(conn),
+                    _ => query
+                        .filter(pushed_commits::commit_id.eq_any(chunk.iter().map(ObjectId::to_string)))
+                        .load(conn),
+                }
+            })?);
         }
         let pushers = self.actors(rows.iter().map(|(_, id)| id))?;
         Ok(rows.iter().filter_map(|(commit, id)| commit.parse().ok().zip(pushers.get(id).cloned())).collect())
