@@ -35,7 +35,10 @@ impl Pages {
         };
         let mut files = list(&["ls-tree", "-r", "-z", "--name-only", "HEAD"]);
         files.retain(|path| SOURCE_ENDINGS.iter().any(|ending| path.ends_with(ending)));
-        let folders = list(&["ls-tree", "-r", "-d", "-z", "--name-only", "HEAD"]);
+        // Git lists submodules among folders.
+        let folders = list(&["ls-tree", "-r", "-d", "-z", "--format=%(objecttype) %(path)", "HEAD"]);
+        let folders: Vec<String> =
+            folders.iter().filter_map(|line| line.strip_prefix("tree ")).map(Into::into).collect();
         let commits = list(&["rev-list", "--no-merges", "HEAD"]);
         let third =
             |items: &[String], number| items.iter().skip(number).step_by(3).cloned().collect::<Vec<_>>();
