@@ -47,6 +47,8 @@ pub enum Role {
 pub struct Access {
     collaborators: Vec<Collaborator>,
     protected_branches: Vec<ProtectedBranch>,
+    /// Refs that git would take for a protected branch. Fetches are not offered them.
+    hidden_refs: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -78,6 +80,7 @@ struct Grant {
 
 pub fn load(repo: &Owned) -> Result<Access> {
     Ok(Access {
+        hidden_refs: repo.hidden_refs()?.iter().map(ToString::to_string).collect(),
         collaborators: repo.collaborators()?.into_iter().map(Collaborator::from).collect(),
         protected_branches: repo
             .protected_branches()?

@@ -101,6 +101,7 @@ fn get_user(_: &Request, Whoami { handle, key_id, agent }: Whoami) -> Result<Jso
 }
 
 fn add_key(request: &Request, account: Account) -> Result<Created<Key>> {
+    let account = account.signed()?;
     let (proof, label) = request.json::<Proof>()?.parse()?;
     Ok(Created(Key::new(account.add_key(&proof, &label)?, &account)))
 }
@@ -117,7 +118,7 @@ fn revoke_key(request: &Request, account: Account) -> Result<NoContent> {
 }
 
 fn create_login_link(request: &Request, account: Account) -> Result<Created<LoginLink>> {
-    let href = Href::root().join("login").query("token", account.create_login_link()?.reveal());
+    let href = Href::root().join("login").query("token", account.signed()?.create_login_link()?.reveal());
     Ok(Created(LoginLink {
         url: format!("{}{href}", request.origin().url()),
         expires_in: LOGIN_LINK_LIFETIME.as_secs(),

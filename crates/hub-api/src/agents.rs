@@ -32,7 +32,7 @@ pub(crate) fn routes() -> Vec<Route> {
 struct CreateAgent {
     /// A free handle, or that of one of your agents that has ended.
     handle: String,
-    /// A key that has never been used on this hub.
+    /// A key that has never been used on this hub. Until the agent signs with it, whoever proves it can take it.
     public_key_b64: String,
     /// Each as `owner/repo`. With none, the agent can only read what is public.
     #[serde(default)]
@@ -73,6 +73,7 @@ pub fn list(account: &Account) -> Result<List<Agent>> {
 }
 
 fn create(request: &Request, account: Account) -> Result<Created<Agent>> {
+    let account = account.signed()?;
     let body: CreateAgent = request.json()?;
     let split = |full_name: &String| {
         let parts = full_name.split_once('/').map(|(owner, name)| (owner.to_owned(), name.to_owned()));

@@ -5,7 +5,7 @@ use hub_policy::PageKind;
 
 use crate::Readable;
 use crate::place::no_such_revision;
-use crate::raw::ANY_BYTES;
+use crate::raw::{ANY_BYTES, serve_generated};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -35,6 +35,12 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
         ArchiveFormat::TarGz => "application/gzip",
         ArchiveFormat::Zip => "application/zip",
     };
-    let archive = git.archive(revision.target, format, &folder)?;
-    Ok(Response::stream(media_type, archive, None).saved_as(&format!("{folder}.{}", format.extension())))
+    let file_name = format!("{folder}.{}", format.extension());
+    let start = || Ok(git.archive(revision.target, format, &folder)?);
+    let response = match revision.target {
+        Target::Commit(id) => serve_generated(request, media_type, &format!("{id} {file_name}"), start)?,
+        // A tree's files get the present time, so its archive cannot be resumed.
+        _ => Response::stream(media_type, start()?, None),
+    };
+    Ok(response.saved_as(&file_name))
 }

@@ -8,6 +8,7 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::message::Author;
 use crate::raw::{self, ANY_BYTES};
 use crate::releases::{self, tag};
 use crate::time::Time;
@@ -32,6 +33,8 @@ pub struct Asset {
     size: u64,
     /// In hex.
     sha256: String,
+    /// Null if the hub did not record it.
+    uploaded_by: Option<Author>,
     created_at: Time,
     href: Href,
 }
@@ -39,9 +42,16 @@ pub struct Asset {
 impl Asset {
     pub(crate) fn new(
         release: &Href,
-        store::Asset { name, size, sha256, created_at, .. }: store::Asset,
+        store::Asset { name, size, sha256, uploader, created_at, .. }: store::Asset,
     ) -> Self {
-        Self { href: release.join("assets").segment(&name), name, size, sha256, created_at: Time(created_at) }
+        Self {
+            href: release.join("assets").segment(&name),
+            name,
+            size,
+            sha256,
+            uploaded_by: uploader.as_ref().map(Author::from),
+            created_at: Time(created_at),
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use hub_http::Surface::Api;
 use hub_http::store::{Handle, KeyProof, Label, Lobby, Verified};
-use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route};
+use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route, StatusCode};
 use hub_sign::KeyError;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -71,7 +71,7 @@ struct Registered {
 }
 
 impl Reply for Registered {
-    const ANSWER: Answer = Created::<Self>::ANSWER;
+    const ANSWER: Answer = Answer { other_status: Some(StatusCode::OK), ..Created::<Self>::ANSWER };
 
     fn into_response(self) -> Result<Response> {
         if self.key_id.is_some() { Created(self).into_response() } else { Json(self).into_response() }

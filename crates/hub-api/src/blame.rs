@@ -9,7 +9,11 @@ use utoipa::ToSchema;
 use crate::Readable;
 use crate::blob::{self, Blob, MAX_TEXT_BYTES};
 use crate::commits::CommitBrief;
+use crate::list::Budget;
 use crate::place::Place;
+
+const MAX_RANGE_BYTES: usize = 8 << 20;
+const RANGES_PER_BATCH: usize = 1000;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -28,6 +32,8 @@ pub struct Blame {
     pub blob: Blob,
     /// Empty for a binary file, one over 4 MiB, or one that is in no commit.
     pub ranges: Vec<Range>,
+    /// Whether they stop before the last line, having come to 8 MiB.
+    are_ranges_cut: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -43,24 +49,28 @@ pub fn load(repo: &Readable, place: &Place) -> Result<Blame> {
     let shown_lines =
         blob.text.as_ref().filter(|_| blob.size <= MAX_TEXT_BYTES).map_or(0, |text| text.line_count);
     let Some(tip) = place.revision.target.commit().filter(|_| shown_lines > 0) else {
-        return Ok(Blame { blob, ranges: Vec::new() });
+        return Ok(Blame { blob, ranges: Vec::new(), are_ranges_cut: false });
     };
     let all = repo.cached(CacheKey { object: tip, detail: place.path.to_vec() }, || {
         let ranges = repo.git()?.blame(tip, &place.path)?;
         let size = ranges.len() * size_of::<BlameRange>();
         Ok::<_, Problem>((ranges, size))
     })?;
-    let shown = all.iter().take_while(|range| range.first_line <= shown_lines);
-    let commits = CommitBrief::load_all(repo, &shown.clone().map(|range| range.commit).collect::<Vec<_>>())?;
-    let ranges = shown.zip(commits).map(|(&BlameRange { first_line, line_count, .. }, commit)| Range {
-        first_line,
-        line_count,
-        commit,
-    });
-    let mut ranges: Vec<Range> = ranges.collect();
+    let shown = all.split_at(all.partition_point(|range| range.first_line <= shown_lines)).0;
+    let mut ranges = Vec::new();
+    let mut budget = Budget::of(MAX_RANGE_BYTES);
+    for batch in shown.chunks(RANGES_PER_BATCH) {
+        let commits = CommitBrief::load_all(repo, &Vec::from_iter(batch.iter().map(|range| range.commit)))?;
+        for (&BlameRange { first_line, line_count, .. }, commit) in batch.iter().zip(commits) {
+            if budget.is_spent() {
+                return Ok(Blame { blob, ranges, are_ranges_cut: true });
+            }
+            ranges.push(budget.spend_on(Range { first_line, line_count, commit })?);
+        }
+    }
     // The text may be cut, and git counts the lines of UTF-16 and of bare CRs differently.
     if let Some(last) = ranges.last_mut() {
         last.line_count = shown_lines + 1 - last.first_line;
     }
-    Ok(Blame { blob, ranges })
+    Ok(Blame { blob, ranges, are_ranges_cut: false })
 }

@@ -107,11 +107,32 @@ impl CommitBrief {
         Ok(ids.iter().filter_map(|id| briefs.get(id).cloned()).collect())
     }
 
-    /// For ids from the database: git removes in time what a force-push left behind.
-    pub(crate) fn load_present(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
+    /// The page that the request asks for, of the ids that `load` gives.
+    pub(crate) fn page(
+        request: &Request,
+        repo: &Readable,
+        load: impl FnOnce(Window) -> Result<Vec<ObjectId>>,
+    ) -> Result<List<Self>> {
+        Self::fill(repo, list::window(request, DEFAULT_LIMIT)?, |window| {
+            // Git removes in time what a force-push left behind, and the database may still name it.
+            let git = repo.git()?;
+            load(window)?.into_iter().map(|id| Ok(git.commit_behind(id)?)).collect()
+        })
+    }
+
+    /// An id that is `None` takes its place in the window, and is not shown.
+    fn fill(
+        repo: &Readable,
+        window: Window,
+        load: impl FnOnce(Window) -> Result<Vec<Option<ObjectId>>>,
+    ) -> Result<List<Self>> {
+        let ids = load(Window { take: window.take + 1, ..window })?;
         let git = repo.git()?;
-        let present = ids.iter().filter_map(|id| git.commit_behind(*id).transpose());
-        Self::load_all(repo, &present.collect::<Result<Vec<_>, _>>()?)
+        let pushers = repo.pushers_of(&Vec::from_iter(ids.iter().flatten().copied()))?;
+        let brief = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
+        let List { items, next_cursor } =
+            List::fill(window, ids.into_iter().map(Ok), |id| id.map(brief).transpose())?;
+        Ok(List { items: items.into_iter().flatten().collect(), next_cursor })
     }
 
     fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Actor>) -> Self {
@@ -182,9 +203,9 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
         Some(Cursor { tip, skip }) => (resolve_commit(git, tip.to_string().as_bytes())?.1, skip as usize),
         None => (tip, 0),
     };
-    let ids = git.log(tip, &path, Window { skip, take: take + 1 })?;
-    let next_cursor = (ids.len() > take).then(|| format!("{tip}.{}", skip + take));
-    let items = CommitBrief::load_all(repo, ids.get(..take).unwrap_or(&ids))?;
+    let log = |window| Ok(git.log(tip, &path, window)?.into_iter().map(Some).collect());
+    let List { items, next_cursor } = CommitBrief::fill(repo, Window { skip, take }, log)?;
+    let next_cursor = next_cursor.map(|skip| format!("{tip}.{skip}"));
     Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
 }
 

@@ -1,8 +1,5 @@
-use std::sync::Arc;
-
 use hub_http::Surface::Api;
-use hub_http::git::{ByteSlice, Divergence, ObjectId};
-use hub_http::store::CacheKey;
+use hub_http::git::ByteSlice;
 use hub_http::{Json, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -13,6 +10,7 @@ use crate::commits::CommitBrief;
 use crate::diff::{self, Diff};
 use crate::list::PAGING;
 use crate::place::{Revision, resolve_commit};
+use crate::raw::serve_generated;
 
 const MAX_COMMITS: usize = 250;
 const UNRELATED: &str = "These revisions have no common history, so there is nothing to compare.";
@@ -56,7 +54,7 @@ pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
 pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> Result<Comparison> {
     let git = repo.git()?;
     let ((base, base_id), (head, head_id)) = (resolve_commit(git, base)?, resolve_commit(git, head)?);
-    let apart = divergence(repo, base_id, head_id)?;
+    let apart = repo.divergence(base_id, head_id)?;
     let listed = apart.merge_base.map_or(0, |_| apart.ahead.len().min(MAX_COMMITS));
     Ok(Comparison {
         base: Revision::from(&base),
@@ -66,14 +64,6 @@ pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> 
         behind: apart.behind,
         commits: CommitBrief::load_all(repo, apart.ahead.split_at(listed).0)?,
         diff: apart.merge_base.map(|from| diff::between(request, repo, Some(from), head_id)).transpose()?,
-    })
-}
-
-pub(crate) fn divergence(repo: &Readable, base: ObjectId, head: ObjectId) -> Result<Arc<Divergence>> {
-    repo.cached(CacheKey { object: head, detail: base.as_slice().to_vec() }, || {
-        let apart = repo.git()?.divergence(base, head)?;
-        let size = apart.ahead.len() * size_of::<ObjectId>();
-        Ok((apart, size))
     })
 }
 
@@ -87,7 +77,8 @@ pub fn patch(request: &Request, repo: Readable) -> Result<Response> {
         }
         None => git.commit(head)?.parents.first().copied(),
     };
-    Ok(Response::stream("text/plain; charset=utf-8", git.patch(from, head)?, None))
+    let recipe = format!("{} {head}", from.map(|id| id.to_string()).unwrap_or_default());
+    serve_generated(request, "text/plain; charset=utf-8", &recipe, || Ok(git.patch(from, head)?))
 }
 
 /// No ref's name holds two dots in a row.

@@ -1,27 +1,27 @@
 //! Diffs, a page of files at a time. Whatever is cut here is whole in the raw patch.
 
-use std::sync::Arc;
-
 use hub_code::{MAX_LINE_CHARS, decode, shorten};
 use hub_http::Surface::Api;
-use hub_http::git::{self, Change, ChangeKind, Changes, EntryKind, LineDiff, ObjectId, Reader};
-use hub_http::store::{CacheKey, DiffSide};
-use hub_http::{Href, Json, Problem, Request, Result, Route};
+use hub_http::git::{self, Change, ChangeKind, EntryKind, LineDiff, ObjectId, Reader};
+use hub_http::store::DiffSide;
+use hub_http::{Href, Json, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::blob::MAX_TEXT_BYTES;
 use crate::commits::{self, clip};
-use crate::list::{self, PAGING};
+use crate::list::{self, Budget, PAGING};
 use crate::place::slug;
 use crate::{Readable, media};
 
 const FILES_PER_PAGE: usize = 100;
 const MAX_FILE_LINES: usize = 3000;
-/// A page ends early once it shows this many lines, or has compared this many bytes.
+const MAX_FILE_TEXT_BYTES: usize = 768 << 10;
+/// A page ends early once it shows this many lines or bytes, or has compared this many.
 const PAGE_LINES: usize = 3000;
-const PAGE_BYTES: u64 = 8 << 20;
+const PAGE_SHOWN_BYTES: usize = 768 << 10;
+const PAGE_COMPARED_BYTES: u64 = 8 << 20;
 const MAX_HEADING_CHARS: usize = 120;
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -40,7 +40,7 @@ pub(crate) fn routes() -> Vec<Route> {
 pub struct Diff {
     /// On all pages.
     total_files: usize,
-    /// Whether over 100,000 files or folders differ, so that some changed files are on no page.
+    /// Whether over 100,000 files or 8 MiB of paths differ, so that some changed files are on no page.
     is_cut: bool,
     /// On this page.
     additions: usize,
@@ -63,7 +63,7 @@ pub struct FileDiff {
     additions: usize,
     deletions: usize,
     pub hunks: Vec<Hunk>,
-    /// Whether lines after the first 3000 are left out.
+    /// Whether lines after the first 3000, or the first 768 KiB, are left out.
     is_cut: bool,
 }
 
@@ -147,7 +147,7 @@ pub(crate) fn between(
 ) -> Result<Diff> {
     let (git, home) = (repo.git()?, Href::repo(repo.repo()));
     let window = list::window(request, FILES_PER_PAGE)?;
-    let changes = changes(repo, old, new)?;
+    let changes = repo.changes(old, new)?;
     let side = |side: &Option<git::Side>, commit: Option<ObjectId>| {
         let (side, commit) = side.as_ref().zip(commit)?;
         let href = |family| home.join(family).join(commit.to_string()).join(&side.path);
@@ -156,12 +156,13 @@ pub(crate) fn between(
     };
 
     let (mut items, mut lines, mut bytes) = (Vec::new(), 0, 0);
+    let mut budget = Budget::of(PAGE_SHOWN_BYTES);
     for change in changes.files.iter().skip(window.skip).take(window.take) {
         let mut file = FileDiff::empty(change, side(&change.old, old), side(&change.new, Some(new)));
         bytes += file.compare(git, change)?;
         lines += file.hunks.iter().map(|hunk| hunk.lines.len()).sum::<usize>();
-        items.push(file);
-        if lines >= PAGE_LINES || bytes >= PAGE_BYTES {
+        items.push(budget.spend_on(file)?);
+        if lines >= PAGE_LINES || bytes >= PAGE_COMPARED_BYTES || budget.is_spent() {
             break;
         }
     }
@@ -177,20 +178,17 @@ pub(crate) fn between(
     })
 }
 
-pub(crate) fn changes(repo: &Readable, old: Option<ObjectId>, new: ObjectId) -> Result<Arc<Changes>> {
-    let key = CacheKey { object: new, detail: old.map(|old| old.as_slice().to_vec()).unwrap_or_default() };
-    repo.cached(key, || {
-        let changes = repo.git()?.changes(old, new)?;
-        let size = changes.files.iter().map(|change| size_of::<Change>() + 2 * change.path().len()).sum();
-        Ok::<_, Problem>((changes, size))
-    })
-}
-
 impl FileDiff {
     /// The file's exact name on one side, as it is written in a URL.
     pub fn path_slug(&self, side: DiffSide) -> Option<&str> {
         let side = if side == DiffSide::Old { &self.old } else { &self.new };
         side.as_ref().map(|side| side.path_slug.as_str())
+    }
+
+    /// The id of the file's content on one side.
+    pub fn id(&self, side: DiffSide) -> Option<&str> {
+        let side = if side == DiffSide::Old { &self.old } else { &self.new };
+        side.as_ref().map(|side| side.id.as_str())
     }
 
     fn empty(change: &Change, old: Option<Side>, new: Option<Side>) -> Self {
@@ -245,18 +243,26 @@ impl FileDiff {
 
     fn keep(&mut self, diff: LineDiff<'_>) {
         (self.additions, self.deletions) = (diff.additions, diff.deletions);
-        let mut room = MAX_FILE_LINES;
-        for git::Hunk { old_start, new_start, heading, lines } in diff.hunks {
-            self.is_cut |= lines.len() > room;
-            if room > 0 {
-                let lines: Vec<Line> = lines.iter().take(room).map(Line::new).collect();
-                room -= lines.len();
+        let mut line_count = 0;
+        let mut text_bytes = 0;
+        for git::Hunk { old_start, new_start, heading, lines: all } in diff.hunks {
+            let fits = |line: &Line| {
+                line_count += 1;
+                text_bytes += line.text.len();
+                line_count <= MAX_FILE_LINES && text_bytes <= MAX_FILE_TEXT_BYTES
+            };
+            let lines: Vec<Line> = all.iter().map(Line::new).take_while(fits).collect();
+            self.is_cut = lines.len() < all.len();
+            if !lines.is_empty() {
                 self.hunks.push(Hunk {
                     old_start,
                     new_start,
                     heading: clip(heading, MAX_HEADING_CHARS),
                     lines,
                 });
+            }
+            if self.is_cut {
+                break;
             }
         }
     }

@@ -6,6 +6,7 @@ use hub_http::git::Window;
 use hub_http::{Href, Request, Response, Result, Route};
 use hub_policy::PageKind;
 
+use crate::list::PAGE_BYTES;
 use crate::{Readable, message, releases};
 
 pub const ATOM: &str = "application/atom+xml";
@@ -32,7 +33,10 @@ pub fn atom(request: &Request, repo: Readable) -> Result<Response> {
     );
     for release in all {
         let (link, title) = (url(releases::href(about, &release.tag)), xml(&release.title));
-        let content = xml(&message::render(&repo, &release.body)?);
+        // Once the feed is large enough, older entries only link to their notes.
+        let notes =
+            if feed.len() < PAGE_BYTES { message::render(&repo, &release.body)? } else { String::new() };
+        let content = xml(&notes);
         feed += &format!(
             "<entry><id>{link}</id><title>{title}</title><link rel=\"alternate\" href=\"{link}\"/>\n\
              <published>{}</published><updated>{}</updated><author><name>{}</name></author>\n\

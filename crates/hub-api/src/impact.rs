@@ -14,7 +14,6 @@ use utoipa::ToSchema;
 use crate::Readable;
 use crate::index::{IndexStatus, Indexed, SymbolChange};
 use crate::list::{List, PAGING};
-use crate::proposals::Span;
 use crate::symbols::{Caller, callers};
 use crate::threads::{Family, Proposals};
 
@@ -60,7 +59,7 @@ struct Affected {
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<Impact> {
-    let span = Span::of(repo, thread)?;
+    let span = repo.span(thread)?;
     let [base, head] = [DiffSide::Old, DiffSide::New].map(|side| span.commit_of(side));
     let delta = repo.cached(CacheKey { object: head, detail: base.as_slice().to_vec() }, || {
         let delta = Delta::between(repo.git()?, base, head)?;

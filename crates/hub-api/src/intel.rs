@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 pub use self::topics::TOPICS;
 use crate::Readable;
 use crate::index::{IndexStatus, Indexed};
-use crate::list::{self, DEFAULT_LIMIT, List};
+use crate::list::{self, Budget, DEFAULT_LIMIT, List, PAGE_BYTES};
 
 const CARD: Window = Window { skip: 0, take: 5 };
 
@@ -158,10 +158,13 @@ impl Asked<'_> {
 }
 
 impl View<'_> {
-    fn rows<T, Row>(&self, all: &[T], row: impl Fn(&T) -> Row) -> Rows<Row> {
+    fn rows<T, Row: Serialize>(&self, all: &[T], row: impl Fn(&T) -> Row) -> Rows<Row> {
         let Window { skip, take } = self.asked.window;
-        let items = all.iter().skip(skip).take(take).map(row).collect();
-        let next_cursor = (skip + take < all.len()).then(|| (skip + take).to_string());
+        let mut budget = Budget::of(PAGE_BYTES);
+        let rows = all.iter().skip(skip).take(take).map(row);
+        let items: Vec<_> = rows.take_while(|row| budget.admits(row)).collect();
+        let end = skip + items.len();
+        let next_cursor = (end < all.len()).then(|| end.to_string());
         Rows { total: all.len(), summary: Plain {}, list: List { items, next_cursor } }
     }
 }

@@ -4,16 +4,16 @@ use std::cell::OnceCell;
 
 use hub_code::decode;
 use hub_http::git::{BString, EntryKind, LineDiff, Node, ObjectId, Target};
-use hub_http::store::{self, Anchor, CacheKey, DiffSide, Number, Placement};
+use hub_http::store::{self, Anchor, CacheKey, DiffSide, Number, Placement, Span, Viewed};
 use hub_http::{Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::commits::clip;
 use crate::place::slug;
-use crate::proposals::{self, Span};
 use crate::{Readable, diff};
 
+const MAX_PATH_BYTES: usize = 4096;
 const EXCERPT_LINES: usize = 4;
 const MAX_EXCERPT_LINE_CHARS: usize = 300;
 
@@ -49,7 +49,7 @@ impl<'a> Locator<'a> {
     pub(crate) fn spot(&self, event: &store::Event) -> Result<Option<Spot>> {
         let Some((anchor, then)) = event.anchor.as_ref().zip(event.commit) else { return Ok(None) };
         let span =
-            self.span.get_or_init(|| Span::of(self.repo, self.thread)).as_ref().map_err(Clone::clone)?;
+            self.span.get_or_init(|| Ok(self.repo.span(self.thread)?)).as_ref().map_err(Clone::clone)?;
         let (path, line) = self.follow(anchor, then, span.commit_of(anchor.side))?;
         Ok(Some(Spot {
             path: path.to_string(),
@@ -66,7 +66,8 @@ impl<'a> Locator<'a> {
         let (repo, line) = (self.repo, anchor.line.unsigned_abs() as usize);
         let present = match file(repo, now, &anchor.path)? {
             Some(node) => Some((anchor.path.clone(), node)),
-            None => diff::changes(repo, Some(then), now)?
+            None => repo
+                .changes(Some(then), now)?
                 .files
                 .iter()
                 .find(|change| change.old.as_ref().is_some_and(|old| old.path == anchor.path))
@@ -95,15 +96,19 @@ pub(crate) fn place(
     repo: &Readable,
     thread: &store::Thread,
     anchor: Anchor,
-    viewed: Option<&str>,
+    viewed: &Viewed,
 ) -> Result<Placement> {
-    thread.as_proposal()?.require_head(proposals::viewed_head(repo, viewed)?)?;
-    let commit = Span::of(repo, thread)?.commit_of(anchor.side);
+    let span = repo.span(thread)?;
+    repo.require_viewed(thread, &span, viewed)?;
+    let commit = span.commit_of(anchor.side);
     let content = file(repo, commit, &anchor.path)?.map(|node| text(repo, node)).transpose()?.flatten();
     let content = content.ok_or_else(|| {
         let side = anchor.side.as_str();
         Problem::invalid(format!("The {side} side has no text file `{:.300}` of up to 4 MiB.", anchor.path))
     })?;
+    if anchor.path.len() > MAX_PATH_BYTES {
+        return Err(Problem::invalid(format!("A comment's `path` has at most {MAX_PATH_BYTES} bytes.")));
+    }
     let count = content.lines().count();
     let line = usize::try_from(anchor.line).ok().filter(|line| (1..=count).contains(line));
     let line =

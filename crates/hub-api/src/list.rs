@@ -1,19 +1,27 @@
-//! Paged lists.
+//! Paged lists. A page ends at its `limit`, or once it is large enough.
 
+use std::io;
 use std::str::FromStr;
 
-use hub_http::git::Window;
+use hub_http::git::{Window, require_interest};
+use hub_http::store::StoreError;
 use hub_http::{Problem, QueryParam, Request, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 pub const PAGING: &[QueryParam] = &[
-    QueryParam { name: "limit", about: "The most items to return. Values over 1000 count as 1000." },
+    QueryParam {
+        name: "limit",
+        about: "The most items to return. Values over 1000 count as 1000. A page also ends once it has 2 MiB.",
+    },
     QueryParam { name: "cursor", about: "The `next_cursor` of the page before." },
 ];
 
 pub(crate) const DEFAULT_LIMIT: usize = 50;
 pub(crate) const MAX_LIMIT: usize = 1000;
+/// The item that passes this is the last of its page.
+pub(crate) const PAGE_BYTES: usize = 2 << 20;
+const BATCH_ROWS: usize = 32;
 
 #[derive(Serialize, ToSchema)]
 pub struct List<T> {
@@ -33,30 +41,113 @@ impl<T> List<T> {
         request: &Request,
         default_limit: usize,
         load: impl FnOnce(Window) -> Result<Vec<T>>,
-    ) -> Result<Self> {
+    ) -> Result<Self>
+    where
+        T: Serialize,
+    {
         let Window { skip, take } = window(request, default_limit)?;
-        let mut items = load(Window { skip, take: take + 1 })?;
-        let next_cursor = (items.len() > take).then(|| (skip + take).to_string());
-        items.truncate(take);
-        Ok(Self { items, next_cursor })
-    }
-
-    pub(crate) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U>) -> Result<List<U>> {
-        Ok(List {
-            items: self.items.into_iter().map(convert).collect::<Result<_>>()?,
-            next_cursor: self.next_cursor,
-        })
+        Self::fill(Window { skip, take }, load(Window { skip, take: take + 1 })?.into_iter().map(Ok), Ok)
     }
 
     /// The page of `all` that the request asks for, each item made only if it is on that page.
     pub(crate) fn page_of<S>(
         request: &Request,
-        all: impl IntoIterator<Item = S, IntoIter: ExactSizeIterator>,
+        all: impl IntoIterator<Item = S>,
         make: impl FnMut(S) -> Result<T>,
-    ) -> Result<Self> {
-        let (page, next_cursor) = slice(all, window(request, DEFAULT_LIMIT)?);
-        Ok(Self { items: page.into_iter().map(make).collect::<Result<_>>()?, next_cursor })
+    ) -> Result<Self>
+    where
+        T: Serialize,
+    {
+        let window = window(request, DEFAULT_LIMIT)?;
+        Self::fill(window, all.into_iter().skip(window.skip).map(Ok), make)
     }
+
+    /// Makes items of `sources`, which begin at the window, until it is full or the page is large enough.
+    pub(crate) fn fill<S>(
+        window: Window,
+        sources: impl IntoIterator<Item = Result<S>>,
+        mut make: impl FnMut(S) -> Result<T>,
+    ) -> Result<Self>
+    where
+        T: Serialize,
+    {
+        let mut items = Vec::new();
+        let mut budget = Budget::of(PAGE_BYTES);
+        for source in sources {
+            let source = source?;
+            if items.len() == window.take || budget.is_spent() {
+                return Ok(Self { next_cursor: Some((window.skip + items.len()).to_string()), items });
+            }
+            items.push(budget.spend_on(make(source)?)?);
+        }
+        Ok(Self::whole(items))
+    }
+}
+
+/// How much more of a page may be made, in bytes of JSON.
+pub(crate) struct Budget(usize);
+
+impl Budget {
+    pub(crate) fn of(bytes: usize) -> Self {
+        Self(bytes)
+    }
+
+    pub(crate) fn is_spent(&self) -> bool {
+        self.0 == 0
+    }
+
+    /// Counts the item, unless the budget was spent before it.
+    pub(crate) fn admits(&mut self, item: &impl Serialize) -> bool {
+        !self.is_spent() && serde_json::to_writer(self, item).is_ok()
+    }
+
+    /// Also fails if the client has left, so that no further item is made for it.
+    pub(crate) fn spend_on<T: Serialize>(&mut self, item: T) -> Result<T> {
+        require_interest()?;
+        serde_json::to_writer(&mut *self, &item).map_err(Problem::internal)?;
+        Ok(item)
+    }
+}
+
+impl io::Write for Budget {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 = self.0.saturating_sub(bytes.len());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The rows from `skip` on, loaded a few at a time, for rows that may each hold a long text.
+pub(crate) fn in_batches<S>(
+    mut skip: usize,
+    mut load: impl FnMut(Window) -> Result<Vec<S>, StoreError>,
+) -> impl Iterator<Item = Result<S>> {
+    let mut batch = Vec::new().into_iter();
+    let mut is_last = false;
+    std::iter::from_fn(move || {
+        if batch.len() == 0 && !is_last {
+            let rows = match load(Window { skip, take: BATCH_ROWS }) {
+                Ok(rows) => rows,
+                Err(error) => return Some(Err(error.into())),
+            };
+            skip += rows.len();
+            is_last = rows.len() < BATCH_ROWS;
+            batch = rows.into_iter();
+        }
+        batch.next().map(Ok)
+    })
+}
+
+/// A page of rows that may each hold a long text.
+pub(crate) fn of_texts<S, T: Serialize>(
+    window: Window,
+    load: impl FnMut(Window) -> Result<Vec<S>, StoreError>,
+    make: impl FnMut(S) -> Result<T>,
+) -> Result<List<T>> {
+    List::fill(window, in_batches(window.skip, load), make)
 }
 
 pub(crate) fn limit(request: &Request, default: usize) -> Result<usize> {
@@ -80,14 +171,4 @@ pub(crate) fn bad_cursor() -> Problem {
 /// For a list whose cursor is a position.
 pub(crate) fn window(request: &Request, default_limit: usize) -> Result<Window> {
     Ok(Window { skip: cursor::<u32>(request)?.unwrap_or(0) as usize, take: limit(request, default_limit)? })
-}
-
-/// The items in `window`, and the cursor of what follows.
-pub(crate) fn slice<T>(
-    all: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
-    window: Window,
-) -> (Vec<T>, Option<String>) {
-    let (all, end) = (all.into_iter(), window.skip + window.take);
-    let next_cursor = (end < all.len()).then(|| end.to_string());
-    (all.skip(window.skip).take(window.take).collect(), next_cursor)
 }

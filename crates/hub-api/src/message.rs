@@ -2,8 +2,8 @@
 
 use std::str::FromStr;
 
-use hub_code::{Link, LinkRole, Mention, escape_into, render_message};
-use hub_http::git::resolve_path;
+use hub_code::{Link, LinkRole, Mention, Reference, escape_into, render_message};
+use hub_http::git::{require_interest, resolve_path};
 use hub_http::store::{Actor, StoreError};
 use hub_http::{Href, Result, decode_component};
 use serde::Serialize;
@@ -11,6 +11,9 @@ use utoipa::ToSchema;
 
 use crate::Readable;
 use crate::threads::href;
+
+/// A text that comes to more is shown as it was typed, which is at most this.
+const MAX_HTML_BYTES: usize = 1536 << 10;
 
 /// The identity whose key or sign-in did something.
 #[derive(Serialize, ToSchema)]
@@ -37,6 +40,7 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
     if text.is_empty() {
         return Ok(String::new());
     }
+    require_interest()?;
     let (home, mut failure) = (Href::repo(repo.repo()), Ok(()));
     let resolve = move |role, url: &str| {
         if url.starts_with('/') {
@@ -50,7 +54,7 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
         link(repo, mention).map_err(|error| failure = Err(error)).ok()?
     });
     failure?;
-    Ok(html.unwrap_or_else(|_| {
+    Ok(html.ok().filter(|html| html.len() <= MAX_HTML_BYTES).unwrap_or_else(|| {
         let mut plain = String::new();
         escape_into(&mut plain, text);
         format!("<pre>{plain}</pre>")
@@ -59,7 +63,7 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
 
 fn link(repo: &Readable, mention: Mention<'_>) -> Result<Option<Link>> {
     let found = match mention {
-        Mention::Number(number) => {
+        Mention::Thread(Reference { number, .. }) => {
             repo.thread_title(number)?.map(|(kind, title)| (href(repo, kind, number), title))
         }
         Mention::Handle(handle) => repo.find_actor(handle)?.map(|actor| {

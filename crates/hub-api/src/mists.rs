@@ -3,13 +3,13 @@
 use hub_code::Language;
 use hub_http::Surface::Api;
 use hub_http::store::{self, MistChanges, MistVisibility, NewMist, Repo};
-use hub_http::{Created, Href, Json, Method, NoContent, Request, Response, Result, Route, header};
+use hub_http::{Created, Href, Json, Method, NoContent, Request, Response, Result, Route};
 use hub_policy::PageKind::{self, Mists, Publish};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use crate::list::{List, PAGING};
+use crate::list::{self, List, PAGING};
 use crate::message::{Author, optional};
 use crate::time::Time;
 use crate::{Readable, Writable, raw, readable};
@@ -83,8 +83,11 @@ pub fn href(repo: &Repo, id: &str) -> Href {
 }
 
 pub fn list(request: &Request, repo: &Readable) -> Result<List<MistBrief>> {
-    List::paged(request, PER_PAGE, |window| Ok(repo.mists(window)?))?
-        .try_map(|mist| Ok(MistBrief::new(repo, &mist)))
+    list::of_texts(
+        list::window(request, PER_PAGE)?,
+        |batch| repo.mists(batch),
+        |mist| Ok(MistBrief::new(repo, &mist)),
+    )
 }
 
 pub fn load(repo: &Readable, id: &str) -> Result<Mist> {
@@ -100,7 +103,9 @@ pub fn load(repo: &Readable, id: &str) -> Result<Mist> {
 
 pub fn download(request: &Request, repo: Readable) -> Result<Response> {
     let content = repo.mist(&request.param_text("mist"))?.content;
-    Ok(Response::text(content).with_header(header::CONTENT_SECURITY_POLICY, raw::SANDBOX))
+    raw::serve(request, content.len() as u64, &raw::version_of(&content), |part| {
+        Ok(Response::text(raw::part_of(content.as_bytes(), part)))
+    })
 }
 
 fn create(request: &Request, repo: Writable) -> Result<Created<Mist>> {

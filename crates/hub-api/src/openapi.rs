@@ -1,19 +1,29 @@
 //! The OpenAPI document, made from the route table so that no route can be missing from it.
 
 use hub_http::Surface::Api;
-use hub_http::{Gate, Input, Problem, Response, Route, Schema, Segment};
+use hub_http::{Answer, Gate, Input, Problem, Reply, Response, Result, Route, Schema, Segment};
 use once_cell::sync::Lazy;
 use serde_json::{Map, Value, json};
+
+const JSON: &str = "application/json";
 
 static DOCUMENT: Lazy<String> = Lazy::new(|| document(&crate::routes()).to_string());
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("/api/openapi.json", "Get this document")
-            .open("Describes the API, and is the same on every hub.", |_, _| {
-                Ok(Response::bytes("application/json", DOCUMENT.as_str()))
-            }),
+            .open("Describes the API, and is the same on every hub.", |_, _| Ok(Document)),
     ]
+}
+
+struct Document;
+
+impl Reply for Document {
+    const ANSWER: Answer = Answer { media_type: Some(JSON), ..Response::ANSWER };
+
+    fn into_response(self) -> Result<Response> {
+        Ok(Response::bytes(JSON, DOCUMENT.as_str()))
+    }
 }
 
 fn document(routes: &[Route]) -> Value {
@@ -54,19 +64,26 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
         Gate::Listing => ("Holds only what the caller may see.".to_owned(), json!([{}, {"msign": []}])),
         Gate::Open(reason) => (reason.to_owned(), json!([])),
     };
+    let mut responses = Map::from_iter([(
+        "default".to_owned(),
+        json!({
+            "description": "A refusal or failure. A hidden repo answers exactly as a missing one.",
+            "content": {"application/problem+json": {"schema": {"$ref": "#/components/schemas/Problem"}}},
+        }),
+    )]);
+    for status in [answer.status].into_iter().chain(answer.other_status) {
+        responses.insert(
+            status.as_str().into(),
+            json!({"description": status.canonical_reason(), "content": content}),
+        );
+    }
     let mut operation = json!({
         "operationId": operation_id(route),
         "summary": route.summary(),
         "description": description,
         "security": security,
         "parameters": parameters(route),
-        "responses": {
-            answer.status.as_str(): {"description": answer.status.canonical_reason(), "content": content},
-            "default": {
-                "description": "A refusal or failure. A hidden repo answers exactly as a missing one.",
-                "content": {"application/problem+json": {"schema": {"$ref": "#/components/schemas/Problem"}}},
-            },
-        },
+        "responses": responses,
     });
     let content = match route.input() {
         Input::Json(schema, example) => {
@@ -123,9 +140,33 @@ fn about_path_parameter(name: &str) -> &'static str {
 /// Adds what a schema refers to, and returns the schema.
 fn define(schemas: &mut Map<String, Value>, schema: Schema) -> Value {
     for (name, referenced) in schema.referenced {
-        let referenced = json!(referenced);
+        let referenced = with_optional_parts(json!(referenced));
         let earlier = schemas.insert(name.clone(), referenced.clone());
         debug_assert!(earlier.is_none_or(|earlier| earlier == referenced), "two schemas are named {name}");
     }
-    json!(schema.root)
+    with_optional_parts(json!(schema.root))
+}
+
+/// utoipa describes a flattened `Option` as a part that is either null or present, and an object is never null. The only
+/// such parts are those that a proposal has and an issue lacks.
+fn with_optional_parts(schema: Value) -> Value {
+    let mut schema = match schema {
+        Value::Object(fields) => {
+            fields.into_iter().map(|(name, inner)| (name, with_optional_parts(inner))).collect()
+        }
+        Value::Array(items) => items.into_iter().map(with_optional_parts).collect(),
+        other => other,
+    };
+    for part in schema.get_mut("allOf").and_then(Value::as_array_mut).into_iter().flatten() {
+        let Some([first, second]) = part.get("oneOf").and_then(Value::as_array).map(Vec::as_slice) else {
+            continue;
+        };
+        let null = json!({"type": "null"});
+        if [first, second].contains(&&null) {
+            let present = if *first == null { second } else { first };
+            let is_issue = json!({"properties": {"kind": {"const": "issue"}}, "required": ["kind"]});
+            *part = json!({"anyOf": [present, is_issue]});
+        }
+    }
+    schema
 }

@@ -1,12 +1,9 @@
 //! What only proposals have: commits, a diff, reviews and a merge.
 
-use std::sync::Arc;
-
 use hub_http::Surface::Api;
-use hub_http::git::{self, BString, Conflicts, Divergence, ObjectId, RefKind};
+use hub_http::git;
 use hub_http::store::{
-    self, Approval, CacheKey, DiffSide, NewProposal, NewReview, Number, Source, ThreadKind, ThreadState,
-    Verdict,
+    self, Approval, NewProposal, NewReview, Number, Source, ThreadKind, ThreadState, Verdict, Viewed,
 };
 use hub_http::{Created, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
@@ -17,13 +14,11 @@ use utoipa::ToSchema;
 use crate::commits::CommitBrief;
 use crate::diff::{self, Diff};
 use crate::line_comments::Locator;
-use crate::list::{List, PAGING};
+use crate::list::{self, Budget, List, PAGE_BYTES, PAGING};
 use crate::message::Author;
 use crate::threads::{CreateIssue, Family, Proposals, Thread};
-use crate::timeline::{self, Entry, Event};
-use crate::{Joined, Readable, Writable, compare, readable};
-
-const MAX_CONFLICTS: usize = 1000;
+use crate::timeline::{Entry, Event};
+use crate::{Joined, Readable, Writable, readable};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -62,8 +57,15 @@ pub struct Progress {
     /// What `git fetch` can ask for.
     head_ref: String,
     commit_count: usize,
+    /// Names its head, its branch, the base of its diff and the issues that it closes, all together. Send it with a
+    /// review or a merge, which is then refused if any has changed. Null unless it is open.
+    pub(crate) version: Option<String>,
     /// Null unless it is open.
     mergeability: Option<Mergeability>,
+    /// Whether it merges cleanly and would change no file. It cannot be squashed then.
+    changes_nothing: bool,
+    /// The open issues that its title and text would close.
+    closes: Vec<Number>,
     /// The first 1000 files that conflict.
     conflicts: Vec<String>,
     approval: Approval,
@@ -77,6 +79,10 @@ pub struct Progress {
 enum Mergeability {
     Clean,
     Conflicts,
+    /// It has several merge bases, and git would land something other than the diff.
+    DiffersFromDiff,
+    /// Its diff is cut, and so does not list every file.
+    TooLarge,
     NothingNew,
     NoCommonHistory,
     NoBranch,
@@ -86,7 +92,7 @@ enum Mergeability {
 struct Review {
     reviewer: Author,
     verdict: Verdict,
-    /// An approval of an earlier head, or for another branch.
+    /// An approval of an earlier head, for another branch, or of a diff that is no longer what would land.
     is_stale: bool,
     /// Whether it is from a writer who is not the author, the author's operator, or an agent of either.
     is_binding: bool,
@@ -101,6 +107,8 @@ pub struct ProposalDiff {
     pub diff: Diff,
     /// Those on this page's files that are not outdated.
     pub comments: Vec<Event>,
+    /// Whether they came to 2 MiB, so that later ones are only in the timeline.
+    pub are_comments_cut: bool,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -125,6 +133,8 @@ pub struct CreateReview {
     pub body: Option<String>,
     /// The head that you reviewed. The review is refused if that has moved.
     pub head: Option<String>,
+    /// The `version` that you reviewed, which covers more than `head` does.
+    pub version: Option<String>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -134,6 +144,8 @@ pub struct Merge {
     pub method: Option<MergeMethod>,
     /// The head that you viewed. The merge is refused if that has moved.
     pub head: Option<String>,
+    /// The `version` that you viewed, which covers more than `head` does.
+    pub version: Option<String>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
@@ -144,76 +156,52 @@ pub enum MergeMethod {
     Rebase,
 }
 
-/// The commits that a proposal is shown by. An open one is held against its branch as that is now.
-pub(crate) struct Span {
-    tip: Option<ObjectId>,
-    head: ObjectId,
-    apart: Arc<Divergence>,
-}
-
-impl Span {
-    pub(crate) fn of(repo: &Readable, thread: &store::Thread) -> Result<Self> {
-        let proposal = thread.as_proposal()?;
-        let branch = repo.git()?.find_ref(RefKind::Branch, &proposal.to_branch)?;
-        let tip = branch.filter(|_| thread.state == ThreadState::Open).map(|branch| branch.id);
-        Ok(Self {
-            tip,
-            head: proposal.head,
-            apart: compare::divergence(repo, tip.unwrap_or(proposal.base), proposal.head)?,
-        })
-    }
-
-    pub(crate) fn commit_of(&self, side: DiffSide) -> ObjectId {
-        self.apart.merge_base.filter(|_| side == DiffSide::Old).unwrap_or(self.head)
-    }
-
-    fn try_merge(&self, repo: &Readable) -> Result<(Mergeability, Vec<String>)> {
-        let obstacle = match self.tip {
-            None => Mergeability::NoBranch,
-            Some(_) if self.apart.merge_base.is_none() => Mergeability::NoCommonHistory,
-            Some(_) if self.apart.ahead.is_empty() => Mergeability::NothingNew,
-            Some(_) if self.apart.behind == 0 => Mergeability::Clean,
-            Some(tip) => {
-                let found =
-                    repo.cached(CacheKey { object: self.head, detail: tip.as_slice().to_vec() }, || {
-                        let conflicts = repo.git()?.conflicts(tip, self.head)?;
-                        let size = conflicts
-                            .iter()
-                            .flat_map(|Conflicts(paths)| paths)
-                            .map(|path| path.len() + size_of::<BString>())
-                            .sum();
-                        Ok::<_, Problem>((conflicts, size))
-                    })?;
-                let Some(Conflicts(paths)) = &*found else { return Ok((Mergeability::Clean, Vec::new())) };
-                return Ok((
-                    Mergeability::Conflicts,
-                    paths.iter().take(MAX_CONFLICTS).map(BString::to_string).collect(),
-                ));
-            }
-        };
-        Ok((obstacle, Vec::new()))
-    }
-}
-
 impl Progress {
     pub(crate) fn load(repo: &Readable, thread: &store::Thread) -> Result<Self> {
-        let (span, (reviews, approval)) = (Span::of(repo, thread)?, repo.reviews(thread)?);
-        let (mergeability, conflicts) =
-            (thread.state == ThreadState::Open).then(|| span.try_merge(repo)).transpose()?.unzip();
+        let span = repo.span(thread)?;
+        let (reviews, approval) = repo.reviews(thread, &span)?;
         let review = |store::Review { reviewer, verdict, is_stale, is_binding }| Review {
             reviewer: Author::from(&reviewer),
             verdict,
             is_stale,
             is_binding,
         };
-        Ok(Self {
+        let mut progress = Self {
             head_ref: store::Proposal::head_ref(thread.number),
             commit_count: span.apart.ahead.len(),
-            mergeability,
-            conflicts: conflicts.unwrap_or_default(),
+            version: None,
+            mergeability: None,
+            changes_nothing: false,
+            conflicts: Vec::new(),
+            closes: Vec::new(),
             approval,
             reviews: reviews.into_iter().map(review).collect(),
-        })
+        };
+        if thread.state == ThreadState::Open {
+            let found = repo.mergeability(&span)?;
+            progress.version = Some(repo.version(thread, &span)?);
+            progress.mergeability = Some(Mergeability::from(&found));
+            progress.changes_nothing = matches!(found, store::Mergeability::ChangesNothing);
+            progress.closes = repo.closes(thread)?;
+            if let store::Mergeability::Conflicts(paths) = found {
+                progress.conflicts = paths.iter().map(ToString::to_string).collect();
+            }
+        }
+        Ok(progress)
+    }
+}
+
+impl From<&store::Mergeability> for Mergeability {
+    fn from(found: &store::Mergeability) -> Self {
+        match found {
+            store::Mergeability::Clean | store::Mergeability::ChangesNothing => Self::Clean,
+            store::Mergeability::Conflicts(_) => Self::Conflicts,
+            store::Mergeability::DiffersFromDiff => Self::DiffersFromDiff,
+            store::Mergeability::TooLarge => Self::TooLarge,
+            store::Mergeability::NothingNew => Self::NothingNew,
+            store::Mergeability::NoCommonHistory => Self::NoCommonHistory,
+            store::Mergeability::NoBranch => Self::NoBranch,
+        }
     }
 }
 
@@ -232,35 +220,47 @@ impl From<&store::Proposal> for Branches {
 }
 
 pub fn commits(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<CommitBrief>> {
-    let List { items, next_cursor } =
-        List::page_of(request, Span::of(repo, thread)?.apart.ahead.clone(), Ok)?;
-    Ok(List { items: CommitBrief::load_all(repo, &items)?, next_cursor })
+    let span = repo.span(thread)?;
+    CommitBrief::page(request, repo, |window| {
+        Ok(span.apart.ahead.iter().skip(window.skip).take(window.take).copied().collect())
+    })
 }
 
 pub fn changes(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<ProposalDiff> {
-    let (span, locator) = (Span::of(repo, thread)?, Locator::new(repo, thread));
-    let base = span.commit_of(DiffSide::Old);
-    let diff = diff::between(request, repo, Some(base), span.head)?;
-    let mut shown = Vec::new();
-    for comment in repo.line_comments(thread)? {
-        let spot = locator.spot(&comment)?.filter(|spot| spot.line.is_some());
-        if spot.is_some_and(|spot| {
-            diff.items.iter().any(|file| file.path_slug(spot.side) == Some(&spot.path_slug))
-        }) {
-            shown.push(comment);
+    let span = repo.span(thread)?;
+    let mut changes = ProposalDiff {
+        base: span.base().to_string(),
+        head: span.head.to_string(),
+        diff: diff::between(request, repo, Some(span.base()), span.head)?,
+        comments: Vec::new(),
+        are_comments_cut: false,
+    };
+    let locator = Locator::new(repo, thread);
+    let mut budget = Budget::of(PAGE_BYTES);
+    for comment in list::in_batches(0, |batch| repo.line_comments(thread, batch)) {
+        let comment = comment?;
+        let Some(spot) = locator.spot(&comment)?.filter(|spot| spot.line.is_some()) else { continue };
+        if !changes.diff.items.iter().any(|file| file.path_slug(spot.side) == Some(&spot.path_slug)) {
+            continue;
         }
+        if budget.is_spent() {
+            changes.are_comments_cut = true;
+            break;
+        }
+        changes.comments.push(budget.spend_on(Event::new(&locator, comment)?)?);
     }
-    let comments = timeline::with_replies(&locator, shown)?;
-    Ok(ProposalDiff { base: base.to_string(), head: span.head.to_string(), diff, comments })
+    Ok(changes)
 }
 
-/// The commit that a `head` field names, by its whole id or the start of it.
-pub(crate) fn viewed_head(repo: &Readable, head: Option<&str>) -> Result<Option<ObjectId>> {
-    let Some(text) = head else { return Ok(None) };
+/// Reads the fields `head`, which is a commit's whole id or the start of it, and `version`.
+pub(crate) fn viewed(repo: &Readable, head: Option<&str>, version: Option<&str>) -> Result<Viewed> {
+    let version = version.map(str::to_owned);
+    let Some(text) = head else { return Ok(Viewed { head: None, version }) };
     // A branch's name would always match its own tip, and so check nothing.
     let shortened = repo.git()?.resolve(text.as_bytes())?.filter(|revision| revision.named.is_none());
     let id = text.parse().ok().or(shortened.and_then(|revision| revision.target.commit()));
-    id.map(Some).ok_or_else(|| Problem::invalid("`head` must be the id of a commit."))
+    let head = id.ok_or_else(|| Problem::invalid("`head` must be the id of a commit."))?;
+    Ok(Viewed { head: Some(head), version })
 }
 
 fn create(request: &Request, repo: Joined) -> Result<Created<Thread>> {
@@ -286,8 +286,8 @@ fn merge(request: &Request, repo: Writable) -> Result<Json<Thread>> {
 impl CreateReview {
     /// Returns its position in the timeline.
     pub fn post(self, request: &Request, repo: &Joined) -> Result<Number> {
-        let head = viewed_head(&readable(repo)?, self.head.as_deref())?;
-        let new = NewReview { verdict: self.verdict, body: self.body.unwrap_or_default().parse()?, head };
+        let viewed = viewed(&readable(repo)?, self.head.as_deref(), self.version.as_deref())?;
+        let new = NewReview { verdict: self.verdict, body: self.body.unwrap_or_default().parse()?, viewed };
         Ok(repo.review(Proposals::number(request), &new)?)
     }
 }
@@ -302,7 +302,7 @@ impl Merge {
         Ok(repo.merge(
             Proposals::number(request),
             method,
-            viewed_head(&readable(repo)?, self.head.as_deref())?,
+            viewed(&readable(repo)?, self.head.as_deref(), self.version.as_deref())?,
         )?)
     }
 }

@@ -4,9 +4,10 @@ use std::io::{self, Read};
 use std::ops::Range;
 
 use hub_http::Surface::Api;
-use hub_http::git::{ByteSlice, EntryKind, GitError};
-use hub_http::{Problem, Request, Response, Result, Route, StatusCode, header};
+use hub_http::git::{ByteSlice, EntryKind, GitError, git_version, require_interest};
+use hub_http::{Problem, Request, Response, Result, Route, header};
 use hub_policy::PageKind;
+use sha2::{Digest, Sha256};
 
 use crate::blob::{MAX_TEXT_BYTES, read_head};
 use crate::place::Place;
@@ -14,8 +15,10 @@ use crate::{Readable, media};
 
 pub const ANY_BYTES: &str = "application/octet-stream";
 
+const SKIP_STEP_BYTES: u64 = 1 << 20;
+
 /// Should a browser open the file as a document all the same, it gets no script and no origin.
-pub(crate) const SANDBOX: &str =
+const SANDBOX: &str =
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; media-src 'self'; sandbox";
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -38,16 +41,11 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
             .map_or(ANY_BYTES.into(), |text| format!("text/plain; charset={}", text.encoding.to_lowercase()))
     });
 
-    let response = serve(request, size, &id.to_string(), |Range { start, end }| {
-        if end <= MAX_TEXT_BYTES {
-            return Ok(Response::bytes(
-                &media_type,
-                head.get(start as usize..end as usize).unwrap_or_default().to_vec(),
-            ));
+    let response = serve(request, size, &id.to_string(), |part| {
+        if part.end <= MAX_TEXT_BYTES {
+            return Ok(Response::bytes(&media_type, part_of(&head, part)));
         }
-        let mut stream = git.blob_stream(id)?;
-        io::copy(&mut (&mut stream).take(start), &mut io::sink()).map_err(GitError::from)?;
-        Ok(Response::stream(&media_type, stream.take(end - start), Some(end - start)))
+        stream_part(&media_type, git.blob_stream(id)?, part)
     })?;
     // An `<img>` still shows an SVG that is marked for saving, and runs nothing in it.
     Ok(if media_type == ANY_BYTES || media_type == media::SVG { response.saved_as(&name) } else { response })
@@ -60,31 +58,54 @@ pub(crate) fn serve(
     version: &str,
     read: impl FnOnce(Range<u64>) -> Result<Response>,
 ) -> Result<Response> {
-    // The tag is weak, so no `If-Range` can match it.
-    let asked = request.header(header::RANGE).filter(|_| request.header(header::IF_RANGE).is_none());
-    let response = match asked.and_then(|asked| byte_range(asked, size)) {
-        None => read(0..size)?,
-        Some(part) if part.is_empty() => Response::text("The range lies outside the file.\n")
-            .with_status(StatusCode::RANGE_NOT_SATISFIABLE)
-            .with_header(header::CONTENT_RANGE, format!("bytes */{size}")),
-        Some(part) => read(part.clone())?
-            .with_status(StatusCode::PARTIAL_CONTENT)
-            .with_header(header::CONTENT_RANGE, format!("bytes {}-{}/{size}", part.start, part.end - 1)),
-    };
-    Ok(response
-        .with_header(header::CONTENT_SECURITY_POLICY, SANDBOX)
-        .with_header(header::ACCEPT_RANGES, "bytes")
-        .with_header(header::ETAG, format!("W/\"{version}\"")))
+    let response = request.download(version, || Ok(size), |part| read(part.unwrap_or(0..size)))?;
+    Ok(response.with_header(header::CONTENT_SECURITY_POLICY, SANDBOX))
 }
 
-/// One range, which is what players ask for. Any other header is ignored, as HTTP allows.
-fn byte_range(header: &str, size: u64) -> Option<Range<u64>> {
-    match header.strip_prefix("bytes=")?.split_once('-')? {
-        ("", length) => Some(size.saturating_sub(length.parse().ok()?)..size),
-        (first, "") => Some(first.parse().ok()?..size),
-        (first, last) => {
-            let (first, last): (u64, u64) = (first.parse().ok()?, last.parse().ok()?);
-            (first <= last).then(|| first..last.saturating_add(1).min(size))
+/// For what git makes anew each time, with the same bytes. Its size is unknown until then, so to resume a download
+/// it is made twice: once to measure it.
+pub(crate) fn serve_generated<R: Read + Send + 'static>(
+    request: &Request,
+    media_type: &str,
+    recipe: &str,
+    start: impl Fn() -> Result<R>,
+) -> Result<Response> {
+    // Another version of git may make other bytes.
+    let version = version_of(&format!("{} {recipe}", git_version()));
+    let size = || skip(&mut start()?, u64::MAX);
+    request.download(&version, size, |part| match part {
+        None => Ok(Response::stream(media_type, start()?, None)),
+        Some(part) => stream_part(media_type, start()?, part),
+    })
+}
+
+pub(crate) fn version_of(content: &str) -> String {
+    hex::encode(Sha256::digest(content))
+}
+
+pub(crate) fn part_of(bytes: &[u8], Range { start, end }: Range<u64>) -> Vec<u8> {
+    bytes.get(start as usize..end as usize).unwrap_or_default().to_vec()
+}
+
+fn stream_part(
+    media_type: &str,
+    mut whole: impl Read + Send + 'static,
+    part: Range<u64>,
+) -> Result<Response> {
+    skip(&mut whole, part.start)?;
+    let length = part.end - part.start;
+    Ok(Response::stream(media_type, whole.take(length), Some(length)))
+}
+
+/// Returns how many bytes there were to skip. It stops if the client leaves.
+fn skip(stream: &mut impl Read, count: u64) -> Result<u64> {
+    let mut skipped = 0;
+    loop {
+        require_interest()?;
+        let mut step = stream.take((count - skipped).min(SKIP_STEP_BYTES));
+        match io::copy(&mut step, &mut io::sink()).map_err(GitError::from)? {
+            0 => return Ok(skipped),
+            more => skipped += more,
         }
     }
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use crate::assets::Asset;
-use crate::list::{List, PAGING};
+use crate::list::{self, List, PAGING};
 use crate::message::{self, Author, optional};
 use crate::place::resolve_commit;
 use crate::time::Time;
@@ -43,7 +43,9 @@ pub struct Release {
     prerelease: bool,
     /// Whether it is the newest that is neither a draft nor a pre-release.
     is_latest: bool,
+    /// Whoever last wrote the title or the notes.
     author: Author,
+    created_by: Author,
     /// What the tag leads to, or will once a draft is published.
     commit: Option<String>,
     /// When it was published, or for a draft when it was made.
@@ -101,8 +103,8 @@ pub fn href(repo: &Repo, tag: &[u8]) -> Href {
 
 pub fn list(request: &Request, repo: &Readable) -> Result<List<Release>> {
     let latest = repo.latest_release()?;
-    List::paged(request, PER_PAGE, |window| Ok(repo.releases(window)?))?
-        .try_map(|each| Release::new(repo, each, latest.as_ref()))
+    let window = list::window(request, PER_PAGE)?;
+    list::of_texts(window, |batch| repo.releases(batch), |each| Release::new(repo, each, latest.as_ref()))
 }
 
 pub fn load(repo: &Readable, tag: &[u8]) -> Result<Release> {
@@ -142,6 +144,7 @@ impl Release {
             prerelease: release.is_prerelease,
             is_latest: latest == Some(&release.tag),
             author: Author::from(&release.author),
+            created_by: Author::from(&release.creator),
             commit: commit.or(release.target).map(|id| id.to_string()),
             released_at: Time(release.released_at),
             tar_gz_href: archive(".tar.gz"),

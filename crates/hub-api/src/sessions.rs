@@ -9,7 +9,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use crate::commits::CommitBrief;
-use crate::list::{DEFAULT_LIMIT, List, PAGING};
+use crate::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::message::{self, Author, optional};
 use crate::time::Time;
 use crate::{Owned, readable};
@@ -80,19 +80,18 @@ pub fn href(repo: &Repo, id: &str) -> Href {
 }
 
 pub fn list(request: &Request, repo: &Owned) -> Result<List<SessionBrief>> {
-    List::paged(request, DEFAULT_LIMIT, |window| Ok(repo.sessions(window)?))?
-        .try_map(|each| Ok(SessionBrief::new(repo, &each)))
+    let window = list::window(request, DEFAULT_LIMIT)?;
+    list::of_texts(window, |batch| repo.sessions(batch), |each| Ok(SessionBrief::new(repo, &each)))
 }
 
 pub fn load(request: &Request, repo: &Owned, id: &str) -> Result<Session> {
     let (session, code) = (repo.session(id)?, readable(repo)?);
-    let List { items, next_cursor } =
-        List::paged(request, DEFAULT_LIMIT, |window| Ok(repo.session_commits(&session, window)?))?;
+    let commits = CommitBrief::page(request, &code, |window| Ok(repo.session_commits(&session, window)?))?;
     Ok(Session {
         brief: SessionBrief::new(repo, &session),
         notes_html: message::render(&code, &session.notes)?,
         notes: session.notes,
-        commits: List { items: CommitBrief::load_present(&code, &items)?, next_cursor },
+        commits,
     })
 }
 

@@ -1,6 +1,7 @@
 //! Issues, and what proposals share with them.
 
 use hub_http::Surface::Api;
+use hub_http::git::Window;
 use hub_http::store::{
     self, NewThread, Number, RepoHandle, ThreadChanges, ThreadFilter, ThreadKind, ThreadLabel, ThreadState,
 };
@@ -201,8 +202,10 @@ pub fn list<F: Family>(request: &Request, repo: &Readable) -> Result<Threads> {
     };
     let limit = list::limit(request, list::DEFAULT_LIMIT)?;
     let found = repo.threads(F::KIND, &filter, list::cursor(request)?, limit + 1)?;
-    let next_cursor = found.get(limit).and(found.get(limit - 1)).map(|last| last.number.to_string());
-    let items = found.iter().take(limit).map(|thread| ThreadBrief::new(repo, thread)).collect();
+    let window = Window { skip: 0, take: limit };
+    let List { items, next_cursor } =
+        List::fill(window, found.iter().map(Ok), |thread| Ok(ThreadBrief::new(repo, thread)))?;
+    let next_cursor = next_cursor.and(items.last()).map(|last| last.number.to_string());
     let counts = repo.thread_counts()?;
     let [open, closed, merged] = states.map(|state| counts.of(F::KIND, state));
     Ok(Threads { list: List { items, next_cursor }, totals: Totals { open, closed, merged } })
@@ -250,6 +253,11 @@ impl Thread {
             can_close: thread.state != ThreadState::Merged && (can_edit || repo.may(PageKind::Triage)),
             progress: thread.proposal.as_ref().map(|_| Progress::load(repo, thread)).transpose()?,
         })
+    }
+
+    /// Only an open proposal has one.
+    pub fn version(&self) -> Option<&str> {
+        self.progress.as_ref()?.version.as_deref()
     }
 
     pub(crate) fn after_change<A: Access>(

@@ -1,6 +1,7 @@
 //! Comments, and everything else that happened in an issue or proposal.
 
 use hub_http::Surface::Api;
+use hub_http::git::Window;
 use hub_http::store::{self, DiffSide, EventKind, NewComment, Number, Placement, RepoHandle, ThreadKind};
 use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::PageKind;
@@ -11,16 +12,28 @@ use utoipa::ToSchema;
 
 pub use crate::line_comments::Spot;
 use crate::line_comments::{self, Locator};
-use crate::list::{List, PAGING};
+use crate::list::{self, List, PAGING};
 use crate::message::{self, Author};
 use crate::threads::{Family, Issues, Proposals, href};
 use crate::time::Time;
-use crate::{Joined, Readable, readable};
+use crate::{Joined, Readable, proposals, readable};
 
 const PER_PAGE: usize = 100;
+/// Ordinary text of this length, with its HTML, comes to well under a page.
+const SURELY_ONE_PAGE_BYTES: i64 = 256 << 10;
 
 pub(crate) fn routes() -> Vec<Route> {
-    [routes_of::<Issues>(), routes_of::<Proposals>()].concat()
+    let own = vec![
+        Api.get(
+            "R/proposals/{proposal}/comments/{comment}/replies",
+            "Get a comment on a line, with a page of its replies",
+        )
+        .query(PAGING)
+        .repo(PageKind::Proposals, |request, repo| {
+            replies(request, &repo, &Proposals::find(request, &repo)?).map(Json)
+        }),
+    ];
+    [own, routes_of::<Issues>(), routes_of::<Proposals>()].concat()
 }
 
 fn routes_of<F: Family>() -> Vec<Route> {
@@ -70,7 +83,10 @@ pub struct Entry {
 pub struct Event {
     #[serde(flatten)]
     pub entry: Entry,
+    /// The first page of them, oldest first.
     replies: Vec<Entry>,
+    /// The `cursor` for the rest, at `comments/{id}/replies`. Null if there are no more.
+    replies_next_cursor: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -94,6 +110,8 @@ pub struct CreateComment {
     pub side: Option<DiffSide>,
     /// The proposal's head as you saw it. The comment is refused if that has moved.
     pub head: Option<String>,
+    /// The proposal's `version` as you saw it, which covers more than `head` does.
+    pub version: Option<String>,
     /// The `id` of a comment on a line.
     pub reply_to: Option<Number>,
 }
@@ -105,12 +123,21 @@ struct UpdateComment {
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<Event>> {
-    let List { items, next_cursor } =
-        List::paged(request, PER_PAGE, |window| Ok(repo.timeline(thread, window)?))?;
-    Ok(List { items: with_replies(&Locator::new(repo, thread), items)?, next_cursor })
+    let locator = Locator::new(repo, thread);
+    let window = list::window(request, PER_PAGE)?;
+    list::of_texts(window, |batch| repo.timeline(thread, batch), |event| Event::new(&locator, event))
 }
 
-/// The address that shows an entry, on whichever page of the timeline it is.
+/// The line comment that the route names, with the page of its replies that the request asks for.
+pub fn replies(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<Event> {
+    let comment = repo.event(thread, position(request))?;
+    if comment.anchor.is_none() {
+        return Err(Problem::not_found("Only a comment on a line has replies."));
+    }
+    Event::with_replies(&Locator::new(repo, thread), comment, list::window(request, PER_PAGE)?)
+}
+
+/// The address that shows an entry, on whichever page of the timeline or of the replies it is.
 pub fn href_of<A: Access>(
     repo: &RepoHandle<A>,
     kind: ThreadKind,
@@ -119,9 +146,19 @@ pub fn href_of<A: Access>(
 ) -> Result<Href> {
     let repo = readable(repo)?;
     let thread = repo.thread(kind, number)?;
-    let skipped = repo.place_in_timeline(&thread, &repo.event(&thread, position)?)? / PER_PAGE * PER_PAGE;
-    let cursor = if skipped > 0 { skipped.to_string() } else { String::new() };
-    Ok(href(&repo, kind, number).query("cursor", cursor).fragment(&format!("event-{position}")))
+    let event = repo.event(&thread, position)?;
+    // Pages of long texts end early, and then only the page that begins with an entry is sure to have it.
+    let page_size = if thread.comment_bytes > SURELY_ONE_PAGE_BYTES { 1 } else { PER_PAGE };
+    let start_of_page =
+        |event: &store::Event| Ok::<_, Problem>(repo.index_of(&thread, event)? / page_size * page_size);
+    let home = href(&repo, kind, number);
+    let (page, start) = match (event.reply_to, start_of_page(&event)?) {
+        (None, start) => (home, start),
+        (Some(comment), 0) => (home, start_of_page(&repo.event(&thread, comment)?)?),
+        (Some(comment), start) => (home.join(format!("comments/{comment}/replies")), start),
+    };
+    let cursor = if start > 0 { start.to_string() } else { String::new() };
+    Ok(page.query("cursor", cursor).fragment(&format!("event-{position}")))
 }
 
 /// The route's `{comment}`. Text that is no number names nothing.
@@ -129,21 +166,28 @@ pub fn position(request: &Request) -> Number {
     request.param_text("comment").parse().unwrap_or(0)
 }
 
-pub(crate) fn with_replies(locator: &Locator<'_>, events: Vec<store::Event>) -> Result<Vec<Event>> {
-    let mut replies = locator.repo.replies(locator.thread, &events)?;
-    let event = |event: store::Event| {
-        let own = replies.extract_if(.., |reply| reply.reply_to == Some(event.position));
-        let replies = own.map(|reply| Entry::new(locator, reply)).collect::<Result<_>>()?;
-        Ok(Event { entry: Entry::new(locator, event)?, replies })
-    };
-    events.into_iter().map(event).collect()
+impl Event {
+    pub(crate) fn new(locator: &Locator<'_>, event: store::Event) -> Result<Self> {
+        Self::with_replies(locator, event, Window { skip: 0, take: PER_PAGE })
+    }
+
+    fn with_replies(locator: &Locator<'_>, event: store::Event, window: Window) -> Result<Self> {
+        let List { items, next_cursor } = if event.anchor.is_some() {
+            let load = |batch| locator.repo.replies(locator.thread, event.position, batch);
+            list::of_texts(window, load, |reply| Entry::new(locator, reply))?
+        } else {
+            List::whole(Vec::new())
+        };
+        Ok(Self { entry: Entry::new(locator, event)?, replies: items, replies_next_cursor: next_cursor })
+    }
 }
 
 fn list_comments<F: Family>(request: &Request, repo: Readable) -> Result<Json<List<Entry>>> {
     let thread = F::find(request, &repo)?;
     let locator = Locator::new(&repo, &thread);
-    let page = List::paged(request, PER_PAGE, |window| Ok(repo.comments(&thread, window)?))?;
-    page.try_map(|comment| Entry::new(&locator, comment)).map(Json)
+    let window = list::window(request, PER_PAGE)?;
+    list::of_texts(window, |batch| repo.comments(&thread, batch), |comment| Entry::new(&locator, comment))
+        .map(Json)
 }
 
 fn create<F: Family>(request: &Request, repo: Joined) -> Result<Created<Entry>> {
@@ -173,7 +217,8 @@ impl CreateComment {
             (Some(path), Some(line), None) if F::KIND == ThreadKind::Proposal => {
                 let (repo, side) = (readable(repo)?, self.side.unwrap_or(DiffSide::New));
                 let anchor = store::Anchor { path: path.into(), side, line };
-                line_comments::place(&repo, &F::find(request, &repo)?, anchor, self.head.as_deref())?
+                let viewed = proposals::viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
+                line_comments::place(&repo, &F::find(request, &repo)?, anchor, &viewed)?
             }
             _ => {
                 return Err(Problem::invalid(

@@ -68,7 +68,9 @@ pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
     let mut all = git.entries(place.node.id)?;
     all.sort_by_cached_key(|entry| (!is_listed_first(entry), entry.name.to_ascii_lowercase()));
     let readme = readme(repo, place, &all)?;
-    let (entries, next_cursor) = list::slice(all, list::window(request, MAX_LIMIT)?);
+    let window = list::window(request, MAX_LIMIT)?;
+    let has_more = all.len() > window.skip + window.take;
+    let entries: Vec<_> = all.into_iter().skip(window.skip).take(window.take).collect();
 
     let ids = match place.revision.target.commit() {
         Some(tip) => last_commits(repo, tip, &place.path, &entries)?,
@@ -79,20 +81,23 @@ pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
     let has_submodules = entries.iter().any(|entry| entry.node.kind() == EntryKind::Submodule);
     let urls = if has_submodules { submodules::urls(git, place.root)? } else { HashMap::new() };
 
-    let items = entries.iter().zip(ids).map(|(git::Entry { name, node }, commit)| {
-        let path = join_path(&place.path, name).to_string();
-        TreeEntry {
-            name: name.to_string(),
-            kind: node.kind().into(),
-            mode: node.mode.to_string(),
-            id: node.id.to_string(),
-            href: place.href(repo, if node.is_folder() { "tree" } else { "blob" }).join(name),
-            submodule_url: urls.get(&path).cloned(),
-            last_commit: commit.and_then(|_| commits.next()),
-            path,
-        }
-    });
-    let entries = List { items: items.collect(), next_cursor };
+    let mut entries =
+        List::fill(window, entries.iter().zip(ids).map(Ok), |(git::Entry { name, node }, commit)| {
+            let path = join_path(&place.path, name).to_string();
+            Ok(TreeEntry {
+                name: name.to_string(),
+                kind: node.kind().into(),
+                mode: node.mode.to_string(),
+                id: node.id.to_string(),
+                href: place.href(repo, if node.is_folder() { "tree" } else { "blob" }).join(name),
+                submodule_url: urls.get(&path).cloned(),
+                last_commit: commit.and_then(|_| commits.next()),
+                path,
+            })
+        })?;
+    if has_more {
+        entries.next_cursor.get_or_insert((window.skip + window.take).to_string());
+    }
     Ok(Tree { location: place.location(), last_commit: place.last_commit(repo)?, entries, readme })
 }
 

@@ -90,7 +90,7 @@ pub fn load(repo: &Readable, place: &Place) -> Result<View> {
         Format::Markdown => match markdown(repo, place)? {
             Some(html) => Content::Markdown { html },
             None => as_text(Some(format!(
-                "Markdown nested over {} deep, or with very many unclosed tags, is shown as text.",
+                "Markdown nested over {} deep, with very many unclosed tags, or of over 4 MiB as HTML, is shown as text.",
                 hub_code::MAX_MARKDOWN_DEPTH
             )))?,
         },

@@ -161,10 +161,9 @@ pub fn one(request: &Request, repo: &Readable) -> Result<OneContributor> {
 
 pub fn commits(request: &Request, repo: &Readable) -> Result<PushedCommits> {
     let found = find(request, repo)?;
-    let List { items, next_cursor } =
-        List::paged(request, DEFAULT_LIMIT, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
-    let items = CommitBrief::load_present(repo, &items)?;
-    Ok(PushedCommits { contributor: Contributor::new(repo, &found), commits: List { items, next_cursor } })
+    let commits =
+        CommitBrief::page(request, repo, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
+    Ok(PushedCommits { contributor: Contributor::new(repo, &found), commits })
 }
 
 /// Only those who pushed here are found, so this tells nothing of who else exists or has access.

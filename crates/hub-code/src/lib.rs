@@ -11,6 +11,9 @@ mod text;
 
 pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
-pub use markdown::{Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, TooDeep, render_markdown, render_message};
+pub use markdown::{
+    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, TooDeep, references, render_markdown,
+    render_message,
+};
 pub use table::{Table, TableFormat};
 pub use text::{MAX_LINE_CHARS, Text, decode, escape_into, shorten};

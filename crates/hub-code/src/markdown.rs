@@ -4,16 +4,21 @@ mod mentions;
 mod weight;
 
 use std::borrow::Cow;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use comrak::arena_tree::NodeEdge;
 use comrak::nodes::{NodeHtmlBlock, NodeValue};
 use comrak::{Arena, Node, Options};
 
-pub use self::mentions::{Link, Mention};
+pub use self::mentions::{Link, Mention, Reference};
 use crate::{Language, escape_into, highlight_lines};
 
 /// How deeply quotes, lists and emphasis may nest.
 pub const MAX_MARKDOWN_DEPTH: usize = 100;
+
+/// A short text can describe a table of a million cells, or use one long address many times.
+const MAX_HTML_BYTES: usize = 4 << 20;
 
 /// Keeps a document's ids from colliding with those of the page around it.
 const ID_PREFIX: &str = "md-";
@@ -37,7 +42,8 @@ pub enum LinkRole {
     Image,
 }
 
-/// The document nests deeper than [`MAX_MARKDOWN_DEPTH`], or leaves so many HTML tags open that it would swell.
+/// The document nests deeper than [`MAX_MARKDOWN_DEPTH`], leaves so many HTML tags open that it would swell, or
+/// comes to over 4 MiB of HTML.
 #[derive(Debug, PartialEq, Eq)]
 pub struct TooDeep;
 
@@ -63,6 +69,26 @@ pub fn render_message(
     render(text, options, resolve, |root| mentions::link_mentions(root, find))
 }
 
+/// The `#12`s that [`render_message`] shows as links, in order.
+pub fn references(text: &str) -> Vec<Reference> {
+    if !text.split('#').skip(1).any(|rest| rest.starts_with(|c: char| c.is_ascii_digit())) {
+        return Vec::new();
+    }
+    // Raw HTML can hide what Markdown takes for prose. So each reference becomes a link to an address that the
+    // text cannot know, and counts only if that link comes out of the sanitiser.
+    let marker = format!("/{:x}/", RandomState::new().hash_one(0));
+    let mut found = Vec::new();
+    let mark = |mention: Mention<'_>| {
+        let Mention::Thread(reference) = mention else { return None };
+        found.push(reference);
+        Some(Link { href: format!("{marker}{}", found.len() - 1), title: String::new() })
+    };
+    let html = render_message(text, |_, url| Some(url.to_owned()), mark).unwrap_or_default();
+    let start = format!("<a href=\"{marker}");
+    let shown = html.split(&start).skip(1).filter_map(|rest| rest.split('"').next()?.parse::<usize>().ok());
+    shown.filter_map(|index| found.get(index).copied()).collect()
+}
+
 fn render(
     text: &str,
     options: Options<'_>,
@@ -81,10 +107,16 @@ fn render(
     let mut html = String::new();
     // Writing to a string cannot fail.
     comrak::format_html(root, &options, &mut html).ok();
-    if has_html && !weight::is_bearable(&html) {
+    if html.len() > MAX_HTML_BYTES || (has_html && !weight::is_bearable(&html)) {
         return Err(TooDeep);
     }
-    Ok(sanitise(&html, resolve))
+    // Each relative address grows by the path of the document, which can be long.
+    let resolved_bytes = AtomicUsize::new(0);
+    let html = sanitise(&html, move |role, url| {
+        let address = resolve(role, url)?;
+        (resolved_bytes.fetch_add(address.len(), Ordering::Relaxed) <= MAX_HTML_BYTES).then_some(address)
+    });
+    if html.len() > MAX_HTML_BYTES { Err(TooDeep) } else { Ok(html) }
 }
 
 fn options() -> Options<'static> {
@@ -251,6 +283,15 @@ mod tests {
         }
         let table = "<tr><td><b><a href=\"#a\"><code>é</code></a></b>".repeat(2000);
         assert_eq!(render(&format!("<table>{table}</table>")).matches("<code>").count(), 2000);
+    }
+
+    #[test]
+    fn a_short_text_cannot_become_a_huge_page() {
+        let table = |rows| format!("{}\n{}\n{}", "|a".repeat(1000), "|:-:".repeat(1000), "b\n".repeat(rows));
+        assert_eq!(render_markdown(&table(400), |_, _| None), Err(TooDeep));
+        assert_eq!(render(&table(2)).matches("<td").count(), 2000);
+        let far = |_, url: &str| Some(format!("/{}/{url}", "d".repeat(10_000)));
+        assert_eq!(render_markdown(&"[a](b) ".repeat(10_000), far), Err(TooDeep));
     }
 
     #[test]

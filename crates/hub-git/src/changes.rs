@@ -7,12 +7,15 @@ use gix::ObjectId;
 use gix::objs::Kind;
 
 use crate::command::Stream;
+use crate::error::GitError;
 use crate::reader::{Reader, parse_id};
 use crate::tree::{self, Mode, Node, git_order, join_path};
 use crate::{HASH, Result};
 
 /// A few tiny trees can describe billions of files, so the list ends here.
 const MAX_CHANGES: usize = 100_000;
+/// They can also describe paths of any length, so it ends once the paths add up to this too.
+const MAX_PATH_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Side {
@@ -89,11 +92,14 @@ impl Reader {
     fn compare_trees(&self, old: ObjectId, new: ObjectId) -> Result<Changes> {
         let mut changes = Vec::new();
         let mut folders = vec![(BString::default(), old, new)];
-        for _ in 0..MAX_CHANGES {
-            let Some((folder, old, new)) = folders.pop_if(|_| changes.len() < MAX_CHANGES) else {
-                break;
+        let mut path_bytes = 0;
+        let mut folder_count = 0;
+        while let Some((folder, old, new)) = folders.pop() {
+            let trees = self.read(old, Kind::Tree).and_then(|old| Ok((old, self.read(new, Kind::Tree)?)));
+            let (old, new) = match trees {
+                Err(GitError::TooMuchToRead { .. }) => return Ok(Changes { files: changes, is_cut: true }),
+                trees => trees?,
             };
-            let (old, new) = (self.read(old, Kind::Tree)?, self.read(new, Kind::Tree)?);
             let (mut old, mut new) = (tree::parse(&old).peekable(), tree::parse(&new).peekable());
             loop {
                 let order = match (old.peek(), new.peek()) {
@@ -107,6 +113,11 @@ impl Reader {
                     continue;
                 }
                 let path = join_path(&folder, name);
+                path_bytes += path.len();
+                folder_count += usize::from(node.is_folder());
+                if changes.len() == MAX_CHANGES || folder_count > MAX_CHANGES || path_bytes > MAX_PATH_BYTES {
+                    return Ok(Changes { files: changes, is_cut: true });
+                }
                 let [before, after] = [before, after].map(|entry| entry.map(|(_, node)| node));
                 if node.is_folder() {
                     let id = |node: Option<Node>| node.map_or(ObjectId::empty_tree(HASH), |node| node.id);
@@ -117,7 +128,7 @@ impl Reader {
                 }
             }
         }
-        Ok(Changes { files: changes, is_cut: !folders.is_empty() })
+        Ok(Changes { files: changes, is_cut: false })
     }
 }
 

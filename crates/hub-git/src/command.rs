@@ -1,8 +1,9 @@
 //! The one place that starts git, so that no host configuration or environment reaches it.
 
+use std::cell::Cell;
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -19,6 +20,8 @@ use crate::repository::free_bytes;
 /// How long a page may wait for one piece of git work.
 pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 const CHECK_INTEREST_EVERY: Duration = Duration::from_millis(20);
+/// The most of git's output that is held in memory. It has room for the ids of 1.6 million commits.
+const MAX_OUTPUT_BYTES: u64 = 64 << 20;
 const LOW_PRIORITY: i32 = 15;
 const FULL_BELOW_BYTES: u64 = 256 << 10;
 const OLDEST_GIT: (u32, u32) = (2, 39);
@@ -39,13 +42,44 @@ static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
         .unwrap_or_else(|| "git".into())
 });
 
+thread_local! {
+    static IS_FORBIDDEN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Marks a stretch of one thread's work that others wait for, such as a database transaction. In a debug build,
+/// starting git during it panics, so every test checks that none does.
+pub struct NoGit(());
+
+impl NoGit {
+    pub fn begin() -> Self {
+        IS_FORBIDDEN.set(true);
+        Self(())
+    }
+}
+
+impl Drop for NoGit {
+    fn drop(&mut self) {
+        IS_FORBIDDEN.set(false);
+    }
+}
+
+/// What `git --version` printed, or nothing if there is no git.
+pub fn git_version() -> &'static str {
+    static VERSION: LazyLock<String> = LazyLock::new(|| {
+        let output = Command::new(&*PROGRAM).arg("--version").output();
+        output.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default()
+    });
+    &VERSION
+}
+
 /// Fails unless a recent enough git is on `PATH`.
 pub fn check_git_version() -> Result<()> {
     let (major, minor) = OLDEST_GIT;
     let missing = |found: &str| GitError::Failed(format!("git {major}.{minor} or later is needed, {found}"));
-    let output =
-        Command::new(&*PROGRAM).arg("--version").output().map_err(|_| missing("and none is on PATH"))?;
-    let text = String::from_utf8_lossy(&output.stdout);
+    let text = git_version();
+    if text.is_empty() {
+        return Err(missing("and none is on PATH"));
+    }
     let mut numbers = text.split([' ', '.']).filter_map(|word| word.trim().parse::<u32>().ok());
     if numbers.next().zip(numbers.next()) >= Some(OLDEST_GIT) {
         Ok(())
@@ -72,6 +106,8 @@ impl Git {
             ("GIT_NO_REPLACE_OBJECTS", "1"),
             ("GIT_LITERAL_PATHSPECS", "1"),
             ("LC_ALL", "C"),
+            // A zip file holds local times, and must be the same from every node.
+            ("TZ", "UTC"),
         ]);
         command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
         CONFIG.iter().fold(Self { command, stderr: None }, |git, setting| git.config(setting))
@@ -107,6 +143,7 @@ impl Git {
 
     /// Starts git with a pipe to its standard input.
     pub(crate) fn spawn(mut self) -> Result<(ChildStdin, Stream)> {
+        debug_assert!(!IS_FORBIDDEN.get(), "git was started inside a transaction");
         // A file never fills up as a pipe would, so nobody has to read it meanwhile.
         let stderr = self.stderr.map_or_else(tempfile::tempfile, Ok)?;
         let folder = self.command.get_current_dir().map(Path::to_owned).unwrap_or_default();
@@ -127,10 +164,10 @@ impl Git {
         Ok(self.spawn()?.1)
     }
 
-    pub(crate) fn stream_with_input(self, input: Vec<u8>) -> Result<Stream> {
+    pub(crate) fn stream_with_input(self, mut input: impl Read + Send + 'static) -> Result<Stream> {
         let (mut stdin, stream) = self.spawn()?;
         // Git may write before it has read everything. If it stops reading, its exit status says why.
-        std::thread::Builder::new().spawn(move || stdin.write_all(&input))?;
+        std::thread::Builder::new().spawn(move || io::copy(&mut input, &mut stdin))?;
         Ok(stream)
     }
 
@@ -164,18 +201,22 @@ impl Stream {
         Self { on_failure: OnFailure::End, ..self }
     }
 
-    /// All the output and whether git succeeded, within the time that a page may take.
+    /// All the output and whether git succeeded, within the time and the memory that a page may take.
     pub(crate) fn collect(self) -> Result<(Vec<u8>, Result<()>)> {
-        let Self { mut process, mut stdout, .. } = self;
+        let Self { mut process, stdout, .. } = self;
         let (sender, receiver) = mpsc::channel();
         std::thread::Builder::new().spawn(move || {
             let mut output = Vec::new();
-            sender.send(stdout.read_to_end(&mut output).map(|_| output)).ok();
+            sender.send(stdout.take(MAX_OUTPUT_BYTES + 1).read_to_end(&mut output).map(|_| output)).ok();
         })?;
         let started = Instant::now();
         while started.elapsed() < PAGE_DEADLINE {
             if let Ok(output) = receiver.recv_timeout(CHECK_INTEREST_EVERY) {
-                return Ok((output?, process.wait()));
+                let output = output?;
+                if output.len() as u64 > MAX_OUTPUT_BYTES {
+                    return Err(GitError::TooMuchToRead { limit_mib: MAX_OUTPUT_BYTES >> 20 });
+                }
+                return Ok((output, process.wait()));
             }
             errand::require_interest()?;
         }

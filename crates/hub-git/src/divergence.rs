@@ -36,6 +36,12 @@ impl Reader {
         merge_base(self.git(), a, b)
     }
 
+    /// Histories that have merged each other have several, none better than the rest.
+    pub(crate) fn merge_bases(&self, a: ObjectId, b: ObjectId) -> Result<Vec<ObjectId>> {
+        let output = self.git().args(["merge-base", "--all", &a.to_string(), &b.to_string()]).output()?;
+        Ok(output.lines().filter_map(parse_id).collect())
+    }
+
     /// The commits that `new` has and `old`, if there is one, lacks. Oldest first.
     pub fn commits_gained(&self, old: Option<ObjectId>, new: ObjectId) -> Result<Vec<ObjectId>> {
         let git = self.git().args(["rev-list", "--reverse", "--date-order", &new.to_string()]);

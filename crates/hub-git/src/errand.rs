@@ -49,7 +49,8 @@ impl Drop for Ending {
     }
 }
 
-pub(crate) fn require_interest() -> Result<()> {
+/// Long loops call this, and so stop once the client has left.
+pub fn require_interest() -> Result<()> {
     let is_abandoned =
         CURRENT.with_borrow(|current| current.as_ref().is_some_and(|(errand, _)| errand.is_abandoned()));
     if is_abandoned { Err(GitError::Abandoned) } else { Ok(()) }

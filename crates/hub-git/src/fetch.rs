@@ -1,6 +1,10 @@
 //! Serving clones and fetches, through `git upload-pack`.
 
-use crate::command::{Git, Stream};
+use std::io::Read;
+
+use bstr::BString;
+
+use crate::command::{Git, Stream, os_str};
 use crate::repository::Repository;
 use crate::{Result, pkt_line};
 
@@ -22,9 +26,9 @@ impl Protocol {
 }
 
 impl Repository {
-    /// The answer to `info/refs?service=git-upload-pack`.
-    pub fn advertise_fetch(&self, protocol: Protocol) -> Result<Vec<u8>> {
-        let advertisement = self.upload_pack(protocol).args(["--advertise-refs", "."]).output()?;
+    /// The answer to `info/refs?service=git-upload-pack`, without the `hidden` refs.
+    pub fn advertise_fetch(&self, protocol: Protocol, hidden: &[BString]) -> Result<Vec<u8>> {
+        let advertisement = self.upload_pack(protocol, hidden).args(["--advertise-refs", "."]).output()?;
         Ok(match protocol {
             Protocol::V0 => [pkt_line::service_banner("git-upload-pack"), advertisement].concat(),
             Protocol::V2 => advertisement,
@@ -32,16 +36,26 @@ impl Repository {
     }
 
     /// The answer to one round of negotiation.
-    pub fn fetch(&self, protocol: Protocol, request: Vec<u8>) -> Result<Stream> {
-        Ok(self.upload_pack(protocol).arg(".").stream_with_input(request)?.carrying_its_own_errors())
+    pub fn fetch(
+        &self,
+        protocol: Protocol,
+        hidden: &[BString],
+        request: impl Read + Send + 'static,
+    ) -> Result<Stream> {
+        Ok(self.upload_pack(protocol, hidden).arg(".").stream_with_input(request)?.carrying_its_own_errors())
     }
 
-    fn upload_pack(&self, protocol: Protocol) -> Git {
+    fn upload_pack(&self, protocol: Protocol, hidden: &[BString]) -> Git {
         let version = match protocol {
             Protocol::V0 => "version=0",
             Protocol::V2 => "version=2",
         };
-        self.git()
+        let hide = |git: Git, name: &BString| {
+            git.arg("-c").arg(os_str(&[b"uploadpack.hideRefs=", name.as_slice()].concat()))
+        };
+        hidden
+            .iter()
+            .fold(self.git(), hide)
             .env("GIT_PROTOCOL", version)
             .config("uploadpack.allowFilter=true")
             // A partial clone later asks for single blobs by id. No other repo's objects are within reach.

@@ -14,7 +14,7 @@ use gix::ObjectId;
 use crate::locks::Lock;
 use crate::push::RefUpdate;
 use crate::reader::parse_id;
-use crate::ref_edit::RefEdit;
+use crate::ref_edit::{RefEdit, in_two_steps};
 use crate::repository::{Repositories, Repository, sync_folder};
 use crate::turn::{Turn, remove_if_present};
 use crate::{HASH, Result};
@@ -69,11 +69,6 @@ impl Entry {
 }
 
 impl Repository {
-    /// For a change whose refs are moved by other means.
-    pub fn journal(&self, change: RefChange) -> Result<Entry> {
-        self.begin_entry(&self.refs_turn()?, change)?.mark_moved()
-    }
-
     pub(crate) fn begin_entry(&self, _: &Turn, change: RefChange) -> Result<Entry> {
         let path = self.moving_path();
         let mut file = File::create_new(&path)?;
@@ -89,13 +84,18 @@ impl Repository {
     /// No other change has been made since, so each ref is at its old value or its new one.
     pub(crate) fn roll_forward(&self, turn: &Turn) -> Result<()> {
         let Some(entry) = Entry::take_over(self.moving_path())? else { return Ok(()) };
-        let (git, mut edits) = (self.unshared_reader()?, Vec::new());
-        for RefUpdate { name, old, new } in &entry.change.updates {
-            if git.ref_id(name.as_bstr())?.unwrap_or(ObjectId::null(HASH)) == *old {
-                edits.push(RefEdit::Swap { name: name.clone(), old: *old, new: *new });
+        let git = self.unshared_reader()?;
+        for step in in_two_steps(&entry.change.updates) {
+            let mut edits = Vec::new();
+            for update in step {
+                if git.ref_id(update.name.as_bstr())?.unwrap_or(ObjectId::null(HASH)) == update.old {
+                    edits.push(RefEdit::from(update));
+                }
+            }
+            if !edits.is_empty() {
+                self.transact(turn, self.git(), &edits, || Ok(()))??;
             }
         }
-        self.transact(turn, self.git(), &edits, || Ok(()))??;
         self.settle_default_branch()?;
         entry.mark_moved().map(drop)
     }

@@ -30,6 +30,7 @@ mod refs;
 mod repository;
 mod revision;
 mod scratch;
+mod shadow;
 mod spool;
 mod survey;
 mod trailers;
@@ -37,14 +38,15 @@ mod tree;
 mod turn;
 mod upkeep;
 
-pub use command::check_git_version;
+pub use command::{NoGit, check_git_version};
 pub use errand::{Errand, Priority};
 pub use journal::{Entry, Note, RefChange};
 pub use locks::{Barrier, Lock};
-pub use merge::{MergePlan, Unmerged};
-pub use push::{Announced, Guard, Incoming, RefUpdate};
+pub use merge::{MergePlan, MergeSides, Unmerged};
+pub use push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
 pub use ref_edit::RefEdit;
 pub use repository::{Repositories, Repository, free_bytes, sync_folder};
+pub use shadow::shadowed_by;
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
 pub mod model {
@@ -54,9 +56,10 @@ pub mod model {
     pub use crate::archive::ArchiveFormat;
     pub use crate::blame::BlameRange;
     pub use crate::changes::{Change, ChangeKind, Changes, Side};
-    pub use crate::command::Stream;
+    pub use crate::command::{Stream, git_version};
     pub use crate::commit::{Commit, Person};
     pub use crate::divergence::Divergence;
+    pub use crate::errand::require_interest;
     pub use crate::error::GitError;
     pub use crate::fetch::Protocol;
     pub use crate::history::Window;

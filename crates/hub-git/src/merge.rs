@@ -18,34 +18,47 @@ pub enum MergeMethod {
     Rebase,
 }
 
+/// Two commits to merge, and the diff that stands for the change.
+#[derive(Clone, Copy)]
+pub struct MergeSides {
+    /// The tip of the branch that is merged into.
+    pub tip: ObjectId,
+    pub head: ObjectId,
+    /// The ancestor of `head` that its diff was shown against.
+    pub base: ObjectId,
+}
+
 pub struct MergePlan {
     pub method: MergeMethod,
-    /// The tip of the branch that is merged into.
-    pub base: ObjectId,
-    pub head: ObjectId,
+    pub sides: MergeSides,
     /// As in a commit's header: `name <email> time zone`.
     pub committer: String,
     /// `name <email>`, for a squash. A merge commit is the committer's, and rebased commits keep their own.
     pub author: String,
     /// Rebased commits keep their own.
     pub message: String,
-    /// A rebase leaves merge commits out, and with them whatever they changed. This refuses one that would.
-    pub must_equal_merge: bool,
 }
 
 /// The files that git could not merge.
 #[derive(Clone, Debug)]
 pub struct Conflicts(pub Vec<BString>);
 
+/// Why a merge was not made.
+#[derive(Clone, Debug)]
 pub enum Unmerged {
     Conflicts(Conflicts),
-    DiffersFromMerge,
+    /// Git would merge from another base than the diff's, and that gives other files.
+    DiffersFromDiff,
+    /// A rebase leaves merge commits out, and with them whatever they changed.
+    RebaseDiffers,
+    /// A squash would make a commit that changes no file.
+    EmptySquash,
 }
 
 impl Reader {
-    /// `None` if the two commits merge cleanly. Nothing is written to the repository.
-    pub fn conflicts(&self, base: ObjectId, head: ObjectId) -> Result<Option<Conflicts>> {
-        Ok(Workshop::new(self, base)?.merge_trees(base, head)?.err())
+    /// The tree that every method would give. Nothing is written to the repository.
+    pub fn try_merge(&self, sides: MergeSides) -> Result<Result<ObjectId, Unmerged>> {
+        merge_as_shown(self, &Workshop::new(self, sides.tip)?, sides)
     }
 }
 
@@ -53,47 +66,65 @@ impl Repository {
     /// Stores the commits that the plan calls for, and returns the last. No ref moves.
     pub fn merge(&self, plan: &MergePlan) -> Result<Result<ObjectId, Unmerged>> {
         let git = self.reader()?;
-        let workshop = Workshop::new(&git, plan.base)?;
-        let made = match plan.method {
-            MergeMethod::Rebase => rebase(&git, &workshop, plan)?,
-            MergeMethod::Merge | MergeMethod::Squash => join(&workshop, plan)?,
+        let workshop = Workshop::new(&git, plan.sides.tip)?;
+        let tree = match merge_as_shown(&git, &workshop, plan.sides)? {
+            Ok(tree) => tree,
+            unmerged => return Ok(unmerged),
         };
-        let tip = match made {
-            Ok(tip) => tip,
-            Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
+        let last = match plan.method {
+            MergeMethod::Squash if tree == git.vertex(plan.sides.tip)?.tree => {
+                return Ok(Err(Unmerged::EmptySquash));
+            }
+            MergeMethod::Merge | MergeMethod::Squash => commit_merged(&workshop, plan, tree)?,
+            MergeMethod::Rebase => match rebase(&git, &workshop, plan)? {
+                Ok(last) if workshop.tree_of(last)? == tree => last,
+                Ok(_) => return Ok(Err(Unmerged::RebaseDiffers)),
+                Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
+            },
         };
-        if plan.method == MergeMethod::Rebase
-            && plan.must_equal_merge
-            && workshop.merge_trees(plan.base, plan.head)?.ok() != Some(workshop.tree_of(tip)?)
-        {
-            return Ok(Err(Unmerged::DiffersFromMerge));
-        }
         workshop.keep()?;
-        Ok(Ok(tip))
+        Ok(Ok(last))
     }
 }
 
-fn join(workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
-    let MergePlan { method, base, head, committer, author, message, .. } = plan;
-    let tree = match workshop.merge_trees(*base, *head)? {
+/// Git's merge of the two sides, provided that it equals the diff from `base` to `head` applied to `tip`.
+///
+/// With one merge base, which is the diff's, the two are the same by definition. With several, git merges from a
+/// blend of them all, and the head can then undo what one of them brought without the diff showing it.
+fn merge_as_shown(
+    git: &Reader,
+    workshop: &Workshop,
+    sides: MergeSides,
+) -> Result<Result<ObjectId, Unmerged>> {
+    let MergeSides { tip, head, base } = sides;
+    let tree = match workshop.merge_trees(tip, head)? {
         Ok(tree) => tree,
-        conflicts => return Ok(conflicts),
+        Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
     };
+    if git.merge_bases(tip, head)? == [base] {
+        return Ok(Ok(tree));
+    }
+    let as_shown = workshop.merge_from(&[base], git.vertex(tip)?.tree, head)?;
+    Ok(if as_shown.ok() == Some(tree) { Ok(tree) } else { Err(Unmerged::DiffersFromDiff) })
+}
+
+fn commit_merged(workshop: &Workshop, plan: &MergePlan, tree: ObjectId) -> Result<ObjectId> {
+    let MergePlan { method, sides, committer, author, message } = plan;
     let when = committer.rsplit_once('>').map_or("", |(_, when)| when);
     let (parents, author) = match method {
-        MergeMethod::Merge => (vec![*base, *head], committer.clone()),
-        _ => (vec![*base], format!("{author}{when}")),
+        MergeMethod::Merge => (vec![sides.tip, sides.head], committer.clone()),
+        _ => (vec![sides.tip], format!("{author}{when}")),
     };
     let rest = format!("author {author}\ncommitter {committer}\n\n{}\n", message.replace('\0', "").trim());
-    workshop.write_commit(tree, &parents, rest.as_bytes()).map(Ok)
+    workshop.write_commit(tree, &parents, rest.as_bytes())
 }
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
 fn rebase(git: &Reader, workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
     let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-mark", "--right-only"];
-    let listed =
-        git.git().arg("rev-list").args(options).arg(format!("{}...{}", plan.base, plan.head)).output()?;
-    let (mut tip, mut tip_tree) = (plan.base, git.vertex(plan.base)?.tree);
+    let MergeSides { mut tip, head, .. } = plan.sides;
+    let listed = git.git().arg("rev-list").args(options).arg(format!("{tip}...{head}")).output()?;
+    let mut tip_tree = git.vertex(tip)?.tree;
     for (mark, id) in listed
         .lines()
         .filter_map(|line| line.split_first().and_then(|(mark, id)| Some((*mark, parse_id(id)?))))
@@ -110,9 +141,7 @@ fn rebase(git: &Reader, workshop: &Workshop, plan: &MergePlan) -> Result<Result<
             continue;
         }
         let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &plan.committer);
-        // Git 2.39 cannot be told the merge base. A stand-in for the tip on the commit's own parent sets it.
-        let stand_in = workshop.write_commit(tip_tree, &commit.parents, &rest)?;
-        let tree = match workshop.merge_trees(stand_in, id)? {
+        let tree = match workshop.merge_from(&commit.parents, tip_tree, id)? {
             Ok(tree) => tree,
             conflicts => return Ok(conflicts),
         };
@@ -128,7 +157,12 @@ fn recommitted(raw: &[u8], committer: &str) -> Vec<u8> {
     let (headers, message) = raw.split_once_str("\n\n").unwrap_or((raw, b""));
     let header = |name: &str| headers.lines().find(|line| line.starts_with(name.as_bytes()));
     let (own_author, committer) = (format!("author {committer}"), format!("committer {committer}"));
-    let kept =
-        [header("author ").or(Some(own_author.as_bytes())), Some(committer.as_bytes()), header("encoding ")];
+    let kept = [
+        header("author ").or(Some(own_author.as_bytes())),
+        Some(committer.as_bytes()),
+        header("encoding "),
+        // Jujutsu knows a rebased commit as the same change by this.
+        header("change-id "),
+    ];
     [bstr::join("\n", kept.into_iter().flatten()).as_slice(), b"\n\n", message].concat()
 }

@@ -8,27 +8,28 @@
 mod commands;
 mod quarantine;
 mod report;
+mod rules;
 
 use std::io::{self, Read};
 
 use bstr::ByteSlice;
 use gix::ObjectId;
 
-use self::commands::Commands;
 pub use self::commands::RefUpdate;
+use self::commands::{Commands, Verdict};
 use self::quarantine::Quarantine;
 pub(crate) use self::quarantine::TOLERATED;
 pub use self::report::PushResponse;
 use self::report::Refusal;
+pub use self::rules::Guard;
 use crate::error::GitError;
 use crate::journal::{Entry, Note, RefChange};
-use crate::ref_edit::PROPOSAL_REFS;
-use crate::refs::{RefKind, is_valid_name, short_name};
+use crate::refs::RefKind;
 use crate::repository::Repository;
 use crate::{HASH, Result, pkt_line};
 
-const CAPABILITIES: &str =
-    "report-status delete-refs side-band-64k quiet atomic ofs-delta object-format=sha1";
+/// The agent comes last, as in git: libgit2 cannot read a list that ends with the object format.
+const CAPABILITIES: &str = "report-status delete-refs side-band-64k quiet atomic ofs-delta push-options object-format=sha1 agent=hub";
 
 const MIN_DRAINED_BYTES: u64 = 1 << 30;
 /// When the first push does not bring the branch that `HEAD` names, these are tried before the newest one.
@@ -41,12 +42,12 @@ pub struct Announced {
     max_pack_bytes: u64,
 }
 
-/// How an existing branch may be changed by a push. Each is stricter than the one before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Guard {
-    None,
-    ForwardOnly,
-    ProposalsOnly,
+/// How much one push may bring.
+#[derive(Clone, Copy)]
+pub struct PushLimits {
+    /// For its list of refs.
+    pub command_bytes: usize,
+    pub pack_bytes: u64,
 }
 
 /// A push that has been read to its end, and has changed nothing yet.
@@ -61,7 +62,7 @@ impl Repository {
     pub fn advertise_push(&self) -> Result<Vec<u8>> {
         let mut refs = self.reader()?.refs_under(b"refs/", usize::MAX)?;
         // `git push --mirror` would try to delete them.
-        refs.retain(|(name, _)| !is_the_hubs(name));
+        refs.retain(|(name, _)| !rules::is_the_hubs(name));
         if refs.is_empty() {
             refs.push(("capabilities^{}".into(), ObjectId::null(HASH)));
         }
@@ -75,14 +76,29 @@ impl Repository {
     }
 
     /// Reads the refs that a push names, and none of its objects yet.
-    pub fn begin_push(&self, request: &mut dyn Read, max_pack_bytes: u64) -> Result<Announced> {
-        Ok(Announced { repository: self.clone(), commands: Commands::read(request)?, max_pack_bytes })
+    pub fn begin_push(&self, request: &mut dyn Read, limits: PushLimits) -> Result<Announced> {
+        let mut commands = Commands::read(request, limits.command_bytes)?;
+        // libgit2 also names the refs that it has nothing new for.
+        let git = self.reader()?;
+        commands.set_aside(|RefUpdate { name, old, new }| {
+            let is_unchanged = old == new && git.ref_id(name.as_bstr()).is_ok_and(|id| id == Some(*new));
+            is_unchanged.then_some(Verdict::Unchanged)
+        });
+        Ok(Announced { repository: self.clone(), commands, max_pack_bytes: limits.pack_bytes })
     }
 }
 
 impl Announced {
     pub fn updates(&self) -> &[RefUpdate] {
         &self.commands.updates
+    }
+
+    /// Refuses, each on its own, the refs that no push can store, so that the rest of a mirror still arrives.
+    pub fn without_reserved_refs(mut self) -> Self {
+        if !self.commands.is_atomic {
+            self.commands.set_aside(|update| rules::reserved(update).map(Verdict::Refused));
+        }
+        self
     }
 
     /// Turns the push down without storing any of it.
@@ -117,28 +133,35 @@ impl Announced {
 }
 
 impl Incoming {
-    /// Moves the refs, as far as each branch's `guard` allows. `then` hears of an accepted push before the
-    /// client does, and returns any advice for it.
-    pub fn apply(
+    /// Moves the refs. An upload takes as long as its sender likes, so `authorize` is called only once the objects
+    /// are checked and no other ref can move. It returns each branch's guard, or why the sender is refused.
+    /// `then` hears of an accepted push before the client does, and returns any advice for it.
+    pub fn apply<Guards: Fn(&[u8]) -> Guard>(
         self,
         note: Note,
-        guard: impl Fn(&[u8]) -> Guard + Send + 'static,
+        authorize: impl FnOnce() -> Result<Guards, String> + Send + 'static,
         then: impl FnOnce(Entry) -> String + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |repository, commands, objects| {
-            check_rules(repository, commands, objects, guard)?;
-            let (updates, new_commits) = (commands.updates.clone(), objects.new_commits(commands)?);
-            let (git, change) = (objects.git_with_access(), RefChange { note, updates, new_commits });
-            let attempt = repository.apply_change(git, change, Vec::new(), || objects.admit())?;
+            let new_commits = objects.new_commits(commands)?;
+            let turn = repository.refs_turn()?;
+            let guards = authorize().map_err(Refusal::of_push)?;
+            rules::check(&repository.reader()?, &commands.updates, objects, guards)?;
+            let change = RefChange { note, updates: commands.updates.clone(), new_commits };
+            let git = objects.git_with_access();
+            let attempt = repository.apply_change(&turn, git, change, Vec::new(), || objects.admit())?;
+            drop(turn);
             attempt.map(then).map_err(Refusal::in_gits_words)
         })
     }
 
-    /// Takes in commits that could be merged into `base`, and moves no ref. `then` gets the new ones, newest
-    /// first, and must make a ref for them. It returns advice for the client, or why it refuses after all.
+    /// Takes in commits that could be merged into `base`, and moves no ref. `authorize` is called before any is
+    /// kept. `then` gets the new ones, newest first, and must make a ref for them. It returns advice for the
+    /// client, or why it refuses after all.
     pub fn offer(
         self,
         base: ObjectId,
+        authorize: impl FnOnce() -> Result<(), String> + Send + 'static,
         then: impl FnOnce(Vec<ObjectId>) -> Result<String, String> + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |_, commands, objects| {
@@ -151,6 +174,7 @@ impl Incoming {
                 return Err(Refusal::of_push(objection));
             }
             let new_commits = objects.new_commits(commands)?;
+            authorize().map_err(Refusal::of_push)?;
             objects.admit()?;
             then(new_commits).map_err(Refusal::of_push)
         })
@@ -163,9 +187,9 @@ impl Incoming {
     ) -> Result<PushResponse> {
         let Self { repository, commands, objects } = self;
         PushResponse::working(commands.framing, move || {
-            // Before a large push, git sends an empty one to see whether it may.
+            // Before a large push, git sends an empty one to see whether it may. That asks for no report.
             if commands.updates.is_empty() {
-                return Vec::new();
+                return report::encode(&commands, &Ok(String::new()));
             }
             let outcome = objects.and_then(|mut objects| {
                 objects.verify(&commands)?;
@@ -174,41 +198,6 @@ impl Incoming {
             report::encode(&commands, &outcome)
         })
     }
-}
-
-/// Judges each ref alone. The old ids are the client's word here, and `update-ref` holds it to them.
-fn check_rules(
-    repository: &Repository,
-    commands: &Commands,
-    objects: &Quarantine,
-    guard: impl Fn(&[u8]) -> Guard,
-) -> Result<(), Refusal> {
-    let default_branch = repository.default_branch()?;
-    for RefUpdate { name, old, new } in &commands.updates {
-        let branch = short_name(RefKind::Branch, name);
-        let guard = branch.filter(|_| !old.is_null()).map_or(Guard::None, &guard);
-        let objection = if !is_valid_name(name.as_bstr()) || name == "refs/heads" || name == "refs/tags" {
-            "not a valid ref name of at most 1000 bytes, with at most 250 between slashes"
-        } else if is_the_hubs(name) {
-            "the hub keeps refs/proposals itself: push branches and tags only"
-        } else if guard != Guard::None && new.is_null() {
-            "this branch is protected against deletion"
-        } else if guard == Guard::ProposalsOnly {
-            "this branch takes only approved proposals: push another branch, or to refs/for/BRANCH/TOPIC"
-        } else if guard == Guard::ForwardOnly && !objects.is_ancestor(*old, *new)? {
-            "this branch is protected against force-pushes: merge or rebase onto it instead"
-        } else if new.is_null() && branch == Some(&default_branch) {
-            "this is the default branch: choose another one in the repo's settings before deleting it"
-        } else {
-            continue;
-        };
-        return Err(Refusal::of_ref(name, objection));
-    }
-    Ok(())
-}
-
-fn is_the_hubs(name: &[u8]) -> bool {
-    [name, b"/"].concat().starts_with(PROPOSAL_REFS.as_bytes())
 }
 
 impl Repository {

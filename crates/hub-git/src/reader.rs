@@ -20,6 +20,9 @@ const DELTA_CACHE_BYTES: usize = 2 << 20;
 /// A message of a gigabyte packs into a megabyte. No more of a commit or tag than this is read.
 const MAX_METADATA_BYTES: u64 = 1 << 20;
 
+/// Nor is a larger object of any kind held in memory. A folder of 300,000 files has a smaller tree.
+const MAX_OBJECT_BYTES: usize = 16 << 20;
+
 /// The parts of an open repository that threads share.
 pub(crate) struct Opened {
     pub(crate) folder: PathBuf,
@@ -34,8 +37,11 @@ pub(crate) struct Opened {
 
 impl Opened {
     pub(crate) fn new(folder: &Path, recent: Option<Recent>) -> Result<Self> {
-        let options =
-            gix::odb::store::init::Options { current_dir: Some(folder.to_owned()), ..Default::default() };
+        let options = gix::odb::store::init::Options {
+            current_dir: Some(folder.to_owned()),
+            alloc_limit_bytes: Some(MAX_OBJECT_BYTES),
+            ..Default::default()
+        };
         let objects =
             gix::odb::Store::at_opts(folder.join("objects"), HASH, &mut std::iter::empty(), options)?;
         Ok(Self {
@@ -112,9 +118,14 @@ impl Reader {
     pub(crate) fn read_whole(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
         errand::require_interest()?;
         let mut buffer = Vec::new();
-        match self.objects.try_find(&id, &mut buffer).map_err(GitError::unreadable)? {
-            Some(object) if object.kind == kind => Ok(object.data.to_vec()),
-            _ => Err(missing(id)),
+        match self.objects.try_find(&id, &mut buffer) {
+            Ok(Some(object)) if object.kind == kind => Ok(object.data.to_vec()),
+            Ok(_) => Err(missing(id)),
+            Err(_) if self.size(id)? > MAX_OBJECT_BYTES as u64 => {
+                Err(GitError::TooMuchToRead { limit_mib: MAX_OBJECT_BYTES as u64 >> 20 })
+            }
+            // A small object may be stored as a delta against one that is over the limit.
+            Err(_) => self.git().args(["cat-file", &kind.to_string(), &id.to_string()]).output(),
         }
     }
 

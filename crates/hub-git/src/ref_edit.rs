@@ -1,14 +1,16 @@
 //! Moving refs: all of a change, or none.
 
+use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Write};
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 use gix::ObjectId;
 
 use crate::Result;
 use crate::command::Git;
 use crate::error::GitError;
 use crate::journal::{Entry, RefChange};
+use crate::push::RefUpdate;
 use crate::ref_files::RefFiles;
 use crate::repository::Repository;
 use crate::turn::Turn;
@@ -35,27 +37,33 @@ impl Repository {
 
     /// For refs that the database follows. `None` if one was not where the change or a condition expected it.
     pub fn change_refs(&self, change: RefChange, conditions: Vec<RefEdit>) -> Result<Option<Entry>> {
-        match self.apply_change(self.git(), change, conditions, || Ok(()))? {
+        match self.apply_change(&self.refs_turn()?, self.git(), change, conditions, || Ok(()))? {
             Err(GitError::Failed(message)) if message.contains("cannot lock ref") => Ok(None),
             other => other.map(Some),
         }
     }
 
+    /// `git` can see the new objects, and `admit_objects` moves them in once the change is sure to be made.
     pub(crate) fn apply_change(
         &self,
+        turn: &Turn,
         git: Git,
         change: RefChange,
         mut edits: Vec<RefEdit>,
         admit_objects: impl FnOnce() -> Result<()>,
     ) -> Attempt<Entry> {
-        let swaps = change.updates.iter();
-        edits.extend(swaps.map(|it| RefEdit::Swap { name: it.name.clone(), old: it.old, new: it.new }));
-        let turn = self.refs_turn()?;
-        let begin = || admit_objects().and_then(|()| self.begin_entry(&turn, change));
-        let entry = match self.transact(&turn, git, &edits, begin)? {
+        let [first, second] = in_two_steps(&change.updates);
+        edits.extend(first.into_iter().map(RefEdit::from));
+        let second: Vec<RefEdit> = second.into_iter().map(RefEdit::from).collect();
+        let begin = || admit_objects().and_then(|()| self.begin_entry(turn, change));
+        let entry = match self.transact(turn, git, &edits, begin)? {
             Ok(entry) => entry,
             Err(refusal) => return Ok(Err(refusal)),
         };
+        if !second.is_empty() {
+            // Should this fail, the journal has the change, and the next holder of the turn finishes it.
+            self.transact(turn, self.git(), &second, || Ok(()))??;
+        }
         if let Err(error) = self.settle_default_branch() {
             tracing::error!(%error, "cannot choose a default branch");
         }
@@ -91,6 +99,31 @@ impl Repository {
         finished?;
         files.sync_folders();
         Ok(Ok(value))
+    }
+}
+
+/// Git cannot delete `fix` and create `fix/a` in one transaction, nor the other way round. The second step has the
+/// refs that must wait for such a deletion, and the first has all the rest.
+pub(crate) fn in_two_steps(updates: &[RefUpdate]) -> [Vec<&RefUpdate>; 2] {
+    let deleted = updates.iter().filter(|update| update.new.is_null() && !update.old.is_null());
+    let deleted: HashSet<&[u8]> = deleted.map(|update| update.name.as_slice()).collect();
+    let emptied: HashSet<&[u8]> = deleted.iter().flat_map(|name| folders_of(name)).collect();
+    let (second, first) = updates.iter().partition(|update| {
+        update.is_creation()
+            && (emptied.contains(update.name.as_slice())
+                || folders_of(&update.name).any(|folder| deleted.contains(folder)))
+    });
+    [first, second]
+}
+
+/// `refs` and `refs/heads`, for `refs/heads/main`.
+pub(crate) fn folders_of(name: &[u8]) -> impl Iterator<Item = &[u8]> {
+    name.find_iter("/").map(|slash| name.split_at(slash).0)
+}
+
+impl From<&RefUpdate> for RefEdit {
+    fn from(RefUpdate { name, old, new }: &RefUpdate) -> Self {
+        Self::Swap { name: name.clone(), old: *old, new: *new }
     }
 }
 

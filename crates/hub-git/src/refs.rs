@@ -91,7 +91,7 @@ impl Reader {
         }
     }
 
-    pub(crate) fn ref_id(&self, full_name: &BStr) -> Result<Option<ObjectId>> {
+    pub fn ref_id(&self, full_name: &BStr) -> Result<Option<ObjectId>> {
         if !is_valid_name(full_name) {
             return Ok(None);
         }

@@ -104,7 +104,7 @@ mod tests {
                 let (text, gits) = (text.clone(), gits.clone());
                 let start = move || {
                     gits.fetch_add(1, Ordering::Relaxed);
-                    Git::new("/".as_ref()).arg("stripspace").stream_with_input(text.clone().into())
+                    Git::new("/".as_ref()).arg("stripspace").stream_with_input(io::Cursor::new(text.clone()))
                 };
                 (spools.join("same".into(), Box::new(start)).unwrap(), Vec::new())
             });

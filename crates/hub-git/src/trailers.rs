@@ -4,6 +4,8 @@ use crate::commit::Commit;
 
 const MAX_TRAILERS: usize = 50;
 const MAX_VALUE_CHARS: usize = 200;
+/// For all of one commit's values. A page can show a thousand commits.
+const MAX_TOTAL_BYTES: usize = 4 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TrailerKind {
@@ -29,6 +31,26 @@ impl Commit {
     pub fn trailers(&self) -> Vec<(TrailerKind, String)> {
         parse(&self.message)
     }
+
+    /// The message up to the closing paragraphs that hold only trailers, and each of those trailers, of any key.
+    pub fn text_and_trailers(&self) -> (&str, Vec<String>) {
+        let mut text = self.message.as_str();
+        let mut trailers = Vec::new();
+        while let Some((before, paragraph)) = text.rsplit_once("\n\n") {
+            // A line that begins with a space goes on from the one before.
+            let unfolded = paragraph.replace("\n ", " ").replace("\n\t", " ");
+            let found: Option<Vec<_>> = unfolded.lines().map(split).collect();
+            // An address on a line of its own only looks like a trailer.
+            let Some(found) = found.filter(|found| found.iter().all(|(_, value)| !value.starts_with("//")))
+            else {
+                break;
+            };
+            trailers.extend(found.into_iter().rev().map(|(key, value)| format!("{key}: {value}")));
+            text = before.trim_end();
+        }
+        trailers.reverse();
+        (text, trailers)
+    }
 }
 
 fn parse(message: &str) -> Vec<(TrailerKind, String)> {
@@ -38,14 +60,17 @@ fn parse(message: &str) -> Vec<(TrailerKind, String)> {
     let mut closing: Vec<_> =
         paragraphs.take_while(|paragraph| paragraph.iter().any(|line| split(line).is_some())).collect();
     closing.reverse();
-    let mut trailers = Vec::new();
+    let mut trailers: Vec<(TrailerKind, String)> = Vec::new();
+    let mut size = 0;
     for (key, value) in closing.into_iter().flatten().filter_map(|line| split(line)) {
         let Some(kind) = TrailerKind::ALL.into_iter().find(|kind| kind.key().eq_ignore_ascii_case(key))
         else {
             continue;
         };
-        let trailer = (kind, value.chars().filter(|c| !c.is_control()).take(MAX_VALUE_CHARS).collect());
-        if trailers.len() < MAX_TRAILERS && !trailers.contains(&trailer) {
+        let trailer: (_, String) =
+            (kind, value.chars().filter(|c| !c.is_control()).take(MAX_VALUE_CHARS).collect());
+        if trailers.len() < MAX_TRAILERS && size < MAX_TOTAL_BYTES && !trailers.contains(&trailer) {
+            size += trailer.1.len();
             trailers.push(trailer);
         }
     }

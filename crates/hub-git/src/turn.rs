@@ -7,12 +7,14 @@ use std::path::Path;
 
 use crate::Result;
 use crate::command::Git;
+use crate::error::GitError;
 use crate::locks::{Lock, Sharing};
 use crate::repository::Repository;
 
 const REFS_TURN: &str = "hub-refs.turn";
 const PACKING_TURN: &str = "hub-packing.turn";
-pub(crate) const TURN_FILES: [&str; 2] = [REFS_TURN, PACKING_TURN];
+const WRITE_LOCK: &str = "hub-write.turn";
+pub(crate) const TURN_FILES: [&str; 3] = [REFS_TURN, PACKING_TURN, WRITE_LOCK];
 
 pub struct Turn {
     lock: Lock,
@@ -30,6 +32,15 @@ impl Repository {
         remove_locks_under(&self.folder.join("refs"))?;
         let turn = Turn { lock, _pass: Some(pass) };
         self.roll_forward(&turn).map(|()| turn)
+    }
+
+    /// For whoever changes the repo's rows. Take it before a turn, and never inside a transaction. `None` if the
+    /// repository has been removed.
+    pub fn write_lock(&self) -> Result<Option<Lock>> {
+        match Lock::patiently(&self.folder.join(WRITE_LOCK), Sharing::Exclusive) {
+            Err(GitError::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            lock => lock.map(Some),
+        }
     }
 
     /// No object is removed while this is held.

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use actix_web::http::StatusCode;
 use actix_web::web::{self, Payload};
-use bytes::{Buf, Bytes, BytesMut};
+use bytes::{Buf, Bytes};
 use futures_util::{Stream, StreamExt};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 
+use crate::buffer::{Buffer, BufferSpace};
 use crate::digest::{self, Checked, DIGEST_HEADER};
 use crate::places::Place;
 use crate::{Input, Problem, Request, Result, credentials};
@@ -48,42 +49,69 @@ pub(crate) struct Inflow {
     pub(crate) stall: Duration,
 }
 
-/// Reads the body whole, or leaves it to be streamed where the route and the credential allow that.
-pub(crate) async fn take_in(request: &mut Request, input: Option<&Input>, payload: Inflow) -> Result<()> {
-    match input {
+/// Leaves the body to be streamed where the route and the credential allow that, and otherwise buffers it.
+pub(crate) async fn take_in(
+    request: &mut Request,
+    input: Option<&Input>,
+    payload: Inflow,
+    space: &BufferSpace,
+) -> Result<()> {
+    let buffer = match input {
         Some(Input::File) if let Some(digest) = digest::announced(request)? => {
             request.upload.set(Some(Box::new(Checked::new(Upload::new(payload), digest))));
-            request.digest = Some(digest);
+            request.digest = digest;
+            return Ok(());
         }
-        Some(Input::Git(_) | Input::File | Input::FileForm) if !credentials::signs_body(request) => {
-            request.upload.set(Some(Box::new(Upload::new(payload))))
+        Some(input) if input.is_streamed() && !credentials::signs_body(request) => {
+            request.upload.set(Some(Box::new(Upload::new(payload))));
+            return Ok(());
         }
         Some(Input::File) => {
             let advice = format!("To send more, put its SHA-256 in `{DIGEST_HEADER}`.");
-            let read = read_whole(payload, MAX_GIT_BODY_BYTES).await;
-            request.body = read.map_err(|problem| {
-                Problem::new(problem.status(), format!("{} {advice}", problem.detail()))
-            })?;
+            let read = read_whole(payload, MAX_GIT_BODY_BYTES, space).await;
+            read.map_err(|problem| Problem::new(problem.status(), format!("{} {advice}", problem.detail())))?
         }
-        Some(Input::Git(_) | Input::FileForm) => {
-            request.body = read_whole(payload, MAX_GIT_BODY_BYTES).await?
-        }
-        _ => request.body = read_whole(payload, MAX_BODY_BYTES).await?,
+        Some(Input::Git(_) | Input::FileForm) => read_whole(payload, MAX_GIT_BODY_BYTES, space).await?,
+        _ => read_whole(payload, MAX_BODY_BYTES, space).await?,
+    };
+    if credentials::signs_body(request) {
+        request.digest = buffer.digest();
+    }
+    if buffer.len() > 0 {
+        request.upload.set(Some(buffer.into_reader()?));
     }
     Ok(())
 }
 
-async fn read_whole(mut payload: Inflow, limit: usize) -> Result<Bytes> {
-    let mut body = BytesMut::new();
+/// Brings a JSON body or a form into memory, once the request has passed the gate and may run.
+pub(crate) fn load(request: &mut Request) -> Result<()> {
+    if let Some(mut buffered) = request.upload.take() {
+        let mut body = Vec::new();
+        buffered.read_to_end(&mut body).map_err(Problem::internal)?;
+        request.body = body.into();
+    }
+    Ok(())
+}
+
+pub(crate) fn broken(error: io::Error) -> Problem {
+    match error.kind() {
+        io::ErrorKind::FileTooLarge => {
+            Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("The request body is too large: {error}."))
+        }
+        _ => Problem::bad_request(format!("The request body is broken: {error}.")),
+    }
+}
+
+async fn read_whole(mut payload: Inflow, limit: usize, space: &BufferSpace) -> Result<Buffer> {
+    let mut buffer = Buffer::default();
     while let Some(chunk) = next_chunk(&mut payload).await {
-        let chunk =
-            chunk.map_err(|error| Problem::bad_request(format!("The request body is broken: {error}.")))?;
-        if body.len() + chunk.len() > limit {
+        let chunk = chunk.map_err(broken)?;
+        if buffer.len() + chunk.len() > limit {
             return Err(too_large(limit));
         }
-        body.extend_from_slice(&chunk);
+        buffer.push(space, chunk).await?;
     }
-    Ok(body.freeze())
+    Ok(buffer)
 }
 
 async fn next_chunk(Inflow { payload, stall }: &mut Inflow) -> Option<io::Result<Bytes>> {
@@ -100,12 +128,16 @@ async fn next_chunk(Inflow { payload, stall }: &mut Inflow) -> Option<io::Result
 struct Upload {
     chunks: mpsc::Receiver<io::Result<Bytes>>,
     current: Bytes,
+    /// Dropped at the first read. Until then, as while the request waits its turn, nothing is taken in.
+    unread: Option<oneshot::Sender<()>>,
 }
 
 impl Upload {
     fn new(mut payload: Inflow) -> Self {
         let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
+        let (unread, wanted) = oneshot::channel();
         actix_web::rt::spawn(async move {
+            wanted.await.ok();
             let mut discarded = 0;
             while let Some(chunk) = next_chunk(&mut payload).await {
                 let size = chunk.as_ref().map(Bytes::len).ok();
@@ -117,12 +149,13 @@ impl Upload {
                 }
             }
         });
-        Self { chunks, current: Bytes::new() }
+        Self { chunks, current: Bytes::new(), unread: Some(unread) }
     }
 }
 
 impl Read for Upload {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        drop(self.unread.take());
         while self.current.is_empty() {
             let Some(chunk) = self.chunks.blocking_recv() else { return Ok(0) };
             self.current = chunk?;

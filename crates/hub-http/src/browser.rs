@@ -5,7 +5,7 @@ use hub_store::gated::{BROWSER_LIFETIME, Token};
 use sha2::{Digest, Sha256};
 
 use crate::href::query_value;
-use crate::{Origin, Problem, Request, Response, Result};
+use crate::{Origin, Problem, Request, Response, Result, Surface};
 
 /// The hidden field in which a form sends [`form_token`].
 pub const FORM_TOKEN_FIELD: &str = "form_token";
@@ -52,7 +52,7 @@ pub(crate) fn cookie(request: &Request) -> Option<Token> {
 }
 
 /// For every request that changes state: refuses one that another site made a browser send.
-pub(crate) fn refuse_cross_site(request: &Request) -> Result<()> {
+pub(crate) fn refuse_cross_site(request: &Request, surface: Surface) -> Result<()> {
     let is_foreign =
         request.header(header::ORIGIN).is_some_and(|origin| !request.origin().is_named_by(origin))
             || request.header("sec-fetch-site").is_some_and(|site| !matches!(site, "same-origin" | "none"));
@@ -63,6 +63,12 @@ pub(crate) fn refuse_cross_site(request: &Request) -> Result<()> {
         )));
     }
     let Some(expected) = request.form_token() else { return Ok(()) };
+    // Only a page's body is a form. Any other could hold the token too, inside a JSON string.
+    if surface != Surface::Page {
+        return Err(Problem::forbidden(
+            "A cookie changes things only through the hub's own forms. Sign this request.",
+        ));
+    }
     let sent = query_value(&String::from_utf8_lossy(&request.body), FORM_TOKEN_FIELD).unwrap_or_default();
     // Comparing hashes keeps the time taken from revealing the token.
     if Sha256::digest(sent) == Sha256::digest(expected) {

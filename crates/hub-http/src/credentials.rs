@@ -6,7 +6,6 @@ use base64::engine::general_purpose::STANDARD;
 use hub_sign::{Authorization, CredentialError, GitPassword, Message, Signature, Target};
 use hub_store::gated::{StoreError, Viewer};
 use hub_store::{Credential, Reuse, Store};
-use sha2::{Digest, Sha256};
 
 use crate::{Problem, Request, Result, Surface, browser};
 
@@ -62,13 +61,12 @@ fn by_header(store: &Store, request: &Request, header: &str, reuse: Reuse) -> Re
     let header: Authorization = header.parse().map_err(|error| refused(&error))?;
     header.check_time(hub_sign::now()).map_err(|error| refused(&error))?;
     let path = request.uri.path_and_query().map_or("/", |path| path.as_str());
-    let digest = request.digest.unwrap_or_else(|| Sha256::digest(&request.body).into());
     verify(store, request, header.handle(), header.signature(), reuse, |host| {
         Message::request_by_digest(
             request.method.as_str(),
             &Target::new(host, path),
             header.timestamp(),
-            &digest,
+            &request.digest,
         )
     })
 }

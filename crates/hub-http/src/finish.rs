@@ -49,7 +49,8 @@ pub(crate) fn finish(request: &Request, response: Response) -> Response {
 
 /// Only what an anonymous caller may read can be stored, and even that is revalidated on every use.
 fn is_public(request: &Request, response: &Response) -> bool {
-    request.viewer().handle().is_none() && request.method.is_safe() && response.status.is_success()
+    let is_content = response.status.is_success() || response.status == StatusCode::NOT_MODIFIED;
+    request.viewer().handle().is_none() && request.method.is_safe() && is_content
 }
 
 pub(crate) fn label(request: &Request, response: Response) -> Response {
@@ -68,9 +69,7 @@ pub(crate) fn label(request: &Request, response: Response) -> Response {
 }
 
 pub(crate) fn revalidate(request: &Request, mut response: Response) -> Response {
-    let known = request.header(header::IF_NONE_MATCH).unwrap_or_default();
-    let is_known =
-        response.header(&header::ETAG).is_some_and(|tag| known.contains(tag.trim_start_matches("W/")));
+    let is_known = response.header(&header::ETAG).is_some_and(|tag| request.conditions.knows(tag));
     if !is_known || !is_public(request, &response) {
         return response;
     }
@@ -84,22 +83,18 @@ pub(crate) fn compress(request: &Request, response: Response) -> Response {
     if body.len() < WORTH_COMPRESSING_BYTES
         || response.status == StatusCode::PARTIAL_CONTENT
         || !COMPRESSIBLE.iter().any(|prefix| media_type.starts_with(prefix))
-        || !accepts_gzip(request)
+        || !request.conditions.accepts_gzip
     {
         return response;
     }
-    match gzip(body) {
-        Some(packed) => Response { body: Body::Whole(packed.into()), ..response }
-            .with_header(header::CONTENT_ENCODING, "gzip"),
-        None => response,
+    let Some(packed) = gzip(body) else { return response };
+    let mut response = Response { body: Body::Whole(packed.into()), ..response };
+    // A strong tag promises the same bytes, and a download resumed with it would get uncompressed ones.
+    if let Some(strong) = response.header(&header::ETAG).filter(|tag| !tag.starts_with("W/")) {
+        let weak = format!("W/{strong}");
+        response = response.with_header(header::ETAG, weak);
     }
-}
-
-pub(crate) fn accepts_gzip(request: &Request) -> bool {
-    request.header(header::ACCEPT_ENCODING).unwrap_or_default().split(',').any(|offer| {
-        let (name, weight) = offer.split_once(';').unwrap_or((offer, ""));
-        name.trim() == "gzip" && weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) != Some(0.0)
-    })
+    response.with_header(header::CONTENT_ENCODING, "gzip")
 }
 
 impl Response {

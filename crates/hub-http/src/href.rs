@@ -48,10 +48,11 @@ impl Href {
 
     /// Adds a query parameter, unless its value is empty.
     pub fn query(&self, name: &str, value: impl AsRef<[u8]>) -> Self {
-        let separator = if self.0.contains('?') { '&' } else { '?' };
+        let (start, fragment) = self.0.split_at(self.0.find('#').unwrap_or(self.0.len()));
+        let separator = if start.contains('?') { '&' } else { '?' };
         match value.as_ref() {
             [] => self.clone(),
-            value => Self(format!("{}{separator}{name}={}", self.0, percent_encode(value, PATH))),
+            value => Self(format!("{start}{separator}{name}={}{fragment}", percent_encode(value, PATH))),
         }
     }
 

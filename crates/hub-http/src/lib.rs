@@ -5,6 +5,8 @@
 
 mod body;
 mod browser;
+mod buffer;
+mod conditions;
 mod credentials;
 mod digest;
 mod finish;

@@ -121,6 +121,9 @@ impl From<GitError> for Problem {
                     limit.as_secs()
                 ),
             ),
+            GitError::TooMuchToRead { limit_mib } => Self::invalid(format!(
+                "This needs over {limit_mib} MiB from git, the limit. Clone the repo and ask git there."
+            )),
             GitError::Abandoned => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
             GitError::DiskFull => Self::outage(
                 StatusCode::INSUFFICIENT_STORAGE,

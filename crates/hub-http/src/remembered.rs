@@ -6,7 +6,7 @@ use bytes::Bytes;
 use hub_policy::class::Access;
 use hub_store::gated::{Memo, RepoHandle};
 
-use crate::finish::{accepts_gzip, compress, label, revalidate};
+use crate::finish::{compress, label, revalidate};
 use crate::response::Body;
 use crate::{Request, Response, Result};
 
@@ -25,7 +25,8 @@ struct Kept {
 
 impl Slot {
     pub(crate) fn new<A: Access>(request: &Request, repo: &RepoHandle<A>) -> Self {
-        let viewer = (request.viewer().handle(), repo.claims(), request.form_token(), accepts_gzip(request));
+        let viewer =
+            (request.viewer().handle(), repo.claims(), request.form_token(), request.conditions.accepts_gzip);
         Self { memo: repo.memo(), detail: format!("{viewer:?} {}", request.uri) }
     }
 

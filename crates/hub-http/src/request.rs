@@ -1,5 +1,5 @@
 use std::cell::Cell;
-use std::io::{Cursor, Read};
+use std::io::{self, Read, Seek, Write};
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -7,11 +7,14 @@ use actix_web::HttpRequest;
 use actix_web::http::header::{self, AsHeaderName, HeaderMap};
 use actix_web::http::{Method, StatusCode, Uri};
 use bytes::Bytes;
-use flate2::read::MultiGzDecoder;
+use hub_git::model::GitError;
 use hub_store::gated::{Network, Token, Viewer};
 use serde::de::DeserializeOwned;
+use tempfile::SpooledTempFile;
 
-use crate::body::{MAX_GIT_BODY_BYTES, too_large};
+use crate::body::{CHUNK_BYTES, MAX_GIT_BODY_BYTES, broken, too_large};
+use crate::conditions::Conditions;
+use crate::gzip::Gunzip;
 use crate::href::query_value;
 use crate::{Origin, Pattern, Problem, Result, Segment};
 
@@ -20,10 +23,12 @@ pub struct Request {
     pub(crate) method: Method,
     pub(crate) uri: Uri,
     pub(crate) headers: HeaderMap,
+    pub(crate) conditions: Conditions,
+    /// JSON or a form. It is empty until the gate is passed.
     pub(crate) body: Bytes,
     pub(crate) upload: Cell<Option<Box<dyn Read + Send>>>,
-    /// Stands in for the body in the signature, where the upload is checked against it.
-    pub(crate) digest: Option<[u8; 32]>,
+    /// The SHA-256 that stands for the body in a signature. It was worked out, or the upload is checked against it.
+    pub(crate) digest: [u8; 32],
     pub(crate) viewer: Viewer,
     /// The cookie's secret, if that is what identified the viewer.
     pub(crate) cookie: Option<Token>,
@@ -43,9 +48,10 @@ impl Request {
             method: request.method().clone(),
             uri: request.uri().clone(),
             headers: request.headers().clone(),
+            conditions: Conditions::of(request),
             body: Bytes::new(),
             upload: Cell::new(None),
-            digest: None,
+            digest: [0; 32],
             viewer: Viewer::default(),
             cookie: None,
             client,
@@ -125,7 +131,7 @@ impl Request {
 
     /// A file, as it arrives. It is whole and genuine only once reading has ended without an error.
     pub fn upload(&self) -> Box<dyn Read + Send> {
-        self.upload.take().unwrap_or_else(|| Box::new(Cursor::new(self.body.clone())))
+        self.upload.take().unwrap_or_else(|| Box::new(io::empty()))
     }
 
     pub fn content_length(&self) -> Option<u64> {
@@ -137,7 +143,7 @@ impl Request {
         let raw = self.upload();
         match self.header(header::CONTENT_ENCODING) {
             None | Some("identity") => Ok(raw),
-            Some("gzip" | "x-gzip") => Ok(Box::new(MultiGzDecoder::new(raw))),
+            Some("gzip" | "x-gzip") => Ok(Box::new(Gunzip::new(raw))),
             Some(_) => Err(Problem::new(
                 StatusCode::UNSUPPORTED_MEDIA_TYPE,
                 "The only content encoding read is gzip.",
@@ -145,14 +151,22 @@ impl Request {
         }
     }
 
-    /// The whole body of a git request that holds no pack.
-    pub fn git_body(&self) -> Result<Vec<u8>> {
-        let mut body = Vec::new();
-        let read = self.git_stream()?.take(MAX_GIT_BODY_BYTES as u64 + 1).read_to_end(&mut body);
-        match read.map_err(|error| Problem::bad_request(format!("The request body is broken: {error}.")))? {
-            size if size > MAX_GIT_BODY_BYTES => Err(too_large(MAX_GIT_BODY_BYTES)),
-            _ => Ok(body),
+    /// The whole body of a git request that holds no pack. A large one is kept in a file.
+    pub fn git_body(&self) -> Result<impl Read + Send + use<>> {
+        let mut stream = self.git_stream()?;
+        let mut body = SpooledTempFile::new(CHUNK_BYTES);
+        let mut chunk = Vec::new();
+        let mut size = 0;
+        while (&mut stream).take(CHUNK_BYTES as u64).read_to_end(&mut chunk).map_err(broken)? > 0 {
+            size += chunk.len();
+            if size > MAX_GIT_BODY_BYTES {
+                return Err(too_large(MAX_GIT_BODY_BYTES));
+            }
+            body.write_all(&chunk).map_err(GitError::from)?;
+            chunk.clear();
         }
+        body.rewind().map_err(GitError::from)?;
+        Ok(body)
     }
 
     /// The owner and repo in the path. The gate and the git password both read them here.

@@ -91,7 +91,8 @@ pub struct Created<T>(pub T);
 pub struct NoContent;
 
 impl Reply for Response {
-    const ANSWER: Answer = Answer { status: StatusCode::OK, media_type: None, schema: None };
+    const ANSWER: Answer =
+        Answer { status: StatusCode::OK, other_status: None, media_type: None, schema: None };
 
     fn into_response(self) -> Result<Response> {
         Ok(self)
@@ -100,7 +101,7 @@ impl Reply for Response {
 
 impl<T: Serialize + ToSchema + 'static> Reply for Json<T> {
     const ANSWER: Answer =
-        Answer { status: StatusCode::OK, media_type: Some(JSON), schema: Some(Schema::of::<T>) };
+        Answer { media_type: Some(JSON), schema: Some(Schema::of::<T>), ..Response::ANSWER };
 
     fn into_response(self) -> Result<Response> {
         Ok(Response::bytes(JSON, serde_json::to_vec(&self.0).map_err(Problem::internal)?))

@@ -70,6 +70,8 @@ pub enum Input {
 #[derive(Clone, Copy)]
 pub struct Answer {
     pub status: StatusCode,
+    /// Another status that comes with the same body.
+    pub other_status: Option<StatusCode>,
     pub media_type: Option<&'static str>,
     pub schema: Option<fn() -> Schema>,
 }
@@ -105,6 +107,13 @@ pub struct RouteBuilder {
     download_type: Option<&'static str>,
     is_costly: bool,
     is_remembered: bool,
+}
+
+impl Input {
+    /// Whether the handler reads it as a stream, and not from memory.
+    pub(crate) fn is_streamed(&self) -> bool {
+        matches!(self, Self::Git(_) | Self::File | Self::FileForm)
+    }
 }
 
 impl Schema {

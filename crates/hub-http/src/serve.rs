@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix_web::body::{BodyStream, SizedStream};
-use actix_web::http::Method;
+use actix_web::http::{ConnectionType, Method, StatusCode};
 use actix_web::web::{self, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use hub_git::{Errand, Priority};
@@ -18,7 +18,9 @@ use crate::remembered::Keeping;
 use crate::response::Body;
 use crate::route::Admitted;
 use crate::site::{Resource, Site};
-use crate::{Gate, Input, Problem, Request, Response, Result, Route, body, browser, credentials, multipart};
+use crate::{
+    Gate, Input, Problem, Request, Response, Result, Route, Surface, body, browser, credentials, multipart,
+};
 
 /// A request on its way between the async side and a blocking thread, with the places that it holds.
 struct Visit {
@@ -76,7 +78,15 @@ pub(crate) async fn serve(
     if let Some(metrics) = &site.metrics {
         metrics.count(route, response.status, elapsed);
     }
-    send(response, method, places, site.settings.stall)
+    // After either of these a git client may pause for any time, to ask for a password or to make its pack. libgit2
+    // does not reconnect if the connection has been closed meanwhile, unless it was told that it would be.
+    let is_before_pause = method == Method::GET || response.status == StatusCode::UNAUTHORIZED;
+    let is_git = route.is_some_and(|route| route.surface() == Surface::Git);
+    let mut response = send(response, method, places, site.settings.stall);
+    if is_git && is_before_pause {
+        response.head_mut().set_connection_type(ConnectionType::Close);
+    }
+    response
 }
 
 impl Visit {
@@ -84,7 +94,8 @@ impl Visit {
         // Neither the body nor the first place depends on the repo, so these refusals reveal nothing.
         let input = self.resource.route_for(&self.request).map(Route::input);
         body::require_small_head(&self.request)?;
-        body::take_in(&mut self.request, input, Inflow { payload, stall: self.site.settings.stall }).await?;
+        let payload = Inflow { payload, stall: self.site.settings.stall };
+        body::take_in(&mut self.request, input, payload, &self.site.buffer_space).await?;
         loop {
             self.place = Some(self.site.places.for_all(self.load).enter().await?);
             let work = web::block(move || {
@@ -126,11 +137,13 @@ impl Visit {
             let Some(place) = site.places.for_anonymous(self.load).try_enter() else { return Ok(None) };
             self.anonymous_place = Some(place);
         }
-        if let Input::FileForm = route.input() {
-            multipart::open(request)?;
+        match route.input() {
+            Input::FileForm => multipart::open(request)?,
+            Input::Git(_) | Input::File => {}
+            Input::Nothing | Input::Json(..) | Input::Form(_) => body::load(request)?,
         }
         if changes_state {
-            browser::refuse_cross_site(request)?;
+            browser::refuse_cross_site(request, route.surface())?;
         }
         let handle =
             || errand.run(if is_rationed { Priority::Low } else { Priority::Usual }, || handler(request));

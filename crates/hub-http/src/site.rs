@@ -8,6 +8,7 @@ use actix_web::http::{Method, StatusCode, header};
 use actix_web::web::{self, Payload, ServiceConfig};
 use hub_store::Store;
 
+use crate::buffer::BufferSpace;
 use crate::finish::refusal;
 use crate::metrics::Metrics;
 use crate::places::Places;
@@ -42,6 +43,7 @@ pub struct Site {
     pub(crate) store: Store,
     pub(crate) origin: Arc<Origin>,
     pub(crate) places: Places,
+    pub(crate) buffer_space: BufferSpace,
     pub(crate) settings: Settings,
     pub(crate) metrics: Option<Metrics>,
     resources: Vec<Arc<Resource>>,
@@ -75,6 +77,7 @@ impl Site {
             resources: resources.collect(),
             error_page,
             places: Places::new(),
+            buffer_space: BufferSpace::new(),
             metrics: settings.keeps_metrics.then(Metrics::new),
             settings,
         })

@@ -16,6 +16,8 @@ use crate::{Result, languages};
 
 /// Of one commit. Files past either are left out, in the order of their paths.
 pub(crate) const MAX_PARSED_BYTES: u64 = 64 << 20;
+/// A path is repeated in every symbol and every search hit of its file.
+const MAX_PATH_BYTES: usize = 1024;
 const MAX_TEXT_BYTES: u64 = 256 << 20;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -99,7 +101,10 @@ impl Facts {
                 coverage.vendored_or_generated += 1;
                 continue;
             }
-            if text_bytes > MAX_TEXT_BYTES || parsed_bytes > MAX_PARSED_BYTES {
+            if text_bytes > MAX_TEXT_BYTES
+                || parsed_bytes > MAX_PARSED_BYTES
+                || side.path.len() > MAX_PATH_BYTES
+            {
                 coverage.over_limit += 1;
                 continue;
             }

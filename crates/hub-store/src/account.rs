@@ -1,3 +1,5 @@
+use std::ops::Deref;
+
 use diesel::prelude::*;
 use hub_policy::class::OwnerOnly;
 use hub_policy::{Denial, PageKind, Visibility};
@@ -8,13 +10,25 @@ use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
 use crate::repo::{RepoHandle, name_taken};
-use crate::schema::{identities, keys, repos};
+use crate::schema::{identities, repos};
 use crate::values::{Id, now};
 
 /// The door to a person's own data, and to nobody else's. No agent gets one.
 pub struct Account {
     pub(crate) store: Store,
     pub(crate) identity: Identity,
+}
+
+/// An account whose request was signed by one of its keys. Only this makes a key, an agent or a login link: a
+/// cookie that could would outlive its own sign-out.
+pub struct SignedAccount(Account);
+
+impl Deref for SignedAccount {
+    type Target = Account;
+
+    fn deref(&self) -> &Account {
+        &self.0
+    }
 }
 
 pub struct NewRepo {
@@ -40,6 +54,15 @@ impl Account {
         &self.identity.handle
     }
 
+    pub fn signed(self) -> Result<SignedAccount> {
+        if self.identity.browser_id.is_some() {
+            return Err(StoreError::Forbidden(
+                "Only a key can make a key, an agent or a login link: use the `hub` command.".into(),
+            ));
+        }
+        Ok(SignedAccount(self))
+    }
+
     pub fn create_repo(&self, new: &NewRepo) -> Result<RepoHandle<OwnerOnly>> {
         let (id, now) = (Id::generate()?, now());
         let row = (
@@ -49,13 +72,14 @@ impl Account {
             repos::folded_name.eq(new.name.folded()),
             repos::visibility.eq(new.visibility.as_str()),
             repos::description.eq(new.description.as_str()),
+            repos::folded_description.eq(new.description.folded()),
             repos::created_at.eq(now),
             repos::updated_at.eq(now),
         );
         // The folder comes first, so that no row ever lacks one.
         let repository = self.store.repository(&id);
         let created = repository.create().map_err(Into::into).and_then(|()| {
-            self.store.db().write(|conn| {
+            self.change(|conn| {
                 diesel::insert_into(repos::table)
                     .values(row)
                     .execute(conn)
@@ -71,19 +95,16 @@ impl Account {
         self.store.repo(&self.viewer(), self.handle().as_str(), new.name.as_str(), PageKind::Settings)
     }
 
-    /// One transaction, while other changes to this person's keys and agents wait. A key that has been revoked since
-    /// the request began can leave nothing behind.
+    /// One transaction, while other changes to this person's keys and agents wait. A credential that has ended
+    /// since the request began can leave nothing behind.
     pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        let Identity { id, key_id, .. } = &self.identity;
+        let id = &self.identity.id;
         self.store.db().write(|conn| {
             diesel::update(identities::table.find(id.as_str()))
                 .set(identities::id.eq(id.as_str()))
                 .execute(conn)?;
-            let active = keys::table.find(key_id.as_str()).filter(keys::revoked_at.is_null());
-            match active.count().get_result::<i64>(conn)? {
-                0 => Err(StoreError::BadCredential("Your key has just been revoked.".into())),
-                _ => change(conn),
-            }
+            self.identity.require_current(conn)?;
+            change(conn)
         })
     }
 

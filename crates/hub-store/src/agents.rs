@@ -8,12 +8,12 @@ use hub_policy::{PageKind, Role};
 use hub_sign::PublicKey;
 use jiff::Timestamp;
 
-use crate::account::Account;
+use crate::account::{Account, SignedAccount};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
-use crate::keys::insert_key;
+use crate::keys::insert_unproven_key;
 use crate::lobby::insert_identity;
-use crate::names::{Handle, Label, lookup_key};
+use crate::names::{Handle, lookup_key};
 use crate::repo::{EventKind, Repo, RepoHandle};
 use crate::schema::{agent_repos, agents, events, identities, keys, repos};
 use crate::values::{Id, after, now, timestamp};
@@ -42,7 +42,7 @@ pub struct Agent {
     pub expires_at: Timestamp,
 }
 
-impl Account {
+impl SignedAccount {
     /// The handle of one of this person's agents that has ended may be used again, and keeps its record.
     pub fn create_agent(&self, new: &NewAgent) -> Result<Agent> {
         if new.lifetime.is_zero() || new.lifetime.as_secs() > MAX_LIFETIME_DAYS * 24 * 3600 {
@@ -69,7 +69,7 @@ impl Account {
                     "You have {MAX_LIVE_AGENTS} live agents, the limit: revoke some."
                 )));
             }
-            insert_key(conn, &id, &new.public_key, &Label(String::new()))?;
+            insert_unproven_key(conn, &id, &new.public_key)?;
             let row = (
                 agents::identity_id.eq(id.as_str()),
                 agents::operator_id.eq(self.identity.id.as_str()),
@@ -95,7 +95,9 @@ impl Account {
             expires_at: timestamp(expires_at),
         })
     }
+}
 
+impl Account {
     /// Newest first.
     pub fn agents(&self) -> Result<Vec<Agent>> {
         let rows: Vec<(String, String, String, i64, i64)> = self.store.db().read(|conn| {
@@ -125,11 +127,8 @@ impl Account {
     }
 
     pub fn revoke_agent(&self, handle: &str) -> Result<()> {
-        self.store.db().write(|conn| match self.own_agent(conn, &lookup_key(handle))? {
-            Some((id, expires_at)) if expires_at > now() => {
-                diesel::update(agents::table.find(&id)).set(agents::expires_at.eq(ENDED)).execute(conn)?;
-                Ok(())
-            }
+        self.change(|conn| match self.own_agent(conn, &lookup_key(handle))? {
+            Some((id, expires_at)) if expires_at > now() => Ok(end_agent(conn, &id)?),
             _ => Err(StoreError::NotFound("You have no live agent with that handle.".into())),
         })
     }
@@ -187,6 +186,10 @@ impl Account {
     fn readable(&self, owner: &str, name: &str) -> Result<RepoHandle<Read>> {
         self.store.repo(&self.viewer(), owner, name, PageKind::Repo)
     }
+}
+
+pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
+    diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)
 }
 
 /// Ends the agents that a key made, so that revoking a stolen key leaves its thief nothing.

@@ -8,6 +8,7 @@ use hub_sign::{MAX_SKEW_SECONDS, Message, PublicKey, Signature};
 use jiff::Timestamp;
 
 use crate::Store;
+use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Handle, lookup_key};
 use crate::schema::{agents, browsers, identities, keys, used_signatures};
@@ -103,6 +104,27 @@ impl Viewer {
     }
 }
 
+impl Identity {
+    /// For a request that changes something, a while after its credential was checked.
+    pub(crate) fn require_current(&self, conn: &mut Conn) -> Result<()> {
+        let key = keys::table.find(self.key_id.as_str()).filter(keys::revoked_at.is_null());
+        let mut is_current = key.count().get_result::<i64>(conn)? == 1;
+        if let Some(id) = &self.browser_id {
+            is_current &= browsers::table.find(id.as_str()).count().get_result::<i64>(conn)? == 1;
+        }
+        if self.delegation.is_some() {
+            let live = agents::table.find(self.id.as_str()).filter(agents::expires_at.gt(now()));
+            is_current &= live.count().get_result::<i64>(conn)? == 1;
+        }
+        if is_current {
+            return Ok(());
+        }
+        Err(StoreError::BadCredential(
+            "Your key, agent or sign-in has ended since this request began.".into(),
+        ))
+    }
+}
+
 /// What the database holds between one viewer and one repo.
 #[derive(Default, Queryable)]
 pub(crate) struct Ties {
@@ -126,7 +148,7 @@ impl Store {
     }
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
-        let candidates: Vec<(String, String, String, Option<Delegation>, String)> =
+        let candidates: Vec<(String, String, String, Option<Delegation>, bool, String)> =
             self.db().read(|conn| {
                 keys::table
                     .inner_join(identities::table.left_join(agents::table))
@@ -136,18 +158,26 @@ impl Store {
                         identities::handle,
                         keys::id,
                         Option::<Delegation>::as_select(),
+                        keys::is_proven,
                         keys::public_key,
                     ))
                     .load(conn)
             })?;
         let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
-        let (id, handle, key_id, delegation, _) =
+        let (id, handle, key_id, delegation, is_proven, _) =
             candidates.into_iter().find(|(.., key)| key.parse().is_ok_and(has_signed)).ok_or_else(|| {
                 StoreError::BadCredential("The signature matches no active key of that handle.".into())
             })?;
         // Only the holder of the agent's key gets this far, so the cause can be named.
         if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
             return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
+        }
+        if !is_proven {
+            let prove = diesel::update(keys::table.find(&key_id)).set(keys::is_proven.eq(true));
+            // On a full disk the agent can still read, and a later request makes the note.
+            if let Err(error) = self.db().write(|conn| Ok(prove.execute(conn)?)) {
+                tracing::warn!(%error, "cannot note that an agent has proven its key");
+            }
         }
         Ok(Identity {
             id: id.into(),

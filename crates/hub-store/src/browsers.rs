@@ -5,7 +5,7 @@ use std::time::Duration;
 use diesel::prelude::*;
 use jiff::Timestamp;
 
-use crate::account::Account;
+use crate::account::{Account, SignedAccount};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::lobby::Lobby;
@@ -28,14 +28,10 @@ pub struct Browser {
     pub is_current: bool,
 }
 
-impl Account {
+impl SignedAccount {
     pub fn create_login_link(&self) -> Result<Token> {
-        if self.identity.browser_id.is_some() {
-            // Otherwise a stolen cookie could renew itself for ever.
-            return Err(StoreError::Forbidden("Only a key can make a login link: run `hub login`.".into()));
-        }
         let token = Token::generate()?;
-        self.store.db().write(|conn| {
+        self.change(|conn| {
             diesel::delete(login_links::table.filter(login_links::expires_at.lt(now()))).execute(conn)?;
             let row = (
                 login_links::token_hash.eq(token.hash()),
@@ -46,7 +42,9 @@ impl Account {
         })?;
         Ok(token)
     }
+}
 
+impl Account {
     /// Newest first.
     pub fn browsers(&self) -> Result<Vec<Browser>> {
         let rows: Vec<(String, String, i64, i64)> = self.store.db().read(|conn| {

@@ -98,10 +98,12 @@ impl Database {
         queries(&mut *self.connection()?)
     }
 
-    /// Runs `change` in one transaction.
+    /// Runs `change` in one transaction. On SQLite every other write waits for it, so it holds queries only: git,
+    /// Markdown and whatever else grows with a user's input come before or after.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         let _turn =
             self.turn_to_write.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
+        let _no_git = hub_git::NoGit::begin();
         self.connection()?.in_transaction(Purpose::Change, change)
     }
 

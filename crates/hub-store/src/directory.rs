@@ -12,7 +12,7 @@ use crate::Store;
 use crate::authenticate::Viewer;
 use crate::db::Conn;
 use crate::error::Result;
-use crate::names::{Handle, lookup_key};
+use crate::names::{Handle, fold_text, lookup_key};
 use crate::repo::{Candidate, RepoHandle, candidates};
 use crate::schema::{agent_repos, agents, grants, identities, repos};
 use crate::values::{Id, timestamp};
@@ -63,6 +63,25 @@ impl Store {
     pub fn directory(&self, viewer: &Viewer) -> Directory {
         Directory { store: self.clone(), viewer: viewer.clone() }
     }
+
+    /// Makes the descriptions that an older hub stored searchable. A migration cannot, as it has only SQL.
+    pub(crate) fn fold_descriptions(&self) -> Result<()> {
+        let unfolded = repos::table.filter(repos::folded_description.is_null());
+        let rows: Vec<(String, String)> =
+            self.db().read(|conn| unfolded.select((repos::id, repos::description)).load(conn))?;
+        if rows.is_empty() {
+            return Ok(());
+        }
+        self.db().write(|conn| {
+            for (id, description) in rows {
+                let row = unfolded.filter(repos::id.eq(id));
+                diesel::update(row)
+                    .set(repos::folded_description.eq(fold_text(&description)))
+                    .execute(conn)?;
+            }
+            Ok(())
+        })
+    }
 }
 
 impl Directory {
@@ -111,17 +130,10 @@ impl Directory {
             if let RepoFilter::Matching(text) = filter {
                 for word in text.split_whitespace() {
                     let full_name = identities::folded_handle.concat("/").concat(repos::folded_name);
-                    // SQLite lowers only ASCII, so other letters are tried as typed too.
-                    let [lowered, typed] =
-                        [word.to_lowercase(), word.to_ascii_lowercase()].map(|word| containing(&word));
-                    let describes = |pattern| lower(repos::description).like(pattern).escape('!');
-                    query = query.filter(
-                        full_name
-                            .like(lowered.clone())
-                            .escape('!')
-                            .or(describes(lowered))
-                            .or(describes(typed)),
-                    );
+                    let pattern = containing(&fold_text(word));
+                    let describes =
+                        repos::folded_description.assume_not_null().like(pattern.clone()).escape('!');
+                    query = query.filter(full_name.like(pattern).escape('!').or(describes));
                 }
             }
             if let RepoFilter::OwnedBy(owner) = filter {
@@ -156,8 +168,6 @@ impl Directory {
         Ok(RepoPage { repos: rows.into_iter().map(admit).collect::<Result<_>>()?, next })
     }
 }
-
-diesel::define_sql_function!(fn lower(text: diesel::sql_types::Text) -> diesel::sql_types::Text);
 
 /// A pattern for `LIKE`, with `!` as its escape.
 fn containing(word: &str) -> String {

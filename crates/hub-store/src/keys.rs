@@ -2,7 +2,8 @@ use diesel::prelude::*;
 use hub_sign::{Challenge, PublicKey, Signature};
 use jiff::Timestamp;
 
-use crate::account::Account;
+use crate::account::{Account, SignedAccount};
+use crate::agents::{end_agent, end_agents_of_key};
 use crate::db::Conn;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::Label;
@@ -57,14 +58,6 @@ impl Account {
         self.identity.key_id.as_str()
     }
 
-    /// The proof keeps anyone from claiming a public key that is not theirs.
-    pub fn add_key(&self, proof: &KeyProof, label: &Label) -> Result<Key> {
-        self.change(|conn| {
-            proof.use_up(conn)?;
-            insert_key(conn, &self.identity.id, &proof.public_key, label)
-        })
-    }
-
     /// Also ends the browser sign-ins, login links and agents that the key minted.
     pub fn revoke_key(&self, key_id: &str) -> Result<()> {
         let id = &self.identity.id;
@@ -80,18 +73,52 @@ impl Account {
                 ));
             }
             diesel::update(keys::table.find(key_id)).set(keys::revoked_at.eq(now())).execute(conn)?;
-            crate::agents::end_agents_of_key(conn, key_id)?;
+            end_agents_of_key(conn, key_id)?;
             Ok(())
         })
     }
 }
 
+impl SignedAccount {
+    /// The proof keeps anyone from claiming a public key that is not theirs.
+    pub fn add_key(&self, proof: &KeyProof, label: &Label) -> Result<Key> {
+        self.change(|conn| {
+            proof.use_up(conn)?;
+            insert_key(conn, &self.identity.id, &proof.public_key, label)
+        })
+    }
+}
+
+/// For a key that its holder has proven, or that the hub's operator vouches for. Anyone can make an agent with
+/// someone else's public key, so an agent that has never signed with it loses it here, and ends.
 pub(crate) fn insert_key(
     conn: &mut Conn,
     identity: &Id,
     public_key: &PublicKey,
     label: &Label,
 ) -> Result<Key> {
+    let unproven =
+        keys::table.filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)));
+    let claimed: Option<(String, Option<i64>)> =
+        unproven.clone().select((keys::identity_id, keys::revoked_at)).first(conn).optional()?;
+    if let Some((agent, revoked_at)) = claimed {
+        diesel::delete(unproven).execute(conn)?;
+        // An agent whose key was revoked has been made again with another, or has ended already.
+        if revoked_at.is_none() {
+            end_agent(conn, &agent)?;
+        }
+    }
+    insert_row(conn, identity, public_key, label)
+}
+
+/// For an agent's key, which only its operator has named so far.
+pub(crate) fn insert_unproven_key(conn: &mut Conn, agent: &Id, public_key: &PublicKey) -> Result<()> {
+    let key = insert_row(conn, agent, public_key, &Label(String::new()))?;
+    diesel::update(keys::table.find(key.id)).set(keys::is_proven.eq(false)).execute(conn)?;
+    Ok(())
+}
+
+fn insert_row(conn: &mut Conn, identity: &Id, public_key: &PublicKey, label: &Label) -> Result<Key> {
     if active_keys(conn, identity)?.len() >= MAX_ACTIVE_KEYS {
         return Err(StoreError::Conflict(format!(
             "An account has at most {MAX_ACTIVE_KEYS} keys: revoke one first."

@@ -44,7 +44,7 @@ use crate::values::Id;
 pub mod gated {
     pub use hub_intel::model as intel;
 
-    pub use crate::account::{Account, NewRepo};
+    pub use crate::account::{Account, NewRepo, SignedAccount};
     pub use crate::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
     pub use crate::authenticate::{Viewer, Whoami};
     pub use crate::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
@@ -60,10 +60,10 @@ pub mod gated {
     };
     pub use crate::repo::{
         Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Dismissal,
-        Dismissed, Event, EventKind, Mist, MistChanges, MistVisibility, NewComment, NewMist, NewProposal,
-        NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release, ReleaseChanges,
-        Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Thread, ThreadChanges,
-        ThreadFilter, ThreadKind, ThreadState, Verdict,
+        Dismissed, Event, EventKind, Mergeability, Mist, MistChanges, MistVisibility, NewComment, NewMist,
+        NewProposal, NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release,
+        ReleaseChanges, Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Span, Thread,
+        ThreadChanges, ThreadFilter, ThreadKind, ThreadState, Verdict, Viewed,
     };
     pub use crate::values::Token;
 }
@@ -132,7 +132,7 @@ impl Store {
         hub_git::check_git_version().map_err(|error| StoreError::Setup(error.to_string()))?;
         let (data, location) = (DataFolder::at(&config.data_dir)?, db::Location::of(&config)?);
         data.open(&location, upgrade)?;
-        Ok(Self(Arc::new(Shared {
+        let store = Self(Arc::new(Shared {
             database: Database::at(location),
             repositories: data.repositories(),
             cache: Cache::new(),
@@ -141,7 +141,9 @@ impl Store {
             jobs: Wakeups::default(),
             data,
             config,
-        })))
+        }));
+        store.fold_descriptions()?;
+        Ok(store)
     }
 
     fn db(&self) -> &Database {

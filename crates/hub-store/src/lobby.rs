@@ -113,10 +113,12 @@ pub(crate) fn insert_identity(conn: &mut Conn, handle: &Handle) -> Result<Id> {
     Ok(id)
 }
 
+/// An agent that has never signed with its key does not count as holding it.
 pub(crate) fn holder_of(conn: &mut Conn, key: &PublicKey) -> QueryResult<Option<Handle>> {
     keys::table
         .inner_join(identities::table)
         .filter(keys::public_key.eq(key.to_string()).and(keys::revoked_at.is_null()))
+        .filter(keys::is_proven.eq(true))
         .select(identities::handle)
         .first(conn)
         .map(Handle)

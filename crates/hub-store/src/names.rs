@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use hub_git::model::{ByteSlice, RefKind};
 use hub_policy::fold_name;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Result, StoreError};
 
@@ -103,6 +104,12 @@ impl RepoName {
     }
 }
 
+impl Description {
+    pub(crate) fn folded(&self) -> String {
+        fold_text(&self.0)
+    }
+}
+
 impl Title {
     /// For a title that comes from a commit, and so cannot be sent back to be corrected.
     pub(crate) fn fitting(text: &str) -> Self {
@@ -129,6 +136,13 @@ impl BranchPattern {
             .try_fold(rest, |rest, piece| rest.get(rest.find(piece)? + piece.len()..))
             .is_some_and(|rest| rest.ends_with(last))
     }
+}
+
+/// One spelling for all the texts that differ only in case, or in how their accents are encoded.
+pub(crate) fn fold_text(text: &str) -> String {
+    let folded = caseless::default_case_fold_str(&text.nfd().collect::<String>());
+    // Turkish pairs `I` with `ı` and `İ` with `i`. Nothing says which language a text is in, so all four are one.
+    folded.replace("i\u{307}", "i").replace('ı', "i").nfc().collect()
 }
 
 /// What to look up for a name from a URL. Text that no name could be becomes the empty string, which matches
@@ -266,6 +280,21 @@ mod tests {
         for bad in ["", "a b", "v[0-9]", "a/", "a\0"] {
             assert!(bad.parse::<BranchPattern>().is_err(), "{bad}");
         }
+    }
+
+    #[test]
+    fn case_is_folded_in_every_script() {
+        let pairs = [
+            ("Übersetzer", "u\u{308}BERSETZER"),
+            ("Привет", "пРИВЕТ"),
+            ("ΟΔΟΣ", "οδος"),
+            ("Straße", "STRASSE"),
+            ("İzmir ılık", "izmir ILIK"),
+        ];
+        for (one, other) in pairs {
+            assert_eq!(fold_text(one), fold_text(other));
+        }
+        assert_ne!(fold_text("über"), fold_text("uber"));
     }
 
     #[test]

@@ -3,6 +3,8 @@
 mod access;
 mod actors;
 mod assets;
+mod diffs;
+mod editor;
 mod intel;
 mod mists;
 mod proposals;
@@ -27,9 +29,13 @@ use jiff::Timestamp;
 pub use self::access::{Collaborator, Protection};
 pub use self::actors::Actor;
 pub use self::assets::Asset;
+pub(crate) use self::editor::revise;
+use self::editor::{Editor, RepoLock};
 pub use self::intel::{Dismissal, Dismissed};
 pub use self::mists::{Mist, MistChanges, MistVisibility, NewMist};
-pub use self::proposals::{Approval, NewProposal, NewReview, Proposal, Review, Source, Verdict};
+pub use self::proposals::{
+    Approval, Mergeability, NewProposal, NewReview, Proposal, Review, Source, Span, Verdict, Viewed,
+};
 pub use self::releases::{Release, ReleaseChanges};
 pub use self::sessions::{Session, SessionChanges};
 pub use self::settings::RepoChanges;
@@ -41,7 +47,6 @@ pub use self::work::{Claim, Contributor, Day, RefUpdate};
 use crate::Store;
 use crate::authenticate::{Ties, Viewer};
 use crate::cache::CacheKey;
-use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::memo::Memo;
 use crate::names::{Description, Handle, RepoName, lookup_key};
@@ -66,7 +71,9 @@ pub struct RepoHandle<A: Access> {
     repo: Repo,
     revision: i64,
     claims: Option<Claims>,
-    viewer_id: Option<Id>,
+    viewer: Viewer,
+    /// What it was opened for.
+    kind: PageKind,
     reader: OnceCell<Reader>,
     _permit: Permit<A>,
 }
@@ -157,7 +164,8 @@ impl Store {
             revision: row.revision,
             repo,
             claims,
-            viewer_id: viewer.0.as_ref().map(|identity| identity.id.clone()),
+            viewer: viewer.clone(),
+            kind,
             reader: OnceCell::new(),
             _permit: permit,
         })
@@ -188,7 +196,8 @@ impl<A: Access> RepoHandle<A> {
             repo: self.repo.clone(),
             revision: self.revision,
             claims: self.claims.clone(),
-            viewer_id: self.viewer_id.clone(),
+            viewer: self.viewer.clone(),
+            kind,
             reader: OnceCell::new(),
         })
     }
@@ -229,50 +238,6 @@ impl<A: Access> RepoHandle<A> {
     fn repository(&self) -> Repository {
         self.store.repository(&self.id)
     }
-
-    fn editor(&self) -> Result<Editor> {
-        let actor = self.viewer_id.clone().ok_or(Denial::Unauthorized)?;
-        Ok(Editor {
-            store: self.store.clone(),
-            repo: self.id.clone(),
-            actor,
-            is_writer: self.may(PageKind::Merge),
-        })
-    }
-
-    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        self.editor()?.change(change)
-    }
-}
-
-/// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
-#[derive(Clone)]
-struct Editor {
-    store: Store,
-    repo: Id,
-    actor: Id,
-    is_writer: bool,
-}
-
-impl Editor {
-    /// One transaction, while other writers to this repo wait. Fails if the repo has been deleted.
-    fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        self.store.db().write(|conn| match revise(conn, &self.repo)? {
-            0 => Err(Denial::NotFound.into()),
-            _ => change(conn),
-        })
-    }
-
-    fn repository(&self) -> Repository {
-        self.store.repository(&self.repo)
-    }
-}
-
-/// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
-pub(crate) fn revise(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
-    diesel::update(repos::table.find(repo.as_str()))
-        .set(repos::revision.eq(repos::revision + 1))
-        .execute(conn)
 }
 
 pub(crate) fn name_taken(name: &RepoName) -> StoreError {

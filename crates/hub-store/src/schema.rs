@@ -21,6 +21,7 @@ diesel::table! {
         label -> Text,
         created_at -> BigInt,
         revoked_at -> Nullable<BigInt>,
+        is_proven -> Bool,
     }
 }
 
@@ -66,6 +67,7 @@ diesel::table! {
         folded_name -> Text,
         visibility -> Text,
         description -> Text,
+        folded_description -> Nullable<Text>,
         created_at -> BigInt,
         updated_at -> BigInt,
         revision -> BigInt,

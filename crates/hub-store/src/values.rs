@@ -93,9 +93,10 @@ pub(crate) fn object_id(stored: &str) -> Result<ObjectId> {
     stored.parse().map_err(|_| StoreError::Database(format!("`{stored}` is no object id")))
 }
 
-/// An enum whose values have one word each, in the database and in the API alike.
+/// An enum whose values have one word each, in the database and in the API alike. The word is matched as a `tt`,
+/// because utoipa overlooks a `rename` whose value is a `literal`.
 macro_rules! stored_enum {
-    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal,)+ }) => {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:tt,)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         pub enum $name {

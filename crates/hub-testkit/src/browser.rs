@@ -10,8 +10,6 @@ use tempfile::TempDir;
 
 use crate::{Answer, Caller};
 
-/// Set this to fail, instead of skipping, where there is no browser.
-const REQUIRE_VARIABLE: &str = "HUB_TEST_REQUIRE_BROWSER";
 const FLAGS: [&str; 9] = [
     "--headless",
     "--disable-gpu",
@@ -40,8 +38,7 @@ impl Browser {
         let started =
             Command::new("chromedriver").arg("--port=0").stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
         let Ok(mut driver) = started else {
-            assert!(std::env::var_os(REQUIRE_VARIABLE).is_none(), "chromedriver is not on the path");
-            eprintln!("skipped: chromedriver is not on the path");
+            crate::skip_for_lack_of("chromedriver");
             return None;
         };
         let mut lines = BufReader::new(driver.stdout.as_mut().unwrap()).lines().map(Result::unwrap);

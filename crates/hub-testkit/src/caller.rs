@@ -213,6 +213,17 @@ impl Caller {
         current.unwrap()["id"].as_str().unwrap().to_owned()
     }
 
+    /// The token that this browser's forms carry, read from a page.
+    pub fn form_token(&self) -> String {
+        let page = self.get("/account").expect(200).text();
+        let (_, rest) = page.split_once(&format!("name=\"{FORM_TOKEN_FIELD}\" value=\"")).unwrap();
+        rest.split('"').next().unwrap().to_owned()
+    }
+
+    pub fn with_cookie(&self, cookie: String) -> Self {
+        Self { proof: Proof::Cookie(cookie), ..self.clone() }
+    }
+
     /// The secret of a new login link.
     pub fn login_token(&self) -> String {
         // A body that differs each time keeps many links in one second from being replays.

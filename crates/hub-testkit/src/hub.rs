@@ -85,7 +85,11 @@ impl TestHub {
 
     /// Adds an account whose key is [`key_named`] after it.
     pub fn user(&self, handle: &str) -> Caller {
-        let key = key_named(handle);
+        self.user_with_key(handle, handle)
+    }
+
+    pub fn user_with_key(&self, handle: &str, key_name: &str) -> Caller {
+        let key = key_named(key_name);
         self.store
             .admin()
             .add_user(&handle.parse().unwrap(), &key.public_key(), &"first".parse().unwrap())
@@ -96,6 +100,11 @@ impl TestHub {
     /// Changes the database behind the server's back, to stand in for time passing or for damage.
     pub fn execute(&self, sql: &str) {
         self.database.execute(sql);
+    }
+
+    /// The column `value` of a query.
+    pub fn ask(&self, sql: &str) -> Vec<String> {
+        self.database.ask(sql)
     }
 
     pub fn wait_for_jobs(&self) {

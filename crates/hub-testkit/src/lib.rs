@@ -12,7 +12,9 @@ mod database;
 mod git;
 mod hub;
 mod installation;
+mod programs;
 mod soak;
+mod upload;
 pub mod workload;
 
 pub use crate::answer::Answer;
@@ -22,7 +24,9 @@ pub use crate::database::Database;
 pub use crate::git::WorkTree;
 pub use crate::hub::{Options, TestHub, eventually};
 pub use crate::installation::{Installation, Node, PUBLIC_URL};
+pub use crate::programs::{python_with, skip_for_lack_of};
 pub use crate::soak::{Soaked, soak};
+pub use crate::upload::SlowUpload;
 
 /// Bytes that do not compress, the same on every run.
 pub fn noise(length: usize) -> Vec<u8> {

@@ -6,6 +6,7 @@ use hub_code::escape_into;
 use hub_http::Href;
 use hub_http::store::DiffSide;
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 
 /// What a proposal adds to a diff.
 #[derive(Default)]
@@ -33,17 +34,29 @@ struct Compose {
     line: usize,
 }
 
+impl Part {
+    pub(crate) fn has_form(&self) -> bool {
+        self.compose.is_some()
+    }
+}
+
 /// The parts of each file. The hunks are taken out, so that templates are not handed them twice.
 pub(crate) fn take_rows(diff: &mut Diff) -> Vec<Vec<Part>> {
     take_rows_with_notes(diff, Notes::default())
 }
 
 pub(crate) fn take_rows_with_notes(diff: &mut Diff, mut notes: Notes) -> Vec<Vec<Part>> {
-    let files = diff.items.iter_mut().enumerate();
-    files.map(|(index, file)| file_parts(&std::mem::take(&mut file.hunks), file, index, &mut notes)).collect()
+    diff.items.iter_mut().map(|file| file_parts(&std::mem::take(&mut file.hunks), file, &mut notes)).collect()
 }
 
-fn file_parts(hunks: &[Hunk], file: &FileDiff, index: usize, notes: &mut Notes) -> Vec<Part> {
+/// Names one side of a file by its path and its content. After a push, a link to one of its lines thus leads to
+/// that very line, or to none.
+fn file_key(file: &FileDiff, side: DiffSide) -> String {
+    let name = format!("{} {}", file.id(side).unwrap_or_default(), file.path_slug(side).unwrap_or_default());
+    format!("{:.32}", hex::encode(Sha256::digest(name)))
+}
+
+fn file_parts(hunks: &[Hunk], file: &FileDiff, notes: &mut Notes) -> Vec<Part> {
     let has = |ending| hunks.iter().flat_map(|hunk| &hunk.lines).any(|line| line.ending == ending);
     // Otherwise a change of line endings would look like no change at all.
     let shows_endings = has(Ending::Lf) && has(Ending::Crlf);
@@ -52,6 +65,8 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, index: usize, notes: &mut Notes) 
     };
     let mut waiting: Vec<Event> = notes.comments.extract_if(.., is_in_file).collect();
     let (mut parts, mut html) = (Vec::new(), String::new());
+    let sides = [DiffSide::Old, DiffSide::New];
+    let keys = sides.map(|side| if notes.link.is_some() { file_key(file, side) } else { String::new() });
     for hunk in hunks {
         let (mut old, mut new) = (hunk.old_start, hunk.new_start);
         if new > 1 {
@@ -67,11 +82,11 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, index: usize, notes: &mut Notes) 
             };
             let mut compose = None;
             html.extend(["<tr", class, ">"]);
-            for (side, number) in [DiffSide::Old, DiffSide::New].into_iter().zip(numbers) {
+            for ((side, key), number) in sides.into_iter().zip(&keys).zip(numbers) {
                 let takes_comments = side == DiffSide::New || line.kind == LineKind::Removed;
                 match number.zip(notes.link.as_ref()).filter(|_| takes_comments) {
                     Some((line, link)) => {
-                        let at = format!("{index}-{}-{line}", side.as_str());
+                        let at = format!("{key}-{}-{line}", side.as_str());
                         html.push_str("<th><a rel=\"nofollow\" title=\"Comment on this line\" href=\"");
                         escape_into(&mut html, link.query("at", &at).fragment("compose").as_str());
                         html.extend(["\">", &line.to_string(), "</a></th>"]);

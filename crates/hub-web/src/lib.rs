@@ -22,6 +22,7 @@ mod proposals;
 mod refs;
 mod releases;
 mod search;
+mod seen;
 mod sessions;
 mod settings;
 mod symbols;

@@ -13,8 +13,9 @@ use hub_http::{
 use hub_policy::PageKind;
 use serde::Deserialize;
 
-use crate::diff::{Notes, take_rows, take_rows_with_notes};
+use crate::diff::{Notes, Part, take_rows, take_rows_with_notes};
 use crate::page::{Page, Tab, settle};
+use crate::seen::SEEN;
 use crate::threads::{ThreadForm, answer, thread_page};
 
 const FROM: QueryParam = QueryParam { name: "from_branch", about: "The branch to propose." };
@@ -43,12 +44,15 @@ pub(crate) fn routes() -> Vec<Route> {
         get("R/proposals/{proposal}/diff", "A proposal's changes")
             .costly()
             .query(PAGING)
-            .query(&[AT])
+            .query(&[AT, SEEN])
             .repo(PageKind::Proposals, changes),
         get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
             .costly()
             .query(PAGING)
             .repo(PageKind::Proposals, symbols),
+        get("R/proposals/{proposal}/comments/{comment}/replies", "A comment on a line, with its replies")
+            .query(PAGING)
+            .repo(PageKind::Proposals, replies),
         post("R/proposals/{proposal}/reviews", "Approve, or request changes")
             .input(Input::Form(&[("verdict", "approve")]))
             .repo(PageKind::Comment, review),
@@ -74,6 +78,7 @@ struct ReviewForm {
 struct MergeForm {
     method: MergeMethod,
     head: String,
+    version: Option<String>,
 }
 
 fn choose(request: &Request, repo: Joined) -> Result<Response> {
@@ -113,7 +118,7 @@ fn new_proposal(
                 let message = repo.git()?.commit(first)?.message;
                 let (subject, body) = message.split_once('\n').unwrap_or((&message, ""));
                 typed.title.get_or_insert(subject.into());
-                typed.body.get_or_insert(body.trim().into());
+                typed.body.get_or_insert(body.trim_start_matches('\n').into());
             }
             page =
                 page.with("rows", &comparison.diff.as_mut().map(take_rows)).with("comparison", &comparison);
@@ -138,48 +143,66 @@ fn propose(request: &Request, repo: Joined) -> Result<Response> {
 
 fn commits(request: &Request, repo: Readable) -> Result<Response> {
     let thread = Proposals::find(request, &repo)?;
-    thread_page(request, &repo, &thread, "threads/commits.html")?
-        .with("commits", &proposals::commits(request, &repo, &thread)?)
-        .render()
+    let (page, _) = thread_page(request, &repo, &thread, "threads/commits.html")?;
+    page.with("commits", &proposals::commits(request, &repo, &thread)?).render()
 }
 
 fn changes(request: &Request, repo: Readable) -> Result<Response> {
     let thread = Proposals::find(request, &repo)?;
+    // The version is read before the diff. Should the base move in between, an approval is then refused.
+    let (page, seen) = thread_page(request, &repo, &thread, "threads/diff.html")?;
     let mut changes = proposals::changes(request, &repo, &thread)?;
-    let cursor = request.query_text("cursor").unwrap_or_else(|| "0".into());
-    let here =
-        Href::default().query("cursor", &cursor).query("limit", request.query("limit").unwrap_or_default());
+    // Parsed, because every line's link repeats them.
+    let number = |name| request.query_text(name).and_then(|text| text.parse::<usize>().ok());
+    let cursor = number("cursor").unwrap_or(0).to_string();
+    let here = Href::default()
+        .query("cursor", &cursor)
+        .query("limit", number("limit").map(|limit| limit.to_string()).unwrap_or_default())
+        .query(SEEN.name, &seen.version);
     let notes = Notes {
         comments: std::mem::take(&mut changes.comments),
         link: repo.may(PageKind::Comment).then_some(here),
         composing_at: request.query_text(AT.name),
     };
-    thread_page(request, &repo, &thread, "threads/diff.html")?
-        .with("rows", &take_rows_with_notes(&mut changes.diff, notes))
+    let rows = take_rows_with_notes(&mut changes.diff, notes);
+    let is_line_gone = request.query(AT.name).is_some() && !rows.iter().flatten().any(Part::has_form);
+    page.with("rows", &rows)
         .with("diff", &changes.diff)
         .with("cursor", &cursor)
+        .with("is_line_gone", &is_line_gone)
+        .with("are_comments_cut", &changes.are_comments_cut)
         .render()
 }
 
 fn symbols(request: &Request, repo: Readable) -> Result<Response> {
     let thread = Proposals::find(request, &repo)?;
-    thread_page(request, &repo, &thread, "threads/symbols.html")?
-        .with("impact", &impact::load(request, &repo, &thread)?)
-        .render()
+    let (page, _) = thread_page(request, &repo, &thread, "threads/symbols.html")?;
+    page.with("impact", &impact::load(request, &repo, &thread)?).render()
+}
+
+fn replies(request: &Request, repo: Readable) -> Result<Response> {
+    let thread = Proposals::find(request, &repo)?;
+    let (page, _) = thread_page(request, &repo, &thread, "threads/replies.html")?;
+    page.with("event", &timeline::replies(request, &repo, &thread)?).render()
 }
 
 fn review(request: &Request, repo: Joined) -> Result<Response> {
     let (form, ReviewForm { verdict }): (ThreadForm, _) = (request.form()?, request.form()?);
-    let posted = CreateReview { verdict, body: Some(form.comment.clone()), head: form.head.clone() }
-        .post(request, &repo);
+    let posted = CreateReview {
+        verdict,
+        body: Some(form.comment.clone()),
+        head: form.head.clone(),
+        version: form.version.clone(),
+    }
+    .post(request, &repo);
     let outcome =
         posted.and_then(|at| timeline::href_of(&repo, ThreadKind::Proposal, Proposals::number(request), at));
     answer::<Proposals>(request, &repo, &form, outcome)
 }
 
 fn merge(request: &Request, repo: Writable) -> Result<Response> {
-    let MergeForm { method, head } = request.form()?;
-    let merged = Merge { method: Some(method), head: Some(head) }.apply(request, &repo);
+    let MergeForm { method, head, version } = request.form()?;
+    let merged = Merge { method: Some(method), head: Some(head), version }.apply(request, &repo);
     let outcome = merged.map(|()| threads::href(&repo, ThreadKind::Proposal, Proposals::number(request)));
     answer::<Proposals>(request, &repo, &ThreadForm::default(), outcome)
 }

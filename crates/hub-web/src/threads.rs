@@ -13,6 +13,7 @@ use hub_policy::class::Access;
 use serde::{Deserialize, Serialize};
 
 use crate::page::{Page, Tab, settle};
+use crate::seen::{self, Seen};
 
 pub(crate) fn routes() -> Vec<Route> {
     let own = vec![
@@ -69,6 +70,7 @@ pub(crate) struct ThreadForm {
     state: Option<ThreadState>,
     delete: Option<String>,
     pub(crate) head: Option<String>,
+    pub(crate) version: Option<String>,
     path_slug: Option<String>,
     side: Option<DiffSide>,
     line: Option<Number>,
@@ -98,9 +100,11 @@ pub(crate) fn thread_page(
     repo: &Readable,
     thread: &store::Thread,
     template: &'static str,
-) -> Result<Page> {
+) -> Result<(Page, Seen)> {
+    let shown = Thread::load(repo, thread)?;
     let page = Page::of_repo(request, repo, tab(thread.kind), template)?;
-    Ok(page.with("thread", &Thread::load(repo, thread)?).with("typed", &ThreadForm::default()))
+    let seen = Seen::of(request, repo, &shown);
+    Ok((page.with("thread", &shown).with("seen", &seen).with("typed", &ThreadForm::default()), seen))
 }
 
 /// Goes on to `outcome`, or shows the conversation with the refusal and what was typed.
@@ -110,6 +114,12 @@ pub(crate) fn answer<F: Family>(
     form: &ThreadForm,
     outcome: Result<Href>,
 ) -> Result<Response> {
+    let outcome = match F::KIND {
+        ThreadKind::Proposal => {
+            outcome.and_then(|next| seen::pass_on(request, repo, F::number(request), next))
+        }
+        ThreadKind::Issue => outcome,
+    };
     settle(outcome, || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form)))
 }
 
@@ -137,7 +147,7 @@ fn show<F: Family>(request: &Request, repo: Readable) -> Result<Response> {
 
 fn conversation<F: Family>(request: &Request, repo: &Readable) -> Result<Page> {
     let thread = F::find(request, repo)?;
-    let page = thread_page(request, repo, &thread, "threads/conversation.html")?;
+    let (page, _) = thread_page(request, repo, &thread, "threads/conversation.html")?;
     Ok(page.with("timeline", &timeline::load(request, repo, &thread)?).with("labels", &repo.labels()?))
 }
 
@@ -186,8 +196,9 @@ fn comment<F: Family>(request: &Request, repo: Joined) -> Result<Response> {
     let mut act = || {
         let mut next = home.clone();
         if form.state.is_none() || !form.comment.trim().is_empty() {
-            let ThreadForm { comment: body, path_slug, line, side, head, reply_to, .. } = form.clone();
-            let position = CreateComment { body, path: None, path_slug, line, side, head, reply_to }
+            let ThreadForm { comment: body, path_slug, line, side, head, version, reply_to, .. } =
+                form.clone();
+            let position = CreateComment { body, path: None, path_slug, line, side, head, version, reply_to }
                 .post::<F>(request, &repo)?;
             form.comment.clear();
             next = match request.query("diff") {

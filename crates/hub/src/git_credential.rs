@@ -10,6 +10,9 @@ use crate::client::{Client, ClientArgs, parse_hub_url};
 use crate::config::{ConfigDir, is_same_hub};
 use crate::output::quoted;
 
+/// Git hands every helper the state of all of them, so each marks its own.
+const STATE_PREFIX: &str = "hub:";
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// What git asks: only `get` does anything, since nothing is stored
@@ -64,5 +67,28 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         path.trim_matches('/').split_once('/').with_context(|| format!("`{path}` is not OWNER/REPO"))?;
     let password = client.git_password(owner, repo.strip_suffix(".git").unwrap_or(repo))?;
     let (handle, expiry) = (&client.identity()?.handle, password.expires_at());
-    Ok(writeln!(io::stdout(), "username={handle}\npassword={password}\npassword_expiry_utc={expiry}")?)
+    let mut answer = String::new();
+    if lines.iter().any(|line| line == "capability[]=state") {
+        answer += &format!("capability[]=state\nstate[]={STATE_PREFIX}{expiry}\n");
+        if is_worth_renewing(&lines) {
+            answer += "continue=1\n";
+        }
+    }
+    Ok(writeln!(
+        io::stdout(),
+        "{answer}username={handle}\npassword={password}\npassword_expiry_utc={expiry}"
+    )?)
+}
+
+/// Whether git should ask again if this password is refused. Making a large pack, or a slow hook, can outlast it.
+///
+/// Git would ask for ever. So if it comes back while the last password was still good, the cause is something
+/// else, and this one is the last.
+fn is_worth_renewing(asked: &[String]) -> bool {
+    let last_expiry =
+        |line: &String| line.strip_prefix("state[]=")?.strip_prefix(STATE_PREFIX)?.parse::<i64>().ok();
+    asked
+        .iter()
+        .find_map(last_expiry)
+        .is_none_or(|expiry| expiry < hub_sign::now() + hub_sign::MAX_SKEW_SECONDS)
 }

@@ -90,6 +90,9 @@ pub(crate) struct Viewed {
     /// Refuse unless its head is still this commit, as `view` showed it
     #[arg(long, value_name = "COMMIT")]
     match_head: Option<String>,
+    /// Refuse unless its version is still this one, as `view` showed it: head, branch, base and issues closed
+    #[arg(long, value_name = "VERSION")]
+    match_version: Option<String>,
 }
 
 pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
@@ -118,14 +121,14 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
         Command::Review { viewed, approve, body, .. } => {
             let (verdict, verb) =
                 if approve { ("approve", "Approved") } else { ("request_changes", "Requested changes to") };
-            let review = json!({"verdict": verdict, "body": body.read()?, "head": viewed.match_head});
+            let review = json!({"verdict": verdict, "body": body.read()?, "head": viewed.match_head, "version": viewed.match_version});
             let review = repo.call("POST", &format!("{}/reviews", viewed.which.path(Proposal)), &review)?;
             repo.output
                 .show(&review, format!("{verb} #{} at {:.8}", viewed.which.number, field(&review, "commit")))
         }
         Command::Merge { viewed, squash, rebase, .. } => {
             let method = squash.then_some("squash").or(rebase.then_some("rebase"));
-            let merge = json!({"method": method, "head": viewed.match_head});
+            let merge = json!({"method": method, "head": viewed.match_head, "version": viewed.match_version});
             repo.done(
                 "Merged",
                 &repo.call("POST", &format!("{}/merge", viewed.which.path(Proposal)), &merge)?,

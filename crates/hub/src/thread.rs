@@ -215,8 +215,11 @@ pub(crate) fn comment(repo: &InRepo, thread: &str, body: &Value) -> Result<()> {
 
 fn view(repo: &InRepo, path: &str) -> Result<()> {
     let thread = repo.get(path)?;
-    let timeline =
-        repo.list(&Href::root().join(path.trim_start_matches('/')).join("timeline"), "", usize::MAX)?;
+    let home = Href::root().join(path.trim_start_matches('/'));
+    let mut timeline = items(&repo.list(&home.join("timeline"), "", usize::MAX)?, "items").to_vec();
+    for event in &mut timeline {
+        load_later_replies(repo, &home, event)?;
+    }
     let mut text = format!("#{} {}\n", part(&thread, "number"), field(&thread, "title"));
     let facts = [
         ("state", field(&thread, "state").to_owned()),
@@ -224,20 +227,41 @@ fn view(repo: &InRepo, path: &str) -> Result<()> {
         ("labels", words(&thread, "labels").join(", ")),
         ("assignees", handles(&thread, "assignees").join(", ")),
         ("conflicts", words(&thread, "conflicts").join(", ")),
+        (
+            "closes",
+            Vec::from_iter(items(&thread, "closes").iter().map(|number| format!("#{number}"))).join(", "),
+        ),
+        (
+            "note",
+            if *part(&thread, "changes_nothing") == true {
+                "merging would change no file".into()
+            } else {
+                String::new()
+            },
+        ),
     ];
-    let of_proposal = ["from_branch", "topic", "to_branch", "head", "mergeability", "approval"];
+    let of_proposal = ["from_branch", "topic", "to_branch", "head", "version", "mergeability", "approval"];
     for (name, value) in
         facts.into_iter().chain(of_proposal.map(|name| (name, field(&thread, name).to_owned())))
     {
         text.extend((!value.is_empty()).then(|| format!("{name:13}{value}\n")));
     }
     text += &indented(field(&thread, "body"));
-    for event in
-        items(&timeline, "items").iter().flat_map(|event| [event].into_iter().chain(items(event, "replies")))
-    {
+    for event in timeline.iter().flat_map(|event| [event].into_iter().chain(items(event, "replies"))) {
         text += &format!("\n{}\n{}", headline(event), indented(field(event, "body")));
     }
-    repo.output.show(&merged(thread, json!({"timeline": items(&timeline, "items")})), text.trim_end())
+    repo.output.show(&merged(thread, json!({"timeline": timeline})), text.trim_end())
+}
+
+/// The timeline brings only the first page of a comment's replies.
+fn load_later_replies(repo: &InRepo, thread: &Href, event: &mut Value) -> Result<()> {
+    let replies = thread.join(format!("comments/{}/replies", part(event, "id")));
+    while let cursor @ [_, ..] = field(event, "replies_next_cursor").as_bytes() {
+        let page = repo.get(replies.query("cursor", cursor).as_str())?;
+        let all = [items(event, "replies"), items(&page, "replies")].concat();
+        *event = merged(page, json!({"replies": all}));
+    }
+    Ok(())
 }
 
 fn headline(event: &Value) -> String {

@@ -26,6 +26,7 @@ fn world() -> World {
             |path: &str, body| owner.create(&format!("/api/repos/alice/{visibility}/{path}"), &body, "id");
         post("issues", json!({"title": "One"}));
         post("proposals", json!({"title": "Two", "from_branch": "topic"}));
+        post("proposals/2/comments", json!({"body": "Why?", "path": "a.py", "line": 1}));
         post("releases", json!({"tag": "v1"}));
         post("releases/v1/assets/file", json!("bytes"));
         post("mists", json!({"filename": "a", "content": "a", "visibility": "public"}));
@@ -62,6 +63,7 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
         ("{topic}", "dead"),
         ("{issue}", "1"),
         ("{proposal}", "2"),
+        ("{comment}", "1"),
         ("{tag}", "v1"),
         ("{tag*}", "v1"),
         ("{file_name}", "file"),

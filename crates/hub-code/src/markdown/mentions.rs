@@ -1,4 +1,4 @@
-//! Links for `#12`, `@handle` and commit ids.
+//! `#12`, `@handle` and commit ids. One walk over the parsed text finds them, both to link and to act on.
 
 use comrak::Node;
 use comrak::nodes::NodeValue;
@@ -8,13 +8,26 @@ use crate::escape_into;
 /// Each costs the caller a lookup. Later ones stay text.
 const MAX_LOOKUPS: usize = 200;
 const SHOWN_ID_DIGITS: usize = 8;
+const MAX_TITLE_CHARS: usize = 120;
+const CLOSING_WORDS: [&str; 9] =
+    ["close", "closes", "closed", "fix", "fixes", "fixed", "resolve", "resolves", "resolved"];
+/// What stands inside these HTML elements is code or a link, as in their Markdown forms.
+const LITERAL_ELEMENTS: [&str; 6] = ["a", "code", "kbd", "pre", "samp", "tt"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mention<'a> {
-    Number(i32),
+    Thread(Reference),
     Handle(&'a str),
     /// 7 to 40 hex digits.
     Commit(&'a str),
+}
+
+/// `#12`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reference {
+    pub number: i32,
+    /// Whether it follows a word such as `Fixes`.
+    pub closes: bool,
 }
 
 pub struct Link {
@@ -25,28 +38,63 @@ pub struct Link {
 pub(super) fn link_mentions(root: Node<'_>, mut find: impl FnMut(Mention<'_>) -> Option<Link>) {
     let is_link = |node: Node<'_>| matches!(node.data().value, NodeValue::Link(_) | NodeValue::Image(_));
     let mut lookups = 0..MAX_LOOKUPS;
-    for node in root.descendants().filter(|node| !node.ancestors().any(is_link)) {
-        let Some(text) = node.data().value.text().map(str::to_owned) else { continue };
+    let mut open_literals = 0_usize;
+    let mut follows_closing_word = false;
+    for node in root.descendants() {
+        let text = match &node.data().value {
+            NodeValue::Text(text) if open_literals == 0 && !node.ancestors().any(is_link) => text.to_string(),
+            // `**Fixes** #12` is one phrase.
+            NodeValue::Emph(_) | NodeValue::Strong(_) => continue,
+            other => {
+                let html = match other {
+                    NodeValue::HtmlInline(html) => html,
+                    NodeValue::HtmlBlock(block) => &block.literal,
+                    _ => "",
+                };
+                open_literals = literal_tags(html).fold(open_literals, usize::saturating_add_signed);
+                follows_closing_word = false;
+                continue;
+            }
+        };
         let mut html = String::new();
         for (word, gap) in words(&text) {
-            let found = mention(word).filter(|_| lookups.next().is_some());
+            let found = mention(word, follows_closing_word).filter(|_| lookups.next().is_some());
             match found.and_then(|mention| Some((mention, find(mention)?))) {
-                Some((mention, Link { href, title })) => {
-                    html.push_str("<a href=\"");
-                    escape_into(&mut html, &href);
-                    html.push_str("\" title=\"");
-                    escape_into(&mut html, &title);
-                    html.push_str(&match mention {
-                        Mention::Commit(id) => format!("\"><code>{id:.SHOWN_ID_DIGITS$}</code></a>"),
-                        _ => format!("\">{word}</a>"),
-                    });
-                }
+                Some((mention, link)) => write_link(&mut html, word, mention, &link),
                 None => escape_into(&mut html, word),
             }
             escape_into(&mut html, gap);
+            if !word.is_empty() {
+                follows_closing_word = CLOSING_WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
+            }
+            follows_closing_word &= gap.chars().all(|c| c == ':' || c.is_whitespace());
         }
         node.data_mut().value = NodeValue::HtmlInline(html);
     }
+}
+
+fn write_link(html: &mut String, word: &str, mention: Mention<'_>, Link { href, title }: &Link) {
+    html.push_str("<a href=\"");
+    escape_into(html, href);
+    html.push_str("\" title=\"");
+    escape_into(html, &format!("{title:.MAX_TITLE_CHARS$}"));
+    html.push_str(&match mention {
+        Mention::Commit(id) => format!("\"><code>{id:.SHOWN_ID_DIGITS$}</code></a>"),
+        _ => format!("\">{word}</a>"),
+    });
+}
+
+/// 1 for each tag that opens a literal element, and -1 for each that closes one. Comments are skipped.
+fn literal_tags(html: &str) -> impl Iterator<Item = isize> {
+    let mut pieces = html.split("<!--");
+    let first = pieces.next();
+    let outside_comments =
+        first.into_iter().chain(pieces.filter_map(|piece| Some(piece.split_once("-->")?.1)));
+    outside_comments.flat_map(|piece| piece.split('<').skip(1)).filter_map(|tag| {
+        let (rest, step) = tag.strip_prefix('/').map_or((tag, 1), |rest| (rest, -1));
+        let name = rest.split(|c: char| !c.is_ascii_alphanumeric()).next()?;
+        LITERAL_ELEMENTS.iter().any(|known| known.eq_ignore_ascii_case(name)).then_some(step)
+    })
 }
 
 /// Each word, which may be empty, with the character after it. `owner/repo#12` and `a@b` are single words.
@@ -55,11 +103,11 @@ fn words(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.split_inclusive(ends_word).map(move |piece| piece.split_at(piece.trim_end_matches(ends_word).len()))
 }
 
-fn mention(word: &str) -> Option<Mention<'_>> {
+fn mention(word: &str, closes: bool) -> Option<Mention<'_>> {
     let is_all = |text: &str, is_fit: fn(u8) -> bool| !text.is_empty() && text.bytes().all(is_fit);
     match word.split_at_checked(1)? {
         ("#", digits) if is_all(digits, |byte| byte.is_ascii_digit()) => {
-            digits.parse().ok().map(Mention::Number)
+            digits.parse().ok().map(|number| Mention::Thread(Reference { number, closes }))
         }
         ("@", handle) if is_all(handle, |byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)) => {
             Some(Mention::Handle(handle))
@@ -71,8 +119,71 @@ fn mention(word: &str) -> Option<Mention<'_>> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
-    use crate::render_message;
+    use crate::{references, render_message};
+
+    fn closed_by(text: &str) -> Vec<i32> {
+        references(text).into_iter().filter(|each| each.closes).map(|each| each.number).collect()
+    }
+
+    #[test]
+    fn only_a_closing_word_before_a_number_of_this_repo_closes() {
+        let text =
+            "Fixes #1, see #2. CLOSES: #3 (resolved #4) prefixes #5 fixes a/b#6 fixes #7x `fixes #8` fix\n#9";
+        assert_eq!(closed_by(text), [1, 3, 4]);
+        assert_eq!(closed_by("Escape a lone `\n\nFixes #1"), [1]);
+        assert_eq!(
+            closed_by("- **Fixes:** #1\n- fixes *#2*\n- fixes\n- #3\n\nfix `x` #4, fixed. #5"),
+            [1, 2]
+        );
+    }
+
+    #[test]
+    fn what_a_reader_does_not_see_as_prose_refers_to_nothing() {
+        for hidden in [
+            "<!-- Fixes #1 -->",
+            "Text <!-- Fixes #1 --> more",
+            "<!--\n\nFixes #1\n\n-->",
+            "<div><!--\n\nFixes #1\n\n<div>--></div></div>",
+            "<div title='\n\nFixes #1\n\n<div>'></div>",
+            "A <script>Fixes #1</script>",
+            "A <template>Fixes #1</template>",
+            "A <CODE>Fixes #1</CODE>",
+            "<div><pre>\n\nFixes #1\n\n</pre></div>",
+            "~~~\nFixes #1\n~~~",
+            "````\n```\nFixes #1\n````",
+            "Log:\n\n    Fixes #1",
+            "``Fixes #1``",
+            "[Fixes #1](/x) ![Fixes #1](y)",
+            "[a](/x \"Fixes #1\")",
+            "[//]: # (Fixes #1)",
+            "[^unused]: Fixes #1",
+        ] {
+            let found = references(&format!("{hidden}\n\nFixes #2"));
+            assert_eq!(found, [Reference { number: 2, closes: true }], "{hidden}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn the_references_are_the_links_that_are_shown(
+            text in "(#[1-9]|Fixes | |\n|\n\n|    |`|~~~|<!--|-->|<code>|</code>|<div>|\\*|> |\\[|\\]\\(x\\)){0,24}",
+        ) {
+            let link = |mention: Mention<'_>| match mention {
+                Mention::Thread(Reference { number, .. }) => Some(Link { href: format!("/to/{number}"), title: String::new() }),
+                _ => None,
+            };
+            let html = render_message(&text, |_, url| Some(url.into()), link).unwrap();
+            let shown = html.split("href=\"/to/").skip(1).map(|rest| rest.split('"').next().unwrap().parse().unwrap());
+            let found = references(&text).into_iter().map(|each| each.number);
+            prop_assert_eq!(Vec::<i32>::from_iter(shown), Vec::from_iter(found));
+        }
+    }
 
     #[test]
     fn mentions_are_linked_in_prose_only() {
@@ -82,12 +193,16 @@ mod tests {
             text,
             |_, url| Some(url.into()),
             |mention| {
-                asked.push(format!("{mention:?}"));
-                (mention != Mention::Number(404)).then(|| Link { href: "/to".into(), title: "\"<b>".into() })
+                let name = match mention {
+                    Mention::Thread(Reference { number, .. }) => number.to_string(),
+                    Mention::Handle(name) | Mention::Commit(name) => name.to_owned(),
+                };
+                asked.push(name.clone());
+                (name != "404").then(|| Link { href: "/to".into(), title: "\"<b>".into() })
             },
         );
         let html = html.unwrap();
-        assert_eq!(asked, ["Number(12)", "Handle(\"ada\")", "Commit(\"abcdef0123456\")", "Number(404)"]);
+        assert_eq!(asked, ["12", "ada", "abcdef0123456", "404"]);
         assert_eq!(html.matches("href=\"/to\"").count(), 3, "{html}");
         assert!(
             html.contains("<code>abcdef01</code></a>. Not") && html.contains("#404.<br>\n&lt;&amp;&gt;"),

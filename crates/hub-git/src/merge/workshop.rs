@@ -1,6 +1,7 @@
 //! A scratch folder for a merge, so that one which is only tried, or fails, leaves nothing behind.
 
 use std::fs::{self, File};
+use std::io::Cursor;
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
@@ -49,6 +50,18 @@ impl Workshop {
         }
     }
 
+    /// Applies the change from `bases` to `theirs` to a tree. Git 2.39 cannot be told the merge base, so the tree
+    /// is put in a stand-in commit on top of that base.
+    pub(super) fn merge_from(
+        &self,
+        bases: &[ObjectId],
+        tree: ObjectId,
+        theirs: ObjectId,
+    ) -> Result<Result<ObjectId, Conflicts>> {
+        let rest = b"author Hub <> 0 +0000\ncommitter Hub <> 0 +0000\n\nStand-in\n";
+        self.merge_trees(self.write_commit(tree, bases, rest)?, theirs)
+    }
+
     pub(super) fn tree_of(&self, commit: ObjectId) -> Result<ObjectId> {
         let output = self.git().args(["rev-parse", &format!("{commit}^{{tree}}")]).output()?;
         parse_id(output.trim()).ok_or_else(|| GitError::unreadable("a commit has no tree"))
@@ -60,7 +73,7 @@ impl Workshop {
         // `--literally` lets a rebased commit keep an odd author line that a push was allowed to bring.
         let git = self.git().args(["hash-object", "-w", "-t", "commit", "--literally", "--stdin"]);
         let content = [format!("tree {tree}\n{parents}").as_bytes(), rest].concat();
-        let (output, status) = git.stream_with_input(content)?.collect()?;
+        let (output, status) = git.stream_with_input(Cursor::new(content))?.collect()?;
         status?;
         parse_id(output.trim()).ok_or_else(|| GitError::unreadable("git made no commit"))
     }

@@ -9,8 +9,8 @@ use crate::error::GitError;
 use crate::reader::parse_id;
 use crate::{Result, pkt_line};
 
-/// Room for over 200,000 refs with names of usual length.
-const MAX_COMMAND_BYTES: usize = 32 << 20;
+/// For all of a push's options together.
+const MAX_OPTION_BYTES: usize = 1 << 20;
 
 /// A null id stands for a ref that does not exist.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +18,12 @@ pub struct RefUpdate {
     pub name: BString,
     pub old: ObjectId,
     pub new: ObjectId,
+}
+
+impl RefUpdate {
+    pub fn is_creation(&self) -> bool {
+        self.old.is_null() && !self.new.is_null()
+    }
 }
 
 /// How the client asked to be answered.
@@ -29,20 +35,37 @@ pub(super) enum Framing {
 }
 
 pub(super) struct Commands {
+    /// These are made all together, or not at all.
     pub(super) updates: Vec<RefUpdate>,
+    /// Refs that are answered on their own, whatever becomes of the rest.
+    pub(super) set_aside: Vec<(BString, Verdict)>,
+    /// Whether the client wants nothing to change if any one ref is refused.
+    pub(super) is_atomic: bool,
     pub(super) framing: Framing,
     pub(super) is_from_shallow_clone: bool,
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Verdict {
+    Unchanged,
+    Refused(&'static str),
+}
+
 impl Commands {
-    pub(super) fn read(input: &mut dyn Read) -> Result<Self> {
-        let mut commands =
-            Self { updates: Vec::new(), framing: Framing::Silent, is_from_shallow_clone: false };
+    pub(super) fn read(input: &mut dyn Read, max_bytes: usize) -> Result<Self> {
+        let mut commands = Self {
+            updates: Vec::new(),
+            set_aside: Vec::new(),
+            is_atomic: false,
+            framing: Framing::Silent,
+            is_from_shallow_clone: false,
+        };
+        let mut has_options = false;
         let mut size = 0;
         while let Some(line) = pkt_line::read(input)? {
             size += line.len();
-            if size > MAX_COMMAND_BYTES {
-                let limit = MAX_COMMAND_BYTES >> 20;
+            if size > max_bytes {
+                let limit = max_bytes >> 20;
                 return Err(GitError::BadRequest(format!(
                     "The list of refs is over {limit} MiB: push it in parts."
                 )));
@@ -57,12 +80,39 @@ impl Commands {
             if asks("report-status") {
                 commands.framing = if asks("side-band-64k") { Framing::SideBand } else { Framing::Plain };
             }
+            commands.is_atomic |= asks("atomic");
+            has_options |= asks("push-options");
             let malformed =
                 || GitError::BadRequest("A push must list its refs as `old-id new-id name`.".into());
             commands.updates.push(parse_update(update).ok_or_else(malformed)?);
         }
+        if has_options {
+            skip_options(input)?;
+        }
         Ok(commands)
     }
+
+    /// Takes out of `updates` each one for which `judge` has a verdict.
+    pub(super) fn set_aside(&mut self, judge: impl Fn(&RefUpdate) -> Option<Verdict>) {
+        self.updates.retain(|update| {
+            let verdict = judge(update);
+            self.set_aside.extend(verdict.map(|verdict| (update.name.clone(), verdict)));
+            verdict.is_none()
+        });
+    }
+}
+
+/// No option means anything here, but scripts written for other forges send them.
+fn skip_options(input: &mut dyn Read) -> Result<()> {
+    let mut size = 0;
+    while let Some(option) = pkt_line::read(input)? {
+        size += option.len() + 1;
+        if size > MAX_OPTION_BYTES {
+            let limit = MAX_OPTION_BYTES >> 20;
+            return Err(GitError::BadRequest(format!("The push's options are over {limit} MiB.")));
+        }
+    }
+    Ok(())
 }
 
 fn parse_update(line: &[u8]) -> Option<RefUpdate> {

@@ -115,13 +115,17 @@ impl Quarantine {
         }
     }
 
+    pub(super) fn is_commit(&self, id: ObjectId) -> Result<bool> {
+        Ok(self.git_with_access().args(["cat-file", "-t", &id.to_string()]).output()? == b"commit\n")
+    }
+
     /// `None` if the two have no common history, or if `pushed` is not itself a commit.
     pub(super) fn merge_base_with_commit(
         &self,
         base: ObjectId,
         pushed: ObjectId,
     ) -> Result<Option<ObjectId>> {
-        if self.git_with_access().args(["cat-file", "-t", &pushed.to_string()]).output()? != b"commit\n" {
+        if !self.is_commit(pushed)? {
             return Ok(None);
         }
         merge_base(self.git_with_access(), base, pushed)
@@ -132,7 +136,7 @@ impl Quarantine {
         let tips = commands.updates.iter().filter(|update| !update.new.is_null());
         let tips: String = tips.map(|update| format!("{}\n", update.new)).collect();
         let git = self.git_with_access().arg("rev-list").args(options).args(["--stdin", "--not", "--all"]);
-        git.stream_with_input(tips.into_bytes())
+        git.stream_with_input(io::Cursor::new(tips))
     }
 
     /// A git that sees the repository's objects and these.

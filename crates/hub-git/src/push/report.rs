@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bstr::BString;
 
-use super::commands::{Commands, Framing};
+use super::commands::{Commands, Framing, Verdict};
 use crate::error::GitError;
 use crate::{Result, pkt_line};
 
@@ -72,6 +72,13 @@ pub(super) fn encode(commands: &Commands, outcome: &Result<String, Refusal>) -> 
             Some(Refusal { reason, .. }) => ("ng ", format!(" {reason}\n")),
         };
         status.extend(pkt_line::encode(&[verdict.as_bytes(), &update.name, end.as_bytes()].concat()));
+    }
+    for (name, verdict) in &commands.set_aside {
+        let line = match verdict {
+            Verdict::Unchanged => [b"ok ", name.as_slice(), b"\n"].concat(),
+            Verdict::Refused(reason) => [b"ng ", name.as_slice(), b" ", reason.as_bytes(), b"\n"].concat(),
+        };
+        status.extend(pkt_line::encode(&line));
     }
     status.extend(pkt_line::FLUSH);
     match commands.framing {

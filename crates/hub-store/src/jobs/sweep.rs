@@ -28,10 +28,8 @@ impl Store {
             self.0.jobs.wake();
         }
         if !self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.is_empty() {
-            self.db().write(|conn| match revise(conn, repo)? {
-                0 => Ok(()),
-                _ => self.mend_proposal_refs(conn, repo),
-            })?;
+            self.mend_proposal_refs(&self.lock_repo(repo)?, repo)?;
+            self.db().write(|conn| Ok(revise(conn, repo)?))?;
         }
         for path in self.debris(repo)? {
             let Some(_pass) = self.0.data.removals().try_pass()? else { break };

@@ -1,7 +1,10 @@
 //! Who else may use a repo, and which branches nobody may rewrite.
 
+use std::sync::Arc;
+
 use diesel::prelude::*;
 use hub_git::Guard;
+use hub_git::model::BString;
 use hub_policy::class::{Access, OwnerOnly};
 use hub_policy::{Role, fold_name};
 use jiff::Timestamp;
@@ -50,6 +53,22 @@ impl Protection {
 impl<A: Access> RepoHandle<A> {
     pub fn protected_branches(&self) -> Result<Vec<Protection>> {
         self.store.db().read(|conn| Protection::load(conn, &self.id))
+    }
+
+    /// The refs that git would take for a protected branch, and that fetches are therefore not offered. No push or
+    /// release makes such a ref, but it may be older than the protection.
+    pub fn hidden_refs(&self) -> Result<Arc<Vec<BString>>> {
+        self.memo().get_or_compute("hidden refs", || {
+            let protections = self.protected_branches()?;
+            if protections.is_empty() {
+                return Ok((Vec::new(), 0));
+            }
+            let hidden = self
+                .git()?
+                .shadowing_refs(|branch| Protection::guard(&protections, branch) != Guard::None)?;
+            let size = hidden.iter().map(|name| size_of::<BString>() + name.len()).sum();
+            Ok((hidden, size))
+        })
     }
 }
 

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use diesel::prelude::*;
 use hub_policy::class::Access;
-use hub_policy::{Claims, PageKind, Role, decide};
+use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 
 use super::RepoHandle;
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::names::{Handle, lookup_key};
-use crate::schema::{agent_repos, agents, grants, identities};
+use crate::schema::{agent_repos, agents, grants, identities, repos};
 use crate::values::Id;
 
 pub(super) const IDS_PER_QUERY: usize = 500;
@@ -64,7 +64,7 @@ impl Actors {
 
 impl<A: Access> RepoHandle<A> {
     pub fn is_viewer(&self, actor: &Actor) -> bool {
-        self.viewer_id.as_ref() == Some(&actor.id)
+        self.viewer_id() == Some(&actor.id)
     }
 
     /// A person, or an agent that has this repo in its scope. A leading `@` is ignored.
@@ -103,16 +103,7 @@ impl<A: Access> RepoHandle<A> {
 
     /// What the policy says, at present, of the person behind `actor`.
     pub(super) fn person_may(&self, conn: &mut Conn, actor: &Actor, kind: PageKind) -> Result<bool> {
-        let grant =
-            grants::repo_id.eq(self.id.as_str()).and(identities::folded_handle.eq(actor.person().folded()));
-        let role: Option<String> = grants::table
-            .inner_join(identities::table)
-            .filter(grant)
-            .select(grants::role)
-            .first(conn)
-            .optional()?;
-        let claims =
-            Claims::new(actor.person().as_str()).with_role(role.as_deref().and_then(Role::from_stored));
+        let claims = claims_of_person(conn, &self.id, actor)?;
         Ok(decide(self.repo.visibility, Some(&claims), self.repo.owner.as_str(), kind).is_allowed())
     }
 
@@ -125,6 +116,32 @@ impl<A: Access> RepoHandle<A> {
         let in_scope = agent_repos::table.find((self.id.as_str(), &id)).count();
         Ok((actor.operator.is_none() || in_scope.get_result::<i64>(conn)? > 0).then_some(actor))
     }
+}
+
+/// Whether `actor` may write to the repo at present. An agent needs that role itself, and its operator too.
+pub(super) fn is_writer(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<bool> {
+    let mut claims = claims_of_person(conn, repo, actor)?;
+    if actor.operator.is_some() {
+        let role: String = agents::table.find(actor.id.as_str()).select(agents::role).first(conn)?;
+        let is_in_scope =
+            agent_repos::table.find((repo.as_str(), actor.id.as_str())).count().get_result::<i64>(conn)? == 1;
+        claims = claims.delegated_to(actor.handle.as_str(), Role::from_stored(&role).filter(|_| is_in_scope));
+    }
+    let named = repos::table.inner_join(identities::table).filter(repos::id.eq(repo.as_str()));
+    let (visibility, owner): (String, String) =
+        named.select((repos::visibility, identities::handle)).first(conn)?;
+    Ok(decide(Visibility::from_stored(&visibility), Some(&claims), &owner, PageKind::Merge).is_allowed())
+}
+
+fn claims_of_person(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<Claims> {
+    let grant = grants::repo_id.eq(repo.as_str()).and(identities::folded_handle.eq(actor.person().folded()));
+    let role: Option<String> = grants::table
+        .inner_join(identities::table)
+        .filter(grant)
+        .select(grants::role)
+        .first(conn)
+        .optional()?;
+    Ok(Claims::new(actor.person().as_str()).with_role(role.as_deref().and_then(Role::from_stored)))
 }
 
 pub(super) fn key_of(handle: &str) -> String {

@@ -11,6 +11,7 @@ use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
+use super::actors::{Actor, Actors};
 use super::{Release, RepoHandle};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
@@ -28,24 +29,41 @@ pub struct Asset {
     pub size: u64,
     /// In hex.
     pub sha256: String,
+    /// `None` if an older hub stored it.
+    pub uploader: Option<Actor>,
     pub created_at: Timestamp,
 }
 
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = assets)]
+struct Row {
+    id: String,
+    name: String,
+    size: i64,
+    sha256: String,
+    uploader_id: Option<String>,
+    created_at: i64,
+}
+
 impl Asset {
-    pub(super) fn load_all(conn: &mut Conn, release_id: &str) -> QueryResult<Vec<Self>> {
-        let rows: Vec<(String, String, i64, String, i64)> = assets::table
+    pub(super) fn load_all(conn: &mut Conn, release_id: &str) -> Result<Vec<Self>> {
+        let rows: Vec<Row> = assets::table
             .filter(assets::release_id.eq(release_id))
             .order(assets::name)
-            .select((assets::id, assets::name, assets::size, assets::sha256, assets::created_at))
+            .select(Row::as_select())
             .load(conn)?;
-        let asset = |(id, name, size, sha256, created_at): (String, String, i64, String, i64)| Self {
-            id: id.into(),
-            name,
-            size: size.unsigned_abs(),
-            sha256,
-            created_at: timestamp(created_at),
+        let actors = Actors::load(conn, rows.iter().flat_map(|row| &row.uploader_id))?;
+        let asset = |row: Row| {
+            Ok(Self {
+                id: row.id.into(),
+                name: row.name,
+                size: row.size.unsigned_abs(),
+                sha256: row.sha256,
+                uploader: row.uploader_id.map(|id| actors.get(&id)).transpose()?,
+                created_at: timestamp(row.created_at),
+            })
         };
-        Ok(rows.into_iter().map(asset).collect())
+        rows.into_iter().map(asset).collect()
     }
 }
 
@@ -106,16 +124,17 @@ impl RepoHandle<Write> {
                     assets::name.eq(name.as_str()),
                     assets::size.eq(size.cast_signed()),
                     assets::sha256.eq(&sha256),
+                    assets::uploader_id.eq(self.viewer_id().map(Id::as_str)),
                     assets::created_at.eq(created_at),
                 );
-                Ok(diesel::insert_into(assets::table).values(row).execute(conn)?)
+                diesel::insert_into(assets::table).values(row).execute(conn)?;
+                self.find_release(conn, tag)?.asset(name.as_str()).cloned()
             })
         });
         if recorded.as_ref().is_err_and(|error| !error.leaves_doubt()) {
             self.remove_file(&id);
         }
-        recorded?;
-        Ok(Asset { id, name: name.to_string(), size, sha256, created_at: timestamp(created_at) })
+        recorded
     }
 
     pub fn delete_asset(&self, tag: &[u8], name: &str) -> Result<()> {

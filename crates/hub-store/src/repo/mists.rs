@@ -133,7 +133,7 @@ impl<A: Access> RepoHandle<A> {
         if self.may(PageKind::Settings) {
             return all;
         }
-        let is_own = mists::author_id.eq(self.viewer_id.as_ref().map_or("", Id::as_str));
+        let is_own = mists::author_id.eq(self.viewer_id().map_or("", Id::as_str));
         all.filter(mists::visibility.eq(MistVisibility::Public.as_str()).or(is_own))
     }
 }

@@ -1,22 +1,25 @@
 //! Proposals: threads that ask for commits to be merged into a branch.
 
 mod follow;
+mod head;
 mod merge;
 mod offer;
 mod refs;
-mod retarget;
 mod reviews;
+mod span;
+mod squash;
+mod update;
 
 use std::collections::HashMap;
 
 use diesel::prelude::*;
-use hub_git::RefEdit;
 use hub_git::model::{BString, ObjectId, PROPOSAL_REFS, Reader, RefKind};
 use hub_policy::class::TakePart;
 
 pub(super) use self::offer::{Offer, is_offer};
 pub use self::reviews::{Approval, NewReview, Review, Verdict};
-use super::threads::{EventKind, NewEvent, NewThread, Number, Thread, ThreadKind, ThreadState};
+pub use self::span::{Mergeability, Span, Viewed};
+use super::threads::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
 use super::{Editor, RepoHandle};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
@@ -28,7 +31,7 @@ pub struct Proposal {
     pub to_branch: BString,
     pub source: Source,
     pub head: ObjectId,
-    /// Where the head parted from the branch, as of the last push to the proposal or its merge.
+    /// Where the head parted from the branch, as of the last push to the proposal, its closing or its merge.
     pub base: ObjectId,
     /// The branch's tip just after the merge.
     pub merged_as: Option<ObjectId>,
@@ -57,11 +60,6 @@ struct Row {
     head_id: String,
     base_id: String,
     merge_id: Option<String>,
-}
-
-struct Moved {
-    number: Number,
-    head: ObjectId,
 }
 
 /// An open proposal, with its author's id.
@@ -100,17 +98,6 @@ impl Proposal {
             merged_as: row.merge_id.as_deref().map(object_id).transpose()?,
         })
     }
-
-    /// Refuses an action on any head but the one that its doer saw.
-    pub fn require_head(&self, viewed: Option<ObjectId>) -> Result<()> {
-        match viewed {
-            Some(viewed) if viewed != self.head => Err(StoreError::Conflict(format!(
-                "The proposal has moved to `{}` since you viewed it. Look at its changes again.",
-                self.head.to_hex_with_len(8)
-            ))),
-            _ => Ok(()),
-        }
-    }
 }
 
 impl Thread {
@@ -128,33 +115,26 @@ impl Thread {
 
 impl RepoHandle<TakePart> {
     pub fn propose(&self, NewProposal { thread, from_branch, to_branch }: &NewProposal) -> Result<Number> {
-        let (git, editor) = (self.git()?, self.editor()?);
+        let opening = Opening::new(&thread.title, &thread.body);
+        let git = self.git()?;
+        let editor = self.editor()?;
         // The tips are read under the repo's lock, so a push either is seen here or finds the proposal.
-        editor.change(|conn| {
-            let head = retarget::required_tip(git, from_branch)?;
-            let base = retarget::parting(git, to_branch, from_branch, head)?;
-            let source = Source::Branch(from_branch.clone());
-            let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
-            editor.require_no_twin(conn, &proposal, &editor.actor)?;
-            let number = self.open_thread(conn, ThreadKind::Proposal, thread)?;
+        let lock = editor.lock()?;
+        let head = required_tip(git, from_branch)?;
+        let base = parting(git, to_branch, from_branch, head)?;
+        let source = Source::Branch(from_branch.clone());
+        let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
+        editor.load(|conn| editor.require_no_twin(conn, &proposal, &editor.actor))?;
+        let number = editor.transaction(&lock, |conn| {
+            let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
             editor.insert_proposal(conn, number, &proposal).map(|()| number)
-        })
+        })?;
+        editor.sync_head_ref(number, head)?;
+        Ok(number)
     }
 }
 
 impl Editor {
-    /// Pushes to its branch were not followed while it was closed.
-    pub(super) fn prepare_to_reopen(&self, conn: &mut Conn, thread: &Thread) -> Result<()> {
-        let Some(proposal) = &thread.proposal else { return Ok(()) };
-        self.require_no_twin(conn, proposal, &thread.author.id)?;
-        self.catch_up(conn, thread.number, proposal).map(drop)
-    }
-
-    /// Keeps a commit that a comment counts its line in, even if a force-push drops it.
-    pub(super) fn keep_commented(&self, number: Number, commit: ObjectId) -> Result<()> {
-        self.set_ref(format!("{PROPOSAL_REFS}{number}/commented/{commit}"), commit)
-    }
-
     fn open_proposals(&self, conn: &mut Conn) -> Result<Vec<Open>> {
         let same = proposals::repo_id.eq(threads::repo_id).and(proposals::number.eq(threads::number));
         let rows: Vec<(Row, String)> = threads::table
@@ -198,46 +178,23 @@ impl Editor {
             proposals::base_id.eq(proposal.base.to_string()),
         );
         diesel::insert_into(proposals::table).values(row).execute(conn)?;
-        self.set_ref(Proposal::head_ref(number), proposal.head)
+        Ok(())
     }
+}
 
-    /// Moves the proposal to where its branch is now. If the branch is gone, it stays as it is.
-    fn catch_up(&self, conn: &mut Conn, number: Number, proposal: &Proposal) -> Result<Option<Moved>> {
-        let Source::Branch(branch) = &proposal.source else { return Ok(None) };
-        let head = branch_tip(&self.repository().reader()?, branch)?;
-        head.map_or(Ok(None), |head| self.move_head(conn, number, proposal, head))
-    }
-
-    fn move_head(
-        &self,
-        conn: &mut Conn,
-        number: Number,
-        proposal: &Proposal,
-        head: ObjectId,
-    ) -> Result<Option<Moved>> {
-        if head == proposal.head {
-            return Ok(None);
+/// Where `head`, which is called `source`, parted from a branch that it could be proposed for.
+fn parting(git: &Reader, to_branch: &BString, source: &BString, head: ObjectId) -> Result<ObjectId> {
+    match git.merge_base(required_tip(git, to_branch)?, head)? {
+        None => Err(StoreError::Invalid(format!("`{source}` and `{to_branch}` have no common history."))),
+        Some(base) if base == head => {
+            Err(StoreError::Invalid(format!("`{to_branch}` has every commit of `{source}`.")))
         }
-        let git = self.repository().reader()?;
-        let base = git.merge_base(branch_tip(&git, &proposal.to_branch)?.unwrap_or(proposal.base), head)?;
-        let ids = (
-            proposals::head_id.eq(head.to_string()),
-            proposals::base_id.eq(base.unwrap_or(head).to_string()),
-        );
-        diesel::update(proposals::table.find((self.repo.as_str(), number))).set(ids).execute(conn)?;
-        self.set_ref(Proposal::head_ref(number), head).map(|()| Some(Moved { number, head }))
+        Some(base) => Ok(base),
     }
+}
 
-    /// For a move that this editor's own push caused.
-    fn announce(&self, conn: &mut Conn, moved: Option<Moved>) -> Result<()> {
-        moved.map_or(Ok(()), |Moved { number, head }| {
-            self.add_event(conn, number, NewEvent::at(EventKind::Pushed, head)).map(drop)
-        })
-    }
-
-    fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {
-        Ok(self.repository().edit_refs(&[RefEdit::Set { name: name.into(), new }])?)
-    }
+fn required_tip(git: &Reader, name: &BString) -> Result<ObjectId> {
+    branch_tip(git, name)?.ok_or_else(|| StoreError::Invalid(format!("There is no branch `{name:.200}`.")))
 }
 
 fn branch_tip(git: &Reader, name: &[u8]) -> Result<Option<ObjectId>> {

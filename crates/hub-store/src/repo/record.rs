@@ -21,8 +21,11 @@ const COMMITS_PER_TRANSACTION: usize = 2000;
 
 impl Editor {
     /// The refs have moved already, so after a failure here the change stands, and stays in the journal.
+    /// It takes the repo's lock, so the caller must not hold that.
     pub(super) fn record(&self, entry: Entry) {
-        if let Err(error) = self.save_and_follow(&entry.change, now()).and_then(|()| Ok(entry.strike_off()?))
+        let recorder = Self { admitted: None, ..self.clone() };
+        if let Err(error) =
+            recorder.save_and_follow(&entry.change, now()).and_then(|()| Ok(entry.strike_off()?))
         {
             tracing::error!(%error, "cannot record a push yet");
         }

@@ -2,17 +2,17 @@
 
 use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, RefKind, Window};
-use hub_git::{Entry, RefUpdate};
+use hub_git::{Entry, Guard, RefUpdate, shadowed_by};
 use hub_policy::PageKind;
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
 
-use super::RepoHandle;
 use super::actors::{Actor, Actors};
 use super::assets::Asset;
 use super::record::Occasion;
+use super::{Editor, Protection, RepoHandle, RepoLock};
 use crate::db::Conn;
-use crate::error::{OrDuplicate, Result, StoreError};
+use crate::error::{Result, StoreError};
 use crate::names::{Prose, Title};
 use crate::schema::releases;
 use crate::values::{Id, count, now, object_id, timestamp};
@@ -24,7 +24,9 @@ pub struct Release {
     pub target: Option<ObjectId>,
     pub title: String,
     pub body: String,
+    /// Whoever last wrote the title or the notes, so that nobody's words stand under another's name.
     pub author: Actor,
+    pub creator: Actor,
     pub is_draft: bool,
     pub is_prerelease: bool,
     /// When it was published, or for a draft when it was made.
@@ -52,6 +54,7 @@ struct Row {
     tag: Vec<u8>,
     target_id: Option<String>,
     author_id: String,
+    creator_id: Option<String>,
     is_draft: bool,
     is_prerelease: bool,
     released_at: i64,
@@ -97,53 +100,72 @@ impl RepoHandle<Read> {
 impl RepoHandle<Write> {
     /// The title is the tag unless given.
     pub fn create_release(&self, tag: &BString, details: &ReleaseChanges) -> Result<()> {
-        let (editor, id, now) = (self.editor()?, Id::generate()?, now());
+        let editor = self.editor()?;
+        let id = Id::generate()?;
+        let title = details.title.clone().unwrap_or_else(|| Title::fitting(&tag.to_string()));
+        let is_draft = details.is_draft.unwrap_or(false);
+
+        let lock = editor.lock()?;
         let target = self.commit_to_tag(tag, details.target)?;
+        self.require_no_release(tag)?;
+        let tagged = if is_draft { None } else { self.make_tag(&editor, tag, target)? };
+        let now = now();
         let row = (
             releases::id.eq(id.as_str()),
             releases::repo_id.eq(self.id.as_str()),
             releases::tag.eq(tag.as_slice()),
-            releases::target_id.eq(target.map(|id| id.to_string())),
+            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
             releases::author_id.eq(editor.actor.as_str()),
-            releases::is_draft.eq(true),
-            releases::is_prerelease.eq(false),
+            releases::creator_id.eq(editor.actor.as_str()),
+            releases::is_draft.eq(is_draft),
+            releases::is_prerelease.eq(details.is_prerelease.unwrap_or(false)),
             releases::released_at.eq(now),
             releases::updated_at.eq(now),
-            releases::title.eq(Title::fitting(&tag.to_string()).0),
-            releases::body.eq(""),
+            releases::title.eq(title.as_str()),
+            releases::body.eq(details.body.as_ref().map_or("", Prose::as_str)),
         );
-        let tagged = editor.change(|conn| {
-            let inserted = diesel::insert_into(releases::table).values(row).execute(conn);
-            inserted.or_duplicate(|| taken(tag))?;
-            self.apply(conn, tag, details, details.is_draft.unwrap_or(false))
-        })?;
-        tagged.into_iter().for_each(|entry| editor.record(entry));
-        Ok(())
+        editor
+            .save_release(lock, tagged, |conn| diesel::insert_into(releases::table).values(row).execute(conn))
     }
 
     pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
         let editor = self.editor()?;
-        let tagged = editor.change(|conn| {
-            let release = self.find_release(conn, tag)?;
-            let tag = changes.tag.as_ref().unwrap_or(&release.tag);
-            if *tag != release.tag || changes.target.is_some() {
-                if !release.is_draft {
-                    return Err(StoreError::Conflict(
-                        "Only a draft can be given another tag or target.".into(),
-                    ));
-                }
-                let target =
-                    self.commit_to_tag(tag, changes.target.or(release.target))?.map(|id| id.to_string());
-                let columns = (releases::tag.eq(tag.as_slice()), releases::target_id.eq(target));
-                diesel::update(releases::table.find(release.id.as_str()))
-                    .set(columns)
-                    .execute(conn)
-                    .or_duplicate(|| taken(tag))?;
+        let lock = editor.lock()?;
+        let release = editor.load(|conn| self.find_release(conn, tag))?;
+        let tag = changes.tag.as_ref().unwrap_or(&release.tag);
+        let mut target = release.target;
+        if *tag != release.tag || changes.target.is_some() {
+            if !release.is_draft {
+                return Err(StoreError::Conflict("Only a draft can be given another tag or target.".into()));
             }
-            self.apply(conn, tag, changes, changes.is_draft.unwrap_or(release.is_draft))
-        })?;
-        tagged.into_iter().for_each(|entry| editor.record(entry));
-        Ok(())
+            target = self.commit_to_tag(tag, changes.target.or(target))?;
+        }
+        if *tag != release.tag {
+            self.require_no_release(tag)?;
+        }
+        let is_draft = changes.is_draft.unwrap_or(release.is_draft);
+        let is_publishing = release.is_draft && !is_draft;
+        let tagged = if is_publishing { self.make_tag(&editor, tag, target)? } else { None };
+
+        let title = changes.title.as_ref().map_or(release.title.as_str(), Title::as_str);
+        let body = changes.body.as_ref().map_or(release.body.as_str(), Prose::as_str);
+        let is_rewritten = title != release.title || body != release.body;
+        let now = now();
+        let columns = (
+            releases::tag.eq(tag.as_slice()),
+            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
+            is_rewritten.then_some((
+                releases::title.eq(title),
+                releases::body.eq(body),
+                releases::author_id.eq(editor.actor.as_str()),
+            )),
+            changes.is_prerelease.map(|is_prerelease| releases::is_prerelease.eq(is_prerelease)),
+            is_publishing.then_some(releases::released_at.eq(now)),
+            releases::is_draft.eq(is_draft),
+            releases::updated_at.eq(now),
+        );
+        let row = releases::table.find(release.id.as_str());
+        editor.save_release(lock, tagged, |conn| diesel::update(row).set(columns).execute(conn))
     }
 
     /// Its tag stays.
@@ -157,41 +179,44 @@ impl RepoHandle<Write> {
         Ok(())
     }
 
-    /// Returns the making of the tag, if publishing took that.
-    fn apply(
-        &self,
-        conn: &mut Conn,
-        tag: &[u8],
-        changes: &ReleaseChanges,
-        is_draft: bool,
-    ) -> Result<Option<Entry>> {
-        let (release, now) = (self.find_release(conn, tag)?, now());
-        let is_publishing = release.is_draft && !is_draft;
-        let columns = (
-            changes.title.as_ref().map(|title| releases::title.eq(title.as_str())),
-            changes.body.as_ref().map(|body| releases::body.eq(body.as_str())),
-            changes.is_prerelease.map(|is_prerelease| releases::is_prerelease.eq(is_prerelease)),
-            is_publishing.then_some((releases::released_at.eq(now), releases::target_id.eq(None::<String>))),
-            releases::is_draft.eq(is_draft),
-            releases::updated_at.eq(now),
-        );
-        diesel::update(releases::table.find(release.id.as_str())).set(columns).execute(conn)?;
-        if !is_publishing || self.has_tag(tag)? {
+    /// `None` if the tag exists already.
+    fn make_tag(&self, editor: &Editor, tag: &BString, target: Option<ObjectId>) -> Result<Option<Entry>> {
+        if self.has_tag(tag)? {
             return Ok(None);
         }
-        let refused = |why: &str| StoreError::Conflict(format!("The tag `{}` {why}.", release.tag));
-        let target = release
-            .target
-            .map(|id| Ok::<_, StoreError>(self.git()?.commit_behind(id)?))
-            .transpose()?
-            .flatten();
-        let new = target.ok_or_else(|| refused("does not exist: push it before publishing"))?;
+        self.require_no_shadow(tag)?;
+        let refused = |why: &str| StoreError::Conflict(format!("The tag `{tag}` {why}."));
+        let git = self.git()?;
+        let commit = target.map(|id| git.commit_behind(id)).transpose()?.flatten();
+        let new = commit.ok_or_else(|| refused("does not exist: push it before publishing"))?;
         let update = RefUpdate { name: RefKind::Tag.full_name(tag), old: new.kind().null(), new };
-        let editor = self.editor()?;
         let change = editor.change_of(Occasion::Publish, update, Vec::new())?;
-        editor.save_refs(conn, &change, now)?;
         let entry = self.repository().change_refs(change, Vec::new())?;
         entry.map(Some).ok_or_else(|| refused("cannot be made, as another tag is in the way of its name"))
+    }
+
+    fn require_no_shadow(&self, tag: &BString) -> Result<()> {
+        let protections = self.protected_branches()?;
+        for branch in shadowed_by(&RefKind::Tag.full_name(tag)) {
+            if Protection::guard(&protections, branch) != Guard::None
+                && let Some(found) = self.git()?.find_ref(RefKind::Branch, branch)?
+            {
+                return Err(StoreError::Conflict(format!(
+                    "Git would take the tag `{tag}` for the protected branch `{}`: choose another name.",
+                    found.name
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn require_no_release(&self, tag: &BString) -> Result<()> {
+        let same = releases::table
+            .filter(releases::repo_id.eq(self.id.as_str()).and(releases::tag.eq(tag.as_slice())));
+        match self.store.db().read(|conn| same.count().get_result::<i64>(conn))? {
+            0 => Ok(()),
+            _ => Err(StoreError::Conflict(format!("`{tag}` has a release already."))),
+        }
     }
 
     /// `None` if the tag exists, since then it stays where it is.
@@ -201,6 +226,7 @@ impl RepoHandle<Write> {
         } else if self.has_tag(tag)? {
             Ok(None)
         } else {
+            self.require_no_shadow(tag)?;
             let missing = || {
                 StoreError::Invalid(format!(
                     "There is no tag `{tag}`: push it, or give a target to make it from."
@@ -212,6 +238,27 @@ impl RepoHandle<Write> {
 
     fn has_tag(&self, tag: &[u8]) -> Result<bool> {
         Ok(self.git()?.find_ref(RefKind::Tag, tag)?.is_some())
+    }
+}
+
+impl Editor {
+    /// Writes a release's row, and with it the record of any tag that was just made for it. If that fails, the
+    /// journal takes the tag away again.
+    fn save_release(
+        &self,
+        lock: RepoLock,
+        tagged: Option<Entry>,
+        write: impl FnOnce(&mut Conn) -> QueryResult<usize>,
+    ) -> Result<()> {
+        self.transaction(&lock, |conn| {
+            write(conn)?;
+            tagged.as_ref().map_or(Ok(()), |entry| self.save_refs(conn, &entry.change, now()))
+        })?;
+        drop(lock);
+        if let Some(entry) = tagged {
+            self.record(entry);
+        }
+        Ok(())
     }
 }
 
@@ -228,13 +275,10 @@ impl<A: Access> RepoHandle<A> {
     }
 }
 
-fn taken(tag: &BString) -> StoreError {
-    StoreError::Conflict(format!("`{tag}` has a release already."))
-}
-
 fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Release>> {
     let rows: Vec<Row> = query.select(Row::as_select()).load(conn)?;
-    let actors = Actors::load(conn, rows.iter().map(|row| &row.author_id))?;
+    let actors =
+        Actors::load(conn, rows.iter().flat_map(|row| row.creator_id.iter().chain([&row.author_id])))?;
     let release = |row: Row| {
         Ok(Release {
             assets: Asset::load_all(conn, &row.id)?,
@@ -244,6 +288,7 @@ fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Release>> {
             title: row.title,
             body: row.body,
             author: actors.get(&row.author_id)?,
+            creator: actors.get(row.creator_id.as_ref().unwrap_or(&row.author_id))?,
             is_draft: row.is_draft,
             is_prerelease: row.is_prerelease,
             released_at: timestamp(row.released_at),

@@ -35,11 +35,17 @@ impl RepoHandle<OwnerOnly> {
                 .name
                 .as_ref()
                 .map(|name| (repos::name.eq(name.as_str()), repos::folded_name.eq(name.folded()))),
-            changes.description.as_ref().map(|description| repos::description.eq(description.as_str())),
+            changes.description.as_ref().map(|description| {
+                (
+                    repos::description.eq(description.as_str()),
+                    repos::folded_description.eq(description.folded()),
+                )
+            }),
             changes.visibility.map(|visibility| repos::visibility.eq(visibility.as_str())),
             repos::updated_at.eq(now),
             repos::revision.eq(repos::revision + 1),
         );
+        let _lock = self.editor()?.lock()?;
         self.store.db().write(|conn| {
             let updated = diesel::update(repos::table.find(self.id.as_str())).set(columns).execute(conn);
             if updated.or_duplicate(|| name_taken(changes.name.as_ref().unwrap_or(&self.repo.name)))? == 0 {
@@ -62,6 +68,7 @@ impl RepoHandle<OwnerOnly> {
 
     /// The repo is gone at once. A job removes its folder, so that a crash cannot leave that behind.
     pub fn delete(self) -> Result<()> {
+        // It takes no lock, so that a repo whose folder is damaged can still be deleted.
         self.store.db().write(|conn| {
             diesel::delete(repos::table.find(self.id.as_str())).execute(conn)?;
             jobs::enqueue(conn, &self.id, JobKind::RemoveFolder)

@@ -4,6 +4,7 @@ mod comments;
 mod edit;
 mod events;
 mod mentions;
+mod quota;
 mod search;
 mod triage;
 
@@ -14,14 +15,15 @@ use hub_policy::class::{Access, Read};
 use jiff::Timestamp;
 
 pub use self::comments::{NewComment, Placement};
+pub(super) use self::edit::Opening;
 pub use self::edit::{NewThread, ThreadChanges};
 pub(super) use self::events::NewEvent;
 pub use self::events::{Anchor, DiffSide, Event, EventKind};
-pub(super) use self::mentions::closed_by;
+pub(super) use self::mentions::{Mentions, closed_by};
 pub use self::search::ThreadFilter;
-use super::RepoHandle;
 use super::actors::{Actor, Actors};
 use super::proposals::Proposal;
+use super::{Editor, RepoHandle};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::schema::{thread_assignees, thread_counts, thread_labels, threads};
@@ -56,6 +58,7 @@ pub struct Thread {
     pub labels: Vec<String>,
     pub assignees: Vec<Actor>,
     pub comment_count: i32,
+    pub comment_bytes: i64,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
     pub edited_at: Option<Timestamp>,
@@ -75,6 +78,7 @@ struct Row {
     author_id: String,
     title: String,
     comment_count: i32,
+    comment_bytes: i64,
     created_at: i64,
     updated_at: i64,
     edited_at: Option<i64>,
@@ -109,6 +113,12 @@ impl RepoHandle<Read> {
         let query = threads::table.find((self.id.as_str(), number)).select((threads::kind, threads::title));
         let row: Option<(String, String)> = self.store.db().read(|conn| query.first(conn).optional())?;
         row.map(|(kind, title)| Ok((ThreadKind::from_stored(&kind)?, title))).transpose()
+    }
+}
+
+impl Editor {
+    pub(super) fn thread(&self, kind: ThreadKind, number: Number) -> Result<Thread> {
+        self.load(|conn| Thread::load(conn, &self.repo, kind, number))
     }
 }
 
@@ -160,6 +170,7 @@ impl Thread {
                 labels,
                 assignees,
                 comment_count: row.comment_count,
+                comment_bytes: row.comment_bytes,
                 created_at: timestamp(row.created_at),
                 updated_at: timestamp(row.updated_at),
                 edited_at: row.edited_at.map(timestamp),

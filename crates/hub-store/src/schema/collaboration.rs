@@ -69,6 +69,7 @@ diesel::table! {
         created_at -> BigInt,
         edited_at -> Nullable<BigInt>,
         commit_id -> Nullable<Text>,
+        base_id -> Nullable<Text>,
         reply_to -> Nullable<Integer>,
         path -> Nullable<Binary>,
         side -> Nullable<Text>,
@@ -97,6 +98,7 @@ diesel::table! {
         repo_id -> Text,
         tag -> Binary,
         target_id -> Nullable<Text>,
+        creator_id -> Nullable<Text>,
         author_id -> Text,
         is_draft -> Bool,
         is_prerelease -> Bool,
@@ -114,6 +116,7 @@ diesel::table! {
         name -> Text,
         size -> BigInt,
         sha256 -> Text,
+        uploader_id -> Nullable<Text>,
         created_at -> BigInt,
     }
 }

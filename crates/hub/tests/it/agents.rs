@@ -182,7 +182,7 @@ fn a_key_that_is_revoked_during_a_request_mints_nothing() {
             account.revoke_key(account.current_key_id())?;
         }
         let name = request.query_text("name").unwrap();
-        account.create_agent(&NewAgent {
+        account.signed().unwrap().create_agent(&NewAgent {
             handle: name.parse()?,
             public_key: hub_testkit::key_named(&name).public_key(),
             repos: Vec::new(),
@@ -195,5 +195,8 @@ fn a_key_that_is_revoked_during_a_request_mints_nothing() {
     let fixture = Fixture::with(hub_testkit::Options { routes, ..Default::default() });
     fixture.alice.add_key("spare", "spare");
     fixture.alice.post("/api/probe?name=early", &json!({})).expect(200);
-    fixture.alice.post("/api/probe?name=late&revoke=1", &json!({})).expect_saying(401, "just been revoked");
+    fixture
+        .alice
+        .post("/api/probe?name=late&revoke=1", &json!({}))
+        .expect_saying(401, "has ended since this request began");
 }

@@ -158,7 +158,7 @@ fn a_huge_diff_is_paged_and_cut_with_a_way_to_the_rest() {
 
     fixture
         .page(&format!("/commits/{id}"))
-        .expect_saying(200, "cut after 3,000 lines. <a href=\"/alice/notes/patch/");
+        .expect_saying(200, "cut after 3,000 lines or 768 KiB. <a href=\"/alice/notes/patch/");
     fixture
         .page(&format!("/commits/{id}?cursor=1"))
         .expect_saying(200, "too large to compare here. <a href=\"/alice/notes/patch/");

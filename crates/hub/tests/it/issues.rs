@@ -286,12 +286,14 @@ fn the_triage_form_keeps_what_others_changed_meanwhile() {
 #[test]
 fn a_threads_comments_are_bounded_and_deleting_makes_room() {
     let fixture = Fixture::new();
-    let comments = format!("{}/comments", open(&fixture.alice, json!({"title": "One"})));
-    fixture.hub.execute(&format!("UPDATE threads SET comment_bytes = {}", (8 << 20) - 5));
-    let say = |text: &str| fixture.alice.post(&comments, &json!({"body": text}));
-    say("12345").expect(201);
-    say("6").expect_saying(409, "8 MiB, the limit");
-    fixture.alice.json("PATCH", &format!("{comments}/1"), &json!({"body": "123456"})).expect(409);
+    let comments = format!("{}/comments", fixture.issue("Long"));
+    let comment = |body: &str| fixture.alice.post(&comments, &json!({"body": body}));
+    comment("12345").expect(201);
+    comment("1").expect(201);
+    fixture.hub.execute(&format!("UPDATE events SET body = '{}' WHERE position = 1", "é".repeat(4 << 20)));
+    fixture.hub.execute(&format!("UPDATE threads SET comment_bytes = {}", 8 << 20));
+    comment("6").expect_saying(409, "8 MiB of comments here, the limit");
+    fixture.alice.json("PATCH", &format!("{comments}/2"), &json!({"body": "12"})).expect(409);
     fixture.alice.delete(&format!("{comments}/1")).expect(204);
-    say("6").expect(201);
+    comment("6").expect(201);
 }

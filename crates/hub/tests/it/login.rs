@@ -116,7 +116,7 @@ fn another_site_cannot_use_the_cookie() {
 fn a_cookie_neither_renews_itself_nor_reaches_git() {
     let Fixture { alice, hub: _hub, .. } = Fixture::new();
     let (browser, refs) = (alice.sign_in(), format!("{REPO}/info/refs?service=git-upload-pack"));
-    browser.form("/api/auth/login-links", &[]).expect_saying(403, "Only a key");
+    browser.form("/api/auth/login-links", &[]).expect_saying(403, "only through the hub's own forms");
     browser.get(&refs).expect(401);
     alice.get(&refs).expect(200);
 }

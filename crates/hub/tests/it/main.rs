@@ -8,14 +8,19 @@ mod awkward;
 mod backup;
 mod browser;
 mod cli;
+mod clients;
 mod compatibility;
+mod costs;
+mod credentials;
 mod data_folder;
+mod downloads;
 mod faults;
 mod files;
 mod history;
 mod index;
 mod intel;
 mod issues;
+mod landing;
 mod load;
 mod login;
 mod merge;
@@ -25,12 +30,15 @@ mod openapi;
 mod operating;
 mod proposals;
 mod push;
+mod receive_pack;
 mod releases;
 mod repos;
 mod search;
 mod sessions;
+mod shadows;
 mod symbols;
 mod transport;
+mod viewed;
 
 use hub_store::gated::Registration;
 use hub_testkit::{Caller, Installation, Node, Options, TestHub, WorkTree, noise};
@@ -109,6 +117,18 @@ impl Fixture {
         self.save(&format!("Change {file}"));
         let body = serde_json::json!({"title": branch, "from_branch": branch});
         format!("{API}/proposals/{}", self.alice.create(&format!("{API}/proposals"), &body, "number"))
+    }
+
+    fn protect(&self, pattern: &str, requires_approval: bool) {
+        let rule = serde_json::json!({"require_approval": requires_approval});
+        self.alice.json("PUT", &format!("{API}/protected-branches/{pattern}"), &rule).expect(204);
+    }
+
+    /// Returns its path in the API.
+    fn issue(&self, title: &str) -> String {
+        let number =
+            self.alice.create(&format!("{API}/issues"), &serde_json::json!({"title": title}), "number");
+        format!("{API}/issues/{number}")
     }
 
     fn api(&self, path: &str) -> Value {

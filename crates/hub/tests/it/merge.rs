@@ -190,7 +190,7 @@ fn a_rebase_cannot_bring_back_what_the_approved_diff_lacked() {
         .expect(201);
 
     let merge = |method| alice.post(&format!("{API}/proposals/1/merge"), &json!({"method": method}));
-    merge("rebase").expect_saying(409, "other files than were approved");
+    merge("rebase").expect_saying(409, "other files than the diff shows");
     merge("squash").expect(200);
     assert_eq!(
         ["shown", "smuggled"].map(|file| fixture.page(&format!("/raw/main/{file}")).status),

@@ -8,14 +8,14 @@ use hub_testkit::{Options, WorkTree};
 
 use crate::{Fixture, REPO, column, noise};
 
-const NO_ID: &str = "0000000000000000000000000000000000000000";
+pub(crate) const NO_ID: &str = "0000000000000000000000000000000000000000";
 
-fn request(old: &str, new: &str, name: &str, pack: &[u8]) -> Vec<u8> {
+pub(crate) fn request(old: &str, new: &str, name: &str, pack: &[u8]) -> Vec<u8> {
     let command = format!("{old} {new} {name}\0report-status");
     [format!("{:04x}{command}0000", command.len() + 4).as_bytes(), pack].concat()
 }
 
-fn pack_of(tree: &WorkTree, tip: &str) -> Vec<u8> {
+pub(crate) fn pack_of(tree: &WorkTree, tip: &str) -> Vec<u8> {
     tree.pipe(&["pack-objects", "--revs", "--stdout", "--quiet"], format!("{tip}\n").as_bytes())
 }
 

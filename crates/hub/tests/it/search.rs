@@ -75,3 +75,19 @@ fn hidden_repos_change_no_hit_order_or_cursor() {
     assert_eq!(seen(), before);
     assert_eq!(all(alice, "q=needle").len(), 14);
 }
+
+#[test]
+fn repos_are_found_in_any_case_in_every_script() {
+    let hub = hub_testkit::TestHub::start();
+    let alice = hub.user("alice");
+    alice.post("/api/repos", &json!({"name": "made", "description": "Übersetzer Привет ΟΔΟΣ"})).expect(201);
+    let edited = alice.create_repo("edited", "private");
+    alice
+        .json("PATCH", &format!("/api/repos{edited}"), &json!({"description": "übersetzer пРИВЕТ οδος"}))
+        .expect(200);
+    for (word, count) in [("ÜBERSETZER", 2), ("привет", 2), ("Οδος", 2), ("пока", 0)] {
+        let found = alice
+            .get_json(&format!("/api/search?type=repos&q={}", hub_http::encode_component(word.as_bytes())));
+        assert_eq!(found["items"].as_array().unwrap().len(), count, "{word}");
+    }
+}

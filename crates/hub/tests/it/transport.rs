@@ -60,7 +60,7 @@ fn a_gzipped_request_is_read_and_bounded() {
         )
     };
     gzipped(b"0014command=ls-refs\n0000").expect_saying(200, "refs/heads/main");
-    gzipped(&vec![b'0'; 33 << 20]).expect_saying(413, "32 MiB");
+    gzipped(&vec![b'0'; 33 << 20]).expect_saying(413, "30 times its size");
 }
 
 #[test]

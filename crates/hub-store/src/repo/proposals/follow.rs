@@ -1,7 +1,7 @@
 //! What follows when a branch moves: proposals from it move along, proposals whose head it gained are merged,
 //! and on the default branch, `Fixes #12` closes an issue.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use diesel::prelude::*;
 use hub_git::model::{ObjectId, Reader, RefKind};
@@ -10,14 +10,15 @@ use hub_git::{RefChange, RefUpdate};
 use super::{Open, Source};
 use crate::db::Conn;
 use crate::error::Result;
-use crate::repo::Editor;
-use crate::repo::threads::{
-    self, Event, EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState, closed_by,
-};
-use crate::schema::proposals;
+use crate::repo::actors::{Actors, is_writer};
+use crate::repo::threads::{Event, EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState, closed_by};
+use crate::repo::{Editor, RepoLock};
+use crate::schema::{proposals, pushed_commits};
 
 impl Editor {
     pub(in crate::repo) fn follow(&self, push: &RefChange) -> Result<()> {
+        // A proposal that is being opened has read its tips under the lock, and is waited for here.
+        drop(self.lock()?);
         if self.store.db().read(|conn| self.last_number(conn))? == 0 {
             return Ok(());
         }
@@ -26,15 +27,13 @@ impl Editor {
         let moved: Vec<(&[u8], &RefUpdate)> =
             moved.filter_map(|update| Some((update.name.strip_prefix(prefix)?, update))).collect();
         let is_moved = |source: &Source| matches!(source, Source::Branch(name) if moved.iter().any(|(branch, _)| name == branch));
-        let open = self.change(|conn| {
-            for (number, proposal, _) in
-                self.open_proposals(conn)?.iter().filter(|(_, each, _)| is_moved(&each.source))
-            {
-                let moved = self.catch_up(conn, *number, proposal)?;
-                self.announce(conn, moved)?;
+        let mut open = self.load(|conn| self.open_proposals(conn))?;
+        if open.iter().any(|(_, each, _)| is_moved(&each.source)) {
+            for (number, ..) in open.iter().filter(|(_, each, _)| is_moved(&each.source)) {
+                self.catch_up(*number)?;
             }
-            self.open_proposals(conn)
-        })?;
+            open = self.load(|conn| self.open_proposals(conn))?;
+        }
 
         let (git, default_branch) = (self.repository().reader()?, self.repository().default_branch()?);
         for (branch, update) in moved {
@@ -54,41 +53,67 @@ impl Editor {
                 // The stored base will not do: if head and target came in one push, it is the head by now.
                 let base =
                     if update.old.is_null() { None } else { git.merge_base(update.old, proposal.head)? };
-                self.change(|conn| {
-                    let thread = Thread::load(conn, &self.repo, ThreadKind::Proposal, *number)?;
-                    match thread.as_open_proposal() {
-                        Ok(now) if now.head == proposal.head => {
-                            self.mark_merged(conn, &thread, base.unwrap_or(now.base), update.new)
-                        }
-                        _ => Ok(()),
-                    }
-                })?;
+                let lock = self.lock()?;
+                let thread = self.thread(ThreadKind::Proposal, *number)?;
+                if let Ok(now) = thread.as_open_proposal()
+                    && now.head == proposal.head
+                    && now.to_branch == branch
+                {
+                    let closes =
+                        if self.is_authors_own(&thread)? { self.closes(&thread)? } else { BTreeSet::new() };
+                    self.mark_merged(&lock, &thread, base.unwrap_or(now.base), update.new, &closes)?;
+                }
             }
         }
         Ok(())
     }
 
+    pub(in crate::repo) fn closes(&self, thread: &Thread) -> Result<BTreeSet<Number>> {
+        self.store.closed_by_proposal(&self.repo, thread)
+    }
+
     pub(in crate::repo) fn mark_merged(
         &self,
-        conn: &mut Conn,
+        lock: &RepoLock,
         thread: &Thread,
         base: ObjectId,
         tip: ObjectId,
+        closes: &BTreeSet<Number>,
     ) -> Result<()> {
-        let ids = (proposals::base_id.eq(base.to_string()), proposals::merge_id.eq(tip.to_string()));
-        diesel::update(proposals::table.find((self.repo.as_str(), thread.number))).set(ids).execute(conn)?;
-        self.set_state(conn, thread, NewEvent::at(EventKind::Merged, tip))?;
-        if thread.as_proposal()?.to_branch == self.repository().default_branch()? {
-            let (body, detail) = (threads::body(conn, &self.repo, thread.number)?, thread.number.to_string());
-            for issue in closed_by(&format!("{}\n{body}", thread.title)) {
+        self.transaction(lock, |conn| {
+            let ids = (proposals::base_id.eq(base.to_string()), proposals::merge_id.eq(tip.to_string()));
+            diesel::update(proposals::table.find((self.repo.as_str(), thread.number)))
+                .set(ids)
+                .execute(conn)?;
+            self.set_state(conn, thread, NewEvent::at(EventKind::Merged, tip))?;
+            let detail = thread.number.to_string();
+            for issue in closes {
                 self.close_issue(
                     conn,
-                    issue,
+                    *issue,
                     NewEvent { detail: &detail, ..NewEvent::at(EventKind::Closed, tip) },
                 )?;
             }
-        }
-        Ok(())
+            Ok(())
+        })
+    }
+
+    /// Anyone can propose someone else's commit, and whoever then pushes that to the branch has never seen their
+    /// text. So it closes issues only if its author brought the commit here, or could close them anyway.
+    fn is_authors_own(&self, thread: &Thread) -> Result<bool> {
+        let head = thread.as_proposal()?.head.to_string();
+        let author = thread.author.person();
+        self.load(|conn| {
+            let first_push = pushed_commits::table.find((self.repo.as_str(), head));
+            let pusher: Option<String> =
+                first_push.select(pushed_commits::identity_id).first(conn).optional()?;
+            if let Some(id) = pusher
+                && Actors::load(conn, [&id])?.get(&id)?.person() == author
+            {
+                return Ok(true);
+            }
+            is_writer(conn, &self.repo, &thread.author)
+        })
     }
 
     fn close_by_commits(&self, git: &Reader, commits: &[ObjectId]) -> Result<()> {

@@ -3,12 +3,13 @@
 use hub_git::RefUpdate;
 use hub_git::model::{BString, ByteSlice, ObjectId, Reader, RefKind};
 
+use super::head::{HeadMove, Push};
 use super::{Proposal, Source, branch_tip};
 use crate::error::{Result, StoreError};
 use crate::names::{Prose, Title};
 use crate::repo::Editor;
 use crate::repo::record::Occasion;
-use crate::repo::threads::{Number, ThreadKind};
+use crate::repo::threads::{Number, Opening, ThreadKind};
 use crate::values::now;
 
 const PREFIX: &[u8] = b"refs/for/";
@@ -64,6 +65,10 @@ impl Editor {
         let apart = git.divergence(offer.base, offer.head)?;
         let first = git.commit(apart.ahead.last().copied().unwrap_or(offer.head))?.message.replace('\0', "");
         let (subject, body) = first.split_once('\n').unwrap_or((&first, ""));
+        let title = Title::fitting(subject);
+        // Not `trim`, which would turn an indented block into prose.
+        let body = body.trim_start_matches('\n').parse().unwrap_or_else(|_| Prose::empty());
+        let opening = Opening::new(&title, &body);
         let proposal = Proposal {
             to_branch: offer.to_branch.clone(),
             source: Source::Topic(offer.topic.clone()),
@@ -71,24 +76,34 @@ impl Editor {
             base: apart.merge_base.unwrap_or(offer.head),
             merged_as: None,
         };
-        let (number, entry) = self.change(|conn| {
-            let (number, old) = match self.twin(conn, &proposal, &self.actor)? {
-                Some((number, open, _)) => {
-                    let moved = self.move_head(conn, number, &open, offer.head)?;
-                    self.announce(conn, moved).map(|()| (number, open.head))
-                }
-                None => {
-                    let body = body.trim().parse().unwrap_or_else(|_| Prose::empty());
-                    let number =
-                        self.insert_thread(conn, ThreadKind::Proposal, &Title::fitting(subject), &body)?;
-                    self.insert_proposal(conn, number, &proposal).map(|()| (number, offer.head.kind().null()))
-                }
-            }?;
-            let update = RefUpdate { name: Proposal::head_ref(number).into(), old, new: offer.head };
-            let change = self.change_of(Occasion::Offer, update, new_commits)?;
-            self.save_refs(conn, &change, now())?;
-            Ok((number, self.repository().journal(change)?))
+
+        let lock = self.lock()?;
+        let twin = self.load(|conn| self.twin(conn, &proposal, &self.actor))?;
+        let number = match &twin {
+            Some((number, open, _)) if open.head == offer.head => return Ok(*number),
+            Some((number, ..)) => {
+                self.load(|conn| self.require_room_for_entry(conn, *number, "")).map(|()| *number)?
+            }
+            None => self.store.db().read(|conn| self.last_number(conn))? + 1,
+        };
+        // The ref moves first, so that the journal has the push before anyone can see its proposal.
+        let name = BString::from(Proposal::head_ref(number));
+        let old = git.ref_id(name.as_ref())?.unwrap_or(offer.head.kind().null());
+        let change =
+            self.change_of(Occasion::Offer, RefUpdate { name, old, new: offer.head }, new_commits)?;
+        let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::Overtaken)?;
+        self.transaction(&lock, |conn| {
+            let pushed_at = now();
+            if twin.is_some() {
+                let pushes = vec![Push { pusher: self.actor.clone(), commit: offer.head, pushed_at }];
+                self.move_head(conn, number, &HeadMove { head: offer.head, base: proposal.base, pushes })?;
+            } else {
+                self.insert_thread(conn, ThreadKind::Proposal, &opening)?;
+                self.insert_proposal(conn, number, &proposal)?;
+            }
+            self.save_refs(conn, &entry.change, pushed_at)
         })?;
+        drop(lock);
         self.record(entry);
         Ok(number)
     }

@@ -1,4 +1,4 @@
-//! Holding `refs/proposals/` against the rows. A ref moves before its row is committed, so a crash can part them.
+//! Holding `refs/proposals/` against the rows. The two change one after the other, so a crash can part them.
 
 use std::collections::HashMap;
 
@@ -10,6 +10,7 @@ use super::Proposal;
 use crate::Store;
 use crate::db::Conn;
 use crate::error::Result;
+use crate::repo::RepoLock;
 use crate::repo::threads::Number;
 use crate::schema::proposals;
 use crate::values::{Id, object_id};
@@ -37,9 +38,8 @@ impl Store {
         Ok(edits)
     }
 
-    /// The caller holds the repo's lock.
-    pub(crate) fn mend_proposal_refs(&self, conn: &mut Conn, repo: &Id) -> Result<()> {
-        match self.stray_proposal_refs(conn, repo)?.as_slice() {
+    pub(crate) fn mend_proposal_refs(&self, _: &RepoLock, repo: &Id) -> Result<()> {
+        match self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.as_slice() {
             [] => Ok(()),
             edits => Ok(self.repository(repo).edit_refs(edits)?),
         }

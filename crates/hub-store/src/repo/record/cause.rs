@@ -7,17 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use super::is_saved;
 use crate::Store;
-use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::repo::Editor;
-use crate::repo::threads::{Number, Thread, ThreadKind};
+use crate::repo::threads::{Number, ThreadKind};
 use crate::schema::releases;
 use crate::values::{Id, now, object_id};
 
 /// A change that cannot be recorded for this long never will be.
 const PATIENCE_MILLISECONDS: i64 = 24 * 3600 * 1000;
 
-/// Stored in the journal. All but a push move their refs inside a transaction, which may then fail.
+/// Stored in the journal. All but a push follow their refs with a transaction, which may fail.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(in crate::repo) enum Occasion {
@@ -63,27 +62,31 @@ impl Editor {
         Ok(RefChange { note: self.note(occasion)?, updates: vec![update], new_commits })
     }
 
-    /// A branch has been seen by now, so the rows follow it. The other refs follow the rows.
-    fn reconcile(&self, conn: &mut Conn, occasion: &Occasion, change: &RefChange) -> Result<Outcome> {
+    /// Settles a change whose refs moved, and whose writer died before it could say whether the rows followed.
+    ///
+    /// Someone may have fetched a branch since, so a push or a merge stands, and the rows are made to agree. A
+    /// proposal's ref or a release's tag means nothing without its row, so without that row it is put back.
+    fn reconcile(&self, occasion: &Occasion, change: &RefChange) -> Result<Outcome> {
         let [RefUpdate { name, old, new }] = change.updates.as_slice() else { return Ok(Outcome::Stands) };
+        let lock = self.lock()?;
         match occasion {
             Occasion::Push => {}
             Occasion::Merge { number, head, base } => {
-                let thread = Thread::load(conn, &self.repo, ThreadKind::Proposal, *number)?;
+                let thread = self.thread(ThreadKind::Proposal, *number)?;
                 if thread.as_open_proposal().ok().map(|open| open.head) == Some(object_id(head)?) {
-                    self.mark_merged(conn, &thread, object_id(base)?, *new)?;
+                    self.mark_merged(&lock, &thread, object_id(base)?, *new, &self.closes(&thread)?)?;
                 }
             }
-            Occasion::Offer | Occasion::Publish if is_saved(conn, change)? => {}
+            Occasion::Offer | Occasion::Publish if self.store.db().read(|conn| is_saved(conn, change))? => {}
             Occasion::Offer => {
-                return self.store.mend_proposal_refs(conn, &self.repo).map(|()| Outcome::Undone);
+                return self.store.mend_proposal_refs(&lock, &self.repo).map(|()| Outcome::Undone);
             }
             Occasion::Publish => {
                 let tag = name.strip_prefix(RefKind::Tag.prefix().as_bytes()).unwrap_or_default();
                 let own = releases::repo_id.eq(self.repo.as_str()).and(releases::tag.eq(tag));
                 let published = releases::table.filter(own.and(releases::is_draft.eq(false)));
                 // A second attempt has found the tag there, and published with it.
-                if published.count().get_result::<i64>(conn)? == 1 {
+                if self.store.db().read(|conn| published.count().get_result::<i64>(conn))? == 1 {
                     return Ok(Outcome::Stands);
                 }
                 if self.repository().reader()?.find_ref(RefKind::Tag, tag)?.is_some_and(|tag| tag.id == *new)
@@ -139,8 +142,9 @@ impl Store {
             repo,
             actor: cause.actor.clone().into(),
             is_writer: cause.is_writer,
+            admitted: None,
         };
-        match editor.change(|conn| editor.reconcile(conn, &cause.occasion, change))? {
+        match editor.reconcile(&cause.occasion, change)? {
             Outcome::Stands => editor.save_and_follow(change, cause.at),
             Outcome::Undone => Ok(()),
         }

@@ -4,17 +4,14 @@ use hub_policy::PageKind;
 use hub_policy::class::TakePart;
 
 use super::events::no_such_comment;
-use super::{Anchor, Event, EventKind, NewEvent, Number, Thread, ThreadKind};
+use super::search::Rewrite;
+use super::{Anchor, Event, EventKind, Mentions, NewEvent, Number, Thread, ThreadKind};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::names::Prose;
-use crate::repo::{Editor, RepoHandle};
+use crate::repo::{Editor, RepoHandle, RepoLock};
 use crate::schema::{events, threads};
 use crate::values::{count, now};
-
-/// These bound the work of showing a thread, and of indexing it again after an edit.
-const MAX_TIMELINE: Number = 10_000;
-const MAX_COMMENT_MIB: i64 = 8;
 
 pub struct NewComment {
     pub body: Prose,
@@ -37,26 +34,27 @@ impl RepoHandle<TakePart> {
     /// Returns its position in the timeline.
     pub fn comment(&self, kind: ThreadKind, number: Number, new: &NewComment) -> Result<Number> {
         require_text(&new.body)?;
+        let mentions = Mentions::of(new.body.as_str());
         let editor = self.editor()?;
-        editor.change(|conn| {
-            let thread = Thread::load(conn, &self.id, kind, number)?;
-            let mut event = NewEvent { body: new.body.as_str(), ..NewEvent::of(EventKind::Comment) };
-            match &new.placement {
-                Placement::Conversation => {}
-                Placement::Line { anchor, commit, excerpt } => {
-                    editor.keep_commented(number, *commit)?;
-                    event =
-                        NewEvent { anchor: Some(anchor), commit: Some(*commit), detail: excerpt, ..event };
-                }
-                Placement::Reply(position) => {
-                    let parent = Event::load(conn, &self.id, number, *position)?;
-                    let root = parent.reply_to.or(parent.anchor.and(Some(parent.position)));
-                    let unanchored = || StoreError::Invalid("Only a comment on a line takes replies.".into());
-                    event.reply_to = Some(root.ok_or_else(unanchored)?);
-                }
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let mut event = NewEvent { body: new.body.as_str(), ..NewEvent::of(EventKind::Comment) };
+        match &new.placement {
+            Placement::Conversation => {}
+            Placement::Line { anchor, commit, excerpt } => {
+                // A comment that is refused must leave no ref.
+                editor.load(|conn| editor.require_room_for_entry(conn, number, event.body))?;
+                editor.keep_commented(number, *commit)?;
+                event = NewEvent { anchor: Some(anchor), commit: Some(*commit), detail: excerpt, ..event };
             }
-            editor.say(conn, &thread, event)
-        })
+            Placement::Reply(position) => {
+                let parent = editor.load(|conn| Event::load(conn, &self.id, number, *position))?;
+                let root = parent.reply_to.or(parent.anchor.and(Some(parent.position)));
+                let unanchored = || StoreError::Invalid("Only a comment on a line takes replies.".into());
+                event.reply_to = Some(root.ok_or_else(unanchored)?);
+            }
+        }
+        editor.say(&lock, &thread, event, &mentions)
     }
 
     /// Only its author may. This also edits the text of a review.
@@ -68,86 +66,81 @@ impl RepoHandle<TakePart> {
         body: &Prose,
     ) -> Result<()> {
         require_text(body)?;
+        let body = body.as_str();
+        let mentions = Mentions::of(body);
         let editor = self.editor()?;
-        editor.change(|conn| {
-            let comment = self.written(conn, kind, number, position)?;
-            if !self.is_viewer(&comment.actor) {
-                return Err(StoreError::Forbidden("Only its author can change this text.".into()));
-            }
-            let row = events::table
-                .find((self.id.as_str(), number, position))
-                .filter(events::body.ne(body.as_str()));
-            diesel::update(row)
-                .set((events::body.eq(body.as_str()), events::edited_at.eq(now())))
-                .execute(conn)?;
-            editor.account(conn, number, &comment.body, body.as_str())?;
-            editor.note_mentions(conn, number, body.as_str())?;
-            editor.index(conn, kind, number)
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let comment = editor.written(number, position)?;
+        if !self.is_viewer(&comment.actor) {
+            return Err(StoreError::Forbidden("Only its author can change this text.".into()));
+        }
+        editor.load(|conn| editor.require_room_for_edit(conn, number, &comment.body, body))?;
+        let words = editor.words_after(&thread, Rewrite::Comment { position, body })?;
+        editor.transaction(&lock, |conn| {
+            let row = events::table.find((self.id.as_str(), number, position)).filter(events::body.ne(body));
+            diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?;
+            editor.update_totals(conn, number, &comment.body, body)?;
+            editor.note_mentions(conn, number, &mentions)?;
+            editor.index_words(conn, number, &words)
         })
     }
 
     /// Its author or a writer may. A review loses its text and keeps its verdict.
     pub fn delete_comment(&self, kind: ThreadKind, number: Number, position: Number) -> Result<()> {
         let editor = self.editor()?;
-        editor.change(|conn| {
-            let comment = self.written(conn, kind, number, position)?;
-            if !self.is_viewer(&comment.actor) && !self.may(PageKind::Triage) {
-                return Err(StoreError::Forbidden(
-                    "Only its author or a writer can delete a comment.".into(),
-                ));
-            }
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let comment = editor.written(number, position)?;
+        if !self.is_viewer(&comment.actor) && !self.may(PageKind::Triage) {
+            return Err(StoreError::Forbidden("Only its author or a writer can delete a comment.".into()));
+        }
+        let words = editor.words_after(&thread, Rewrite::Comment { position, body: "" })?;
+        editor.transaction(&lock, |conn| {
             let left = if comment.kind == EventKind::Comment { EventKind::Deleted } else { comment.kind };
             let row = events::table.find((self.id.as_str(), number, position));
             diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
-            editor.account(conn, number, &comment.body, "")?;
-            editor.index(conn, kind, number)
+            editor.update_totals(conn, number, &comment.body, "")?;
+            editor.index_words(conn, number, &words)
         })
-    }
-
-    fn written(&self, conn: &mut Conn, kind: ThreadKind, number: Number, position: Number) -> Result<Event> {
-        Thread::load(conn, &self.id, kind, number)?;
-        Some(Event::load(conn, &self.id, number, position)?)
-            .filter(|event| !event.body.is_empty())
-            .ok_or_else(no_such_comment)
     }
 }
 
 impl Editor {
-    /// Adds an event that may carry someone's words.
+    /// Adds an event that may carry someone's words, and returns its position.
     pub(in crate::repo) fn say(
         &self,
-        conn: &mut Conn,
+        lock: &RepoLock,
         thread: &Thread,
         event: NewEvent<'_>,
+        mentions: &Mentions,
     ) -> Result<Number> {
-        if !event.body.is_empty() {
-            self.account(conn, thread.number, "", event.body)?;
-            self.index_also(conn, thread.number, event.body)?;
-            self.note_mentions(conn, thread.number, event.body)?;
-        }
-        Some(self.add_event(conn, thread.number, event)?)
-            .filter(|position| *position <= MAX_TIMELINE)
-            .ok_or_else(|| {
-                StoreError::Conflict(format!(
-                    "This timeline has {MAX_TIMELINE} entries, the limit: open a new issue."
-                ))
-            })
+        let number = thread.number;
+        self.load(|conn| self.require_room_for_entry(conn, number, event.body))?;
+        let words = self.words_of_new_comment(number, event.body)?;
+        self.transaction(lock, |conn| {
+            self.update_totals(conn, number, "", event.body)?;
+            self.index_words(conn, number, &words)?;
+            self.note_mentions(conn, number, mentions)?;
+            self.add_event(conn, number, event)
+        })
+    }
+
+    fn written(&self, number: Number, position: Number) -> Result<Event> {
+        let event = self.load(|conn| Event::load(conn, &self.repo, number, position))?;
+        if event.body.is_empty() { Err(no_such_comment()) } else { Ok(event) }
     }
 
     /// Keeps the thread's totals as one comment's text changes. An empty text is no comment.
-    fn account(&self, conn: &mut Conn, number: Number, before: &str, after: &str) -> Result<()> {
-        let row = threads::table.find((self.repo.as_str(), number));
-        let bytes =
-            row.select(threads::comment_bytes).first::<i64>(conn)? + count(after.len()) - count(before.len());
-        if bytes > MAX_COMMENT_MIB << 20 {
-            return Err(StoreError::Conflict(format!(
-                "The comments here have {MAX_COMMENT_MIB} MiB, the limit: open a new issue."
-            )));
-        }
-        let more = i32::from(before.is_empty()) - i32::from(after.is_empty());
-        let totals =
-            (threads::comment_bytes.eq(bytes), threads::comment_count.eq(threads::comment_count + more));
-        Ok(diesel::update(row).set(totals).execute(conn).map(drop)?)
+    fn update_totals(&self, conn: &mut Conn, number: Number, before: &str, after: &str) -> Result<()> {
+        let more_bytes = count(after.len()) - count(before.len());
+        let more_comments = i32::from(before.is_empty()) - i32::from(after.is_empty());
+        let totals = (
+            threads::comment_bytes.eq(threads::comment_bytes + more_bytes),
+            threads::comment_count.eq(threads::comment_count + more_comments),
+        );
+        diesel::update(threads::table.find((self.repo.as_str(), number))).set(totals).execute(conn)?;
+        Ok(())
     }
 }
 

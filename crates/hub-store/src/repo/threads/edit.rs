@@ -6,7 +6,8 @@ use hub_git::model::BString;
 use hub_policy::PageKind;
 use hub_policy::class::TakePart;
 
-use super::{EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState};
+use super::search::{Rewrite, WordChanges};
+use super::{EventKind, Mentions, NewEvent, Number, Thread, ThreadKind, ThreadState};
 use crate::db::Conn;
 use crate::error::{Result, StoreError};
 use crate::names::{Prose, ThreadLabel, Title};
@@ -34,57 +35,66 @@ pub struct ThreadChanges {
     pub assignees: Option<Vec<String>>,
 }
 
+/// The title and text of a new thread, parsed and split into words before any lock is taken.
+pub(in crate::repo) struct Opening<'a> {
+    title: &'a Title,
+    body: &'a Prose,
+    mentions: Mentions,
+    words: WordChanges,
+}
+
+impl<'a> Opening<'a> {
+    pub(in crate::repo) fn new(title: &'a Title, body: &'a Prose) -> Self {
+        let words = WordChanges::of_new_thread(title.as_str(), body.as_str());
+        Self { title, body, mentions: Mentions::of(body.as_str()), words }
+    }
+}
+
 impl RepoHandle<TakePart> {
     pub fn open_issue(&self, new: &NewThread) -> Result<Number> {
-        self.change(|conn| self.open_thread(conn, ThreadKind::Issue, new))
+        let opening = Opening::new(&new.title, &new.body);
+        self.change(|conn| self.open_thread(conn, ThreadKind::Issue, new, &opening))
     }
 
-    /// Makes all the changes, or none. The text is its author's alone, the state and the branch are also writers', and labels
-    /// and assignees are writers' alone.
+    /// Makes all the changes, or none. The text is its author's alone, the state and the branch are also writers',
+    /// and labels and assignees are writers' alone.
     pub fn update_thread(&self, kind: ThreadKind, number: Number, changes: &ThreadChanges) -> Result<()> {
+        let body = changes.body.as_ref().map(Prose::as_str);
+        let mentions = Mentions::of(body.unwrap_or_default());
         let editor = self.editor()?;
-        editor.change(|conn| {
-            let thread = Thread::load(conn, &self.id, kind, number)?;
-            let is_author = self.is_viewer(&thread.author);
-            if changes.title.is_some() || changes.body.is_some() {
-                if !is_author {
-                    return Err(StoreError::Forbidden("Only its author can change this text.".into()));
-                }
-                editor.rewrite(conn, &thread, changes)?;
-            }
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let state = changes.state.filter(|state| *state != thread.state);
+        self.require_right_to(&thread, changes, state)?;
+
+        let title = changes.title.as_ref().map_or(thread.title.as_str(), Title::as_str);
+        // Closing always works, so that a full timeline can be put away. Writers are held only to their comments.
+        let adds_entry =
+            title != thread.title || state == Some(ThreadState::Open) || changes.to_branch.is_some();
+        if adds_entry && !editor.is_writer {
+            editor.load(|conn| editor.require_room_for_entry(conn, number, ""))?;
+        }
+        let words = match (&changes.title, body) {
+            (None, None) => WordChanges::default(),
+            _ => editor.words_after(&thread, Rewrite::Opening { title, body })?,
+        };
+        let update = editor.plan_proposal_update(&thread, state, changes.to_branch.as_ref())?;
+
+        editor.transaction(&lock, |conn| {
+            editor.rewrite(conn, &thread, changes)?;
+            editor.note_mentions(conn, number, &mentions)?;
+            editor.index_words(conn, number, &words)?;
             self.triage(conn, &thread, changes.labels.as_deref(), changes.assignees.as_deref())?;
-            if (changes.state.is_some() || changes.to_branch.is_some())
-                && !is_author
-                && !self.may(PageKind::Triage)
-            {
-                return Err(StoreError::Forbidden(
-                    "Only its author or a writer can close, reopen or retarget this.".into(),
-                ));
+            if let Some(update) = &update {
+                editor.update_proposal(conn, number, update)?;
             }
-            match (thread.state, changes.state.filter(|state| *state != thread.state)) {
-                (_, None) => {}
-                (ThreadState::Merged, _) => {
-                    return Err(StoreError::Conflict("This proposal is merged.".into()));
-                }
-                (_, Some(ThreadState::Merged)) => {
-                    return Err(StoreError::Invalid("`state` must be `open` or `closed`.".into()));
-                }
-                (_, Some(ThreadState::Closed)) => {
-                    editor.set_state(conn, &thread, NewEvent::of(EventKind::Closed))?
-                }
-                (_, Some(ThreadState::Open)) => {
-                    editor.prepare_to_reopen(conn, &thread)?;
-                    editor.set_state(conn, &thread, NewEvent::of(EventKind::Reopened))?;
-                }
+            match state {
+                None => Ok(()),
+                Some(ThreadState::Open) => editor.set_state(conn, &thread, NewEvent::of(EventKind::Reopened)),
+                Some(_) => editor.set_state(conn, &thread, NewEvent::of(EventKind::Closed)),
             }
-            if let Some(branch) = &changes.to_branch {
-                let thread = Thread::load(conn, &self.id, kind, number)?;
-                editor.retarget(conn, &thread, branch)?;
-            }
-            let ThreadChanges { title, body, labels, assignees, .. } = changes;
-            let is_searchable = title.is_some() || body.is_some() || labels.is_some() || assignees.is_some();
-            if is_searchable { editor.index(conn, kind, number) } else { Ok(()) }
-        })
+        })?;
+        update.map_or(Ok(()), |update| editor.sync_head_ref(number, update.head()))
     }
 
     pub(in crate::repo) fn open_thread(
@@ -92,15 +102,36 @@ impl RepoHandle<TakePart> {
         conn: &mut Conn,
         kind: ThreadKind,
         new: &NewThread,
+        opening: &Opening<'_>,
     ) -> Result<Number> {
-        let editor = self.editor()?;
-        let number = editor.insert_thread(conn, kind, &new.title, &new.body)?;
+        let number = self.editor()?.insert_thread(conn, kind, opening)?;
         if !new.labels.is_empty() || !new.assignees.is_empty() {
             let thread = Thread::load(conn, &self.id, kind, number)?;
             self.triage(conn, &thread, Some(&new.labels), Some(&new.assignees))?;
-            editor.index(conn, kind, number)?;
         }
         Ok(number)
+    }
+
+    /// `state` is the one that it would change to.
+    fn require_right_to(
+        &self,
+        thread: &Thread,
+        changes: &ThreadChanges,
+        state: Option<ThreadState>,
+    ) -> Result<()> {
+        let is_author = self.is_viewer(&thread.author);
+        let is_steering = changes.state.is_some() || changes.to_branch.is_some();
+        Err(if (changes.title.is_some() || changes.body.is_some()) && !is_author {
+            StoreError::Forbidden("Only its author can change this text.".into())
+        } else if is_steering && !is_author && !self.may(PageKind::Triage) {
+            StoreError::Forbidden("Only its author or a writer can close, reopen or retarget this.".into())
+        } else if state.is_some() && thread.state == ThreadState::Merged {
+            StoreError::Conflict("This proposal is merged.".into())
+        } else if state == Some(ThreadState::Merged) {
+            StoreError::Invalid("`state` must be `open` or `closed`.".into())
+        } else {
+            return Ok(());
+        })
     }
 }
 
@@ -110,8 +141,7 @@ impl Editor {
         &self,
         conn: &mut Conn,
         kind: ThreadKind,
-        title: &Title,
-        body: &Prose,
+        Opening { title, body, mentions, words }: &Opening<'_>,
     ) -> Result<Number> {
         let (number, now) = (self.last_number(conn)? + 1, now());
         let row = (
@@ -129,8 +159,9 @@ impl Editor {
         );
         diesel::insert_into(threads::table).values(row).execute(conn)?;
         self.tally(conn, kind, ThreadState::Open, 1)?;
-        self.index(conn, kind, number)?;
-        self.note_mentions(conn, number, body.as_str())?;
+        self.index_new_thread(conn, number, words)?;
+        self.index_facets(conn, kind, number)?;
+        self.note_mentions(conn, number, mentions)?;
         Ok(number)
     }
 
@@ -172,7 +203,6 @@ impl Editor {
                 threads::updated_at.eq(now()),
             );
             diesel::update(row.filter(threads::body.ne(body.as_str()))).set(text).execute(conn)?;
-            self.note_mentions(conn, thread.number, body.as_str())?;
         }
         Ok(())
     }

@@ -56,7 +56,6 @@ pub struct Event {
     pub reply_to: Option<Number>,
     pub created_at: Timestamp,
     pub edited_at: Option<Timestamp>,
-    pub(in crate::repo) by_writer: bool,
 }
 
 /// The line of a proposal's diff that a comment is on.
@@ -72,6 +71,10 @@ pub(in crate::repo) struct NewEvent<'a> {
     pub(in crate::repo) body: &'a str,
     pub(in crate::repo) detail: &'a str,
     pub(in crate::repo) commit: Option<ObjectId>,
+    /// For a review, what `commit` was shown against.
+    pub(in crate::repo) base: Option<ObjectId>,
+    /// For what happened before it reached the timeline.
+    pub(in crate::repo) happened_at: Option<i64>,
     pub(in crate::repo) anchor: Option<&'a Anchor>,
     pub(in crate::repo) reply_to: Option<Number>,
 }
@@ -82,7 +85,6 @@ struct Row {
     position: Number,
     kind: String,
     actor_id: String,
-    by_writer: bool,
     created_at: i64,
     edited_at: Option<i64>,
     commit_id: Option<String>,
@@ -102,7 +104,16 @@ impl<'a> NewEvent<'a> {
     }
 
     pub(in crate::repo) fn about(kind: EventKind, detail: &'a str) -> Self {
-        Self { kind, detail, body: "", commit: None, anchor: None, reply_to: None }
+        Self {
+            kind,
+            detail,
+            body: "",
+            commit: None,
+            base: None,
+            happened_at: None,
+            anchor: None,
+            reply_to: None,
+        }
     }
 
     pub(in crate::repo) fn at(kind: EventKind, commit: ObjectId) -> Self {
@@ -123,27 +134,34 @@ impl RepoHandle<Read> {
         self.events(within(comments, window))
     }
 
-    pub fn line_comments(&self, thread: &Thread) -> Result<Vec<Event>> {
-        self.events(of_thread(&self.id, thread.number).filter(events::path.is_not_null()))
+    /// Oldest first, without replies.
+    pub fn line_comments(&self, thread: &Thread, window: Window) -> Result<Vec<Event>> {
+        self.events(within(of_thread(&self.id, thread.number).filter(events::path.is_not_null()), window))
     }
 
-    /// The replies to any of `events`, which are in order.
-    pub fn replies(&self, thread: &Thread, events: &[Event]) -> Result<Vec<Event>> {
-        let Some((first, last)) = events.first().zip(events.last()) else { return Ok(Vec::new()) };
-        let replies = of_thread(&self.id, thread.number).filter(events::kind.eq(EventKind::Comment.as_str()));
-        self.events(replies.filter(events::reply_to.between(first.position, last.position)))
+    /// The replies to the line comment at `position`, oldest first.
+    pub fn replies(&self, thread: &Thread, position: Number, window: Window) -> Result<Vec<Event>> {
+        self.events(within(self.replies_to(thread, position), window))
     }
 
     pub fn event(&self, thread: &Thread, position: Number) -> Result<Event> {
         self.store.db().load(|conn| Event::load(conn, &self.id, thread.number, position))
     }
 
-    /// How many items of the timeline come before the one that shows `event`.
-    pub fn place_in_timeline(&self, thread: &Thread, event: &Event) -> Result<usize> {
-        let earlier = of_thread(&self.id, thread.number).filter(
-            events::reply_to.is_null().and(events::position.lt(event.reply_to.unwrap_or(event.position))),
-        );
+    /// How many items come before `event`: in the timeline, or for a reply among the replies.
+    pub fn index_of(&self, thread: &Thread, event: &Event) -> Result<usize> {
+        let siblings = match event.reply_to {
+            None => of_thread(&self.id, thread.number).filter(events::reply_to.is_null()),
+            Some(position) => self.replies_to(thread, position),
+        };
+        let earlier = siblings.filter(events::position.lt(event.position));
         Ok(self.store.db().read(|conn| earlier.count().get_result::<i64>(conn))?.try_into().unwrap_or(0))
+    }
+
+    fn replies_to(&self, thread: &Thread, position: Number) -> Query<'_> {
+        of_thread(&self.id, thread.number)
+            .filter(events::position.gt(position).and(events::reply_to.eq(position)))
+            .filter(events::kind.eq(EventKind::Comment.as_str()))
     }
 
     fn events(&self, query: Query<'_>) -> Result<Vec<Event>> {
@@ -188,7 +206,6 @@ impl Event {
                 reply_to: row.reply_to,
                 created_at: timestamp(row.created_at),
                 edited_at: row.edited_at.map(timestamp),
-                by_writer: row.by_writer,
             })
         };
         rows.into_iter().map(event).collect()
@@ -212,7 +229,8 @@ impl Editor {
             events::kind.eq(event.kind.as_str()),
             events::actor_id.eq(self.actor.as_str()),
             events::by_writer.eq(self.is_writer),
-            events::created_at.eq(now),
+            events::created_at.eq(event.happened_at.unwrap_or(now)),
+            events::base_id.eq(event.base.map(|id| id.to_string())),
             events::commit_id.eq(event.commit.map(|id| id.to_string())),
             events::reply_to.eq(event.reply_to),
             events::path.eq(event.anchor.map(|anchor| anchor.path.as_slice())),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use diesel::dsl::exists;
 use diesel::prelude::*;
+use diesel::sql_types::Text;
 use hub_policy::class::Read;
 
 use super::{Number, Thread, ThreadKind, ThreadState};
@@ -18,6 +19,7 @@ const MAX_WORD_CHARS: usize = 40;
 /// Of one body or comment. Only a pasted log has more.
 const MAX_WORDS_PER_TEXT: usize = 5000;
 const MAX_WORDS_PER_THREAD: usize = 50_000;
+const COMMENTS_PER_QUERY: i64 = 32;
 const MAX_CONDITIONS: usize = 100;
 /// A term with no more rows than this is read whole. A commoner one is soon met by walking down the list.
 const RARE_TERM_ROWS: usize = 1000;
@@ -95,49 +97,114 @@ impl ThreadFilter {
     }
 }
 
+/// The words that a thread gains and loses by one change. Finding them reads its texts, so that is done before
+/// the transaction, under the repo's lock.
+#[derive(Default)]
+pub(in crate::repo) struct WordChanges {
+    added: BTreeSet<String>,
+    removed: BTreeSet<String>,
+}
+
+/// A text of a thread as it is about to be.
+#[derive(Clone, Copy)]
+pub(super) enum Rewrite<'a> {
+    Opening { title: &'a str, body: Option<&'a str> },
+    Comment { position: Number, body: &'a str },
+}
+
+impl WordChanges {
+    pub(super) fn of_new_thread(title: &str, body: &str) -> Self {
+        Self { added: &words(title) | &words(body), removed: BTreeSet::new() }
+    }
+}
+
 impl Editor {
-    /// Makes the index agree with all that the thread now holds.
-    pub(super) fn index(&self, conn: &mut Conn, kind: ThreadKind, number: Number) -> Result<()> {
-        let (repo, thread) = (self.repo.as_str(), Thread::load(conn, &self.repo, kind, number)?);
-        let comments = events::table.filter(events::repo_id.eq(repo).and(events::number.eq(number)));
-        let mut texts: Vec<String> = comments.order(events::position).select(events::body).load(conn)?;
-        texts.splice(..0, [format!("{number} {}", thread.title), super::body(conn, &self.repo, number)?]);
-
-        let mut wanted = BTreeSet::new();
-        for text in &texts {
-            if wanted.len() < MAX_WORDS_PER_THREAD {
-                wanted.extend(words(text));
-            }
+    pub(in crate::repo) fn words_of_new_comment(&self, number: Number, text: &str) -> Result<WordChanges> {
+        if text.is_empty() {
+            return Ok(WordChanges::default());
         }
-        wanted.extend(thread.labels.iter().map(|name| label_term(name)));
-        wanted.extend(thread.assignees.iter().map(|actor| person_term("assignee", actor.handle.as_str())));
-        wanted.insert(person_term("author", thread.author.handle.as_str()));
-
-        let present = self.terms(conn, number)?;
-        for term in present.difference(&wanted) {
-            diesel::delete(thread_terms::table.find((repo, term, number))).execute(conn)?;
-        }
-        self.insert_terms(conn, number, wanted.difference(&present))
+        let present = self.indexed_words(number)?;
+        let added =
+            if present.len() < MAX_WORDS_PER_THREAD { &words(text) - &present } else { BTreeSet::new() };
+        Ok(WordChanges { added, removed: BTreeSet::new() })
     }
 
-    /// For a new comment, which takes no word away.
-    pub(super) fn index_also(&self, conn: &mut Conn, number: Number, text: &str) -> Result<()> {
-        let present = self.terms(conn, number)?;
-        self.insert_terms(
+    /// A word goes only if no other text has it, so this reads them all.
+    pub(super) fn words_after(&self, thread: &Thread, rewrite: Rewrite<'_>) -> Result<WordChanges> {
+        let number = thread.number;
+        let stored_body = self.store.db().read(|conn| super::body(conn, &self.repo, number))?;
+        let (title, body) = match rewrite {
+            Rewrite::Opening { title, body } => (title, body.unwrap_or(&stored_body)),
+            Rewrite::Comment { .. } => (thread.title.as_str(), stored_body.as_str()),
+        };
+        let mut wanted = WordChanges::of_new_thread(title, body).added;
+        wanted.insert(number.to_string());
+        let mut after = 0;
+        while wanted.len() < MAX_WORDS_PER_THREAD {
+            let batch = events::table
+                .filter(events::repo_id.eq(self.repo.as_str()).and(events::number.eq(number)))
+                .filter(events::position.gt(after).and(events::body.ne("")))
+                .order(events::position)
+                .limit(COMMENTS_PER_QUERY)
+                .select((events::position, events::body));
+            let comments: Vec<(Number, String)> = self.store.db().read(|conn| batch.load(conn))?;
+            let Some((last, _)) = comments.last() else { break };
+            after = *last;
+            for (at, stored) in &comments {
+                let text = match rewrite {
+                    Rewrite::Comment { position, body } if position == *at => body,
+                    _ => stored,
+                };
+                if wanted.len() < MAX_WORDS_PER_THREAD {
+                    wanted.extend(words(text));
+                }
+            }
+        }
+        let present = self.indexed_words(number)?;
+        Ok(WordChanges { added: &wanted - &present, removed: &present - &wanted })
+    }
+
+    pub(super) fn index_words(&self, conn: &mut Conn, number: Number, changes: &WordChanges) -> Result<()> {
+        for term in &changes.removed {
+            diesel::delete(thread_terms::table.find((self.repo.as_str(), term, number))).execute(conn)?;
+        }
+        self.insert_terms(conn, number, changes.added.iter())
+    }
+
+    /// A thread is found by its number too.
+    pub(super) fn index_new_thread(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        words: &WordChanges,
+    ) -> Result<()> {
+        let own_number = BTreeSet::from([number.to_string()]);
+        self.insert_terms(conn, number, words.added.union(&own_number))
+    }
+
+    /// Makes the index agree with the thread's labels, assignees and author.
+    pub(super) fn index_facets(&self, conn: &mut Conn, kind: ThreadKind, number: Number) -> Result<()> {
+        let thread = Thread::load(conn, &self.repo, kind, number)?;
+        let mut wanted = BTreeSet::from([person_term("author", thread.author.handle.as_str())]);
+        wanted.extend(thread.labels.iter().map(|name| label_term(name)));
+        wanted.extend(thread.assignees.iter().map(|actor| person_term("assignee", actor.handle.as_str())));
+        let facets = self.terms_of(number).filter(thread_terms::term.between(":", ";"));
+        let present = BTreeSet::from_iter(facets.load::<String>(conn)?);
+        self.index_words(
             conn,
             number,
-            words(text).difference(&present).filter(|_| present.len() < MAX_WORDS_PER_THREAD),
+            &WordChanges { added: &wanted - &present, removed: &present - &wanted },
         )
     }
 
-    fn terms(&self, conn: &mut Conn, number: Number) -> QueryResult<BTreeSet<String>> {
+    fn indexed_words(&self, number: Number) -> Result<BTreeSet<String>> {
+        let terms: Vec<String> = self.store.db().read(|conn| self.terms_of(number).load(conn))?;
+        Ok(terms.into_iter().filter(|term| !term.starts_with(':')).collect())
+    }
+
+    fn terms_of(&self, number: Number) -> thread_terms::BoxedQuery<'_, <Conn as Connection>::Backend, Text> {
         let own = thread_terms::repo_id.eq(self.repo.as_str()).and(thread_terms::number.eq(number));
-        Ok(thread_terms::table
-            .filter(own)
-            .select(thread_terms::term)
-            .load::<String>(conn)?
-            .into_iter()
-            .collect())
+        thread_terms::table.filter(own).select(thread_terms::term).into_boxed()
     }
 
     fn insert_terms<'a>(

@@ -25,7 +25,7 @@ impl RepoHandle<Read> {
 }
 
 impl RepoHandle<TakePart> {
-    /// Replaces those of the two lists that are given. The caller must index the thread again.
+    /// Replaces those of the two lists that are given.
     pub(super) fn triage(
         &self,
         conn: &mut Conn,
@@ -33,7 +33,10 @@ impl RepoHandle<TakePart> {
         labels: Option<&[ThreadLabel]>,
         assignees: Option<&[String]>,
     ) -> Result<()> {
-        if (labels.is_some() || assignees.is_some()) && !self.may(PageKind::Triage) {
+        if labels.is_none() && assignees.is_none() {
+            return Ok(());
+        }
+        if !self.may(PageKind::Triage) {
             return Err(StoreError::Forbidden("Only a writer can set labels and assignees.".into()));
         }
         if labels.map(<[_]>::len).max(assignees.map(<[_]>::len)) > Some(MAX_PER_THREAD) {
@@ -48,7 +51,7 @@ impl RepoHandle<TakePart> {
             let wanted = self.members(conn, handles, &thread.assignees)?;
             self.editor()?.set_assignees(conn, thread, &wanted)?;
         }
-        Ok(())
+        self.editor()?.index_facets(conn, thread.kind, thread.number)
     }
 }
 

@@ -1,0 +1,130 @@
+//! A review or a merge agrees to what its sender read, however many pages they have loaded since.
+
+use hub_testkit::{Answer, Browser, Caller};
+use serde_json::json;
+
+use crate::{API, Fixture, REPO};
+
+/// Alice proposes `b` to a branch that needs approval, and carol may give it.
+fn under_review() -> (Fixture, String, Caller) {
+    let fixture = Fixture::seeded();
+    fixture.protect("main", true);
+    let proposal = fixture.propose("topic", "b", "one\ntwo\n");
+    let carol = fixture.member("carol", "write");
+    (fixture, proposal, carol)
+}
+
+/// The value of the last hidden field of this name, which is in the form to review or to merge.
+fn field(page: &Answer, name: &str) -> String {
+    page.text()
+        .rsplit(&format!("name=\"{name}\" value=\""))
+        .next()
+        .unwrap()
+        .split('"')
+        .next()
+        .unwrap()
+        .to_owned()
+}
+
+#[test]
+fn a_version_covers_the_head_the_branch_the_base_and_what_is_closed() {
+    let (fixture, proposal, carol) = under_review();
+    let (alice, tree, remote) = (&fixture.alice, &fixture.tree, fixture.remote());
+    fixture.issue("Unrelated");
+    tree.git(&["push", &remote, "main:refs/heads/next"]);
+    let edit = |change| drop(alice.json("PATCH", &proposal, &change).expect(200));
+    let changes: [(&str, &dyn Fn()); 4] = [
+        ("has moved to `", &|| drop(fixture.save("More"))),
+        ("closes other issues", &|| edit(json!({"body": "Fixes #2"}))),
+        ("another branch", &|| edit(json!({"to_branch": "next", "body": ""}))),
+        ("or base", &|| drop(tree.git(&["push", &remote, "HEAD^:next"]))),
+    ];
+    let send = |action: &str, version: &serde_json::Value| {
+        let mut body = json!({"version": version});
+        if action == "reviews" {
+            body["verdict"] = "approve".into();
+        }
+        carol.post(&format!("{proposal}/{action}"), &body)
+    };
+    for (words, change) in changes {
+        let version = carol.get_json(&proposal)["version"].take();
+        edit(json!({"title": words}));
+        send("reviews", &version).expect(201);
+        change();
+        send("reviews", &version).expect_saying(409, words);
+        send("merge", &version).expect_saying(409, words);
+    }
+    send("merge", &carol.get_json(&proposal)["version"]).expect(200);
+}
+
+#[test]
+fn a_lines_link_leads_to_that_line_or_to_none() {
+    let (fixture, _, carol) = under_review();
+    let (browser, diff) = (carol.sign_in(), format!("{REPO}/proposals/1/diff"));
+    let link =
+        browser.get(&diff).attributes("href").into_iter().find(|href| href.contains("-new-2")).unwrap();
+    let follow = || browser.get(&format!("{diff}{}", link.trim_end_matches("#compose"))).expect(200);
+    assert_eq!(field(&follow(), "path_slug"), "b");
+
+    fixture.tree.write("a", "comes\nfirst\n");
+    fixture.save("Another file");
+    assert_eq!([field(&follow(), "path_slug"), field(&follow(), "line")], ["b", "2"]);
+    fixture.tree.write("b", "zero\none\ntwo\n");
+    fixture.save("Another line");
+    assert!(!follow().expect_saying(200, "Choose the line again").text().contains("path_slug"));
+}
+
+#[test]
+fn every_tab_and_form_passes_on_what_was_read() {
+    let (fixture, proposal, carol) = under_review();
+    carol.post(&format!("{proposal}/comments"), &json!({"body": "Hm", "path": "b", "line": 1})).expect(201);
+    let browser = carol.sign_in();
+    let pages = ["", "/diff"].map(|tab| browser.get(&format!("{REPO}/proposals/1{tab}")));
+    let version = field(&pages[1], "version");
+    fixture.tree.write("unseen", "1");
+    fixture.save("Slipped in");
+
+    let is_within =
+        |href: &String| href.starts_with(&format!("{REPO}/proposals/1")) && !href.ends_with("/edit");
+    let mut visited = Vec::new();
+    for page in &pages {
+        for href in page.attributes("href").into_iter().filter(is_within) {
+            visited.push(browser.get(href.split('#').next().unwrap()).expect(200));
+        }
+        for action in page.attributes("action").into_iter().filter(is_within) {
+            let sent = browser.form(&action, &[("comment", "More")]).expect(303);
+            visited.push(browser.get(sent.header("location").split('#').next().unwrap()).expect(200));
+        }
+    }
+    assert!(visited.len() > 15);
+    for page in visited {
+        let page = page.expect_saying(200, "has moved since you began reading");
+        assert!(!page.text().contains("name=\"version\"") || field(&page, "version") == version);
+    }
+}
+
+#[test]
+fn commenting_on_a_line_after_a_push_does_not_approve_that_push() {
+    let Some(browser) = Browser::start() else { return };
+    let (fixture, _, carol) = under_review();
+    let url = fixture.hub.url();
+    browser
+        .open(&format!("{url}/login?token={}", carol.login_token()))
+        .click_on("main button")
+        .sees("Private");
+    browser.open(&format!("{url}{REPO}/proposals/1/diff")).sees("two");
+    fixture.tree.write("a", "unseen\n");
+    fixture.save("Slipped in");
+
+    browser.click_on("tr.add th a").sees("Add comment").sees("has moved since you began");
+    browser.fill("comment", "On b").click("Add comment").sees("Reply…").sees("has moved since you began");
+    browser.click("Approve").sees("since you viewed it");
+    assert_eq!(fixture.api("/proposals/1")["approval"], "awaited");
+    assert_eq!(
+        fixture.alice.get_json(&format!("{API}/proposals/1/comments"))["items"][0]["spot"]["path"],
+        "b"
+    );
+
+    browser.click("Look at its changes again").sees("unseen").click("Approve").sees("Approved");
+    assert_eq!(fixture.api("/proposals/1")["approval"], "given");
+}
