@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: times a release build on loopback, beside cgit and `git http-backend`.
 
 mod cgit;
+mod costs;
 mod crawl;
 mod gate;
 mod index;

@@ -78,11 +78,20 @@ impl ReleaseHub {
     }
 
     pub(crate) fn memory(&self, field: &str) -> Result<String> {
+        Ok(format!("{} MB", self.memory_bytes(field)? / 1_000_000))
+    }
+
+    /// Sets `VmHWM` to what the hub holds now.
+    pub(crate) fn forget_peak_memory(&self) -> Result<()> {
+        Ok(std::fs::write(format!("/proc/{}/clear_refs", self.node.id()), "5")?)
+    }
+
+    pub(crate) fn memory_bytes(&self, field: &str) -> Result<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.node.id()))
             .context("memory is read from Linux's /proc")?;
         let line = status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
         let kib: u64 = line.trim_matches(|c: char| !c.is_ascii_digit()).parse()?;
-        Ok(format!("{} MB", kib * 1024 / 1_000_000))
+        Ok(kib * 1024)
     }
 }
 

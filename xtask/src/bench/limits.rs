@@ -56,8 +56,9 @@ const LIMITS: [Limit; 7] = [
 ];
 
 pub fn run() -> Result<()> {
-    let hub =
-        ReleaseHub::launch(&format!("ulimit -d {}; exec \"$HUB\" serve {FLAGS}", MEMORY_CAP_MIB << 10))?;
+    let launch =
+        || ReleaseHub::launch(&format!("ulimit -d {}; exec \"$HUB\" serve {FLAGS}", MEMORY_CAP_MIB << 10));
+    let hub = launch()?;
     println!("With {MEMORY_CAP_MIB} MiB of memory and {FLAGS}; the best of {TRIES}, in ms:\n");
     println!(
         "| what | usual | time | ten times that | ratio | too much | refused in |\n|---|---|---|---|---|---|---|"
@@ -82,7 +83,9 @@ pub fn run() -> Result<()> {
         );
     }
     println!("\nThe hub's peak was {}.", hub.memory("VmHWM")?);
-    Ok(())
+    drop(hub);
+    println!("\nOnce each, on a new hub:\n");
+    super::costs::run(launch)
 }
 
 fn timed(request: impl FnOnce() -> Answer) -> Tried {
