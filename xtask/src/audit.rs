@@ -5,12 +5,14 @@
 mod actor;
 mod call;
 mod content;
+mod credentials;
 mod disposable;
 mod doors;
 mod furnish;
 mod inner_gates;
 mod report;
 mod router;
+mod schemas;
 mod sweep;
 mod table;
 mod transitions;
@@ -21,6 +23,7 @@ mod world;
 use actix_web::web::ServiceConfig;
 use anyhow::Result;
 use hub_http::Route;
+use hub_testkit::{Options, TestHub};
 
 pub use self::report::{Check, Finding, Report};
 pub use self::router::mount_probe;
@@ -35,26 +38,46 @@ pub struct Subject {
     pub exemptions: String,
     /// Which routes the live checks call.
     pub is_swept: fn(&Route) -> bool,
+    /// Hears what the live checks are at, from several threads.
+    pub progress: fn(&str),
 }
 
 impl Subject {
     /// The hub as it is built.
     pub fn hub() -> Result<Self> {
         let exemptions = std::fs::read_to_string(crate::workspace_root().join("xtask/exemptions.txt"))?;
-        Ok(Self { routes: hub::server::routes(), extras: mount_probe, exemptions, is_swept: |_| true })
+        Ok(Self {
+            routes: hub::server::routes(),
+            extras: mount_probe,
+            exemptions,
+            is_swept: |_| true,
+            progress: |_| {},
+        })
     }
 }
 
-pub fn run(subject: &Subject) -> Result<Report> {
+/// The checks that call no route.
+pub fn run_static(subject: &Subject) -> Result<Report> {
     let mut report = Report::new(&subject.routes);
     table::check(subject, &mut report);
     doors::check(&mut report)?;
+    let hub = TestHub::with(Options {
+        routes: subject.routes.clone(),
+        probes: subject.extras,
+        ..Options::default()
+    });
+    router::check(&hub, &subject.routes, &mut report)?;
+    Ok(report)
+}
 
+pub fn run(subject: &Subject) -> Result<Report> {
+    let mut report = run_static(subject)?;
+    (subject.progress)("the static checks are done; filling the hubs");
     let routes: Vec<Route> =
         subject.routes.iter().filter(|route| (subject.is_swept)(route)).cloned().collect();
     // Each part has a hub of its own, so that they can run side by side.
     let parts: [Part; 3] = [compare_worlds, sweep_everything, sweep_after_changes];
-    let needed = parts.iter().take(if routes.is_empty() { 1 } else { parts.len() });
+    let needed = parts.iter().take(if routes.is_empty() { 0 } else { parts.len() });
     let reports: Vec<_> = std::thread::scope(|scope| {
         let running = needed.map(|part| {
             let routes = &routes;
@@ -80,18 +103,29 @@ type Part = fn(&Subject, &[Route], &mut Report) -> Result<()>;
 
 fn compare_worlds(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
     let mut world = World::without_secret(subject);
-    router::check(&world.hub, &subject.routes, report)?;
     let actor_count = world.actors.len();
-    let before = two_worlds::record(&world, routes, actor_count);
+    (subject.progress)("two worlds: reads without the private repo");
+    let without = two_worlds::record(&world, routes, actor_count);
     world.add_secret();
-    two_worlds::compare(&before, &two_worlds::record(&world, routes, actor_count), report);
+    (subject.progress)("two worlds: reads with the private repo");
+    two_worlds::compare(&without, &two_worlds::record(&world, routes, actor_count), report);
+
+    if routes.iter().any(Route::changes_state) {
+        (subject.progress)("two worlds: writes");
+        let without = two_worlds::record_writes(&World::without_secret(subject), routes, actor_count);
+        two_worlds::compare(&without, &two_worlds::record_writes(&world, routes, actor_count), report);
+        (subject.progress)("credentials");
+        credentials::check(&world, routes, routes.len() == subject.routes.len(), report);
+    }
     Ok(())
 }
 
 fn sweep_everything(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
-    let (world, mut sweep) = (World::with_secret(subject), Sweep::new(routes, report));
+    let world = World::with_secret(subject);
+    let mut sweep = Sweep::new(&world, routes, report);
     sweep.run(&world, &[&world.secret, &world.open, &world.missing()], Check::Sweep, Writes::All);
     sweep.borrow_ids(&world, &world.open, Check::Sweep);
+    (subject.progress)("inner gates");
     inner_gates::check(&world, &mut sweep);
     if routes.len() == subject.routes.len() {
         sweep.require_every_marker_seen(&world);
@@ -100,6 +134,8 @@ fn sweep_everything(subject: &Subject, routes: &[Route], report: &mut Report) ->
 }
 
 fn sweep_after_changes(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
-    transitions::run(&mut World::with_secret(subject), &mut Sweep::new(routes, report));
+    let mut world = World::with_secret(subject);
+    let mut sweep = Sweep::new(&world, routes, report);
+    transitions::run(&mut world, &mut sweep);
     Ok(())
 }

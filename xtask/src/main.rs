@@ -1,5 +1,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::LazyLock;
+use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
@@ -15,6 +17,9 @@ enum Task {
         /// Print the report as JSON
         #[arg(long)]
         json: bool,
+        /// Only print the routes with their gates, and run the checks that call none
+        #[arg(long)]
+        list: bool,
     },
     /// Time a release build: on a real repo beside cgit, or as it grows
     Bench {
@@ -53,10 +58,16 @@ enum Task {
     },
 }
 
+fn show_progress(step: &str) {
+    static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+    eprintln!("{:4} s  {step}", STARTED.elapsed().as_secs());
+}
+
 fn main() -> Result<ExitCode> {
     match Task::parse() {
-        Task::Audit { json } => {
-            let report = audit::run(&Subject::hub()?)?;
+        Task::Audit { json, list } => {
+            let subject = Subject { progress: show_progress, ..Subject::hub()? };
+            let report = if list { audit::run_static(&subject)? } else { audit::run(&subject)? };
             println!("{}", if json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }

@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
-use hub_http::store::{Directory, RepoFilter};
-use hub_http::{Problem, Request, Response, Result, Route};
+use hub_http::store::{Account, Directory, RepoFilter, SignedAccount};
+use hub_http::{Input, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use xtask::audit::{self, Check, Subject, mount_probe};
 
@@ -173,4 +173,54 @@ fn a_route_that_the_sweep_cannot_exercise() {
     let subject = planting(route, |route| route.summary() == "A widget");
     let report = assert_caught(&subject, "GET /api/repos/{owner}/{repo}/widgets/{widget}", &[Check::Sweep]);
     assert!(report.contains("cannot be exercised"), "{report}");
+}
+
+/// The store lets no cookie make a link, so this handler lends the cookie an earlier request's signature.
+#[test]
+fn a_cookie_that_makes_a_login_link() {
+    fn renew(request: &Request, account: Account) -> Result<Response> {
+        static SIGNED: PerHub<SignedAccount> = Mutex::new(BTreeMap::new());
+        let mut signed = SIGNED.lock().unwrap();
+        let key = format!("{} {}", request.origin().url(), account.handle());
+        if let Ok(account) = account.signed() {
+            signed.insert(key.clone(), account);
+        }
+        signed.get(&key).map(SignedAccount::create_login_link).transpose()?;
+        Ok(Response::text("renewed"))
+    }
+    let route = Page.post("/account/renew", "Renew").input(Input::Form(&[])).account(renew);
+    let mut subject = planting(route, |route| route.summary() == "Renew");
+    subject.exemptions += "account POST /account/renew\n";
+    let report = assert_caught(&subject, "POST /account/renew", &[Check::Credentials]);
+    assert!(report.contains("bob by cookie: Makes(LoginLink) of bob's"), "{report}");
+}
+
+#[test]
+fn a_new_repos_name_that_is_refused_because_a_hidden_repo_has_it() {
+    fn check_name(request: &Request, directory: Directory) -> Result<Response> {
+        static KNOWN: PerHub<Vec<String>> = Mutex::new(BTreeMap::new());
+        let mut hubs = KNOWN.lock().unwrap();
+        let known = hubs.entry(request.origin().url()).or_default();
+        let visible = directory.repos(RepoFilter::All, None, 1000)?.repos;
+        known.extend(visible.iter().map(|(repo, _)| repo.repo().name.to_string()));
+        let form: BTreeMap<String, String> = request.form()?;
+        let is_taken = form.get("name").is_some_and(|name| known.contains(name));
+        Ok(Response::text(if is_taken { "taken" } else { "free" }))
+    }
+    let route =
+        Page.post("/new/check", "Names").input(Input::Form(&[("name", "{new_name}")])).listing(check_name);
+    let mut subject = planting(route, |route| route.summary() == "Names");
+    subject.routes.push(Page.get("/new/check", "Names").listing(check_name));
+    subject.exemptions += "listing POST /new/check\nlisting GET /new/check\n";
+    assert_caught(&subject, "POST /new/check", &[Check::TwoWorlds]);
+}
+
+#[test]
+fn an_answer_that_does_not_fit_the_document() {
+    let route = Api
+        .get("/api/user", "Who")
+        .whoami(|_, _| Ok(Response::bytes("application/json", r#"{"handle": 7}"#)));
+    let report =
+        assert_caught(&planting(route, |route| route.summary() == "Who"), "GET /api/user", &[Check::Schemas]);
+    assert!(report.contains("want string, but got number"), "{report}");
 }

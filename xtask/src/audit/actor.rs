@@ -12,7 +12,7 @@ pub(super) const OWNER: &str = "alice";
 pub(super) const STRANGER: &str = "bob";
 pub(super) const READER: &str = "rita";
 pub(super) const WRITER: &str = "walt";
-/// A writer until just after her agent was made.
+/// A writer who has been removed, and whose agent still has the repo in its scope.
 pub(super) const REMOVED: &str = "rose";
 
 /// Who is really behind a credential.

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use hub_http::{Input, Route, Segment};
+use hub_http::{FORM_TOKEN_FIELD, Input, Route, Segment};
 use hub_policy::PageKind;
 use hub_testkit::{Answer, Caller, FILE_FORM_TYPE, key_named};
 use serde_json::Value;
@@ -44,6 +44,8 @@ pub(super) struct Values<'a> {
     /// Things that only this call names, where it is expected to use them up.
     disposable: Option<Disposable<'a>>,
     pick: Pick,
+    /// What to call whatever the call makes, if not something new.
+    new_name: Option<&'a str>,
 }
 
 /// Which release and which mist a call names.
@@ -59,6 +61,22 @@ impl Call {
         let headers: Vec<(&str, &str)> =
             self.headers.iter().map(|(name, value)| (*name, value.as_str())).collect();
         caller.send(&self.method, &self.path, &headers, &self.body)
+    }
+
+    /// The same call, with a form's token in each other place where a careless check could find it.
+    pub(super) fn smuggling(&self, token: &str) -> Vec<Self> {
+        let pair = format!("{FORM_TOKEN_FIELD}={token}");
+        let as_form = self.with_header("content-type", "application/x-www-form-urlencoded");
+        let joint = if self.path.contains('?') { '&' } else { '?' };
+        let mut calls = vec![Self { path: format!("{}{joint}{pair}", self.path), ..self.clone() }];
+        match serde_json::from_slice(&self.body) {
+            Ok(Value::Object(mut fields)) => {
+                fields.insert("x".into(), format!("&{pair}&").into());
+                calls.push(Self { body: Value::Object(fields).to_string().into(), ..as_form });
+            }
+            _ => calls.push(Self { body: [&self.body, format!("&{pair}&").as_bytes()].concat(), ..as_form }),
+        }
+        calls
     }
 
     pub(super) fn with_header(&self, name: &'static str, value: &str) -> Self {
@@ -92,11 +110,16 @@ impl<'a> Values<'a> {
             proof: OnceCell::new(),
             disposable: None,
             pick: Pick::Readable,
+            new_name: None,
         }
     }
 
     pub(super) fn using_up(self, disposable: Disposable<'a>) -> Self {
         Self { disposable: Some(disposable), ..self }
+    }
+
+    pub(super) fn naming(self, name: &'a str) -> Self {
+        Self { new_name: Some(name), ..self }
     }
 
     pub(super) fn picking(self, pick: Pick) -> Self {
@@ -215,7 +238,7 @@ impl<'a> Values<'a> {
             "path" => content.file(),
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
-            "cursor" | "type" => String::new(),
+            "cursor" | "seen" | "type" => String::new(),
             "asset" => "hub.css".into(),
             "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
             "own_agent" => belongings
@@ -229,7 +252,7 @@ impl<'a> Values<'a> {
             "collaborator" => READER.into(),
             "pattern" => content.marker("pattern"),
             "full_name" => format!("{OWNER}/{}", self.repo),
-            "new_name" => world.new_name(),
+            "new_name" => self.new_name.map_or_else(|| world.new_name(), str::to_owned),
             "key_id" => belongings.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
             "browser_id" => belongings.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
             "token" => belongings

@@ -29,6 +29,7 @@ pub(super) fn readable(owner: &Caller, target: &Target) {
     post("issues/1/comments", json!({"body": m("comment")}));
     post("proposals", json!({"title": m("proposal"), "body": m("topic"), "from_branch": m("feature")}));
     post("proposals/2/comments", json!({"body": m("remark"), "path": content.file(), "line": 1}));
+    post("proposals/2/comments", json!({"body": m("remark"), "reply_to": 1}));
     post("proposals/2/reviews", json!({"verdict": "approve", "body": m("review")}));
     for thread in ["issues/1", "proposals/2"] {
         owner

@@ -13,9 +13,11 @@ pub enum Check {
     Table,
     Router,
     Doors,
+    Schemas,
     Sweep,
     InnerGates,
     TwoWorlds,
+    Credentials,
     RevokedKey,
     RemovedGrant,
     GoingPrivate,
@@ -109,11 +111,32 @@ impl Report {
 }
 
 impl Check {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Router => "router",
+            Self::Doors => "doors",
+            Self::Schemas => "schemas",
+            Self::Sweep => "sweep",
+            Self::InnerGates => "inner gates",
+            Self::TwoWorlds => "two worlds",
+            Self::Credentials => "credentials",
+            Self::RevokedKey => "after revoking a key",
+            Self::RemovedGrant => "after removing collaborators",
+            Self::GoingPrivate => "after changing visibility",
+            Self::Rename => "after renaming",
+            Self::Delete => "after deleting",
+            Self::NameUsedAgain => "after using the name again",
+        }
+    }
+
     fn about(self) -> &'static str {
         match self {
             Self::Table => "each route's gate fits its path, its method, its twin and the exemption file",
             Self::Router => "actix has mounted the table, and nothing else",
             Self::Doors => "hub-web and hub-api cannot reach the database, the disk or the jobs",
+            Self::Schemas => "every JSON answer of the sweeps fits the OpenAPI document",
+            Self::Credentials => "no credential makes a stronger one, or ends one of another account",
             Self::Sweep => "every caller gets what the policy says, and no marker reaches an outsider",
             Self::InnerGates => "a draft or a secret mist is a missing one to all who may not see it",
             Self::TwoWorlds => {
@@ -129,27 +152,44 @@ impl Check {
     }
 }
 
+/// What needs a reader's judgement comes last, where a terminal leaves it in view.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self.routes.iter().map(|line| line.route.len()).max().unwrap_or(0);
         let (gated, exempt): (Vec<_>, Vec<_>) = self.routes.iter().partition(|line| line.page_kind.is_some());
-        for (title, lines) in [("Gated by hub_policy::decide", gated), ("Not gated by the policy", exempt)] {
-            writeln!(f, "{:width$}  requests", format!("{title}: {}", lines.len()))?;
-            for RouteLine { route, gate, page_kind, reason, requests } in lines {
-                let gate =
-                    page_kind.clone().unwrap_or_else(|| format!("{gate}: {}", reason.unwrap_or_default()));
-                writeln!(f, "{route:width$}  {requests:>8}  {gate}")?;
-            }
-            writeln!(f)?;
-        }
+        self.write_routes(f, "Gated by hub_policy::decide", &gated)?;
         for (check, cases) in &self.checks {
             let verdict =
                 if self.findings.iter().any(|finding| finding.check == *check) { "FAILED" } else { "ok" };
             writeln!(f, "{verdict:6} {cases:>6} cases  {}", check.about())?;
         }
+        writeln!(f)?;
+        self.write_routes(f, "Not gated by the policy", &exempt)?;
         for Finding { check, route, detail } in &self.findings {
-            write!(f, "\n{route}\n    {check:?}: {detail}\n")?;
+            writeln!(f, "{route}\n    {check:?}: {detail}\n")?;
         }
-        write!(f, "\n{} findings", self.findings.len())
+        write!(f, "{} findings", self.findings.len())?;
+        if !self.is_live() {
+            write!(f, " from the static checks. `cargo xtask audit` also calls every route.")?;
+        }
+        Ok(())
+    }
+}
+
+impl Report {
+    fn is_live(&self) -> bool {
+        self.checks.keys().any(|check| *check >= Check::Sweep)
+    }
+
+    fn write_routes(&self, f: &mut fmt::Formatter<'_>, title: &str, lines: &[&RouteLine]) -> fmt::Result {
+        let width = lines.iter().map(|line| line.route.len()).max().unwrap_or(0);
+        let column =
+            |text: &dyn fmt::Display| if self.is_live() { format!("  {text:>8}") } else { String::new() };
+        let heading = format!("{:width$}{}", format!("{title}: {}", lines.len()), column(&"requests"));
+        writeln!(f, "{}", heading.trim_end())?;
+        for RouteLine { route, gate, page_kind, reason, requests } in lines {
+            let gate = page_kind.clone().unwrap_or_else(|| format!("{gate}: {}", reason.unwrap_or_default()));
+            writeln!(f, "{route:width$}{}  {gate}", column(requests))?;
+        }
+        writeln!(f)
     }
 }

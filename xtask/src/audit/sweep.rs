@@ -9,9 +9,12 @@ use hub_testkit::{Answer, Caller};
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
 use super::disposable::Disposable;
+use super::schemas::Validator;
 use super::unpack::everything_in;
 use super::world::{Target, World};
 use super::{Check, Report};
+
+const ROUTES_BETWEEN_REPORTS: usize = 60;
 
 /// Which calls that change state are made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,6 +42,7 @@ pub(super) struct Sweep<'a> {
     /// Validators that were handed out, to be offered again once their holder has lost access.
     etags: BTreeMap<String, String>,
     pub(super) seen_markers: BTreeSet<String>,
+    validator: Validator,
 }
 
 /// One route, for one repo, in one check.
@@ -84,7 +88,7 @@ pub(super) fn is_repo_scoped(route: &Route) -> bool {
 }
 
 impl<'a> Sweep<'a> {
-    pub(super) fn new(routes: &'a [Route], report: &'a mut Report) -> Self {
+    pub(super) fn new(world: &World, routes: &'a [Route], report: &'a mut Report) -> Self {
         Self {
             routes,
             report,
@@ -92,12 +96,16 @@ impl<'a> Sweep<'a> {
             scratch: BTreeMap::new(),
             etags: BTreeMap::new(),
             seen_markers: BTreeSet::new(),
+            validator: Validator::new(&world.hub),
         }
     }
 
     pub(super) fn run(&mut self, world: &World, targets: &[&Target], check: Check, writes: Writes) {
         self.state = None;
-        for route in self.routes {
+        for (done, route) in self.routes.iter().enumerate() {
+            if done % ROUTES_BETWEEN_REPORTS == 0 {
+                (world.progress)(&format!("{}: route {} of {}", check.name(), done + 1, self.routes.len()));
+            }
             let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
             for target in targets {
                 let scene = Scene { world, route, target, check };
@@ -224,6 +232,18 @@ impl<'a> Sweep<'a> {
             );
         }
 
+        // Nor does a form's real token open the API to a cookie, wherever it is put.
+        for actor in world.actors.iter().filter(|actor| actor.has_cookie() && actor.account().is_some()) {
+            if route.surface() == Surface::Api && writes == Writes::All {
+                let status = expected(route, actor, target);
+                let token = actor.caller.form_token();
+                let calls = Values::new(world, target, actor).calls(route, &actor.caller)?;
+                refused.extend(
+                    calls.iter().flat_map(|call| call.smuggling(&token)).map(|call| (actor, call, status)),
+                );
+            }
+        }
+
         // The values for other routes may have been made just now.
         let before =
             self.state.take().filter(|_| is_repo_scoped(route)).unwrap_or_else(|| world.hub.snapshot());
@@ -315,6 +335,7 @@ impl<'a> Sweep<'a> {
             _ => None,
         };
         self.seen_markers.extend(shown);
+        self.validator.check(route, call, answer, self.report);
         self.report.judge(
             check,
             route,

@@ -2,15 +2,18 @@
 
 use std::collections::HashSet;
 
-use hub_http::{Gate, Route};
+use hub_http::Route;
 use hub_testkit::Answer;
 
-use super::actor::{OWNER, REMOVED, Who};
+use super::actor::{OWNER, Who};
 use super::call::{Call, Values, send_all};
+use super::disposable::Disposable;
 use super::sweep::{Expected, expected, is_repo_scoped};
-use super::world::World;
+use super::world::{SECRET_NAME, World};
 use super::{Check, Report};
 
+/// Ids, keys, secrets and times are at least this long.
+const LONG_WORD_BYTES: usize = 20;
 const METHODS: [&str; 7] = ["GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"];
 
 pub(super) struct Observation {
@@ -32,14 +35,11 @@ pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec
     let mut observations = Vec::new();
     for actor in world.actors.iter().take(actor_count).filter(|actor| world.is_outsider(actor)) {
         let mut probed = HashSet::new();
-        // She makes an agent for the private repo, and her own account rightly shows it.
-        let is_her_doing =
-            |route: &&Route| actor.who == Who::Person(REMOVED) && route.gate() == Gate::Account;
-        for route in routes.iter().filter(|route| !is_her_doing(route)) {
+        for route in routes {
             let targets =
                 if is_repo_scoped(route) { vec![&world.secret, &world.open] } else { vec![&world.open] };
             for target in targets {
-                // These make new ids, and would make the two worlds differ by more than the secret.
+                // These would make the two worlds differ by more than the secret. `record_writes` has those outside a repo.
                 if route.changes_state()
                     && (!is_repo_scoped(route) || expected(route, actor, target) == Expected::Success)
                 {
@@ -60,6 +60,32 @@ pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec
                     request: format!("{} {} {:?} by {}", call.method, call.path, call.headers, actor.name),
                     answer: without_ages(answer),
                 }));
+            }
+        }
+    }
+    observations
+}
+
+/// The outsiders' writes outside a repo, which leave the hub unfit for `record`. Each is sent once naming the private
+/// repo, for an agent's scope say, and once giving that repo's name to whatever it makes.
+pub(super) fn record_writes(world: &World, routes: &[Route], actor_count: usize) -> Vec<Observation> {
+    let mut observations = Vec::new();
+    for route in routes.iter().filter(|route| route.changes_state() && !is_repo_scoped(route)) {
+        for actor in world.actors.iter().take(actor_count).filter(|actor| world.is_outsider(actor)) {
+            for values in [
+                Values::new(world, &world.secret, actor),
+                Values::new(world, &world.open, actor).naming(SECRET_NAME),
+            ] {
+                // A call may sign its own browser out.
+                let caller = if actor.has_cookie() { actor.signer.sign_in() } else { actor.caller.clone() };
+                let values = values.using_up(Disposable::new(world, &world.open, &caller));
+                for call in values.calls(route, &caller).unwrap_or_default() {
+                    observations.push(Observation {
+                        route: route.to_string(),
+                        request: format!("{} {} by {}", call.method, call.path, actor.name),
+                        answer: without_new_values(call.send(&caller), world.hub.url()),
+                    });
+                }
             }
         }
     }
@@ -107,5 +133,23 @@ fn without_ages(mut answer: Answer) -> Answer {
         answer.body = kept.chain([after]).collect::<String>().into();
         answer.headers.retain(|name, _| name != "content-length" && name != "etag");
     }
+    answer
+}
+
+/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and the hub's address.
+fn without_new_values(mut answer: Answer, hub_url: &str) -> Answer {
+    let ends_word = |c: char| !c.is_ascii_alphanumeric() && !"-_:".contains(c);
+    let blanked = |text: &str| -> String {
+        let text = text.replace(hub_url, "");
+        let blank = |piece: &str| {
+            let word = piece.trim_end_matches(ends_word);
+            let is_new = word.len() >= LONG_WORD_BYTES || word.starts_with("made");
+            if is_new { piece.replacen(word, "_", 1) } else { piece.to_owned() }
+        };
+        text.split_inclusive(ends_word).map(blank).collect()
+    };
+    answer.body = blanked(&answer.text()).into();
+    answer.headers.remove("content-length");
+    answer.headers.values_mut().for_each(|value| *value = blanked(value));
     answer
 }

@@ -21,6 +21,9 @@ pub(super) const SECRET_NAME: &str = "zqname";
 /// In the label of the owner's key, the user agent of her browser, and the handle of an agent of hers.
 const ACCOUNT_MARKERS: [&str; 3] = ["zqlabel", "zqbrowser", "zqhelper"];
 
+/// The removed collaborator's agent.
+const ORPHAN: &str = "orphan";
+
 /// A name under the owner, and what is there.
 #[derive(Clone)]
 pub(super) struct Target {
@@ -43,6 +46,7 @@ pub(super) struct World {
     /// Stays what it is when the secret repo is deleted and its name used again.
     pub(super) secret_content: Rc<Content>,
     pub(super) spare_key_id: String,
+    pub(super) progress: fn(&str),
     names_made: Cell<usize>,
     finder: OnceCell<Result<AhoCorasick, BuildError>>,
 }
@@ -99,6 +103,7 @@ impl World {
             finder: OnceCell::new(),
             secret_content,
             spare_key_id,
+            progress: subject.progress,
             actors,
             owner,
             hub,
@@ -108,7 +113,11 @@ impl World {
         let elsewhere = world.copy_of(&world.open).path();
         let caller = world.owner.spawn_agent("elsewhere", &[&elsewhere], "write");
         let who = Who::Agent { operator: OWNER, ceiling: Role::Write, scope: Scope::Elsewhere };
-        world.actors.push(Actor::new("an agent out of scope", who, &caller));
+        world.add_agent(Actor::new("an agent out of scope", who, &caller));
+        let removed = world.owner.signing_as(REMOVED, key_named(REMOVED));
+        let caller = removed.spawn_agent(ORPHAN, &[&world.open.path()], "write");
+        let who = Who::Agent { operator: REMOVED, ceiling: Role::Write, scope: Scope::Both };
+        world.add_agent(Actor::new("an agent whose operator lost access", who, &caller));
         world
     }
 
@@ -129,19 +138,30 @@ impl World {
             ("the owner's writing agent", OWNER, "spare", Role::Write),
             ("a reader's writing agent", READER, READER, Role::Write),
             ("a writer's reading agent", WRITER, WRITER, Role::Read),
-            ("an agent whose operator lost access", REMOVED, REMOVED, Role::Write),
         ] {
             let caller = self.owner.signing_as(operator, key_named(key));
             let caller =
                 caller.spawn_agent(&self.new_name(), &scope.each_ref().map(String::as_str), ceiling.as_str());
             let agent = Actor::new(name, Who::Agent { operator, ceiling, scope: Scope::Both }, &caller);
-            self.actors.push(Actor { rests_on_spare_key: key == "spare", ..agent });
+            self.add_agent(Actor { rests_on_spare_key: key == "spare", ..agent });
         }
+        // As if she had named it when she made her agent. So her account differs between the two worlds by this alone.
+        self.hub.execute(&format!(
+            "INSERT INTO agent_repos (repo_id, agent_id) SELECT repos.id, identities.id FROM repos, identities
+             WHERE name = '{SECRET_NAME}' AND handle = '{ORPHAN}'"
+        ));
         // Whatever the server remembers of her access is warm when she loses it.
         for repo in scope {
             self.owner.signing_as(REMOVED, key_named(REMOVED)).get(&repo).expect(200);
+            self.owner.signing_as(ORPHAN, key_named(ORPHAN)).get(&repo).expect(200);
             self.owner.delete(&format!("/api/repos{repo}/collaborators/{REMOVED}")).expect(204);
         }
+    }
+
+    fn add_agent(&mut self, agent: Actor) {
+        // The hub notes an agent's first signature, and that must not look like the effect of a refused call.
+        agent.caller.get("/api/user").expect(200);
+        self.actors.push(agent);
     }
 
     pub(super) fn missing(&self) -> Target {

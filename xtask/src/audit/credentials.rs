@@ -1,0 +1,193 @@
+//! No credential makes a stronger one: every kind of credential, against every route that could make or end one.
+//!
+//! Answers are not what is judged here. The live credentials are read from the database before and after each call,
+//! and whatever changed must be something that the caller's credential may do.
+
+use std::collections::BTreeSet;
+
+use hub_http::{Gate, Route};
+use hub_testkit::{Caller, Proof, key_named};
+
+use super::actor::{Actor, OWNER, Who};
+use super::call::{Call, Values};
+use super::disposable::Disposable;
+use super::sweep::is_repo_scoped;
+use super::world::World;
+use super::{Check, Report};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Key,
+    Agent,
+    LoginLink,
+    Browser,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Effect {
+    Makes(Kind),
+    Ends(Kind),
+}
+
+/// What a caller has to show.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Strength {
+    /// Nothing, something that has ended, a git password, or an agent's key.
+    None,
+    Cookie,
+    Signature,
+}
+
+/// All that each may do, and only to its own account. Each must also be seen to happen.
+const ALLOWED: [(Strength, Effect); 9] = [
+    (Strength::Signature, Effect::Makes(Kind::Key)),
+    (Strength::Signature, Effect::Makes(Kind::Agent)),
+    (Strength::Signature, Effect::Makes(Kind::LoginLink)),
+    (Strength::Signature, Effect::Ends(Kind::Key)),
+    (Strength::Signature, Effect::Ends(Kind::Agent)),
+    (Strength::Signature, Effect::Ends(Kind::Browser)),
+    (Strength::Cookie, Effect::Ends(Kind::Key)),
+    (Strength::Cookie, Effect::Ends(Kind::Agent)),
+    (Strength::Cookie, Effect::Ends(Kind::Browser)),
+];
+
+/// Each lists the live ones of a kind, as `HOLDER ID`.
+const QUERIES: [(Kind, &str); 4] = [
+    (
+        Kind::Key,
+        "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
+         WHERE revoked_at IS NULL AND identity_id NOT IN (SELECT identity_id FROM agents)",
+    ),
+    (
+        Kind::Agent,
+        "SELECT operator_handle || ' ' || keys.id AS value FROM agents JOIN keys USING (identity_id)
+         WHERE revoked_at IS NULL AND expires_at > 0",
+    ),
+    (
+        Kind::LoginLink,
+        "SELECT handle || ' ' || token_hash AS value FROM login_links
+         JOIN keys ON keys.id = key_id JOIN identities ON identities.id = identity_id",
+    ),
+    (
+        Kind::Browser,
+        "SELECT handle || ' ' || browsers.id AS value FROM browsers
+         JOIN keys ON keys.id = key_id JOIN identities ON identities.id = identity_id",
+    ),
+];
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Credential {
+    kind: Kind,
+    holder: String,
+    id: String,
+}
+
+/// `is_whole` says that no route was left out, so that every allowed effect can be expected.
+pub(super) fn check(world: &World, routes: &[Route], is_whole: bool, report: &mut Report) {
+    let mut seen = BTreeSet::new();
+    let ended = ended_credentials(world);
+    for route in routes.iter().filter(|route| route.changes_state() && !is_repo_scoped(route)) {
+        for actor in world.actors.iter().chain(&ended) {
+            // A call may sign its own browser out.
+            let is_browser = actor.has_cookie() && actor.account().is_some();
+            let caller = if is_browser { actor.signer.sign_in() } else { actor.caller.clone() };
+            let values =
+                Values::new(world, &world.open, actor).using_up(Disposable::new(world, &world.open, &caller));
+            // A route that cannot be called is the sweep's finding.
+            let Some(call) = values.calls(route, &caller).unwrap_or_default().into_iter().next() else {
+                continue;
+            };
+            let mut calls = if is_browser { call.smuggling(&caller.form_token()) } else { Vec::new() };
+            calls.extend(with_cookie_as_link(&call, &caller));
+            calls.push(call);
+            for call in calls {
+                let before = live(world);
+                call.send(&caller);
+                let effects = unexplained(route, &before, &live(world));
+                let fault = effects.iter().find(|(effect, holder)| {
+                    actor.account() != Some(holder) || !ALLOWED.contains(&(strength(actor), *effect))
+                });
+                let fault = fault.map(|(effect, holder)| {
+                    format!("at {}, {}: {effect:?} of {holder}'s", call.path, actor.name)
+                });
+                report.judge(Check::Credentials, route, fault);
+                seen.extend(effects.into_iter().map(|(effect, _)| (strength(actor), effect)));
+            }
+            // An account has room for only so many keys, and those made for these calls have no label.
+            world.hub.execute("UPDATE keys SET revoked_at = 1 WHERE label = '' AND identity_id NOT IN (SELECT identity_id FROM agents)");
+        }
+    }
+    for allowed in ALLOWED.iter().filter(|_| is_whole) {
+        let fault = (!seen.contains(allowed))
+            .then(|| format!("{allowed:?} never happened, so its refusals prove nothing"));
+        report.judge(Check::Credentials, "the fixture", fault);
+    }
+}
+
+fn strength(actor: &Actor) -> Strength {
+    match (actor.who, actor.caller.proof()) {
+        (Who::Person(_), Proof::MSign(..)) => Strength::Signature,
+        (Who::Person(_), Proof::Cookie(_)) => Strength::Cookie,
+        _ => Strength::None,
+    }
+}
+
+/// The owner's own, which once worked or are meant for something else.
+fn ended_credentials(world: &World) -> Vec<Actor> {
+    let owner = &world.owner;
+    let key_id = owner.add_key("lost", "lost");
+    let lost_key = owner.signing_as(OWNER, key_named("lost"));
+    let browser_of_lost_key = lost_key.sign_in();
+    let agent_of_lost_key = lost_key.spawn_agent(&world.new_name(), &[], "write");
+    owner.delete(&format!("/api/auth/keys/{OWNER}/{key_id}")).expect(204);
+    let signed_out = owner.sign_in();
+    signed_out.form("/logout", &[]).expect(303);
+    vec![
+        Actor::new("a revoked key", Who::Impostor, &lost_key),
+        Actor::new("a revoked key's agent", Who::Impostor, &agent_of_lost_key),
+        Actor::new("a revoked key's cookie", Who::Nobody, &browser_of_lost_key),
+        Actor::new("a cookie that was signed out", Who::Nobody, &signed_out),
+        Actor::new(
+            "a login link as a cookie",
+            Who::Nobody,
+            &owner.with_cookie(format!("hub_session={}", owner.login_token())),
+        ),
+    ]
+}
+
+/// A cookie that could pass for a login link could renew itself for ever.
+fn with_cookie_as_link(call: &Call, caller: &Caller) -> Option<Call> {
+    let Proof::Cookie(cookie) = caller.proof() else { return None };
+    let (_, secret) = cookie.split_once('=')?;
+    call.body
+        .starts_with(b"token=")
+        .then(|| Call { body: caller.form_body(&[("token", secret)]).into(), ..call.clone() })
+}
+
+fn live(world: &World) -> BTreeSet<Credential> {
+    let of_kind = |(kind, query)| {
+        world.hub.ask(query).into_iter().filter_map(move |row| {
+            let (holder, id) = row.split_once(' ')?;
+            Some(Credential { kind, holder: holder.to_owned(), id: id.to_owned() })
+        })
+    };
+    QUERIES.into_iter().flat_map(of_kind).collect()
+}
+
+/// What changed, with whose it is. An open route takes its proof from the body, and that explains two changes: a
+/// proven key becomes a new account, and a login link becomes a browser of the same person.
+fn unexplained(
+    route: &Route,
+    before: &BTreeSet<Credential>,
+    after: &BTreeSet<Credential>,
+) -> Vec<(Effect, String)> {
+    let made = after.difference(before).map(|each| (Effect::Makes(each.kind), each.holder.clone()));
+    let ended = before.difference(after).map(|each| (Effect::Ends(each.kind), each.holder.clone()));
+    let effects: Vec<_> = made.chain(ended).collect();
+    let is_explained = match effects.as_slice() {
+        [(Effect::Makes(Kind::Key), holder)] => before.iter().all(|each| each.holder != *holder),
+        [(Effect::Makes(Kind::Browser), holder), (Effect::Ends(Kind::LoginLink), giver)] => holder == giver,
+        _ => false,
+    };
+    if is_explained && matches!(route.gate(), Gate::Open(_)) { Vec::new() } else { effects }
+}
