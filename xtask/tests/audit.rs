@@ -114,7 +114,8 @@ fn a_count_that_includes_hidden_repos() {
 fn a_search_whose_answers_are_shared() {
     fn search(request: &Request, directory: Directory) -> Result<Response> {
         static LONGEST: PerHub<String> = Mutex::new(BTreeMap::new());
-        let answer = serde_json::to_string(&hub_api::search::everywhere(request, &directory)?).unwrap();
+        let answer =
+            serde_json::to_string(&hub_api::intel::search::everywhere(request, &directory)?).unwrap();
         let mut hubs = LONGEST.lock().unwrap();
         let longest = hubs.entry(request.origin().url()).or_default();
         if answer.len() > longest.len() {
@@ -122,7 +123,7 @@ fn a_search_whose_answers_are_shared() {
         }
         Ok(Response::text(longest.clone()))
     }
-    let route = Api.get("/api/search", "A search").query(hub_api::search::QUERY).listing(search);
+    let route = Api.get("/api/search", "A search").query(hub_api::intel::search::QUERY).listing(search);
     let subject = planting(route, |route| route.summary() == "A search");
     let report =
         assert_caught(&subject, "GET /api/search", &[Check::Sweep, Check::TwoWorlds, Check::GoingPrivate]);
@@ -135,7 +136,7 @@ fn a_cache_that_is_not_keyed_by_repo() {
         static CACHE: Mutex<Vec<(Vec<u8>, String)>> = Mutex::new(Vec::new());
         let (mut cache, id) = (CACHE.lock().unwrap(), request.param("commit"));
         if !cache.iter().any(|(known, _)| *known == id) {
-            cache.push((id.clone(), hub_api::commits::find(request, &repo)?.message));
+            cache.push((id.clone(), hub_api::code::commits::find(request, &repo)?.message));
         }
         Ok(Response::text(cache.iter().find(|(known, _)| *known == id).unwrap().1.clone()))
     }

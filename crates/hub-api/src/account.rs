@@ -1,5 +1,9 @@
 //! The caller's own identity, keys and browsers.
 
+pub mod agents;
+pub(crate) mod auth;
+pub mod users;
+
 use hub_http::Surface::Api;
 use hub_http::store::{self, Account, LOGIN_LINK_LIFETIME, Whoami};
 use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
@@ -7,11 +11,15 @@ use hub_policy::{Denial, fold_name};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::auth::{Proof, proof_example};
-use crate::list::List;
-use crate::time::Time;
+use self::auth::{Proof, proof_example};
+use crate::common::list::List;
+use crate::common::time::Time;
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), agents::routes(), auth::routes(), users::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     vec![
         Api.get("/api/user", "Learn who you are").whoami(get_user),
         Api.post("/api/auth/keys", "Add a key, proven by challenge")

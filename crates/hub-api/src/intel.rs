@@ -2,7 +2,10 @@
 
 mod change;
 pub mod dead;
+pub mod index;
+pub mod search;
 mod shape;
+pub mod symbols;
 mod topics;
 
 use hub_http::Surface::Api;
@@ -14,14 +17,18 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use self::index::{IndexStatus, Indexed};
 pub use self::topics::TOPICS;
 use crate::Readable;
-use crate::index::{IndexStatus, Indexed};
-use crate::list::{self, Budget, DEFAULT_LIMIT, List, PAGE_BYTES};
+use crate::common::list::{self, Budget, DEFAULT_LIMIT, List, PAGE_BYTES};
 
 const CARD: Window = Window { skip: 0, take: 5 };
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), search::routes(), symbols::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     let own = [
         Api.get("R/intel", "Get the state of the index, and every topic's card")
             .repo(Intel, |_, repo| dashboard(&repo).map(Json)),

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use crate::list::{self, List, PAGING};
-use crate::message::{Author, optional};
-use crate::time::Time;
-use crate::{Readable, Writable, raw, readable};
+use crate::code::raw;
+use crate::common::list::{self, List, PAGING};
+use crate::common::markdown::{Author, optional};
+use crate::common::time::Time;
+use crate::{Readable, Writable, readable};
 
 const PER_PAGE: usize = 30;
 

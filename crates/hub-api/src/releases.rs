@@ -1,3 +1,6 @@
+pub mod assets;
+pub mod feed;
+
 use hub_http::Surface::Api;
 use hub_http::git::{BString, RefKind};
 use hub_http::store::{self, ReleaseChanges, Repo};
@@ -7,16 +10,20 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use crate::assets::Asset;
-use crate::list::{self, List, PAGING};
-use crate::message::{self, Author, optional};
-use crate::place::resolve_commit;
-use crate::time::Time;
+use self::assets::Asset;
+use crate::code::location::resolve_commit;
+use crate::common::list::{self, List, PAGING};
+use crate::common::markdown::{self, Author, optional};
+use crate::common::time::Time;
 use crate::{Readable, Writable, readable};
 
 const PER_PAGE: usize = 20;
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), assets::routes(), feed::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     vec![
         Api.get("R/releases", "List releases, newest first; drafts for writers only")
             .query(PAGING)
@@ -138,7 +145,7 @@ impl Release {
         Ok(Self {
             tag: release.tag.to_string(),
             title: release.title,
-            body_html: message::render(repo, &release.body)?,
+            body_html: markdown::render(repo, &release.body)?,
             body: release.body,
             draft: release.is_draft,
             prerelease: release.is_prerelease,

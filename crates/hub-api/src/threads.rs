@@ -1,5 +1,10 @@
 //! Issues, and what proposals share with them.
 
+pub mod impact;
+pub(crate) mod line_comments;
+pub mod proposals;
+pub mod timeline;
+
 use hub_http::Surface::Api;
 use hub_http::git::Window;
 use hub_http::store::{
@@ -12,10 +17,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use crate::list::{self, List, PAGING};
-use crate::message::{self, Author, optional};
-use crate::proposals::{Branches, Progress};
-use crate::time::Time;
+use self::proposals::{Branches, Progress};
+use crate::common::list::{self, List, PAGING};
+use crate::common::markdown::{self, Author, optional};
+use crate::common::time::Time;
 use crate::{Joined, Readable, readable};
 
 pub const FILTERS: &[QueryParam] = &[
@@ -66,6 +71,10 @@ impl Family for Proposals {
 }
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), impact::routes(), proposals::routes(), timeline::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     let own = vec![
         Api.post("R/issues", "Open an issue")
             .json::<CreateIssue>(json!({"title": "It crashes on start", "body": "Since this morning."}))
@@ -246,7 +255,7 @@ impl Thread {
         let can_edit = repo.is_viewer(&thread.author) && repo.may(PageKind::Comment);
         Ok(Self {
             brief: ThreadBrief::new(repo, thread),
-            body_html: message::render(repo, &body)?,
+            body_html: markdown::render(repo, &body)?,
             body,
             edited_at: thread.edited_at.map(Time),
             can_edit,

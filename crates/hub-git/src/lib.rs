@@ -2,77 +2,52 @@
 //!
 //! Refs and paths are bytes. Nothing here knows users, HTTP or SQL.
 
-mod ancestry;
-mod archive;
-mod blame;
-mod changes;
-mod command;
-mod commit;
-mod commit_graph;
-mod divergence;
-mod errand;
+mod diff;
 mod error;
-mod fetch;
 mod history;
-mod journal;
-mod last_commit;
-mod line_diff;
-mod locks;
+mod maintenance;
 mod merge;
-mod packed_refs;
-mod pkt_line;
-mod push;
-mod reader;
-mod recent;
-mod ref_edit;
-mod ref_files;
+mod object;
+mod process;
+mod protocol;
 mod refs;
 mod repository;
-mod revision;
-mod scratch;
-mod shadow;
-mod spool;
-mod survey;
-mod trailers;
-mod tree;
-mod turn;
-mod upkeep;
 
-pub use command::{NoGit, check_git_version};
-pub use errand::{Errand, Priority};
-pub use journal::{Entry, Note, RefChange};
-pub use locks::{Barrier, Lock};
 pub use merge::{MergePlan, MergeSides, Unmerged};
-pub use push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
-pub use ref_edit::RefEdit;
+pub use process::cancel::{Errand, Priority};
+pub use process::command::{NoGit, check_git_version};
+pub use process::locks::{Barrier, Lock};
+pub use protocol::push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
+pub use refs::edit::RefEdit;
+pub use refs::journal::{Entry, Note, RefChange};
+pub use refs::shadow::shadowed_by;
 pub use repository::{Repositories, Repository, free_bytes, sync_folder};
-pub use shadow::shadowed_by;
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
 pub mod model {
     pub use bstr::{BStr, BString, ByteSlice};
     pub use gix::ObjectId;
 
-    pub use crate::archive::ArchiveFormat;
-    pub use crate::blame::BlameRange;
-    pub use crate::changes::{Change, ChangeKind, Changes, Side};
-    pub use crate::command::{Stream, git_version};
-    pub use crate::commit::{Commit, Person};
-    pub use crate::divergence::Divergence;
-    pub use crate::errand::require_interest;
+    pub use crate::diff::changes::{Change, ChangeKind, Changes, Side};
+    pub use crate::diff::lines::{Hunk, Line, LineDiff, LineKind};
     pub use crate::error::GitError;
-    pub use crate::fetch::Protocol;
-    pub use crate::history::Window;
-    pub use crate::last_commit::LastCommits;
-    pub use crate::line_diff::{Hunk, Line, LineDiff, LineKind};
+    pub use crate::history::blame::BlameRange;
+    pub use crate::history::divergence::Divergence;
+    pub use crate::history::last_commit::LastCommits;
+    pub use crate::history::log::Window;
     pub use crate::merge::{Conflicts, MergeMethod};
-    pub use crate::push::PushResponse;
-    pub use crate::reader::Reader;
-    pub use crate::ref_edit::PROPOSAL_REFS;
+    pub use crate::object::archive::ArchiveFormat;
+    pub use crate::object::commit::{Commit, Person};
+    pub use crate::object::reader::Reader;
+    pub use crate::object::trailers::TrailerKind;
+    pub use crate::object::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
+    pub use crate::process::cancel::require_interest;
+    pub use crate::process::command::{Stream, git_version};
+    pub use crate::protocol::fetch::Protocol;
+    pub use crate::protocol::push::PushResponse;
+    pub use crate::refs::edit::PROPOSAL_REFS;
+    pub use crate::refs::revision::{Revision, Target};
     pub use crate::refs::{Ref, RefKind};
-    pub use crate::revision::{Revision, Target};
-    pub use crate::trailers::TrailerKind;
-    pub use crate::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
 }
 
 type Result<T, E = error::GitError> = std::result::Result<T, E>;

@@ -1,14 +1,14 @@
 //! Merging, squashing and rebasing, with git's own merge machinery and no checkout.
 
-mod workshop;
+mod sandbox;
 
 use bstr::{BString, ByteSlice};
 use gix::ObjectId;
 use gix::objs::Kind;
 
-use self::workshop::Workshop;
+use self::sandbox::Workshop;
 use crate::Result;
-use crate::reader::{Reader, parse_id};
+use crate::object::reader::{Reader, parse_id};
 use crate::repository::Repository;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

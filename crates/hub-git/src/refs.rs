@@ -1,6 +1,14 @@
 //! Packing writes `packed-refs` and then deletes the loose files. So loose refs are always read first, and one
 //! that vanishes meanwhile is found among the packed ones. gix's own order would lose it.
 
+pub(crate) mod edit;
+pub(crate) mod files;
+pub(crate) mod journal;
+pub(crate) mod lock;
+pub(crate) mod packed;
+pub(crate) mod revision;
+pub(crate) mod shadow;
+
 use std::collections::BTreeMap;
 use std::io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
 use std::path::Path;
@@ -10,9 +18,9 @@ use gix::ObjectId;
 use gix::objs::Kind;
 
 use crate::Result;
-use crate::command::os_str;
 use crate::error::GitError;
-use crate::reader::{Reader, parse_id};
+use crate::object::reader::{Reader, parse_id};
+use crate::process::command::os_str;
 
 /// A loose ref is a file, so its name must fit a path, and each part a file name with `.lock` added.
 pub(crate) const MAX_NAME_BYTES: usize = 1000;

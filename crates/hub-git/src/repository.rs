@@ -7,13 +7,13 @@ use std::time::SystemTime;
 use bstr::BString;
 use quick_cache::sync::Cache;
 
-use crate::command::Git;
-use crate::locks::{self, Barrier};
-use crate::reader::{Opened, Reader};
-use crate::recent::Recent;
-use crate::refs::RefKind;
-use crate::turn::TURN_FILES;
-use crate::{Result, refs};
+use crate::Result;
+use crate::object::cache::Recent;
+use crate::object::reader::{Opened, Reader};
+use crate::process::command::Git;
+use crate::process::locks::{self, Barrier};
+use crate::refs::lock::TURN_FILES;
+use crate::refs::{self, RefKind};
 
 /// Each open repository keeps its pack indexes mapped.
 const OPEN_REPOSITORIES: usize = 128;

@@ -1,3 +1,7 @@
+pub(crate) mod agents;
+pub(crate) mod browsers;
+pub(crate) mod keys;
+
 use std::ops::Deref;
 
 use diesel::prelude::*;
@@ -5,13 +9,13 @@ use hub_policy::class::OwnerOnly;
 use hub_policy::{Denial, PageKind, Visibility};
 
 use crate::Store;
-use crate::authenticate::{Identity, Viewer};
+use crate::authn::{Identity, Viewer};
+use crate::authz::{RepoHandle, name_taken};
 use crate::db::Conn;
+use crate::db::schema::{identities, repos};
+use crate::db::values::{Id, now};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
-use crate::repo::{RepoHandle, name_taken};
-use crate::schema::{identities, repos};
-use crate::values::{Id, now};
 
 /// The door to a person's own data, and to nobody else's. No agent gets one.
 pub struct Account {

@@ -11,11 +11,11 @@ pub use self::check::Findings;
 use self::progress::copy_reporting;
 pub use self::progress::{Progress, Stage};
 use crate::Store;
+use crate::account::keys::{Key, insert_key};
+use crate::authn::registration::{holder_of, insert_identity};
+use crate::db::schema::{identities, jobs};
 use crate::error::{Result, StoreError};
-use crate::keys::{Key, insert_key};
-use crate::lobby::{holder_of, insert_identity};
 use crate::names::{Handle, Label};
-use crate::schema::{identities, jobs};
 
 /// The door for whoever has the data folder. It asks no policy, so request handlers cannot name it.
 pub struct Admin {

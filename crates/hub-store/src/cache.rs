@@ -1,5 +1,8 @@
 //! Results derived from git objects. Object ids never change meaning, so nothing here is ever stale.
 
+pub(crate) mod index;
+pub(crate) mod revision;
+
 use std::any::{Any, TypeId};
 use std::sync::Arc;
 
@@ -7,7 +10,7 @@ use hub_git::model::ObjectId;
 use quick_cache::sync::DefaultLifecycle;
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
 
-use crate::values::Id;
+use crate::db::values::Id;
 
 const CAPACITY_BYTES: u64 = 16 << 20;
 const EXPECTED_ENTRIES: usize = 2000;

@@ -2,7 +2,9 @@
 
 mod location;
 pub(crate) mod migrations;
+pub(crate) mod schema;
 pub(crate) mod tables;
+pub(crate) mod values;
 
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};

@@ -11,11 +11,11 @@ pub(crate) use self::sweep::{asset_ids, repo_ids};
 pub(crate) use self::worker::Wakeups;
 pub use self::worker::Worker;
 use crate::Store;
+use crate::authz::writer::revise;
 use crate::db::Conn;
+use crate::db::schema::{jobs, repos};
+use crate::db::values::{Id, after, now};
 use crate::error::Result;
-use crate::repo::revise;
-use crate::schema::{jobs, repos};
-use crate::values::{Id, after, now};
 
 /// A running job that is not heard of for this long has died with its process.
 const LEASE: Duration = Duration::from_secs(15);

@@ -5,23 +5,21 @@
 
 mod account;
 mod admin;
-mod agents;
-mod authenticate;
-mod browsers;
+mod authn;
+mod authz;
 mod cache;
-mod data_folder;
+mod code;
 mod db;
-mod directory;
+mod disk;
 mod error;
-mod index_cache;
+mod git;
+mod intel;
 mod jobs;
-mod keys;
-mod lobby;
-mod memo;
+mod mists;
 mod names;
+mod releases;
 mod repo;
-mod schema;
-mod values;
+mod threads;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -29,43 +27,53 @@ use std::sync::Arc;
 use hub_git::{Repositories, Repository};
 
 pub use crate::admin::{Admin, Contents, Findings, Progress, Stage, Vitals};
-pub use crate::authenticate::{Credential, Reuse};
+pub use crate::authn::{Credential, Reuse};
 use crate::cache::Cache;
-use crate::data_folder::{DataFolder, Upgrade};
+use crate::cache::index::IndexCache;
+use crate::cache::revision::Memos;
 use crate::db::Database;
+use crate::db::values::Id;
+use crate::disk::data_folder::{DataFolder, Upgrade};
 use crate::error::{Result, StoreError};
-use crate::index_cache::IndexCache;
 use crate::jobs::Wakeups;
 pub use crate::jobs::Worker;
-use crate::memo::Memos;
-use crate::values::Id;
 
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {
     pub use hub_intel::model as intel;
 
+    pub use crate::account::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
+    pub use crate::account::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
+    pub use crate::account::keys::{Key, KeyProof};
     pub use crate::account::{Account, NewRepo, SignedAccount};
-    pub use crate::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
-    pub use crate::authenticate::{Viewer, Whoami};
-    pub use crate::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
+    pub use crate::authn::registration::{Lobby, Network, Registration, Verified};
+    pub use crate::authn::{Viewer, Whoami};
+    pub use crate::authz::listing::{Directory, Profile, RepoCursor, RepoFilter, RepoPage};
+    pub use crate::authz::{Repo, RepoHandle};
     pub use crate::cache::CacheKey;
-    pub use crate::directory::{Directory, Profile, RepoCursor, RepoFilter, RepoPage};
+    pub use crate::cache::revision::Memo;
+    pub use crate::db::values::Token;
     pub use crate::error::StoreError;
-    pub use crate::keys::{Key, KeyProof};
-    pub use crate::lobby::{Lobby, Network, Registration, Verified};
-    pub use crate::memo::Memo;
+    pub use crate::intel::{Dismissal, Dismissed};
+    pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
         BranchPattern, Description, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES, RepoName,
         ThreadLabel, Title,
     };
-    pub use crate::repo::{
-        Actor, Anchor, Approval, Asset, Claim, Collaborator, Contributor, Counts, Day, DiffSide, Dismissal,
-        Dismissed, Event, EventKind, Mergeability, Mist, MistChanges, MistVisibility, NewComment, NewMist,
-        NewProposal, NewReview, NewThread, Number, Placement, Proposal, Protection, RefUpdate, Release,
-        ReleaseChanges, Repo, RepoChanges, RepoHandle, Review, Session, SessionChanges, Source, Span, Thread,
-        ThreadChanges, ThreadFilter, ThreadKind, ThreadState, Verdict, Viewed,
+    pub use crate::releases::assets::Asset;
+    pub use crate::releases::{Release, ReleaseChanges};
+    pub use crate::repo::access::{Collaborator, Protection};
+    pub use crate::repo::activity::{Claim, Contributor, Day, RefUpdate};
+    pub use crate::repo::actors::Actor;
+    pub use crate::repo::sessions::{Session, SessionChanges};
+    pub use crate::repo::settings::RepoChanges;
+    pub use crate::threads::proposals::{
+        Approval, Mergeability, NewProposal, NewReview, Proposal, Review, Source, Span, Verdict, Viewed,
     };
-    pub use crate::values::Token;
+    pub use crate::threads::{
+        Anchor, Counts, DiffSide, Event, EventKind, NewComment, NewThread, Number, Placement, Thread,
+        ThreadChanges, ThreadFilter, ThreadKind, ThreadState,
+    };
 }
 
 #[derive(Clone, Debug)]

@@ -1,12 +1,18 @@
 //! The viewer's own keys, browsers and agents.
 
-use hub_api::{account, agents};
+pub(crate) mod login;
+
+use hub_api::account::{self, agents};
 use hub_http::store::{Account, StoreError};
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 
-use crate::page::{Page, settle};
+use crate::render::page::{Page, settle};
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), login::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     vec![
         Surface::Page
             .get("/account", "Your keys, browsers and agents")

@@ -1,14 +1,21 @@
+pub(crate) mod search;
+pub(crate) mod symbols;
+
+use hub_api::common::list::PAGING;
 use hub_api::intel::{self, TOPICS, dead};
-use hub_api::list::PAGING;
 use hub_api::{Readable, Writable};
 use hub_http::store::Dismissal;
 use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::{Intel, Triage};
 use serde::Deserialize;
 
-use crate::page::{Page, Tab};
+use crate::render::page::{Page, Tab};
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), search::routes(), symbols::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     let own = [
         Surface::Page.get("R/intel", "A card for each topic").repo(Intel, dashboard),
         Surface::Page.get("R/intel/{topic}/card", "One card, as a fragment").repo(Intel, card),

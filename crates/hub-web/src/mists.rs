@@ -1,4 +1,4 @@
-use hub_api::list::PAGING;
+use hub_api::common::list::PAGING;
 use hub_api::mists::{self, CreateMist, UpdateMist, href};
 use hub_api::{Readable, Writable, readable};
 use hub_http::store::MistVisibility;
@@ -6,8 +6,8 @@ use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::{Mists, Publish};
 use serde::{Deserialize, Serialize};
 
-use crate::code::Lines;
-use crate::page::{Page, Tab, settle};
+use crate::code::lines::Lines;
+use crate::render::page::{Page, Tab, settle};
 
 pub(crate) fn routes() -> Vec<Route> {
     let get = |path, summary| Surface::Page.get(path, summary);

@@ -1,13 +1,13 @@
-use hub_api::list::PAGING;
-use hub_api::raw::ANY_BYTES;
-use hub_api::releases::{self, CreateRelease, UpdateRelease, href, tag};
-use hub_api::{Readable, Writable, assets, feed, readable};
+use hub_api::code::raw::ANY_BYTES;
+use hub_api::common::list::PAGING;
+use hub_api::releases::{self, CreateRelease, UpdateRelease, assets, feed, href, tag};
+use hub_api::{Readable, Writable, readable};
 use hub_http::{Href, Input, QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::{Publish, Releases};
 use serde::{Deserialize, Serialize};
 
-use crate::page::{Page, Tab, settle};
-use crate::picker::Picker;
+use crate::code::picker::Picker;
+use crate::render::page::{Page, Tab, settle};
 
 const TAG: QueryParam = QueryParam { name: "tag", about: "The tag to release." };
 

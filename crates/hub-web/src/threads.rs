@@ -1,10 +1,13 @@
 //! Lists of issues and proposals, and the conversation that each has.
 
-use hub_api::list::PAGING;
+pub(crate) mod proposals;
+pub(crate) mod seen;
+
+use hub_api::common::list::PAGING;
+use hub_api::threads::timeline::{self, CreateComment};
 use hub_api::threads::{
     self, CreateIssue, FILTERS, Family, Issues, Proposals, Thread, UpdateThread, split_commas,
 };
-use hub_api::timeline::{self, CreateComment};
 use hub_api::{Joined, Readable, Writable, readable};
 use hub_http::store::{self, DiffSide, Number, RepoHandle, ThreadKind, ThreadState};
 use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
@@ -12,10 +15,14 @@ use hub_policy::PageKind;
 use hub_policy::class::Access;
 use serde::{Deserialize, Serialize};
 
-use crate::page::{Page, Tab, settle};
-use crate::seen::{self, Seen};
+use self::seen::Seen;
+use crate::render::page::{Page, Tab, settle};
 
 pub(crate) fn routes() -> Vec<Route> {
+    [own_routes(), proposals::routes()].concat()
+}
+
+fn own_routes() -> Vec<Route> {
     let own = vec![
         Surface::Page
             .get("R/issues/new", "The form for a new issue")

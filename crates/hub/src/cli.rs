@@ -4,10 +4,11 @@ use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
-use crate::{
-    admin, agent, allocator, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo,
-    search, serve, session, thread,
+use crate::commands::{
+    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, search,
+    serve, session, thread,
 };
+use crate::server::allocator;
 
 /// A git forge whose private repos cannot leak.
 #[derive(Parser)]

@@ -1,5 +1,9 @@
 //! Signed requests to a hub.
 
+pub(crate) mod config;
+pub(crate) mod git;
+pub(crate) mod key_file;
+
 use std::cell::OnceCell;
 use std::fs::File;
 use std::io::{Read, Seek};
@@ -16,9 +20,8 @@ use ureq::http::{Request, Response, StatusCode, request};
 use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
-use crate::config::{ConfigDir, Identity};
-use crate::key_file;
-use crate::output::{field, items, printable};
+use self::config::{ConfigDir, Identity};
+use crate::ui::output::{field, items, printable};
 
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);

@@ -1,5 +1,8 @@
 //! Putting the route table on a socket.
 
+pub(crate) mod allocator;
+pub(crate) mod logging;
+
 use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;

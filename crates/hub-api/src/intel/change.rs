@@ -6,9 +6,9 @@ use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
 use super::{Rows, View, share};
-use crate::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
-use crate::time::Time;
+use crate::common::time::Time;
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Churn {

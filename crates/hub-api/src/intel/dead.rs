@@ -7,9 +7,9 @@ use hub_policy::PageKind::Triage;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Rows, View};
-use crate::index::SymbolBrief;
-use crate::{Writable, readable, symbols};
+use super::index::SymbolBrief;
+use super::{Rows, View, symbols};
+use crate::{Writable, readable};
 
 pub(super) const STATE: QueryParam =
     QueryParam { name: "state", about: "`open` unless given, or `dismissed`." };

@@ -7,8 +7,8 @@ use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
 use super::{Rows, View, share};
-use crate::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
 
 /// Of a list inside an item.
 const MAX_LISTED: usize = 20;

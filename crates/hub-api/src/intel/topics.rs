@@ -5,7 +5,7 @@ use hub_http::{Json, Problem};
 use hub_policy::PageKind::Intel;
 
 use super::{Topic, change, dead, shape};
-use crate::list::PAGING;
+use crate::common::list::PAGING;
 
 macro_rules! topics {
     ($($slug:literal, $title:literal, $rows:path, $query:expr, $summary:literal, $method:literal;)+) => {

@@ -11,12 +11,12 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::{Admin, Progress, Stage, copy_reporting};
-use crate::data_folder::{FORMAT, JOURNAL, REPOS};
 use crate::db::tables::Table;
+use crate::db::values::Id;
 use crate::db::{Conn, migrations};
+use crate::disk::data_folder::{FORMAT, JOURNAL, REPOS};
 use crate::error::{Result, StoreError};
 use crate::jobs::{asset_ids, repo_ids};
-use crate::values::Id;
 
 pub(super) const MANIFEST: &str = "hub-backup.json";
 

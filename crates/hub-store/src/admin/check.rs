@@ -11,11 +11,11 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::{Admin, Progress, Stage};
+use crate::db::schema::{assets, identities, jobs, pushes, ref_updates, releases, repos};
+use crate::db::values::{Id, object_id};
 use crate::db::{Conn, Engine, tables};
 use crate::error::{Result, StoreError};
 use crate::jobs::repo_ids;
-use crate::schema::{assets, identities, jobs, pushes, ref_updates, releases, repos};
-use crate::values::{Id, object_id};
 
 const SQLITE_COMPLAINTS: [&str; 2] = [
     "SELECT integrity_check AS value FROM pragma_integrity_check WHERE integrity_check != 'ok'",

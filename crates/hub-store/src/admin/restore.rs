@@ -8,12 +8,12 @@ use zip::ZipArchive;
 
 use super::backup::{Contents, Dumped, MANIFEST, Manifest};
 use super::{Progress, Stage, copy_reporting};
-use crate::data_folder::{DataFolder, FORMAT, JOURNAL, REPOS, RESTORING, Versioned};
 use crate::db::tables::{self, Table};
+use crate::db::values::Id;
 use crate::db::{Conn, Engine, Location, Purpose, migrations};
+use crate::disk::data_folder::{DataFolder, FORMAT, JOURNAL, REPOS, RESTORING, Versioned};
 use crate::error::{Result, StoreError};
 use crate::jobs::{self, JobKind};
-use crate::values::Id;
 use crate::{Store, StoreConfig};
 
 const BYTES_PER_INSERT: usize = 1 << 20;

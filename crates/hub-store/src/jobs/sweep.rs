@@ -10,11 +10,11 @@ use hub_git::Lock;
 
 use super::{JobKind, enqueue};
 use crate::Store;
+use crate::authz::writer::revise;
 use crate::db::Conn;
+use crate::db::schema::{assets, releases, repos};
+use crate::db::values::Id;
 use crate::error::Result;
-use crate::repo::revise;
-use crate::schema::{assets, releases, repos};
-use crate::values::Id;
 
 pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<Id>> {
     Ok(repos::table.select(repos::id).load::<String>(conn)?.into_iter().map(Id::from).collect())

@@ -11,8 +11,8 @@ use hub_intel::Remaining;
 
 use super::{Job, JobKind, LEASE, Lane, MAX_ATTEMPTS, repo_ids};
 use crate::Store;
+use crate::db::schema::repos;
 use crate::error::{Result, StoreError};
-use crate::schema::repos;
 
 /// How soon a worker notices jobs that another process queued.
 const POLL_EVERY: Duration = Duration::from_secs(5);

@@ -9,12 +9,12 @@ use hub_policy::class::{Access, OwnerOnly};
 use hub_policy::{Role, fold_name};
 use jiff::Timestamp;
 
-use super::RepoHandle;
+use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::schema::{agents, grants, identities, protected_branches};
+use crate::db::values::{Id, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{BranchPattern, Handle, lookup_key};
-use crate::schema::{agents, grants, identities, protected_branches};
-use crate::values::{Id, now, timestamp};
 
 const MAX_COLLABORATORS: i64 = 1000;
 const MAX_PATTERNS: i64 = 100;
@@ -34,13 +34,13 @@ pub struct Protection {
 
 impl Protection {
     /// The strictest of the protections that match.
-    pub(super) fn guard(all: &[Self], branch: &[u8]) -> Guard {
+    pub(crate) fn guard(all: &[Self], branch: &[u8]) -> Guard {
         let guard =
             |each: &Self| if each.requires_approval { Guard::ProposalsOnly } else { Guard::ForwardOnly };
         all.iter().filter(|each| each.pattern.matches(branch)).map(guard).max().unwrap_or(Guard::None)
     }
 
-    pub(super) fn load(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<Self>> {
+    pub(crate) fn load(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<Self>> {
         use protected_branches::dsl;
         let rows = dsl::protected_branches.filter(dsl::repo_id.eq(repo.as_str())).order(dsl::pattern);
         let rows: Vec<(String, bool)> = rows.select((dsl::pattern, dsl::requires_approval)).load(conn)?;

@@ -6,25 +6,25 @@ use diesel::prelude::*;
 use hub_policy::class::Access;
 use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 
-use super::RepoHandle;
+use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::schema::{agent_repos, agents, grants, identities, repos};
+use crate::db::values::Id;
 use crate::error::{Result, StoreError};
 use crate::names::{Handle, lookup_key};
-use crate::schema::{agent_repos, agents, grants, identities, repos};
-use crate::values::Id;
 
-pub(super) const IDS_PER_QUERY: usize = 500;
+pub(crate) const IDS_PER_QUERY: usize = 500;
 
 #[derive(Clone)]
 pub struct Actor {
-    pub(super) id: Id,
+    pub(crate) id: Id,
     pub handle: Handle,
     /// Present for an agent.
     pub operator: Option<Handle>,
 }
 
 /// Actors by their ids.
-pub(super) struct Actors(HashMap<String, Actor>);
+pub(crate) struct Actors(HashMap<String, Actor>);
 
 impl Actor {
     /// An agent's operator, or else the actor.
@@ -34,7 +34,7 @@ impl Actor {
 }
 
 impl Actors {
-    pub(super) fn load<'a>(conn: &mut Conn, ids: impl IntoIterator<Item = &'a String>) -> QueryResult<Self> {
+    pub(crate) fn load<'a>(conn: &mut Conn, ids: impl IntoIterator<Item = &'a String>) -> QueryResult<Self> {
         let mut ids = Vec::from_iter(ids);
         ids.sort();
         ids.dedup();
@@ -57,7 +57,7 @@ impl Actors {
         Ok(Self(actors))
     }
 
-    pub(super) fn get(&self, id: &str) -> Result<Actor> {
+    pub(crate) fn get(&self, id: &str) -> Result<Actor> {
         self.0.get(id).cloned().ok_or_else(|| StoreError::Database(format!("no identity has the id {id}")))
     }
 }
@@ -72,12 +72,12 @@ impl<A: Access> RepoHandle<A> {
         self.store.db().load(|conn| self.actor_named(conn, handle))
     }
 
-    pub(super) fn actors<'a>(&self, ids: impl Iterator<Item = &'a String>) -> Result<HashMap<String, Actor>> {
+    pub(crate) fn actors<'a>(&self, ids: impl Iterator<Item = &'a String>) -> Result<HashMap<String, Actor>> {
         Ok(self.store.db().read(|conn| Actors::load(conn, ids))?.0)
     }
 
     /// Those whom the handles name, each of whom must be able to read the repo unless they are among `present`.
-    pub(super) fn members(
+    pub(crate) fn members(
         &self,
         conn: &mut Conn,
         handles: &[String],
@@ -102,7 +102,7 @@ impl<A: Access> RepoHandle<A> {
     }
 
     /// What the policy says, at present, of the person behind `actor`.
-    pub(super) fn person_may(&self, conn: &mut Conn, actor: &Actor, kind: PageKind) -> Result<bool> {
+    pub(crate) fn person_may(&self, conn: &mut Conn, actor: &Actor, kind: PageKind) -> Result<bool> {
         let claims = claims_of_person(conn, &self.id, actor)?;
         Ok(decide(self.repo.visibility, Some(&claims), self.repo.owner.as_str(), kind).is_allowed())
     }
@@ -119,7 +119,7 @@ impl<A: Access> RepoHandle<A> {
 }
 
 /// Whether `actor` may write to the repo at present. An agent needs that role itself, and its operator too.
-pub(super) fn is_writer(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<bool> {
+pub(crate) fn is_writer(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<bool> {
     let mut claims = claims_of_person(conn, repo, actor)?;
     if actor.operator.is_some() {
         let role: String = agents::table.find(actor.id.as_str()).select(agents::role).first(conn)?;
@@ -144,6 +144,6 @@ fn claims_of_person(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<Claims>
     Ok(Claims::new(actor.person().as_str()).with_role(role.as_deref().and_then(Role::from_stored)))
 }
 
-pub(super) fn key_of(handle: &str) -> String {
+pub(crate) fn key_of(handle: &str) -> String {
     lookup_key(handle.trim().trim_start_matches('@'))
 }

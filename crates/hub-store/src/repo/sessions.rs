@@ -5,13 +5,13 @@ use hub_git::model::{ObjectId, Window};
 use hub_policy::class::OwnerOnly;
 use jiff::Timestamp;
 
-use super::RepoHandle;
 use super::actors::{Actor, Actors};
+use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::schema::{pushed_commits, session_participants, sessions};
+use crate::db::values::{Id, count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{Intent, Prose};
-use crate::schema::{pushed_commits, session_participants, sessions};
-use crate::values::{Id, count, now, object_id, timestamp};
 
 const MAX_PARTICIPANTS: usize = 100;
 

@@ -3,12 +3,12 @@ use hub_git::model::{BString, RefKind};
 use hub_policy::class::OwnerOnly;
 use hub_policy::{Denial, Visibility};
 
-use super::{RepoHandle, name_taken};
+use crate::authz::{RepoHandle, name_taken};
+use crate::db::schema::repos;
+use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::jobs::{self, JobKind};
 use crate::names::{Description, RepoName};
-use crate::schema::repos;
-use crate::values::{now, timestamp};
 
 /// What is `None` stays as it is.
 #[derive(Default)]

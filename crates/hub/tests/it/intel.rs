@@ -1,5 +1,9 @@
 //! Each topic's figures, on repos small enough to work them out by eye.
 
+pub(crate) mod index;
+pub(crate) mod search;
+pub(crate) mod symbols;
+
 use serde_json::json;
 
 use crate::{API, Fixture, REPO, lines};

@@ -1,44 +1,18 @@
 //! The product, tested through its sockets and its command line.
 #![cfg(test)]
 
-mod access;
-mod agents;
-mod auth;
-mod awkward;
-mod backup;
+mod account;
 mod browser;
 mod cli;
-mod clients;
+mod code;
 mod compatibility;
-mod costs;
-mod credentials;
-mod data_folder;
-mod downloads;
-mod faults;
-mod files;
-mod history;
-mod index;
+mod git;
 mod intel;
-mod issues;
-mod landing;
-mod load;
-mod login;
-mod merge;
 mod mists;
-mod nodes;
-mod openapi;
-mod operating;
-mod proposals;
-mod push;
-mod receive_pack;
 mod releases;
-mod repos;
-mod search;
-mod sessions;
-mod shadows;
-mod symbols;
-mod transport;
-mod viewed;
+mod repo;
+mod server;
+mod threads;
 
 use hub_store::gated::Registration;
 use hub_testkit::{Caller, Installation, Node, Options, TestHub, WorkTree, noise};

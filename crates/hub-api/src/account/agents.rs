@@ -1,0 +1,96 @@
+//! The agents that the caller operates.
+
+use std::time::Duration;
+
+use hub_http::Surface::Api;
+use hub_http::store::{self, Account, DEFAULT_AGENT_LIFETIME, NewAgent};
+use hub_http::{Created, Json, Method, NoContent, Problem, Request, Result, Route};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use super::auth::field;
+use crate::common::list::List;
+use crate::common::time::Time;
+use crate::repo::access::Role;
+
+pub(crate) fn routes() -> Vec<Route> {
+    let example = json!({"handle": "{new_name}", "public_key_b64": "{public_key}", "repos": ["{full_name}"], "role": "write", "expires_in": 7200});
+    vec![
+        Api.post("/api/identities/agent", "Create an agent with a share of your rights")
+            .json::<CreateAgent>(example)
+            .account(create),
+        Api.get("/api/identities/agent", "List your live agents")
+            .account(|_, account| list(&account).map(Json)),
+        Api.route(Method::DELETE, "/api/identities/agent/{handle}", "Revoke one of your agents")
+            .account(revoke),
+    ]
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct CreateAgent {
+    /// A free handle, or that of one of your agents that has ended.
+    handle: String,
+    /// A key that has never been used on this hub. Until the agent signs with it, whoever proves it can take it.
+    public_key_b64: String,
+    /// Each as `owner/repo`. With none, the agent can only read what is public.
+    #[serde(default)]
+    repos: Vec<String>,
+    /// `read` unless given.
+    role: Option<Role>,
+    /// In seconds: 7200 unless given, and at most 366 days.
+    expires_in: Option<u64>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Agent {
+    handle: String,
+    /// Its operator.
+    spawned_by: String,
+    role: Role,
+    /// Those of its repos that you may still see.
+    repos: Vec<String>,
+    created_at: Time,
+    expires_at: Time,
+}
+
+impl Agent {
+    fn new(agent: store::Agent, account: &Account) -> Self {
+        Self {
+            handle: agent.handle.to_string(),
+            spawned_by: account.handle().to_string(),
+            role: agent.role.into(),
+            repos: agent.repos.iter().map(|repo| format!("{}/{}", repo.owner, repo.name)).collect(),
+            created_at: Time(agent.created_at),
+            expires_at: Time(agent.expires_at),
+        }
+    }
+}
+
+pub fn list(account: &Account) -> Result<List<Agent>> {
+    Ok(List::whole(account.agents()?.into_iter().map(|agent| Agent::new(agent, account)).collect()))
+}
+
+fn create(request: &Request, account: Account) -> Result<Created<Agent>> {
+    let account = account.signed()?;
+    let body: CreateAgent = request.json()?;
+    let split = |full_name: &String| {
+        let parts = full_name.split_once('/').map(|(owner, name)| (owner.to_owned(), name.to_owned()));
+        parts
+            .ok_or_else(|| Problem::invalid(format!("In `repos`: write `{full_name:.120}` as `owner/repo`.")))
+    };
+    let agent = account.create_agent(&NewAgent {
+        handle: body.handle.parse()?,
+        public_key: field("public_key_b64", &body.public_key_b64)?,
+        repos: body.repos.iter().map(split).collect::<Result<_>>()?,
+        role: body.role.unwrap_or_default().into(),
+        lifetime: body.expires_in.map_or(DEFAULT_AGENT_LIFETIME, Duration::from_secs),
+    })?;
+    Ok(Created(Agent::new(agent, &account)))
+}
+
+fn revoke(request: &Request, account: Account) -> Result<NoContent> {
+    account.revoke_agent(&request.param_text("handle"))?;
+    Ok(NoContent)
+}

@@ -1,0 +1,31 @@
+use hub_http::Surface::Api;
+use hub_http::store::{Directory, RepoFilter};
+use hub_http::{Json, Problem, Request, Result, Route};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::common::list::{List, PAGING};
+use crate::common::time::Time;
+use crate::repo::{self, Repo};
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("/api/users/{owner}", "Get a profile, with the repos of it that you may see")
+            .query(PAGING)
+            .listing(|request, directory| load(request, &directory).map(Json)),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Profile {
+    handle: String,
+    created_at: Time,
+    repos: List<Repo>,
+}
+
+pub fn load(request: &Request, directory: &Directory) -> Result<Profile> {
+    let profile = directory.profile(&request.param_text("owner"))?;
+    let profile = profile.ok_or_else(|| Problem::not_found("Nobody here has that handle."))?;
+    let repos = repo::list(request, directory, RepoFilter::OwnedBy(&profile))?;
+    Ok(Profile { handle: profile.handle.to_string(), created_at: Time(profile.created_at), repos })
+}

@@ -1,0 +1,33 @@
+//! Browsing a repo: its files, commits and refs.
+
+pub mod archive;
+pub mod blame;
+pub mod blob;
+pub mod commits;
+pub mod compare;
+pub mod diff;
+pub mod location;
+pub mod outline;
+pub mod raw;
+pub mod refs;
+pub(crate) mod submodules;
+pub mod tree;
+pub mod view;
+
+use hub_http::Route;
+
+pub(crate) fn routes() -> Vec<Route> {
+    [
+        archive::routes(),
+        blame::routes(),
+        blob::routes(),
+        commits::routes(),
+        compare::routes(),
+        diff::routes(),
+        raw::routes(),
+        refs::routes(),
+        tree::routes(),
+        view::routes(),
+    ]
+    .concat()
+}

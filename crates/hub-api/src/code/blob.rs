@@ -1,0 +1,132 @@
+use std::io::Read;
+
+use hub_code::{Language, decode};
+use hub_http::Surface::Api;
+use hub_http::git::{EntryKind, GitError, ObjectId, Reader};
+use hub_http::{Href, Json, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::commits::CommitBrief;
+use super::location::{Location, Place};
+use super::outline::{FileSymbols, OutlineEntry};
+use super::submodules;
+use crate::Readable;
+
+/// No more of a file than this is shown, compared or blamed. Its raw form is always whole.
+pub(crate) const MAX_TEXT_BYTES: u64 = 4 << 20;
+const MAX_LINES: usize = 20_000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![Api.get("R/blob/{ref_file*}", "Get a file, with its text and outline").repo(
+        PageKind::Blob,
+        |request, repo| {
+            let place = Place::of_request(request, &repo)?.require_no_folder()?;
+            let blob = load(&repo, &place)?;
+            let symbols = blob
+                .text
+                .as_ref()
+                .map(|text| FileSymbols::load(&repo, &place, &text.content))
+                .transpose()?
+                .flatten();
+            Ok(Json(OutlinedBlob {
+                blob,
+                outline: symbols.map(|symbols| symbols.entries()).unwrap_or_default(),
+            }))
+        },
+    )]
+}
+
+#[derive(Serialize, ToSchema)]
+struct OutlinedBlob {
+    #[serde(flatten)]
+    blob: Blob,
+    /// The first 1000 definitions.
+    outline: Vec<OutlineEntry>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Blob {
+    #[serde(flatten)]
+    location: Location,
+    /// In bytes.
+    pub(crate) size: u64,
+    /// Null for a binary file or a submodule. For a symbolic link, its target.
+    pub text: Option<Text>,
+    /// Null for a submodule.
+    raw_href: Option<Href>,
+    /// Where a symbolic link leads, if that is inside the repo.
+    target_href: Option<Href>,
+    submodule_url: Option<String>,
+    last_commit: Option<CommitBrief>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Text {
+    pub content: String,
+    /// What the file was read as. Without a byte-order mark, any but UTF-8 is a guess.
+    encoding: &'static str,
+    language: Option<&'static str>,
+    /// Of `content`.
+    pub line_count: usize,
+    /// Whether the file goes on past 4 MiB or 20,000 lines.
+    pub(crate) is_cut: bool,
+}
+
+pub fn load(repo: &Readable, place: &Place) -> Result<Blob> {
+    let git = repo.git()?;
+    let mut blob = Blob {
+        location: place.location(),
+        size: 0,
+        text: None,
+        raw_href: None,
+        target_href: None,
+        submodule_url: None,
+        last_commit: place.last_commit(repo)?,
+    };
+    if place.node.kind() == EntryKind::Submodule {
+        blob.submodule_url = submodules::urls(git, place.root)?.remove(&place.path.to_string());
+        return Ok(blob);
+    }
+    if place.node.kind() == EntryKind::Symlink {
+        let target = git.lookup_through_links(place.root, &place.path)?;
+        blob.target_href = target.map(|(path, _)| place.base(repo, "blob").join(path));
+    }
+    Ok(Blob {
+        size: git.size(place.node.id)?,
+        text: text(git, place)?,
+        raw_href: Some(place.href(repo, "raw")),
+        ..blob
+    })
+}
+
+pub fn text(git: &Reader, place: &Place) -> Result<Option<Text>> {
+    let bytes = read_head(git, place.node.id)?;
+    let Some(decoded) = decode(&bytes) else { return Ok(None) };
+    let mut content = decoded.content.into_owned();
+    // Files from classic Mac OS, and some spreadsheets, end their lines with a bare CR.
+    if !content.contains('\n') {
+        content = content.replace('\r', "\n");
+    }
+    let end = content.match_indices('\n').nth(MAX_LINES - 1).map_or(content.len(), |(at, _)| at + 1);
+    let is_cut = end < content.len() || git.size(place.node.id)? > MAX_TEXT_BYTES;
+    content.truncate(end);
+    Ok(Some(Text {
+        encoding: decoded.encoding,
+        language: Language::detect(&place.path.to_string(), &content).map(Language::name),
+        line_count: content.lines().count(),
+        content,
+        is_cut,
+    }))
+}
+
+/// The first [`MAX_TEXT_BYTES`] of a blob, without ever holding more.
+pub(crate) fn read_head(git: &Reader, id: ObjectId) -> Result<Vec<u8>> {
+    if git.size(id)? <= MAX_TEXT_BYTES {
+        return Ok(git.blob(id)?);
+    }
+    let mut head = Vec::new();
+    git.blob_stream(id)?.take(MAX_TEXT_BYTES).read_to_end(&mut head).map_err(GitError::from)?;
+    Ok(head)
+}

@@ -1,0 +1,230 @@
+use std::collections::{BTreeSet, HashMap};
+use std::str::FromStr;
+
+use hub_code::shorten;
+use hub_http::Surface::Api;
+use hub_http::git::{self, BString, ByteSlice, ObjectId, TrailerKind, Window};
+use hub_http::{Href, Json, QueryParam, Request, Result, Route, store};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::location::{Revision, no_such_revision, resolve_commit, slug};
+use crate::Readable;
+use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
+use crate::common::time::Time;
+use crate::repo::activity::Pusher;
+
+pub const FILTERS: &[QueryParam] = &[
+    QueryParam { name: "ref", about: "A branch, tag or commit. The default branch unless given." },
+    QueryParam { name: "path", about: "Only commits that changed this file or folder." },
+];
+
+const MAX_LINE_CHARS: usize = 300;
+const MAX_MESSAGE_CHARS: usize = 100_000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/commits", "List commits, newest first")
+            .costly()
+            .remembered()
+            .query(FILTERS)
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),
+        Api.get("R/commits/{commit}", "Get a commit")
+            .repo(PageKind::Commits, |request, repo| Commit::load(&repo, &find(request, &repo)?).map(Json)),
+    ]
+}
+
+/// What a commit claims about someone. Nothing in it is verified.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Person {
+    name: String,
+    email: String,
+    time: Time,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct CommitBrief {
+    pub id: String,
+    /// The first line of the message, up to 300 characters.
+    subject: String,
+    author: Person,
+    committed_at: Time,
+    href: Href,
+    /// Who first pushed it to this repo. Unlike everything else here, the hub verified this.
+    pushed_by: Option<Pusher>,
+    claimed: Claimed,
+}
+
+/// What the commit's trailers say.
+#[derive(Clone, Serialize, ToSchema)]
+struct Claimed {
+    co_authors: Vec<String>,
+    agents: Vec<String>,
+    models: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Commit {
+    #[serde(flatten)]
+    brief: CommitBrief,
+    /// The message after the subject, up to 100,000 characters.
+    body: String,
+    committer: Person,
+    parents: Vec<String>,
+    tree: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct History {
+    /// Null in an empty repo.
+    r#ref: Option<Revision>,
+    path: String,
+    path_slug: String,
+    #[serde(flatten)]
+    commits: List<CommitBrief>,
+}
+
+/// It holds the tip, so that a push between two pages neither repeats nor skips a commit.
+struct Cursor {
+    tip: ObjectId,
+    skip: u32,
+}
+
+impl CommitBrief {
+    pub(crate) fn load(repo: &Readable, id: ObjectId) -> Result<Self> {
+        Ok(Self::new(repo, &repo.git()?.commit(id)?, repo.pushers_of(&[id])?.get(&id)))
+    }
+
+    /// In the order of `ids`, reading each commit once however often it is there.
+    pub(crate) fn load_all(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
+        let distinct = Vec::from_iter(BTreeSet::from_iter(ids.iter().copied()));
+        let (git, pushers) = (repo.git()?, repo.pushers_of(&distinct)?);
+        let briefs =
+            distinct.into_iter().map(|id| Ok((id, Self::new(repo, &git.commit(id)?, pushers.get(&id)))));
+        let briefs = briefs.collect::<Result<HashMap<_, _>>>()?;
+        Ok(ids.iter().filter_map(|id| briefs.get(id).cloned()).collect())
+    }
+
+    /// The page that the request asks for, of the ids that `load` gives.
+    pub(crate) fn page(
+        request: &Request,
+        repo: &Readable,
+        load: impl FnOnce(Window) -> Result<Vec<ObjectId>>,
+    ) -> Result<List<Self>> {
+        Self::fill(repo, list::window(request, DEFAULT_LIMIT)?, |window| {
+            // Git removes in time what a force-push left behind, and the database may still name it.
+            let git = repo.git()?;
+            load(window)?.into_iter().map(|id| Ok(git.commit_behind(id)?)).collect()
+        })
+    }
+
+    /// An id that is `None` takes its place in the window, and is not shown.
+    fn fill(
+        repo: &Readable,
+        window: Window,
+        load: impl FnOnce(Window) -> Result<Vec<Option<ObjectId>>>,
+    ) -> Result<List<Self>> {
+        let ids = load(Window { take: window.take + 1, ..window })?;
+        let git = repo.git()?;
+        let pushers = repo.pushers_of(&Vec::from_iter(ids.iter().flatten().copied()))?;
+        let brief = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
+        let List { items, next_cursor } =
+            List::fill(window, ids.into_iter().map(Ok), |id| id.map(brief).transpose())?;
+        Ok(List { items: items.into_iter().flatten().collect(), next_cursor })
+    }
+
+    fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Actor>) -> Self {
+        let trailers = commit.trailers();
+        let values = |wanted| {
+            trailers.iter().filter(|(kind, _)| *kind == wanted).map(|(_, value)| value.clone()).collect()
+        };
+        Self {
+            pushed_by: pusher.map(|pusher| Pusher::new(repo, pusher)),
+            claimed: Claimed {
+                co_authors: values(TrailerKind::CoAuthor),
+                agents: values(TrailerKind::Agent),
+                models: values(TrailerKind::Model),
+            },
+            id: commit.id.to_string(),
+            subject: clip(subject(commit), MAX_LINE_CHARS),
+            author: Person::new(&commit.author),
+            committed_at: Time::claimed(commit.committer.time),
+            href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
+        }
+    }
+}
+
+impl Commit {
+    pub fn load(repo: &Readable, commit: &git::Commit) -> Result<Self> {
+        let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
+        let rest = commit.message.strip_prefix(shown).unwrap_or_default();
+        Ok(Self {
+            brief: CommitBrief::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id)),
+            body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
+            committer: Person::new(&commit.committer),
+            parents: commit.parents.iter().map(ObjectId::to_string).collect(),
+            tree: commit.tree.to_string(),
+        })
+    }
+}
+
+impl Person {
+    fn new(person: &git::Person) -> Self {
+        let [name, email] = [&person.name, &person.email].map(|text| clip(text, MAX_LINE_CHARS));
+        Self { name, email, time: Time::claimed(person.time) }
+    }
+}
+
+/// The commit named by the route's `{commit}`.
+pub fn find(request: &Request, repo: &Readable) -> Result<git::Commit> {
+    let git = repo.git()?;
+    Ok(git.commit(resolve_commit(git, &request.param("commit"))?.1)?)
+}
+
+pub fn history(request: &Request, repo: &Readable) -> Result<History> {
+    let git = repo.git()?;
+    let path: BString = request.query("path").unwrap_or_default().trim_with(|c| c == '/').into();
+    let (cursor, take) = (list::cursor::<Cursor>(request)?, list::limit(request, DEFAULT_LIMIT)?);
+    let history = |r#ref, commits| History { r#ref, path: path.to_string(), path_slug: slug(&path), commits };
+    let name = match request.query("ref") {
+        Some(name) => name,
+        None => match git.default_branch()? {
+            Some(branch) => git.spell(&branch)?.into(),
+            None => return Ok(history(None, List::whole(Vec::new()))),
+        },
+    };
+    let revision = git.resolve(&name)?.ok_or_else(|| no_such_revision(&name))?;
+    let Some(tip) = revision.target.commit() else {
+        return Ok(history(Some(Revision::from(&revision)), List::whole(Vec::new())));
+    };
+    let (tip, skip) = match cursor {
+        Some(Cursor { tip, skip }) => (resolve_commit(git, tip.to_string().as_bytes())?.1, skip as usize),
+        None => (tip, 0),
+    };
+    let log = |window| Ok(git.log(tip, &path, window)?.into_iter().map(Some).collect());
+    let List { items, next_cursor } = CommitBrief::fill(repo, Window { skip, take }, log)?;
+    let next_cursor = next_cursor.map(|skip| format!("{tip}.{skip}"));
+    Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
+}
+
+fn subject(commit: &git::Commit) -> &str {
+    commit.message.lines().next().unwrap_or_default()
+}
+
+pub(crate) fn clip(text: &str, max_chars: usize) -> String {
+    match shorten(text, max_chars) {
+        (whole, 0) => whole.to_owned(),
+        (start, _) => format!("{start}…"),
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (tip, skip) = text.split_once('.').ok_or(())?;
+        Ok(Self { tip: tip.parse().map_err(drop)?, skip: skip.parse().map_err(drop)? })
+    }
+}

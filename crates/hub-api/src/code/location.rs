@@ -1,0 +1,184 @@
+//! A path at a revision: what the tree, blob, raw, blame and view routes point at.
+
+use hub_http::git::{self, BString, ByteSlice, Entry, EntryKind, Node, ObjectId, Reader, RefKind};
+use hub_http::store::CacheKey;
+use hub_http::{Href, Problem, Request, Result};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::commits::CommitBrief;
+use crate::Readable;
+
+pub struct Place {
+    pub revision: git::Revision,
+    pub path: BString,
+    pub node: Node,
+    pub(crate) root: Node,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Revision {
+    /// The name of the branch or tag, or else the object id.
+    name: String,
+    kind: RevisionKind,
+    /// The commit, or the tree or blob that a tag names.
+    id: String,
+    /// How to write this revision in a URL.
+    slug: String,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum RevisionKind {
+    Branch,
+    Tag,
+    Id,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Folder,
+    File,
+    Symlink,
+    Submodule,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Location {
+    r#ref: Revision,
+    /// Bytes that are not UTF-8 are replaced here, and exact in `path_slug`.
+    path: String,
+    path_slug: String,
+    kind: Kind,
+    mode: String,
+    id: String,
+}
+
+impl Place {
+    /// The place named by the route's `{ref_file*}` or `{ref_folder*}`.
+    pub fn of_request(request: &Request, repo: &Readable) -> Result<Self> {
+        let text = [request.param("ref_file"), request.param("ref_folder")].concat();
+        let git = repo.git()?;
+        let (revision, path) = git.split(&text)?.ok_or_else(|| no_such_revision(&text))?;
+        Self::new(git, revision, path)
+    }
+
+    pub fn new(git: &Reader, revision: git::Revision, path: BString) -> Result<Self> {
+        let root = git.root(revision.target)?;
+        let missing = || Problem::not_found(format!("There is no `{path:.300}` in `{}`.", revision.spelling));
+        let node = git.lookup(root, &path)?.ok_or_else(missing)?;
+        Ok(Self { revision, path, node, root })
+    }
+
+    /// This place's address in a family of pages, such as `raw`.
+    pub fn href(&self, repo: &Readable, family: &str) -> Href {
+        self.base(repo, family).join(&self.path)
+    }
+
+    /// The address of the revision's root in a family of pages.
+    pub fn base(&self, repo: &Readable, family: &str) -> Href {
+        Href::repo(repo.repo()).join(family).join(&self.revision.spelling)
+    }
+
+    pub(crate) fn location(&self) -> Location {
+        Location {
+            r#ref: Revision::from(&self.revision),
+            path: self.path.to_string(),
+            path_slug: slug(&self.path),
+            kind: self.node.kind().into(),
+            mode: self.node.mode.to_string(),
+            id: self.node.id.to_string(),
+        }
+    }
+
+    pub(crate) fn folder_and_name(&self) -> (&[u8], &[u8]) {
+        self.path.rsplit_once_str("/").unwrap_or((b"", &self.path))
+    }
+
+    pub(crate) fn require_no_folder(self) -> Result<Self> {
+        if self.node.is_folder() {
+            Err(Problem::not_found("This is a folder: ask for it under `tree`."))
+        } else {
+            Ok(self)
+        }
+    }
+
+    /// The commit that last changed this place.
+    pub(crate) fn last_commit(&self, repo: &Readable) -> Result<Option<CommitBrief>> {
+        let Some(tip) = self.revision.target.commit() else { return Ok(None) };
+        let (folder, name) = self.folder_and_name();
+        let id = match name {
+            [] => Some(tip),
+            _ => last_commits(repo, tip, folder, &[Entry { name: name.into(), node: self.node }])?
+                .pop()
+                .flatten(),
+        };
+        id.map(|id| CommitBrief::load(repo, id)).transpose()
+    }
+}
+
+pub(crate) fn last_commits(
+    repo: &Readable,
+    tip: ObjectId,
+    folder: &[u8],
+    entries: &[Entry],
+) -> Result<git::LastCommits> {
+    let names = entries.iter().map(|entry| entry.name.as_slice());
+    let detail = std::iter::once(folder).chain(names).collect::<Vec<_>>().join(&0);
+    // An answer that ran out of time is used but not kept: the next walk may have the commit-graph.
+    let found = repo.cached(CacheKey { object: tip, detail }, || {
+        match repo.git().map_err(Problem::from).and_then(|git| Ok(git.last_commits(tip, folder, entries)?)) {
+            Ok(found) if found.iter().all(Option::is_some) => {
+                Ok((found, entries.len() * size_of::<Option<ObjectId>>()))
+            }
+            unkept => Err(unkept),
+        }
+    });
+    found.map_or_else(|unkept| unkept, |found| Ok(found.to_vec()))
+}
+
+/// Resolves a whole text that must name a commit.
+pub(crate) fn resolve_commit(git: &Reader, text: &[u8]) -> Result<(git::Revision, ObjectId)> {
+    let revision = git.resolve(text)?.ok_or_else(|| no_such_revision(text))?;
+    let no_history =
+        || Problem::not_found(format!("`{:.300}` names a file or folder, not a commit.", text.as_bstr()));
+    let id = revision.target.commit().ok_or_else(no_history)?;
+    Ok((revision, id))
+}
+
+pub(crate) fn no_such_revision(text: &[u8]) -> Problem {
+    Problem::not_found(format!("No branch, tag or commit matches `{:.300}`.", text.as_bstr()))
+}
+
+/// Bytes as they are written in a URL's path or query.
+pub fn slug(bytes: &[u8]) -> String {
+    Href::root().join(bytes).as_str().strip_prefix('/').unwrap_or_default().to_owned()
+}
+
+impl From<&git::Revision> for Revision {
+    fn from(revision: &git::Revision) -> Self {
+        let (name, kind) = match &revision.named {
+            Some(named) if named.kind == RefKind::Branch => (&named.name, RevisionKind::Branch),
+            Some(named) => (&named.name, RevisionKind::Tag),
+            None => (&revision.spelling, RevisionKind::Id),
+        };
+        Self {
+            name: name.to_string(),
+            kind,
+            id: revision.target.id().to_string(),
+            slug: slug(&revision.spelling),
+        }
+    }
+}
+
+impl From<EntryKind> for Kind {
+    fn from(kind: EntryKind) -> Self {
+        match kind {
+            EntryKind::Folder => Self::Folder,
+            EntryKind::File => Self::File,
+            EntryKind::Symlink => Self::Symlink,
+            EntryKind::Submodule => Self::Submodule,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Branches and tags.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use hub_http::Surface::Api;
+use hub_http::git::{self, RefKind, Target};
+use hub_http::store::CacheKey;
+use hub_http::{Href, Json, Problem, Request, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::commits::{CommitBrief, clip};
+use super::location::Revision;
+use crate::Readable;
+use crate::common::list::{List, PAGING};
+use crate::common::time::Time;
+
+const MAX_MESSAGE_CHARS: usize = 10_000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/branches", "List branches: the default one, then the newest first")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Branch).map(Json)),
+        Api.get("R/tags", "List tags, newest first")
+            .query(PAGING)
+            .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Tag).map(Json)),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Ref {
+    #[serde(flatten)]
+    revision: Revision,
+    /// A tag may name any object.
+    target: TargetKind,
+    is_default: bool,
+    /// Against force-pushes and deletion.
+    is_protected: bool,
+    /// Of an annotated tag.
+    message: Option<String>,
+    /// When an annotated tag was made, or else the commit.
+    time: Option<Time>,
+    commit: Option<CommitBrief>,
+    href: Href,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum TargetKind {
+    Commit,
+    Tree,
+    Blob,
+}
+
+pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Ref>> {
+    let git = repo.git()?;
+    let (default, patterns) = (repo.default_branch_name()?, repo.protected_branches()?);
+    let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
+    List::page_of(request, newest_first(repo, kind)?.iter(), |found| {
+        let found = found.clone();
+        let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
+        let is_protected =
+            kind == RefKind::Branch && patterns.iter().any(|each| each.pattern.matches(&found.name));
+        let revision = git.revision_of(found)?;
+        let (target, family) = match revision.target {
+            Target::Commit(_) => (TargetKind::Commit, "tree"),
+            Target::Tree(_) => (TargetKind::Tree, "tree"),
+            Target::Blob(_) => (TargetKind::Blob, "blob"),
+        };
+        Ok(Ref {
+            target,
+            is_default,
+            is_protected,
+            message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
+            time: (date != 0).then(|| Time::claimed(date)),
+            commit: revision.target.commit().map(|id| CommitBrief::load(repo, id)).transpose()?,
+            href: Href::repo(repo.repo()).join(family).join(&revision.spelling),
+            revision: Revision::from(&revision),
+        })
+    })
+}
+
+/// The date of each of a list of refs. It outlasts a change to the repo that moves none of them.
+struct Dates(Vec<i64>);
+
+/// The default branch comes before all.
+pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>> {
+    repo.memo().get_or_compute(kind.prefix(), || {
+        let (git, default) = (repo.git()?, repo.default_branch_name()?);
+        let refs = git.refs_by_name(kind, usize::MAX)?;
+        let Some(first) = refs.first() else { return Ok((refs, 0)) };
+        let detail = refs.iter().map(|found| found.id.as_slice()).collect::<Vec<_>>().concat();
+        let dates = repo.cached(CacheKey { object: first.id, detail }, || {
+            let dates = refs.iter().map(|found| git.date(found)).collect::<Result<_, _>>()?;
+            Ok::<_, Problem>((Dates(dates), refs.len() * size_of::<i64>()))
+        })?;
+        let size = refs.iter().map(|found| size_of_val(found) + found.name.len()).sum();
+        let mut dated: Vec<_> = dates.0.iter().zip(refs).collect();
+        dated
+            .sort_by_key(|(date, found)| Reverse((kind == RefKind::Branch && found.name == default, **date)));
+        Ok((dated.into_iter().map(|(_, found)| found).collect(), size))
+    })
+}

@@ -1,0 +1,157 @@
+//! A file rendered by its type.
+
+use hub_code::{LinkRole, Table, TableFormat, render_markdown};
+use hub_http::Surface::Api;
+use hub_http::git::{EntryKind, resolve_path};
+use hub_http::store::CacheKey;
+use hub_http::{Href, Json, Problem, Result, Route, decode_component};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::blob::{self, Text};
+use super::location::Place;
+use crate::Readable;
+use crate::common::media;
+
+/// Larger Markdown is shown as text.
+const MAX_MARKDOWN_BYTES: u64 = 1 << 20;
+const MAX_LFS_POINTER_BYTES: u64 = 1024;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/view/{ref_file*}", "Get a file rendered by its type")
+            .repo(PageKind::View, |request, repo| {
+                load(&repo, &Place::of_request(request, &repo)?.require_no_folder()?).map(Json)
+            }),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct View {
+    #[serde(flatten)]
+    pub content: Content,
+    raw_href: Href,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[schema(as = ViewContent)]
+pub enum Content {
+    Markdown {
+        /// Sanitised.
+        html: String,
+    },
+    Table {
+        /// Lines that stand above the header.
+        titles: Vec<String>,
+        /// The first is the header.
+        rows: Vec<Vec<String>>,
+        /// Whether the file goes on past 2000 rows, 200 columns, or 2000 characters in a cell.
+        is_cut: bool,
+    },
+    Image,
+    Audio,
+    Video,
+    Text {
+        text: Text,
+        /// Why a file of a type that is usually rendered is shown as text.
+        notice: Option<String>,
+    },
+    /// There is nothing to show but the raw bytes.
+    Binary,
+}
+
+/// Whether the file's name promises something other than its source.
+pub fn has_rendering(place: &Place) -> bool {
+    place.node.kind() == EntryKind::File && format(place) != Format::Source
+}
+
+pub fn load(repo: &Readable, place: &Place) -> Result<View> {
+    if place.node.kind() == EntryKind::Submodule {
+        return Err(Problem::not_found("This is a submodule: its files are in another repo."));
+    }
+    let git = repo.git()?;
+    let as_text = |notice| {
+        Ok::<_, Problem>(
+            blob::text(git, place)?.map_or(Content::Binary, |text| Content::Text { text, notice }),
+        )
+    };
+    let content = match if has_rendering(place) { format(place) } else { Format::Source } {
+        _ if is_lfs_pointer(repo, place)? => {
+            as_text(Some("This file is kept in Git LFS, which the hub does not store.".into()))?
+        }
+        Format::Image => Content::Image,
+        Format::Audio => Content::Audio,
+        Format::Video => Content::Video,
+        Format::Source => as_text(None)?,
+        Format::Markdown if git.size(place.node.id)? > MAX_MARKDOWN_BYTES => {
+            as_text(Some(format!("Markdown over {} MiB is shown as text.", MAX_MARKDOWN_BYTES >> 20)))?
+        }
+        Format::Markdown => match markdown(repo, place)? {
+            Some(html) => Content::Markdown { html },
+            None => as_text(Some(format!(
+                "Markdown nested over {} deep, with very many unclosed tags, or of over 4 MiB as HTML, is shown as text.",
+                hub_code::MAX_MARKDOWN_DEPTH
+            )))?,
+        },
+        Format::Table(format) => blob::text(git, place)?.map_or(Content::Binary, |text| {
+            let Table { titles, rows, is_cut } = Table::parse(&text.content, format);
+            Content::Table { titles, rows, is_cut: is_cut || text.is_cut }
+        }),
+    };
+    Ok(View { content, raw_href: place.href(repo, "raw") })
+}
+
+fn is_lfs_pointer(repo: &Readable, place: &Place) -> Result<bool> {
+    let git = repo.git()?;
+    Ok(git.size(place.node.id)? < MAX_LFS_POINTER_BYTES
+        && git.blob(place.node.id)?.starts_with(b"version https://git-lfs"))
+}
+
+#[derive(PartialEq, Eq)]
+enum Format {
+    Markdown,
+    Table(TableFormat),
+    Image,
+    Audio,
+    Video,
+    Source,
+}
+
+fn format(place: &Place) -> Format {
+    let path = place.path.to_string();
+    let family = media::media_type(&path).and_then(|media_type| media_type.split('/').next());
+    match (media::extension(&path).as_str(), family) {
+        ("md" | "markdown", _) => Format::Markdown,
+        ("csv", _) => Format::Table(TableFormat::Csv),
+        ("tsv" | "tab", _) => Format::Table(TableFormat::Tsv),
+        (_, Some("image")) => Format::Image,
+        (_, Some("audio")) => Format::Audio,
+        (_, Some("video")) => Format::Video,
+        _ => Format::Source,
+    }
+}
+
+/// Its own type, so that the cache keeps it apart from other text.
+struct Rendered(Option<String>);
+
+fn markdown(repo: &Readable, place: &Place) -> Result<Option<String>> {
+    // The links depend on the repo's name, the ref and the path, so the key does too.
+    let key = CacheKey {
+        object: place.node.id,
+        detail: format!("{}\0{}", place.base(repo, "blob"), place.href(repo, "blob")).into(),
+    };
+    let rendered = repo.cached(key, || {
+        let (pages, files, from) = (place.base(repo, "blob"), place.base(repo, "raw"), place.path.clone());
+        let resolve = move |role, url: &str| {
+            let path = resolve_path(&from, &decode_component(url.split(['?', '#']).next()?))?;
+            Some(if role == LinkRole::Image { &files } else { &pages }.join(path).to_string())
+        };
+        let bytes = repo.git()?.blob(place.node.id)?;
+        let html = hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolve).ok());
+        let size = html.as_ref().map_or(0, String::capacity);
+        Ok::<_, Problem>((Rendered(html), size))
+    })?;
+    Ok(rendered.0.clone())
+}

@@ -1,0 +1,177 @@
+//! Search. It asks each repo that the viewer may see in turn, and shares no index or score between repos, so
+//! nothing hidden has a way into hits, counts or their order.
+
+mod hits;
+
+use std::fmt;
+use std::str::FromStr;
+
+use hub_http::Surface::Api;
+use hub_http::store::{Directory, RepoCursor, RepoFilter};
+use hub_http::{Json, Problem, QueryParam, Request, Result, Route};
+use hub_policy::PageKind;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use self::hits::{Finder, Hit, HitType};
+use crate::Readable;
+use crate::common::list::{self, List, PAGING};
+
+pub const QUERY: &[QueryParam] = &[
+    QueryParam {
+        name: "q",
+        about: "Code and symbols must hold it as it is written, in any case. Repos and issues must have each word.",
+    },
+    QueryParam { name: "type", about: "`repos`, `issues`, `symbols` or `code`. All of them unless given." },
+];
+
+const PER_PAGE: usize = 30;
+const MAX_QUERY_CHARS: usize = 200;
+/// One page looks through no more. Its cursor leads on from there.
+const MAX_REPOS: usize = 500;
+/// How many of each type one repo may bring, where others are to be seen too.
+const SAMPLE: usize = 5;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("/api/search", "Search all repos that you may see, with up to 5 hits of each type from each")
+            .costly()
+            .query(QUERY)
+            .query(PAGING)
+            .listing(|request, directory| everywhere(request, &directory).map(Json)),
+        Api.get("R/search", "Search a repo's issues and proposals, and its default branch")
+            .costly()
+            .query(QUERY)
+            .query(PAGING)
+            .repo(PageKind::Repo, |request, repo| within(request, &repo).map(Json)),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Hits {
+    /// A page may be short, or empty, and still have a next one.
+    #[serde(flatten)]
+    list: List<Hit>,
+    /// Whether some code went unsearched, because over 64 MiB had to be read in one repo.
+    is_cut: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct RepoHits {
+    /// Where code and symbols are from. Null until the first index is done.
+    indexed_commit: Option<String>,
+    #[serde(flatten)]
+    hits: Hits,
+}
+
+/// Repos that match come first, and then what is in each repo.
+enum Cursor {
+    Names(Option<RepoCursor>),
+    Contents { after: Option<RepoCursor>, skip: usize },
+}
+
+pub fn within(request: &Request, repo: &Readable) -> Result<RepoHits> {
+    let (text, wanted) = parse(request)?;
+    let mut finder = Finder::new(&text);
+    let list = List::paged(request, PER_PAGE, |window| {
+        let mut hits = Vec::new();
+        for each in HitType::IN_REPO
+            .into_iter()
+            .filter(|each| !text.is_empty() && wanted.is_none_or(|wanted| wanted == *each))
+        {
+            let limit =
+                if wanted.is_none() && each != HitType::Code { SAMPLE } else { window.skip + window.take };
+            hits.extend(finder.find(repo, each, limit)?);
+        }
+        Ok(hits.into_iter().skip(window.skip).take(window.take).collect())
+    })?;
+    Ok(RepoHits {
+        indexed_commit: repo.text_index()?.map(|index| index.commit.to_string()),
+        hits: Hits { list, is_cut: finder.is_cut },
+    })
+}
+
+pub fn everywhere(request: &Request, directory: &Directory) -> Result<Hits> {
+    let ((text, wanted), limit) = (parse(request)?, list::limit(request, PER_PAGE)?);
+    let (mut finder, mut items) = (Finder::new(&text), Vec::new());
+    let mut cursor = Some(list::cursor(request)?.unwrap_or(Cursor::Names(None))).filter(|_| !text.is_empty());
+    if let Some(Cursor::Names(after)) = &cursor {
+        let page = wanted
+            .is_none_or(|wanted| wanted == HitType::Repo)
+            .then(|| directory.repos(RepoFilter::Matching(&text), after.as_ref(), limit));
+        let (repos, next) = page.transpose()?.map(|page| (page.repos, page.next)).unwrap_or_default();
+        items.extend(repos.iter().map(|(repo, _)| Hit::of_repo(repo)));
+        cursor = match next {
+            Some(next) => Some(Cursor::Names(Some(next))),
+            None => (wanted != Some(HitType::Repo)).then_some(Cursor::Contents { after: None, skip: 0 }),
+        };
+    }
+    if let Some(Cursor::Contents { mut after, mut skip }) =
+        cursor.take_if(|cursor| matches!(cursor, Cursor::Contents { .. }))
+    {
+        let page = directory.repos(RepoFilter::All, after.as_ref(), MAX_REPOS)?;
+        let mut is_finished = page.next.is_none();
+        for (repo, place) in page.repos {
+            if finder.has_read_enough() {
+                is_finished = false;
+                break;
+            }
+            let types =
+                HitType::IN_REPO.into_iter().filter(|each| wanted.is_none_or(|wanted| wanted == *each));
+            let found = types.map(|each| finder.find(&repo, each, SAMPLE)).collect::<Result<Vec<_>>>()?;
+            let (mut found, room) = (found.into_iter().flatten().skip(skip), limit - items.len());
+            items.extend(found.by_ref().take(room));
+            if found.next().is_some() {
+                (is_finished, skip) = (false, skip + room);
+                break;
+            }
+            (after, skip) = (Some(place), 0);
+        }
+        cursor = (!is_finished).then_some(Cursor::Contents { after, skip });
+    }
+    Ok(Hits {
+        list: List { items, next_cursor: cursor.map(|cursor| cursor.to_string()) },
+        is_cut: finder.is_cut,
+    })
+}
+
+fn parse(request: &Request) -> Result<(String, Option<HitType>)> {
+    let text = request.query_text("q").unwrap_or_default().trim().to_owned();
+    if text.chars().count() > MAX_QUERY_CHARS {
+        return Err(Problem::bad_request(format!("A search takes at most {MAX_QUERY_CHARS} characters.")));
+    }
+    let wanted = match request.query_text("type").as_deref() {
+        None => None,
+        Some("repos") => Some(HitType::Repo),
+        Some("issues") => Some(HitType::Issue),
+        Some("symbols") => Some(HitType::Symbol),
+        Some("code") => Some(HitType::Code),
+        Some(_) => {
+            return Err(Problem::bad_request("`type` must be `repos`, `issues`, `symbols` or `code`."));
+        }
+    };
+    Ok((text, wanted))
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (stage, after) = match self {
+            Self::Names(after) => ("names".to_owned(), after),
+            Self::Contents { after, skip } => (skip.to_string(), after),
+        };
+        write!(f, "{stage}~{}", after.as_ref().map(ToString::to_string).unwrap_or_default())
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (stage, after) = text.split_once('~').ok_or(())?;
+        let after = (!after.is_empty()).then(|| after.parse()).transpose()?;
+        Ok(match stage {
+            "names" => Self::Names(after),
+            skip => Self::Contents { after, skip: skip.parse::<u8>().map_err(drop)?.into() },
+        })
+    }
+}

@@ -1,0 +1,143 @@
+//! Collaborators and protected branches.
+
+use hub_http::Surface::Api;
+use hub_http::store;
+use hub_http::{Json, Method, NoContent, Request, Result, Route};
+use hub_policy::PageKind::Settings;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use crate::Owned;
+use crate::common::list::{List, PAGING};
+use crate::common::time::Time;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Api.get("R/settings/access", "Get a repo's collaborators and protected branches")
+            .repo(Settings, |_, repo| load(&repo).map(Json)),
+        Api.get("R/collaborators", "List collaborators").query(PAGING).repo(Settings, list_collaborators),
+        Api.route(Method::PUT, "R/collaborators/{handle}", "Give a person a role, or change theirs")
+            .json::<Grant>(json!({"role": "write"}))
+            .repo(Settings, grant),
+        Api.route(Method::DELETE, "R/collaborators/{handle}", "Take a person's role away")
+            .repo(Settings, remove_grant),
+        Api.route(
+            Method::PUT,
+            "R/protected-branches/{pattern*}",
+            "Protect branches against force-pushes and deletion",
+        )
+        .json::<Protect>(json!({"require_approval": true}))
+        .repo(Settings, protect),
+        Api.route(Method::DELETE, "R/protected-branches/{pattern*}", "Stop protecting branches")
+            .repo(Settings, unprotect),
+    ]
+}
+
+/// Readers read and take part. Writers also push, merge and triage.
+#[derive(Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    #[default]
+    Read,
+    Write,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Access {
+    collaborators: Vec<Collaborator>,
+    protected_branches: Vec<ProtectedBranch>,
+    /// Refs that git would take for a protected branch. Fetches are not offered them.
+    hidden_refs: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ProtectedBranch {
+    /// A branch's name, in which `*` stands for any characters.
+    pattern: String,
+    require_approval: bool,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Protect {
+    /// Whether the branches also refuse pushes, and take only approved proposals. Unchanged unless given.
+    require_approval: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Collaborator {
+    handle: String,
+    role: Role,
+    created_at: Time,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Grant {
+    role: Role,
+}
+
+pub fn load(repo: &Owned) -> Result<Access> {
+    Ok(Access {
+        hidden_refs: repo.hidden_refs()?.iter().map(ToString::to_string).collect(),
+        collaborators: repo.collaborators()?.into_iter().map(Collaborator::from).collect(),
+        protected_branches: repo
+            .protected_branches()?
+            .into_iter()
+            .map(|each| ProtectedBranch {
+                pattern: each.pattern.to_string(),
+                require_approval: each.requires_approval,
+            })
+            .collect(),
+    })
+}
+
+fn list_collaborators(request: &Request, repo: Owned) -> Result<Json<List<Collaborator>>> {
+    List::page_of(request, repo.collaborators()?, |collaborator| Ok(collaborator.into())).map(Json)
+}
+
+fn grant(request: &Request, repo: Owned) -> Result<Json<Collaborator>> {
+    Ok(Json(repo.grant(&request.param_text("handle"), request.json::<Grant>()?.role.into())?.into()))
+}
+
+fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {
+    repo.remove_grant(&request.param_text("handle"))?;
+    Ok(NoContent)
+}
+
+fn protect(request: &Request, repo: Owned) -> Result<NoContent> {
+    let requires_approval = request.json_or_default::<Protect>()?.require_approval;
+    repo.protect(&request.param_text("pattern").parse()?, requires_approval)?;
+    Ok(NoContent)
+}
+
+fn unprotect(request: &Request, repo: Owned) -> Result<NoContent> {
+    repo.unprotect(&request.param_text("pattern").parse()?)?;
+    Ok(NoContent)
+}
+
+impl From<store::Collaborator> for Collaborator {
+    fn from(collaborator: store::Collaborator) -> Self {
+        Self {
+            handle: collaborator.handle.to_string(),
+            role: collaborator.role.into(),
+            created_at: Time(collaborator.created_at),
+        }
+    }
+}
+
+impl From<Role> for hub_policy::Role {
+    fn from(role: Role) -> Self {
+        match role {
+            Role::Read => Self::Read,
+            Role::Write => Self::Write,
+        }
+    }
+}
+
+impl From<hub_policy::Role> for Role {
+    fn from(role: hub_policy::Role) -> Self {
+        if role >= hub_policy::Role::Write { Self::Write } else { Self::Read }
+    }
+}

@@ -1,0 +1,4 @@
+//! How two trees, or two texts, differ.
+
+pub(crate) mod changes;
+pub(crate) mod lines;

@@ -1,0 +1,5 @@
+//! Keeping a repository fast and sound.
+
+pub(crate) mod fsck;
+pub(crate) mod repack;
+pub(crate) mod scratch;

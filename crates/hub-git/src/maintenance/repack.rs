@@ -1,0 +1,62 @@
+use std::fs;
+
+use crate::Result;
+use crate::process::command::Git;
+use crate::refs::lock::{Turn, remove_if_present, remove_locks_under};
+use crate::repository::Repository;
+
+/// With fewer bytes of packs, git counts a clone's objects quickly without a bitmap.
+const WORTH_A_BITMAP_BYTES: u64 = 1 << 20;
+
+const GC_CONFIG: [&str; 7] = [
+    "gc.autoDetach=false",
+    // Every push adds one pack.
+    "gc.autoPackLimit=20",
+    "gc.writeCommitGraph=false",
+    "repack.updateServerInfo=false",
+    // These three would lock refs out of turn.
+    "gc.packRefs=false",
+    "gc.reflogExpire=never",
+    "gc.reflogExpireUnreachable=never",
+];
+
+impl Repository {
+    /// Keeps reads fast after pushes. It is safe beside reads and pushes, and quick when little is new.
+    pub fn upkeep(&self) -> Result<()> {
+        let turn = self.packing_turn()?;
+        self.clear_packing_debris(&turn)?;
+        let run = |turn: &Turn, git: Git| turn.lend(git)?.stream()?.finish();
+        let graph = self.git().args(["commit-graph", "write", "--reachable", "--changed-paths", "--split"]);
+        let gc = GC_CONFIG.into_iter().fold(self.git(), Git::config).args(["gc", "--quiet"]);
+        // One odd commit may stop the commit-graph, and must not also stop repacking.
+        let graphed = run(&turn, graph);
+        run(&self.refs_turn()?, self.git().args(["pack-refs", "--all"]))?;
+        run(&turn, gc.args((!self.lacks_bitmap()?).then_some("--auto"))).and(graphed)
+    }
+
+    /// What a git that died while packing has left.
+    fn clear_packing_debris(&self, _: &Turn) -> Result<()> {
+        remove_if_present(&self.folder.join("gc.pid"))?;
+        remove_if_present(&self.folder.join("gc.pid.lock"))?;
+        remove_locks_under(&self.folder.join("objects/info"))?;
+        for file in fs::read_dir(self.folder.join("objects/pack"))? {
+            let file = file?;
+            if file.file_name().to_string_lossy().trim_start_matches('.').starts_with("tmp") {
+                remove_if_present(&file.path())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn lacks_bitmap(&self) -> Result<bool> {
+        let mut size = 0;
+        for file in fs::read_dir(self.folder.join("objects/pack"))? {
+            let file = file?;
+            if file.path().extension().is_some_and(|extension| extension == "bitmap") {
+                return Ok(false);
+            }
+            size += file.metadata()?.len();
+        }
+        Ok(size >= WORTH_A_BITMAP_BYTES)
+    }
+}

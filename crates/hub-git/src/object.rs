@@ -1,0 +1,8 @@
+//! Reading commits, tags, trees and blobs.
+
+pub(crate) mod archive;
+pub(crate) mod cache;
+pub(crate) mod commit;
+pub(crate) mod reader;
+pub(crate) mod trailers;
+pub(crate) mod tree;

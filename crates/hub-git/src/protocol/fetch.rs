@@ -1,0 +1,66 @@
+//! Serving clones and fetches, through `git upload-pack`.
+
+use std::io::Read;
+
+use bstr::BString;
+
+use super::pkt_line;
+use crate::Result;
+use crate::process::command::{Git, Stream, os_str};
+use crate::repository::Repository;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    V0,
+    V2,
+}
+
+impl Protocol {
+    /// Reads a `Git-Protocol` header. The header's own text never reaches git.
+    pub fn from_header(header: Option<&str>) -> Self {
+        if header.unwrap_or_default().split(':').any(|part| part == "version=2") {
+            Self::V2
+        } else {
+            Self::V0
+        }
+    }
+}
+
+impl Repository {
+    /// The answer to `info/refs?service=git-upload-pack`, without the `hidden` refs.
+    pub fn advertise_fetch(&self, protocol: Protocol, hidden: &[BString]) -> Result<Vec<u8>> {
+        let advertisement = self.upload_pack(protocol, hidden).args(["--advertise-refs", "."]).output()?;
+        Ok(match protocol {
+            Protocol::V0 => [pkt_line::service_banner("git-upload-pack"), advertisement].concat(),
+            Protocol::V2 => advertisement,
+        })
+    }
+
+    /// The answer to one round of negotiation.
+    pub fn fetch(
+        &self,
+        protocol: Protocol,
+        hidden: &[BString],
+        request: impl Read + Send + 'static,
+    ) -> Result<Stream> {
+        Ok(self.upload_pack(protocol, hidden).arg(".").stream_with_input(request)?.carrying_its_own_errors())
+    }
+
+    fn upload_pack(&self, protocol: Protocol, hidden: &[BString]) -> Git {
+        let version = match protocol {
+            Protocol::V0 => "version=0",
+            Protocol::V2 => "version=2",
+        };
+        let hide = |git: Git, name: &BString| {
+            git.arg("-c").arg(os_str(&[b"uploadpack.hideRefs=", name.as_slice()].concat()))
+        };
+        hidden
+            .iter()
+            .fold(self.git(), hide)
+            .env("GIT_PROTOCOL", version)
+            .config("uploadpack.allowFilter=true")
+            // A partial clone later asks for single blobs by id. No other repo's objects are within reach.
+            .config("uploadpack.allowAnySHA1InWant=true")
+            .args(["upload-pack", "--stateless-rpc", "--strict"])
+    }
+}

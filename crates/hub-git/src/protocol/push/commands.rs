@@ -1,0 +1,125 @@
+//! The list of ref updates that opens a push.
+
+use std::io::Read;
+
+use bstr::{BString, ByteSlice};
+use gix::ObjectId;
+
+use crate::Result;
+use crate::error::GitError;
+use crate::object::reader::parse_id;
+use crate::protocol::pkt_line;
+
+/// For all of a push's options together.
+const MAX_OPTION_BYTES: usize = 1 << 20;
+
+/// A null id stands for a ref that does not exist.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RefUpdate {
+    pub name: BString,
+    pub old: ObjectId,
+    pub new: ObjectId,
+}
+
+impl RefUpdate {
+    pub fn is_creation(&self) -> bool {
+        self.old.is_null() && !self.new.is_null()
+    }
+}
+
+/// How the client asked to be answered.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Framing {
+    Silent,
+    Plain,
+    SideBand,
+}
+
+pub(super) struct Commands {
+    /// These are made all together, or not at all.
+    pub(super) updates: Vec<RefUpdate>,
+    /// Refs that are answered on their own, whatever becomes of the rest.
+    pub(super) set_aside: Vec<(BString, Verdict)>,
+    /// Whether the client wants nothing to change if any one ref is refused.
+    pub(super) is_atomic: bool,
+    pub(super) framing: Framing,
+    pub(super) is_from_shallow_clone: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Verdict {
+    Unchanged,
+    Refused(&'static str),
+}
+
+impl Commands {
+    pub(super) fn read(input: &mut dyn Read, max_bytes: usize) -> Result<Self> {
+        let mut commands = Self {
+            updates: Vec::new(),
+            set_aside: Vec::new(),
+            is_atomic: false,
+            framing: Framing::Silent,
+            is_from_shallow_clone: false,
+        };
+        let mut has_options = false;
+        let mut size = 0;
+        while let Some(line) = pkt_line::read(input)? {
+            size += line.len();
+            if size > max_bytes {
+                let limit = max_bytes >> 20;
+                return Err(GitError::BadRequest(format!(
+                    "The list of refs is over {limit} MiB: push it in parts."
+                )));
+            }
+            if line.starts_with(b"shallow ") {
+                commands.is_from_shallow_clone = true;
+                continue;
+            }
+            let (update, capabilities) = line.split_once_str("\0").unwrap_or((&line, b""));
+            let asks =
+                |name: &str| capabilities.split_str(" ").any(|capability| capability == name.as_bytes());
+            if asks("report-status") {
+                commands.framing = if asks("side-band-64k") { Framing::SideBand } else { Framing::Plain };
+            }
+            commands.is_atomic |= asks("atomic");
+            has_options |= asks("push-options");
+            let malformed =
+                || GitError::BadRequest("A push must list its refs as `old-id new-id name`.".into());
+            commands.updates.push(parse_update(update).ok_or_else(malformed)?);
+        }
+        if has_options {
+            skip_options(input)?;
+        }
+        Ok(commands)
+    }
+
+    /// Takes out of `updates` each one for which `judge` has a verdict.
+    pub(super) fn set_aside(&mut self, judge: impl Fn(&RefUpdate) -> Option<Verdict>) {
+        self.updates.retain(|update| {
+            let verdict = judge(update);
+            self.set_aside.extend(verdict.map(|verdict| (update.name.clone(), verdict)));
+            verdict.is_none()
+        });
+    }
+}
+
+/// No option means anything here, but scripts written for other forges send them.
+fn skip_options(input: &mut dyn Read) -> Result<()> {
+    let mut size = 0;
+    while let Some(option) = pkt_line::read(input)? {
+        size += option.len() + 1;
+        if size > MAX_OPTION_BYTES {
+            let limit = MAX_OPTION_BYTES >> 20;
+            return Err(GitError::BadRequest(format!("The push's options are over {limit} MiB.")));
+        }
+    }
+    Ok(())
+}
+
+fn parse_update(line: &[u8]) -> Option<RefUpdate> {
+    let mut fields = line.splitn_str(3, " ");
+    let (old, new) = (parse_id(fields.next()?)?, parse_id(fields.next()?)?);
+    // The report repeats the name, and must fit a packet too.
+    let name = fields.next().filter(|name| name.len() < pkt_line::MAX_PAYLOAD / 2)?;
+    Some(RefUpdate { name: name.into(), old, new })
+}

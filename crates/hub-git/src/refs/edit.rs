@@ -1,0 +1,148 @@
+//! Moving refs: all of a change, or none.
+
+use std::collections::HashSet;
+use std::io::{BufRead, BufReader, Write};
+
+use bstr::{BString, ByteSlice};
+use gix::ObjectId;
+
+use super::files::RefFiles;
+use super::journal::{Entry, RefChange};
+use super::lock::Turn;
+use crate::Result;
+use crate::error::GitError;
+use crate::process::command::Git;
+use crate::protocol::push::RefUpdate;
+use crate::repository::Repository;
+
+/// The hub keeps each proposal's commits under this prefix. Anyone who can fetch may read it, and no push may
+/// write it.
+pub const PROPOSAL_REFS: &str = "refs/proposals/";
+
+/// Names are full and valid. A null id stands for a ref that does not exist.
+pub enum RefEdit {
+    Set { name: BString, new: ObjectId },
+    Swap { name: BString, old: ObjectId, new: ObjectId },
+    Verify { name: BString, id: ObjectId },
+}
+
+/// The inner error is git's reason for not locking the refs. Then nothing has changed.
+pub(crate) type Attempt<T> = Result<Result<T>>;
+
+impl Repository {
+    /// For the hub's own refs, which follow the database.
+    pub fn edit_refs(&self, edits: &[RefEdit]) -> Result<()> {
+        self.transact(&self.refs_turn()?, self.git(), edits, || Ok(()))?
+    }
+
+    /// For refs that the database follows. `None` if one was not where the change or a condition expected it.
+    pub fn change_refs(&self, change: RefChange, conditions: Vec<RefEdit>) -> Result<Option<Entry>> {
+        match self.apply_change(&self.refs_turn()?, self.git(), change, conditions, || Ok(()))? {
+            Err(GitError::Failed(message)) if message.contains("cannot lock ref") => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    /// `git` can see the new objects, and `admit_objects` moves them in once the change is sure to be made.
+    pub(crate) fn apply_change(
+        &self,
+        turn: &Turn,
+        git: Git,
+        change: RefChange,
+        mut edits: Vec<RefEdit>,
+        admit_objects: impl FnOnce() -> Result<()>,
+    ) -> Attempt<Entry> {
+        let [first, second] = in_two_steps(&change.updates);
+        edits.extend(first.into_iter().map(RefEdit::from));
+        let second: Vec<RefEdit> = second.into_iter().map(RefEdit::from).collect();
+        let begin = || admit_objects().and_then(|()| self.begin_entry(turn, change));
+        let entry = match self.transact(turn, git, &edits, begin)? {
+            Ok(entry) => entry,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
+        if !second.is_empty() {
+            // Should this fail, the journal has the change, and the next holder of the turn finishes it.
+            self.transact(turn, self.git(), &second, || Ok(()))??;
+        }
+        if let Err(error) = self.settle_default_branch() {
+            tracing::error!(%error, "cannot choose a default branch");
+        }
+        entry.mark_moved().map(Ok)
+    }
+
+    /// `when_locked` runs once git has found every edit possible, and before any ref moves.
+    pub(crate) fn transact<T>(
+        &self,
+        turn: &Turn,
+        git: Git,
+        edits: &[RefEdit],
+        when_locked: impl FnOnce() -> Result<T>,
+    ) -> Attempt<T> {
+        let files = RefFiles::of(self, edits);
+        let git = turn.lend(git)?.config(files.setting());
+        let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
+        let script =
+            [b"start\0".to_vec(), edits.iter().flat_map(RefEdit::command).collect(), b"prepare\0".to_vec()];
+        let mut output = BufReader::new(output);
+        let is_locked = stdin.write_all(&script.concat()).is_ok()
+            && (&mut output).lines().map_while(Result::ok).any(|line| line == "prepare: ok");
+        if !is_locked {
+            drop(stdin);
+            let reason = output.into_inner().finish().err();
+            return reason.map(Err).ok_or_else(|| GitError::Failed("update-ref ended early".into()));
+        }
+        let ready = files.sync_locks().and_then(|()| when_locked());
+        stdin.write_all(if ready.is_ok() { b"commit\0" } else { b"abort\0" }).ok();
+        drop(stdin);
+        let finished = output.into_inner().finish();
+        let value = ready?;
+        finished?;
+        files.sync_folders();
+        Ok(Ok(value))
+    }
+}
+
+/// Git cannot delete `fix` and create `fix/a` in one transaction, nor the other way round. The second step has the
+/// refs that must wait for such a deletion, and the first has all the rest.
+pub(crate) fn in_two_steps(updates: &[RefUpdate]) -> [Vec<&RefUpdate>; 2] {
+    let deleted = updates.iter().filter(|update| update.new.is_null() && !update.old.is_null());
+    let deleted: HashSet<&[u8]> = deleted.map(|update| update.name.as_slice()).collect();
+    let emptied: HashSet<&[u8]> = deleted.iter().flat_map(|name| folders_of(name)).collect();
+    let (second, first) = updates.iter().partition(|update| {
+        update.is_creation()
+            && (emptied.contains(update.name.as_slice())
+                || folders_of(&update.name).any(|folder| deleted.contains(folder)))
+    });
+    [first, second]
+}
+
+/// `refs` and `refs/heads`, for `refs/heads/main`.
+pub(crate) fn folders_of(name: &[u8]) -> impl Iterator<Item = &[u8]> {
+    name.find_iter("/").map(|slash| name.split_at(slash).0)
+}
+
+impl From<&RefUpdate> for RefEdit {
+    fn from(RefUpdate { name, old, new }: &RefUpdate) -> Self {
+        Self::Swap { name: name.clone(), old: *old, new: *new }
+    }
+}
+
+impl RefEdit {
+    pub(crate) fn name(&self) -> &BString {
+        let (Self::Set { name, .. } | Self::Swap { name, .. } | Self::Verify { name, .. }) = self;
+        name
+    }
+
+    pub(crate) fn writes_a_value(&self) -> bool {
+        matches!(self, Self::Set { new, .. } | Self::Swap { new, .. } if !new.is_null())
+    }
+
+    fn command(&self) -> Vec<u8> {
+        let (verb, ids) = match self {
+            Self::Set { new, .. } => ("update ", format!("\0{new}\0\0")),
+            Self::Swap { old, new, .. } => ("update ", format!("\0{new}\0{old}\0")),
+            Self::Verify { id, .. } => ("verify ", format!("\0{id}\0")),
+        };
+        [verb.as_bytes(), self.name(), ids.as_bytes()].concat()
+    }
+}

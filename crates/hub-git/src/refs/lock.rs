@@ -1,0 +1,85 @@
+//! One git at a time changes a repository's refs, and one packs it. So whoever has the turn knows that any lock
+//! file of git's own was left by one that died.
+
+use std::fs::{self, File};
+use std::io::{self, Seek};
+use std::path::Path;
+
+use crate::Result;
+use crate::error::GitError;
+use crate::process::command::Git;
+use crate::process::locks::{Lock, Sharing};
+use crate::repository::Repository;
+
+const REFS_TURN: &str = "hub-refs.turn";
+const PACKING_TURN: &str = "hub-packing.turn";
+const WRITE_LOCK: &str = "hub-write.turn";
+pub(crate) const TURN_FILES: [&str; 3] = [REFS_TURN, PACKING_TURN, WRITE_LOCK];
+
+pub struct Turn {
+    lock: Lock,
+    _pass: Option<Lock>,
+}
+
+impl Repository {
+    /// Also finishes a change of refs that was cut short.
+    pub(crate) fn refs_turn(&self) -> Result<Turn> {
+        let pass = self.pool.ref_changes.pass()?;
+        let lock = Lock::patiently(&self.folder.join(REFS_TURN), Sharing::Exclusive)?;
+        for name in ["HEAD.lock", "packed-refs.lock", "packed-refs.new"] {
+            remove_if_present(&self.folder.join(name))?;
+        }
+        remove_locks_under(&self.folder.join("refs"))?;
+        let turn = Turn { lock, _pass: Some(pass) };
+        self.roll_forward(&turn).map(|()| turn)
+    }
+
+    /// For whoever changes the repo's rows. Take it before a turn, and never inside a transaction. `None` if the
+    /// repository has been removed.
+    pub fn write_lock(&self) -> Result<Option<Lock>> {
+        match Lock::patiently(&self.folder.join(WRITE_LOCK), Sharing::Exclusive) {
+            Err(GitError::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            lock => lock.map(Some),
+        }
+    }
+
+    /// No object is removed while this is held.
+    pub fn packing_turn(&self) -> Result<Turn> {
+        Ok(Turn { lock: Lock::wait(&self.folder.join(PACKING_TURN))?, _pass: None })
+    }
+}
+
+impl Turn {
+    /// Git gets the lock's file as its standard error, and so keeps the turn if it outlives the hub.
+    pub(crate) fn lend(&self, git: Git) -> Result<Git> {
+        let mut file: File = self.lock.0.try_clone()?;
+        file.set_len(0)?;
+        file.rewind()?;
+        Ok(git.complaining_to(file))
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.lock.0.set_len(0).ok();
+    }
+}
+
+pub(crate) fn remove_locks_under(folder: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            remove_locks_under(&entry.path())?;
+        } else if entry.file_name().as_encoded_bytes().ends_with(b".lock") {
+            remove_if_present(&entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn remove_if_present(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,209 @@
+//! Agents: identities with a key of their own, and a share of their operator's rights for a while.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use hub_policy::class::Read;
+use hub_policy::{PageKind, Role};
+use hub_sign::PublicKey;
+use jiff::Timestamp;
+
+use super::keys::insert_unproven_key;
+use super::{Account, SignedAccount};
+use crate::authn::registration::insert_identity;
+use crate::authz::{Repo, RepoHandle};
+use crate::db::Conn;
+use crate::db::schema::{agent_repos, agents, events, identities, keys, repos};
+use crate::db::values::{Id, after, now, timestamp};
+use crate::error::{Result, StoreError};
+use crate::names::{Handle, lookup_key};
+use crate::threads::EventKind;
+
+pub const DEFAULT_AGENT_LIFETIME: Duration = Duration::from_secs(2 * 3600);
+const MAX_LIFETIME_DAYS: u64 = 366;
+const MAX_REPOS: usize = 100;
+const MAX_LIVE_AGENTS: i64 = 1000;
+
+pub struct NewAgent {
+    pub handle: Handle,
+    pub public_key: PublicKey,
+    /// Owner and name. With none, the agent can only read what is public.
+    pub repos: Vec<(String, String)>,
+    pub role: Role,
+    pub lifetime: Duration,
+}
+
+/// An agent that has neither expired nor been revoked.
+pub struct Agent {
+    pub handle: Handle,
+    pub role: Role,
+    /// Those of its repos that its operator may still see.
+    pub repos: Vec<Repo>,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+impl SignedAccount {
+    /// The handle of one of this person's agents that has ended may be used again, and keeps its record.
+    pub fn create_agent(&self, new: &NewAgent) -> Result<Agent> {
+        if new.lifetime.is_zero() || new.lifetime.as_secs() > MAX_LIFETIME_DAYS * 24 * 3600 {
+            return Err(StoreError::Invalid(format!(
+                "An agent lives from 1 second to {MAX_LIFETIME_DAYS} days."
+            )));
+        }
+        if new.repos.len() > MAX_REPOS {
+            return Err(StoreError::Invalid(format!("An agent may have at most {MAX_REPOS} repos.")));
+        }
+        let mut scope =
+            new.repos.iter().map(|(owner, name)| self.readable(owner, name)).collect::<Result<Vec<_>>>()?;
+        scope.sort_by(|a, b| a.id().as_str().cmp(b.id().as_str()));
+        scope.dedup_by(|a, b| a.id() == b.id());
+
+        let (created_at, expires_at) = (now(), after(new.lifetime));
+        self.change(|conn| {
+            let id = self.claim_handle(conn, &new.handle)?;
+            let live = agents::table.filter(
+                agents::operator_id.eq(self.identity.id.as_str()).and(agents::expires_at.gt(created_at)),
+            );
+            if live.count().get_result::<i64>(conn)? >= MAX_LIVE_AGENTS {
+                return Err(StoreError::Conflict(format!(
+                    "You have {MAX_LIVE_AGENTS} live agents, the limit: revoke some."
+                )));
+            }
+            insert_unproven_key(conn, &id, &new.public_key)?;
+            let row = (
+                agents::identity_id.eq(id.as_str()),
+                agents::operator_id.eq(self.identity.id.as_str()),
+                agents::operator_handle.eq(self.handle().as_str()),
+                agents::operator_key_id.eq(self.identity.key_id.as_str()),
+                agents::role.eq(new.role.as_str()),
+                agents::created_at.eq(created_at),
+                agents::expires_at.eq(expires_at),
+            );
+            diesel::insert_into(agents::table).values(row).execute(conn)?;
+            for repo in &scope {
+                let row =
+                    (agent_repos::agent_id.eq(id.as_str()), agent_repos::repo_id.eq(repo.id().as_str()));
+                diesel::insert_into(agent_repos::table).values(row).execute(conn)?;
+            }
+            Ok(())
+        })?;
+        Ok(Agent {
+            handle: new.handle.clone(),
+            role: new.role,
+            repos: scope.iter().map(|repo| repo.repo().clone()).collect(),
+            created_at: timestamp(created_at),
+            expires_at: timestamp(expires_at),
+        })
+    }
+}
+
+impl Account {
+    /// Newest first.
+    pub fn agents(&self) -> Result<Vec<Agent>> {
+        let rows: Vec<(String, String, String, i64, i64)> = self.store.db().read(|conn| {
+            agents::table
+                .inner_join(identities::table)
+                .filter(agents::operator_id.eq(self.identity.id.as_str()).and(agents::expires_at.gt(now())))
+                .order(agents::created_at.desc())
+                .select((
+                    agents::identity_id,
+                    identities::handle,
+                    agents::role,
+                    agents::created_at,
+                    agents::expires_at,
+                ))
+                .load(conn)
+        })?;
+        let agent = |(id, handle, role, created_at, expires_at): (String, String, String, i64, i64)| {
+            Ok(Agent {
+                handle: Handle(handle),
+                role: Role::from_stored(&role).unwrap_or(Role::Read),
+                repos: self.visible_scope(&id)?,
+                created_at: timestamp(created_at),
+                expires_at: timestamp(expires_at),
+            })
+        };
+        rows.into_iter().map(agent).collect()
+    }
+
+    pub fn revoke_agent(&self, handle: &str) -> Result<()> {
+        self.change(|conn| match self.own_agent(conn, &lookup_key(handle))? {
+            Some((id, expires_at)) if expires_at > now() => Ok(end_agent(conn, &id)?),
+            _ => Err(StoreError::NotFound("You have no live agent with that handle.".into())),
+        })
+    }
+
+    fn claim_handle(&self, conn: &mut Conn, handle: &Handle) -> Result<Id> {
+        let Some((id, expires_at)) = self.own_agent(conn, &handle.folded())? else {
+            return insert_identity(conn, handle);
+        };
+        if diesel::delete(agents::table.find(&id).filter(agents::expires_at.le(now()))).execute(conn)? == 0 {
+            return Err(StoreError::Conflict(format!(
+                "Your agent `{handle}` is still live: revoke it, or choose another handle."
+            )));
+        }
+        if expires_at == ENDED {
+            // Its reviews stopped counting when it was revoked, and must not count again.
+            let verdicts = [EventKind::Approved, EventKind::ChangesRequested].map(EventKind::as_str);
+            let reviews = events::table.filter(events::actor_id.eq(&id).and(events::kind.eq_any(verdicts)));
+            diesel::update(reviews).set(events::by_writer.eq(false)).execute(conn)?;
+        }
+        diesel::delete(agent_repos::table.filter(agent_repos::agent_id.eq(&id))).execute(conn)?;
+        let old_keys = keys::table.filter(keys::identity_id.eq(&id).and(keys::revoked_at.is_null()));
+        diesel::update(old_keys).set(keys::revoked_at.eq(now())).execute(conn)?;
+        Ok(id.into())
+    }
+
+    /// Its id and when it expires.
+    fn own_agent(&self, conn: &mut Conn, folded_handle: &str) -> QueryResult<Option<(String, i64)>> {
+        agents::table
+            .inner_join(identities::table)
+            .filter(
+                identities::folded_handle
+                    .eq(folded_handle)
+                    .and(agents::operator_id.eq(self.identity.id.as_str())),
+            )
+            .select((agents::identity_id, agents::expires_at))
+            .first(conn)
+            .optional()
+    }
+
+    /// Each repo passes the gate again: one that the operator has lost may since have a new, private name.
+    fn visible_scope(&self, agent_id: &str) -> Result<Vec<Repo>> {
+        let names: Vec<(String, String)> = self.store.db().read(|conn| {
+            agent_repos::table
+                .inner_join(repos::table.inner_join(identities::table))
+                .filter(agent_repos::agent_id.eq(agent_id))
+                .order((identities::folded_handle, repos::folded_name))
+                .select((identities::handle, repos::name))
+                .load(conn)
+        })?;
+        let opened =
+            names.iter().map(|(owner, name)| self.readable(owner, name).map(|repo| repo.repo().clone()));
+        opened.filter(|repo| !matches!(repo, Err(StoreError::Denied(_)))).collect()
+    }
+
+    fn readable(&self, owner: &str, name: &str) -> Result<RepoHandle<Read>> {
+        self.store.repo(&self.viewer(), owner, name, PageKind::Repo)
+    }
+}
+
+pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
+    diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)
+}
+
+/// Ends the agents that a key made, so that revoking a stolen key leaves its thief nothing.
+pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
+    diesel::update(agents::table.filter(agents::operator_key_id.eq(key_id)))
+        .set(agents::expires_at.eq(ENDED))
+        .execute(conn)
+}
+
+/// Revoked, as opposed to having run out its time.
+pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &Id) -> QueryResult<bool> {
+    Ok(agents::table.find(id.as_str()).select(agents::expires_at).first(conn).optional()? == Some(ENDED))
+}
+
+/// The expiry of a revoked agent. It is past on every clock, which the present might not be.
+const ENDED: i64 = 0;

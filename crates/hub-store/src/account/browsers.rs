@@ -1,0 +1,123 @@
+//! Signing a browser in: a key mints a link, and the link, once, a cookie.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use jiff::Timestamp;
+
+use super::{Account, SignedAccount};
+use crate::authn::registration::Lobby;
+use crate::db::Conn;
+use crate::db::schema::{browsers, identities, keys, login_links};
+use crate::db::values::{Id, Token, after, now, timestamp};
+use crate::error::{Result, StoreError};
+use crate::names::Handle;
+
+pub const LOGIN_LINK_LIFETIME: Duration = Duration::from_secs(5 * 60);
+pub const BROWSER_LIFETIME: Duration = Duration::from_secs(30 * 24 * 3600);
+
+const MAX_USER_AGENT_CHARS: usize = 300;
+
+/// A signed-in browser.
+pub struct Browser {
+    pub id: String,
+    pub user_agent: String,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+    /// Whether this request came from it.
+    pub is_current: bool,
+}
+
+impl SignedAccount {
+    pub fn create_login_link(&self) -> Result<Token> {
+        let token = Token::generate()?;
+        self.change(|conn| {
+            diesel::delete(login_links::table.filter(login_links::expires_at.lt(now()))).execute(conn)?;
+            let row = (
+                login_links::token_hash.eq(token.hash()),
+                login_links::key_id.eq(self.identity.key_id.as_str()),
+                login_links::expires_at.eq(after(LOGIN_LINK_LIFETIME)),
+            );
+            Ok(diesel::insert_into(login_links::table).values(row).execute(conn)?)
+        })?;
+        Ok(token)
+    }
+}
+
+impl Account {
+    /// Newest first.
+    pub fn browsers(&self) -> Result<Vec<Browser>> {
+        let rows: Vec<(String, String, i64, i64)> = self.store.db().read(|conn| {
+            browsers::table
+                .inner_join(keys::table)
+                .filter(keys::identity_id.eq(self.identity.id.as_str()).and(keys::revoked_at.is_null()))
+                .filter(browsers::expires_at.gt(now()))
+                .order(browsers::created_at.desc())
+                .select((browsers::id, browsers::user_agent, browsers::created_at, browsers::expires_at))
+                .load(conn)
+        })?;
+        let browser = |(id, user_agent, created_at, expires_at): (String, String, i64, i64)| Browser {
+            is_current: self.identity.browser_id.as_ref().is_some_and(|current| current.as_str() == id),
+            id,
+            user_agent,
+            created_at: timestamp(created_at),
+            expires_at: timestamp(expires_at),
+        };
+        Ok(rows.into_iter().map(browser).collect())
+    }
+
+    pub fn sign_out_browser(&self, id: &str) -> Result<()> {
+        if !self.browsers()?.iter().any(|browser| browser.id == id) {
+            return Err(StoreError::NotFound("You have no signed-in browser with that id.".into()));
+        }
+        self.store.db().write(|conn| Ok(diesel::delete(browsers::table.find(id)).execute(conn).map(drop)?))
+    }
+
+    /// Ends the sign-in behind this request, if it came from a browser.
+    pub fn sign_out(&self) -> Result<()> {
+        self.identity.browser_id.as_ref().map_or(Ok(()), |id| self.sign_out_browser(id.as_str()))
+    }
+}
+
+impl Lobby {
+    /// Whom a link would sign in. Looking does not use it up, so a link preview does no harm.
+    pub fn peek_login_link(&self, link: &Token) -> Result<Option<Handle>> {
+        Ok(self.store.db().read(|conn| live_link(conn, link))?.map(|(_, handle)| Handle(handle)))
+    }
+
+    /// Trades a live link for the secret of a cookie.
+    pub fn use_login_link(&self, link: &Token, user_agent: &str) -> Result<Option<Token>> {
+        let (id, cookie) = (Id::generate()?, Token::generate()?);
+        let user_agent: String =
+            user_agent.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect();
+        self.store.db().write(|conn| {
+            let Some((key_id, _)) = live_link(conn, link)? else { return Ok(None) };
+            // Of two racing requests, only one deletes the row.
+            if diesel::delete(login_links::table.find(link.hash())).execute(conn)? == 0 {
+                return Ok(None);
+            }
+            diesel::delete(browsers::table.filter(browsers::expires_at.lt(now()))).execute(conn)?;
+            let row = (
+                browsers::id.eq(id.as_str()),
+                browsers::token_hash.eq(cookie.hash()),
+                browsers::key_id.eq(key_id),
+                browsers::user_agent.eq(user_agent),
+                browsers::created_at.eq(now()),
+                browsers::expires_at.eq(after(BROWSER_LIFETIME)),
+            );
+            diesel::insert_into(browsers::table).values(row).execute(conn)?;
+            Ok(Some(cookie))
+        })
+    }
+}
+
+/// The key's id and its holder's handle.
+fn live_link(conn: &mut Conn, link: &Token) -> QueryResult<Option<(String, String)>> {
+    login_links::table
+        .inner_join(keys::table.inner_join(identities::table))
+        .filter(login_links::token_hash.eq(link.hash()))
+        .filter(login_links::expires_at.gt(now()).and(keys::revoked_at.is_null()))
+        .select((keys::id, identities::handle))
+        .first(conn)
+        .optional()
+}

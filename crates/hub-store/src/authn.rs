@@ -1,0 +1,230 @@
+//! From a credential to a [`Viewer`]. Every request asks the database, so a revocation holds at once.
+
+pub(crate) mod registration;
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use hub_policy::{Claims, Denial, Role};
+use hub_sign::{MAX_SKEW_SECONDS, Message, PublicKey, Signature};
+use jiff::Timestamp;
+
+use crate::Store;
+use crate::db::Conn;
+use crate::db::schema::{agents, browsers, identities, keys, used_signatures};
+use crate::db::values::{Id, Token, after, now, timestamp};
+use crate::error::{OrDuplicate, Result, StoreError};
+use crate::names::{Handle, lookup_key};
+
+/// A signature is valid for twice the skew at most. The rest allows for nodes whose clocks differ.
+const REMEMBER_SIGNATURES: Duration = Duration::from_secs(10 * MAX_SKEW_SECONDS.unsigned_abs());
+
+pub enum Credential<'a> {
+    /// A signature over one of `messages`, which differ only in the name that they give this host.
+    Signed {
+        handle: &'a str,
+        signature: &'a Signature,
+        messages: &'a [Message],
+        reuse: Reuse,
+    },
+    Cookie(&'a Token),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reuse {
+    Allowed,
+    Refused,
+}
+
+/// Who is asking. The default is anonymous, and only [`Store::authenticate`] makes any other.
+#[derive(Clone, Default)]
+pub struct Viewer(pub(crate) Option<Identity>);
+
+#[derive(Clone)]
+pub(crate) struct Identity {
+    pub(crate) id: Id,
+    pub(crate) handle: Handle,
+    /// The key that signed the request, or that minted the browser's login link.
+    pub(crate) key_id: Id,
+    pub(crate) browser_id: Option<Id>,
+    /// Present for an agent.
+    pub(crate) delegation: Option<Delegation>,
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = agents)]
+pub(crate) struct Delegation {
+    operator_id: String,
+    operator_handle: String,
+    role: String,
+    expires_at: i64,
+}
+
+/// What any identity, an agent too, may learn of itself.
+pub struct Whoami {
+    pub handle: Handle,
+    pub key_id: String,
+    /// For an agent, its operator and when it ends.
+    pub agent: Option<(Handle, Timestamp)>,
+}
+
+impl Viewer {
+    pub fn handle(&self) -> Option<&Handle> {
+        self.0.as_ref().map(|identity| &identity.handle)
+    }
+
+    pub fn whoami(&self) -> Result<Whoami> {
+        let Identity { handle, key_id, delegation, .. } = self.0.clone().ok_or(Denial::Unauthorized)?;
+        let agent = delegation
+            .map(|delegation| (Handle(delegation.operator_handle), timestamp(delegation.expires_at)));
+        Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), agent })
+    }
+
+    /// The id of the person whose rights count: an agent's operator, or else the viewer. Empty if anonymous.
+    pub(crate) fn person_id(&self) -> &str {
+        self.0.as_ref().map_or("", |identity| {
+            identity.delegation.as_ref().map_or(identity.id.as_str(), |agent| &agent.operator_id)
+        })
+    }
+
+    pub(crate) fn agent_id(&self) -> Option<&str> {
+        self.0.as_ref().filter(|identity| identity.delegation.is_some()).map(|identity| identity.id.as_str())
+    }
+
+    pub(crate) fn claims(&self, ties: &Ties) -> Option<Claims> {
+        let identity = self.0.as_ref()?;
+        let role = ties.granted_role.as_deref().and_then(Role::from_stored);
+        Some(match &identity.delegation {
+            None => Claims::new(identity.handle.as_str()).with_role(role),
+            Some(agent) => {
+                let ceiling = ties.agent_in_scope.as_ref().and_then(|_| Role::from_stored(&agent.role));
+                Claims::new(&agent.operator_handle)
+                    .with_role(role)
+                    .delegated_to(identity.handle.as_str(), ceiling)
+            }
+        })
+    }
+}
+
+impl Identity {
+    /// For a request that changes something, a while after its credential was checked.
+    pub(crate) fn require_current(&self, conn: &mut Conn) -> Result<()> {
+        let key = keys::table.find(self.key_id.as_str()).filter(keys::revoked_at.is_null());
+        let mut is_current = key.count().get_result::<i64>(conn)? == 1;
+        if let Some(id) = &self.browser_id {
+            is_current &= browsers::table.find(id.as_str()).count().get_result::<i64>(conn)? == 1;
+        }
+        if self.delegation.is_some() {
+            let live = agents::table.find(self.id.as_str()).filter(agents::expires_at.gt(now()));
+            is_current &= live.count().get_result::<i64>(conn)? == 1;
+        }
+        if is_current {
+            return Ok(());
+        }
+        Err(StoreError::BadCredential(
+            "Your key, agent or sign-in has ended since this request began.".into(),
+        ))
+    }
+}
+
+/// What the database holds between one viewer and one repo.
+#[derive(Default, Queryable)]
+pub(crate) struct Ties {
+    granted_role: Option<String>,
+    agent_in_scope: Option<String>,
+}
+
+impl Store {
+    /// A wrong signature is an error. A cookie that has ended is simply anonymous.
+    pub fn authenticate(&self, credential: &Credential<'_>) -> Result<Viewer> {
+        match *credential {
+            Credential::Cookie(token) => Ok(Viewer(self.identity_of_browser(token)?)),
+            Credential::Signed { handle, signature, messages, reuse } => {
+                let identity = self.signer(handle, signature, messages)?;
+                if reuse == Reuse::Refused {
+                    self.use_up(signature)?;
+                }
+                Ok(Viewer(Some(identity)))
+            }
+        }
+    }
+
+    fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
+        let candidates: Vec<(String, String, String, Option<Delegation>, bool, String)> =
+            self.db().read(|conn| {
+                keys::table
+                    .inner_join(identities::table.left_join(agents::table))
+                    .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
+                    .select((
+                        identities::id,
+                        identities::handle,
+                        keys::id,
+                        Option::<Delegation>::as_select(),
+                        keys::is_proven,
+                        keys::public_key,
+                    ))
+                    .load(conn)
+            })?;
+        let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
+        let (id, handle, key_id, delegation, is_proven, _) =
+            candidates.into_iter().find(|(.., key)| key.parse().is_ok_and(has_signed)).ok_or_else(|| {
+                StoreError::BadCredential("The signature matches no active key of that handle.".into())
+            })?;
+        // Only the holder of the agent's key gets this far, so the cause can be named.
+        if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
+            return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
+        }
+        if !is_proven {
+            let prove = diesel::update(keys::table.find(&key_id)).set(keys::is_proven.eq(true));
+            // On a full disk the agent can still read, and a later request makes the note.
+            if let Err(error) = self.db().write(|conn| Ok(prove.execute(conn)?)) {
+                tracing::warn!(%error, "cannot note that an agent has proven its key");
+            }
+        }
+        Ok(Identity {
+            id: id.into(),
+            handle: Handle(handle),
+            key_id: key_id.into(),
+            browser_id: None,
+            delegation,
+        })
+    }
+
+    fn use_up(&self, signature: &Signature) -> Result<()> {
+        use used_signatures::dsl;
+        self.db().write(|conn| {
+            diesel::delete(used_signatures::table.filter(dsl::expires_at.lt(now()))).execute(conn)?;
+            diesel::insert_into(used_signatures::table)
+                .values((
+                    dsl::signature.eq(signature.to_string()),
+                    dsl::expires_at.eq(after(REMEMBER_SIGNATURES)),
+                ))
+                .execute(conn)
+                .map(drop)
+                .or_duplicate(|| {
+                    StoreError::BadCredential(
+                        "Replay: this signature was used already. Sign with a new timestamp.".into(),
+                    )
+                })
+        })
+    }
+
+    fn identity_of_browser(&self, token: &Token) -> Result<Option<Identity>> {
+        let row: Option<(String, String, String, String)> = self.db().read(|conn| {
+            browsers::table
+                .inner_join(keys::table.inner_join(identities::table))
+                .filter(browsers::token_hash.eq(token.hash()))
+                .filter(browsers::expires_at.gt(now()).and(keys::revoked_at.is_null()))
+                .select((identities::id, identities::handle, keys::id, browsers::id))
+                .first(conn)
+                .optional()
+        })?;
+        Ok(row.map(|(id, handle, key_id, browser_id)| Identity {
+            id: id.into(),
+            handle: Handle(handle),
+            key_id: key_id.into(),
+            browser_id: Some(browser_id.into()),
+            delegation: None,
+        }))
+    }
+}

@@ -1,0 +1,190 @@
+//! Listings. The filter is part of the query, so that paging never depends on a hidden row.
+
+use std::fmt;
+use std::str::FromStr;
+
+use diesel::prelude::*;
+use hub_policy::class::Read;
+use hub_policy::{PageKind, Role, Visibility};
+use jiff::Timestamp;
+
+use super::{Candidate, RepoHandle, candidates};
+use crate::Store;
+use crate::authn::Viewer;
+use crate::db::Conn;
+use crate::db::schema::{agent_repos, agents, grants, identities, repos};
+use crate::db::values::{Id, timestamp};
+use crate::error::Result;
+use crate::names::{Handle, fold_text, lookup_key};
+
+/// The door to lists of what one viewer may see.
+pub struct Directory {
+    store: Store,
+    viewer: Viewer,
+}
+
+/// What anyone may know of an identity.
+pub struct Profile {
+    id: Id,
+    pub handle: Handle,
+    pub created_at: Timestamp,
+}
+
+#[derive(Clone, Copy)]
+pub enum RepoFilter<'a> {
+    All,
+    OwnedBy(&'a Profile),
+    /// Each word is in `owner/name` or the description.
+    Matching(&'a str),
+}
+
+/// Why a viewer may see a repo. Each has an index, so a listing takes no longer for what it leaves out.
+#[derive(Clone, Copy)]
+enum Ground {
+    Public,
+    Owned,
+    Granted,
+}
+
+pub struct RepoPage {
+    /// Each with the place after it.
+    pub repos: Vec<(RepoHandle<Read>, RepoCursor)>,
+    pub next: Option<RepoCursor>,
+}
+
+/// The place after one repo in a listing.
+#[derive(Clone)]
+pub struct RepoCursor {
+    updated_at: i64,
+    id: Id,
+}
+
+impl Store {
+    pub fn directory(&self, viewer: &Viewer) -> Directory {
+        Directory { store: self.clone(), viewer: viewer.clone() }
+    }
+
+    /// Makes the descriptions that an older hub stored searchable. A migration cannot, as it has only SQL.
+    pub(crate) fn fold_descriptions(&self) -> Result<()> {
+        let unfolded = repos::table.filter(repos::folded_description.is_null());
+        let rows: Vec<(String, String)> =
+            self.db().read(|conn| unfolded.select((repos::id, repos::description)).load(conn))?;
+        if rows.is_empty() {
+            return Ok(());
+        }
+        self.db().write(|conn| {
+            for (id, description) in rows {
+                let row = unfolded.filter(repos::id.eq(id));
+                diesel::update(row)
+                    .set(repos::folded_description.eq(fold_text(&description)))
+                    .execute(conn)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Directory {
+    /// Agents have none: they show only in the repos that they pushed to.
+    pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
+        let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
+            identities::table
+                .left_join(agents::table)
+                .filter(
+                    identities::folded_handle
+                        .eq(lookup_key(handle))
+                        .and(agents::identity_id.nullable().is_null()),
+                )
+                .select((identities::id, identities::handle, identities::created_at))
+                .first(conn)
+                .optional()
+        })?;
+        Ok(row.map(|(id, handle, at)| Profile {
+            id: id.into(),
+            handle: Handle(handle),
+            created_at: timestamp(at),
+        }))
+    }
+
+    /// The most recently updated first.
+    pub fn repos(
+        &self,
+        filter: RepoFilter<'_>,
+        after: Option<&RepoCursor>,
+        limit: usize,
+    ) -> Result<RepoPage> {
+        let viewer = &self.viewer;
+        let load = |conn: &mut Conn, ground: Ground| {
+            let is_public = repos::visibility.eq(Visibility::Public.as_str());
+            let query = candidates!(viewer).into_boxed();
+            let mut query = match ground {
+                Ground::Public => query.filter(is_public),
+                Ground::Owned => query.filter(repos::owner_id.eq(viewer.person_id())),
+                Ground::Granted => query
+                    .filter(grants::identity_id.nullable().eq(viewer.person_id()))
+                    .filter(grants::role.nullable().eq_any([Role::Read, Role::Write].map(Role::as_str))),
+            };
+            if viewer.agent_id().is_some() {
+                query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
+            }
+            if let RepoFilter::Matching(text) = filter {
+                for word in text.split_whitespace() {
+                    let full_name = identities::folded_handle.concat("/").concat(repos::folded_name);
+                    let pattern = containing(&fold_text(word));
+                    let describes =
+                        repos::folded_description.assume_not_null().like(pattern.clone()).escape('!');
+                    query = query.filter(full_name.like(pattern).escape('!').or(describes));
+                }
+            }
+            if let RepoFilter::OwnedBy(owner) = filter {
+                query = query.filter(repos::owner_id.eq(owner.id.as_str()));
+            }
+            if let Some(RepoCursor { updated_at, id }) = after {
+                let is_later_in_tie = repos::updated_at.eq(updated_at).and(repos::id.lt(id.as_str()));
+                query = query.filter(repos::updated_at.lt(updated_at).or(is_later_in_tie));
+            }
+            let with_one_more = i64::try_from(limit).unwrap_or(0) + 1;
+            query
+                .order((repos::updated_at.desc(), repos::id.desc()))
+                .limit(with_one_more)
+                .load::<Candidate>(conn)
+        };
+        let mut rows = self.store.db().read(|conn| load(conn, Ground::Public))?;
+        for ground in [Ground::Owned, Ground::Granted].into_iter().filter(|_| viewer.handle().is_some()) {
+            rows.extend(self.store.db().read(|conn| load(conn, ground))?);
+        }
+        rows.sort_by(|(a, ..), (b, ..)| (b.updated_at, &b.id).cmp(&(a.updated_at, &a.id)));
+        rows.dedup_by(|(a, ..), (b, ..)| a.id == b.id);
+        let has_more = rows.len() > limit;
+        rows.truncate(limit);
+        let after =
+            |(row, ..): &Candidate| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() };
+        let next = rows.last().filter(|_| has_more).map(after);
+        // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
+        let admit = |candidate| {
+            let cursor = after(&candidate);
+            Ok((self.store.admit(viewer, candidate, PageKind::Repo)?, cursor))
+        };
+        Ok(RepoPage { repos: rows.into_iter().map(admit).collect::<Result<_>>()?, next })
+    }
+}
+
+/// A pattern for `LIKE`, with `!` as its escape.
+fn containing(word: &str) -> String {
+    format!("%{}%", word.replace('!', "!!").replace('%', "!%").replace('_', "!_").replace('\0', " "))
+}
+
+impl fmt::Display for RepoCursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.updated_at, self.id.as_str())
+    }
+}
+
+impl FromStr for RepoCursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (updated_at, id) = text.split_once('.').ok_or(())?;
+        Ok(Self { updated_at: updated_at.parse().map_err(drop)?, id: Id::parse(id).ok_or(())? })
+    }
+}

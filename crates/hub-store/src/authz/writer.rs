@@ -1,0 +1,116 @@
+//! Changing a repo.
+//!
+//! Two locks are involved. The repo's own, a file lock, is held for a whole change, and keeps the repo's rows still
+//! while git is asked and refs move. The database's is held only for the transaction at the end, since on SQLite it
+//! stops the writes to every other repo too.
+
+use diesel::prelude::*;
+use hub_git::{Lock, Repository};
+use hub_policy::class::{Access, Read};
+use hub_policy::{Denial, PageKind};
+
+use super::{RepoHandle, candidates};
+use crate::Store;
+use crate::authn::Viewer;
+use crate::db::Conn;
+use crate::db::schema::repos;
+use crate::db::values::Id;
+use crate::error::Result;
+
+/// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
+#[derive(Clone)]
+pub(crate) struct Editor {
+    pub(crate) store: Store,
+    pub(crate) repo: Id,
+    pub(crate) actor: Id,
+    pub(crate) is_writer: bool,
+    /// Who the gate let in, and for what. `None` while recording a change that has been made already.
+    pub(crate) admitted: Option<(Viewer, PageKind)>,
+}
+
+/// While this is held, nobody else changes the repo's rows. Pushes still move its branches.
+pub(crate) struct RepoLock {
+    _file: Lock,
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub(crate) fn viewer_id(&self) -> Option<&Id> {
+        self.viewer.0.as_ref().map(|identity| &identity.id)
+    }
+
+    pub(crate) fn editor(&self) -> Result<Editor> {
+        Ok(Editor {
+            store: self.store.clone(),
+            repo: self.id.clone(),
+            actor: self.viewer_id().ok_or(Denial::Unauthorized)?.clone(),
+            is_writer: self.may(PageKind::Merge),
+            admitted: Some((self.viewer.clone(), self.kind)),
+        })
+    }
+
+    pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.editor()?.change(change)
+    }
+}
+
+impl Store {
+    pub(crate) fn lock_repo(&self, repo: &Id) -> Result<RepoLock> {
+        Ok(RepoLock { _file: self.repository(repo).write_lock()?.ok_or(Denial::NotFound)? })
+    }
+}
+
+impl Editor {
+    /// Takes the repo's lock, and then asks the policy again.
+    pub(crate) fn lock(&self) -> Result<RepoLock> {
+        let lock = self.store.lock_repo(&self.repo)?;
+        self.reauthorize()?;
+        Ok(lock)
+    }
+
+    /// Fails if the repo has been deleted.
+    pub(crate) fn transaction<T>(
+        &self,
+        _: &RepoLock,
+        change: impl FnOnce(&mut Conn) -> Result<T>,
+    ) -> Result<T> {
+        self.store.db().write(|conn| match revise(conn, &self.repo)? {
+            0 => Err(Denial::NotFound.into()),
+            _ => change(conn),
+        })
+    }
+
+    /// For a change that is one transaction and nothing else.
+    pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.transaction(&self.lock()?, change)
+    }
+
+    pub(crate) fn load<T>(&self, queries: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.store.db().load(queries)
+    }
+
+    /// Passes the gate again. An upload or a merge can outlast the credential or the role that it began with.
+    pub(crate) fn reauthorize(&self) -> Result<()> {
+        let Some((viewer, kind)) = &self.admitted else { return Ok(()) };
+        let identity = viewer.0.as_ref().ok_or(Denial::Unauthorized)?;
+        let candidate = self.load(|conn| {
+            identity.require_current(conn)?;
+            Ok(candidates!(viewer).filter(repos::id.eq(self.repo.as_str())).first(conn).optional()?)
+        })?;
+        let now = self.store.admit::<Read>(viewer, candidate.ok_or(Denial::NotFound)?, PageKind::Repo)?;
+        if !now.may(*kind) || (self.is_writer && !now.may(PageKind::Merge)) {
+            return Err(Denial::Forbidden.into());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn repository(&self) -> Repository {
+        self.store.repository(&self.repo)
+    }
+}
+
+/// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
+pub(crate) fn revise(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
+    diesel::update(repos::table.find(repo.as_str()))
+        .set(repos::revision.eq(repos::revision + 1))
+        .execute(conn)
+}

@@ -1,0 +1,3 @@
+//! What the hub keeps in files.
+
+pub(crate) mod data_folder;

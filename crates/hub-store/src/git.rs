@@ -1,0 +1,114 @@
+pub(crate) mod record;
+
+use std::io::Read;
+
+use hub_git::model::{Protocol, PushResponse, RefKind, Stream};
+use hub_git::{Announced, PushLimits, RefUpdate};
+use hub_policy::PageKind;
+use hub_policy::class::{GitFetch, GitPropose, GitPush};
+
+use self::record::Occasion;
+use crate::authz::RepoHandle;
+use crate::error::{Result, StoreError};
+use crate::repo::access::Protection;
+use crate::threads::proposals::{Offer, is_offer};
+
+/// Room for over 200,000 refs with names of usual length.
+const MAX_COMMAND_BYTES: usize = 32 << 20;
+/// On a public repo anyone with an account may propose, so those who cannot write may bring less.
+const READERS_LIMITS: PushLimits = PushLimits { command_bytes: 1 << 20, pack_bytes: 256 << 20 };
+
+impl RepoHandle<GitFetch> {
+    pub fn advertise(&self, protocol: Protocol) -> Result<Vec<u8>> {
+        Ok(self.repository().advertise_fetch(protocol, &self.hidden_refs()?)?)
+    }
+
+    pub fn fetch(&self, protocol: Protocol, request: impl Read + Send + 'static) -> Result<Stream> {
+        Ok(self.repository().fetch(protocol, &self.hidden_refs()?, request)?)
+    }
+}
+
+impl RepoHandle<GitPropose> {
+    pub fn advertise(&self) -> Result<Vec<u8>> {
+        Ok(self.repository().advertise_push()?)
+    }
+
+    /// Git names its refs only once it has been let in, so here the policy is asked again, for any ref outside
+    /// `refs/for/`. Returns once the request is read. `url` is the repo's, for the advice that git prints.
+    pub fn push(self, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+        let writer = self.reopen::<GitPush>(PageKind::Push).ok();
+        let pack_bytes = self.store.0.config.max_push_bytes;
+        let limits = match writer {
+            Some(_) => PushLimits { command_bytes: MAX_COMMAND_BYTES, pack_bytes },
+            None => PushLimits { pack_bytes: pack_bytes.min(READERS_LIMITS.pack_bytes), ..READERS_LIMITS },
+        };
+        let push = self.repository().begin_push(request, limits)?;
+        if push.updates().iter().any(|update| is_offer(&update.name)) {
+            return self.receive_offer(push, request, url);
+        }
+        match writer {
+            Some(writer) => writer.receive(push, request, url),
+            None => {
+                let reason =
+                    "403: you may not write here; to propose a change, push to refs/for/BRANCH/TOPIC";
+                Ok(push.refuse(request, reason)?)
+            }
+        }
+    }
+
+    fn receive_offer(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+        let offer = match Offer::read(self.git()?, push.updates()) {
+            Ok(offer) => offer,
+            Err(error) => return Ok(push.refuse(request, &for_the_client(error))?),
+        };
+        let editor = self.editor()?;
+        let sender = editor.clone();
+        let authorize = move || sender.reauthorize().map_err(for_the_client);
+        Ok(push.receive(request)?.offer(offer.base, authorize, move |new_commits| {
+            let number = editor.take_offer(&offer, new_commits).map_err(for_the_client)?;
+            Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
+        })?)
+    }
+}
+
+impl RepoHandle<GitPush> {
+    fn receive(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+        let push = push.without_reserved_refs().receive(request)?;
+        let editor = self.editor()?;
+        let sender = editor.clone();
+        let authorize = move || {
+            sender.reauthorize().map_err(for_the_client)?;
+            let protections = sender.store.db().read(|conn| Protection::load(conn, &sender.repo));
+            let protections = protections.map_err(for_the_client)?;
+            Ok(move |branch: &[u8]| Protection::guard(&protections, branch))
+        };
+        let default_branch = self.git()?.default_branch()?;
+        Ok(push.apply(editor.note(Occasion::Push)?, authorize, move |entry| {
+            let is_proposable = |name: &&str| default_branch.is_some_and(|default| default.name != *name);
+            let branch = lone_new_branch(&entry.change.updates).filter(is_proposable);
+            let advice = branch.map(|name| format!("To propose it: {url}/proposals/new?from_branch={name}"));
+            editor.record(entry);
+            advice.unwrap_or_default()
+        })?)
+    }
+}
+
+/// Only a name that a URL can hold as it is.
+fn lone_new_branch(updates: &[RefUpdate]) -> Option<&str> {
+    let [RefUpdate { name, old, .. }] = updates else { return None };
+    let name = str::from_utf8(name).ok()?.strip_prefix(RefKind::Branch.prefix())?;
+    (old.is_null() && name.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.".contains(c))).then_some(name)
+}
+
+fn for_the_client(error: StoreError) -> String {
+    match error {
+        StoreError::Invalid(reason) | StoreError::Conflict(reason) => reason,
+        StoreError::Denied(_) | StoreError::BadCredential(_) => {
+            "403: your access has ended since this push began".into()
+        }
+        other => {
+            tracing::error!(%other, "cannot store a push");
+            "the hub could not store the push; its log has the cause".into()
+        }
+    }
+}

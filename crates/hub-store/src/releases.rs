@@ -1,0 +1,303 @@
+//! Releases. Every query leaves drafts out unless the policy lets the viewer publish.
+
+pub(crate) mod assets;
+
+use diesel::prelude::*;
+use hub_git::model::{BString, ObjectId, RefKind, Window};
+use hub_git::{Entry, Guard, RefUpdate, shadowed_by};
+use hub_policy::PageKind;
+use hub_policy::class::{Access, Read, Write};
+use jiff::Timestamp;
+
+use self::assets::Asset;
+use crate::authz::RepoHandle;
+use crate::authz::writer::{Editor, RepoLock};
+use crate::db::Conn;
+use crate::db::schema::releases;
+use crate::db::values::{Id, count, now, object_id, timestamp};
+use crate::error::{Result, StoreError};
+use crate::git::record::Occasion;
+use crate::names::{Prose, Title};
+use crate::repo::access::Protection;
+use crate::repo::actors::{Actor, Actors};
+
+pub struct Release {
+    pub(crate) id: Id,
+    pub tag: BString,
+    /// The commit that will be tagged, for a draft whose tag does not exist yet.
+    pub target: Option<ObjectId>,
+    pub title: String,
+    pub body: String,
+    /// Whoever last wrote the title or the notes, so that nobody's words stand under another's name.
+    pub author: Actor,
+    pub creator: Actor,
+    pub is_draft: bool,
+    pub is_prerelease: bool,
+    /// When it was published, or for a draft when it was made.
+    pub released_at: Timestamp,
+    pub updated_at: Timestamp,
+    pub assets: Vec<Asset>,
+}
+
+/// What is `None` stays as it is.
+#[derive(Default)]
+pub struct ReleaseChanges {
+    pub title: Option<Title>,
+    pub body: Option<Prose>,
+    pub is_draft: Option<bool>,
+    pub is_prerelease: Option<bool>,
+    /// Only a draft can be given another tag, or another commit for it.
+    pub tag: Option<BString>,
+    pub target: Option<ObjectId>,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = releases)]
+struct Row {
+    id: String,
+    tag: Vec<u8>,
+    target_id: Option<String>,
+    author_id: String,
+    creator_id: Option<String>,
+    is_draft: bool,
+    is_prerelease: bool,
+    released_at: i64,
+    updated_at: i64,
+    title: String,
+    body: String,
+}
+
+type Query<'a> = releases::BoxedQuery<'a, <Conn as Connection>::Backend>;
+
+impl RepoHandle<Read> {
+    /// Newest first.
+    pub fn releases(&self, window: Window) -> Result<Vec<Release>> {
+        self.page_of_releases(self.visible_releases(), window)
+    }
+
+    /// Newest first, and the same for every viewer.
+    pub fn published_releases(&self, window: Window) -> Result<Vec<Release>> {
+        self.page_of_releases(self.visible_releases().filter(releases::is_draft.eq(false)), window)
+    }
+
+    pub fn release(&self, tag: &[u8]) -> Result<Release> {
+        self.store.db().load(|conn| self.find_release(conn, tag))
+    }
+
+    /// The tag of the newest release that is neither a draft nor a pre-release.
+    pub fn latest_release(&self) -> Result<Option<BString>> {
+        let finished = self
+            .visible_releases()
+            .filter(releases::is_draft.eq(false).and(releases::is_prerelease.eq(false)));
+        Ok(self
+            .store
+            .db()
+            .read(|conn| finished.select(releases::tag).first::<Vec<u8>>(conn).optional())?
+            .map(Into::into))
+    }
+
+    fn page_of_releases(&self, query: Query<'_>, window: Window) -> Result<Vec<Release>> {
+        self.store.db().load(|conn| load(conn, query.limit(count(window.take)).offset(count(window.skip))))
+    }
+}
+
+impl RepoHandle<Write> {
+    /// The title is the tag unless given.
+    pub fn create_release(&self, tag: &BString, details: &ReleaseChanges) -> Result<()> {
+        let editor = self.editor()?;
+        let id = Id::generate()?;
+        let title = details.title.clone().unwrap_or_else(|| Title::fitting(&tag.to_string()));
+        let is_draft = details.is_draft.unwrap_or(false);
+
+        let lock = editor.lock()?;
+        let target = self.commit_to_tag(tag, details.target)?;
+        self.require_no_release(tag)?;
+        let tagged = if is_draft { None } else { self.make_tag(&editor, tag, target)? };
+        let now = now();
+        let row = (
+            releases::id.eq(id.as_str()),
+            releases::repo_id.eq(self.id.as_str()),
+            releases::tag.eq(tag.as_slice()),
+            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
+            releases::author_id.eq(editor.actor.as_str()),
+            releases::creator_id.eq(editor.actor.as_str()),
+            releases::is_draft.eq(is_draft),
+            releases::is_prerelease.eq(details.is_prerelease.unwrap_or(false)),
+            releases::released_at.eq(now),
+            releases::updated_at.eq(now),
+            releases::title.eq(title.as_str()),
+            releases::body.eq(details.body.as_ref().map_or("", Prose::as_str)),
+        );
+        editor
+            .save_release(lock, tagged, |conn| diesel::insert_into(releases::table).values(row).execute(conn))
+    }
+
+    pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
+        let editor = self.editor()?;
+        let lock = editor.lock()?;
+        let release = editor.load(|conn| self.find_release(conn, tag))?;
+        let tag = changes.tag.as_ref().unwrap_or(&release.tag);
+        let mut target = release.target;
+        if *tag != release.tag || changes.target.is_some() {
+            if !release.is_draft {
+                return Err(StoreError::Conflict("Only a draft can be given another tag or target.".into()));
+            }
+            target = self.commit_to_tag(tag, changes.target.or(target))?;
+        }
+        if *tag != release.tag {
+            self.require_no_release(tag)?;
+        }
+        let is_draft = changes.is_draft.unwrap_or(release.is_draft);
+        let is_publishing = release.is_draft && !is_draft;
+        let tagged = if is_publishing { self.make_tag(&editor, tag, target)? } else { None };
+
+        let title = changes.title.as_ref().map_or(release.title.as_str(), Title::as_str);
+        let body = changes.body.as_ref().map_or(release.body.as_str(), Prose::as_str);
+        let is_rewritten = title != release.title || body != release.body;
+        let now = now();
+        let columns = (
+            releases::tag.eq(tag.as_slice()),
+            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
+            is_rewritten.then_some((
+                releases::title.eq(title),
+                releases::body.eq(body),
+                releases::author_id.eq(editor.actor.as_str()),
+            )),
+            changes.is_prerelease.map(|is_prerelease| releases::is_prerelease.eq(is_prerelease)),
+            is_publishing.then_some(releases::released_at.eq(now)),
+            releases::is_draft.eq(is_draft),
+            releases::updated_at.eq(now),
+        );
+        let row = releases::table.find(release.id.as_str());
+        editor.save_release(lock, tagged, |conn| diesel::update(row).set(columns).execute(conn))
+    }
+
+    /// Its tag stays.
+    pub fn delete_release(&self, tag: &[u8]) -> Result<()> {
+        let release = self.change(|conn| {
+            let release = self.find_release(conn, tag)?;
+            diesel::delete(releases::table.find(release.id.as_str())).execute(conn)?;
+            Ok(release)
+        })?;
+        release.assets.iter().for_each(|asset| self.remove_file(&asset.id));
+        Ok(())
+    }
+
+    /// `None` if the tag exists already.
+    fn make_tag(&self, editor: &Editor, tag: &BString, target: Option<ObjectId>) -> Result<Option<Entry>> {
+        if self.has_tag(tag)? {
+            return Ok(None);
+        }
+        self.require_no_shadow(tag)?;
+        let refused = |why: &str| StoreError::Conflict(format!("The tag `{tag}` {why}."));
+        let git = self.git()?;
+        let commit = target.map(|id| git.commit_behind(id)).transpose()?.flatten();
+        let new = commit.ok_or_else(|| refused("does not exist: push it before publishing"))?;
+        let update = RefUpdate { name: RefKind::Tag.full_name(tag), old: new.kind().null(), new };
+        let change = editor.change_of(Occasion::Publish, update, Vec::new())?;
+        let entry = self.repository().change_refs(change, Vec::new())?;
+        entry.map(Some).ok_or_else(|| refused("cannot be made, as another tag is in the way of its name"))
+    }
+
+    fn require_no_shadow(&self, tag: &BString) -> Result<()> {
+        let protections = self.protected_branches()?;
+        for branch in shadowed_by(&RefKind::Tag.full_name(tag)) {
+            if Protection::guard(&protections, branch) != Guard::None
+                && let Some(found) = self.git()?.find_ref(RefKind::Branch, branch)?
+            {
+                return Err(StoreError::Conflict(format!(
+                    "Git would take the tag `{tag}` for the protected branch `{}`: choose another name.",
+                    found.name
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn require_no_release(&self, tag: &BString) -> Result<()> {
+        let same = releases::table
+            .filter(releases::repo_id.eq(self.id.as_str()).and(releases::tag.eq(tag.as_slice())));
+        match self.store.db().read(|conn| same.count().get_result::<i64>(conn))? {
+            0 => Ok(()),
+            _ => Err(StoreError::Conflict(format!("`{tag}` has a release already."))),
+        }
+    }
+
+    /// `None` if the tag exists, since then it stays where it is.
+    fn commit_to_tag(&self, tag: &BString, target: Option<ObjectId>) -> Result<Option<ObjectId>> {
+        if !RefKind::Tag.allows(tag) {
+            Err(StoreError::Invalid(format!("`{tag:.200}` cannot be a tag's name: give one such as `v1.0`.")))
+        } else if self.has_tag(tag)? {
+            Ok(None)
+        } else {
+            self.require_no_shadow(tag)?;
+            let missing = || {
+                StoreError::Invalid(format!(
+                    "There is no tag `{tag}`: push it, or give a target to make it from."
+                ))
+            };
+            target.map(Some).ok_or_else(missing)
+        }
+    }
+
+    fn has_tag(&self, tag: &[u8]) -> Result<bool> {
+        Ok(self.git()?.find_ref(RefKind::Tag, tag)?.is_some())
+    }
+}
+
+impl Editor {
+    /// Writes a release's row, and with it the record of any tag that was just made for it. If that fails, the
+    /// journal takes the tag away again.
+    fn save_release(
+        &self,
+        lock: RepoLock,
+        tagged: Option<Entry>,
+        write: impl FnOnce(&mut Conn) -> QueryResult<usize>,
+    ) -> Result<()> {
+        self.transaction(&lock, |conn| {
+            write(conn)?;
+            tagged.as_ref().map_or(Ok(()), |entry| self.save_refs(conn, &entry.change, now()))
+        })?;
+        drop(lock);
+        if let Some(entry) = tagged {
+            self.record(entry);
+        }
+        Ok(())
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub(crate) fn find_release(&self, conn: &mut Conn, tag: &[u8]) -> Result<Release> {
+        let found = load(conn, self.visible_releases().filter(releases::tag.eq(tag)))?.pop();
+        found.ok_or_else(|| StoreError::NotFound("This repo has no such release.".into()))
+    }
+
+    fn visible_releases(&self) -> Query<'_> {
+        let all = releases::table.filter(releases::repo_id.eq(self.id.as_str()));
+        let all = all.order((releases::released_at.desc(), releases::id)).into_boxed();
+        if self.may(PageKind::Publish) { all } else { all.filter(releases::is_draft.eq(false)) }
+    }
+}
+
+fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Release>> {
+    let rows: Vec<Row> = query.select(Row::as_select()).load(conn)?;
+    let actors =
+        Actors::load(conn, rows.iter().flat_map(|row| row.creator_id.iter().chain([&row.author_id])))?;
+    let release = |row: Row| {
+        Ok(Release {
+            assets: Asset::load_all(conn, &row.id)?,
+            id: row.id.into(),
+            tag: row.tag.into(),
+            target: row.target_id.as_deref().map(object_id).transpose()?,
+            title: row.title,
+            body: row.body,
+            author: actors.get(&row.author_id)?,
+            creator: actors.get(row.creator_id.as_ref().unwrap_or(&row.author_id))?,
+            is_draft: row.is_draft,
+            is_prerelease: row.is_prerelease,
+            released_at: timestamp(row.released_at),
+            updated_at: timestamp(row.updated_at),
+        })
+    };
+    rows.into_iter().map(release).collect()
+}

@@ -1,0 +1,150 @@
+use diesel::prelude::*;
+use hub_git::model::ObjectId;
+use hub_policy::PageKind;
+use hub_policy::class::TakePart;
+
+use super::events::no_such_comment;
+use super::search::Rewrite;
+use super::{Anchor, Event, EventKind, Mentions, NewEvent, Number, Thread, ThreadKind};
+use crate::authz::RepoHandle;
+use crate::authz::writer::{Editor, RepoLock};
+use crate::db::Conn;
+use crate::db::schema::{events, threads};
+use crate::db::values::{count, now};
+use crate::error::{Result, StoreError};
+use crate::names::Prose;
+
+pub struct NewComment {
+    pub body: Prose,
+    pub placement: Placement,
+}
+
+pub enum Placement {
+    Conversation,
+    /// On a line of the file as `commit` has it. `excerpt` is shown once that line is gone.
+    Line {
+        anchor: Anchor,
+        commit: ObjectId,
+        excerpt: String,
+    },
+    /// Under the line comment at this position.
+    Reply(Number),
+}
+
+impl RepoHandle<TakePart> {
+    /// Returns its position in the timeline.
+    pub fn comment(&self, kind: ThreadKind, number: Number, new: &NewComment) -> Result<Number> {
+        require_text(&new.body)?;
+        let mentions = Mentions::of(new.body.as_str());
+        let editor = self.editor()?;
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let mut event = NewEvent { body: new.body.as_str(), ..NewEvent::of(EventKind::Comment) };
+        match &new.placement {
+            Placement::Conversation => {}
+            Placement::Line { anchor, commit, excerpt } => {
+                // A comment that is refused must leave no ref.
+                editor.load(|conn| editor.require_room_for_entry(conn, number, event.body))?;
+                editor.keep_commented(number, *commit)?;
+                event = NewEvent { anchor: Some(anchor), commit: Some(*commit), detail: excerpt, ..event };
+            }
+            Placement::Reply(position) => {
+                let parent = editor.load(|conn| Event::load(conn, &self.id, number, *position))?;
+                let root = parent.reply_to.or(parent.anchor.and(Some(parent.position)));
+                let unanchored = || StoreError::Invalid("Only a comment on a line takes replies.".into());
+                event.reply_to = Some(root.ok_or_else(unanchored)?);
+            }
+        }
+        editor.say(&lock, &thread, event, &mentions)
+    }
+
+    /// Only its author may. This also edits the text of a review.
+    pub fn edit_comment(
+        &self,
+        kind: ThreadKind,
+        number: Number,
+        position: Number,
+        body: &Prose,
+    ) -> Result<()> {
+        require_text(body)?;
+        let body = body.as_str();
+        let mentions = Mentions::of(body);
+        let editor = self.editor()?;
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let comment = editor.written(number, position)?;
+        if !self.is_viewer(&comment.actor) {
+            return Err(StoreError::Forbidden("Only its author can change this text.".into()));
+        }
+        editor.load(|conn| editor.require_room_for_edit(conn, number, &comment.body, body))?;
+        let words = editor.words_after(&thread, Rewrite::Comment { position, body })?;
+        editor.transaction(&lock, |conn| {
+            let row = events::table.find((self.id.as_str(), number, position)).filter(events::body.ne(body));
+            diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?;
+            editor.update_totals(conn, number, &comment.body, body)?;
+            editor.note_mentions(conn, number, &mentions)?;
+            editor.index_words(conn, number, &words)
+        })
+    }
+
+    /// Its author or a writer may. A review loses its text and keeps its verdict.
+    pub fn delete_comment(&self, kind: ThreadKind, number: Number, position: Number) -> Result<()> {
+        let editor = self.editor()?;
+        let lock = editor.lock()?;
+        let thread = editor.thread(kind, number)?;
+        let comment = editor.written(number, position)?;
+        if !self.is_viewer(&comment.actor) && !self.may(PageKind::Triage) {
+            return Err(StoreError::Forbidden("Only its author or a writer can delete a comment.".into()));
+        }
+        let words = editor.words_after(&thread, Rewrite::Comment { position, body: "" })?;
+        editor.transaction(&lock, |conn| {
+            let left = if comment.kind == EventKind::Comment { EventKind::Deleted } else { comment.kind };
+            let row = events::table.find((self.id.as_str(), number, position));
+            diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
+            editor.update_totals(conn, number, &comment.body, "")?;
+            editor.index_words(conn, number, &words)
+        })
+    }
+}
+
+impl Editor {
+    /// Adds an event that may carry someone's words, and returns its position.
+    pub(crate) fn say(
+        &self,
+        lock: &RepoLock,
+        thread: &Thread,
+        event: NewEvent<'_>,
+        mentions: &Mentions,
+    ) -> Result<Number> {
+        let number = thread.number;
+        self.load(|conn| self.require_room_for_entry(conn, number, event.body))?;
+        let words = self.words_of_new_comment(number, event.body)?;
+        self.transaction(lock, |conn| {
+            self.update_totals(conn, number, "", event.body)?;
+            self.index_words(conn, number, &words)?;
+            self.note_mentions(conn, number, mentions)?;
+            self.add_event(conn, number, event)
+        })
+    }
+
+    fn written(&self, number: Number, position: Number) -> Result<Event> {
+        let event = self.load(|conn| Event::load(conn, &self.repo, number, position))?;
+        if event.body.is_empty() { Err(no_such_comment()) } else { Ok(event) }
+    }
+
+    /// Keeps the thread's totals as one comment's text changes. An empty text is no comment.
+    fn update_totals(&self, conn: &mut Conn, number: Number, before: &str, after: &str) -> Result<()> {
+        let more_bytes = count(after.len()) - count(before.len());
+        let more_comments = i32::from(before.is_empty()) - i32::from(after.is_empty());
+        let totals = (
+            threads::comment_bytes.eq(threads::comment_bytes + more_bytes),
+            threads::comment_count.eq(threads::comment_count + more_comments),
+        );
+        diesel::update(threads::table.find((self.repo.as_str(), number))).set(totals).execute(conn)?;
+        Ok(())
+    }
+}
+
+fn require_text(body: &Prose) -> Result<()> {
+    if body.is_blank() { Err(StoreError::Invalid("The comment is empty.".into())) } else { Ok(()) }
+}

@@ -1,0 +1,203 @@
+//! Proposals: threads that ask for commits to be merged into a branch.
+
+mod follow;
+mod head;
+mod merge;
+mod offer;
+mod refs;
+mod reviews;
+mod span;
+mod squash;
+mod update;
+
+use std::collections::HashMap;
+
+use diesel::prelude::*;
+use hub_git::model::{BString, ObjectId, PROPOSAL_REFS, Reader, RefKind};
+use hub_policy::class::TakePart;
+
+pub(crate) use self::offer::{Offer, is_offer};
+pub use self::reviews::{Approval, NewReview, Review, Verdict};
+pub use self::span::{Mergeability, Span, Viewed};
+use super::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
+use crate::authz::RepoHandle;
+use crate::authz::writer::Editor;
+use crate::db::Conn;
+use crate::db::schema::{proposals, threads};
+use crate::db::values::{Id, object_id};
+use crate::error::{Result, StoreError};
+
+#[derive(Clone)]
+pub struct Proposal {
+    pub to_branch: BString,
+    pub source: Source,
+    pub head: ObjectId,
+    /// Where the head parted from the branch, as of the last push to the proposal, its closing or its merge.
+    pub base: ObjectId,
+    /// The branch's tip just after the merge.
+    pub merged_as: Option<ObjectId>,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum Source {
+    Branch(BString),
+    /// The author's own name for it, in a push to `refs/for/BRANCH/TOPIC`.
+    Topic(BString),
+}
+
+pub struct NewProposal {
+    pub thread: NewThread,
+    pub from_branch: BString,
+    pub to_branch: BString,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = proposals)]
+struct Row {
+    number: Number,
+    to_branch: Vec<u8>,
+    source: Vec<u8>,
+    is_topic: bool,
+    head_id: String,
+    base_id: String,
+    merge_id: Option<String>,
+}
+
+/// An open proposal, with its author's id.
+type Open = (Number, Proposal, Id);
+
+impl Source {
+    pub fn name(&self) -> &BString {
+        let (Self::Branch(name) | Self::Topic(name)) = self;
+        name
+    }
+}
+
+impl Proposal {
+    /// What `git fetch` can ask for.
+    pub fn head_ref(number: Number) -> String {
+        format!("{PROPOSAL_REFS}{number}/head")
+    }
+
+    pub(crate) fn load_all(conn: &mut Conn, repo: &Id, numbers: &[Number]) -> Result<HashMap<Number, Self>> {
+        let rows = proposals::table
+            .filter(proposals::repo_id.eq(repo.as_str()).and(proposals::number.eq_any(numbers)));
+        rows.select(Row::as_select())
+            .load(conn)?
+            .into_iter()
+            .map(|row: Row| Ok((row.number, Self::new(row)?)))
+            .collect()
+    }
+
+    fn new(row: Row) -> Result<Self> {
+        let source = if row.is_topic { Source::Topic } else { Source::Branch };
+        Ok(Self {
+            to_branch: row.to_branch.into(),
+            source: source(row.source.into()),
+            head: object_id(&row.head_id)?,
+            base: object_id(&row.base_id)?,
+            merged_as: row.merge_id.as_deref().map(object_id).transpose()?,
+        })
+    }
+}
+
+impl Thread {
+    pub fn as_proposal(&self) -> Result<&Proposal> {
+        self.proposal.as_ref().ok_or_else(|| StoreError::NotFound("This repo has no such proposal.".into()))
+    }
+
+    pub(crate) fn as_open_proposal(&self) -> Result<&Proposal> {
+        match self.state {
+            ThreadState::Open => self.as_proposal(),
+            state => Err(StoreError::Conflict(format!("This proposal is {}.", state.as_str()))),
+        }
+    }
+}
+
+impl RepoHandle<TakePart> {
+    pub fn propose(&self, NewProposal { thread, from_branch, to_branch }: &NewProposal) -> Result<Number> {
+        let opening = Opening::new(&thread.title, &thread.body);
+        let git = self.git()?;
+        let editor = self.editor()?;
+        // The tips are read under the repo's lock, so a push either is seen here or finds the proposal.
+        let lock = editor.lock()?;
+        let head = required_tip(git, from_branch)?;
+        let base = parting(git, to_branch, from_branch, head)?;
+        let source = Source::Branch(from_branch.clone());
+        let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
+        editor.load(|conn| editor.require_no_twin(conn, &proposal, &editor.actor))?;
+        let number = editor.transaction(&lock, |conn| {
+            let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
+            editor.insert_proposal(conn, number, &proposal).map(|()| number)
+        })?;
+        editor.sync_head_ref(number, head)?;
+        Ok(number)
+    }
+}
+
+impl Editor {
+    fn open_proposals(&self, conn: &mut Conn) -> Result<Vec<Open>> {
+        let same = proposals::repo_id.eq(threads::repo_id).and(proposals::number.eq(threads::number));
+        let rows: Vec<(Row, String)> = threads::table
+            .inner_join(proposals::table.on(same))
+            .filter(threads::repo_id.eq(self.repo.as_str()))
+            .filter(
+                threads::kind
+                    .eq(ThreadKind::Proposal.as_str())
+                    .and(threads::state.eq(ThreadState::Open.as_str())),
+            )
+            .select((Row::as_select(), threads::author_id))
+            .load(conn)?;
+        rows.into_iter().map(|(row, author)| Ok((row.number, Proposal::new(row)?, author.into()))).collect()
+    }
+
+    /// The open proposal with the same source and target. A topic is its author's alone.
+    fn twin(&self, conn: &mut Conn, proposal: &Proposal, author: &Id) -> Result<Option<Open>> {
+        Ok(self.open_proposals(conn)?.into_iter().find(|(_, other, other_author)| {
+            (&other.source, &other.to_branch) == (&proposal.source, &proposal.to_branch)
+                && (matches!(proposal.source, Source::Branch(_)) || other_author == author)
+        }))
+    }
+
+    fn require_no_twin(&self, conn: &mut Conn, proposal: &Proposal, author: &Id) -> Result<()> {
+        self.twin(conn, proposal, author)?.map_or(Ok(()), |(number, ..)| {
+            Err(StoreError::Conflict(format!(
+                "Proposal #{number} is open for `{}` already.",
+                proposal.source.name()
+            )))
+        })
+    }
+
+    fn insert_proposal(&self, conn: &mut Conn, number: Number, proposal: &Proposal) -> Result<()> {
+        let row = (
+            proposals::repo_id.eq(self.repo.as_str()),
+            proposals::number.eq(number),
+            proposals::to_branch.eq(proposal.to_branch.as_slice()),
+            proposals::source.eq(proposal.source.name().as_slice()),
+            proposals::is_topic.eq(matches!(proposal.source, Source::Topic(_))),
+            proposals::head_id.eq(proposal.head.to_string()),
+            proposals::base_id.eq(proposal.base.to_string()),
+        );
+        diesel::insert_into(proposals::table).values(row).execute(conn)?;
+        Ok(())
+    }
+}
+
+/// Where `head`, which is called `source`, parted from a branch that it could be proposed for.
+fn parting(git: &Reader, to_branch: &BString, source: &BString, head: ObjectId) -> Result<ObjectId> {
+    match git.merge_base(required_tip(git, to_branch)?, head)? {
+        None => Err(StoreError::Invalid(format!("`{source}` and `{to_branch}` have no common history."))),
+        Some(base) if base == head => {
+            Err(StoreError::Invalid(format!("`{to_branch}` has every commit of `{source}`.")))
+        }
+        Some(base) => Ok(base),
+    }
+}
+
+fn required_tip(git: &Reader, name: &BString) -> Result<ObjectId> {
+    branch_tip(git, name)?.ok_or_else(|| StoreError::Invalid(format!("There is no branch `{name:.200}`.")))
+}
+
+fn branch_tip(git: &Reader, name: &[u8]) -> Result<Option<ObjectId>> {
+    Ok(git.find_ref(RefKind::Branch, name)?.map(|branch| branch.id))
+}

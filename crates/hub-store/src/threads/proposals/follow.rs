@@ -1,0 +1,142 @@
+//! What follows when a branch moves: proposals from it move along, proposals whose head it gained are merged,
+//! and on the default branch, `Fixes #12` closes an issue.
+
+use std::collections::{BTreeSet, HashSet};
+
+use diesel::prelude::*;
+use hub_git::model::{ObjectId, Reader, RefKind};
+use hub_git::{RefChange, RefUpdate};
+
+use super::{Open, Source};
+use crate::authz::writer::{Editor, RepoLock};
+use crate::db::Conn;
+use crate::db::schema::{proposals, pushed_commits};
+use crate::error::Result;
+use crate::repo::actors::{Actors, is_writer};
+use crate::threads::{Event, EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState, closed_by};
+
+impl Editor {
+    pub(crate) fn follow(&self, push: &RefChange) -> Result<()> {
+        // A proposal that is being opened has read its tips under the lock, and is waited for here.
+        drop(self.lock()?);
+        if self.store.db().read(|conn| self.last_number(conn))? == 0 {
+            return Ok(());
+        }
+        let prefix = RefKind::Branch.prefix().as_bytes();
+        let moved = push.updates.iter().filter(|update| !update.new.is_null());
+        let moved: Vec<(&[u8], &RefUpdate)> =
+            moved.filter_map(|update| Some((update.name.strip_prefix(prefix)?, update))).collect();
+        let is_moved = |source: &Source| matches!(source, Source::Branch(name) if moved.iter().any(|(branch, _)| name == branch));
+        let mut open = self.load(|conn| self.open_proposals(conn))?;
+        if open.iter().any(|(_, each, _)| is_moved(&each.source)) {
+            for (number, ..) in open.iter().filter(|(_, each, _)| is_moved(&each.source)) {
+                self.catch_up(*number)?;
+            }
+            open = self.load(|conn| self.open_proposals(conn))?;
+        }
+
+        let (git, default_branch) = (self.repository().reader()?, self.repository().default_branch()?);
+        for (branch, update) in moved {
+            let aimed_here: Vec<&Open> =
+                open.iter().filter(|(_, proposal, _)| proposal.to_branch == branch).collect();
+            if aimed_here.is_empty() && branch != default_branch {
+                continue;
+            }
+            let gained = git.commits_gained(Some(update.old).filter(|old| !old.is_null()), update.new)?;
+            if branch == default_branch {
+                self.close_by_commits(&git, &gained)?;
+            }
+            let gained: HashSet<ObjectId> = gained.into_iter().collect();
+            for (number, proposal, _) in
+                aimed_here.into_iter().filter(|(_, each, _)| gained.contains(&each.head))
+            {
+                // The stored base will not do: if head and target came in one push, it is the head by now.
+                let base =
+                    if update.old.is_null() { None } else { git.merge_base(update.old, proposal.head)? };
+                let lock = self.lock()?;
+                let thread = self.thread(ThreadKind::Proposal, *number)?;
+                if let Ok(now) = thread.as_open_proposal()
+                    && now.head == proposal.head
+                    && now.to_branch == branch
+                {
+                    let closes =
+                        if self.is_authors_own(&thread)? { self.closes(&thread)? } else { BTreeSet::new() };
+                    self.mark_merged(&lock, &thread, base.unwrap_or(now.base), update.new, &closes)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn closes(&self, thread: &Thread) -> Result<BTreeSet<Number>> {
+        self.store.closed_by_proposal(&self.repo, thread)
+    }
+
+    pub(crate) fn mark_merged(
+        &self,
+        lock: &RepoLock,
+        thread: &Thread,
+        base: ObjectId,
+        tip: ObjectId,
+        closes: &BTreeSet<Number>,
+    ) -> Result<()> {
+        self.transaction(lock, |conn| {
+            let ids = (proposals::base_id.eq(base.to_string()), proposals::merge_id.eq(tip.to_string()));
+            diesel::update(proposals::table.find((self.repo.as_str(), thread.number)))
+                .set(ids)
+                .execute(conn)?;
+            self.set_state(conn, thread, NewEvent::at(EventKind::Merged, tip))?;
+            let detail = thread.number.to_string();
+            for issue in closes {
+                self.close_issue(
+                    conn,
+                    *issue,
+                    NewEvent { detail: &detail, ..NewEvent::at(EventKind::Closed, tip) },
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Anyone can propose someone else's commit, and whoever then pushes that to the branch has never seen their
+    /// text. So it closes issues only if its author brought the commit here, or could close them anyway.
+    fn is_authors_own(&self, thread: &Thread) -> Result<bool> {
+        let head = thread.as_proposal()?.head.to_string();
+        let author = thread.author.person();
+        self.load(|conn| {
+            let first_push = pushed_commits::table.find((self.repo.as_str(), head));
+            let pusher: Option<String> =
+                first_push.select(pushed_commits::identity_id).first(conn).optional()?;
+            if let Some(id) = pusher
+                && Actors::load(conn, [&id])?.get(&id)?.person() == author
+            {
+                return Ok(true);
+            }
+            is_writer(conn, &self.repo, &thread.author)
+        })
+    }
+
+    fn close_by_commits(&self, git: &Reader, commits: &[ObjectId]) -> Result<()> {
+        let last = self.store.db().read(|conn| self.last_number(conn))?;
+        for id in commits {
+            for number in closed_by(&git.commit(*id)?.message).into_iter().filter(|number| *number <= last) {
+                self.change(|conn| self.close_issue(conn, number, NewEvent::at(EventKind::Closed, *id)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A commit closes an issue once: if it is reopened, pushing that commit again leaves it open.
+    fn close_issue(&self, conn: &mut Conn, number: Number, event: NewEvent<'_>) -> Result<()> {
+        let found = Thread::load_all(conn, &self.repo, &[number])?.pop();
+        let Some(issue) = found.filter(|it| it.kind == ThreadKind::Issue && it.state == ThreadState::Open)
+        else {
+            return Ok(());
+        };
+        let closings = Event::of_kinds(conn, &self.repo, number, &[EventKind::Closed])?;
+        if closings.iter().any(|earlier| earlier.commit == event.commit) {
+            return Ok(());
+        }
+        self.set_state(conn, &issue, event)
+    }
+}

@@ -1,0 +1,208 @@
+//! Merging a proposal.
+//!
+//! The commits are made with no lock held, as that can take long. Then, under the repo's lock, everything is
+//! checked once more, the branch moves from the tip that was merged into, and the rows follow.
+
+use std::collections::BTreeSet;
+
+use hub_git::model::{BString, Conflicts, MergeMethod, RefKind, TrailerKind};
+use hub_git::{MergePlan, MergeSides, RefEdit, RefUpdate, Unmerged};
+use hub_policy::class::{Read, Write};
+use hub_policy::{Denial, PageKind};
+use jiff::Timestamp;
+
+use super::squash::Squash;
+use super::{Approval, Mergeability, Source, Span, Verdict, Viewed, branch_tip};
+use crate::authz::RepoHandle;
+use crate::authz::writer::Editor;
+use crate::error::{Result, StoreError};
+use crate::git::record::Occasion;
+use crate::threads::{Number, Thread, ThreadKind};
+
+/// Each attempt that fails means that another push or merge got in.
+const MAX_ATTEMPTS: usize = 20;
+const MAX_NAMED_CONFLICTS: usize = 50;
+/// For a squash or a rebase, which read each commit.
+const MAX_REWRITTEN_COMMITS: usize = 1000;
+/// The hub knows no e-mail addresses, and this domain can never be anyone's.
+const EMAIL_DOMAIN: &str = "hub.invalid";
+
+impl RepoHandle<Write> {
+    /// Merges what was viewed, or else the present head. If a push to the branch gets in first, the merge is made
+    /// again on top of it.
+    pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Viewed) -> Result<()> {
+        let editor = self.editor()?;
+        // This very merge may have been cut off after its branch moved.
+        self.store.settle_journal_of(&self.id)?;
+        for _ in 0..MAX_ATTEMPTS {
+            editor.catch_up(number)?;
+            let (thread, span) = self.cleared(&editor, number, &viewed)?;
+            viewed.head = Some(span.head);
+            match self.attempt_merge(&editor, &thread, &span, method, &viewed) {
+                Err(StoreError::Overtaken) => {}
+                outcome => return outcome,
+            }
+        }
+        Err(StoreError::Overtaken)
+    }
+
+    fn attempt_merge(
+        &self,
+        editor: &Editor,
+        thread: &Thread,
+        span: &Span,
+        method: MergeMethod,
+        viewed: &Viewed,
+    ) -> Result<()> {
+        let git = self.git()?;
+        let proposal = thread.as_proposal()?;
+        let sides = self.mergeable_sides(span, &proposal.to_branch)?;
+        let MergeSides { tip, head, base } = sides;
+        let plan = self.plan(thread, span, method, sides)?;
+        let new =
+            self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, &proposal.to_branch))?;
+        let change = editor.change_of(
+            Occasion::Merge { number: thread.number, head: head.to_string(), base: base.to_string() },
+            RefUpdate { name: RefKind::Branch.full_name(&proposal.to_branch), old: tip, new },
+            git.commits_gained(Some(tip), new)?.into_iter().rev().collect(),
+        )?;
+        let mut conditions = Vec::new();
+        if let Source::Branch(source) = &proposal.source
+            && branch_tip(git, source)?.is_some()
+        {
+            conditions.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
+        }
+
+        let lock = editor.lock()?;
+        let (now, span_now) = self.cleared(editor, thread.number, viewed)?;
+        if span_now.tip != Some(tip) || now.as_proposal()?.to_branch != proposal.to_branch {
+            return Err(StoreError::Overtaken);
+        }
+        let closes = editor.closes(&now)?;
+        let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::Overtaken)?;
+        editor.mark_merged(&lock, &now, base, new, &closes)?;
+        drop(lock);
+        editor.record(entry);
+        Ok(())
+    }
+
+    /// The proposal, if it is open, is as it was viewed, and has any approval that it needs.
+    fn cleared(&self, editor: &Editor, number: Number, viewed: &Viewed) -> Result<(Thread, Span)> {
+        let thread = editor.thread(ThreadKind::Proposal, number)?;
+        thread.as_open_proposal()?;
+        let span = self.span(&thread)?;
+        self.require_viewed(&thread, &span, viewed)?;
+        let (reviews, approval) = self.reviews(&thread, &span)?;
+        let objectors =
+            reviews.iter().filter(|review| review.is_binding && review.verdict == Verdict::RequestChanges);
+        let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
+        Err(StoreError::Conflict(match approval {
+            Approval::NotRequired | Approval::Given => return Ok((thread, span)),
+            Approval::ChangesRequested => format!(
+                "{} requested changes, and must approve before this is merged.",
+                objectors.join(" and ")
+            ),
+            Approval::Awaited => {
+                "The branch requires an approval of the present changes, from a writer who is not the author, \
+                 the author's operator, or one of their agents."
+                    .into()
+            }
+        }))
+    }
+
+    /// Refuses with the reason that the proposal's page gives.
+    fn mergeable_sides(&self, span: &Span, branch: &BString) -> Result<MergeSides> {
+        let why = match (self.mergeability(span)?, span.tip) {
+            (Mergeability::NoBranch, _) | (_, None) => format!("`{branch}` no longer exists"),
+            (Mergeability::NoCommonHistory, _) => format!("`{branch}` has no history in common with it"),
+            (Mergeability::NothingNew, _) => format!("`{branch}` has all of its commits already"),
+            (Mergeability::TooLarge, _) => {
+                "it changes more files than its diff can list, so split it up".into()
+            }
+            (Mergeability::Conflicts(paths), _) => return Err(conflicts("Merging", &paths)),
+            (Mergeability::DiffersFromDiff, _) => return Err(differs_from_diff(branch)),
+            (Mergeability::Clean | Mergeability::ChangesNothing, Some(tip)) => {
+                return Ok(MergeSides { tip, head: span.head, base: span.base() });
+            }
+        };
+        Err(StoreError::Conflict(format!("This cannot be merged: {why}.")))
+    }
+
+    fn plan(
+        &self,
+        thread: &Thread,
+        span: &Span,
+        method: MergeMethod,
+        sides: MergeSides,
+    ) -> Result<MergePlan> {
+        if method != MergeMethod::Merge && span.apart.ahead.len() > MAX_REWRITTEN_COMMITS {
+            return Err(StoreError::Conflict(format!(
+                "A squash or rebase takes at most {MAX_REWRITTEN_COMMITS} commits: make a merge commit instead."
+            )));
+        }
+        let handle = self.claims().ok_or(Denial::Unauthorized)?.handle();
+        let merger = format!("{handle} <{handle}@{EMAIL_DOMAIN}>");
+        let (author, message) = if method == MergeMethod::Squash {
+            self.squash(thread, span)?.finish()
+        } else {
+            let source = thread.as_proposal()?.source.name();
+            (None, format!("Merge proposal #{} from {source}\n\n{}", thread.number, thread.title))
+        };
+        Ok(MergePlan {
+            method,
+            sides,
+            committer: format!("{merger} {} +0000", Timestamp::now().as_second()),
+            author: author.unwrap_or(merger),
+            message,
+        })
+    }
+
+    fn squash<'a>(&self, thread: &'a Thread, span: &Span) -> Result<Squash<'a>> {
+        let mut squash = Squash::new(&thread.title, thread.number);
+        let pushers = self.reopen::<Read>(PageKind::Agents)?.pushers_of(&span.apart.ahead)?;
+        let agents = pushers.values().filter(|pusher| pusher.operator.is_some());
+        // These go first, so that no number of the commits' own trailers can crowd them out.
+        for agent in BTreeSet::from_iter(agents.map(|agent| agent.handle.as_str())) {
+            squash.add_trailer(&format!("{}: {agent}", TrailerKind::Agent.key()));
+        }
+        for id in span.apart.ahead.iter().rev() {
+            let commit = self.git()?.commit(*id)?;
+            if commit.parents.len() < 2 {
+                squash.add(&commit);
+            }
+        }
+        Ok(squash)
+    }
+}
+
+fn refusal(method: MergeMethod, why: &Unmerged, branch: &BString) -> StoreError {
+    match why {
+        Unmerged::Conflicts(Conflicts(paths)) if method == MergeMethod::Rebase => conflicts("Rebasing", paths),
+        Unmerged::Conflicts(Conflicts(paths)) => conflicts("Merging", paths),
+        Unmerged::DiffersFromDiff => differs_from_diff(branch),
+        Unmerged::RebaseDiffers => StoreError::Conflict(
+            "Rebasing would give other files than the diff shows, as it does when a merge commit has changes of \
+             its own: merge or squash instead."
+                .into(),
+        ),
+        Unmerged::EmptySquash => StoreError::Conflict(format!(
+            "Squashing would make an empty commit, as this changes no file in `{branch}`: close the proposal, or \
+             make a merge commit."
+        )),
+    }
+}
+
+fn differs_from_diff(branch: &BString) -> StoreError {
+    StoreError::Conflict(format!(
+        "Merging would not land what the diff shows, as the proposal and `{branch}` have several merge bases. \
+         Merge `{branch}` into it in a clone, and push."
+    ))
+}
+
+fn conflicts(action: &str, paths: &[BString]) -> StoreError {
+    let mut names: Vec<String> =
+        paths.iter().take(MAX_NAMED_CONFLICTS).map(|path| format!("`{:.300}`", path.to_string())).collect();
+    names.extend((paths.len() > names.len()).then(|| format!("and {} more", paths.len() - names.len())));
+    let place = if names.is_empty() { "a renamed folder".into() } else { names.join(", ") };
+    StoreError::Conflict(format!("{action} gives conflicts in {place}. Resolve them in a clone, and push."))
+}

@@ -1,0 +1,174 @@
+//! What a proposal shows: its commits, the base of its diff, and what merging it would do.
+//!
+//! Pages, reviews and merges all take these from here, which is what keeps a merge to the diff that was shown.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use diesel::prelude::*;
+use hub_git::model::{BString, Conflicts, Divergence, ObjectId};
+use hub_git::{MergeSides, Unmerged};
+use hub_policy::class::Access;
+use sha2::{Digest, Sha256};
+
+use super::branch_tip;
+use crate::Store;
+use crate::authz::RepoHandle;
+use crate::cache::CacheKey;
+use crate::db::schema;
+use crate::db::values::Id;
+use crate::error::{Result, StoreError};
+use crate::threads::{self, DiffSide, Number, Thread, ThreadKind, ThreadState, closed_by};
+
+const MAX_CONFLICTS: usize = 1000;
+const MAX_CONFLICT_BYTES: usize = 256 << 10;
+const VERSION_DIGITS: usize = 32;
+
+/// An open proposal is held against its branch as that is now, and any other against its stored base.
+pub struct Span {
+    /// The tip of the branch, if the proposal is open and the branch exists.
+    pub(super) tip: Option<ObjectId>,
+    pub head: ObjectId,
+    pub apart: Arc<Divergence>,
+}
+
+/// What git makes of an open proposal. Any approval that is needed comes on top.
+#[derive(Clone)]
+pub enum Mergeability {
+    Clean,
+    /// It merges, but the branch has all of its changes already.
+    ChangesNothing,
+    /// The first 1000 files.
+    Conflicts(Vec<BString>),
+    /// Git would land something other than the diff.
+    DiffersFromDiff,
+    /// Some of the changed files are on no page of the diff.
+    TooLarge,
+    NothingNew,
+    NoCommonHistory,
+    NoBranch,
+}
+
+/// What someone had in front of them when they acted. The action is refused if a part that is given has moved.
+#[derive(Clone, Default)]
+pub struct Viewed {
+    pub head: Option<ObjectId>,
+    /// From [`RepoHandle::version`].
+    pub version: Option<String>,
+}
+
+impl Span {
+    /// The commit that the diff is shown against.
+    pub fn base(&self) -> ObjectId {
+        self.apart.merge_base.unwrap_or(self.head)
+    }
+
+    pub fn commit_of(&self, side: DiffSide) -> ObjectId {
+        if side == DiffSide::Old { self.base() } else { self.head }
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub fn span(&self, thread: &Thread) -> Result<Span> {
+        let proposal = thread.as_proposal()?;
+        let tip = branch_tip(self.git()?, &proposal.to_branch)?.filter(|_| thread.state == ThreadState::Open);
+        let apart = self.divergence(tip.unwrap_or(proposal.base), proposal.head)?;
+        Ok(Span { tip, head: proposal.head, apart })
+    }
+
+    pub fn mergeability(&self, span: &Span) -> Result<Mergeability> {
+        let Some(tip) = span.tip else { return Ok(Mergeability::NoBranch) };
+        let Some(base) = span.apart.merge_base else { return Ok(Mergeability::NoCommonHistory) };
+        if span.apart.ahead.is_empty() {
+            return Ok(Mergeability::NothingNew);
+        }
+        if self.changes(Some(base), span.head)?.is_cut {
+            return Ok(Mergeability::TooLarge);
+        }
+        self.try_merge(MergeSides { tip, head: span.head, base })
+    }
+
+    /// The open issues that merging it would close.
+    pub fn closes(&self, thread: &Thread) -> Result<Vec<Number>> {
+        let named = self.store.closed_by_proposal(&self.id, thread)?;
+        if named.is_empty() {
+            return Ok(Vec::new());
+        }
+        let open_issues = schema::threads::table
+            .filter(schema::threads::repo_id.eq(self.id.as_str()).and(schema::threads::number.eq_any(named)))
+            .filter(schema::threads::kind.eq(ThreadKind::Issue.as_str()))
+            .filter(schema::threads::state.eq(ThreadState::Open.as_str()))
+            .order(schema::threads::number);
+        self.store.db().read(|conn| open_issues.select(schema::threads::number).load(conn))
+    }
+
+    /// Names all that a review or a merge agrees to: the head, then a digest of the diff's base, the branch, and the
+    /// issues that the text would close.
+    pub fn version(&self, thread: &Thread, span: &Span) -> Result<String> {
+        let closes = self.store.closed_by_proposal(&self.id, thread)?;
+        let digest = Sha256::new()
+            .chain_update(format!("{} {closes:?} ", span.base()))
+            .chain_update(&thread.as_proposal()?.to_branch);
+        Ok(format!("{}-{:.VERSION_DIGITS$}", span.head, hex::encode(digest.finalize())))
+    }
+
+    pub fn require_viewed(&self, thread: &Thread, span: &Span, viewed: &Viewed) -> Result<()> {
+        let head = span.head.to_string();
+        let moved = if viewed.head.is_some_and(|viewed| viewed != span.head)
+            || viewed.version.as_ref().is_some_and(|version| !version.starts_with(&head))
+        {
+            format!("The proposal has moved to `{head:.8}`")
+        } else if viewed.version.is_some() && viewed.version != Some(self.version(thread, span)?) {
+            "The proposal has moved to another branch or base, or closes other issues,".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(StoreError::Conflict(format!("{moved} since you viewed it. Look at its changes again.")))
+    }
+
+    /// Whether merging would still land the diff that was shown against `base`. That is not so if the branch has
+    /// since gained a commit of the proposal's that a later one undoes, as the old diff showed neither.
+    pub(super) fn lands_diff_against(&self, span: &Span, base: ObjectId) -> Result<bool> {
+        let Some(tip) = span.tip.filter(|_| base != span.base()) else { return Ok(true) };
+        if !matches!(self.mergeability(span)?, Mergeability::Clean) {
+            return Ok(true);
+        }
+        Ok(matches!(self.try_merge(MergeSides { tip, head: span.head, base })?, Mergeability::Clean))
+    }
+
+    fn try_merge(&self, sides: MergeSides) -> Result<Mergeability> {
+        let MergeSides { tip, head, base } = sides;
+        let key = CacheKey { object: head, detail: [tip.as_slice(), base.as_slice()].concat() };
+        let found = self.cached(key, || {
+            let git = self.git()?;
+            // A branch that has not moved takes the head's files as they are.
+            let merged = if tip == base { Ok(git.commit(head)?.tree) } else { git.try_merge(sides)? };
+            let mut size = 0;
+            let found = match merged {
+                Ok(tree) if tree == git.commit(tip)?.tree => Mergeability::ChangesNothing,
+                Ok(_) => Mergeability::Clean,
+                Err(Unmerged::Conflicts(Conflicts(paths))) => {
+                    let shown = paths.into_iter().take(MAX_CONFLICTS).take_while(|path| {
+                        size += size_of::<BString>() + path.len();
+                        size <= MAX_CONFLICT_BYTES
+                    });
+                    Mergeability::Conflicts(shown.collect())
+                }
+                Err(_) => Mergeability::DiffersFromDiff,
+            };
+            Ok::<_, StoreError>((found, size))
+        })?;
+        Ok(Mergeability::clone(&found))
+    }
+}
+
+impl Store {
+    /// The numbers after `Fixes` in a proposal's title and text. They count only on the default branch.
+    pub(super) fn closed_by_proposal(&self, repo: &Id, thread: &Thread) -> Result<BTreeSet<Number>> {
+        if thread.as_proposal()?.to_branch != self.repository(repo).default_branch()? {
+            return Ok(BTreeSet::new());
+        }
+        let body = self.db().read(|conn| threads::body(conn, repo, thread.number))?;
+        Ok(&closed_by(&thread.title) | &closed_by(&body))
+    }
+}

@@ -1,0 +1,86 @@
+//! What closing, reopening or choosing another branch does to a proposal.
+
+use diesel::prelude::*;
+use hub_git::model::{BString, ObjectId};
+
+use super::head::HeadMove;
+use super::{Proposal, branch_tip, parting};
+use crate::authz::writer::Editor;
+use crate::db::Conn;
+use crate::db::schema::proposals;
+use crate::error::{Result, StoreError};
+use crate::threads::{EventKind, NewEvent, Number, Thread, ThreadState};
+
+/// Worked out with git, before the transaction.
+pub(crate) struct ProposalUpdate {
+    after: Proposal,
+    moved: Option<HeadMove>,
+    is_retargeted: bool,
+}
+
+impl ProposalUpdate {
+    pub(crate) fn head(&self) -> ObjectId {
+        self.after.head
+    }
+}
+
+impl Editor {
+    /// `state` is the one that the thread changes to. `None` if no proposal is affected.
+    pub(crate) fn plan_proposal_update(
+        &self,
+        thread: &Thread,
+        state: Option<ThreadState>,
+        to_branch: Option<&BString>,
+    ) -> Result<Option<ProposalUpdate>> {
+        if to_branch.is_none() && (state.is_none() || thread.proposal.is_none()) {
+            return Ok(None);
+        }
+        let mut after = thread.as_proposal()?.clone();
+        let next_state = state.unwrap_or(thread.state);
+        let git = self.repository().reader()?;
+        if next_state != ThreadState::Open {
+            if to_branch.is_some() {
+                return Err(StoreError::Conflict(format!("This proposal is {}.", next_state.as_str())));
+            }
+            // From here on its diff is shown against the stored base, which must be the one that it had last.
+            if let Some(tip) = branch_tip(&git, &after.to_branch)? {
+                after.base = git.merge_base(tip, after.head)?.unwrap_or(after.base);
+            }
+            return Ok(Some(ProposalUpdate { after, moved: None, is_retargeted: false }));
+        }
+
+        // Pushes to its branch were not followed while it was closed.
+        let moved = self.pending_move(&after)?;
+        if let Some(HeadMove { head, base, .. }) = &moved {
+            after = Proposal { head: *head, base: *base, ..after };
+        }
+        let to_branch = to_branch.filter(|branch| **branch != after.to_branch);
+        if let Some(branch) = to_branch {
+            after.base = parting(&git, branch, after.source.name(), after.head)?;
+            after.to_branch = branch.clone();
+        }
+        if state.is_some() || to_branch.is_some() {
+            self.load(|conn| self.require_no_twin(conn, &after, &thread.author.id))?;
+        }
+        Ok(Some(ProposalUpdate { after, moved, is_retargeted: to_branch.is_some() }))
+    }
+
+    pub(crate) fn update_proposal(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        update: &ProposalUpdate,
+    ) -> Result<()> {
+        if let Some(moved) = &update.moved {
+            self.move_head(conn, number, moved)?;
+        }
+        let Proposal { to_branch, base, .. } = &update.after;
+        let columns =
+            (proposals::to_branch.eq(to_branch.as_slice()), proposals::base_id.eq(base.to_string()));
+        diesel::update(proposals::table.find((self.repo.as_str(), number))).set(columns).execute(conn)?;
+        if update.is_retargeted {
+            self.add_event(conn, number, NewEvent::about(EventKind::Retargeted, &to_branch.to_string()))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! Labels and assignees. A label exists for as long as some thread has it.
+
+use diesel::prelude::*;
+use hub_policy::PageKind;
+use hub_policy::class::{Read, TakePart};
+
+use super::search::label_term;
+use super::{EventKind, NewEvent, Thread};
+use crate::authz::RepoHandle;
+use crate::authz::writer::Editor;
+use crate::db::Conn;
+use crate::db::schema::{labels, thread_assignees, thread_labels, thread_terms};
+use crate::error::{Result, StoreError};
+use crate::names::ThreadLabel;
+use crate::repo::actors::Actor;
+
+const MAX_PER_THREAD: usize = 50;
+const MAX_LABELS_PER_REPO: i64 = 1000;
+
+impl RepoHandle<Read> {
+    /// In alphabetical order.
+    pub fn labels(&self) -> Result<Vec<String>> {
+        let all = labels::table.filter(labels::repo_id.eq(self.id.as_str())).order(labels::folded_name);
+        self.store.db().read(|conn| all.select(labels::name).load(conn))
+    }
+}
+
+impl RepoHandle<TakePart> {
+    /// Replaces those of the two lists that are given.
+    pub(super) fn triage(
+        &self,
+        conn: &mut Conn,
+        thread: &Thread,
+        labels: Option<&[ThreadLabel]>,
+        assignees: Option<&[String]>,
+    ) -> Result<()> {
+        if labels.is_none() && assignees.is_none() {
+            return Ok(());
+        }
+        if !self.may(PageKind::Triage) {
+            return Err(StoreError::Forbidden("Only a writer can set labels and assignees.".into()));
+        }
+        if labels.map(<[_]>::len).max(assignees.map(<[_]>::len)) > Some(MAX_PER_THREAD) {
+            return Err(StoreError::Invalid(format!(
+                "Give at most {MAX_PER_THREAD} labels, and as many assignees."
+            )));
+        }
+        if let Some(labels) = labels {
+            self.editor()?.set_labels(conn, thread, labels)?;
+        }
+        if let Some(handles) = assignees {
+            let wanted = self.members(conn, handles, &thread.assignees)?;
+            self.editor()?.set_assignees(conn, thread, &wanted)?;
+        }
+        self.editor()?.index_facets(conn, thread.kind, thread.number)
+    }
+}
+
+impl Editor {
+    fn set_labels(&self, conn: &mut Conn, thread: &Thread, wanted: &[ThreadLabel]) -> Result<()> {
+        use thread_labels::dsl;
+        let (repo, number, mut kept) = (self.repo.as_str(), thread.number, Vec::new());
+        for label in wanted {
+            let name = self.spelling_of(conn, label)?;
+            if !thread.labels.contains(&name) && !kept.contains(&name) {
+                let row = (dsl::repo_id.eq(repo), dsl::number.eq(number), dsl::name.eq(&name));
+                diesel::insert_into(dsl::thread_labels).values(row).execute(conn)?;
+                self.add_event(conn, number, NewEvent::about(EventKind::Labeled, &name))?;
+            }
+            kept.push(name);
+        }
+        for name in thread.labels.iter().filter(|name| !kept.contains(name)) {
+            diesel::delete(dsl::thread_labels.find((repo, number, name))).execute(conn)?;
+            self.add_event(conn, number, NewEvent::about(EventKind::Unlabeled, name))?;
+            let others = thread_terms::table
+                .filter(thread_terms::repo_id.eq(repo).and(thread_terms::term.eq(label_term(name))))
+                .filter(thread_terms::number.ne(number));
+            if others.select(thread_terms::number).first::<i32>(conn).optional()?.is_none() {
+                diesel::delete(labels::table.find((repo, name.to_lowercase()))).execute(conn)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The repo's spelling of a label, which a new one sets.
+    fn spelling_of(&self, conn: &mut Conn, label: &ThreadLabel) -> Result<String> {
+        let (repo, folded) = (self.repo.as_str(), label.as_str().to_lowercase());
+        if let Some(name) = labels::table.find((repo, &folded)).select(labels::name).first(conn).optional()? {
+            return Ok(name);
+        }
+        if labels::table.filter(labels::repo_id.eq(repo)).count().get_result::<i64>(conn)?
+            >= MAX_LABELS_PER_REPO
+        {
+            return Err(StoreError::Conflict(format!(
+                "A repo has at most {MAX_LABELS_PER_REPO} labels in use."
+            )));
+        }
+        let row = (labels::repo_id.eq(repo), labels::folded_name.eq(folded), labels::name.eq(label.as_str()));
+        diesel::insert_into(labels::table).values(row).execute(conn)?;
+        Ok(label.to_string())
+    }
+
+    fn set_assignees(&self, conn: &mut Conn, thread: &Thread, wanted: &[Actor]) -> Result<()> {
+        use thread_assignees::dsl;
+        let (repo, number) = (self.repo.as_str(), thread.number);
+        let lacks = |list: &[Actor], actor: &Actor| list.iter().all(|other| other.id != actor.id);
+        for actor in wanted.iter().filter(|actor| lacks(&thread.assignees, actor)) {
+            let row = (dsl::repo_id.eq(repo), dsl::number.eq(number), dsl::identity_id.eq(actor.id.as_str()));
+            diesel::insert_into(dsl::thread_assignees).values(row).execute(conn)?;
+            self.add_event(conn, number, NewEvent::about(EventKind::Assigned, actor.handle.as_str()))?;
+        }
+        for actor in thread.assignees.iter().filter(|actor| lacks(wanted, actor)) {
+            diesel::delete(dsl::thread_assignees.find((repo, number, actor.id.as_str()))).execute(conn)?;
+            self.add_event(conn, number, NewEvent::about(EventKind::Unassigned, actor.handle.as_str()))?;
+        }
+        Ok(())
+    }
+}

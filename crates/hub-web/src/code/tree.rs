@@ -1,0 +1,94 @@
+//! A repo's home page, its folders and its archives.
+
+use hub_api::Readable;
+use hub_api::code::location::Place;
+use hub_api::code::raw::ANY_BYTES;
+use hub_api::code::{archive, tree};
+use hub_api::common::list::PAGING;
+use hub_http::git::{BString, ByteSlice, join_path};
+use hub_http::{Href, QueryParam, Request, Response, Result, Route, Surface};
+use hub_policy::PageKind;
+use serde::Serialize;
+
+use super::picker::Picker;
+use crate::render::page::{Page, Tab};
+
+const FIND: QueryParam =
+    QueryParam { name: "find", about: "Go to this path, or to as much of it as exists." };
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Surface::Page
+            .get("R", "A repo's files and README")
+            .remembered()
+            .query(PAGING)
+            .repo(PageKind::Repo, home),
+        Surface::Page
+            .get("R/tree/{ref_folder*}", "A folder")
+            .remembered()
+            .query(PAGING)
+            .query(&[FIND])
+            .repo(PageKind::Tree, folder),
+        Surface::Page
+            .get("R/archive/{archive*}", "A revision's files")
+            .costly()
+            .download(ANY_BYTES)
+            .repo(PageKind::Tree, archive::download),
+    ]
+}
+
+#[derive(Serialize)]
+struct Crumb {
+    name: String,
+    href: Href,
+}
+
+/// A page about a place, with the picker and the trail of folders above it.
+pub(crate) fn place_page(
+    request: &Request,
+    repo: &Readable,
+    place: &Place,
+    template: &'static str,
+) -> Result<Page> {
+    let names = place.path.split_str("/").filter(|name| !name.is_empty());
+    let crumbs = names.scan(place.base(repo, "tree"), |href, name| {
+        *href = href.join(name);
+        Some(Crumb { name: name.to_str_lossy().into(), href: href.clone() })
+    });
+    let page = Page::of_repo(request, repo, Tab::Code, template)?;
+    Ok(page.with_value("picker", Picker::load(repo)?).with("crumbs", &crumbs.collect::<Vec<_>>()))
+}
+
+fn home(request: &Request, repo: Readable) -> Result<Response> {
+    let git = repo.git()?;
+    match git.default_branch()? {
+        Some(branch) => show(request, &repo, &Place::new(git, git.revision_of(branch)?, BString::default())?),
+        None => Page::of_repo(request, &repo, Tab::Code, "code/empty.html")?.render(),
+    }
+}
+
+fn folder(request: &Request, repo: Readable) -> Result<Response> {
+    let place = Place::of_request(request, &repo)?;
+    match request.query(FIND.name) {
+        None if place.node.is_folder() => show(request, &repo, &place),
+        wanted => {
+            let place = descend(&repo, place, &wanted.unwrap_or_default())?;
+            Ok(Response::redirect(&place.href(&repo, if place.node.is_folder() { "tree" } else { "blob" })))
+        }
+    }
+}
+
+fn show(request: &Request, repo: &Readable, place: &Place) -> Result<Response> {
+    place_page(request, repo, place, "code/folder.html")?
+        .with("at", &tree::load(request, repo, place)?)
+        .render()
+}
+
+/// Lets the picker keep the reader's place in a revision that may lack it.
+fn descend(repo: &Readable, mut place: Place, path: &[u8]) -> Result<Place> {
+    for name in path.split_str("/").filter(|name| !name.is_empty()) {
+        let Some(node) = repo.git()?.lookup(place.node, name)? else { break };
+        (place.node, place.path) = (node, join_path(&place.path, name));
+    }
+    Ok(place)
+}

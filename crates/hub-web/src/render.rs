@@ -1,0 +1,13 @@
+//! What every page shares: the frame, the filters of templates, and static files.
+
+pub(crate) mod error;
+pub(crate) mod filters;
+pub(crate) mod icons;
+pub(crate) mod page;
+pub(crate) mod static_files;
+
+use hub_http::Route;
+
+pub(crate) fn routes() -> Vec<Route> {
+    [static_files::routes()].concat()
+}

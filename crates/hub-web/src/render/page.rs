@@ -1,0 +1,162 @@
+//! Rendering a template inside the frame that all pages share.
+
+use std::collections::BTreeMap;
+
+use hub_api::repo::Repo;
+use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
+use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode};
+use hub_policy::class::Access;
+use hub_policy::{PageKind, decide};
+use include_dir::{Dir, File, include_dir};
+use once_cell::sync::Lazy;
+use serde::Serialize;
+use tera::{Context, Tera, TeraResult, Value};
+
+use super::{filters, static_files};
+
+pub(crate) static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../templates");
+
+static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
+    let mut tera = Tera::new();
+    filters::register(&mut tera);
+    tera.global_context().insert("asset_version", static_files::version());
+    let files =
+        files_in(&TEMPLATES).into_iter().filter_map(|file| file.path().to_str().zip(file.contents_utf8()));
+    // Tera escapes only in templates with this ending.
+    tera.add_raw_templates(files.filter(|(name, _)| name.ends_with(".html")))?;
+    Ok(tera)
+});
+
+fn files_in<'a>(folder: &'a Dir<'a>) -> Vec<&'a File<'a>> {
+    folder.files().chain(folder.dirs().flat_map(files_in)).collect()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tab {
+    Code,
+    Commits,
+    Issues,
+    Proposals,
+    Releases,
+    Symbols,
+    Intel,
+    Mists,
+    Agents,
+    Sessions,
+    Settings,
+}
+
+/// Label, icon, path below the repo, and the kind that decides whether the tab shows.
+const TABS: [(Tab, &str, &str, &str, PageKind); 11] = [
+    (Tab::Code, "Code", "code", "", PageKind::Repo),
+    (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
+    (Tab::Issues, "Issues", "issue", "issues", PageKind::Issues),
+    (Tab::Proposals, "Proposals", "proposal", "proposals", PageKind::Proposals),
+    (Tab::Releases, "Releases", "tag", "releases", PageKind::Releases),
+    (Tab::Symbols, "Symbols", "braces", "symbols", PageKind::Symbols),
+    (Tab::Intel, "Intel", "bars", "intel", PageKind::Intel),
+    (Tab::Mists, "Mists", "mist", "mists", PageKind::Mists),
+    (Tab::Agents, "Agents", "agent", "agents", PageKind::Agents),
+    (Tab::Sessions, "Sessions", "history", "sessions", PageKind::Sessions),
+    (Tab::Settings, "Settings", "sliders", "settings", PageKind::Settings),
+];
+
+#[derive(Serialize)]
+struct TabLink {
+    label: &'static str,
+    icon: &'static str,
+    href: Href,
+    is_current: bool,
+    /// How many are open.
+    count: i32,
+}
+
+pub(crate) struct Page {
+    template: &'static str,
+    context: Context,
+    status: StatusCode,
+}
+
+impl Page {
+    pub(crate) fn new(request: &Request, template: &'static str) -> Self {
+        Self { template, context: Context::new(), status: StatusCode::OK }
+            .with("viewer", &request.viewer().handle().map(|handle| handle.as_str()))
+            .with("form_token", &request.form_token())
+            .with("hub_url", &request.origin().url())
+            .with("is_first_page", &request.query("cursor").is_none_or(|cursor| cursor == b"0"))
+            .with("limit", &request.query_text("limit"))
+    }
+
+    pub(crate) fn of_repo<A: Access>(
+        request: &Request,
+        handle: &RepoHandle<A>,
+        tab: Tab,
+        template: &'static str,
+    ) -> Result<Self> {
+        let (repo, counts) = (handle.repo(), handle.thread_counts()?);
+        let allowed = TABS.iter().filter(|(.., kind)| {
+            decide(repo.visibility, handle.claims(), repo.owner.as_str(), *kind).is_allowed()
+        });
+        let tabs = allowed.map(|&(this, label, icon, path, _)| TabLink {
+            label,
+            icon,
+            href: Href::repo(repo).join(path),
+            is_current: this == tab,
+            count: match this {
+                Tab::Issues => counts.of(ThreadKind::Issue, ThreadState::Open),
+                Tab::Proposals => counts.of(ThreadKind::Proposal, ThreadState::Open),
+                _ => 0,
+            },
+        });
+        Ok(Self::new(request, template)
+            .with("repo", &Repo::new(request, handle)?)
+            .with("tabs", &tabs.collect::<Vec<_>>()))
+    }
+
+    pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {
+        self.context.insert(name, value);
+        self
+    }
+
+    pub(crate) fn with_value(mut self, name: &'static str, value: Value) -> Self {
+        self.context.insert_value(name, value);
+        self
+    }
+
+    /// Gives the template each `filter`, and as `kept` a query with all but `switch`, which its links choose.
+    pub(crate) fn filtered(self, request: &Request, params: &[QueryParam], switch: &str) -> Self {
+        let filters: BTreeMap<_, _> = params
+            .iter()
+            .map(|param| (param.name, request.query_text(param.name).unwrap_or_default()))
+            .collect();
+        let others = filters.iter().filter(|(name, _)| **name != switch);
+        let kept = others.fold(Href::default(), |href, (name, value)| href.query(name, value));
+        self.with("filter", &filters)
+            .with("kept", &kept.as_str().strip_prefix('?').map_or(String::new(), |query| format!("{query}&")))
+    }
+
+    /// Shows why the request was refused, and answers with that status.
+    pub(crate) fn refusing(self, problem: &Problem) -> Self {
+        Self { status: problem.status(), ..self }.with("problem", problem)
+    }
+
+    pub(crate) fn render(self) -> Result<Response> {
+        let tera = TERA.as_ref().map_err(Problem::internal)?;
+        let html = tera.render(self.template, &self.context).map_err(Problem::internal)?;
+        Ok(Response::html(html).with_status(self.status))
+    }
+}
+
+pub(crate) fn warm_up() {
+    Lazy::force(&TERA);
+}
+
+/// Goes on to where a form leads. If its sender can correct it, shows it `again`, with what was typed.
+pub(crate) fn settle(outcome: Result<Href>, again: impl FnOnce() -> Result<Page>) -> Result<Response> {
+    let correctable = [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT, StatusCode::PAYLOAD_TOO_LARGE];
+    match outcome {
+        Ok(next) => Ok(Response::redirect(&next)),
+        Err(problem) if correctable.contains(&problem.status()) => again()?.refusing(&problem).render(),
+        Err(problem) => Err(problem),
+    }
+}

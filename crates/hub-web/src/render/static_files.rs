@@ -1,0 +1,52 @@
+//! The stylesheet, the script and other fixed files.
+
+use hub_http::Surface::Page;
+use hub_http::store::Lobby;
+use hub_http::{Problem, Request, Response, Result, Route, header};
+use once_cell::sync::Lazy;
+use sha2::{Digest, Sha256};
+
+use super::icons;
+use super::page::TEMPLATES;
+
+/// In cascade order.
+const STYLE_PARTS: [&str; 10] =
+    ["theme", "layout", "components", "repo", "code", "markdown", "work", "threads", "symbols", "intel"];
+
+static STYLESHEET: Lazy<String> =
+    Lazy::new(|| STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css());
+static VERSION: Lazy<String> = Lazy::new(|| {
+    format!("{:.12}", hex::encode(Sha256::digest([&STYLESHEET, text("hub.js"), text("logo.svg")].concat())))
+});
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Page.get("/assets/{asset}", "The stylesheet, script and logo")
+            .open("Fixed files, built into the binary.", asset),
+        Page.get("/robots.txt", "What crawlers should leave alone")
+            .open("A fixed file, built into the binary.", |_, _| Ok(Response::text(text("robots.txt")))),
+    ]
+}
+
+/// Changes with any asset, so that browsers may keep each version for ever.
+pub(crate) fn version() -> &'static str {
+    &VERSION
+}
+
+fn asset(request: &Request, _: Lobby) -> Result<Response> {
+    let response = match request.param_text("asset").as_str() {
+        "hub.css" => Response::bytes("text/css; charset=utf-8", STYLESHEET.as_str()),
+        "hub.js" => Response::bytes("text/javascript; charset=utf-8", text("hub.js")),
+        "logo.svg" => Response::bytes("image/svg+xml", text("logo.svg")),
+        _ => return Err(Problem::not_found("There is nothing at this address.")),
+    };
+    let is_versioned = request.query_text("v").is_some_and(|asked| asked == version());
+    Ok(response.with_header(
+        header::CACHE_CONTROL,
+        if is_versioned { "public, max-age=31536000, immutable" } else { "no-cache" },
+    ))
+}
+
+fn text(name: &str) -> &'static str {
+    TEMPLATES.get_file(format!("assets/{name}")).and_then(|file| file.contents_utf8()).unwrap_or_default()
+}

@@ -1,0 +1,79 @@
+use hub_api::Owned;
+use hub_api::code::location::slug;
+use hub_api::repo::{UpdateRepo, Visibility};
+use hub_http::git::RefKind;
+use hub_http::store::RepoChanges;
+use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface, decode_component};
+use hub_policy::{PageKind, fold_name};
+use serde::{Deserialize, Serialize};
+
+use crate::render::page::{Page, Tab, settle};
+
+const MAX_BRANCH_CHOICES: usize = 1000;
+
+pub(crate) fn routes() -> Vec<Route> {
+    vec![
+        Surface::Page
+            .get("R/settings", "A repo's settings")
+            .repo(PageKind::Settings, |request, repo| page(request, &repo)?.render()),
+        Surface::Page
+            .post("R/settings", "Change the settings that the form names")
+            .input(Input::Form(&[("description", "Things to forget")]))
+            .repo(PageKind::Settings, update),
+        Surface::Page
+            .post("R/settings/delete", "Delete a repo for good")
+            .input(Input::Form(&[("confirm", "{repo}")]))
+            .repo(PageKind::Settings, delete),
+    ]
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct SettingsForm {
+    name: Option<String>,
+    description: Option<String>,
+    visibility: Option<Visibility>,
+    /// Percent-encoded, since a branch's name need not be UTF-8.
+    default_branch: Option<String>,
+    confirm: Option<String>,
+}
+
+#[derive(Serialize)]
+struct BranchChoice {
+    name: String,
+    slug: String,
+}
+
+fn page(request: &Request, repo: &Owned) -> Result<Page> {
+    let default = repo.default_branch_name()?;
+    let others =
+        repo.git()?.refs_by_name(RefKind::Branch, MAX_BRANCH_CHOICES)?.into_iter().map(|branch| branch.name);
+    let names = std::iter::once(default.clone()).chain(others.filter(|name| *name != default));
+    let branches: Vec<_> =
+        names.map(|name| BranchChoice { name: name.to_string(), slug: slug(&name) }).collect();
+    Ok(Page::of_repo(request, repo, Tab::Settings, "repo/settings.html")?
+        .with("branches", &branches)
+        .with("is_saved", &request.query("saved").is_some())
+        .with("typed", &SettingsForm::default()))
+}
+
+fn update(request: &Request, mut repo: Owned) -> Result<Response> {
+    let form: SettingsForm = request.form()?;
+    let SettingsForm { name, description, visibility, default_branch, .. } = form.clone();
+    let default_branch = default_branch.map(|slug| decode_component(&slug).into());
+    let changes = UpdateRepo { name, description, visibility, default_branch: None }.check();
+    let updated = changes.and_then(|changes| Ok(repo.update(RepoChanges { default_branch, ..changes })?));
+    let saved = updated.map(|()| Href::repo(repo.repo()).join("settings").query("saved", "1"));
+    settle(saved, || Ok(page(request, &repo)?.with("typed", &form)))
+}
+
+fn delete(request: &Request, repo: Owned) -> Result<Response> {
+    let form: SettingsForm = request.form()?;
+    let (name, owner) = (&repo.repo().name, Href::root().join(repo.repo().owner.as_str()));
+    if fold_name(form.confirm.as_deref().unwrap_or_default().trim()) != fold_name(name.as_str()) {
+        let problem =
+            Problem::invalid(format!("Nothing was deleted. To delete this repo, type its name: `{name}`."));
+        return page(request, &repo)?.with("typed", &form).refusing(&problem).render();
+    }
+    repo.delete()?;
+    Ok(Response::redirect(&owner))
+}

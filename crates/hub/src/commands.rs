@@ -1,0 +1,19 @@
+//! One file for each command, or family of commands.
+
+pub(crate) mod access;
+pub(crate) mod admin;
+pub(crate) mod agent;
+pub(crate) mod api;
+pub(crate) mod auth;
+pub(crate) mod git_credential;
+pub(crate) mod import;
+pub(crate) mod in_repo;
+pub(crate) mod mist;
+pub(crate) mod proposal;
+pub(crate) mod quickstart;
+pub(crate) mod release;
+pub(crate) mod repo;
+pub(crate) mod search;
+pub(crate) mod serve;
+pub(crate) mod session;
+pub(crate) mod thread;

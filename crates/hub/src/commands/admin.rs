@@ -1,0 +1,103 @@
+//! `hub admin`: what the holder of the data folder can do, whether or not the server is running.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Subcommand;
+use hub_sign::PublicKey;
+use hub_store::gated::{Handle, Key, Label, StoreError};
+use hub_store::{Admin, Contents, Findings, Store};
+use serde_json::json;
+
+use super::serve::DataArgs;
+use crate::client::key_file;
+use crate::ui::output::Output;
+use crate::ui::progress::Bar;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    data: DataArgs,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Add an account from a public key
+    AddUser(KeyArgs),
+    /// Add a public key to an account, for someone who has lost theirs
+    AddKey(KeyArgs),
+    /// Copy the whole hub into a new file, while it runs
+    Backup { file: PathBuf },
+    /// Make a hub from a backup, in an empty data folder and on either database
+    Restore { file: PathBuf },
+    /// Verify that the database, the repos and the assets agree
+    Check,
+}
+
+#[derive(clap::Args)]
+struct KeyArgs {
+    handle: Handle,
+    /// An Ed25519 public key: an `ssh-ed25519` line, PEM or base64url
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+}
+
+type AddKey = fn(&Admin, &Handle, &PublicKey, &Label) -> Result<Key, StoreError>;
+
+pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
+    let config = data.config()?;
+    let add = |KeyArgs { handle, key: path }: KeyArgs, open: fn(_) -> Result<Store, _>, add: AddKey, done| {
+        let (public_key, label) = (key_file::load_public(&path)?, key_file::label(&path).parse()?);
+        let key = open(config.clone()).and_then(|store| add(&store.admin(), &handle, &public_key, &label))?;
+        let text = format!("{done} {handle}, with key {}", public_key.fingerprint());
+        output.show(&json!({"handle": handle.as_str(), "key_id": key.id}), text)
+    };
+    match command {
+        Command::AddUser(args) => add(args, Store::open_as_it_is, Admin::add_user, "Added"),
+        Command::AddKey(args) => add(args, Store::open_existing, Admin::add_key, "Updated"),
+        Command::Backup { file } => {
+            let contents = Store::open_existing(config)?.admin().backup(&file, &Bar::default())?;
+            output.show(&json!(contents), format!("Saved {} in {}", described(&contents), file.display()))
+        }
+        Command::Restore { file } => {
+            let contents = Store::restore(config, &file, &Bar::default())?;
+            output.show(
+                &json!(contents),
+                format!("Restored {}, as of {:.0}", described(&contents), contents.made_at),
+            )
+        }
+        Command::Check => {
+            let findings = Store::open_existing(config)?.admin().check(&Bar::default())?;
+            output.show(&json!(findings), verdict(&findings))?;
+            ensure!(findings.problems.is_empty(), "the hub's data is damaged");
+            Ok(())
+        }
+    }
+}
+
+fn described(Contents { identities, repos, assets, .. }: &Contents) -> String {
+    format!(
+        "{}, {} and {}",
+        counted(*identities, "handle"),
+        counted(*repos, "repo"),
+        counted(*assets, "asset")
+    )
+}
+
+fn verdict(Findings { repos, assets, problems, notes }: &Findings) -> String {
+    let notes = notes.iter().map(|note| format!("note: {note}\n"));
+    let lines: String = notes.chain(problems.iter().map(|problem| format!("problem: {problem}\n"))).collect();
+    let (repos, assets) = (counted(*repos as u64, "repo"), counted(*assets as u64, "asset"));
+    format!(
+        "{lines}Checked the database, {repos} and {assets}: {}",
+        counted(problems.len() as u64, "problem")
+    )
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,165 @@
+//! `hub agent`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use clap::Subcommand;
+use hub_http::encode_component;
+use hub_http::store::Handle;
+use jiff::{Span, SpanRelativeTo};
+use serde_json::{Value, json};
+
+use super::access::Role;
+use super::git_credential;
+use super::repo::{RepoArg, full_name};
+use crate::client::{Client, ClientArgs, key_file};
+use crate::ui::output::{Output, field, items, quoted, table, words};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Give a coding agent or CI job its own handle and key, and print the environment that it needs
+    ///
+    /// For example: (eval "$(hub agent create helper --repo notes --role write)"; your-agent)
+    Create(Create),
+    /// List your live agents
+    List,
+    /// End an agent at once
+    Revoke {
+        #[arg(value_name = "HANDLE")]
+        agent: String,
+    },
+}
+
+#[derive(clap::Args)]
+struct Create {
+    /// A free handle, or that of one of your agents that has ended
+    #[arg(value_name = "HANDLE")]
+    agent: Handle,
+    /// A repo that it may use; repeat it for more [default: the one that this folder is a clone of]
+    #[arg(long, short = 'R', value_delimiter = ',')]
+    repo: Vec<String>,
+    /// The most that it may do there
+    #[arg(long, default_value = "read")]
+    role: Role,
+    /// How long it lives, such as 90m or 30d; at most 366d
+    #[arg(long, value_name = "DURATION", default_value = "2h", value_parser = parse_seconds)]
+    expires_in: u64,
+    /// Where to save its new key [default: under agents/ in the config folder]
+    #[arg(long, value_name = "FILE")]
+    key_out: Option<PathBuf>,
+}
+
+pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
+    let client = args.signed_client()?;
+    match command {
+        Command::Create(create) => create.run(&client, &args, output),
+        Command::List => {
+            let agents = client.get("/api/identities/agent")?;
+            let repos: Vec<String> = items(&agents, "items").iter().map(repo_names).collect();
+            let rows = items(&agents, "items").iter().zip(&repos);
+            let rows: Vec<_> = rows
+                .map(|(agent, repos)| {
+                    [field(agent, "handle"), field(agent, "role"), field(agent, "expires_at"), repos]
+                })
+                .collect();
+            output.show(&agents, if rows.is_empty() { "No live agents.".into() } else { table(&rows) })
+        }
+        Command::Revoke { agent } => {
+            client.call(
+                "DELETE",
+                &format!("/api/identities/agent/{}", encode_component(agent.as_bytes())),
+                &Value::Null,
+            )?;
+            output.show(&json!({"handle": agent}), format!("Revoked {agent}"))
+        }
+    }
+}
+
+impl Create {
+    fn run(self, client: &Client, args: &ClientArgs, output: Output) -> Result<()> {
+        let repos = if self.repo.is_empty() {
+            vec![RepoArg::default().resolve(client).context("give --repo")?]
+        } else {
+            self.repo
+        };
+        let repos =
+            repos.iter().map(|repo| Ok(full_name(client, repo)?.join("/"))).collect::<Result<Vec<_>>>()?;
+        let key = hub_sign::SecretKey::generate()?;
+        let path = match self.key_out {
+            Some(path) => path,
+            None => args.config_dir.agent_key(&self.agent, &key.public_key())?,
+        };
+        ensure!(!path.exists(), "`{}` exists, and an agent needs a new key", path.display());
+        key_file::save(&path, &key)?;
+        let body = json!({
+            "handle": self.agent.as_str(),
+            "public_key_b64": key.public_key().to_string(),
+            "repos": repos,
+            "role": self.role,
+            "expires_in": self.expires_in,
+        });
+        let mut agent = client
+            .call("POST", "/api/identities/agent", &body)
+            .inspect_err(|_| drop(std::fs::remove_file(&path)))?;
+
+        let variables = environment(client, args, &self.agent, &path)?;
+        let mut script = format!(
+            "# {} may {} in {} until {}",
+            self.agent,
+            field(&agent, "role"),
+            repo_names(&agent),
+            field(&agent, "expires_at")
+        );
+        script.extend(variables.iter().map(|(name, value)| format!("\nexport {name}={}", quoted(value))));
+        agent.as_object_mut().map(|fields| fields.insert("env".into(), variables.into_iter().collect()));
+        output.show(&agent, script)
+    }
+}
+
+/// What makes both `hub` and git act as the agent, with nothing saved.
+fn environment(
+    client: &Client,
+    args: &ClientArgs,
+    agent: &Handle,
+    key: &Path,
+) -> Result<Vec<(String, String)>> {
+    let key = std::path::absolute(key)?.to_string_lossy().into_owned();
+    let settings = git_credential::settings(&client.url, &args.config_dir)?;
+    let own = [
+        ("HUB_URL", client.url.clone()),
+        ("HUB_HANDLE", agent.to_string()),
+        ("HUB_KEY", key),
+        ("GIT_CONFIG_COUNT", settings.len().to_string()),
+    ];
+    let git = settings.into_iter().enumerate().flat_map(|(n, (name, value))| {
+        [(format!("GIT_CONFIG_KEY_{n}"), name), (format!("GIT_CONFIG_VALUE_{n}"), value)]
+    });
+    Ok(own.into_iter().map(|(name, value)| (name.to_owned(), value)).chain(git).collect())
+}
+
+fn repo_names(agent: &Value) -> String {
+    words(agent, "repos").join(", ")
+}
+
+fn parse_seconds(text: &str) -> Result<u64, String> {
+    let as_span = || {
+        text.parse::<Span>()
+            .ok()?
+            .to_duration(SpanRelativeTo::days_are_24_hours())
+            .ok()?
+            .as_secs()
+            .try_into()
+            .ok()
+    };
+    as_span().ok_or_else(|| "give a duration with its unit, such as 90m, 2h or 30d".into())
+}

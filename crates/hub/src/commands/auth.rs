@@ -1,0 +1,188 @@
+//! `hub auth` and `hub login`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use clap::Subcommand;
+use hub_http::encode_component;
+use hub_sign::{Challenge, SecretKey};
+use serde_json::{Map, Value, json};
+use ureq::http::StatusCode;
+
+use super::git_credential;
+use crate::client::config::Identity;
+use crate::client::{Client, ClientArgs, Refused, git, key_file};
+use crate::ui::output::{Output, field, items, table};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Register at a hub, or connect to the account that has your key, and save that identity
+    ///
+    /// A key is made if you give none, or if --key names a file that does not exist.
+    Register {
+        /// The handle to take, the same as --handle
+        #[arg(value_name = "HANDLE")]
+        wanted: Option<String>,
+    },
+    /// Show who the hub takes you for
+    Whoami,
+    /// List your keys
+    Keys,
+    /// Add another key to your account
+    AddKey {
+        /// Its private key file, which proves that it is yours; one is made if it does not exist
+        file: PathBuf,
+        /// Tells this key from your others [default: the file's name]
+        #[arg(long)]
+        label: Option<String>,
+    },
+    /// Revoke a key, and end the browser sign-ins and agents that it made
+    RevokeKey {
+        /// Its id, fingerprint or label, as `hub auth keys` shows them
+        #[arg(value_name = "KEY")]
+        which: String,
+    },
+    /// Make git sign with your key, for this hub alone
+    SetupGit,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct LoginArgs {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
+    match command {
+        Command::Register { wanted } => register(&args, wanted.or(args.handle.clone()), output),
+        Command::Whoami => {
+            let client = args.signed_client()?;
+            let user = client.get("/api/user")?;
+            let role = match field(&user, "spawned_by") {
+                "" => String::new(),
+                operator => format!(", an agent of {operator} until {}", field(&user, "expires_at")),
+            };
+            output.show(&user, format!("{} at {}{role}", field(&user, "handle"), client.url))
+        }
+        Command::Keys => {
+            let keys = keys(&args.signed_client()?)?;
+            let rows: Vec<_> = keys
+                .iter()
+                .map(|key| ["key_id", "fingerprint", "label"].map(|name| field(key, name)))
+                .collect();
+            output.show(&json!({"items": keys, "next_cursor": null}), table(&rows))
+        }
+        Command::AddKey { file, label } => {
+            let client = args.signed_client()?;
+            let proof = prove(
+                &client,
+                &key_file::load_or_generate(&file)?,
+                label.unwrap_or_else(|| key_file::label(&file)),
+            )?;
+            let key = client.call("POST", "/api/auth/keys", &proof.into())?;
+            output.show(&key, format!("Added key {}", field(&key, "key_id")))
+        }
+        Command::RevokeKey { which } => revoke_key(&args.signed_client()?, &which, output),
+        Command::SetupGit => setup_git(&args, output),
+    }
+}
+
+pub(crate) fn login(args: &LoginArgs) -> Result<()> {
+    let link = login_link(&args.client.signed_client()?)?;
+    eprintln!("Open this within 5 minutes. It works once.");
+    args.output.show(&link, field(&link, "url"))
+}
+
+pub(crate) fn login_link(client: &Client) -> Result<Value> {
+    client.call("POST", "/api/auth/login-links", &Value::Null)
+}
+
+fn register(args: &ClientArgs, handle: Option<String>, output: Output) -> Result<()> {
+    let (client, mut config) = (Client::anonymous(args.hub_url()?), args.config_dir.load()?);
+    let saved_key = config.identity_for(&client.url).map(|saved| saved.key.clone());
+    let path = args.key.clone().or(saved_key).map_or_else(|| args.config_dir.default_key(), Ok)?;
+    let key = key_file::load_or_generate(&path)?;
+    let mut proof = prove(&client, &key, key_file::label(&path))?;
+    proof.extend(handle.map(|handle| ("handle".to_owned(), handle.into())));
+    let answer = client.call("POST", "/api/auth/verify", &proof.into()).inspect_err(|error| {
+        if let (Some(StatusCode::FORBIDDEN), Ok(public)) =
+            (Refused::status_of(error), key.public_key().to_file_text())
+        {
+            eprintln!("Send the hub's operator this public key, then run this command again:\n\n{public}\n");
+        }
+    })?;
+    let handle = field(&answer, "handle");
+    config.remember(&client.url, handle, &path)?;
+    config.default_url = Some(client.url.clone());
+    args.config_dir.save(&config)?;
+    output.show(
+        &answer,
+        format!("You are {handle} at {}. Next: `hub auth setup-git` and `hub login`.", client.url),
+    )
+}
+
+fn prove(client: &Client, key: &SecretKey, label: String) -> Result<Map<String, Value>> {
+    let public = key.public_key();
+    let asked = json!({"fingerprint": public.fingerprint().to_string(), "algorithm": "ed25519"});
+    let answer = client.call("POST", "/api/auth/challenge", &asked)?;
+    let challenge: Challenge =
+        field(&answer, "challenge_token").parse().context("refusing to sign what the server sent")?;
+    let fields = [
+        ("challenge_token", challenge.to_string()),
+        ("public_key_b64", public.to_string()),
+        ("signature_b64", challenge.sign(key).to_string()),
+        ("label", label),
+    ];
+    Ok(fields.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect())
+}
+
+fn keys_path(client: &Client) -> Result<String> {
+    Ok(format!("/api/auth/keys/{}", encode_component(client.identity()?.handle.as_bytes())))
+}
+
+fn keys(client: &Client) -> Result<Vec<Value>> {
+    Ok(items(&client.get(&keys_path(client)?)?, "items").to_vec())
+}
+
+fn revoke_key(client: &Client, which: &str, output: Output) -> Result<()> {
+    let fingerprint = key_file::load_public(Path::new(which)).map(|key| key.fingerprint().to_string());
+    let wanted = fingerprint.as_deref().unwrap_or(which);
+    let mut keys = keys(client)?;
+    keys.retain(|key| ["key_id", "fingerprint", "label"].iter().any(|name| field(key, name) == wanted));
+    let [key] = keys.as_slice() else {
+        bail!("`{which}` matches {} of your keys: give an id from `hub auth keys`", keys.len());
+    };
+    let id = field(key, "key_id");
+    client.call("DELETE", &format!("{}/{id}", keys_path(client)?), &Value::Null)?;
+    output.show(key, format!("Revoked key {id}"))
+}
+
+fn setup_git(args: &ClientArgs, output: Output) -> Result<()> {
+    let client = args.signed_client()?;
+    // Git will run the helper without these flags, so it must find an identity saved.
+    let mut config = args.config_dir.load()?;
+    if config.identity_for(&client.url).is_none() {
+        let Identity { handle, key } = client.identity()?;
+        config.remember(&client.url, handle, key)?;
+        args.config_dir.save(&config)?;
+    }
+    let mut written = Vec::new();
+    for (name, value) in git_credential::settings(&client.url, &args.config_dir)? {
+        let how = if written.contains(&name) { "--add" } else { "--replace-all" };
+        git::run(git::command().args(["config", "--global", how, &name, &value]))?;
+        written.push(name);
+    }
+    output.show(&json!({"url": client.url}), format!("Git now signs with your key for {}", client.url))
+}

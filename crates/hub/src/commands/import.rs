@@ -1,0 +1,206 @@
+//! Copying a git repo to the hub. The client pushes: the server never fetches a URL or reads a path for anyone.
+
+use std::collections::HashSet;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use base64::Engine;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use ureq::http::StatusCode;
+
+use super::repo::{Visibility, api_path};
+use crate::client::{Client, Refused, git};
+use crate::ui::output::{field, items};
+
+const REFSPECS: [&str; 3] =
+    ["refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*", "refs/notes/*:refs/notes/*"];
+
+#[derive(Default)]
+pub(crate) struct Import {
+    pub(crate) name: Option<String>,
+    pub(crate) visibility: Option<Visibility>,
+    pub(crate) description: Option<String>,
+}
+
+/// A repo on this machine that can be pushed whole.
+pub(crate) struct Source {
+    folder: PathBuf,
+    name: String,
+    _download: Option<TempDir>,
+}
+
+impl Import {
+    /// Returns the repo. Running it again pushes what is new, and never forces.
+    pub(crate) fn push(&self, client: &Client, source: &Source) -> Result<Value> {
+        let name = self.name.as_ref().unwrap_or(&source.name);
+        let path = api_path(client, name)?;
+        let body = json!({"name": name, "visibility": self.visibility, "description": self.description});
+        match client.call("POST", "/api/repos", &body) {
+            Ok(repo) => {
+                source
+                    .push(client, &repo)
+                    .inspect_err(|_| drop(client.call("DELETE", &path, &Value::Null)))?;
+                source.mention_remote_branches();
+                source.set_default_branch(client, &path)
+            }
+            Err(error) if Refused::status_of(&error) == Some(StatusCode::CONFLICT) => {
+                let repo = client.get(&path)?;
+                let was_empty = self.check_existing(client, source, &repo, &path)?;
+                source.push(client, &repo)?;
+                if was_empty { source.set_default_branch(client, &path) } else { client.get(&path) }
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Refuses to publish by accident, or to mix two projects that share a name. Says whether the repo is empty.
+    fn check_existing(&self, client: &Client, source: &Source, repo: &Value, path: &str) -> Result<bool> {
+        let full_name = field(repo, "full_name");
+        ensure!(
+            field(repo, "visibility") == "private" || self.visibility == Some(Visibility::Public),
+            "{full_name} exists and is public: `hub repo import --public` publishes all your branches there"
+        );
+        let history = client.get(&format!("{path}/commits?limit=1000"))?;
+        let commits = items(&history, "items");
+        let mut known = git::inside(&source.folder);
+        known.args(["rev-list", "--ignore-missing", "--no-walk", "--max-count=1"]);
+        let ids = commits
+            .iter()
+            .map(|commit| field(commit, "id"))
+            .filter(|id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        ensure!(
+            commits.is_empty() || !git::ask(known.args(ids))?.is_empty(),
+            "{full_name} exists and holds another history: choose a name with `hub repo import --name`"
+        );
+        Ok(commits.is_empty())
+    }
+}
+
+impl Source {
+    /// `source` is a folder or a URL.
+    pub(crate) fn open(source: &Path) -> Result<Self> {
+        let shown = source.display().to_string();
+        if !source.exists() && shown.contains(':') {
+            let download = tempfile::tempdir()?;
+            git::run(git::command().args(["clone", "--bare", "--", &shown]).arg(download.path()))?;
+            let source = Self::open(download.path())?;
+            return Ok(Self { name: repo_name(&shown), _download: Some(download), ..source });
+        }
+        let ask = |question: &str| git::ask(git::inside(source).args(["rev-parse", question]));
+        let git_dir = ask("--absolute-git-dir").with_context(|| format!("`{shown}` is not a git repo"))?;
+        if ask("--is-shallow-repository")? == "true" {
+            bail!(
+                "`{shown}` is a shallow clone, which lacks its older history: run `git fetch --unshallow` there"
+            );
+        }
+        ensure!(
+            ask("--show-object-format")? == "sha1",
+            "`{shown}` uses SHA-256 object ids, and the hub stores SHA-1 repos only"
+        );
+        Ok(Self {
+            folder: source.to_owned(),
+            name: repo_name(&ask("--show-toplevel").unwrap_or(git_dir)),
+            _download: None,
+        })
+    }
+
+    fn push(&self, client: &Client, repo: &Value) -> Result<()> {
+        let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args));
+        let has_branches = !ask(&["for-each-ref", "--count=1", "refs/heads"])?.is_empty();
+        // A CI checkout often has a commit and no branch.
+        let detached = (!has_branches && ask(&["rev-parse", "--verify", "HEAD"]).is_ok())
+            .then_some("HEAD:refs/heads/main");
+        if detached.is_none() && ask(&["for-each-ref", "--count=1", "refs/heads", "refs/tags"])?.is_empty() {
+            return Ok(());
+        }
+        eprintln!("Pushing {} to {}", self.folder.display(), field(repo, "full_name"));
+
+        // The key is already unlocked here, so git is handed the password instead of asking the helper again.
+        let password = client.git_password(field(repo, "owner"), field(repo, "name"))?;
+        let basic = base64::engine::general_purpose::STANDARD
+            .encode(format!("{}:{password}", client.identity()?.handle));
+        let push = |flags: &[&str]| {
+            let mut git = git::inside(&self.folder);
+            // By variable, because other users of this machine can read arguments.
+            git.env("HUB_IMPORT_HEADER", format!("Authorization: Basic {basic}"))
+                .env("GIT_TERMINAL_PROMPT", "0");
+            git.arg(format!("--config-env=http.{}.extraHeader=HUB_IMPORT_HEADER", client.address));
+            if client.is_on_loopback() {
+                git.args(["-c", "http.proxy="]);
+            }
+            git.args(["push", "--no-verify", "--no-recurse-submodules", "--no-signed"]).args(flags);
+            git.arg(format!("{}/{}.git", client.address, field(repo, "full_name")))
+                .args(REFSPECS)
+                .args(detached);
+            git
+        };
+        let rehearsal = push(&["--dry-run", "--porcelain"]).output()?.stdout;
+        let rehearsal = String::from_utf8_lossy(&rehearsal);
+        let rejected = rehearsal.lines().filter_map(|line| line.strip_prefix("!\t")?.split_once(':'));
+        let behind: Vec<&str> = rejected.map(|(name, _)| name).collect();
+        for name in &behind {
+            eprintln!("Leaving {name} as it is: the hub has other commits there than this folder.");
+        }
+        if detached.is_some() && behind.contains(&"HEAD") {
+            return Ok(());
+        }
+        let progress = if std::io::stderr().is_terminal() { "--progress" } else { "--no-progress" };
+        git::run(push(&["--quiet", "--atomic", progress]).args(behind.iter().map(|name| format!("^{name}"))))
+    }
+
+    /// A clone has only the branches that were checked out in it.
+    fn mention_remote_branches(&self) {
+        let names = |depth: u8, prefix| {
+            let list = ["for-each-ref", &format!("--format=%(refname:lstrip={depth})"), prefix];
+            git::ask(git::inside(&self.folder).args(list)).unwrap_or_default()
+        };
+        let (local, remote) = (names(2, "refs/heads"), names(3, "refs/remotes"));
+        let local: HashSet<&str> = local.lines().chain(["HEAD"]).collect();
+        if let Some(name) = remote.lines().find(|name| !local.contains(name)) {
+            eprintln!(
+                "Branches that only a remote has, such as `{name}`, are left out: import its URL for those."
+            );
+        }
+    }
+
+    fn set_default_branch(&self, client: &Client, path: &str) -> Result<Value> {
+        let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args)).ok();
+        let candidates = [("refs/remotes/origin/HEAD", "refs/remotes/origin/"), ("HEAD", "refs/heads/")];
+        let branch = candidates.into_iter().find_map(|(symbolic, prefix)| {
+            let name = ask(&["symbolic-ref", symbolic])?.strip_prefix(prefix)?.to_owned();
+            ask(&["show-ref", "--verify", &format!("refs/heads/{name}")]).and(Some(name))
+        });
+        client.call("PATCH", path, &json!({"default_branch": branch}))
+    }
+}
+
+/// The last part of a path or URL, made fit to be a repo's name.
+fn repo_name(location: &str) -> String {
+    let location = location.trim_end_matches('/').trim_end_matches(".git").trim_end_matches('/');
+    let last = location.rsplit(['/', ':']).next().unwrap_or_default();
+    let words = last
+        .split(|c: char| !c.is_ascii_alphanumeric() && !"._-".contains(c))
+        .filter(|word| !word.is_empty());
+    match words.collect::<Vec<_>>().join("-") {
+        name if name.is_empty() => "repo".into(),
+        name => format!("{name:.100}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn names_come_from_paths_and_urls() {
+        let locations = [
+            "/a/My Notes (old)",
+            "/a/b/.git",
+            "/srv/b.git/",
+            "git@host:b.git",
+            "https://host/a/b.js",
+            "/说明",
+        ];
+        assert_eq!(locations.map(super::repo_name), ["My-Notes-old", "b", "b", "b", "b.js", "repo"]);
+    }
+}

@@ -1,0 +1,109 @@
+//! What the commands for a repo's issues, proposals, releases, mists and sessions share.
+
+use anyhow::{Context, Result};
+use clap::Subcommand;
+use hub_http::Href;
+use serde_json::{Value, json};
+
+use super::repo::{RepoArg, api_path, full_name};
+use crate::client::{Client, ClientArgs};
+use crate::ui::output::{Output, field, items, table};
+
+#[derive(clap::Args)]
+pub(crate) struct Args<C: Subcommand> {
+    #[command(subcommand)]
+    command: C,
+    /// OWNER/NAME, or NAME for one of yours [default: the one that this folder is a clone of]
+    #[arg(long, short = 'R', global = true)]
+    repo: Option<String>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Limit {
+    /// Stop after this many
+    #[arg(long, short = 'L', default_value_t = 50)]
+    pub(crate) limit: usize,
+}
+
+/// One repo's API. Paths are below the repo.
+pub(crate) struct InRepo {
+    pub(crate) client: Client,
+    pub(crate) args: ClientArgs,
+    pub(crate) output: Output,
+    root: String,
+}
+
+impl<C: Subcommand> Args<C> {
+    pub(crate) fn run(self, run: impl FnOnce(C, &InRepo) -> Result<()>) -> Result<()> {
+        let client = self.client.client()?;
+        let repo =
+            self.repo.map_or_else(|| RepoArg::default().resolve(&client).context("give --repo"), Ok)?;
+        let tried = full_name(&client, &repo)?.join("/");
+        let in_repo =
+            InRepo { root: api_path(&client, &repo)?, client, args: self.client, output: self.output };
+        run(self.command, &in_repo).map_err(|error| {
+            if !repo.contains('/') && error.to_string().starts_with("Repo not found") {
+                return error.context(format!("tried {tried}; name someone else's repo as OWNER/{repo}"));
+            }
+            error
+        })
+    }
+}
+
+impl InRepo {
+    pub(crate) fn path(&self, below: &str) -> String {
+        format!("{}{below}", self.root)
+    }
+
+    pub(crate) fn get(&self, below: &str) -> Result<Value> {
+        self.client.get(&self.path(below))
+    }
+
+    pub(crate) fn call(&self, method: &str, below: &str, body: &Value) -> Result<Value> {
+        self.client.call(method, &self.path(below), body)
+    }
+
+    /// Up to `limit` items, from as many pages as that takes. `pointer` leads to the list in each answer.
+    pub(crate) fn list(&self, below: &Href, pointer: &str, limit: usize) -> Result<Value> {
+        self.client.list(&self.path(below.as_str()), pointer, limit)
+    }
+
+    pub(crate) fn show_list<const COLUMNS: usize>(
+        &self,
+        below: &Href,
+        limit: &Limit,
+        row: impl Fn(&Value) -> [String; COLUMNS],
+    ) -> Result<()> {
+        let list = self.list(below, "", limit.limit)?;
+        let rows: Vec<_> = items(&list, "items").iter().map(row).collect();
+        self.output.show(&list, if rows.is_empty() { "None.".into() } else { table(&rows) })
+    }
+
+    /// Prints what was done to a thing, and its address.
+    pub(crate) fn done(&self, verb: &str, thing: &Value) -> Result<()> {
+        self.output.show(thing, format!("{verb} {}{}", self.client.url, field(thing, "href")))
+    }
+
+    pub(crate) fn delete(&self, below: &str, what: &str) -> Result<()> {
+        self.call("DELETE", below, &Value::Null)?;
+        self.output.show(&json!({"deleted": what}), format!("Deleted {what}"))
+    }
+}
+
+/// `present` without what is in `remove`, and with what is in `add`. `None` if that is no change.
+pub(crate) fn amended(present: Vec<&str>, add: &[String], remove: &[String]) -> Option<Vec<String>> {
+    let is_kept = |item: &&str| {
+        remove.iter().all(|gone| gone.trim_start_matches('@').to_lowercase() != item.to_lowercase())
+    };
+    let all = present.into_iter().filter(is_kept).map(String::from).chain(add.iter().cloned());
+    (!add.is_empty() || !remove.is_empty()).then(|| all.collect())
+}
+
+/// The handles in a list field of an answer.
+pub(crate) fn handles<'a>(value: &'a Value, name: &str) -> Vec<&'a str> {
+    items(value, name).iter().map(|person| field(person, "handle")).collect()
+}

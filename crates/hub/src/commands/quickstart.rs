@@ -1,0 +1,128 @@
+//! `hub quickstart`: from nothing to a running hub with your repos in it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use hub_store::gated::Handle;
+use serde_json::Value;
+
+use super::auth;
+use super::import::{Import, Source};
+use super::serve::{self, Started};
+use crate::client::config::{ConfigDir, Identity};
+use crate::client::{Client, key_file};
+use crate::ui::output::{field, quoted};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The git repos to import [default: the current folder]
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    serve: serve::Args,
+    /// Your handle [default: your user name]
+    #[arg(long, help_heading = "Identity")]
+    handle: Option<Handle>,
+    /// Your Ed25519 private key [default: one is made]
+    #[arg(long, value_name = "FILE", help_heading = "Identity")]
+    key: Option<PathBuf>,
+    #[command(flatten)]
+    config_dir: ConfigDir,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let sources = match args.paths.as_slice() {
+        [] => Vec::from_iter(
+            Source::open(Path::new(".")).inspect_err(|error| eprintln!("Importing nothing: {error}")),
+        ),
+        paths => paths.iter().map(|path| Source::open(path)).collect::<Result<_>>()?,
+    };
+    let hub = serve::start(&args.serve)?;
+    let client = sign_up(&args, &hub)?;
+    let import = Import::default();
+    // A repo that cannot be updated is no reason to stop serving it.
+    let pushed = sources
+        .iter()
+        .map(|source| import.push(&client, source).inspect_err(|error| eprintln!("Not imported: {error:#}")));
+    let repos: Vec<Value> = pushed.flatten().collect();
+    print!("{}", welcome(&args, &hub, &client, &repos)?);
+    Ok(hub.running.wait()?)
+}
+
+/// Finds or makes the key and its account, and saves both for later commands.
+fn sign_up(args: &Args, hub: &Started) -> Result<Client> {
+    let mut config = args.config_dir.load()?;
+    let saved_key = config.identity_for(&hub.url).map(|saved| saved.key.clone());
+    let path = args.key.clone().or(saved_key).map_or_else(|| args.config_dir.default_key(), Ok)?;
+    let key = key_file::load_or_generate(&path)?;
+    let admin = hub.store.admin();
+    let handle = match admin.holder_of(&key.public_key())? {
+        Some(holder) => {
+            let is_wanted = args
+                .handle
+                .as_ref()
+                .is_none_or(|wanted| wanted.as_str().eq_ignore_ascii_case(holder.as_str()));
+            ensure!(
+                is_wanted,
+                "`{}` is the key of `{holder}`: another handle needs another --key",
+                path.display()
+            );
+            holder
+        }
+        None => {
+            let handle = args.handle.clone().map_or_else(user_name, Ok)?;
+            admin.add_user(&handle, &key.public_key(), &key_file::label(&path).parse()?).with_context(
+                || format!("cannot make the account `{handle}`; give its --key, or another --handle"),
+            )?;
+            handle
+        }
+    };
+    config.remember(&hub.url, handle.as_str(), &path)?;
+    args.config_dir.save(&config)?;
+    let mut client =
+        Client::with_key(hub.url.clone(), Identity { handle: handle.to_string(), key: path }, key);
+    client.address.clone_from(&hub.local_url);
+    Ok(client)
+}
+
+fn user_name() -> Result<Handle> {
+    let name = std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).unwrap_or_default();
+    Ok(name.replace(['.', ' '], "-").parse().or_else(|_| "me".parse())?)
+}
+
+fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Value]) -> Result<String> {
+    let is_default_hub = args.config_dir.load()?.default_url.as_ref() == Some(&hub.url)
+        && std::env::var_os("HUB_URL").is_none();
+    let flags = args.config_dir.flag()?
+        + &if is_default_hub { String::new() } else { format!(" --url {}", quoted(&hub.url)) };
+    let program = program()?;
+    let command = |words: &str| format!("  {program} {words}{flags}\n");
+
+    let mut text =
+        format!("\nHub is running at {}, with its data in {}\n\n", hub.url, hub.data_dir.display());
+    text += &format!("Sign in as {} (this link works once, within 5 minutes):\n", client.identity()?.handle);
+    text += &format!("  {}\n\n", field(&auth::login_link(client)?, "url"));
+    if !repos.is_empty() {
+        text += "Then open your private repos:\n";
+        text.extend(repos.iter().map(|repo| format!("  {}{}\n", hub.url, field(repo, "href"))));
+        text += "\n";
+    }
+    text += "In another terminal, list repos, get a new link, or let git sign with your key:\n";
+    text.extend(["repo list", "login", "auth setup-git"].map(command));
+    if let Some(repo) = repos.first() {
+        text += &format!(
+            "  git clone {} {}\n",
+            quoted(field(repo, "clone_url")),
+            quoted(&format!("./{}-clone", field(repo, "name")))
+        );
+    }
+    Ok(text + "\nCtrl-C stops the hub. Running quickstart again starts it, and pushes what is new.\n")
+}
+
+/// How to name this program so that a shell finds it. Under `cargo run` it is not on the path.
+fn program() -> Result<String> {
+    let this = std::env::current_exe()?;
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let found = std::env::split_paths(&path).find_map(|folder| folder.join("hub").canonicalize().ok());
+    Ok(if found.as_ref() == Some(&this) { "hub".into() } else { quoted(&this.to_string_lossy()) })
+}

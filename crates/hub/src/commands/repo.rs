@@ -1,0 +1,256 @@
+//! `hub repo`.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::{Subcommand, ValueEnum};
+use hub_http::encode_component;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::import::{Import, Source};
+use super::{access, git_credential};
+use crate::client::config::is_same_hub;
+use crate::client::{Client, ClientArgs, git};
+use crate::ui::output::{Output, field, items, table};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Create an empty repo, private unless you say otherwise
+    Create {
+        name: String,
+        #[command(flatten)]
+        about: About,
+    },
+    /// List the repos that you may see, most recently updated first
+    List {
+        /// Only this person's
+        owner: Option<String>,
+        /// Stop after this many
+        #[arg(long, short = 'L')]
+        limit: Option<usize>,
+    },
+    /// Show a repo
+    View {
+        #[command(flatten)]
+        repo: RepoArg,
+    },
+    /// Change the settings that you name
+    Edit {
+        #[command(flatten)]
+        repo: RepoArg,
+        /// A new name; the old address stops working
+        #[arg(long)]
+        name: Option<String>,
+        /// The branch that the home page shows and a clone checks out
+        #[arg(long, value_name = "BRANCH")]
+        default_branch: Option<String>,
+        #[command(flatten)]
+        about: About,
+    },
+    /// Delete a repo for good
+    Delete {
+        /// OWNER/NAME, or NAME for one of yours
+        repo: String,
+        /// Do not ask first
+        #[arg(long)]
+        yes: bool,
+    },
+    /// Clone a repo, set up to fetch and push with your key
+    Clone {
+        /// OWNER/NAME, or NAME for one of yours
+        repo: String,
+        folder: Option<PathBuf>,
+        /// Passed on to `git clone`
+        #[arg(last = true)]
+        git_flags: Vec<String>,
+    },
+    /// Copy a git repo's branches and tags to the hub, as private unless you say otherwise
+    Import {
+        /// A folder, or a URL that your git can clone
+        #[arg(default_value = ".")]
+        source: PathBuf,
+        /// The repo's name on the hub [default: that of the source]
+        #[arg(long)]
+        name: Option<String>,
+        #[command(flatten)]
+        about: About,
+    },
+    #[command(flatten)]
+    Access(access::Command),
+}
+
+#[derive(clap::Args, Default)]
+pub(crate) struct RepoArg {
+    /// OWNER/NAME, or NAME for one of yours [default: the one that this folder is a clone of]
+    repo: Option<String>,
+}
+
+#[derive(clap::Args)]
+struct About {
+    /// One line about the repo
+    #[arg(long, short)]
+    description: Option<String>,
+    /// Who may see it
+    #[arg(long)]
+    visibility: Option<Visibility>,
+    /// The same as --visibility public
+    #[arg(long)]
+    public: bool,
+    /// The same as --visibility private
+    #[arg(long)]
+    private: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Visibility {
+    Public,
+    Private,
+}
+
+impl About {
+    fn visibility(&self) -> Result<Option<Visibility>> {
+        let is_public = self.public || self.visibility == Some(Visibility::Public);
+        let is_private = self.private || self.visibility == Some(Visibility::Private);
+        ensure!(!(is_public && is_private), "a repo cannot be both public and private");
+        Ok(is_public.then_some(Visibility::Public).or(is_private.then_some(Visibility::Private)))
+    }
+}
+
+pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
+    let client = args.client()?;
+    let show = |verb: &str, repo: Value| {
+        output.show(
+            &repo,
+            format!("{verb} {}{} ({})", client.url, field(&repo, "href"), field(&repo, "visibility")),
+        )
+    };
+    match command {
+        Command::Create { name, about } => {
+            let own = format!("{}/", client.identity()?.handle);
+            let name = name.strip_prefix(&own).unwrap_or(&name);
+            let body =
+                json!({"name": name, "description": about.description, "visibility": about.visibility()?});
+            show("Created", client.call("POST", "/api/repos", &body)?)
+        }
+        Command::Access(command) => access::run(&command, &client, output),
+        Command::List { owner, limit } => {
+            list(&client, owner.as_deref(), limit.unwrap_or(usize::MAX), output)
+        }
+        Command::View { repo } => {
+            let repo = client.get(&api_path(&client, &repo.resolve(&client)?)?)?;
+            let rows =
+                ["full_name", "description", "visibility", "default_branch", "clone_url", "updated_at"];
+            output.show(&repo, table(&rows.map(|name| [name, field(&repo, name)])))
+        }
+        Command::Edit { repo, name, default_branch, about } => {
+            let visibility = about.visibility()?;
+            let body = json!({"name": name, "default_branch": default_branch, "description": about.description, "visibility": visibility});
+            let is_change = body.as_object().is_some_and(|fields| !fields.values().all(Value::is_null));
+            ensure!(
+                is_change,
+                "name something to change: --name, --description, --visibility or --default-branch"
+            );
+            show("Updated", client.call("PATCH", &api_path(&client, &repo.resolve(&client)?)?, &body)?)
+        }
+        Command::Delete { repo, yes } => {
+            let path = api_path(&client, &repo)?;
+            let repo = client.get(&format!("{path}/settings"))?;
+            if !yes {
+                confirm_deletion(field(&repo, "full_name"))?;
+            }
+            client.call("DELETE", &path, &Value::Null)?;
+            output.show(&repo, format!("Deleted {}", field(&repo, "full_name")))
+        }
+        Command::Clone { repo, folder, git_flags } => {
+            let repo = client.get(&api_path(&client, &repo)?)?;
+            clone(&client, &args, &repo, folder.as_deref(), &git_flags)?;
+            show("Cloned", repo)
+        }
+        Command::Import { source, name, about } => {
+            client.identity()?;
+            let import = Import { name, visibility: about.visibility()?, description: about.description };
+            show("Imported", import.push(&client, &Source::open(&source)?)?)
+        }
+    }
+}
+
+impl RepoArg {
+    pub(crate) fn resolve(self, client: &Client) -> Result<String> {
+        let from_remote = || {
+            let remotes = git::ask(git::command().args(["remote", "--verbose"])).ok()?;
+            remotes.split_whitespace().filter_map(|word| url::Url::parse(word).ok()).find_map(|url| {
+                is_same_hub(&url.origin().ascii_serialization(), &client.url).then(|| url.path().to_owned())
+            })
+        };
+        self.repo
+            .or_else(from_remote)
+            .with_context(|| format!("no repo is named, and this folder has no git remote at {}", client.url))
+    }
+}
+
+/// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.
+pub(crate) fn full_name<'a>(client: &'a Client, repo: &'a str) -> Result<[&'a str; 2]> {
+    let repo = repo.trim_start_matches(&client.url).trim_matches('/').trim_end_matches(".git");
+    Ok(match repo.split_once('/') {
+        Some(both) => both.into(),
+        None => [&client.identity()?.handle, repo],
+    })
+}
+
+pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
+    Ok(format!(
+        "/api/repos/{}",
+        full_name(client, repo)?.map(|part| encode_component(part.as_bytes())).join("/")
+    ))
+}
+
+fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {
+    let path = owner
+        .map_or("/api/repos".into(), |owner| format!("/api/users/{}", encode_component(owner.as_bytes())));
+    let repos = client.list(&path, if owner.is_some() { "/repos" } else { "" }, limit)?;
+    let row = |repo| ["full_name", "visibility", "description"].map(|name| field(repo, name));
+    let rows: Vec<_> = items(&repos, "items").iter().map(row).collect();
+    output.show(&repos, if rows.is_empty() { "No repos.".into() } else { table(&rows) })
+}
+
+fn confirm_deletion(full_name: &str) -> Result<()> {
+    ensure!(io::stdin().is_terminal(), "there is no terminal to ask on: give --yes to delete {full_name}");
+    eprint!("This cannot be undone. Type {full_name} to delete it: ");
+    match io::stdin().lines().next().transpose()? {
+        Some(typed) if typed.trim() == full_name => Ok(()),
+        _ => bail!("nothing was deleted"),
+    }
+}
+
+fn clone(
+    client: &Client,
+    args: &ClientArgs,
+    repo: &Value,
+    folder: Option<&Path>,
+    git_flags: &[String],
+) -> Result<()> {
+    let mut git = git::command();
+    git.arg("clone");
+    for setting in git_credential::sign_for(&mut git, client, &args.config_dir)? {
+        git.args(["--config", &setting]);
+    }
+    git::run(
+        git.args(git_flags)
+            .arg("--")
+            .arg(format!("{}/{}.git", client.url, field(repo, "full_name")))
+            .args(folder),
+    )
+}

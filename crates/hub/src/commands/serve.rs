@@ -1,0 +1,155 @@
+//! `hub serve`, and the flags that other commands share with it.
+
+use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+use etcetera::BaseStrategy;
+use hub_http::{Origin, Settings, TrustedProxies};
+use hub_store::{Store, StoreConfig, gated};
+use ipnet::IpNet;
+
+use crate::server::{self, Role, Running, Server, logging};
+
+#[derive(clap::Args)]
+#[group(id = "serve")]
+pub(crate) struct Args {
+    /// The address and port to listen on
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:3000")]
+    listen: String,
+    /// The URL by which people reach the hub; needed behind a proxy, or from other machines
+    #[arg(long, value_name = "URL", value_parser = Origin::from_public_url)]
+    public_url: Option<Origin>,
+    /// Whether anyone with a key may make an account
+    #[arg(long, default_value = "closed")]
+    registration: Registration,
+    /// An address or network, such as 10.0.0.0/8, whose X-Forwarded-For is believed; may be repeated
+    #[arg(long, value_name = "ADDR", value_delimiter = ',', value_parser = network)]
+    trusted_proxy: Vec<IpNet>,
+    #[command(flatten)]
+    data: DataArgs,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    logging: logging::Args,
+    /// Serve Prometheus metrics at /metrics on this address, to anyone who can reach it
+    #[arg(long, value_name = "ADDR", help_heading = "Watching")]
+    metrics_listen: Option<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct Limits {
+    /// The largest pack that one push may bring
+    #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_PUSH_MIB)]
+    max_push_mib: u64,
+    /// The largest file that a release may have
+    #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_ASSET_MIB)]
+    max_asset_mib: u64,
+    /// How many accounts one address may register in an hour
+    #[arg(long, value_name = "COUNT", default_value_t = StoreConfig::DEFAULT_REGISTRATIONS_PER_HOUR)]
+    registrations_per_hour: u32,
+    /// How long a client may pause in the middle of an upload or download
+    #[arg(long, value_name = "SECONDS", default_value_t = Settings::DEFAULT_STALL_SECONDS)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    stall_seconds: u64,
+    /// How long requests get to finish after SIGTERM
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    drain_seconds: u32,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct DataArgs {
+    /// Where the repos and the database are kept [default: the platform's data folder, such as ~/.local/share/hub]
+    #[arg(long, global = true, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// A postgres:// URL [default: SQLite, in the data folder]
+    #[arg(long, global = true, value_name = "URL")]
+    database_url: Option<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Registration {
+    Open,
+    Closed,
+}
+
+pub(crate) struct Started {
+    pub(crate) running: Running,
+    pub(crate) store: Store,
+    pub(crate) url: String,
+    /// The URL of the socket itself.
+    pub(crate) local_url: String,
+    address: SocketAddr,
+    pub(crate) data_dir: PathBuf,
+}
+
+impl DataArgs {
+    pub(crate) fn config(&self) -> Result<StoreConfig> {
+        let data_dir = match &self.data_dir {
+            Some(dir) => dir.clone(),
+            None => etcetera::base_strategy::choose_native_strategy()
+                .context("there is no home folder: give --data-dir")?
+                .data_dir()
+                .join("hub"),
+        };
+        Ok(StoreConfig { database_url: self.database_url.clone(), ..StoreConfig::new(data_dir) })
+    }
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let Started { running, url, address, data_dir, .. } = start(args)?;
+    println!("Serving {url} from {}, listening on {address}", data_dir.display());
+    Ok(running.wait()?)
+}
+
+fn network(text: &str) -> Result<IpNet, &'static str> {
+    let parsed = text.trim().parse().or_else(|_| text.trim().parse::<IpAddr>().map(IpNet::from));
+    parsed.map_err(|_| "give an IP address, or a network such as 10.0.0.0/8")
+}
+
+fn listen(address: &str, flag: &str) -> Result<TcpListener> {
+    TcpListener::bind(address)
+        .with_context(|| format!("cannot listen on `{address}`; {flag} takes another address and port"))
+}
+
+pub(crate) fn start(args: &Args) -> Result<Started> {
+    logging::start(&args.logging);
+    let listener = listen(&args.listen, "--listen")?;
+    let metrics =
+        args.metrics_listen.as_ref().map(|address| listen(address, "--metrics-listen")).transpose()?;
+    let address: SocketAddr = listener.local_addr()?;
+    let local = Origin::from_listen_address(address);
+    if address.ip().is_unspecified() && args.public_url.is_none() {
+        tracing::warn!("without --public-url, signatures and forms work only at {}", local.url());
+    }
+    let registration = match args.registration {
+        Registration::Open => gated::Registration::Open,
+        Registration::Closed => gated::Registration::Closed,
+    };
+    let config = StoreConfig {
+        registration,
+        registrations_per_hour: args.limits.registrations_per_hour,
+        max_push_bytes: args.limits.max_push_mib.saturating_mul(1 << 20),
+        max_asset_bytes: args.limits.max_asset_mib.saturating_mul(1 << 20),
+        ..args.data.config()?
+    };
+    let (data_dir, store) = (config.data_dir.clone(), Store::open(config)?);
+    let (local_url, origin) = (local.url(), args.public_url.clone().unwrap_or(local));
+    let url = origin.url();
+    if let Some(metrics) = &metrics {
+        tracing::info!(url = format!("http://{}/metrics", metrics.local_addr()?), "serving metrics");
+    }
+    let settings = Settings {
+        proxies: TrustedProxies(args.trusted_proxy.clone()),
+        stall: Duration::from_secs(args.limits.stall_seconds),
+        keeps_metrics: metrics.is_some(),
+    };
+    let role = Role::Process { drain: Duration::from_secs(args.limits.drain_seconds.into()), metrics };
+    let running = Server { store: store.clone(), listener, origin, settings, routes: server::routes(), role }
+        .start()?;
+    std::thread::spawn(hub_web::warm_up);
+    Ok(Started { running, store, url, local_url, address, data_dir })
+}

@@ -1,0 +1,5 @@
+//! Reading the user's text, and printing results and progress.
+
+pub(crate) mod output;
+pub(crate) mod progress;
+pub(crate) mod text;

@@ -1,0 +1,6 @@
+//! Browsing and downloading.
+
+pub(crate) mod awkward;
+pub(crate) mod downloads;
+pub(crate) mod files;
+pub(crate) mod history;
