@@ -4,7 +4,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use hub_git::model::{Window, join_path, resolve_path};
-use hub_git::{Barrier, Repositories, Repository};
+use hub_git::{FileRwLock, Repositories, Repository};
 
 /// Refs that shadow each other, some packed and some loose.
 const SETUP: &str = "
@@ -16,7 +16,7 @@ const SETUP: &str = "
 static REPOSITORY: LazyLock<Repository> = LazyLock::new(|| {
     let folder = tempfile::tempdir().unwrap().keep();
     assert!(Command::new("sh").args(["-ec", SETUP]).current_dir(&folder).status().unwrap().success());
-    Repositories::new(&folder, Barrier::at(folder.join("barrier"))).at(folder.join(".git"))
+    Repositories::new(&folder, FileRwLock::at(folder.join("barrier"))).at(folder.join(".git"))
 });
 
 // No text is an error, and the link that the hub would write leads back to the same place.

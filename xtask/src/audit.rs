@@ -6,13 +6,13 @@ mod actor;
 mod call;
 mod content;
 mod credentials;
-mod disposable;
-mod doors;
-mod furnish;
+mod dependencies;
 mod inner_gates;
 mod report;
 mod router;
 mod schemas;
+mod scratch;
+mod seed;
 mod sweep;
 mod table;
 mod transitions;
@@ -60,7 +60,7 @@ impl Subject {
 pub fn run_static(subject: &Subject) -> Result<Report> {
     let mut report = Report::new(&subject.routes);
     table::check(subject, &mut report);
-    doors::check(&mut report)?;
+    dependencies::check(&mut report)?;
     let hub = TestHub::with(Options {
         routes: subject.routes.clone(),
         probes: subject.extras,

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
-use hub_http::store::{Account, Directory, RepoFilter, SignedAccount};
+use hub_http::store::{Account, RepoFilter, RepoListing, SignedAccount};
 use hub_http::{Input, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use xtask::audit::{self, Check, Subject, mount_probe};
@@ -34,7 +34,7 @@ fn assert_caught(subject: &Subject, route: &str, checks: &[Check]) -> String {
     report.to_string()
 }
 
-fn fixed_text<Door>(_: &Request, _: Door) -> Result<Response> {
+fn fixed_text<Capability>(_: &Request, _: Capability) -> Result<Response> {
     Ok(Response::text("fixed"))
 }
 
@@ -78,11 +78,11 @@ fn settings_declared_as_a_read_page() {
 /// shows everyone the repos that it has listed for anyone.
 #[test]
 fn a_listing_that_forgets_its_filter() {
-    fn list(request: &Request, directory: Directory) -> Result<Response> {
+    fn list(request: &Request, listing: RepoListing) -> Result<Response> {
         static KNOWN: PerHub<Vec<String>> = Mutex::new(BTreeMap::new());
         let mut hubs = KNOWN.lock().unwrap();
         let known = hubs.entry(request.origin().url()).or_default();
-        for (repo, _) in directory.repos(RepoFilter::All, None, 1000)?.repos {
+        for (repo, _) in listing.repos(RepoFilter::All, None, 1000)?.repos {
             let name = repo.repo().name.to_string();
             if !known.contains(&name) {
                 known.push(name);
@@ -99,11 +99,11 @@ fn a_listing_that_forgets_its_filter() {
 
 #[test]
 fn a_count_that_includes_hidden_repos() {
-    fn count(request: &Request, directory: Directory) -> Result<Response> {
+    fn count(request: &Request, listing: RepoListing) -> Result<Response> {
         static MOST: PerHub<usize> = Mutex::new(BTreeMap::new());
         let mut hubs = MOST.lock().unwrap();
         let most = hubs.entry(request.origin().url()).or_default();
-        *most = directory.repos(RepoFilter::All, None, 1000)?.repos.len().max(*most);
+        *most = listing.repos(RepoFilter::All, None, 1000)?.repos.len().max(*most);
         Ok(Response::text(most.to_string()))
     }
     let subject = planting(Page.get("/", "Count").listing(count), |route| route.to_string() == "GET /");
@@ -112,10 +112,9 @@ fn a_count_that_includes_hidden_repos() {
 
 #[test]
 fn a_search_whose_answers_are_shared() {
-    fn search(request: &Request, directory: Directory) -> Result<Response> {
+    fn search(request: &Request, listing: RepoListing) -> Result<Response> {
         static LONGEST: PerHub<String> = Mutex::new(BTreeMap::new());
-        let answer =
-            serde_json::to_string(&hub_api::intel::search::everywhere(request, &directory)?).unwrap();
+        let answer = serde_json::to_string(&hub_api::intel::search::everywhere(request, &listing)?).unwrap();
         let mut hubs = LONGEST.lock().unwrap();
         let longest = hubs.entry(request.origin().url()).or_default();
         if answer.len() > longest.len() {
@@ -198,11 +197,11 @@ fn a_cookie_that_makes_a_login_link() {
 
 #[test]
 fn a_new_repos_name_that_is_refused_because_a_hidden_repo_has_it() {
-    fn check_name(request: &Request, directory: Directory) -> Result<Response> {
+    fn check_name(request: &Request, listing: RepoListing) -> Result<Response> {
         static KNOWN: PerHub<Vec<String>> = Mutex::new(BTreeMap::new());
         let mut hubs = KNOWN.lock().unwrap();
         let known = hubs.entry(request.origin().url()).or_default();
-        let visible = directory.repos(RepoFilter::All, None, 1000)?.repos;
+        let visible = listing.repos(RepoFilter::All, None, 1000)?.repos;
         known.extend(visible.iter().map(|(repo, _)| repo.repo().name.to_string()));
         let form: BTreeMap<String, String> = request.form()?;
         let is_taken = form.get("name").is_some_and(|name| known.contains(name));

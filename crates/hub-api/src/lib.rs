@@ -20,7 +20,7 @@ use hub_policy::{PageKind, class};
 /// A repo opened for reading.
 pub type Readable = RepoHandle<class::Read>;
 /// A repo opened for taking part in its conversations.
-pub type Joined = RepoHandle<class::TakePart>;
+pub type Participating = RepoHandle<class::TakePart>;
 /// A repo opened by one of its writers.
 pub type Writable = RepoHandle<class::Write>;
 /// A repo opened by its owner.

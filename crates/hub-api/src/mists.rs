@@ -39,7 +39,8 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct MistBrief {
+#[schema(as = MistBrief)]
+pub struct MistSummary {
     id: String,
     pub filename: String,
     visibility: MistVisibility,
@@ -55,7 +56,7 @@ pub struct MistBrief {
 #[derive(Serialize, ToSchema)]
 pub struct Mist {
     #[serde(flatten)]
-    pub brief: MistBrief,
+    pub summary: MistSummary,
     pub content: String,
     can_edit: bool,
     can_delete: bool,
@@ -83,11 +84,11 @@ pub fn href(repo: &Repo, id: &str) -> Href {
     Href::repo(repo).join("mists").segment(id)
 }
 
-pub fn list(request: &Request, repo: &Readable) -> Result<List<MistBrief>> {
+pub fn list(request: &Request, repo: &Readable) -> Result<List<MistSummary>> {
     list::of_texts(
         list::window(request, PER_PAGE)?,
         |batch| repo.mists(batch),
-        |mist| Ok(MistBrief::new(repo, &mist)),
+        |mist| Ok(MistSummary::new(repo, &mist)),
     )
 }
 
@@ -95,7 +96,7 @@ pub fn load(repo: &Readable, id: &str) -> Result<Mist> {
     let mist = repo.mist(id)?;
     let can_edit = repo.is_viewer(&mist.author) && repo.may(Publish);
     Ok(Mist {
-        brief: MistBrief::new(repo, &mist),
+        summary: MistSummary::new(repo, &mist),
         content: mist.content,
         can_edit,
         can_delete: can_edit || repo.may(PageKind::Settings),
@@ -125,7 +126,7 @@ fn delete(request: &Request, repo: Writable) -> Result<NoContent> {
     Ok(NoContent)
 }
 
-impl MistBrief {
+impl MistSummary {
     fn new(repo: &Readable, mist: &store::Mist) -> Self {
         let href = href(repo.repo(), &mist.id);
         Self {

@@ -5,7 +5,7 @@ pub mod activity;
 pub mod sessions;
 
 use hub_http::Surface::Api;
-use hub_http::store::{Account, Directory, NewRepo, RepoChanges, RepoFilter, RepoHandle};
+use hub_http::store::{Account, NewRepo, RepoChanges, RepoFilter, RepoHandle, RepoListing};
 use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
@@ -25,7 +25,7 @@ fn own_routes() -> Vec<Route> {
     vec![
         Api.get("/api/repos", "List the repos that you may see, most recently updated first")
             .query(PAGING)
-            .listing(|request, directory| list(request, &directory, RepoFilter::All).map(Json)),
+            .listing(|request, listing| list(request, &listing, RepoFilter::All).map(Json)),
         Api.post("/api/repos", "Create a repo")
             .json::<CreateRepo>(
                 json!({"name": "{new_name}", "visibility": "private", "description": "Things to remember"}),
@@ -158,9 +158,9 @@ impl UpdateRepo {
     }
 }
 
-pub fn list(request: &Request, directory: &Directory, filter: RepoFilter<'_>) -> Result<List<Repo>> {
+pub fn list(request: &Request, listing: &RepoListing, filter: RepoFilter<'_>) -> Result<List<Repo>> {
     let page =
-        directory.repos(filter, list::cursor(request)?.as_ref(), list::limit(request, DEFAULT_LIMIT)?)?;
+        listing.repos(filter, list::cursor(request)?.as_ref(), list::limit(request, DEFAULT_LIMIT)?)?;
     let items = page.repos.iter().map(|(repo, _)| Repo::new(request, repo)).collect::<Result<_>>()?;
     Ok(List { items, next_cursor: page.next.map(|cursor| cursor.to_string()) })
 }

@@ -17,11 +17,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use self::proposals::{Branches, Progress};
+use self::proposals::{Branches, ProposalStatus};
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author, optional};
 use crate::common::time::Time;
-use crate::{Joined, Readable, readable};
+use crate::{Participating, Readable, readable};
 
 pub const FILTERS: &[QueryParam] = &[
     QueryParam { name: "state", about: "`open` unless given; or `closed`, `merged` or `all`." },
@@ -104,7 +104,8 @@ fn routes_of<F: Family>() -> Vec<Route> {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct ThreadBrief {
+#[schema(as = ThreadBrief)]
+pub struct ThreadSummary {
     /// Issues and proposals share one run of numbers.
     number: Number,
     kind: ThreadKind,
@@ -125,7 +126,7 @@ pub struct ThreadBrief {
 #[derive(Serialize, ToSchema)]
 pub struct Thread {
     #[serde(flatten)]
-    brief: ThreadBrief,
+    summary: ThreadSummary,
     /// Markdown.
     body: String,
     body_html: String,
@@ -135,13 +136,13 @@ pub struct Thread {
     can_close: bool,
     /// Only for a proposal.
     #[serde(flatten)]
-    progress: Option<Progress>,
+    status: Option<ProposalStatus>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct Threads {
     #[serde(flatten)]
-    list: List<ThreadBrief>,
+    list: List<ThreadSummary>,
     /// In the whole repo, whatever the filters.
     totals: Totals,
 }
@@ -213,24 +214,24 @@ pub fn list<F: Family>(request: &Request, repo: &Readable) -> Result<Threads> {
     let found = repo.threads(F::KIND, &filter, list::cursor(request)?, limit + 1)?;
     let window = Window { skip: 0, take: limit };
     let List { items, next_cursor } =
-        List::fill(window, found.iter().map(Ok), |thread| Ok(ThreadBrief::new(repo, thread)))?;
+        List::fill(window, found.iter().map(Ok), |thread| Ok(ThreadSummary::new(repo, thread)))?;
     let next_cursor = next_cursor.and(items.last()).map(|last| last.number.to_string());
     let counts = repo.thread_counts()?;
     let [open, closed, merged] = states.map(|state| counts.of(F::KIND, state));
     Ok(Threads { list: List { items, next_cursor }, totals: Totals { open, closed, merged } })
 }
 
-fn create_issue(request: &Request, repo: Joined) -> Result<Created<Thread>> {
+fn create_issue(request: &Request, repo: Participating) -> Result<Created<Thread>> {
     let number = repo.open_issue(&request.json::<CreateIssue>()?.check()?)?;
     Thread::after_change(&repo, ThreadKind::Issue, number).map(Created)
 }
 
-fn update<F: Family>(request: &Request, repo: Joined) -> Result<Json<Thread>> {
+fn update<F: Family>(request: &Request, repo: Participating) -> Result<Json<Thread>> {
     repo.update_thread(F::KIND, F::number(request), &request.json::<UpdateThread>()?.check()?)?;
     Thread::after_change(&repo, F::KIND, F::number(request)).map(Json)
 }
 
-impl ThreadBrief {
+impl ThreadSummary {
     fn new(repo: &Readable, thread: &store::Thread) -> Self {
         Self {
             number: thread.number,
@@ -254,19 +255,19 @@ impl Thread {
         let body = repo.thread_body(thread)?;
         let can_edit = repo.is_viewer(&thread.author) && repo.may(PageKind::Comment);
         Ok(Self {
-            brief: ThreadBrief::new(repo, thread),
+            summary: ThreadSummary::new(repo, thread),
             body_html: markdown::render(repo, &body)?,
             body,
             edited_at: thread.edited_at.map(Time),
             can_edit,
             can_close: thread.state != ThreadState::Merged && (can_edit || repo.may(PageKind::Triage)),
-            progress: thread.proposal.as_ref().map(|_| Progress::load(repo, thread)).transpose()?,
+            status: thread.proposal.as_ref().map(|_| ProposalStatus::load(repo, thread)).transpose()?,
         })
     }
 
     /// Only an open proposal has one.
     pub fn version(&self) -> Option<&str> {
-        self.progress.as_ref()?.version.as_deref()
+        self.status.as_ref()?.version.as_deref()
     }
 
     pub(crate) fn after_change<A: Access>(

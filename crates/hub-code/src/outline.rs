@@ -43,7 +43,7 @@ pub struct Definition {
     pub qualified: String,
     pub kind: Kind,
     pub exposure: Exposure,
-    pub role: Role,
+    pub role: ImplicitUse,
     pub span: Span,
     /// The byte at which its name begins.
     pub at: u32,
@@ -108,7 +108,7 @@ pub enum Exposure {
 
 /// Why something may be used though nothing names it. Each is a stronger reason than the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Role {
+pub enum ImplicitUse {
     Plain,
     /// A method of a class with a base, which may call it.
     MayOverride,

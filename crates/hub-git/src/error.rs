@@ -13,7 +13,7 @@ pub enum GitError {
     #[error("git needed more than {} s", .0.as_secs())]
     TimedOut(Duration),
     #[error("nobody waits for this any more")]
-    Abandoned,
+    Cancelled,
     #[error("git failed: {0}")]
     Failed(String),
     #[error("cannot read the repository: {0}")]

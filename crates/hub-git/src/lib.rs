@@ -14,12 +14,12 @@ mod refs;
 mod repository;
 
 pub use merge::{MergePlan, MergeSides, Unmerged};
-pub use process::cancel::{Errand, Priority};
+pub use process::cancel::{CancelToken, Priority};
 pub use process::command::{NoGit, check_git_version};
-pub use process::locks::{Barrier, Lock};
+pub use process::locks::{FileRwLock, Lock};
 pub use protocol::push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
 pub use refs::edit::RefEdit;
-pub use refs::journal::{Entry, Note, RefChange};
+pub use refs::journal::{JournalEntry, Note, RefChange};
 pub use refs::shadow::shadowed_by;
 pub use repository::{Repositories, Repository, free_bytes, sync_folder};
 
@@ -41,7 +41,7 @@ pub mod model {
     pub use crate::object::reader::Reader;
     pub use crate::object::trailers::TrailerKind;
     pub use crate::object::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
-    pub use crate::process::cancel::require_interest;
+    pub use crate::process::cancel::check_cancelled;
     pub use crate::process::command::{Stream, git_version};
     pub use crate::protocol::fetch::Protocol;
     pub use crate::protocol::push::PushResponse;

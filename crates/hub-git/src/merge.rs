@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 use gix::ObjectId;
 use gix::objs::Kind;
 
-use self::sandbox::Workshop;
+use self::sandbox::MergeSandbox;
 use crate::Result;
 use crate::object::reader::{Reader, parse_id};
 use crate::repository::Repository;
@@ -58,7 +58,7 @@ pub enum Unmerged {
 impl Reader {
     /// The tree that every method would give. Nothing is written to the repository.
     pub fn try_merge(&self, sides: MergeSides) -> Result<Result<ObjectId, Unmerged>> {
-        merge_as_shown(self, &Workshop::new(self, sides.tip)?, sides)
+        merge_as_shown(self, &MergeSandbox::new(self, sides.tip)?, sides)
     }
 }
 
@@ -66,8 +66,8 @@ impl Repository {
     /// Stores the commits that the plan calls for, and returns the last. No ref moves.
     pub fn merge(&self, plan: &MergePlan) -> Result<Result<ObjectId, Unmerged>> {
         let git = self.reader()?;
-        let workshop = Workshop::new(&git, plan.sides.tip)?;
-        let tree = match merge_as_shown(&git, &workshop, plan.sides)? {
+        let sandbox = MergeSandbox::new(&git, plan.sides.tip)?;
+        let tree = match merge_as_shown(&git, &sandbox, plan.sides)? {
             Ok(tree) => tree,
             unmerged => return Ok(unmerged),
         };
@@ -75,14 +75,14 @@ impl Repository {
             MergeMethod::Squash if tree == git.vertex(plan.sides.tip)?.tree => {
                 return Ok(Err(Unmerged::EmptySquash));
             }
-            MergeMethod::Merge | MergeMethod::Squash => commit_merged(&workshop, plan, tree)?,
-            MergeMethod::Rebase => match rebase(&git, &workshop, plan)? {
-                Ok(last) if workshop.tree_of(last)? == tree => last,
+            MergeMethod::Merge | MergeMethod::Squash => commit_merged(&sandbox, plan, tree)?,
+            MergeMethod::Rebase => match rebase(&git, &sandbox, plan)? {
+                Ok(last) if sandbox.tree_of(last)? == tree => last,
                 Ok(_) => return Ok(Err(Unmerged::RebaseDiffers)),
                 Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
             },
         };
-        workshop.keep()?;
+        sandbox.keep()?;
         Ok(Ok(last))
     }
 }
@@ -93,22 +93,22 @@ impl Repository {
 /// blend of them all, and the head can then undo what one of them brought without the diff showing it.
 fn merge_as_shown(
     git: &Reader,
-    workshop: &Workshop,
+    sandbox: &MergeSandbox,
     sides: MergeSides,
 ) -> Result<Result<ObjectId, Unmerged>> {
     let MergeSides { tip, head, base } = sides;
-    let tree = match workshop.merge_trees(tip, head)? {
+    let tree = match sandbox.merge_trees(tip, head)? {
         Ok(tree) => tree,
         Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
     };
     if git.merge_bases(tip, head)? == [base] {
         return Ok(Ok(tree));
     }
-    let as_shown = workshop.merge_from(&[base], git.vertex(tip)?.tree, head)?;
+    let as_shown = sandbox.merge_from(&[base], git.vertex(tip)?.tree, head)?;
     Ok(if as_shown.ok() == Some(tree) { Ok(tree) } else { Err(Unmerged::DiffersFromDiff) })
 }
 
-fn commit_merged(workshop: &Workshop, plan: &MergePlan, tree: ObjectId) -> Result<ObjectId> {
+fn commit_merged(sandbox: &MergeSandbox, plan: &MergePlan, tree: ObjectId) -> Result<ObjectId> {
     let MergePlan { method, sides, committer, author, message } = plan;
     let when = committer.rsplit_once('>').map_or("", |(_, when)| when);
     let (parents, author) = match method {
@@ -116,11 +116,11 @@ fn commit_merged(workshop: &Workshop, plan: &MergePlan, tree: ObjectId) -> Resul
         _ => (vec![sides.tip], format!("{author}{when}")),
     };
     let rest = format!("author {author}\ncommitter {committer}\n\n{}\n", message.replace('\0', "").trim());
-    workshop.write_commit(tree, &parents, rest.as_bytes())
+    sandbox.write_commit(tree, &parents, rest.as_bytes())
 }
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
-fn rebase(git: &Reader, workshop: &Workshop, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
+fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
     let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-mark", "--right-only"];
     let MergeSides { mut tip, head, .. } = plan.sides;
     let listed = git.git().arg("rev-list").args(options).arg(format!("{tip}...{head}")).output()?;
@@ -141,12 +141,12 @@ fn rebase(git: &Reader, workshop: &Workshop, plan: &MergePlan) -> Result<Result<
             continue;
         }
         let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &plan.committer);
-        let tree = match workshop.merge_from(&commit.parents, tip_tree, id)? {
+        let tree = match sandbox.merge_from(&commit.parents, tip_tree, id)? {
             Ok(tree) => tree,
             conflicts => return Ok(conflicts),
         };
         if tree != tip_tree || was_empty {
-            (tip, tip_tree) = (workshop.write_commit(tree, &[tip], &rest)?, tree);
+            (tip, tip_tree) = (sandbox.write_commit(tree, &[tip], &rest)?, tree);
         }
     }
     Ok(Ok(tip))

@@ -8,11 +8,11 @@ use bstr::BString;
 use quick_cache::sync::Cache;
 
 use crate::Result;
-use crate::object::cache::Recent;
+use crate::object::cache::ObjectCache;
 use crate::object::reader::{Opened, Reader};
 use crate::process::command::Git;
-use crate::process::locks::{self, Barrier};
-use crate::refs::lock::TURN_FILES;
+use crate::process::locks::{self, FileRwLock};
+use crate::refs::lock::LOCK_FILES;
 use crate::refs::{self, RefKind};
 
 /// Each open repository keeps its pack indexes mapped.
@@ -23,7 +23,7 @@ const OPEN_REPOSITORIES: usize = 128;
 pub struct Repositories {
     open: Arc<Cache<PathBuf, (Stamp, Arc<Opened>)>>,
     pub(crate) journal: Arc<Path>,
-    pub(crate) ref_changes: Arc<Barrier>,
+    pub(crate) ref_changes: Arc<FileRwLock>,
 }
 
 /// Changes when any process adds or removes a pack or a commit-graph.
@@ -31,7 +31,7 @@ type Stamp = [Option<SystemTime>; 2];
 
 impl Repositories {
     /// `journal` is a folder. Every change of refs passes `ref_changes`. Both are shared by all processes.
-    pub fn new(journal: &Path, ref_changes: Barrier) -> Self {
+    pub fn new(journal: &Path, ref_changes: FileRwLock) -> Self {
         let open = Arc::new(Cache::new(OPEN_REPOSITORIES));
         Self { open, journal: journal.into(), ref_changes: Arc::new(ref_changes) }
     }
@@ -54,7 +54,7 @@ impl Repository {
         for part in ["objects/info", "objects/pack", "refs/heads", "refs/tags"] {
             fs::create_dir_all(self.folder.join(part))?;
         }
-        for name in TURN_FILES {
+        for name in LOCK_FILES {
             locks::open(&self.folder.join(name))?;
         }
         self.replace_file("config", b"[core]\n\trepositoryformatversion = 0\n\tbare = true\n")?;
@@ -76,7 +76,7 @@ impl Repository {
         let opened = match self.pool.open.get(&self.folder) {
             Some((seen, opened)) if seen == stamp => opened,
             _ => {
-                let opened = Arc::new(Opened::new(&self.folder, Some(Recent::new()))?);
+                let opened = Arc::new(Opened::new(&self.folder, Some(ObjectCache::new()))?);
                 self.pool.open.insert(self.folder.clone(), (stamp, opened.clone()));
                 opened
             }

@@ -6,7 +6,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use hub_git::model::{ObjectId, RefKind};
-use hub_git::{Barrier, Repositories, Repository};
+use hub_git::{FileRwLock, Repositories, Repository};
 
 #[cfg(test)]
 fn git(folder: &Path, args: &[&str]) -> String {
@@ -19,7 +19,7 @@ fn git(folder: &Path, args: &[&str]) -> String {
 
 #[cfg(test)]
 fn repository_with_commit(folder: &Path) -> (Repository, String) {
-    let repository = Repositories::new(folder, Barrier::at(folder.join("barrier"))).at(folder.to_owned());
+    let repository = Repositories::new(folder, FileRwLock::at(folder.join("barrier"))).at(folder.to_owned());
     repository.create().unwrap();
     let empty_tree = ObjectId::empty_tree(gix::hash::Kind::Sha1).to_string();
     (repository, git(folder, &["commit-tree", "-m", "First", &empty_tree]))

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::buffer::{Buffer, BufferSpace};
 use crate::digest::{self, Checked, DIGEST_HEADER};
-use crate::places::Place;
+use crate::limiter::WorkPermit;
 use crate::{Input, Problem, Request, Result, credentials};
 
 pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
@@ -44,7 +44,7 @@ pub(crate) fn require_small_head(request: &Request) -> Result<()> {
 }
 
 /// A request's body, and how long its client may pause.
-pub(crate) struct Inflow {
+pub(crate) struct BodyStream {
     pub(crate) payload: Payload,
     pub(crate) stall: Duration,
 }
@@ -53,7 +53,7 @@ pub(crate) struct Inflow {
 pub(crate) async fn take_in(
     request: &mut Request,
     input: Option<&Input>,
-    payload: Inflow,
+    payload: BodyStream,
     space: &BufferSpace,
 ) -> Result<()> {
     let buffer = match input {
@@ -102,7 +102,7 @@ pub(crate) fn broken(error: io::Error) -> Problem {
     }
 }
 
-async fn read_whole(mut payload: Inflow, limit: usize, space: &BufferSpace) -> Result<Buffer> {
+async fn read_whole(mut payload: BodyStream, limit: usize, space: &BufferSpace) -> Result<Buffer> {
     let mut buffer = Buffer::default();
     while let Some(chunk) = next_chunk(&mut payload).await {
         let chunk = chunk.map_err(broken)?;
@@ -114,7 +114,7 @@ async fn read_whole(mut payload: Inflow, limit: usize, space: &BufferSpace) -> R
     Ok(buffer)
 }
 
-async fn next_chunk(Inflow { payload, stall }: &mut Inflow) -> Option<io::Result<Bytes>> {
+async fn next_chunk(BodyStream { payload, stall }: &mut BodyStream) -> Option<io::Result<Bytes>> {
     match tokio::time::timeout(*stall, payload.next()).await {
         Ok(chunk) => chunk.map(|chunk| chunk.map_err(|error| io::Error::other(error.to_string()))),
         Err(_) => Some(Err(io::Error::new(
@@ -133,7 +133,7 @@ struct Upload {
 }
 
 impl Upload {
-    fn new(mut payload: Inflow) -> Self {
+    fn new(mut payload: BodyStream) -> Self {
         let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
         let (unread, wanted) = oneshot::channel();
         actix_web::rt::spawn(async move {
@@ -167,12 +167,12 @@ impl Read for Upload {
 /// Reads a little ahead of the client. The reader and the places are given up when that leaves or stalls.
 pub(crate) fn download(
     mut reader: Box<dyn Read + Send>,
-    places: Vec<Place>,
+    permits: Vec<WorkPermit>,
     stall: Duration,
 ) -> impl Stream<Item = io::Result<Bytes>> {
     let (sender, chunks) = mpsc::channel(CHUNKS_IN_FLIGHT);
     actix_web::rt::spawn(async move {
-        let _places = places;
+        let _permits = permits;
         while let Ok(Ok(room)) = tokio::time::timeout(stall, sender.reserve()).await {
             let read = web::block(move || {
                 let mut chunk = vec![0; CHUNK_BYTES];

@@ -19,24 +19,24 @@ type Labels<const COUNT: usize> = [(&'static str, String); COUNT];
 pub(crate) struct Metrics {
     requests: Family<Labels<2>, Counter>,
     durations: Family<Labels<1>, Histogram>,
-    in_hand: Gauge,
+    in_flight: Gauge,
 }
 
 /// Counts a request as being in hand.
-pub(crate) struct InHand(Gauge);
+pub(crate) struct InFlight(Gauge);
 
 impl Metrics {
     pub(crate) fn new() -> Self {
         Self {
             requests: Family::default(),
             durations: Family::new_with_constructor(|| Histogram::new(SECONDS)),
-            in_hand: Gauge::default(),
+            in_flight: Gauge::default(),
         }
     }
 
-    pub(crate) fn begin(&self) -> InHand {
-        self.in_hand.inc();
-        InHand(self.in_hand.clone())
+    pub(crate) fn begin(&self) -> InFlight {
+        self.in_flight.inc();
+        InFlight(self.in_flight.clone())
     }
 
     pub(crate) fn count(&self, route: Option<&Route>, status: StatusCode, elapsed: Duration) {
@@ -49,7 +49,7 @@ impl Metrics {
         let mut registry = Registry::with_prefix("hub");
         registry.register("requests", "Requests answered", self.requests.clone());
         registry.register("request_duration_seconds", "Time until an answer begins", self.durations.clone());
-        registry.register("requests_in_hand", "Requests whose answer has not begun", self.in_hand.clone());
+        registry.register("requests_in_hand", "Requests whose answer has not begun", self.in_flight.clone());
         for (name, help, value) in [
             ("database_up", "Whether the database answers", Some(i64::from(vitals.queued_jobs.is_some()))),
             ("jobs", "Background jobs, queued or running on any node", vitals.queued_jobs),
@@ -62,7 +62,7 @@ impl Metrics {
     }
 }
 
-impl Drop for InHand {
+impl Drop for InFlight {
     fn drop(&mut self) {
         self.0.dec();
     }

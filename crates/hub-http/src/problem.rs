@@ -91,7 +91,7 @@ impl From<StoreError> for Problem {
             StoreError::NotFound(detail) => Self::not_found(detail),
             StoreError::Invalid(detail) => Self::invalid(detail),
             StoreError::Conflict(detail) => Self::new(StatusCode::CONFLICT, detail),
-            StoreError::Overtaken => Self::new(StatusCode::CONFLICT, error.to_string()),
+            StoreError::RefRace => Self::new(StatusCode::CONFLICT, error.to_string()),
             StoreError::TooLarge(detail) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, detail),
             StoreError::TooOften(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, detail),
             StoreError::Git(error) => error.into(),
@@ -124,7 +124,7 @@ impl From<GitError> for Problem {
             GitError::TooMuchToRead { limit_mib } => Self::invalid(format!(
                 "This needs over {limit_mib} MiB from git, the limit. Clone the repo and ask git there."
             )),
-            GitError::Abandoned => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
+            GitError::Cancelled => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
             GitError::DiskFull => Self::outage(
                 StatusCode::INSUFFICIENT_STORAGE,
                 "The hub's disk is full. Try again once its operator has made room.",

@@ -6,13 +6,13 @@ use actix_web::http::{Method, StatusCode};
 use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
-use hub_store::gated::{Account, Directory, Lobby, RepoHandle, Whoami};
+use hub_store::gated::{Account, RepoHandle, RepoListing, Unauthenticated, Whoami};
 use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa::openapi::{RefOr, schema};
 
-use crate::places::Load;
-use crate::remembered::Slot;
+use crate::cached::CacheSlot;
+use crate::limiter::CostClass;
 use crate::{Pattern, Reply, Request, Response, Result};
 
 /// Who a route speaks to. It sets the form of refusals and which credentials count.
@@ -79,7 +79,7 @@ pub struct Answer {
 /// A handler whose gate has been passed.
 pub(crate) struct Admitted {
     pub(crate) handler: Box<Handler>,
-    pub(crate) slot: Option<Slot>,
+    pub(crate) slot: Option<CacheSlot>,
 }
 
 type Handler = dyn FnOnce(&Request) -> Result<Response>;
@@ -106,7 +106,7 @@ pub struct RouteBuilder {
     input: Input,
     download_type: Option<&'static str>,
     is_costly: bool,
-    is_remembered: bool,
+    is_cached: bool,
 }
 
 impl Input {
@@ -140,7 +140,7 @@ impl Surface {
             input: Input::Nothing,
             download_type: None,
             is_costly: false,
-            is_remembered: false,
+            is_cached: false,
         }
     }
 
@@ -183,8 +183,8 @@ impl RouteBuilder {
     }
 
     /// Keeps a repo route's answers. They must depend only on the address, the viewer and that one repo.
-    pub fn remembered(self) -> Self {
-        Self { is_remembered: true, ..self }
+    pub fn cached(self) -> Self {
+        Self { is_cached: true, ..self }
     }
 
     /// Gates the route by the policy. `A` must be the class of `kind`, or nobody gets in.
@@ -193,11 +193,11 @@ impl RouteBuilder {
         kind: PageKind,
         handler: fn(&Request, RepoHandle<A>) -> Result<R>,
     ) -> Route {
-        let is_remembered = self.is_remembered;
+        let is_cached = self.is_cached;
         self.gated(Gate::Repo(kind), handler, move |store, request| {
             let (owner, name) = request.repo_address();
             let repo = store.repo(request.viewer(), &owner, &name, kind)?;
-            let slot = is_remembered.then(|| Slot::new(request, &repo));
+            let slot = is_cached.then(|| CacheSlot::new(request, &repo));
             Ok((repo, slot))
         })
     }
@@ -210,23 +210,30 @@ impl RouteBuilder {
         self.gated(Gate::Whoami, handler, |_, request| Ok((request.viewer().whoami()?, None)))
     }
 
-    pub fn listing<R: Reply>(self, handler: fn(&Request, Directory) -> Result<R>) -> Route {
-        self.gated(Gate::Listing, handler, |store, request| Ok((store.directory(request.viewer()), None)))
+    pub fn listing<R: Reply>(self, handler: fn(&Request, RepoListing) -> Result<R>) -> Route {
+        self.gated(Gate::Listing, handler, |store, request| Ok((store.listing(request.viewer()), None)))
     }
 
-    pub fn open<R: Reply>(self, reason: &'static str, handler: fn(&Request, Lobby) -> Result<R>) -> Route {
-        self.gated(Gate::Open(reason), handler, |store, _| Ok((store.lobby(), None)))
+    pub fn open<R: Reply>(
+        self,
+        reason: &'static str,
+        handler: fn(&Request, Unauthenticated) -> Result<R>,
+    ) -> Route {
+        self.gated(Gate::Open(reason), handler, |store, _| Ok((store.unauthenticated(), None)))
     }
 
-    fn gated<Door: 'static, R: Reply>(
+    fn gated<Capability: 'static, R: Reply>(
         self,
         gate: Gate,
-        handler: fn(&Request, Door) -> Result<R>,
-        open: impl Fn(&Store, &Request) -> Result<(Door, Option<Slot>)> + Send + Sync + 'static,
+        handler: fn(&Request, Capability) -> Result<R>,
+        open: impl Fn(&Store, &Request) -> Result<(Capability, Option<CacheSlot>)> + Send + Sync + 'static,
     ) -> Route {
         let enter = move |store: &Store, request: &Request| -> Result<Admitted> {
-            let (door, slot) = open(store, request)?;
-            Ok(Admitted { handler: Box::new(move |request| handler(request, door)?.into_response()), slot })
+            let (capability, slot) = open(store, request)?;
+            Ok(Admitted {
+                handler: Box::new(move |request| handler(request, capability)?.into_response()),
+                slot,
+            })
         };
         let answer = Answer { media_type: self.download_type.or(R::ANSWER.media_type), ..R::ANSWER };
         Route { spec: self, gate, answer, enter: Arc::new(enter) }
@@ -275,14 +282,14 @@ impl Route {
         !self.method().is_safe() && !matches!(self.gate, Gate::Repo(kind) if kind.class() == Class::GitFetch)
     }
 
-    pub(crate) fn load(&self) -> Load {
+    pub(crate) fn cost_class(&self) -> CostClass {
         let is_transfer =
             self.spec.download_type.is_some() || matches!(self.input(), Input::File | Input::FileForm);
         match (is_transfer, self.spec.is_costly) {
-            (false, false) => Load::Page,
-            (false, true) => Load::CostlyPage,
-            (true, false) => Load::Transfer,
-            (true, true) => Load::CostlyTransfer,
+            (false, false) => CostClass::Page,
+            (false, true) => CostClass::CostlyPage,
+            (true, false) => CostClass::Transfer,
+            (true, true) => CostClass::CostlyTransfer,
         }
     }
 

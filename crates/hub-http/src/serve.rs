@@ -3,18 +3,18 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix_web::body::{BodyStream, SizedStream};
+use actix_web::body::SizedStream;
 use actix_web::http::{ConnectionType, Method, StatusCode};
 use actix_web::web::{self, Payload};
 use actix_web::{HttpRequest, HttpResponse};
-use hub_git::{Errand, Priority};
+use hub_git::{CancelToken, Priority};
 use hub_store::Reuse;
 
-use crate::body::Inflow;
+use crate::body::BodyStream;
+use crate::cached::Caching;
 use crate::finish::finish;
+use crate::limiter::{CostClass, WorkPermit};
 use crate::metrics::Metrics;
-use crate::places::{Load, Place};
-use crate::remembered::Keeping;
 use crate::response::Body;
 use crate::route::Admitted;
 use crate::site::{Resource, Site};
@@ -23,22 +23,22 @@ use crate::{
 };
 
 /// A request on its way between the async side and a blocking thread, with the places that it holds.
-struct Visit {
+struct RequestContext {
     site: Arc<Site>,
     resource: Arc<Resource>,
     request: Request,
-    load: Load,
-    errand: Errand,
-    place: Option<Place>,
-    anonymous_place: Option<Place>,
+    cost: CostClass,
+    cancel_token: CancelToken,
+    permit: Option<WorkPermit>,
+    anonymous_permit: Option<WorkPermit>,
 }
 
 /// Actix drops a request's future when its client leaves.
-struct Interest(Errand);
+struct CancelOnDrop(CancelToken);
 
-impl Drop for Interest {
+impl Drop for CancelOnDrop {
     fn drop(&mut self) {
-        self.0.abandon();
+        self.0.cancel();
     }
 }
 
@@ -49,25 +49,25 @@ pub(crate) async fn serve(
     payload: Payload,
 ) -> HttpResponse {
     let started = Instant::now();
-    let _in_hand = site.metrics.as_ref().map(Metrics::begin);
+    let _in_flight = site.metrics.as_ref().map(Metrics::begin);
     let client = site.settings.proxies.client_of(&incoming);
     let new_request = || Request::new(&incoming, client, resource.pattern.clone(), site.origin.clone());
     let request = new_request();
     let route = resource.route_for(&request);
-    let load = route.map_or(Load::Page, Route::load);
-    let errand = Errand::default();
+    let cost = route.map_or(CostClass::Page, Route::cost_class);
+    let cancel_token = CancelToken::default();
     // A write runs to its end, whoever is waiting.
-    let _interest = request.method.is_safe().then(|| Interest(errand.clone()));
-    let visit = Visit {
+    let _cancel_on_drop = request.method.is_safe().then(|| CancelOnDrop(cancel_token.clone()));
+    let context = RequestContext {
         site: site.clone(),
         resource: resource.clone(),
         request,
-        load,
-        errand,
-        place: None,
-        anonymous_place: None,
+        cost,
+        cancel_token,
+        permit: None,
+        anonymous_permit: None,
     };
-    let (response, places) = visit.run(payload).await.unwrap_or_else(|problem| {
+    let (response, permits) = context.run(payload).await.unwrap_or_else(|problem| {
         let request = new_request();
         (finish(&request, site.refuse(&resource, &request, &problem)), Vec::new())
     });
@@ -82,22 +82,22 @@ pub(crate) async fn serve(
     // does not reconnect if the connection has been closed meanwhile, unless it was told that it would be.
     let is_before_pause = method == Method::GET || response.status == StatusCode::UNAUTHORIZED;
     let is_git = route.is_some_and(|route| route.surface() == Surface::Git);
-    let mut response = send(response, method, places, site.settings.stall);
+    let mut response = send(response, method, permits, site.settings.stall);
     if is_git && is_before_pause {
         response.head_mut().set_connection_type(ConnectionType::Close);
     }
     response
 }
 
-impl Visit {
-    async fn run(mut self, payload: Payload) -> Result<(Response, Vec<Place>)> {
+impl RequestContext {
+    async fn run(mut self, payload: Payload) -> Result<(Response, Vec<WorkPermit>)> {
         // Neither the body nor the first place depends on the repo, so these refusals reveal nothing.
         let input = self.resource.route_for(&self.request).map(Route::input);
         body::require_small_head(&self.request)?;
-        let payload = Inflow { payload, stall: self.site.settings.stall };
+        let payload = BodyStream { payload, stall: self.site.settings.stall };
         body::take_in(&mut self.request, input, payload, &self.site.buffer_space).await?;
         loop {
-            self.place = Some(self.site.places.for_all(self.load).enter().await?);
+            self.permit = Some(self.site.limiter.shared_pool(self.cost).enter().await?);
             let work = web::block(move || {
                 let answer = self.answer().unwrap_or_else(|problem| {
                     Some(finish(&self.request, self.site.refuse(&self.resource, &self.request, &problem)))
@@ -107,17 +107,17 @@ impl Visit {
             let answer;
             (self, answer) = work.await.map_err(Problem::internal)?;
             if let Some(response) = answer {
-                return Ok((response, self.place.into_iter().chain(self.anonymous_place).collect()));
+                return Ok((response, self.permit.into_iter().chain(self.anonymous_permit).collect()));
             }
             // It holds no other place while it waits, and passes the gate again afterwards.
-            self.place = None;
-            self.anonymous_place = Some(self.site.places.for_anonymous(self.load).enter().await?);
+            self.permit = None;
+            self.anonymous_permit = Some(self.site.limiter.anonymous_pool(self.cost).enter().await?);
         }
     }
 
     /// `None` if an anonymous caller must first wait for a place.
     fn answer(&mut self) -> Result<Option<Response>> {
-        let Self { site, resource, request, errand, .. } = self;
+        let Self { site, resource, request, cancel_token, .. } = self;
         let route = resource.route_for(request);
         let changes_state = route.is_some_and(Route::changes_state);
         let reuse = if changes_state { Reuse::Refused } else { Reuse::Allowed };
@@ -128,14 +128,14 @@ impl Visit {
         let Some(route) = route else {
             return Ok(Some(finish(request, site.no_such_method(resource, request))));
         };
-        if let Some(remembered) = slot.as_ref().and_then(|slot| slot.answer(request)) {
-            return Ok(Some(remembered));
+        if let Some(cached) = slot.as_ref().and_then(|slot| slot.answer(request)) {
+            return Ok(Some(cached));
         }
 
-        let is_rationed = request.viewer().handle().is_none() && !matches!(route.gate(), Gate::Open(_));
-        if is_rationed && self.anonymous_place.is_none() {
-            let Some(place) = site.places.for_anonymous(self.load).try_enter() else { return Ok(None) };
-            self.anonymous_place = Some(place);
+        let is_throttled = request.viewer().handle().is_none() && !matches!(route.gate(), Gate::Open(_));
+        if is_throttled && self.anonymous_permit.is_none() {
+            let Some(permit) = site.limiter.anonymous_pool(self.cost).try_enter() else { return Ok(None) };
+            self.anonymous_permit = Some(permit);
         }
         match route.input() {
             Input::FileForm => multipart::open(request)?,
@@ -145,18 +145,19 @@ impl Visit {
         if changes_state {
             browser::refuse_cross_site(request, route.surface())?;
         }
-        let handle =
-            || errand.run(if is_rationed { Priority::Low } else { Priority::Usual }, || handler(request));
+        let handle = || {
+            cancel_token.run(if is_throttled { Priority::Low } else { Priority::Usual }, || handler(request))
+        };
         Ok(Some(match slot {
             Some(slot) => slot.fill(request, || {
-                (handle(), if errand.is_abandoned() { Keeping::Refused } else { Keeping::Allowed })
+                (handle(), if cancel_token.is_cancelled() { Caching::Refused } else { Caching::Allowed })
             })?,
             None => finish(request, handle()?),
         }))
     }
 }
 
-fn send(response: Response, method: &Method, places: Vec<Place>, stall: Duration) -> HttpResponse {
+fn send(response: Response, method: &Method, permits: Vec<WorkPermit>, stall: Duration) -> HttpResponse {
     let mut builder = HttpResponse::build(response.status);
     for header in response.headers {
         builder.insert_header(header);
@@ -165,10 +166,10 @@ fn send(response: Response, method: &Method, places: Vec<Place>, stall: Duration
         Body::Whole(bytes) => builder.body(bytes),
         Body::Stream(reader, length) => {
             let reader = if method == Method::HEAD { Box::new(std::io::empty()) } else { reader };
-            let chunks = body::download(reader, places, stall);
+            let chunks = body::download(reader, permits, stall);
             match length {
                 Some(length) => builder.body(SizedStream::new(length, chunks)),
-                None => builder.body(BodyStream::new(chunks)),
+                None => builder.body(actix_web::body::BodyStream::new(chunks)),
             }
         }
     }

@@ -10,8 +10,8 @@ use hub_store::Store;
 
 use crate::buffer::BufferSpace;
 use crate::finish::refusal;
+use crate::limiter::Limiter;
 use crate::metrics::Metrics;
-use crate::places::Places;
 use crate::serve::serve;
 use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface, TrustedProxies};
 
@@ -42,7 +42,7 @@ impl Default for Settings {
 pub struct Site {
     pub(crate) store: Store,
     pub(crate) origin: Arc<Origin>,
-    pub(crate) places: Places,
+    pub(crate) limiter: Limiter,
     pub(crate) buffer_space: BufferSpace,
     pub(crate) settings: Settings,
     pub(crate) metrics: Option<Metrics>,
@@ -76,7 +76,7 @@ impl Site {
             origin: Arc::new(origin),
             resources: resources.collect(),
             error_page,
-            places: Places::new(),
+            limiter: Limiter::new(),
             buffer_space: BufferSpace::new(),
             metrics: settings.keeps_metrics.then(Metrics::new),
             settings,

@@ -5,7 +5,7 @@ mod pairing;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use hub_code::outline::{Exposure, Hashes, Kind, MAX_SOURCE_BYTES, Outline, Role, Syntax};
+use hub_code::outline::{Exposure, Hashes, ImplicitUse, Kind, MAX_SOURCE_BYTES, Outline, Syntax};
 use hub_git::model::{ByteSlice, Change, EntryKind, ObjectId, Reader, Side};
 use serde::{Deserialize, Serialize};
 
@@ -70,7 +70,7 @@ struct Brief {
     line: u32,
     signature: String,
     hashes: Hashes,
-    role: Role,
+    role: ImplicitUse,
     is_public: bool,
 }
 

@@ -11,7 +11,7 @@ use twox_hash::XxHash3_64;
 use crate::index::Oid;
 use crate::rules::{self, Rules};
 use crate::text::Grams;
-use crate::update::Progress;
+use crate::update::IndexProgress;
 use crate::{Result, languages};
 
 /// Of one commit. Files past either are left out, in the order of their paths.
@@ -78,7 +78,7 @@ impl Facts {
         commit: ObjectId,
         rules: &Rules,
         earlier: Self,
-        report: &mut dyn FnMut(Progress),
+        report: &mut dyn FnMut(IndexProgress),
     ) -> Result<(Self, bool)> {
         let mut known: HashMap<_, Vec<Content>> = HashMap::default();
         for file in earlier.files {
@@ -112,7 +112,7 @@ impl Facts {
                 Some(content) => content,
                 None => {
                     has_new = true;
-                    report(Progress { files_read, files });
+                    report(IndexProgress { files_read, files });
                     Content::read(git, side.node.id, &name)?
                 }
             };

@@ -24,12 +24,12 @@ pub use self::pairs::Pair;
 pub use self::refactors::{Refactor, Rework};
 pub use self::risk::Risk;
 pub use self::velocity::{Flow, FolderFlow, Velocity};
+use crate::change_log::CommitChanges;
 use crate::delta::{Delta, How, SymbolChange};
 use crate::facts::Facts;
 use crate::graph::Leads;
 use crate::history::History;
 use crate::index::{Graph, Oid, Symbol};
-use crate::journal::Entry;
 use crate::rules::Purpose;
 use crate::table::{FileId, SymbolId};
 
@@ -87,7 +87,7 @@ impl Findings {
         leads: &Leads<'_>,
         facts: &Facts,
         history: &History,
-        entries: &[(Oid, &Entry)],
+        entries: &[(Oid, &CommitChanges)],
     ) -> Self {
         gravity::count_dependents(graph);
         let graph = &*graph;

@@ -1,12 +1,12 @@
 //! Joining the files of one commit into symbols that refer to each other.
 
 use foldhash::HashSet;
-use hub_code::outline::{Annotations, Definition, Exposure, Family, Outline, Role, Timing};
+use hub_code::outline::{Annotations, Definition, Exposure, Family, ImplicitUse, Outline, Timing};
 use hub_git::model::{ByteSlice, ObjectId};
 
 use crate::facts::{Content, Facts, FileFacts, Text, file_name};
 use crate::index::{Certainty, File, Graph, Symbol, Use};
-use crate::resolve::{Place, Resolver, Source};
+use crate::resolve::{Container, Resolver, Source};
 use crate::rules::{Purpose, folder_of};
 use crate::table::{FileId, SymbolId, Table};
 
@@ -32,7 +32,7 @@ pub(crate) struct Dangling {
 /// The definitions of each qualified name, in the order of the names.
 pub(crate) fn grouped(outline: &Outline) -> Vec<Group<'_>> {
     let mut all: Vec<_> = outline.definitions.iter().collect();
-    all.sort_by_key(|definition| (&definition.qualified, definition.role == Role::Test));
+    all.sort_by_key(|definition| (&definition.qualified, definition.role == ImplicitUse::Test));
     let groups = all.chunk_by(|a, b| a.qualified == b.qualified);
     groups.filter_map(|group| Some(Group { first: group.first()?, all: group.to_vec() })).collect()
 }
@@ -48,8 +48,13 @@ impl Group<'_> {
     }
 
     /// A stand-in for tests does not make the real one a test.
-    pub(crate) fn role(&self) -> Role {
-        self.all.iter().map(|each| each.role).filter(|role| *role != Role::Test).max().unwrap_or(Role::Test)
+    pub(crate) fn role(&self) -> ImplicitUse {
+        self.all
+            .iter()
+            .map(|each| each.role)
+            .filter(|role| *role != ImplicitUse::Test)
+            .max()
+            .unwrap_or(ImplicitUse::Test)
     }
 }
 
@@ -108,7 +113,7 @@ impl Graph {
                 qualified: group.first.qualified.as_str().into(),
                 kind: group.first.kind,
                 exposure: group.exposure(),
-                role: if purpose == Purpose::Test { Role::Test } else { group.role() },
+                role: if purpose == Purpose::Test { ImplicitUse::Test } else { group.role() },
                 signature: group.first.signature.as_str().into(),
                 span: group.first.span,
                 other_spans: group.all.iter().skip(1).map(|each| each.span).collect(),
@@ -144,12 +149,12 @@ fn link<'a>(
         imports.extend(target);
         leads.loads.extend(target.filter(|_| import.timing != Timing::Deferred).map(|target| (file, target)));
         match place {
-            Place::Symbol(symbol) => {
+            Container::Symbol(symbol) => {
                 links.push((import.at, symbol));
                 leads.imported.insert(symbol);
             }
-            Place::NoName => leads.dangling.push(Dangling { file, import: import.clone(), module: None }),
-            Place::NoModule(path) => {
+            Container::NoName => leads.dangling.push(Dangling { file, import: import.clone(), module: None }),
+            Container::NoModule(path) => {
                 leads.dangling.push(Dangling { file, import: import.clone(), module: Some(path) })
             }
             _ => leads.untraced.extend(import.path.last().map(|name| (family, name.as_str()))),

@@ -3,9 +3,9 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolKey};
 use crate::index::{Graph, Oid};
-use crate::journal::{Entry, FileChange};
 use crate::table::{CommitId, FileId, SymbolId, Table};
 
 /// A commit that changes more is a mass edit, and says nothing of what belongs together.
@@ -33,7 +33,7 @@ pub struct ReadCommit {
 }
 
 /// Also gives each symbol its changes.
-pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &Entry)]) -> Table<CommitId, ReadCommit> {
+pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &CommitChanges)]) -> Table<CommitId, ReadCommit> {
     // `None` marks a name whose earlier bearer became something that is gone, so that a later one inherits nothing.
     let mut former_symbols: HashMap<(&[u8], &str), Option<SymbolId>> = HashMap::default();
     let mut former_files: HashMap<&[u8], Option<FileId>> = HashMap::default();

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use hub_code::outline::{Annotations, Exposure, Kind, Role, Span, split_name};
+use hub_code::outline::{Annotations, Exposure, ImplicitUse, Kind, Span, split_name};
 use hub_git::model::{ByteSlice, ObjectId};
 use serde::{Deserialize, Serialize};
 
@@ -53,7 +53,7 @@ pub struct Symbol {
     pub qualified: Box<str>,
     pub kind: Kind,
     pub exposure: Exposure,
-    pub role: Role,
+    pub role: ImplicitUse,
     pub signature: Box<str>,
     pub span: Span,
     pub other_spans: Vec<Span>,
@@ -122,7 +122,7 @@ impl Graph {
 
     pub fn is_from_test(&self, usage: &Use) -> bool {
         usage.from.map_or(self.files[usage.file].purpose == Purpose::Test, |from| {
-            self.symbols[from].role == Role::Test
+            self.symbols[from].role == ImplicitUse::Test
         })
     }
 
@@ -143,7 +143,7 @@ impl Symbol {
     }
 
     pub(crate) fn is_ranked(&self) -> bool {
-        self.role != Role::Test && self.kind != Kind::Module
+        self.role != ImplicitUse::Test && self.kind != Kind::Module
     }
 }
 

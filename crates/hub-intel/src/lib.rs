@@ -3,22 +3,22 @@
 //!
 //! All of it is derived from git objects, and can be thrown away. Nothing here knows users, HTTP or SQL.
 
+mod change_log;
 mod delta;
 mod facts;
 mod findings;
 mod graph;
 mod history;
 mod index;
-mod journal;
+mod index_dir;
 mod languages;
 mod resolve;
 mod rules;
-mod shelf;
 mod table;
 mod text;
 mod update;
 
-pub use shelf::{Shelf, Stored};
+pub use index_dir::{IndexDir, Stored};
 pub use update::Remaining;
 
 /// Values, and functions of a [`Reader`](hub_git::model::Reader). Nothing in this module can open a folder.
@@ -30,7 +30,7 @@ pub mod model {
     pub use crate::index::{Certainty, File, Graph, Index, Oid, Symbol, Use};
     pub use crate::table::{CommitId, FileId, SymbolId};
     pub use crate::text::{Phrase, TextFile, TextIndex};
-    pub use crate::update::Progress;
+    pub use crate::update::IndexProgress;
 }
 
 type Result<T> = std::result::Result<T, hub_git::model::GitError>;

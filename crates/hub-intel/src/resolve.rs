@@ -28,7 +28,7 @@ pub(crate) struct Source<'a> {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) enum Place<'a> {
+pub(crate) enum Container<'a> {
     Symbol(SymbolId),
     File(FileId),
     /// A package of Python or Go by its folder, or of Java by its name.
@@ -87,7 +87,7 @@ impl Source<'_> {
     }
 }
 
-impl Place<'_> {
+impl Container<'_> {
     fn is_found(&self) -> bool {
         matches!(self, Self::Symbol(_) | Self::File(_) | Self::Package(..))
     }
@@ -115,22 +115,22 @@ impl<'a> Resolver<'a> {
         Self { graph, sources, layout: Layout::new(sources), by_name, scopes, steps_left: Cell::new(0) }
     }
 
-    pub(crate) fn import(&self, file: FileId, import: &Import) -> Place<'a> {
+    pub(crate) fn import(&self, file: FileId, import: &Import) -> Container<'a> {
         self.steps_left.set(MAX_STEPS);
         self.follow(file, import, Want::Any, None)
     }
 
-    pub(crate) fn file_of(&self, place: &Place<'_>) -> Option<FileId> {
+    pub(crate) fn file_of(&self, place: &Container<'_>) -> Option<FileId> {
         match place {
-            Place::Symbol(symbol) => Some(self.graph.symbols[*symbol].file),
-            Place::File(file) => Some(*file),
-            Place::Package(Family::Python, folder) => self.layout.python_init(folder),
+            Container::Symbol(symbol) => Some(self.graph.symbols[*symbol].file),
+            Container::File(file) => Some(*file),
+            Container::Package(Family::Python, folder) => self.layout.python_init(folder),
             _ => None,
         }
     }
 
-    fn follow(&self, file: FileId, import: &Import, want: Want, trail: Option<&Trail<'_>>) -> Place<'a> {
-        let Some(family) = self.sources[file].family() else { return Place::Outside };
+    fn follow(&self, file: FileId, import: &Import, want: Want, trail: Option<&Trail<'_>>) -> Container<'a> {
+        let Some(family) = self.sources[file].family() else { return Container::Outside };
         let want_before = |rest: &[String]| match (rest, family) {
             ([], _) => want,
             (_, Family::Python) => Want::Module,
@@ -149,26 +149,36 @@ impl<'a> Resolver<'a> {
     }
 
     /// The first name of a path, which may also be a keyword or another crate.
-    fn rust_start(&self, file: FileId, name: &str, want: Want, trail: Option<&Trail<'_>>) -> Place<'a> {
+    fn rust_start(&self, file: FileId, name: &str, want: Want, trail: Option<&Trail<'_>>) -> Container<'a> {
         let own = match name {
-            "crate" => Place::File(self.layout.crate_root(file)),
-            "self" => Place::File(file),
-            _ => self.member(&Place::File(file), name, want, trail),
+            "crate" => Container::File(self.layout.crate_root(file)),
+            "self" => Container::File(file),
+            _ => self.member(&Container::File(file), name, want, trail),
         };
-        if own.is_found() { own } else { self.layout.crate_named(name).map_or(Place::Outside, Place::File) }
+        if own.is_found() {
+            own
+        } else {
+            self.layout.crate_named(name).map_or(Container::Outside, Container::File)
+        }
     }
 
-    fn member(&self, place: &Place<'a>, name: &str, want: Want, trail: Option<&Trail<'_>>) -> Place<'a> {
+    fn member(
+        &self,
+        place: &Container<'a>,
+        name: &str,
+        want: Want,
+        trail: Option<&Trail<'_>>,
+    ) -> Container<'a> {
         match place {
-            Place::File(file) if name == "super" => {
-                self.layout.parent_module(*file).map_or(Place::Outside, Place::File)
+            Container::File(file) if name == "super" => {
+                self.layout.parent_module(*file).map_or(Container::Outside, Container::File)
             }
-            Place::File(file) => match self.in_file(*file, name, want, trail) {
+            Container::File(file) => match self.in_file(*file, name, want, trail) {
                 place if place.is_found() || self.layout.parent_module(*file).is_some() => place,
-                missing => self.exported_macro(*file, name).map_or(missing, Place::Symbol),
+                missing => self.exported_macro(*file, name).map_or(missing, Container::Symbol),
             },
-            Place::Package(Family::Python, folder) => self.in_python_package(folder, name, want, trail),
-            Place::Package(family, package) => {
+            Container::Package(Family::Python, folder) => self.in_python_package(folder, name, want, trail),
+            Container::Package(family, package) => {
                 let is_member = |id: &&SymbolId| {
                     let symbol = &self.graph.symbols[**id];
                     *symbol.qualified == *name && self.layout.package_of(symbol.file) == Some(package)
@@ -177,38 +187,39 @@ impl<'a> Resolver<'a> {
                 self.namesakes(*family, name)
                     .iter()
                     .find(is_member)
-                    .map_or_else(missing, |id| Place::Symbol(*id))
+                    .map_or_else(missing, |id| Container::Symbol(*id))
             }
-            Place::Symbol(id) => {
+            Container::Symbol(id) => {
                 let symbol = &self.graph.symbols[*id];
-                self.member_of(symbol.file, &symbol.qualified, name).map_or(Place::Outside, Place::Symbol)
+                self.member_of(symbol.file, &symbol.qualified, name)
+                    .map_or(Container::Outside, Container::Symbol)
             }
-            _ => Place::Outside,
+            _ => Container::Outside,
         }
     }
 
-    fn in_file(&self, file: FileId, name: &str, want: Want, outer: Option<&Trail<'_>>) -> Place<'a> {
+    fn in_file(&self, file: FileId, name: &str, want: Want, outer: Option<&Trail<'_>>) -> Container<'a> {
         let (scope, Some((family, outline))) = (&self.scopes[file], self.sources[file].code) else {
-            return Place::Outside;
+            return Container::Outside;
         };
         let mut under_way = std::iter::successors(outer, |trail| trail.outer);
         if under_way.any(|trail| (trail.file, trail.name, trail.want) == (file, name, want)) {
-            return Place::NoName;
+            return Container::NoName;
         }
         if self.steps_left.replace(self.steps_left.get().saturating_sub(1)) == 0 {
-            return Place::Outside;
+            return Container::Outside;
         }
         let trail = Some(&Trail { file, name, want, outer });
         let bound = scope.bound.get(name).map_or(&[][..], Vec::as_slice);
         let through = |are_children: bool| {
             let imports =
                 bound.iter().filter(|import| matches!(import.origin, Origin::Child(_)) == are_children);
-            imports.take(8).map(|import| self.follow(file, import, want, trail)).find(Place::is_found)
+            imports.take(8).map(|import| self.follow(file, import, want, trail)).find(Container::is_found)
         };
         let defined = || {
             let id = self.graph.symbol(file, name)?;
             (want == Want::Any || family != Family::Rust || !self.graph.symbols[id].kind.is_callable())
-                .then_some(Place::Symbol(id))
+                .then_some(Container::Symbol(id))
         };
         let found = match want {
             Want::Any => defined().or_else(|| through(false)).or_else(|| through(true)),
@@ -218,7 +229,7 @@ impl<'a> Resolver<'a> {
             return place;
         }
         if !bound.is_empty() {
-            return Place::Outside;
+            return Container::Outside;
         }
         // A name that the file holds anywhere may be made by a macro, a loop or a pattern.
         let mut may_exist = outline.is_open
@@ -228,10 +239,10 @@ impl<'a> Resolver<'a> {
         for glob in scope.globs.iter().take(64) {
             match self.member(&self.follow(file, glob, Want::Scope, trail), name, want, trail) {
                 place if place.is_found() => return place,
-                place => may_exist |= place == Place::Outside,
+                place => may_exist |= place == Container::Outside,
             }
         }
-        if may_exist { Place::Outside } else { Place::NoName }
+        if may_exist { Container::Outside } else { Container::NoName }
     }
 
     /// `#[macro_export]` puts it at the root of its crate.
@@ -248,7 +259,7 @@ impl<'a> Resolver<'a> {
         name: &str,
         want: Want,
         trail: Option<&Trail<'_>>,
-    ) -> Place<'a> {
+    ) -> Container<'a> {
         let init = self.layout.python_init(folder).filter(|_| want != Want::Module);
         match (
             init.map(|init| self.in_file(init, name, want, trail)),
@@ -256,7 +267,11 @@ impl<'a> Resolver<'a> {
         ) {
             (Some(place), _) if place.is_found() => place,
             // An extension module, or one that the build writes, is not among the files.
-            (Some(place), Place::NoModule(_)) if !name.starts_with('_') || place == Place::Outside => place,
+            (Some(place), Container::NoModule(_))
+                if !name.starts_with('_') || place == Container::Outside =>
+            {
+                place
+            }
             (_, module) => module,
         }
     }

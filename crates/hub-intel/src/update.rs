@@ -6,14 +6,14 @@ use hub_git::model::{ObjectId, Reader};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::change_log::{ChangeLog, MAX_COMMITS};
 use crate::delta::{Briefs, Delta};
 use crate::facts::{Facts, MAX_PARSED_BYTES};
 use crate::findings::{Findings, SinceTag};
 use crate::history::{self, History};
 use crate::index::{Graph, Index, Oid};
-use crate::journal::{Journal, MAX_COMMITS};
+use crate::index_dir::{IndexDir, Stored};
 use crate::rules::Rules;
-use crate::shelf::{Shelf, Stored};
 use crate::text::TextIndex;
 
 const REPORT_EVERY: Duration = Duration::from_millis(500);
@@ -26,7 +26,7 @@ pub enum Remaining {
 
 /// How far the reading of a commit's files has come. It is stored only meanwhile.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Progress {
+pub struct IndexProgress {
     pub files_read: usize,
     pub files: usize,
 }
@@ -51,12 +51,12 @@ stored! {
     Facts = "facts",
     Finished = "finished",
     Index = "index",
-    Journal = "journal",
-    Progress = "progress",
+    ChangeLog = "journal",
+    IndexProgress = "progress",
     TextIndex = "text",
 }
 
-impl Shelf {
+impl IndexDir {
     /// Whether the index is whole, and of the default branch as it is now. Tags are not looked at.
     pub fn is_current(&self, git: &Reader) -> Result<bool> {
         Ok(self.finished()?.map(|finished| finished.commit)
@@ -78,7 +78,7 @@ impl Shelf {
     pub fn update(&self, git: &Reader, may_go_on: &dyn Fn(Duration) -> bool) -> Result<Remaining> {
         let Some(tip) = git.default_branch()?.map(|branch| branch.id) else { return Ok(Remaining::Nothing) };
         let tag = match git.nearest_tag(tip)? {
-            Some(tag) => git.commit_behind(tag.id)?.map(|commit| (tag.name.into(), commit.into())),
+            Some(tag) => git.peel_to_commit(tag.id)?.map(|commit| (tag.name.into(), commit.into())),
             None => None,
         };
         let goal = Finished { commit: tip.into(), tag };
@@ -93,17 +93,18 @@ impl Shelf {
             goal.tag.clone().map(|tag| self.since_tag(git, tag, tip, &rules, &mut briefs)).transpose()?;
 
         let (commits, total) = git.plain_commits(tip, MAX_COMMITS)?;
-        let (mut journal, started) = (self.load::<Journal>()?.unwrap_or_default(), Instant::now());
-        let unread = journal.advance(git, &commits, &rules, &mut briefs, &|| may_go_on(started.elapsed()))?;
+        let (mut change_log, started) = (self.load::<ChangeLog>()?.unwrap_or_default(), Instant::now());
+        let unread =
+            change_log.advance(git, &commits, &rules, &mut briefs, &|| may_go_on(started.elapsed()))?;
         drop(briefs);
-        self.save(&journal)?;
+        self.save(&change_log)?;
 
-        let ((mut graph, leads), entries) = (Graph::join(&facts), journal.entries(&commits));
+        let ((mut graph, leads), entries) = (Graph::join(&facts), change_log.entries(&commits));
         let history = History { commits: history::trace(&mut graph, &entries), unread, total };
         let findings = Findings { since_tag, ..Findings::of(&mut graph, &leads, &facts, &history, &entries) };
         self.save(&TextIndex::of(goal.commit, &facts))?;
         self.save(&Index { commit: goal.commit, coverage: facts.coverage, graph, history, findings })?;
-        self.remove::<Progress>()?;
+        self.remove::<IndexProgress>()?;
         if unread > 0 {
             return Ok(Remaining::History);
         }

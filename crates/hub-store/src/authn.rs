@@ -91,13 +91,14 @@ impl Viewer {
         self.0.as_ref().filter(|identity| identity.delegation.is_some()).map(|identity| identity.id.as_str())
     }
 
-    pub(crate) fn claims(&self, ties: &Ties) -> Option<Claims> {
+    pub(crate) fn claims(&self, grants_held: &Grants) -> Option<Claims> {
         let identity = self.0.as_ref()?;
-        let role = ties.granted_role.as_deref().and_then(Role::from_stored);
+        let role = grants_held.granted_role.as_deref().and_then(Role::from_stored);
         Some(match &identity.delegation {
             None => Claims::new(identity.handle.as_str()).with_role(role),
             Some(agent) => {
-                let ceiling = ties.agent_in_scope.as_ref().and_then(|_| Role::from_stored(&agent.role));
+                let ceiling =
+                    grants_held.agent_in_scope.as_ref().and_then(|_| Role::from_stored(&agent.role));
                 Claims::new(&agent.operator_handle)
                     .with_role(role)
                     .delegated_to(identity.handle.as_str(), ceiling)
@@ -129,7 +130,7 @@ impl Identity {
 
 /// What the database holds between one viewer and one repo.
 #[derive(Default, Queryable)]
-pub(crate) struct Ties {
+pub(crate) struct Grants {
     granted_role: Option<String>,
     agent_in_scope: Option<String>,
 }

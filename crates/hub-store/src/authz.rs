@@ -14,9 +14,9 @@ use hub_policy::{Claims, Denial, PageKind, Permit, Visibility, decide};
 use jiff::Timestamp;
 
 use crate::Store;
-use crate::authn::{Ties, Viewer};
+use crate::authn::{Grants, Viewer};
 use crate::cache::CacheKey;
-use crate::cache::revision::Memo;
+use crate::cache::revision::RevisionCache;
 use crate::db::schema::{identities, repos};
 use crate::db::values::{Id, timestamp};
 use crate::error::{Result, StoreError};
@@ -60,7 +60,7 @@ pub(crate) struct RepoRow {
 }
 
 /// A repo, its owner's handle, and its ties to the viewer.
-pub(crate) type Candidate = (RepoRow, String, Ties);
+pub(crate) type Candidate = (RepoRow, String, Grants);
 
 /// The query for [`Candidate`]s. One query finds all that the policy needs, whether or not the repo exists.
 macro_rules! candidates {
@@ -101,7 +101,7 @@ impl Store {
                 // Judged as a private repo, so that no answer tells the two apart.
                 Permit::<A>::request(
                     Visibility::Private,
-                    viewer.claims(&Ties::default()).as_ref(),
+                    viewer.claims(&Grants::default()).as_ref(),
                     owner,
                     kind,
                 )?;
@@ -114,10 +114,10 @@ impl Store {
     pub(crate) fn admit<A: Access>(
         &self,
         viewer: &Viewer,
-        (row, owner, ties): Candidate,
+        (row, owner, grants_held): Candidate,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
-        let (visibility, claims) = (Visibility::from_stored(&row.visibility), viewer.claims(&ties));
+        let (visibility, claims) = (Visibility::from_stored(&row.visibility), viewer.claims(&grants_held));
         let permit = Permit::request(visibility, claims.as_ref(), &owner, kind)?;
         let repo = Repo {
             owner: Handle(owner),
@@ -196,8 +196,8 @@ impl<A: Access> RepoHandle<A> {
     }
 
     /// For what also depends on refs or rows.
-    pub fn memo(&self) -> Memo {
-        Memo { store: self.store.clone(), repo: self.id.clone(), revision: self.revision }
+    pub fn revision_cache(&self) -> RevisionCache {
+        RevisionCache { store: self.store.clone(), repo: self.id.clone(), revision: self.revision }
     }
 
     pub(crate) fn id(&self) -> &Id {

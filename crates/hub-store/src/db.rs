@@ -77,7 +77,7 @@ pub(crate) struct Database {
     pool: Pool<Location>,
     /// SQLite takes one writer at a time, and makes the others sleep and poll. Here they queue instead, and
     /// hold no connection meanwhile.
-    turn_to_write: Option<Mutex<()>>,
+    write_lock: Option<Mutex<()>>,
 }
 
 impl Database {
@@ -87,8 +87,8 @@ impl Database {
             .min_idle(Some(1))
             .connection_timeout(RECONNECT_WITHIN)
             .error_handler(Box::new(NopErrorHandler));
-        let turn_to_write = (location.engine() == Engine::Sqlite).then(Mutex::default);
-        Self { pool: pool.build_unchecked(location.clone()), location, turn_to_write }
+        let write_lock = (location.engine() == Engine::Sqlite).then(Mutex::default);
+        Self { pool: pool.build_unchecked(location.clone()), location, write_lock }
     }
 
     pub(crate) fn read<T>(&self, query: impl FnOnce(&mut Conn) -> QueryResult<T>) -> Result<T> {
@@ -103,8 +103,8 @@ impl Database {
     /// Runs `change` in one transaction. On SQLite every other write waits for it, so it holds queries only: git,
     /// Markdown and whatever else grows with a user's input come before or after.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        let _turn =
-            self.turn_to_write.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
+        let _writing =
+            self.write_lock.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
         let _no_git = hub_git::NoGit::begin();
         self.connection()?.in_transaction(Purpose::Change, change)
     }

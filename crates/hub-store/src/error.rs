@@ -26,7 +26,7 @@ pub enum StoreError {
     #[error("{0}")]
     TooOften(String),
     #[error("The branch keeps moving, or is locked. Nothing was changed: try again.")]
-    Overtaken,
+    RefRace,
     #[error("{0}")]
     Setup(String),
     #[error(transparent)]

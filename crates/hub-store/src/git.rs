@@ -11,7 +11,7 @@ use self::record::Occasion;
 use crate::authz::RepoHandle;
 use crate::error::{Result, StoreError};
 use crate::repo::access::Protection;
-use crate::threads::proposals::{Offer, is_offer};
+use crate::threads::proposals::{RefsForPush, is_refs_for};
 
 /// Room for over 200,000 refs with names of usual length.
 const MAX_COMMAND_BYTES: usize = 32 << 20;
@@ -36,18 +36,18 @@ impl RepoHandle<GitPropose> {
     /// Git names its refs only once it has been let in, so here the policy is asked again, for any ref outside
     /// `refs/for/`. Returns once the request is read. `url` is the repo's, for the advice that git prints.
     pub fn push(self, request: &mut dyn Read, url: String) -> Result<PushResponse> {
-        let writer = self.reopen::<GitPush>(PageKind::Push).ok();
+        let pusher = self.reopen::<GitPush>(PageKind::Push).ok();
         let pack_bytes = self.store.0.config.max_push_bytes;
-        let limits = match writer {
+        let limits = match pusher {
             Some(_) => PushLimits { command_bytes: MAX_COMMAND_BYTES, pack_bytes },
             None => PushLimits { pack_bytes: pack_bytes.min(READERS_LIMITS.pack_bytes), ..READERS_LIMITS },
         };
         let push = self.repository().begin_push(request, limits)?;
-        if push.updates().iter().any(|update| is_offer(&update.name)) {
-            return self.receive_offer(push, request, url);
+        if push.updates().iter().any(|update| is_refs_for(&update.name)) {
+            return self.receive_refs_for(push, request, url);
         }
-        match writer {
-            Some(writer) => writer.receive(push, request, url),
+        match pusher {
+            Some(pusher) => pusher.receive(push, request, url),
             None => {
                 let reason =
                     "403: you may not write here; to propose a change, push to refs/for/BRANCH/TOPIC";
@@ -56,16 +56,16 @@ impl RepoHandle<GitPropose> {
         }
     }
 
-    fn receive_offer(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
-        let offer = match Offer::read(self.git()?, push.updates()) {
-            Ok(offer) => offer,
+    fn receive_refs_for(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+        let refs_for = match RefsForPush::read(self.git()?, push.updates()) {
+            Ok(refs_for) => refs_for,
             Err(error) => return Ok(push.refuse(request, &for_the_client(error))?),
         };
-        let editor = self.editor()?;
-        let sender = editor.clone();
+        let writer = self.writer()?;
+        let sender = writer.clone();
         let authorize = move || sender.reauthorize().map_err(for_the_client);
-        Ok(push.receive(request)?.offer(offer.base, authorize, move |new_commits| {
-            let number = editor.take_offer(&offer, new_commits).map_err(for_the_client)?;
+        Ok(push.receive(request)?.propose(refs_for.base, authorize, move |new_commits| {
+            let number = writer.store_refs_for_push(&refs_for, new_commits).map_err(for_the_client)?;
             Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
         })?)
     }
@@ -74,8 +74,8 @@ impl RepoHandle<GitPropose> {
 impl RepoHandle<GitPush> {
     fn receive(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
         let push = push.without_reserved_refs().receive(request)?;
-        let editor = self.editor()?;
-        let sender = editor.clone();
+        let writer = self.writer()?;
+        let sender = writer.clone();
         let authorize = move || {
             sender.reauthorize().map_err(for_the_client)?;
             let protections = sender.store.db().read(|conn| Protection::load(conn, &sender.repo));
@@ -83,11 +83,11 @@ impl RepoHandle<GitPush> {
             Ok(move |branch: &[u8]| Protection::guard(&protections, branch))
         };
         let default_branch = self.git()?.default_branch()?;
-        Ok(push.apply(editor.note(Occasion::Push)?, authorize, move |entry| {
+        Ok(push.apply(writer.note(Occasion::Push)?, authorize, move |entry| {
             let is_proposable = |name: &&str| default_branch.is_some_and(|default| default.name != *name);
             let branch = lone_new_branch(&entry.change.updates).filter(is_proposable);
             let advice = branch.map(|name| format!("To propose it: {url}/proposals/new?from_branch={name}"));
-            editor.record(entry);
+            writer.record(entry);
             advice.unwrap_or_default()
         })?)
     }

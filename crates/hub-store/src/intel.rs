@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use diesel::prelude::*;
 use hub_intel::Stored;
-use hub_intel::model::{Index, Progress, TextIndex};
+use hub_intel::model::{Index, IndexProgress, TextIndex};
 use hub_policy::class::{Read, Write};
 use sha2::{Digest, Sha256};
 
@@ -40,8 +40,8 @@ impl RepoHandle<Read> {
     }
 
     /// Present only while many files are being read.
-    pub fn index_progress(&self) -> Result<Option<Progress>> {
-        Ok(self.store.shelf(&self.id).load()?)
+    pub fn index_progress(&self) -> Result<Option<IndexProgress>> {
+        Ok(self.store.index_dir(&self.id).load()?)
     }
 
     pub fn dismissed(&self) -> Result<Dismissed> {
@@ -50,11 +50,11 @@ impl RepoHandle<Read> {
     }
 
     fn shelved<T: Stored + Send + Sync + 'static>(&self) -> Result<Option<Arc<T>>> {
-        let shelf = self.store.shelf(&self.id);
-        let Some(opened) = shelf.open::<T>()? else { return Ok(None) };
+        let index_dir = self.store.index_dir(&self.id);
+        let Some(opened) = index_dir.open::<T>()? else { return Ok(None) };
         let value = self.store.0.indexes.get_or_read(&self.id, opened.checksum, || opened.read())?;
         if value.is_none() {
-            shelf.mark_damaged()?;
+            index_dir.mark_damaged()?;
             self.store.db().write(|conn| jobs::enqueue(conn, &self.id, JobKind::Index))?;
             self.store.0.jobs.wake();
         }

@@ -1,17 +1,17 @@
 //! Slow work, queued in the database so that it survives a restart.
 
-mod sweep;
+mod repair;
 mod worker;
 
 use std::time::Duration;
 
 use diesel::prelude::*;
 
-pub(crate) use self::sweep::{asset_ids, repo_ids};
+pub(crate) use self::repair::{asset_ids, repo_ids};
 pub(crate) use self::worker::Wakeups;
 pub use self::worker::Worker;
 use crate::Store;
-use crate::authz::writer::revise;
+use crate::authz::writer::bump_revision;
 use crate::db::Conn;
 use crate::db::schema::{jobs, repos};
 use crate::db::values::{Id, after, now};
@@ -27,7 +27,7 @@ const CANDIDATES: i64 = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum JobKind {
-    Upkeep,
+    Maintenance,
     RemoveFolder,
     /// The default branch's files, and what little history a push usually brings.
     Index,
@@ -37,8 +37,8 @@ pub(crate) enum JobKind {
 
 /// Each has a thread of its own, so that symbols do not wait for repacking.
 #[derive(Clone, Copy)]
-enum Lane {
-    Chores,
+enum Queue {
+    Maintenance,
     Indexing,
 }
 
@@ -53,7 +53,7 @@ struct Job {
 impl JobKind {
     fn as_str(self) -> &'static str {
         match self {
-            Self::Upkeep => "upkeep",
+            Self::Maintenance => "upkeep",
             Self::RemoveFolder => "remove_folder",
             Self::Index => "index",
             Self::IndexHistory => "index_history",
@@ -61,11 +61,11 @@ impl JobKind {
     }
 }
 
-impl Lane {
+impl Queue {
     /// The more urgent first.
     fn kinds(self) -> [JobKind; 2] {
         match self {
-            Self::Chores => [JobKind::RemoveFolder, JobKind::Upkeep],
+            Self::Maintenance => [JobKind::RemoveFolder, JobKind::Maintenance],
             Self::Indexing => [JobKind::Index, JobKind::IndexHistory],
         }
     }
@@ -106,10 +106,10 @@ impl Store {
             .collect())
     }
 
-    fn claim_job(&self, lane: Lane) -> Result<Option<Job>> {
-        for kind in lane.kinds() {
+    fn claim_job(&self, queue: Queue) -> Result<Option<Job>> {
+        for kind in queue.kinds() {
             for job in self.due_jobs(kind)? {
-                if self.db().write(|conn| job.claim(conn, lane))? {
+                if self.db().write(|conn| job.claim(conn, queue))? {
                     return Ok(Some(job));
                 }
             }
@@ -120,7 +120,7 @@ impl Store {
 
 impl Job {
     /// A repo has one job of a lane at a time, and its folder is removed only when it has no other.
-    fn claim(&self, conn: &mut Conn, lane: Lane) -> Result<bool> {
+    fn claim(&self, conn: &mut Conn, queue: Queue) -> Result<bool> {
         // This locks the repo's row, so that two nodes cannot each find the other's job not yet running.
         diesel::update(repos::table.find(self.repo.as_str()))
             .set(repos::revision.eq(repos::revision))
@@ -128,7 +128,7 @@ impl Job {
         let running = jobs::repo_id.eq(self.repo.as_str()).and(jobs::is_running).and(jobs::due_at.gt(now()));
         let running: Vec<String> = jobs::table.filter(running).select(jobs::kind).load(conn)?;
         let is_rival = |kind: &String| {
-            self.kind == JobKind::RemoveFolder || lane.kinds().iter().any(|own| own.as_str() == kind)
+            self.kind == JobKind::RemoveFolder || queue.kinds().iter().any(|own| own.as_str() == kind)
         };
         if running.iter().any(is_rival) {
             return Ok(false);
@@ -149,12 +149,12 @@ impl Job {
 
     fn finish(&self, conn: &mut Conn, next: Option<JobKind>) -> Result<()> {
         // Pages show what the job has made.
-        revise(conn, &self.repo)?;
+        bump_revision(conn, &self.repo)?;
         diesel::delete(jobs::table.find(&self.id)).execute(conn)?;
         next.map_or(Ok(()), |kind| enqueue(conn, &self.repo, kind))
     }
 
-    fn hand_back(&self, conn: &mut Conn) -> Result<()> {
+    fn release(&self, conn: &mut Conn) -> Result<()> {
         let later = (
             jobs::is_running.eq(false),
             jobs::attempts.eq(self.attempts - 1),

@@ -30,7 +30,7 @@ pub use crate::admin::{Admin, Contents, Findings, Progress, Stage, Vitals};
 pub use crate::authn::{Credential, Reuse};
 use crate::cache::Cache;
 use crate::cache::index::IndexCache;
-use crate::cache::revision::Memos;
+use crate::cache::revision::RevisionCaches;
 use crate::db::Database;
 use crate::db::values::Id;
 use crate::disk::data_folder::{DataFolder, Upgrade};
@@ -46,12 +46,12 @@ pub mod gated {
     pub use crate::account::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
     pub use crate::account::keys::{Key, KeyProof};
     pub use crate::account::{Account, NewRepo, SignedAccount};
-    pub use crate::authn::registration::{Lobby, Network, Registration, Verified};
+    pub use crate::authn::registration::{Network, Registration, Unauthenticated, Verified};
     pub use crate::authn::{Viewer, Whoami};
-    pub use crate::authz::listing::{Directory, Profile, RepoCursor, RepoFilter, RepoPage};
+    pub use crate::authz::listing::{Profile, RepoCursor, RepoFilter, RepoListing, RepoPage};
     pub use crate::authz::{Repo, RepoHandle};
     pub use crate::cache::CacheKey;
-    pub use crate::cache::revision::Memo;
+    pub use crate::cache::revision::RevisionCache;
     pub use crate::db::values::Token;
     pub use crate::error::StoreError;
     pub use crate::intel::{Dismissal, Dismissed};
@@ -63,12 +63,13 @@ pub mod gated {
     pub use crate::releases::assets::Asset;
     pub use crate::releases::{Release, ReleaseChanges};
     pub use crate::repo::access::{Collaborator, Protection};
-    pub use crate::repo::activity::{Claim, Contributor, Day, RefUpdate};
+    pub use crate::repo::activity::{Contributor, Day, RefUpdate, TrailerClaim};
     pub use crate::repo::actors::Actor;
     pub use crate::repo::sessions::{Session, SessionChanges};
     pub use crate::repo::settings::RepoChanges;
     pub use crate::threads::proposals::{
-        Approval, Mergeability, NewProposal, NewReview, Proposal, Review, Source, Span, Verdict, Viewed,
+        Approval, Mergeability, NewProposal, NewReview, Proposal, ProposalRange, Review, Source, Verdict,
+        Viewed,
     };
     pub use crate::threads::{
         Anchor, Counts, DiffSide, Event, EventKind, NewComment, NewThread, Number, Placement, Thread,
@@ -114,7 +115,7 @@ struct Shared {
     database: Database,
     repositories: Repositories,
     cache: Cache,
-    memos: Memos,
+    revision_caches: RevisionCaches,
     indexes: IndexCache,
     jobs: Wakeups,
 }
@@ -144,7 +145,7 @@ impl Store {
             database: Database::at(location),
             repositories: data.repositories(),
             cache: Cache::new(),
-            memos: Memos::new(),
+            revision_caches: RevisionCaches::new(),
             indexes: IndexCache::new(),
             jobs: Wakeups::default(),
             data,
@@ -163,8 +164,8 @@ impl Store {
     }
 
     /// Inside the repo's folder, so that it goes with it.
-    fn shelf(&self, id: &Id) -> hub_intel::Shelf {
-        hub_intel::Shelf::at(self.folder(id).join("hub-index"))
+    fn index_dir(&self, id: &Id) -> hub_intel::IndexDir {
+        hub_intel::IndexDir::at(self.folder(id).join("hub-index"))
     }
 
     fn assets_folder(&self, id: &Id) -> PathBuf {

@@ -76,18 +76,18 @@ impl RepoHandle<Write> {
     /// Returns its id.
     pub fn create_mist(&self, new: &NewMist) -> Result<String> {
         require_content(&new.content)?;
-        let (editor, id, now) = (self.editor()?, Id::generate()?, now());
+        let (writer, id, now) = (self.writer()?, Id::generate()?, now());
         let row = (
             mists::id.eq(id.as_str()),
             mists::repo_id.eq(self.id.as_str()),
-            mists::author_id.eq(editor.actor.as_str()),
+            mists::author_id.eq(writer.actor.as_str()),
             mists::visibility.eq(new.visibility.as_str()),
             mists::created_at.eq(now),
             mists::updated_at.eq(now),
             mists::filename.eq(new.filename.as_str()),
             mists::content.eq(new.content.as_str()),
         );
-        editor.change(|conn| Ok(diesel::insert_into(mists::table).values(row).execute(conn)?))?;
+        writer.change(|conn| Ok(diesel::insert_into(mists::table).values(row).execute(conn)?))?;
         Ok(id.as_str().to_owned())
     }
 

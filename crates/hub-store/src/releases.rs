@@ -4,14 +4,14 @@ pub(crate) mod assets;
 
 use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, RefKind, Window};
-use hub_git::{Entry, Guard, RefUpdate, shadowed_by};
+use hub_git::{Guard, JournalEntry, RefUpdate, shadowed_by};
 use hub_policy::PageKind;
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
 
 use self::assets::Asset;
 use crate::authz::RepoHandle;
-use crate::authz::writer::{Editor, RepoLock};
+use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
 use crate::db::schema::releases;
 use crate::db::values::{Id, count, now, object_id, timestamp};
@@ -104,23 +104,23 @@ impl RepoHandle<Read> {
 impl RepoHandle<Write> {
     /// The title is the tag unless given.
     pub fn create_release(&self, tag: &BString, details: &ReleaseChanges) -> Result<()> {
-        let editor = self.editor()?;
+        let writer = self.writer()?;
         let id = Id::generate()?;
         let title = details.title.clone().unwrap_or_else(|| Title::fitting(&tag.to_string()));
         let is_draft = details.is_draft.unwrap_or(false);
 
-        let lock = editor.lock()?;
+        let lock = writer.lock()?;
         let target = self.commit_to_tag(tag, details.target)?;
         self.require_no_release(tag)?;
-        let tagged = if is_draft { None } else { self.make_tag(&editor, tag, target)? };
+        let tagged = if is_draft { None } else { self.make_tag(&writer, tag, target)? };
         let now = now();
         let row = (
             releases::id.eq(id.as_str()),
             releases::repo_id.eq(self.id.as_str()),
             releases::tag.eq(tag.as_slice()),
             releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
-            releases::author_id.eq(editor.actor.as_str()),
-            releases::creator_id.eq(editor.actor.as_str()),
+            releases::author_id.eq(writer.actor.as_str()),
+            releases::creator_id.eq(writer.actor.as_str()),
             releases::is_draft.eq(is_draft),
             releases::is_prerelease.eq(details.is_prerelease.unwrap_or(false)),
             releases::released_at.eq(now),
@@ -128,14 +128,14 @@ impl RepoHandle<Write> {
             releases::title.eq(title.as_str()),
             releases::body.eq(details.body.as_ref().map_or("", Prose::as_str)),
         );
-        editor
+        writer
             .save_release(lock, tagged, |conn| diesel::insert_into(releases::table).values(row).execute(conn))
     }
 
     pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let release = editor.load(|conn| self.find_release(conn, tag))?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let release = writer.load(|conn| self.find_release(conn, tag))?;
         let tag = changes.tag.as_ref().unwrap_or(&release.tag);
         let mut target = release.target;
         if *tag != release.tag || changes.target.is_some() {
@@ -149,7 +149,7 @@ impl RepoHandle<Write> {
         }
         let is_draft = changes.is_draft.unwrap_or(release.is_draft);
         let is_publishing = release.is_draft && !is_draft;
-        let tagged = if is_publishing { self.make_tag(&editor, tag, target)? } else { None };
+        let tagged = if is_publishing { self.make_tag(&writer, tag, target)? } else { None };
 
         let title = changes.title.as_ref().map_or(release.title.as_str(), Title::as_str);
         let body = changes.body.as_ref().map_or(release.body.as_str(), Prose::as_str);
@@ -161,7 +161,7 @@ impl RepoHandle<Write> {
             is_rewritten.then_some((
                 releases::title.eq(title),
                 releases::body.eq(body),
-                releases::author_id.eq(editor.actor.as_str()),
+                releases::author_id.eq(writer.actor.as_str()),
             )),
             changes.is_prerelease.map(|is_prerelease| releases::is_prerelease.eq(is_prerelease)),
             is_publishing.then_some(releases::released_at.eq(now)),
@@ -169,7 +169,7 @@ impl RepoHandle<Write> {
             releases::updated_at.eq(now),
         );
         let row = releases::table.find(release.id.as_str());
-        editor.save_release(lock, tagged, |conn| diesel::update(row).set(columns).execute(conn))
+        writer.save_release(lock, tagged, |conn| diesel::update(row).set(columns).execute(conn))
     }
 
     /// Its tag stays.
@@ -184,17 +184,22 @@ impl RepoHandle<Write> {
     }
 
     /// `None` if the tag exists already.
-    fn make_tag(&self, editor: &Editor, tag: &BString, target: Option<ObjectId>) -> Result<Option<Entry>> {
+    fn make_tag(
+        &self,
+        writer: &RepoWriter,
+        tag: &BString,
+        target: Option<ObjectId>,
+    ) -> Result<Option<JournalEntry>> {
         if self.has_tag(tag)? {
             return Ok(None);
         }
         self.require_no_shadow(tag)?;
         let refused = |why: &str| StoreError::Conflict(format!("The tag `{tag}` {why}."));
         let git = self.git()?;
-        let commit = target.map(|id| git.commit_behind(id)).transpose()?.flatten();
+        let commit = target.map(|id| git.peel_to_commit(id)).transpose()?.flatten();
         let new = commit.ok_or_else(|| refused("does not exist: push it before publishing"))?;
         let update = RefUpdate { name: RefKind::Tag.full_name(tag), old: new.kind().null(), new };
-        let change = editor.change_of(Occasion::Publish, update, Vec::new())?;
+        let change = writer.change_of(Occasion::Publish, update, Vec::new())?;
         let entry = self.repository().change_refs(change, Vec::new())?;
         entry.map(Some).ok_or_else(|| refused("cannot be made, as another tag is in the way of its name"))
     }
@@ -245,13 +250,13 @@ impl RepoHandle<Write> {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// Writes a release's row, and with it the record of any tag that was just made for it. If that fails, the
     /// journal takes the tag away again.
     fn save_release(
         &self,
-        lock: RepoLock,
-        tagged: Option<Entry>,
+        lock: WriteLock,
+        tagged: Option<JournalEntry>,
         write: impl FnOnce(&mut Conn) -> QueryResult<usize>,
     ) -> Result<()> {
         self.transaction(&lock, |conn| {

@@ -24,7 +24,7 @@ pub(crate) use self::mentions::{Mentions, closed_by};
 use self::proposals::Proposal;
 pub use self::search::ThreadFilter;
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{thread_assignees, thread_counts, thread_labels, threads};
 use crate::db::values::{Id, stored_enum, timestamp};
@@ -118,7 +118,7 @@ impl RepoHandle<Read> {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     pub(crate) fn thread(&self, kind: ThreadKind, number: Number) -> Result<Thread> {
         self.load(|conn| Thread::load(conn, &self.repo, kind, number))
     }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use actix_web::web::ServiceConfig;
-use hub::server::{Role, Running, Server};
+use hub::server::{RunMode, Running, Server};
 use hub_http::{Origin, Route, Settings};
 use hub_store::{Store, StoreConfig};
 use sha2::{Digest, Sha256};
@@ -70,7 +70,7 @@ impl TestHub {
             origin,
             routes: options.routes,
             settings: options.settings,
-            role: Role::Embedded(options.probes),
+            mode: RunMode::Embedded(options.probes),
         };
         Self { _running: server.start().unwrap(), store, anonymous, database, data_dir }
     }

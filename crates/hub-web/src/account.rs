@@ -6,7 +6,7 @@ use hub_api::account::{self, agents};
 use hub_http::store::{Account, StoreError};
 use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
 
-use crate::render::page::{Page, settle};
+use crate::render::page::{Page, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
     [own_routes(), login::routes()].concat()
@@ -43,5 +43,7 @@ fn page(request: &Request, account: &Account) -> Result<Page> {
 }
 
 fn back_to_page(request: &Request, account: &Account, outcome: Result<(), StoreError>) -> Result<Response> {
-    settle(outcome.map(|()| Href::root().join("account")).map_err(Problem::from), || page(request, account))
+    redirect_or_show_again(outcome.map(|()| Href::root().join("account")).map_err(Problem::from), || {
+        page(request, account)
+    })
 }

@@ -7,7 +7,7 @@ use hub_policy::PageKind::{Mists, Publish};
 use serde::{Deserialize, Serialize};
 
 use crate::code::lines::Lines;
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
     let get = |path, summary| Surface::Page.get(path, summary);
@@ -42,7 +42,7 @@ fn one(request: &Request, repo: &Readable) -> Result<Page> {
     let mist = mists::load(repo, &request.param_text("mist"))?;
     let page =
         Page::of_repo(request, repo, Tab::Mists, "mists/one.html")?.with("typed", &MistForm::default());
-    Ok(page.with("rows", &Lines::of(&mist.brief.filename, &mist.content).all_rows()).with("mist", &mist))
+    Ok(page.with("rows", &Lines::of(&mist.summary.filename, &mist.content).all_rows()).with("mist", &mist))
 }
 
 fn new_mist(request: &Request, repo: &Writable, typed: &MistForm) -> Result<Page> {
@@ -58,7 +58,7 @@ fn create(request: &Request, repo: Writable) -> Result<Response> {
         visibility,
     }
     .check();
-    settle(new.and_then(|new| Ok(href(repo.repo(), &repo.create_mist(&new)?))), || {
+    redirect_or_show_again(new.and_then(|new| Ok(href(repo.repo(), &repo.create_mist(&new)?))), || {
         new_mist(request, &repo, &form)
     })
 }
@@ -69,7 +69,7 @@ fn edit(request: &Request, repo: Writable) -> Result<Response> {
     let edited = UpdateMist { filename, content, visibility }
         .check()
         .and_then(|changes| Ok(repo.update_mist(&id, &changes)?));
-    settle(edited.map(|()| href(repo.repo(), &id)), || {
+    redirect_or_show_again(edited.map(|()| href(repo.repo(), &id)), || {
         Ok(one(request, &readable(&repo)?)?.with("typed", &form))
     })
 }

@@ -7,7 +7,7 @@ use hub_policy::PageKind::{Publish, Releases};
 use serde::{Deserialize, Serialize};
 
 use crate::code::picker::Picker;
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 const TAG: QueryParam = QueryParam { name: "tag", about: "The tag to release." };
 
@@ -73,7 +73,7 @@ fn create(request: &Request, repo: Writable) -> Result<Response> {
     let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
     let created =
         CreateRelease { tag, target, title, body, draft, prerelease: Some(prerelease) }.create(&repo);
-    settle(created.map(|tag| href(repo.repo(), &tag)), || new_release(request, &repo, &form))
+    redirect_or_show_again(created.map(|tag| href(repo.repo(), &tag)), || new_release(request, &repo, &form))
 }
 
 fn edit(request: &Request, repo: Writable) -> Result<Response> {
@@ -111,5 +111,5 @@ fn change(
 }
 
 fn answer(request: &Request, repo: &Writable, form: &ReleaseForm, outcome: Result<Href>) -> Result<Response> {
-    settle(outcome, || Ok(one(request, &readable(repo)?)?.with("typed", form)))
+    redirect_or_show_again(outcome, || Ok(one(request, &readable(repo)?)?.with("typed", form)))
 }

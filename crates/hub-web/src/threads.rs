@@ -8,7 +8,7 @@ use hub_api::threads::timeline::{self, CreateComment};
 use hub_api::threads::{
     self, CreateIssue, FILTERS, Family, Issues, Proposals, Thread, UpdateThread, split_commas,
 };
-use hub_api::{Joined, Readable, Writable, readable};
+use hub_api::{Participating, Readable, Writable, readable};
 use hub_http::store::{self, DiffSide, Number, RepoHandle, ThreadKind, ThreadState};
 use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
@@ -16,7 +16,7 @@ use hub_policy::class::Access;
 use serde::{Deserialize, Serialize};
 
 use self::seen::Seen;
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
     [own_routes(), proposals::routes()].concat()
@@ -127,7 +127,7 @@ pub(crate) fn answer<F: Family>(
         }
         ThreadKind::Issue => outcome,
     };
-    settle(outcome, || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form)))
+    redirect_or_show_again(outcome, || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form)))
 }
 
 fn tab(kind: ThreadKind) -> Tab {
@@ -158,20 +158,20 @@ fn conversation<F: Family>(request: &Request, repo: &Readable) -> Result<Page> {
     Ok(page.with("timeline", &timeline::load(request, repo, &thread)?).with("labels", &repo.labels()?))
 }
 
-fn new_issue(request: &Request, repo: &Joined, typed: &ThreadForm) -> Result<Page> {
+fn new_issue(request: &Request, repo: &Participating, typed: &ThreadForm) -> Result<Page> {
     let page = Page::of_repo(request, repo, Tab::Issues, "threads/new_issue.html")?;
     Ok(page.with("typed", typed).with("labels", &readable(repo)?.labels()?))
 }
 
-fn open_issue(request: &Request, repo: Joined) -> Result<Response> {
+fn open_issue(request: &Request, repo: Participating) -> Result<Response> {
     let form: ThreadForm = request.form()?;
     let opened = form.new_thread().and_then(|new| Ok(repo.open_issue(&new)?));
-    settle(opened.map(|number| threads::href(&repo, ThreadKind::Issue, number)), || {
+    redirect_or_show_again(opened.map(|number| threads::href(&repo, ThreadKind::Issue, number)), || {
         new_issue(request, &repo, &form)
     })
 }
 
-fn edit<F: Family>(request: &Request, repo: &Joined) -> Result<Response> {
+fn edit<F: Family>(request: &Request, repo: &Participating) -> Result<Response> {
     let (form, number): (ThreadForm, _) = (request.form()?, F::number(request));
     let ([labels, assignees], thread) = (form.lists(), F::find(request, &readable(repo)?)?);
     let labels = labels.map(|typed| with_others_changes(typed, &form.shown_labels, thread.labels));
@@ -197,7 +197,7 @@ fn with_others_changes(mut typed: Vec<String>, shown: &str, present: Vec<String>
     typed
 }
 
-fn comment<F: Family>(request: &Request, repo: Joined) -> Result<Response> {
+fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
     let (mut form, number): (ThreadForm, _) = (request.form()?, F::number(request));
     let home = threads::href(&repo, F::KIND, number);
     let mut act = || {
@@ -226,7 +226,7 @@ fn comment<F: Family>(request: &Request, repo: Joined) -> Result<Response> {
     answer::<F>(request, &repo, &form, outcome)
 }
 
-fn change_comment<F: Family>(request: &Request, repo: Joined) -> Result<Response> {
+fn change_comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
     let (form, number, position): (ThreadForm, _, _) =
         (request.form()?, F::number(request), timeline::position(request));
     let changed = match form.delete {

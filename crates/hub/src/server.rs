@@ -29,10 +29,10 @@ pub struct Server {
     pub origin: Origin,
     pub settings: Settings,
     pub routes: Vec<Route>,
-    pub role: Role,
+    pub mode: RunMode,
 }
 
-pub enum Role {
+pub enum RunMode {
     /// The process's whole work. After SIGTERM it takes no new connection, and lets requests finish.
     Process { drain: Duration, metrics: Option<TcpListener> },
     /// Inside tests or the audit, whose probes it mounts. The process's signals are left alone.
@@ -48,20 +48,20 @@ pub struct Running {
 
 impl Server {
     pub fn start(self) -> io::Result<Running> {
-        let Self { store, listener, origin, settings, routes, role } = self;
+        let Self { store, listener, origin, settings, routes, mode } = self;
         drop_silent_clients(&listener, settings.stall)?;
         let worker = store.start_worker()?;
         let site = Site::new(store, origin, settings, routes, hub_web::error_page);
-        let probes = if let Role::Embedded(probes) = role { probes } else { |_: &mut ServiceConfig| {} };
+        let probes = if let RunMode::Embedded(probes) = mode { probes } else { |_: &mut ServiceConfig| {} };
         let mounted = site.clone();
         let app = move || App::new().configure(probes).configure(|config| mounted.mount(config));
         // Git sends small packets and waits for each answer.
         let server = HttpServer::new(app).tcp_nodelay(true);
         // A client that closes its side has left, and its request is dropped.
         let server = server.h1_allow_half_closed(false);
-        let (server, metrics) = match role {
-            Role::Process { drain, metrics } => (server.shutdown_timeout(drain.as_secs()), metrics),
-            Role::Embedded(_) => (server.disable_signals().workers(1), None),
+        let (server, metrics) = match mode {
+            RunMode::Process { drain, metrics } => (server.shutdown_timeout(drain.as_secs()), metrics),
+            RunMode::Embedded(_) => (server.disable_signals().workers(1), None),
         };
         let metrics = metrics.map(|listener| metrics_server(site, listener)).transpose()?;
         let server = server.listen(listener)?.run();

@@ -44,12 +44,12 @@ pub(super) struct Actor {
     pub(super) signer: Caller,
     /// Whether it ends with the owner's second key.
     pub(super) rests_on_spare_key: bool,
-    pub(super) belongings: Belongings,
+    pub(super) account_fixtures: AccountFixtures,
 }
 
 /// Things of an account's that a call may name, each made when it is first needed.
 #[derive(Default)]
-pub(super) struct Belongings {
+pub(super) struct AccountFixtures {
     pub(super) agent: OnceCell<String>,
     pub(super) browser_id: OnceCell<String>,
     pub(super) key_id: OnceCell<String>,
@@ -72,7 +72,7 @@ impl Actor {
             caller,
             signer,
             rests_on_spare_key: false,
-            belongings: Belongings::default(),
+            account_fixtures: AccountFixtures::default(),
         }
     }
 
@@ -112,7 +112,7 @@ impl Actor {
 
     /// A signature by a revoked key is wrong, and a cookie from one is simply anonymous.
     pub(super) fn lose_key(&mut self) {
-        self.belongings = Belongings::default();
+        self.account_fixtures = AccountFixtures::default();
         self.who = if self.has_cookie() { Who::Nobody } else { Who::Impostor };
     }
 

@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
-use super::disposable::Disposable;
-use super::furnish;
+use super::scratch::ScratchFixtures;
+use super::seed;
 use super::sweep::is_repo_scoped;
 use super::world::{Target, World};
 
@@ -42,7 +42,7 @@ pub(super) struct Values<'a> {
     holder: &'a Actor,
     proof: OnceCell<Value>,
     /// Things that only this call names, where it is expected to use them up.
-    disposable: Option<Disposable<'a>>,
+    scratch: Option<ScratchFixtures<'a>>,
     pick: Pick,
     /// What to call whatever the call makes, if not something new.
     new_name: Option<&'a str>,
@@ -108,14 +108,14 @@ impl<'a> Values<'a> {
             content: &target.content,
             holder,
             proof: OnceCell::new(),
-            disposable: None,
+            scratch: None,
             pick: Pick::Readable,
             new_name: None,
         }
     }
 
-    pub(super) fn using_up(self, disposable: Disposable<'a>) -> Self {
-        Self { disposable: Some(disposable), ..self }
+    pub(super) fn using_up(self, scratch: ScratchFixtures<'a>) -> Self {
+        Self { scratch: Some(scratch), ..self }
     }
 
     pub(super) fn naming(self, name: &'a str) -> Self {
@@ -215,13 +215,14 @@ impl<'a> Values<'a> {
 
     fn get(&self, name: &str) -> Result<String, Unknown> {
         let Self { world, content, .. } = self;
-        if let Some(made) = self.disposable.as_ref().and_then(|disposable| disposable.get(name)) {
+        if let Some(made) = self.scratch.as_ref().and_then(|scratch| scratch.get(name)) {
             return Ok(made);
         }
         let (first, tip) = (&content.first, &content.tip);
         // An actor with no account of its own names things of the owner's.
         let signer = if self.holder.account().is_some() { &self.holder.signer } else { &world.owner };
-        let belongings = self.disposable.as_ref().map_or(&self.holder.belongings, |made| &made.belongings);
+        let account_fixtures =
+            self.scratch.as_ref().map_or(&self.holder.account_fixtures, |made| &made.account_fixtures);
         let proof = |field: &str| {
             let proof = self.proof.get_or_init(|| world.hub.anonymous().prove(&key_named(&world.new_name())));
             proof.get(field).and_then(Value::as_str).unwrap_or_default().to_owned()
@@ -241,7 +242,7 @@ impl<'a> Values<'a> {
             "cursor" | "seen" | "type" => String::new(),
             "asset" => "hub.css".into(),
             "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
-            "own_agent" => belongings
+            "own_agent" => account_fixtures
                 .agent
                 .get_or_init(|| {
                     let handle = world.new_name();
@@ -253,9 +254,9 @@ impl<'a> Values<'a> {
             "pattern" => content.marker("pattern"),
             "full_name" => format!("{OWNER}/{}", self.repo),
             "new_name" => self.new_name.map_or_else(|| world.new_name(), str::to_owned),
-            "key_id" => belongings.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
-            "browser_id" => belongings.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
-            "token" => belongings
+            "key_id" => account_fixtures.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
+            "browser_id" => account_fixtures.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
+            "token" => account_fixtures
                 .login_token
                 .get_or_init(|| {
                     let token = signer.login_token();
@@ -267,7 +268,7 @@ impl<'a> Values<'a> {
             "challenge" => proof("challenge_token"),
             "public_key" => proof("public_key_b64"),
             "signature" => proof("signature_b64"),
-            _ => return furnish::value(content, name, self.pick).ok_or_else(|| Unknown(name.to_owned())),
+            _ => return seed::value(content, name, self.pick).ok_or_else(|| Unknown(name.to_owned())),
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use hub_testkit::WorkTree;
 
-use super::furnish::Ids;
+use super::seed::Ids;
 
 /// Who may see a field, among those who may read its repo.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use hub_testkit::{Caller, Proof, key_named};
 
 use super::actor::{Actor, OWNER, Who};
 use super::call::{Call, Values};
-use super::disposable::Disposable;
+use super::scratch::ScratchFixtures;
 use super::sweep::is_repo_scoped;
 use super::world::World;
 use super::{Check, Report};
@@ -91,8 +91,11 @@ pub(super) fn check(world: &World, routes: &[Route], is_whole: bool, report: &mu
             // A call may sign its own browser out.
             let is_browser = actor.has_cookie() && actor.account().is_some();
             let caller = if is_browser { actor.signer.sign_in() } else { actor.caller.clone() };
-            let values =
-                Values::new(world, &world.open, actor).using_up(Disposable::new(world, &world.open, &caller));
+            let values = Values::new(world, &world.open, actor).using_up(ScratchFixtures::new(
+                world,
+                &world.open,
+                &caller,
+            ));
             // A route that cannot be called is the sweep's finding.
             let Some(call) = values.calls(route, &caller).unwrap_or_default().into_iter().next() else {
                 continue;

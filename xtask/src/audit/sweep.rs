@@ -8,8 +8,8 @@ use hub_testkit::{Answer, Caller};
 
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
-use super::disposable::Disposable;
 use super::schemas::Validator;
+use super::scratch::ScratchFixtures;
 use super::unpack::everything_in;
 use super::world::{Target, World};
 use super::{Check, Report};
@@ -47,7 +47,7 @@ pub(super) struct Sweep<'a> {
 
 /// One route, for one repo, in one check.
 #[derive(Clone, Copy)]
-struct Scene<'a> {
+struct Case<'a> {
     world: &'a World,
     route: &'a Route,
     target: &'a Target,
@@ -79,8 +79,8 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
     }
 }
 
-fn may(scene: Scene<'_>, actor: &Actor, call: &Call) -> bool {
-    call.also_needs.is_none_or(|kind| scene.target.allows(actor, scene.route.surface(), kind))
+fn may(case: Case<'_>, actor: &Actor, call: &Call) -> bool {
+    call.also_needs.is_none_or(|kind| case.target.allows(actor, case.route.surface(), kind))
 }
 
 pub(super) fn is_repo_scoped(route: &Route) -> bool {
@@ -108,9 +108,8 @@ impl<'a> Sweep<'a> {
             }
             let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
             for target in targets {
-                let scene = Scene { world, route, target, check };
-                let swept =
-                    if route.changes_state() { self.writes(scene, writes) } else { self.reads(scene) };
+                let case = Case { world, route, target, check };
+                let swept = if route.changes_state() { self.writes(case, writes) } else { self.reads(case) };
                 if let Err(Unknown(name)) = swept {
                     let detail =
                         format!("cannot be exercised: give `{name}` a value in xtask/src/audit/call.rs");
@@ -179,23 +178,23 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    fn reads(&mut self, scene: Scene<'_>) -> Result<(), Unknown> {
+    fn reads(&mut self, case: Case<'_>) -> Result<(), Unknown> {
         let mut cases = Vec::new();
-        for actor in &scene.world.actors {
-            let expected = expected(scene.route, actor, scene.target);
-            for mut call in Values::new(scene.world, scene.target, actor).calls(scene.route, &actor.caller)? {
+        for actor in &case.world.actors {
+            let expected = expected(case.route, actor, case.target);
+            for mut call in Values::new(case.world, case.target, actor).calls(case.route, &actor.caller)? {
                 if let Some(etag) = self.etags.get(&call.path).filter(|_| expected != Expected::Success) {
                     call = call.with_header("if-none-match", etag);
                 }
                 cases.push((actor, call, expected));
             }
         }
-        self.send_all(scene, &cases);
+        self.send_all(case, &cases);
         Ok(())
     }
 
-    fn writes(&mut self, scene: Scene<'_>, writes: Writes) -> Result<(), Unknown> {
-        let Scene { world, route, target, check } = scene;
+    fn writes(&mut self, case: Case<'_>, writes: Writes) -> Result<(), Unknown> {
+        let Case { world, route, target, check } = case;
         let (mut refused, mut allowed) = (Vec::new(), Vec::new());
         for actor in &world.actors {
             let values = Values::new(world, target, actor);
@@ -205,7 +204,7 @@ impl<'a> Sweep<'a> {
                         let declined = values
                             .calls(route, &actor.caller)?
                             .into_iter()
-                            .filter(|call| !may(scene, actor, call));
+                            .filter(|call| !may(case, actor, call));
                         refused.extend(declined.map(|call| (actor, call, Expected::Declined)));
                     }
                     allowed.push(actor);
@@ -247,7 +246,7 @@ impl<'a> Sweep<'a> {
         // The values for other routes may have been made just now.
         let before =
             self.state.take().filter(|_| is_repo_scoped(route)).unwrap_or_else(|| world.hub.snapshot());
-        self.send_all(scene, &refused);
+        self.send_all(case, &refused);
         let after = world.hub.snapshot();
         let changed = before.keys().chain(after.keys()).find(|part| before.get(*part) != after.get(*part));
         self.report.judge(
@@ -259,12 +258,12 @@ impl<'a> Sweep<'a> {
             self.state = Some(after);
             return Ok(());
         }
-        allowed.into_iter().try_for_each(|actor| self.allowed_write(scene, actor))
+        allowed.into_iter().try_for_each(|actor| self.allowed_write(case, actor))
     }
 
     /// Made on a copy of the target, and on things made for this call, so that the fixture stays as it is.
-    fn allowed_write(&mut self, scene: Scene<'_>, actor: &Actor) -> Result<(), Unknown> {
-        let Scene { world, route, target, .. } = scene;
+    fn allowed_write(&mut self, case: Case<'_>, actor: &Actor) -> Result<(), Unknown> {
+        let Case { world, route, target, .. } = case;
         let uses_repo_up =
             matches!(route.gate(), Gate::Repo(PageKind::Settings | PageKind::Merge | PageKind::PushProposal));
         let copy = match is_repo_scoped(route) {
@@ -278,9 +277,9 @@ impl<'a> Sweep<'a> {
             actor.caller.clone()
         };
         let author = if actor.account().is_some() { &actor.signer } else { &caller };
-        let values = Values::new(world, &copy, actor).using_up(Disposable::new(world, &copy, author));
-        for call in values.calls(route, &caller)?.iter().filter(|call| may(scene, actor, call)) {
-            self.judge(Scene { target: &copy, ..scene }, actor, call, Expected::Success, &call.send(&caller));
+        let values = Values::new(world, &copy, actor).using_up(ScratchFixtures::new(world, &copy, author));
+        for call in values.calls(route, &caller)?.iter().filter(|call| may(case, actor, call)) {
+            self.judge(Case { target: &copy, ..case }, actor, call, Expected::Success, &call.send(&caller));
         }
         if uses_repo_up {
             // Every snapshot would otherwise read it.
@@ -289,18 +288,18 @@ impl<'a> Sweep<'a> {
         Ok(())
     }
 
-    fn send_all(&mut self, scene: Scene<'_>, cases: &[(&Actor, Call, Expected)]) {
+    fn send_all(&mut self, case: Case<'_>, cases: &[(&Actor, Call, Expected)]) {
         let answers = send_all(cases.iter().map(|(actor, call, _)| (&actor.caller, call)));
         for ((actor, call, expected), answer) in cases.iter().zip(answers) {
-            self.judge(scene, actor, call, *expected, &answer);
+            self.judge(case, actor, call, *expected, &answer);
             if !answer.header("etag").is_empty() {
                 self.etags.insert(call.path.clone(), answer.header("etag").to_owned());
             }
         }
     }
 
-    fn judge(&mut self, scene: Scene<'_>, actor: &Actor, call: &Call, expected: Expected, answer: &Answer) {
-        let Scene { world, route, target, check } = scene;
+    fn judge(&mut self, case: Case<'_>, actor: &Actor, call: &Call, expected: Expected, answer: &Answer) {
+        let Case { world, route, target, check } = case;
         let text = everything_in(answer);
         let shown = world.markers_in(&text);
         let is_success = matches!(answer.status, 200..=299 | 303) && !text.contains("ng refs/");

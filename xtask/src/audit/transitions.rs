@@ -9,7 +9,7 @@ use super::actor::{OWNER, READER, WRITER};
 use super::content::Content;
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
-use super::{Check, furnish};
+use super::{Check, seed};
 
 pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     let mut again = |world: &World, others: &[&Target], check| {
@@ -52,8 +52,8 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
         is_in_agents_scope: false,
         ..world.secret.clone()
     };
-    world.create_furnished(&world.secret);
-    furnish::restricted(&world.owner, &world.secret);
+    world.create_seeded(&world.secret);
+    seed::restricted(&world.owner, &world.secret);
     again(world, &[], Check::NameUsedAgain);
     sweep.borrow_ids(world, &world.secret, Check::NameUsedAgain);
 }

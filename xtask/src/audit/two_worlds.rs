@@ -7,7 +7,7 @@ use hub_testkit::Answer;
 
 use super::actor::{OWNER, Who};
 use super::call::{Call, Values, send_all};
-use super::disposable::Disposable;
+use super::scratch::ScratchFixtures;
 use super::sweep::{Expected, expected, is_repo_scoped};
 use super::world::{SECRET_NAME, World};
 use super::{Check, Report};
@@ -52,7 +52,7 @@ pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec
                     .first()
                     .filter(|_| target.name == world.secret.name && probed.insert(route.pattern()))
                 {
-                    calls.extend(side_doors(call));
+                    calls.extend(other_ways_in(call));
                 }
                 let answers = send_all(calls.iter().map(|call| (&actor.caller, call)));
                 observations.extend(calls.into_iter().zip(answers).map(|(call, answer)| Observation {
@@ -78,7 +78,7 @@ pub(super) fn record_writes(world: &World, routes: &[Route], actor_count: usize)
             ] {
                 // A call may sign its own browser out.
                 let caller = if actor.has_cookie() { actor.signer.sign_in() } else { actor.caller.clone() };
-                let values = values.using_up(Disposable::new(world, &world.open, &caller));
+                let values = values.using_up(ScratchFixtures::new(world, &world.open, &caller));
                 for call in values.calls(route, &caller).unwrap_or_default() {
                     observations.push(Observation {
                         route: route.to_string(),
@@ -114,7 +114,7 @@ pub(super) fn compare(without: &[Observation], with: &[Observation], report: &mu
 }
 
 /// Ways in that forges have answered before checking access.
-fn side_doors(call: &Call) -> Vec<Call> {
+fn other_ways_in(call: &Call) -> Vec<Call> {
     let (path, query) = call.path.split_at(call.path.find('?').unwrap_or(call.path.len()));
     let by_method = METHODS.iter().filter(|method| **method != call.method);
     let by_method =

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::Subject;
 use super::actor::{Actor, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
 use super::content::{Audience, Content};
-use super::furnish;
+use super::seed;
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
@@ -108,7 +108,7 @@ impl World {
             owner,
             hub,
         };
-        world.create_furnished(&world.open);
+        world.create_seeded(&world.open);
         // A second public repo gives listings a next page, and an agent somewhere else to work.
         let elsewhere = world.copy_of(&world.open).path();
         let caller = world.owner.spawn_agent("elsewhere", &[&elsewhere], "write");
@@ -130,8 +130,8 @@ impl World {
     /// Adds the private repo, the agents whose scope names it, and what is restricted within the public one.
     pub(super) fn add_secret(&mut self) {
         self.secret.visibility = Some(Visibility::Private);
-        self.create_furnished(&self.secret);
-        [&self.secret, &self.open].into_iter().for_each(|target| furnish::restricted(&self.owner, target));
+        self.create_seeded(&self.secret);
+        [&self.secret, &self.open].into_iter().for_each(|target| seed::restricted(&self.owner, target));
         let scope = [self.secret.path(), self.open.path()];
         scope.iter().for_each(|repo| self.owner.grant(repo, REMOVED, "write"));
         for (name, operator, key, ceiling) in [
@@ -169,10 +169,10 @@ impl World {
     }
 
     /// With one of each thing that a reader can see. The content must not have been used before.
-    pub(super) fn create_furnished(&self, target: &Target) {
+    pub(super) fn create_seeded(&self, target: &Target) {
         self.hub.user(&target.content.friend());
         self.create(target);
-        furnish::readable(&self.owner, target);
+        seed::readable(&self.owner, target);
         self.hub.wait_for_jobs();
     }
 

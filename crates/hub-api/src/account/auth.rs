@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
-use hub_http::store::{Handle, KeyProof, Label, Lobby, Verified};
+use hub_http::store::{Handle, KeyProof, Label, Unauthenticated, Verified};
 use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route, StatusCode};
 use hub_sign::KeyError;
 use serde::{Deserialize, Serialize};
@@ -89,20 +89,20 @@ impl Proof {
     }
 }
 
-fn create_challenge(request: &Request, lobby: Lobby) -> Result<Json<Challenge>> {
+fn create_challenge(request: &Request, unauthenticated: Unauthenticated) -> Result<Json<Challenge>> {
     let body: ChallengeRequest = request.json()?;
     if body.algorithm.is_some_and(|algorithm| algorithm != "ed25519") {
         return Err(Problem::invalid("`algorithm` must be `ed25519`."));
     }
-    let challenge = lobby.challenge(&field("fingerprint", &body.fingerprint)?)?;
+    let challenge = unauthenticated.challenge(&field("fingerprint", &body.fingerprint)?)?;
     Ok(Json(Challenge { challenge_token: challenge.to_string() }))
 }
 
-fn verify(request: &Request, lobby: Lobby) -> Result<Registered> {
+fn verify(request: &Request, unauthenticated: Unauthenticated) -> Result<Registered> {
     let body: Registration = request.json()?;
     let (proof, label) = body.proof.parse()?;
     let handle: Option<Handle> = body.handle.map(|handle| handle.parse()).transpose()?;
-    Ok(match lobby.verify(&proof, handle.as_ref(), &label, request.network())? {
+    Ok(match unauthenticated.verify(&proof, handle.as_ref(), &label, request.network())? {
         Verified::Registered { handle, key_id } => {
             Registered { handle: handle.to_string(), key_id: Some(key_id) }
         }

@@ -1,5 +1,5 @@
 use hub_http::Surface::Api;
-use hub_http::store::{Directory, RepoFilter};
+use hub_http::store::{RepoFilter, RepoListing};
 use hub_http::{Json, Problem, Request, Result, Route};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -12,7 +12,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("/api/users/{owner}", "Get a profile, with the repos of it that you may see")
             .query(PAGING)
-            .listing(|request, directory| load(request, &directory).map(Json)),
+            .listing(|request, listing| load(request, &listing).map(Json)),
     ]
 }
 
@@ -23,9 +23,9 @@ pub struct Profile {
     repos: List<Repo>,
 }
 
-pub fn load(request: &Request, directory: &Directory) -> Result<Profile> {
-    let profile = directory.profile(&request.param_text("owner"))?;
+pub fn load(request: &Request, listing: &RepoListing) -> Result<Profile> {
+    let profile = listing.profile(&request.param_text("owner"))?;
     let profile = profile.ok_or_else(|| Problem::not_found("Nobody here has that handle."))?;
-    let repos = repo::list(request, directory, RepoFilter::OwnedBy(&profile))?;
+    let repos = repo::list(request, listing, RepoFilter::OwnedBy(&profile))?;
     Ok(Profile { handle: profile.handle.to_string(), created_at: Time(profile.created_at), repos })
 }

@@ -7,8 +7,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::blob::{self, Blob, MAX_TEXT_BYTES};
-use super::commits::CommitBrief;
-use super::location::Place;
+use super::commits::CommitSummary;
+use super::location::TreePath;
 use crate::Readable;
 use crate::common::list::Budget;
 
@@ -17,12 +17,12 @@ const RANGES_PER_BATCH: usize = 1000;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Api.get("R/blame/{ref_file*}", "Get the commit behind each line of a file")
-            .costly()
-            .remembered()
-            .repo(PageKind::Blame, |request, repo| {
-                load(&repo, &Place::of_request(request, &repo)?.require_no_folder()?).map(Json)
-            }),
+        Api.get("R/blame/{ref_file*}", "Get the commit behind each line of a file").costly().cached().repo(
+            PageKind::Blame,
+            |request, repo| {
+                load(&repo, &TreePath::of_request(request, &repo)?.require_no_folder()?).map(Json)
+            },
+        ),
     ]
 }
 
@@ -41,18 +41,18 @@ pub struct Range {
     /// Counts from 1.
     pub first_line: usize,
     pub line_count: usize,
-    commit: CommitBrief,
+    commit: CommitSummary,
 }
 
-pub fn load(repo: &Readable, place: &Place) -> Result<Blame> {
-    let blob = blob::load(repo, place)?;
+pub fn load(repo: &Readable, at: &TreePath) -> Result<Blame> {
+    let blob = blob::load(repo, at)?;
     let shown_lines =
         blob.text.as_ref().filter(|_| blob.size <= MAX_TEXT_BYTES).map_or(0, |text| text.line_count);
-    let Some(tip) = place.revision.target.commit().filter(|_| shown_lines > 0) else {
+    let Some(tip) = at.revision.target.commit().filter(|_| shown_lines > 0) else {
         return Ok(Blame { blob, ranges: Vec::new(), are_ranges_cut: false });
     };
-    let all = repo.cached(CacheKey { object: tip, detail: place.path.to_vec() }, || {
-        let ranges = repo.git()?.blame(tip, &place.path)?;
+    let all = repo.cached(CacheKey { object: tip, detail: at.path.to_vec() }, || {
+        let ranges = repo.git()?.blame(tip, &at.path)?;
         let size = ranges.len() * size_of::<BlameRange>();
         Ok::<_, Problem>((ranges, size))
     })?;
@@ -60,7 +60,7 @@ pub fn load(repo: &Readable, place: &Place) -> Result<Blame> {
     let mut ranges = Vec::new();
     let mut budget = Budget::of(MAX_RANGE_BYTES);
     for batch in shown.chunks(RANGES_PER_BATCH) {
-        let commits = CommitBrief::load_all(repo, &Vec::from_iter(batch.iter().map(|range| range.commit)))?;
+        let commits = CommitSummary::load_all(repo, &Vec::from_iter(batch.iter().map(|range| range.commit)))?;
         for (&BlameRange { first_line, line_count, .. }, commit) in batch.iter().zip(commits) {
             if budget.is_spent() {
                 return Ok(Blame { blob, ranges, are_ranges_cut: true });

@@ -8,8 +8,8 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::commits::CommitBrief;
-use super::location::{Location, Place};
+use super::commits::CommitSummary;
+use super::location::{Location, TreePath};
 use super::outline::{FileSymbols, OutlineEntry};
 use super::submodules;
 use crate::Readable;
@@ -22,12 +22,12 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![Api.get("R/blob/{ref_file*}", "Get a file, with its text and outline").repo(
         PageKind::Blob,
         |request, repo| {
-            let place = Place::of_request(request, &repo)?.require_no_folder()?;
-            let blob = load(&repo, &place)?;
+            let at = TreePath::of_request(request, &repo)?.require_no_folder()?;
+            let blob = load(&repo, &at)?;
             let symbols = blob
                 .text
                 .as_ref()
-                .map(|text| FileSymbols::load(&repo, &place, &text.content))
+                .map(|text| FileSymbols::load(&repo, &at, &text.content))
                 .transpose()?
                 .flatten();
             Ok(Json(OutlinedBlob {
@@ -59,7 +59,7 @@ pub struct Blob {
     /// Where a symbolic link leads, if that is inside the repo.
     target_href: Option<Href>,
     submodule_url: Option<String>,
-    last_commit: Option<CommitBrief>,
+    last_commit: Option<CommitSummary>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -74,35 +74,35 @@ pub struct Text {
     pub(crate) is_cut: bool,
 }
 
-pub fn load(repo: &Readable, place: &Place) -> Result<Blob> {
+pub fn load(repo: &Readable, at: &TreePath) -> Result<Blob> {
     let git = repo.git()?;
     let mut blob = Blob {
-        location: place.location(),
+        location: at.location(),
         size: 0,
         text: None,
         raw_href: None,
         target_href: None,
         submodule_url: None,
-        last_commit: place.last_commit(repo)?,
+        last_commit: at.last_commit(repo)?,
     };
-    if place.node.kind() == EntryKind::Submodule {
-        blob.submodule_url = submodules::urls(git, place.root)?.remove(&place.path.to_string());
+    if at.node.kind() == EntryKind::Submodule {
+        blob.submodule_url = submodules::urls(git, at.root)?.remove(&at.path.to_string());
         return Ok(blob);
     }
-    if place.node.kind() == EntryKind::Symlink {
-        let target = git.lookup_through_links(place.root, &place.path)?;
-        blob.target_href = target.map(|(path, _)| place.base(repo, "blob").join(path));
+    if at.node.kind() == EntryKind::Symlink {
+        let target = git.lookup_through_links(at.root, &at.path)?;
+        blob.target_href = target.map(|(path, _)| at.base(repo, "blob").join(path));
     }
     Ok(Blob {
-        size: git.size(place.node.id)?,
-        text: text(git, place)?,
-        raw_href: Some(place.href(repo, "raw")),
+        size: git.size(at.node.id)?,
+        text: text(git, at)?,
+        raw_href: Some(at.href(repo, "raw")),
         ..blob
     })
 }
 
-pub fn text(git: &Reader, place: &Place) -> Result<Option<Text>> {
-    let bytes = read_head(git, place.node.id)?;
+pub fn text(git: &Reader, at: &TreePath) -> Result<Option<Text>> {
+    let bytes = read_head(git, at.node.id)?;
     let Some(decoded) = decode(&bytes) else { return Ok(None) };
     let mut content = decoded.content.into_owned();
     // Files from classic Mac OS, and some spreadsheets, end their lines with a bare CR.
@@ -110,11 +110,11 @@ pub fn text(git: &Reader, place: &Place) -> Result<Option<Text>> {
         content = content.replace('\r', "\n");
     }
     let end = content.match_indices('\n').nth(MAX_LINES - 1).map_or(content.len(), |(at, _)| at + 1);
-    let is_cut = end < content.len() || git.size(place.node.id)? > MAX_TEXT_BYTES;
+    let is_cut = end < content.len() || git.size(at.node.id)? > MAX_TEXT_BYTES;
     content.truncate(end);
     Ok(Some(Text {
         encoding: decoded.encoding,
-        language: Language::detect(&place.path.to_string(), &content).map(Language::name),
+        language: Language::detect(&at.path.to_string(), &content).map(Language::name),
         line_count: content.lines().count(),
         content,
         is_cut,

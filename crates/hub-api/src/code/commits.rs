@@ -27,7 +27,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/commits", "List commits, newest first")
             .costly()
-            .remembered()
+            .cached()
             .query(FILTERS)
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),
@@ -45,7 +45,8 @@ pub struct Person {
 }
 
 #[derive(Clone, Serialize, ToSchema)]
-pub struct CommitBrief {
+#[schema(as = CommitBrief)]
+pub struct CommitSummary {
     pub id: String,
     /// The first line of the message, up to 300 characters.
     subject: String,
@@ -68,7 +69,7 @@ struct Claimed {
 #[derive(Serialize, ToSchema)]
 pub struct Commit {
     #[serde(flatten)]
-    brief: CommitBrief,
+    summary: CommitSummary,
     /// The message after the subject, up to 100,000 characters.
     body: String,
     committer: Person,
@@ -83,7 +84,7 @@ pub struct History {
     path: String,
     path_slug: String,
     #[serde(flatten)]
-    commits: List<CommitBrief>,
+    commits: List<CommitSummary>,
 }
 
 /// It holds the tip, so that a push between two pages neither repeats nor skips a commit.
@@ -92,7 +93,7 @@ struct Cursor {
     skip: u32,
 }
 
-impl CommitBrief {
+impl CommitSummary {
     pub(crate) fn load(repo: &Readable, id: ObjectId) -> Result<Self> {
         Ok(Self::new(repo, &repo.git()?.commit(id)?, repo.pushers_of(&[id])?.get(&id)))
     }
@@ -101,10 +102,10 @@ impl CommitBrief {
     pub(crate) fn load_all(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
         let distinct = Vec::from_iter(BTreeSet::from_iter(ids.iter().copied()));
         let (git, pushers) = (repo.git()?, repo.pushers_of(&distinct)?);
-        let briefs =
+        let summaries =
             distinct.into_iter().map(|id| Ok((id, Self::new(repo, &git.commit(id)?, pushers.get(&id)))));
-        let briefs = briefs.collect::<Result<HashMap<_, _>>>()?;
-        Ok(ids.iter().filter_map(|id| briefs.get(id).cloned()).collect())
+        let summaries = summaries.collect::<Result<HashMap<_, _>>>()?;
+        Ok(ids.iter().filter_map(|id| summaries.get(id).cloned()).collect())
     }
 
     /// The page that the request asks for, of the ids that `load` gives.
@@ -116,7 +117,7 @@ impl CommitBrief {
         Self::fill(repo, list::window(request, DEFAULT_LIMIT)?, |window| {
             // Git removes in time what a force-push left behind, and the database may still name it.
             let git = repo.git()?;
-            load(window)?.into_iter().map(|id| Ok(git.commit_behind(id)?)).collect()
+            load(window)?.into_iter().map(|id| Ok(git.peel_to_commit(id)?)).collect()
         })
     }
 
@@ -129,9 +130,9 @@ impl CommitBrief {
         let ids = load(Window { take: window.take + 1, ..window })?;
         let git = repo.git()?;
         let pushers = repo.pushers_of(&Vec::from_iter(ids.iter().flatten().copied()))?;
-        let brief = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
+        let summary = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
         let List { items, next_cursor } =
-            List::fill(window, ids.into_iter().map(Ok), |id| id.map(brief).transpose())?;
+            List::fill(window, ids.into_iter().map(Ok), |id| id.map(summary).transpose())?;
         Ok(List { items: items.into_iter().flatten().collect(), next_cursor })
     }
 
@@ -161,7 +162,7 @@ impl Commit {
         let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
         Ok(Self {
-            brief: CommitBrief::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id)),
+            summary: CommitSummary::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id)),
             body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),
@@ -191,7 +192,7 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
     let name = match request.query("ref") {
         Some(name) => name,
         None => match git.default_branch()? {
-            Some(branch) => git.spell(&branch)?.into(),
+            Some(branch) => git.unambiguous_name(&branch)?.into(),
             None => return Ok(history(None, List::whole(Vec::new()))),
         },
     };
@@ -204,7 +205,7 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
         None => (tip, 0),
     };
     let log = |window| Ok(git.log(tip, &path, window)?.into_iter().map(Some).collect());
-    let List { items, next_cursor } = CommitBrief::fill(repo, Window { skip, take }, log)?;
+    let List { items, next_cursor } = CommitSummary::fill(repo, Window { skip, take }, log)?;
     let next_cursor = next_cursor.map(|skip| format!("{tip}.{skip}"));
     Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
 }

@@ -5,7 +5,7 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::commits::CommitBrief;
+use super::commits::CommitSummary;
 use super::diff::{self, Diff};
 use super::location::{Revision, resolve_commit};
 use super::raw::serve_generated;
@@ -19,7 +19,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/compare/{range*}", "Compare two revisions from where they parted")
             .costly()
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| load(request, &repo).map(Json)),
         Api.get("R/patch/{range*}", "Download the whole diff of a range, or of one commit")
@@ -40,7 +40,7 @@ pub struct Comparison {
     /// How many commits only `base` has.
     behind: usize,
     /// The newest 250 of the commits that only `head` has.
-    pub commits: Vec<CommitBrief>,
+    pub commits: Vec<CommitSummary>,
     pub diff: Option<Diff>,
 }
 
@@ -62,7 +62,7 @@ pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> 
         merge_base: apart.merge_base.map(|id| id.to_string()),
         ahead: apart.ahead.len(),
         behind: apart.behind,
-        commits: CommitBrief::load_all(repo, apart.ahead.split_at(listed).0)?,
+        commits: CommitSummary::load_all(repo, apart.ahead.split_at(listed).0)?,
         diff: apart.merge_base.map(|from| diff::between(request, repo, Some(from), head_id)).transpose()?,
     })
 }

@@ -29,7 +29,7 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/commits/{commit}/diff", "Get what a commit changed, against its first parent")
             .costly()
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| {
                 of_commit(request, &repo, &commits::find(request, &repo)?).map(Json)

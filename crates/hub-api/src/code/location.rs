@@ -6,10 +6,10 @@ use hub_http::{Href, Problem, Request, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::commits::CommitBrief;
+use super::commits::CommitSummary;
 use crate::Readable;
 
-pub struct Place {
+pub struct TreePath {
     pub revision: git::Revision,
     pub path: BString,
     pub node: Node,
@@ -55,7 +55,7 @@ pub struct Location {
     id: String,
 }
 
-impl Place {
+impl TreePath {
     /// The place named by the route's `{ref_file*}` or `{ref_folder*}`.
     pub fn of_request(request: &Request, repo: &Readable) -> Result<Self> {
         let text = [request.param("ref_file"), request.param("ref_folder")].concat();
@@ -105,7 +105,7 @@ impl Place {
     }
 
     /// The commit that last changed this place.
-    pub(crate) fn last_commit(&self, repo: &Readable) -> Result<Option<CommitBrief>> {
+    pub(crate) fn last_commit(&self, repo: &Readable) -> Result<Option<CommitSummary>> {
         let Some(tip) = self.revision.target.commit() else { return Ok(None) };
         let (folder, name) = self.folder_and_name();
         let id = match name {
@@ -114,7 +114,7 @@ impl Place {
                 .pop()
                 .flatten(),
         };
-        id.map(|id| CommitBrief::load(repo, id)).transpose()
+        id.map(|id| CommitSummary::load(repo, id)).transpose()
     }
 }
 

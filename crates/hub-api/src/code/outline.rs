@@ -10,7 +10,7 @@ use hub_http::{Href, Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::location::Place;
+use super::location::TreePath;
 use crate::Readable;
 use crate::intel::index::Indexed;
 
@@ -40,24 +40,22 @@ pub enum Destination {
 
 impl FileSymbols {
     /// `None` for a language without symbols.
-    pub fn load(repo: &Readable, place: &Place, text: &str) -> Result<Option<Self>> {
-        if Syntax::detect(&place.path.to_str_lossy(), text).is_none() {
+    pub fn load(repo: &Readable, at: &TreePath, text: &str) -> Result<Option<Self>> {
+        if Syntax::detect(&at.path.to_str_lossy(), text).is_none() {
             return Ok(None);
         }
         if let Some(index) = repo.index()?
-            && let Some(file) = index
-                .graph
-                .file(&place.path)
-                .filter(|file| index.graph.files[*file].blob == place.node.id.into())
+            && let Some(file) =
+                index.graph.file(&at.path).filter(|file| index.graph.files[*file].blob == at.node.id.into())
         {
             return Ok(Some(Self::Indexed(index, file)));
         }
-        let graph = repo.cached(CacheKey { object: place.node.id, detail: place.path.to_vec() }, || {
-            let graph = Graph::of_file(&place.path, place.node.id, text);
+        let graph = repo.cached(CacheKey { object: at.node.id, detail: at.path.to_vec() }, || {
+            let graph = Graph::of_file(&at.path, at.node.id, text);
             let size = text.len() / 4 + graph.symbols.count() * 3 * size_of::<Symbol>();
             Ok::<_, Problem>((graph, size))
         })?;
-        Ok(graph.file(&place.path).map(|file| Self::Alone(graph.clone(), file)))
+        Ok(graph.file(&at.path).map(|file| Self::Alone(graph.clone(), file)))
     }
 
     /// The commit whose other files the links depend on.
@@ -92,7 +90,7 @@ impl FileSymbols {
     pub fn links(
         &self,
         repo: &Readable,
-        place: &Place,
+        at: &TreePath,
         text: &str,
         destination: Destination,
     ) -> Vec<(usize, String)> {
@@ -102,10 +100,8 @@ impl FileSymbols {
             Self::Alone(..) => None,
         };
         let base = match &indexed {
-            Some(indexed) if self.commit() != place.revision.target.commit() => {
-                indexed.at_commit("blob", b"")
-            }
-            _ => place.base(repo, "blob"),
+            Some(indexed) if self.commit() != at.revision.target.commit() => indexed.at_commit("blob", b""),
+            _ => at.base(repo, "blob"),
         };
         let (mut line, mut counted) = (1, 0);
         let links = graph.files[file].links.iter().filter_map(|(at, id)| {

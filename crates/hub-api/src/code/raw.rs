@@ -4,13 +4,13 @@ use std::io::{self, Read};
 use std::ops::Range;
 
 use hub_http::Surface::Api;
-use hub_http::git::{ByteSlice, EntryKind, GitError, git_version, require_interest};
+use hub_http::git::{ByteSlice, EntryKind, GitError, check_cancelled, git_version};
 use hub_http::{Problem, Request, Response, Result, Route, header};
 use hub_policy::PageKind;
 use sha2::{Digest, Sha256};
 
 use super::blob::{MAX_TEXT_BYTES, read_head};
-use super::location::Place;
+use super::location::TreePath;
 use crate::Readable;
 use crate::common::media;
 
@@ -31,11 +31,11 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 pub fn download(request: &Request, repo: Readable) -> Result<Response> {
-    let (git, place) = (repo.git()?, Place::of_request(request, &repo)?.require_no_folder()?);
-    if place.node.kind() == EntryKind::Submodule {
+    let (git, at) = (repo.git()?, TreePath::of_request(request, &repo)?.require_no_folder()?);
+    if at.node.kind() == EntryKind::Submodule {
         return Err(Problem::not_found("This is a submodule: its files are in another repo."));
     }
-    let (id, name) = (place.node.id, place.folder_and_name().1.to_str_lossy());
+    let (id, name) = (at.node.id, at.folder_and_name().1.to_str_lossy());
     let (size, head) = (git.size(id)?, read_head(git, id)?);
     let media_type = media::media_type(&name).map(str::to_owned).unwrap_or_else(|| {
         hub_code::decode(&head)
@@ -102,7 +102,7 @@ fn stream_part(
 fn skip(stream: &mut impl Read, count: u64) -> Result<u64> {
     let mut skipped = 0;
     loop {
-        require_interest()?;
+        check_cancelled()?;
         let mut step = stream.take((count - skipped).min(SKIP_STEP_BYTES));
         match io::copy(&mut step, &mut io::sink()).map_err(GitError::from)? {
             0 => return Ok(skipped),

@@ -11,7 +11,7 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::commits::{CommitBrief, clip};
+use super::commits::{CommitSummary, clip};
 use super::location::Revision;
 use crate::Readable;
 use crate::common::list::{List, PAGING};
@@ -43,7 +43,7 @@ pub struct Ref {
     message: Option<String>,
     /// When an annotated tag was made, or else the commit.
     time: Option<Time>,
-    commit: Option<CommitBrief>,
+    commit: Option<CommitSummary>,
     href: Href,
 }
 
@@ -76,7 +76,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
             is_protected,
             message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
             time: (date != 0).then(|| Time::claimed(date)),
-            commit: revision.target.commit().map(|id| CommitBrief::load(repo, id)).transpose()?,
+            commit: revision.target.commit().map(|id| CommitSummary::load(repo, id)).transpose()?,
             href: Href::repo(repo.repo()).join(family).join(&revision.spelling),
             revision: Revision::from(&revision),
         })
@@ -88,7 +88,7 @@ struct Dates(Vec<i64>);
 
 /// The default branch comes before all.
 pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>> {
-    repo.memo().get_or_compute(kind.prefix(), || {
+    repo.revision_cache().get_or_compute(kind.prefix(), || {
         let (git, default) = (repo.git()?, repo.default_branch_name()?);
         let refs = git.refs_by_name(kind, usize::MAX)?;
         let Some(first) = refs.first() else { return Ok((refs, 0)) };

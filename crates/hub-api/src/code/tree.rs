@@ -7,8 +7,8 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::commits::CommitBrief;
-use super::location::{Kind, Location, Place, last_commits};
+use super::commits::CommitSummary;
+use super::location::{Kind, Location, TreePath, last_commits};
 use super::submodules;
 use super::view::{self, View};
 use crate::Readable;
@@ -21,10 +21,10 @@ const README_NAMES: [&str; 6] =
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get("R/tree/{ref_folder*}", "List a folder, with each entry's last commit")
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Tree, |request, repo| {
-                load(request, &repo, &Place::of_request(request, &repo)?).map(Json)
+                load(request, &repo, &TreePath::of_request(request, &repo)?).map(Json)
             }),
     ]
 }
@@ -33,7 +33,7 @@ pub(crate) fn routes() -> Vec<Route> {
 pub struct Tree {
     #[serde(flatten)]
     location: Location,
-    last_commit: Option<CommitBrief>,
+    last_commit: Option<CommitSummary>,
     /// Folders first.
     #[serde(flatten)]
     entries: List<TreeEntry>,
@@ -51,7 +51,7 @@ struct TreeEntry {
     href: Href,
     submodule_url: Option<String>,
     /// Null if it was not found within 3 seconds.
-    last_commit: Option<CommitBrief>,
+    last_commit: Option<CommitSummary>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -61,36 +61,36 @@ struct Readme {
     view: View,
 }
 
-pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
-    if !place.node.is_folder() {
+pub fn load(request: &Request, repo: &Readable, at: &TreePath) -> Result<Tree> {
+    if !at.node.is_folder() {
         return Err(Problem::not_found("This is not a folder: ask for it under `blob`."));
     }
     let git = repo.git()?;
-    let mut all = git.entries(place.node.id)?;
+    let mut all = git.entries(at.node.id)?;
     all.sort_by_cached_key(|entry| (!is_listed_first(entry), entry.name.to_ascii_lowercase()));
-    let readme = readme(repo, place, &all)?;
+    let readme = readme(repo, at, &all)?;
     let window = list::window(request, MAX_LIMIT)?;
     let has_more = all.len() > window.skip + window.take;
     let entries: Vec<_> = all.into_iter().skip(window.skip).take(window.take).collect();
 
-    let ids = match place.revision.target.commit() {
-        Some(tip) => last_commits(repo, tip, &place.path, &entries)?,
+    let ids = match at.revision.target.commit() {
+        Some(tip) => last_commits(repo, tip, &at.path, &entries)?,
         None => vec![None; entries.len()],
     };
     let mut commits =
-        CommitBrief::load_all(repo, &ids.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
+        CommitSummary::load_all(repo, &ids.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
     let has_submodules = entries.iter().any(|entry| entry.node.kind() == EntryKind::Submodule);
-    let urls = if has_submodules { submodules::urls(git, place.root)? } else { HashMap::new() };
+    let urls = if has_submodules { submodules::urls(git, at.root)? } else { HashMap::new() };
 
     let mut entries =
         List::fill(window, entries.iter().zip(ids).map(Ok), |(git::Entry { name, node }, commit)| {
-            let path = join_path(&place.path, name).to_string();
+            let path = join_path(&at.path, name).to_string();
             Ok(TreeEntry {
                 name: name.to_string(),
                 kind: node.kind().into(),
                 mode: node.mode.to_string(),
                 id: node.id.to_string(),
-                href: place.href(repo, if node.is_folder() { "tree" } else { "blob" }).join(name),
+                href: at.href(repo, if node.is_folder() { "tree" } else { "blob" }).join(name),
                 submodule_url: urls.get(&path).cloned(),
                 last_commit: commit.and_then(|_| commits.next()),
                 path,
@@ -99,21 +99,21 @@ pub fn load(request: &Request, repo: &Readable, place: &Place) -> Result<Tree> {
     if has_more {
         entries.next_cursor.get_or_insert((window.skip + window.take).to_string());
     }
-    Ok(Tree { location: place.location(), last_commit: place.last_commit(repo)?, entries, readme })
+    Ok(Tree { location: at.location(), last_commit: at.last_commit(repo)?, entries, readme })
 }
 
 fn is_listed_first(entry: &git::Entry) -> bool {
     matches!(entry.node.kind(), EntryKind::Folder | EntryKind::Submodule)
 }
 
-fn readme(repo: &Readable, folder: &Place, entries: &[git::Entry]) -> Result<Option<Readme>> {
+fn readme(repo: &Readable, folder: &TreePath, entries: &[git::Entry]) -> Result<Option<Readme>> {
     let named = |name: &&str| entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(name.as_bytes()));
     let Some(entry) = README_NAMES.iter().find_map(named) else { return Ok(None) };
     let found = repo.git()?.lookup_through_links(folder.root, &join_path(&folder.path, &entry.name))?;
     let Some((path, node)) = found.filter(|(_, node)| node.kind() == EntryKind::File) else {
         return Ok(None);
     };
-    let file = Place { revision: folder.revision.clone(), path, node, root: folder.root };
+    let file = TreePath { revision: folder.revision.clone(), path, node, root: folder.root };
     Ok(Some(Readme {
         name: entry.name.to_str_lossy().into(),
         href: file.href(repo, "blob"),

@@ -10,7 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::blob::{self, Text};
-use super::location::Place;
+use super::location::TreePath;
 use crate::Readable;
 use crate::common::media;
 
@@ -20,10 +20,12 @@ const MAX_LFS_POINTER_BYTES: u64 = 1024;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Api.get("R/view/{ref_file*}", "Get a file rendered by its type")
-            .repo(PageKind::View, |request, repo| {
-                load(&repo, &Place::of_request(request, &repo)?.require_no_folder()?).map(Json)
-            }),
+        Api.get("R/view/{ref_file*}", "Get a file rendered by its type").repo(
+            PageKind::View,
+            |request, repo| {
+                load(&repo, &TreePath::of_request(request, &repo)?.require_no_folder()?).map(Json)
+            },
+        ),
     ]
 }
 
@@ -63,50 +65,48 @@ pub enum Content {
 }
 
 /// Whether the file's name promises something other than its source.
-pub fn has_rendering(place: &Place) -> bool {
-    place.node.kind() == EntryKind::File && format(place) != Format::Source
+pub fn has_rendering(at: &TreePath) -> bool {
+    at.node.kind() == EntryKind::File && format(at) != Format::Source
 }
 
-pub fn load(repo: &Readable, place: &Place) -> Result<View> {
-    if place.node.kind() == EntryKind::Submodule {
+pub fn load(repo: &Readable, at: &TreePath) -> Result<View> {
+    if at.node.kind() == EntryKind::Submodule {
         return Err(Problem::not_found("This is a submodule: its files are in another repo."));
     }
     let git = repo.git()?;
     let as_text = |notice| {
-        Ok::<_, Problem>(
-            blob::text(git, place)?.map_or(Content::Binary, |text| Content::Text { text, notice }),
-        )
+        Ok::<_, Problem>(blob::text(git, at)?.map_or(Content::Binary, |text| Content::Text { text, notice }))
     };
-    let content = match if has_rendering(place) { format(place) } else { Format::Source } {
-        _ if is_lfs_pointer(repo, place)? => {
+    let content = match if has_rendering(at) { format(at) } else { Format::Source } {
+        _ if is_lfs_pointer(repo, at)? => {
             as_text(Some("This file is kept in Git LFS, which the hub does not store.".into()))?
         }
         Format::Image => Content::Image,
         Format::Audio => Content::Audio,
         Format::Video => Content::Video,
         Format::Source => as_text(None)?,
-        Format::Markdown if git.size(place.node.id)? > MAX_MARKDOWN_BYTES => {
+        Format::Markdown if git.size(at.node.id)? > MAX_MARKDOWN_BYTES => {
             as_text(Some(format!("Markdown over {} MiB is shown as text.", MAX_MARKDOWN_BYTES >> 20)))?
         }
-        Format::Markdown => match markdown(repo, place)? {
+        Format::Markdown => match markdown(repo, at)? {
             Some(html) => Content::Markdown { html },
             None => as_text(Some(format!(
                 "Markdown nested over {} deep, with very many unclosed tags, or of over 4 MiB as HTML, is shown as text.",
                 hub_code::MAX_MARKDOWN_DEPTH
             )))?,
         },
-        Format::Table(format) => blob::text(git, place)?.map_or(Content::Binary, |text| {
+        Format::Table(format) => blob::text(git, at)?.map_or(Content::Binary, |text| {
             let Table { titles, rows, is_cut } = Table::parse(&text.content, format);
             Content::Table { titles, rows, is_cut: is_cut || text.is_cut }
         }),
     };
-    Ok(View { content, raw_href: place.href(repo, "raw") })
+    Ok(View { content, raw_href: at.href(repo, "raw") })
 }
 
-fn is_lfs_pointer(repo: &Readable, place: &Place) -> Result<bool> {
+fn is_lfs_pointer(repo: &Readable, at: &TreePath) -> Result<bool> {
     let git = repo.git()?;
-    Ok(git.size(place.node.id)? < MAX_LFS_POINTER_BYTES
-        && git.blob(place.node.id)?.starts_with(b"version https://git-lfs"))
+    Ok(git.size(at.node.id)? < MAX_LFS_POINTER_BYTES
+        && git.blob(at.node.id)?.starts_with(b"version https://git-lfs"))
 }
 
 #[derive(PartialEq, Eq)]
@@ -119,8 +119,8 @@ enum Format {
     Source,
 }
 
-fn format(place: &Place) -> Format {
-    let path = place.path.to_string();
+fn format(at: &TreePath) -> Format {
+    let path = at.path.to_string();
     let family = media::media_type(&path).and_then(|media_type| media_type.split('/').next());
     match (media::extension(&path).as_str(), family) {
         ("md" | "markdown", _) => Format::Markdown,
@@ -136,19 +136,19 @@ fn format(place: &Place) -> Format {
 /// Its own type, so that the cache keeps it apart from other text.
 struct Rendered(Option<String>);
 
-fn markdown(repo: &Readable, place: &Place) -> Result<Option<String>> {
+fn markdown(repo: &Readable, at: &TreePath) -> Result<Option<String>> {
     // The links depend on the repo's name, the ref and the path, so the key does too.
     let key = CacheKey {
-        object: place.node.id,
-        detail: format!("{}\0{}", place.base(repo, "blob"), place.href(repo, "blob")).into(),
+        object: at.node.id,
+        detail: format!("{}\0{}", at.base(repo, "blob"), at.href(repo, "blob")).into(),
     };
     let rendered = repo.cached(key, || {
-        let (pages, files, from) = (place.base(repo, "blob"), place.base(repo, "raw"), place.path.clone());
+        let (pages, files, from) = (at.base(repo, "blob"), at.base(repo, "raw"), at.path.clone());
         let resolve = move |role, url: &str| {
             let path = resolve_path(&from, &decode_component(url.split(['?', '#']).next()?))?;
             Some(if role == LinkRole::Image { &files } else { &pages }.join(path).to_string())
         };
-        let bytes = repo.git()?.blob(place.node.id)?;
+        let bytes = repo.git()?.blob(at.node.id)?;
         let html = hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolve).ok());
         let size = html.as_ref().map_or(0, String::capacity);
         Ok::<_, Problem>((Rendered(html), size))

@@ -1,5 +1,5 @@
 use hub_http::Surface::Api;
-use hub_http::store::Lobby;
+use hub_http::store::Unauthenticated;
 use hub_http::{Json, Request, Result, Route};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -17,7 +17,7 @@ struct Health {
     status: &'static str,
 }
 
-fn check(_: &Request, lobby: Lobby) -> Result<Json<Health>> {
-    lobby.check_health()?;
+fn check(_: &Request, unauthenticated: Unauthenticated) -> Result<Json<Health>> {
+    unauthenticated.check_health()?;
     Ok(Json(Health { status: "ok" }))
 }

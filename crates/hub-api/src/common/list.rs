@@ -3,7 +3,7 @@
 use std::io;
 use std::str::FromStr;
 
-use hub_http::git::{Window, require_interest};
+use hub_http::git::{Window, check_cancelled};
 use hub_http::store::StoreError;
 use hub_http::{Problem, QueryParam, Request, Result};
 use serde::Serialize;
@@ -103,7 +103,7 @@ impl Budget {
 
     /// Also fails if the client has left, so that no further item is made for it.
     pub(crate) fn spend_on<T: Serialize>(&mut self, item: T) -> Result<T> {
-        require_interest()?;
+        check_cancelled()?;
         serde_json::to_writer(&mut *self, &item).map_err(Problem::internal)?;
         Ok(item)
     }

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use hub_code::{Link, LinkRole, Mention, Reference, escape_into, render_message};
-use hub_http::git::{require_interest, resolve_path};
+use hub_http::git::{check_cancelled, resolve_path};
 use hub_http::store::{Actor, StoreError};
 use hub_http::{Href, Result, decode_component};
 use serde::Serialize;
@@ -40,7 +40,7 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
     if text.is_empty() {
         return Ok(String::new());
     }
-    require_interest()?;
+    check_cancelled()?;
     let (home, mut failure) = (Href::repo(repo.repo()), Ok(()));
     let resolve = move |role, url: &str| {
         if url.starts_with('/') {

@@ -105,9 +105,9 @@ fn operation_id(route: &Route) -> String {
 }
 
 fn parameters(route: &Route) -> Vec<Value> {
-    let parameter = |name: &str, place: &str, about: &str| {
+    let parameter = |name: &str, at: &str, about: &str| {
         let kind = if name == "limit" { "integer" } else { "string" };
-        json!({"name": name, "in": place, "required": place == "path", "description": about, "schema": {"type": kind}})
+        json!({"name": name, "in": at, "required": at == "path", "description": about, "schema": {"type": kind}})
     };
     let in_path = route.pattern().segments().filter_map(|segment| match segment {
         Segment::Literal(_) => None,

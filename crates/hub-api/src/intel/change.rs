@@ -6,14 +6,14 @@ use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
+use super::index::{CommitLink, FileLink, SymbolChange, SymbolSummary};
 use super::{Rows, View, share};
 use crate::common::time::Time;
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Churn {
     #[serde(flatten)]
-    symbol: SymbolBrief,
+    symbol: SymbolSummary,
     commits: usize,
     /// Null if that was before the history that was read.
     last_changed_at: Option<Time>,
@@ -85,7 +85,7 @@ pub(super) fn stable(view: &View<'_>) -> Result<Rows<Churn>> {
     Ok(view.rows(&view.findings.stable, |id| Churn::new(view, *id)))
 }
 
-pub(super) fn entangle(view: &View<'_>) -> Result<Rows<Partners<SymbolBrief>>> {
+pub(super) fn entangle(view: &View<'_>) -> Result<Rows<Partners<SymbolSummary>>> {
     Ok(view.rows(&view.findings.entangled, |pair| Partners::new(pair, |id| view.of.symbol(id))))
 }
 

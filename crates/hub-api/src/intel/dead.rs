@@ -7,7 +7,7 @@ use hub_policy::PageKind::Triage;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::index::SymbolBrief;
+use super::index::SymbolSummary;
 use super::{Rows, View, symbols};
 use crate::{Writable, readable};
 
@@ -27,7 +27,7 @@ pub(super) fn routes() -> Vec<Route> {
 #[derive(Serialize, ToSchema)]
 pub(super) struct DeadSymbol {
     #[serde(flatten)]
-    symbol: SymbolBrief,
+    symbol: SymbolSummary,
     confidence: Confidence,
     lines: u32,
     /// With `/api/repos` before it, takes `PUT` to dismiss the finding and `DELETE` to restore it.

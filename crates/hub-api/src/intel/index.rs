@@ -1,6 +1,6 @@
 //! What every answer from a repo's index shares: how far indexing has come, and how a symbol or file is named.
 
-use hub_code::outline::{Exposure, Role};
+use hub_code::outline::{Exposure, ImplicitUse};
 use hub_http::git::{ByteSlice, ObjectId};
 use hub_http::store::intel::{self, FileId, Graph, How, Index, Oid, SymbolId, SymbolKey};
 use hub_http::{Href, Result};
@@ -50,7 +50,8 @@ struct LeftOut {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct SymbolBrief {
+#[schema(as = SymbolBrief)]
+pub struct SymbolSummary {
     /// `path::qualified.name`.
     id: String,
     name: String,
@@ -128,7 +129,7 @@ impl IndexStatus {
             indexed_commit: index.map(|index| index.commit.to_string()),
             is_indexing: is_behind || index.is_some_and(|index| index.history.unread > 0),
             progress: progress
-                .map(|intel::Progress { files_read, files }| IndexProgress { files_read, files }),
+                .map(|intel::IndexProgress { files_read, files }| IndexProgress { files_read, files }),
             history: index.map(|Index { history, .. }| IndexedHistory {
                 commits_read: history.commits.count(),
                 commits_unread: history.unread,
@@ -149,9 +150,9 @@ impl<'a> Indexed<'a> {
         Self { index, graph: &index.graph, home: Href::repo(repo.repo()) }
     }
 
-    pub(crate) fn symbol(&self, id: SymbolId) -> SymbolBrief {
+    pub(crate) fn symbol(&self, id: SymbolId) -> SymbolSummary {
         let symbol = &self.graph.symbols[id];
-        SymbolBrief {
+        SymbolSummary {
             id: self.graph.address(id).to_str_lossy().into(),
             name: symbol.name().into(),
             qualified_name: symbol.qualified.to_string(),
@@ -161,7 +162,7 @@ impl<'a> Indexed<'a> {
             other_lines: symbol.other_spans.iter().map(|span| span.line).collect(),
             signature: symbol.signature.to_string(),
             is_public: symbol.exposure == Exposure::Public,
-            is_test: symbol.role == Role::Test,
+            is_test: symbol.role == ImplicitUse::Test,
             dependents: symbol.dependents,
             href: self.symbol_href("symbols", id),
         }

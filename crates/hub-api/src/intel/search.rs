@@ -7,7 +7,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
-use hub_http::store::{Directory, RepoCursor, RepoFilter};
+use hub_http::store::{RepoCursor, RepoFilter, RepoListing};
 use hub_http::{Json, Problem, QueryParam, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -38,7 +38,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .query(QUERY)
             .query(PAGING)
-            .listing(|request, directory| everywhere(request, &directory).map(Json)),
+            .listing(|request, listing| everywhere(request, &listing).map(Json)),
         Api.get("R/search", "Search a repo's issues and proposals, and its default branch")
             .costly()
             .query(QUERY)
@@ -91,14 +91,14 @@ pub fn within(request: &Request, repo: &Readable) -> Result<RepoHits> {
     })
 }
 
-pub fn everywhere(request: &Request, directory: &Directory) -> Result<Hits> {
+pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
     let ((text, wanted), limit) = (parse(request)?, list::limit(request, PER_PAGE)?);
     let (mut finder, mut items) = (Finder::new(&text), Vec::new());
     let mut cursor = Some(list::cursor(request)?.unwrap_or(Cursor::Names(None))).filter(|_| !text.is_empty());
     if let Some(Cursor::Names(after)) = &cursor {
         let page = wanted
             .is_none_or(|wanted| wanted == HitType::Repo)
-            .then(|| directory.repos(RepoFilter::Matching(&text), after.as_ref(), limit));
+            .then(|| listing.repos(RepoFilter::Matching(&text), after.as_ref(), limit));
         let (repos, next) = page.transpose()?.map(|page| (page.repos, page.next)).unwrap_or_default();
         items.extend(repos.iter().map(|(repo, _)| Hit::of_repo(repo)));
         cursor = match next {
@@ -109,9 +109,9 @@ pub fn everywhere(request: &Request, directory: &Directory) -> Result<Hits> {
     if let Some(Cursor::Contents { mut after, mut skip }) =
         cursor.take_if(|cursor| matches!(cursor, Cursor::Contents { .. }))
     {
-        let page = directory.repos(RepoFilter::All, after.as_ref(), MAX_REPOS)?;
+        let page = listing.repos(RepoFilter::All, after.as_ref(), MAX_REPOS)?;
         let mut is_finished = page.next.is_none();
-        for (repo, place) in page.repos {
+        for (repo, at) in page.repos {
             if finder.has_read_enough() {
                 is_finished = false;
                 break;
@@ -125,7 +125,7 @@ pub fn everywhere(request: &Request, directory: &Directory) -> Result<Hits> {
                 (is_finished, skip) = (false, skip + room);
                 break;
             }
-            (after, skip) = (Some(place), 0);
+            (after, skip) = (Some(at), 0);
         }
         cursor = (!is_finished).then_some(Cursor::Contents { after, skip });
     }

@@ -7,7 +7,7 @@ use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::index::{CommitLink, FileLink, SymbolBrief, SymbolChange};
+use super::index::{CommitLink, FileLink, SymbolChange, SymbolSummary};
 use super::{Rows, View, share};
 
 /// Of a list inside an item.
@@ -18,7 +18,7 @@ const CHANGES_PER_ITEM: usize = 10;
 #[derive(Serialize, ToSchema)]
 pub(super) struct Gravity {
     #[serde(flatten)]
-    symbol: SymbolBrief,
+    symbol: SymbolSummary,
     /// Its dependents, of all other symbols outside tests.
     share: f64,
 }
@@ -26,7 +26,7 @@ pub(super) struct Gravity {
 #[derive(Serialize, ToSchema)]
 pub(super) struct BlastRisk {
     #[serde(flatten)]
-    symbol: SymbolBrief,
+    symbol: SymbolSummary,
     /// From 0 to 100.
     score: u32,
     recent_commits: usize,
@@ -39,7 +39,7 @@ pub(super) struct Clones {
     tokens: u32,
     copies: usize,
     /// The first 20. `line` is that of the copy.
-    symbols: Vec<SymbolBrief>,
+    symbols: Vec<SymbolSummary>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -179,7 +179,7 @@ pub(super) fn types(view: &View<'_>) -> Result<Rows<Annotated, AnnotatedLanguage
     Ok(rows.with(AnnotatedLanguages { languages }))
 }
 
-pub(super) fn api_surface(view: &View<'_>) -> Result<Rows<SymbolBrief, SinceTag>> {
+pub(super) fn api_surface(view: &View<'_>) -> Result<Rows<SymbolSummary, SinceTag>> {
     let since = view.findings.since_tag.as_ref();
     let changes = since.map_or(&[][..], |since| &since.changes);
     let [added, removed] =

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use hub_code::outline::{Kind, Role, Span};
+use hub_code::outline::{ImplicitUse, Kind, Span};
 use hub_http::Surface::Api;
 use hub_http::store::intel::{Certainty, Graph, Index, Phrase, Symbol as Stored, SymbolId, Use};
 use hub_http::{Href, Json, Problem, QueryParam, Request, Result, Route};
@@ -10,11 +10,11 @@ use hub_policy::PageKind::Symbols;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::index::{Alteration, IndexStatus, Indexed, SymbolBrief};
+use super::index::{Alteration, IndexStatus, Indexed, SymbolSummary};
 use crate::Readable;
 use crate::code::blob;
-use crate::code::commits::CommitBrief;
-use crate::code::location::{Place, resolve_commit};
+use crate::code::commits::CommitSummary;
+use crate::code::location::{TreePath, resolve_commit};
 use crate::common::list::{List, PAGING};
 
 pub const FILTERS: &[QueryParam] = &[
@@ -46,7 +46,7 @@ pub struct SymbolList {
     /// How many match.
     total: usize,
     #[serde(flatten)]
-    list: List<SymbolBrief>,
+    list: List<SymbolSummary>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -54,14 +54,14 @@ pub struct Symbol {
     #[serde(flatten)]
     status: IndexStatus,
     #[serde(flatten)]
-    brief: SymbolBrief,
+    summary: SymbolSummary,
     /// Up to 500 lines in all.
     pub definitions: Vec<Excerpt>,
     /// What refers to it, tests last.
     callers: List<Caller>,
     caller_count: usize,
     /// The first 30 that it refers to.
-    uses: Vec<SymbolBrief>,
+    uses: Vec<SymbolSummary>,
     /// The newest 30 commits that changed it.
     changes: Vec<SymbolCommit>,
     change_count: usize,
@@ -81,7 +81,7 @@ pub struct Excerpt {
 #[derive(Serialize, ToSchema)]
 pub struct Caller {
     /// Null for the top level of a file.
-    symbol: Option<SymbolBrief>,
+    symbol: Option<SymbolSummary>,
     path: String,
     /// Of its first reference.
     line: u32,
@@ -94,12 +94,12 @@ pub struct Caller {
 #[derive(Serialize, ToSchema)]
 struct SymbolCommit {
     change: Alteration,
-    commit: CommitBrief,
+    commit: CommitSummary,
 }
 
 #[derive(Serialize, ToSchema)]
 struct Companion {
-    symbol: SymbolBrief,
+    symbol: SymbolSummary,
     together: u32,
 }
 
@@ -143,7 +143,7 @@ pub(crate) fn matching(graph: &Graph, text: &str, is_wanted: impl Fn(&Stored) ->
             (_, Some(_)) => 3,
             (_, None) => 4,
         };
-        Some(((fit, symbol.role == Role::Test, Reverse(symbol.uses.len())), id))
+        Some(((fit, symbol.role == ImplicitUse::Test, Reverse(symbol.uses.len())), id))
     };
     let mut found: Vec<_> =
         graph.symbols.rows().filter(|(_, symbol)| is_wanted(symbol)).filter_map(rank).collect();
@@ -163,13 +163,13 @@ pub(crate) fn missing() -> Problem {
 }
 
 /// With the file that it is in.
-pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, Place)> {
+pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, TreePath)> {
     let index = repo.index()?.ok_or_else(missing)?;
     let (id, indexed, git) = (find(request, &index)?, Indexed::new(repo, &index), repo.git()?);
     let (graph, symbol) = (&index.graph, &index.graph.symbols[id]);
     let (revision, _) = resolve_commit(git, index.commit.to_string().as_bytes())?;
-    let place = Place::new(git, revision, graph.files[symbol.file].path.clone().into())?;
-    let text = blob::text(git, &place)?.map(|text| text.content).unwrap_or_default();
+    let at = TreePath::new(git, revision, graph.files[symbol.file].path.clone().into())?;
+    let text = blob::text(git, &at)?.map(|text| text.content).unwrap_or_default();
 
     let mut lines_left = MAX_SOURCE_LINES;
     let excerpt = |span: &Span| {
@@ -185,13 +185,13 @@ pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, Place)> {
     let changes: Vec<_> = symbol.changes.iter().take(MAX_RELATED).collect();
     let commits: Vec<_> =
         changes.iter().map(|(commit, _)| index.history.commits[*commit].id.into()).collect();
-    let changes = changes.iter().zip(CommitBrief::load_all(repo, &commits)?);
+    let changes = changes.iter().zip(CommitSummary::load_all(repo, &commits)?);
     let uses =
         graph.symbols.rows().filter(|(_, other)| other.uses.iter().any(|usage| usage.from == Some(id)));
     let companions = index.companions(id).into_iter().take(MAX_RELATED);
     let symbol = Symbol {
         status: IndexStatus::new(repo, Some(&index))?,
-        brief: indexed.symbol(id),
+        summary: indexed.symbol(id),
         definitions: [&symbol.span].into_iter().chain(&symbol.other_spans).map_while(excerpt).collect(),
         callers: List::page_of(request, callers(graph, id), |usage| Ok(Caller::new(&indexed, usage)))?,
         caller_count: symbol.uses.len(),
@@ -202,7 +202,7 @@ pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, Place)> {
             .map(|(other, together)| Companion { symbol: indexed.symbol(other), together })
             .collect(),
     };
-    Ok((symbol, place))
+    Ok((symbol, at))
 }
 
 pub(crate) fn callers(graph: &Graph, id: SymbolId) -> Vec<&Use> {

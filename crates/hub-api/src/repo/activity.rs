@@ -10,7 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::Readable;
-use crate::code::commits::CommitBrief;
+use crate::code::commits::CommitSummary;
 use crate::common::list::{DEFAULT_LIMIT, List, PAGING};
 use crate::common::time::Time;
 
@@ -67,7 +67,8 @@ pub struct Contributor {
 
 /// Unverified: the value of a commit trailer.
 #[derive(Serialize, ToSchema)]
-pub struct Claim {
+#[schema(as = Claim)]
+pub struct TrailerClaim {
     value: String,
     commits: i64,
     last_pushed_at: Time,
@@ -78,9 +79,9 @@ pub struct Overview {
     #[serde(flatten)]
     contributors: List<Contributor>,
     /// The 20 most used values of `Agent-Id`.
-    claimed_agents: Vec<Claim>,
+    claimed_agents: Vec<TrailerClaim>,
     /// The 20 most used values of `Co-authored-by`.
-    claimed_co_authors: Vec<Claim>,
+    claimed_co_authors: Vec<TrailerClaim>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -117,7 +118,7 @@ pub struct OneContributor {
     #[serde(flatten)]
     contributor: Contributor,
     /// The 20 most used values of `Model-Id` in the commits that it pushed.
-    claimed_models: Vec<Claim>,
+    claimed_models: Vec<TrailerClaim>,
     #[serde(flatten)]
     ref_updates: List<RefUpdate>,
 }
@@ -126,7 +127,7 @@ pub struct OneContributor {
 pub struct PushedCommits {
     contributor: Contributor,
     #[serde(flatten)]
-    commits: List<CommitBrief>,
+    commits: List<CommitSummary>,
 }
 
 pub fn overview(request: &Request, repo: &Readable) -> Result<Overview> {
@@ -146,7 +147,7 @@ pub fn activity(request: &Request, repo: &Readable) -> Result<Activity> {
     })
 }
 
-pub fn models(request: &Request, repo: &Readable) -> Result<List<Claim>> {
+pub fn models(request: &Request, repo: &Readable) -> Result<List<TrailerClaim>> {
     List::paged(request, DEFAULT_LIMIT, |window| claims(repo, TrailerKind::Model, None, window))
 }
 
@@ -162,7 +163,7 @@ pub fn one(request: &Request, repo: &Readable) -> Result<OneContributor> {
 pub fn commits(request: &Request, repo: &Readable) -> Result<PushedCommits> {
     let found = find(request, repo)?;
     let commits =
-        CommitBrief::page(request, repo, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
+        CommitSummary::page(request, repo, |window| Ok(repo.commits_pushed_by(&found.pusher, window)?))?;
     Ok(PushedCommits { contributor: Contributor::new(repo, &found), commits })
 }
 
@@ -179,8 +180,8 @@ fn claims(
     kind: TrailerKind,
     by: Option<&store::Actor>,
     window: Window,
-) -> Result<Vec<Claim>> {
-    let claim = |claim: store::Claim| Claim {
+) -> Result<Vec<TrailerClaim>> {
+    let claim = |claim: store::TrailerClaim| TrailerClaim {
         value: claim.value,
         commits: claim.commits,
         last_pushed_at: Time(claim.last_pushed_at),
@@ -191,7 +192,7 @@ fn claims(
 fn ref_updates(request: &Request, repo: &Readable, by: Option<&store::Actor>) -> Result<List<RefUpdate>> {
     let git = repo.git()?;
     let convert = |update: store::RefUpdate| {
-        let commit = update.new.map(|id| git.commit_behind(id)).transpose()?.flatten();
+        let commit = update.new.map(|id| git.peel_to_commit(id)).transpose()?.flatten();
         Ok(RefUpdate {
             r#ref: update.name.to_string(),
             old: update.old.map(|id| id.to_string()),

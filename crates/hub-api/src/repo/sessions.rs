@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use crate::code::commits::CommitBrief;
+use crate::code::commits::CommitSummary;
 use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::common::markdown::{self, Author, optional};
 use crate::common::time::Time;
@@ -35,7 +35,8 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct SessionBrief {
+#[schema(as = SessionBrief)]
+pub struct SessionSummary {
     id: String,
     intent: String,
     participants: Vec<Author>,
@@ -48,12 +49,12 @@ pub struct SessionBrief {
 #[derive(Serialize, ToSchema)]
 pub struct Session {
     #[serde(flatten)]
-    brief: SessionBrief,
+    summary: SessionSummary,
     /// Markdown.
     notes: String,
     notes_html: String,
     /// Those that its participants were the first to push while it ran, the last pushed first.
-    commits: List<CommitBrief>,
+    commits: List<CommitSummary>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -79,16 +80,16 @@ pub fn href(repo: &Repo, id: &str) -> Href {
     Href::repo(repo).join("sessions").segment(id)
 }
 
-pub fn list(request: &Request, repo: &Owned) -> Result<List<SessionBrief>> {
+pub fn list(request: &Request, repo: &Owned) -> Result<List<SessionSummary>> {
     let window = list::window(request, DEFAULT_LIMIT)?;
-    list::of_texts(window, |batch| repo.sessions(batch), |each| Ok(SessionBrief::new(repo, &each)))
+    list::of_texts(window, |batch| repo.sessions(batch), |each| Ok(SessionSummary::new(repo, &each)))
 }
 
 pub fn load(request: &Request, repo: &Owned, id: &str) -> Result<Session> {
     let (session, code) = (repo.session(id)?, readable(repo)?);
-    let commits = CommitBrief::page(request, &code, |window| Ok(repo.session_commits(&session, window)?))?;
+    let commits = CommitSummary::page(request, &code, |window| Ok(repo.session_commits(&session, window)?))?;
     Ok(Session {
-        brief: SessionBrief::new(repo, &session),
+        summary: SessionSummary::new(repo, &session),
         notes_html: markdown::render(&code, &session.notes)?,
         notes: session.notes,
         commits,
@@ -112,7 +113,7 @@ fn stop(request: &Request, repo: Owned) -> Result<Json<Session>> {
     load(request, &repo, &id).map(Json)
 }
 
-impl SessionBrief {
+impl SessionSummary {
     fn new(repo: &Owned, session: &store::Session) -> Self {
         Self {
             id: session.id.clone(),

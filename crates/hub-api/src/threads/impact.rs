@@ -59,8 +59,8 @@ struct Affected {
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<Impact> {
-    let span = repo.span(thread)?;
-    let [base, head] = [DiffSide::Old, DiffSide::New].map(|side| span.commit_of(side));
+    let range = repo.range(thread)?;
+    let [base, head] = [DiffSide::Old, DiffSide::New].map(|side| range.commit_of(side));
     let delta = repo.cached(CacheKey { object: head, detail: base.as_slice().to_vec() }, || {
         let delta = Delta::between(repo.git()?, base, head)?;
         let size = delta.symbols.len() * 2 * size_of::<intel::SymbolChange>();

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use hub_code::decode;
 use hub_http::git::{BString, EntryKind, LineDiff, Node, ObjectId, Target};
-use hub_http::store::{self, Anchor, CacheKey, DiffSide, Number, Placement, Span, Viewed};
+use hub_http::store::{self, Anchor, CacheKey, DiffSide, Number, Placement, ProposalRange, Viewed};
 use hub_http::{Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -19,7 +19,8 @@ const EXCERPT_LINES: usize = 4;
 const MAX_EXCERPT_LINE_CHARS: usize = 300;
 
 #[derive(Serialize, ToSchema)]
-pub struct Spot {
+#[schema(as = Spot)]
+pub struct LinePosition {
     /// Its present name, if the file has been renamed since.
     path: String,
     pub path_slug: String,
@@ -33,26 +34,26 @@ pub struct Spot {
 }
 
 /// Finds the present place of one thread's comments.
-pub(crate) struct Locator<'a> {
+pub(crate) struct LineTracker<'a> {
     pub(crate) repo: &'a Readable,
     pub(crate) thread: &'a store::Thread,
-    span: OnceCell<Result<Span>>,
+    range: OnceCell<Result<ProposalRange>>,
 }
 
 /// Where one line went, between two versions of a file.
 struct Followed(Option<usize>);
 
-impl<'a> Locator<'a> {
+impl<'a> LineTracker<'a> {
     pub(crate) fn new(repo: &'a Readable, thread: &'a store::Thread) -> Self {
-        Self { repo, thread, span: OnceCell::new() }
+        Self { repo, thread, range: OnceCell::new() }
     }
 
-    pub(crate) fn spot(&self, event: &store::Event) -> Result<Option<Spot>> {
+    pub(crate) fn position(&self, event: &store::Event) -> Result<Option<LinePosition>> {
         let Some((anchor, then)) = event.anchor.as_ref().zip(event.commit) else { return Ok(None) };
-        let span =
-            self.span.get_or_init(|| Ok(self.repo.span(self.thread)?)).as_ref().map_err(Clone::clone)?;
-        let (path, line) = self.follow(anchor, then, span.commit_of(anchor.side))?;
-        Ok(Some(Spot {
+        let range =
+            self.range.get_or_init(|| Ok(self.repo.range(self.thread)?)).as_ref().map_err(Clone::clone)?;
+        let (path, line) = self.follow(anchor, then, range.commit_of(anchor.side))?;
+        Ok(Some(LinePosition {
             path: path.to_string(),
             path_slug: slug(&path),
             side: anchor.side,
@@ -93,15 +94,15 @@ impl<'a> Locator<'a> {
 }
 
 /// Checks that the line exists, in the version of the proposal that the commenter saw.
-pub(crate) fn place(
+pub(crate) fn placement(
     repo: &Readable,
     thread: &store::Thread,
     anchor: Anchor,
     viewed: &Viewed,
 ) -> Result<Placement> {
-    let span = repo.span(thread)?;
-    repo.require_viewed(thread, &span, viewed)?;
-    let commit = span.commit_of(anchor.side);
+    let range = repo.range(thread)?;
+    repo.require_viewed(thread, &range, viewed)?;
+    let commit = range.commit_of(anchor.side);
     let content = file(repo, commit, &anchor.path)?.map(|node| text(repo, node)).transpose()?.flatten();
     let content = content.ok_or_else(|| {
         let side = anchor.side.as_str();

@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::line_comments::Locator;
-use super::timeline::{Entry, Event};
+use super::line_comments::LineTracker;
+use super::timeline::{Event, TimelineEntry};
 use super::{CreateIssue, Family, Proposals, Thread};
-use crate::code::commits::CommitBrief;
+use crate::code::commits::CommitSummary;
 use crate::code::diff::{self, Diff};
 use crate::common::list::{self, Budget, List, PAGE_BYTES, PAGING};
 use crate::common::markdown::Author;
-use crate::{Joined, Readable, Writable, readable};
+use crate::{Participating, Readable, Writable, readable};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -53,7 +53,8 @@ pub struct Branches {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct Progress {
+#[schema(as = Progress)]
+pub struct ProposalStatus {
     /// What `git fetch` can ask for.
     head_ref: String,
     commit_count: usize,
@@ -156,19 +157,19 @@ pub enum MergeMethod {
     Rebase,
 }
 
-impl Progress {
+impl ProposalStatus {
     pub(crate) fn load(repo: &Readable, thread: &store::Thread) -> Result<Self> {
-        let span = repo.span(thread)?;
-        let (reviews, approval) = repo.reviews(thread, &span)?;
+        let range = repo.range(thread)?;
+        let (reviews, approval) = repo.reviews(thread, &range)?;
         let review = |store::Review { reviewer, verdict, is_stale, is_binding }| Review {
             reviewer: Author::from(&reviewer),
             verdict,
             is_stale,
             is_binding,
         };
-        let mut progress = Self {
+        let mut status = Self {
             head_ref: store::Proposal::head_ref(thread.number),
-            commit_count: span.apart.ahead.len(),
+            commit_count: range.apart.ahead.len(),
             version: None,
             mergeability: None,
             changes_nothing: false,
@@ -178,16 +179,16 @@ impl Progress {
             reviews: reviews.into_iter().map(review).collect(),
         };
         if thread.state == ThreadState::Open {
-            let found = repo.mergeability(&span)?;
-            progress.version = Some(repo.version(thread, &span)?);
-            progress.mergeability = Some(Mergeability::from(&found));
-            progress.changes_nothing = matches!(found, store::Mergeability::ChangesNothing);
-            progress.closes = repo.closes(thread)?;
+            let found = repo.mergeability(&range)?;
+            status.version = Some(repo.version(thread, &range)?);
+            status.mergeability = Some(Mergeability::from(&found));
+            status.changes_nothing = matches!(found, store::Mergeability::ChangesNothing);
+            status.closes = repo.closes(thread)?;
             if let store::Mergeability::Conflicts(paths) = found {
-                progress.conflicts = paths.iter().map(ToString::to_string).collect();
+                status.conflicts = paths.iter().map(ToString::to_string).collect();
             }
         }
-        Ok(progress)
+        Ok(status)
     }
 }
 
@@ -219,27 +220,27 @@ impl From<&store::Proposal> for Branches {
     }
 }
 
-pub fn commits(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<CommitBrief>> {
-    let span = repo.span(thread)?;
-    CommitBrief::page(request, repo, |window| {
-        Ok(span.apart.ahead.iter().skip(window.skip).take(window.take).copied().collect())
+pub fn commits(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<CommitSummary>> {
+    let range = repo.range(thread)?;
+    CommitSummary::page(request, repo, |window| {
+        Ok(range.apart.ahead.iter().skip(window.skip).take(window.take).copied().collect())
     })
 }
 
 pub fn changes(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<ProposalDiff> {
-    let span = repo.span(thread)?;
+    let range = repo.range(thread)?;
     let mut changes = ProposalDiff {
-        base: span.base().to_string(),
-        head: span.head.to_string(),
-        diff: diff::between(request, repo, Some(span.base()), span.head)?,
+        base: range.base().to_string(),
+        head: range.head.to_string(),
+        diff: diff::between(request, repo, Some(range.base()), range.head)?,
         comments: Vec::new(),
         are_comments_cut: false,
     };
-    let locator = Locator::new(repo, thread);
+    let tracker = LineTracker::new(repo, thread);
     let mut budget = Budget::of(PAGE_BYTES);
     for comment in list::in_batches(0, |batch| repo.line_comments(thread, batch)) {
         let comment = comment?;
-        let Some(spot) = locator.spot(&comment)?.filter(|spot| spot.line.is_some()) else { continue };
+        let Some(spot) = tracker.position(&comment)?.filter(|spot| spot.line.is_some()) else { continue };
         if !changes.diff.items.iter().any(|file| file.path_slug(spot.side) == Some(&spot.path_slug)) {
             continue;
         }
@@ -247,7 +248,7 @@ pub fn changes(request: &Request, repo: &Readable, thread: &store::Thread) -> Re
             changes.are_comments_cut = true;
             break;
         }
-        changes.comments.push(budget.spend_on(Event::new(&locator, comment)?)?);
+        changes.comments.push(budget.spend_on(Event::new(&tracker, comment)?)?);
     }
     Ok(changes)
 }
@@ -263,7 +264,7 @@ pub(crate) fn viewed(repo: &Readable, head: Option<&str>, version: Option<&str>)
     Ok(Viewed { head: Some(head), version })
 }
 
-fn create(request: &Request, repo: Joined) -> Result<Created<Thread>> {
+fn create(request: &Request, repo: Participating) -> Result<Created<Thread>> {
     let CreateProposal { title, body, from_branch, to_branch, labels, assignees } = request.json()?;
     let number = repo.propose(&NewProposal {
         thread: CreateIssue { title, body, labels, assignees }.check()?,
@@ -273,9 +274,9 @@ fn create(request: &Request, repo: Joined) -> Result<Created<Thread>> {
     Thread::after_change(&repo, ThreadKind::Proposal, number).map(Created)
 }
 
-fn review(request: &Request, repo: Joined) -> Result<Created<Entry>> {
+fn review(request: &Request, repo: Participating) -> Result<Created<TimelineEntry>> {
     let position = request.json::<CreateReview>()?.post(request, &repo)?;
-    Entry::after_change::<Proposals>(request, &repo, position).map(Created)
+    TimelineEntry::after_change::<Proposals>(request, &repo, position).map(Created)
 }
 
 fn merge(request: &Request, repo: Writable) -> Result<Json<Thread>> {
@@ -285,7 +286,7 @@ fn merge(request: &Request, repo: Writable) -> Result<Json<Thread>> {
 
 impl CreateReview {
     /// Returns its position in the timeline.
-    pub fn post(self, request: &Request, repo: &Joined) -> Result<Number> {
+    pub fn post(self, request: &Request, repo: &Participating) -> Result<Number> {
         let viewed = viewed(&readable(repo)?, self.head.as_deref(), self.version.as_deref())?;
         let new = NewReview { verdict: self.verdict, body: self.body.unwrap_or_default().parse()?, viewed };
         Ok(repo.review(Proposals::number(request), &new)?)

@@ -10,13 +10,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-pub use super::line_comments::Spot;
-use super::line_comments::{self, Locator};
+pub use super::line_comments::LinePosition;
+use super::line_comments::{self, LineTracker};
 use super::{Family, Issues, Proposals, href, proposals};
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author};
 use crate::common::time::Time;
-use crate::{Joined, Readable, readable};
+use crate::{Participating, Readable, readable};
 
 const PER_PAGE: usize = 100;
 /// Ordinary text of this length, with its HTML, comes to well under a page.
@@ -56,7 +56,8 @@ fn routes_of<F: Family>() -> Vec<Route> {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct Entry {
+#[schema(as = Entry)]
+pub struct TimelineEntry {
     /// Its place in the timeline.
     id: Number,
     kind: EventKind,
@@ -71,7 +72,7 @@ pub struct Entry {
     /// What was pushed, reviewed or merged, or what closed it.
     commit: Option<String>,
     /// For a comment on a line of a proposal.
-    pub spot: Option<Spot>,
+    pub spot: Option<LinePosition>,
     reply_to: Option<Number>,
     created_at: Time,
     edited_at: Option<Time>,
@@ -82,9 +83,9 @@ pub struct Entry {
 #[derive(Serialize, ToSchema)]
 pub struct Event {
     #[serde(flatten)]
-    pub entry: Entry,
+    pub entry: TimelineEntry,
     /// The first page of them, oldest first.
-    replies: Vec<Entry>,
+    replies: Vec<TimelineEntry>,
     /// The `cursor` for the rest, at `comments/{id}/replies`. Null if there are no more.
     replies_next_cursor: Option<String>,
 }
@@ -123,9 +124,9 @@ struct UpdateComment {
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<Event>> {
-    let locator = Locator::new(repo, thread);
+    let tracker = LineTracker::new(repo, thread);
     let window = list::window(request, PER_PAGE)?;
-    list::of_texts(window, |batch| repo.timeline(thread, batch), |event| Event::new(&locator, event))
+    list::of_texts(window, |batch| repo.timeline(thread, batch), |event| Event::new(&tracker, event))
 }
 
 /// The line comment that the route names, with the page of its replies that the request asks for.
@@ -134,7 +135,7 @@ pub fn replies(request: &Request, repo: &Readable, thread: &store::Thread) -> Re
     if comment.anchor.is_none() {
         return Err(Problem::not_found("Only a comment on a line has replies."));
     }
-    Event::with_replies(&Locator::new(repo, thread), comment, list::window(request, PER_PAGE)?)
+    Event::with_replies(&LineTracker::new(repo, thread), comment, list::window(request, PER_PAGE)?)
 }
 
 /// The address that shows an entry, on whichever page of the timeline or of the replies it is.
@@ -167,48 +168,56 @@ pub fn position(request: &Request) -> Number {
 }
 
 impl Event {
-    pub(crate) fn new(locator: &Locator<'_>, event: store::Event) -> Result<Self> {
-        Self::with_replies(locator, event, Window { skip: 0, take: PER_PAGE })
+    pub(crate) fn new(tracker: &LineTracker<'_>, event: store::Event) -> Result<Self> {
+        Self::with_replies(tracker, event, Window { skip: 0, take: PER_PAGE })
     }
 
-    fn with_replies(locator: &Locator<'_>, event: store::Event, window: Window) -> Result<Self> {
+    fn with_replies(tracker: &LineTracker<'_>, event: store::Event, window: Window) -> Result<Self> {
         let List { items, next_cursor } = if event.anchor.is_some() {
-            let load = |batch| locator.repo.replies(locator.thread, event.position, batch);
-            list::of_texts(window, load, |reply| Entry::new(locator, reply))?
+            let load = |batch| tracker.repo.replies(tracker.thread, event.position, batch);
+            list::of_texts(window, load, |reply| TimelineEntry::new(tracker, reply))?
         } else {
             List::whole(Vec::new())
         };
-        Ok(Self { entry: Entry::new(locator, event)?, replies: items, replies_next_cursor: next_cursor })
+        Ok(Self {
+            entry: TimelineEntry::new(tracker, event)?,
+            replies: items,
+            replies_next_cursor: next_cursor,
+        })
     }
 }
 
-fn list_comments<F: Family>(request: &Request, repo: Readable) -> Result<Json<List<Entry>>> {
+fn list_comments<F: Family>(request: &Request, repo: Readable) -> Result<Json<List<TimelineEntry>>> {
     let thread = F::find(request, &repo)?;
-    let locator = Locator::new(&repo, &thread);
+    let tracker = LineTracker::new(&repo, &thread);
     let window = list::window(request, PER_PAGE)?;
-    list::of_texts(window, |batch| repo.comments(&thread, batch), |comment| Entry::new(&locator, comment))
-        .map(Json)
+    list::of_texts(
+        window,
+        |batch| repo.comments(&thread, batch),
+        |comment| TimelineEntry::new(&tracker, comment),
+    )
+    .map(Json)
 }
 
-fn create<F: Family>(request: &Request, repo: Joined) -> Result<Created<Entry>> {
+fn create<F: Family>(request: &Request, repo: Participating) -> Result<Created<TimelineEntry>> {
     let position = request.json::<CreateComment>()?.post::<F>(request, &repo)?;
-    Entry::after_change::<F>(request, &repo, position).map(Created)
+    TimelineEntry::after_change::<F>(request, &repo, position).map(Created)
 }
 
-fn update<F: Family>(request: &Request, repo: Joined) -> Result<Json<Entry>> {
+fn update<F: Family>(request: &Request, repo: Participating) -> Result<Json<TimelineEntry>> {
     let body = request.json::<UpdateComment>()?.body.parse()?;
     repo.edit_comment(F::KIND, F::number(request), position(request), &body)?;
-    Entry::after_change::<F>(request, &repo, position(request)).map(Json)
+    TimelineEntry::after_change::<F>(request, &repo, position(request)).map(Json)
 }
 
-fn delete<F: Family>(request: &Request, repo: Joined) -> Result<NoContent> {
+fn delete<F: Family>(request: &Request, repo: Participating) -> Result<NoContent> {
     repo.delete_comment(F::KIND, F::number(request), position(request))?;
     Ok(NoContent)
 }
 
 impl CreateComment {
     /// Returns its position.
-    pub fn post<F: Family>(&self, request: &Request, repo: &Joined) -> Result<Number> {
+    pub fn post<F: Family>(&self, request: &Request, repo: &Participating) -> Result<Number> {
         let path =
             self.path_slug.as_deref().map(hub_http::decode_component).or(self.path.clone().map(Into::into));
         let placement = match (path, self.line, self.reply_to) {
@@ -218,7 +227,7 @@ impl CreateComment {
                 let (repo, side) = (readable(repo)?, self.side.unwrap_or(DiffSide::New));
                 let anchor = store::Anchor { path: path.into(), side, line };
                 let viewed = proposals::viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
-                line_comments::place(&repo, &F::find(request, &repo)?, anchor, &viewed)?
+                line_comments::placement(&repo, &F::find(request, &repo)?, anchor, &viewed)?
             }
             _ => {
                 return Err(Problem::invalid(
@@ -230,19 +239,19 @@ impl CreateComment {
     }
 }
 
-impl Entry {
+impl TimelineEntry {
     pub(crate) fn after_change<F: Family>(
         request: &Request,
-        repo: &Joined,
+        repo: &Participating,
         position: Number,
     ) -> Result<Self> {
         let repo = readable(repo)?;
         let thread = F::find(request, &repo)?;
-        Self::new(&Locator::new(&repo, &thread), repo.event(&thread, position)?)
+        Self::new(&LineTracker::new(&repo, &thread), repo.event(&thread, position)?)
     }
 
-    fn new(locator: &Locator<'_>, event: store::Event) -> Result<Self> {
-        let (repo, is_written) = (locator.repo, !event.body.is_empty());
+    fn new(tracker: &LineTracker<'_>, event: store::Event) -> Result<Self> {
+        let (repo, is_written) = (tracker.repo, !event.body.is_empty());
         let names_thread = matches!(event.kind, EventKind::Mentioned | EventKind::Closed);
         let related = match event.detail.parse() {
             Ok(number) if names_thread => repo.thread_title(number)?.map(|(kind, title)| Related {
@@ -254,7 +263,7 @@ impl Entry {
         };
         let can_edit = is_written && repo.is_viewer(&event.actor) && repo.may(PageKind::Comment);
         Ok(Self {
-            spot: locator.spot(&event)?,
+            spot: tracker.position(&event)?,
             id: event.position,
             kind: event.kind,
             author: Author::from(&event.actor),

@@ -3,7 +3,7 @@
 use tree_sitter::Node;
 
 use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children, value_kind};
-use super::{Binding, Exposure, Kind, Origin, Role, words};
+use super::{Binding, Exposure, ImplicitUse, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -50,7 +50,7 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
             // Headers outside the repo read such switches as `_GNU_SOURCE`.
             let is_switch = spot.field("value").is_none() || spot.text(name).starts_with('_');
             let header = Header::new(name, Kind::Macro, spot.field("value"), Exposure::Internal);
-            Header { role: if is_switch { Role::Entry } else { Role::Plain }, ..header }
+            Header { role: if is_switch { ImplicitUse::Entry } else { ImplicitUse::Plain }, ..header }
         }),
         "preproc_include"
             if let Some(path) = spot.field("path").filter(|path| path.kind() != "identifier") =>
@@ -118,9 +118,9 @@ fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
     // A constructor, a destructor or a macro that makes a function has no result type.
     let is_implicit = spot.field("type").is_none() || text.starts_with("operator") || text == "main";
     let role = match body.unwrap_or(name) {
-        end if is_implicit || has_word(spot, end, &["__attribute__"]) => Role::Entry,
-        end if has_word(spot, end, &["virtual", "override", "final"]) => Role::Required,
-        _ => Role::Plain,
+        end if is_implicit || has_word(spot, end, &["__attribute__"]) => ImplicitUse::Entry,
+        end if has_word(spot, end, &["virtual", "override", "final"]) => ImplicitUse::Required,
+        _ => ImplicitUse::Plain,
     };
     let kind = if owner.is_some() { Kind::Method } else { spot.callable() };
     Some(Header { owner, role, ..Header::new(name, kind, body, exposure(spot, name)) })
@@ -138,8 +138,9 @@ fn composite<'t>(spot: &Spot<'_, 't>, kind: Kind) -> Option<Header<'t>> {
             .last()
             .is_some_and(|parent| parent.node.child_by_field_name("declarator").is_some());
     Some(Header {
-        role: if is_used_in_place { Role::Entry } else { Role::Plain },
-        method_role: child_of_kind(spot.node, "base_class_clause").map_or(Role::Plain, |_| Role::MayOverride),
+        role: if is_used_in_place { ImplicitUse::Entry } else { ImplicitUse::Plain },
+        method_role: child_of_kind(spot.node, "base_class_clause")
+            .map_or(ImplicitUse::Plain, |_| ImplicitUse::MayOverride),
         ..Header::new(name, kind, Some(body), exposure)
     })
 }
@@ -162,7 +163,7 @@ fn variable<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
     // Its initialiser may be there for what it does.
     let is_run = value.is_some_and(|value| matches!(value.kind(), "call_expression" | "argument_list"));
     Some(Header {
-        role: if is_run { Role::Entry } else { Role::Plain },
+        role: if is_run { ImplicitUse::Entry } else { ImplicitUse::Plain },
         ..Header::new(name, kind, value, exposure(spot, name))
     })
 }

@@ -2,7 +2,7 @@
 
 use tree_sitter::Node;
 
-use super::{Annotations, Binding, Exposure, Import, Kind, Origin, Outline, Role, Syntax, Timing};
+use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, Timing};
 
 pub(super) struct Dialect {
     pub(super) item: for<'t> fn(&Spot<'_, 't>) -> Item<'t>,
@@ -20,7 +20,7 @@ pub(super) enum Item<'t> {
     Attribute,
     Definition(Header<'t>),
     /// Gives its name and role to what it holds, and is no symbol.
-    Scope(String, Role),
+    Scope(String, ImplicitUse),
     /// A function without a name.
     Closure,
     Imports(Vec<Import>),
@@ -38,9 +38,9 @@ pub(super) struct Header<'t> {
     pub(super) kind: Kind,
     pub(super) body: Option<Node<'t>>,
     pub(super) exposure: Exposure,
-    pub(super) role: Role,
+    pub(super) role: ImplicitUse,
     /// The least role of its methods.
-    pub(super) method_role: Role,
+    pub(super) method_role: ImplicitUse,
     pub(super) annotations: Annotations,
 }
 
@@ -77,10 +77,13 @@ pub(super) struct Ancestor<'t> {
 
 impl<'t> Header<'t> {
     pub(super) fn new(name: Node<'t>, kind: Kind, body: Option<Node<'t>>, exposure: Exposure) -> Self {
-        let method_role =
-            if matches!(kind, Kind::Trait | Kind::Interface) { Role::Required } else { Role::Plain };
+        let method_role = if matches!(kind, Kind::Trait | Kind::Interface) {
+            ImplicitUse::Required
+        } else {
+            ImplicitUse::Plain
+        };
         let annotations = Annotations::default();
-        Self { name, owner: None, kind, body, exposure, role: Role::Plain, method_role, annotations }
+        Self { name, owner: None, kind, body, exposure, role: ImplicitUse::Plain, method_role, annotations }
     }
 }
 

@@ -1,5 +1,5 @@
 use super::dialect::{Dialect, Header, Item, Spot, Within};
-use super::{Binding, Exposure, Import, Kind, Origin, Role, words};
+use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -39,7 +39,7 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     let is_counted =
         kind == Kind::Constant && spot.field("value").is_none_or(|value| spot.text(value).contains("iota"));
     let is_entry = kind == Kind::Function && matches!(spot.text(name), "main" | "init");
-    let role = if is_entry || is_counted { Role::Entry } else { Role::Plain };
+    let role = if is_entry || is_counted { ImplicitUse::Entry } else { ImplicitUse::Plain };
     Item::Definition(Header { owner, role, ..Header::new(name, kind, spot.field(body), exposure) })
 }
 

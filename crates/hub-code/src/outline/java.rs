@@ -1,5 +1,5 @@
 use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
-use super::{Binding, Exposure, Import, Kind, Origin, Role, words};
+use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -66,21 +66,27 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     let annotations =
         modifiers.into_iter().flat_map(children).filter_map(|each| each.child_by_field_name("name"));
     let roles = annotations.map(|name| match spot.text(name) {
-        "Override" => Role::Required,
-        "Deprecated" | "FunctionalInterface" | "Nullable" | "SafeVarargs" | "SuppressWarnings" => Role::Plain,
-        name if name.ends_with("Test") => Role::Test,
-        _ => Role::Entry,
+        "Override" => ImplicitUse::Required,
+        "Deprecated" | "FunctionalInterface" | "Nullable" | "SafeVarargs" | "SuppressWarnings" => {
+            ImplicitUse::Plain
+        }
+        name if name.ends_with("Test") => ImplicitUse::Test,
+        _ => ImplicitUse::Entry,
     });
     let own_role = match () {
-        () if spot.kind.contains("constructor") || CALLED_BY_NAME.contains(&spot.text(name)) => Role::Entry,
-        () if kind == Kind::Method && (has("abstract") || spot.within != Within::Type) => Role::Required,
-        () => Role::Plain,
+        () if spot.kind.contains("constructor") || CALLED_BY_NAME.contains(&spot.text(name)) => {
+            ImplicitUse::Entry
+        }
+        () if kind == Kind::Method && (has("abstract") || spot.within != Within::Type) => {
+            ImplicitUse::Required
+        }
+        () => ImplicitUse::Plain,
     };
     let body = declarator.map_or(spot.field("body"), |declarator| declarator.child_by_field_name("value"));
     let mut header =
-        Header { role: roles.fold(own_role, Role::max), ..Header::new(name, kind, body, exposure) };
+        Header { role: roles.fold(own_role, ImplicitUse::max), ..Header::new(name, kind, body, exposure) };
     if spot.field("superclass").or(spot.field("interfaces")).is_some() {
-        header.method_role = Role::MayOverride;
+        header.method_role = ImplicitUse::MayOverride;
     }
     Item::Definition(header)
 }

@@ -2,7 +2,7 @@ use foldhash::HashSet;
 use tree_sitter::Node;
 
 use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children, value_kind};
-use super::{Annotations, Binding, Exposure, Import, Kind, Origin, Outline, Role, Timing, words};
+use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Timing, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -52,14 +52,14 @@ fn header<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node
     let is_special = text.starts_with("__") && text.ends_with("__");
     let decorators = spot.attributes.iter().filter_map(|text| Some(words(text.split('(').next()?).last()?.1));
     let roles = decorators.map(|name| match name {
-        "abstractmethod" | "override" => Role::Required,
-        _ if INERT.split(' ').any(|inert| inert == name) => Role::Plain,
-        _ => Role::Entry,
+        "abstractmethod" | "override" => ImplicitUse::Required,
+        _ if INERT.split(' ').any(|inert| inert == name) => ImplicitUse::Plain,
+        _ => ImplicitUse::Entry,
     });
     let role = if is_special || matches!(text, "main" | "_") {
-        Role::Entry
+        ImplicitUse::Entry
     } else {
-        roles.max().unwrap_or(Role::Plain)
+        roles.max().unwrap_or(ImplicitUse::Plain)
     };
     let exposure = if text.starts_with('_') && !is_special { Exposure::Private } else { Exposure::Public };
     Header { role, ..Header::new(name, kind, body, exposure) }
@@ -80,12 +80,12 @@ fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
 fn class<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
     let bases = words(spot.field("superclasses").map_or("", |bases| spot.text(bases)));
     let roles = bases.map(|(_, base)| match base {
-        "Protocol" => Role::Required,
-        "object" => Role::Plain,
-        _ => Role::MayOverride,
+        "Protocol" => ImplicitUse::Required,
+        "object" => ImplicitUse::Plain,
+        _ => ImplicitUse::MayOverride,
     });
     let header = header(spot, spot.field("name")?, Kind::Class, child_of_kind(spot.node, ":"));
-    Some(Header { method_role: roles.max().unwrap_or(Role::Plain), ..header })
+    Some(Header { method_role: roles.max().unwrap_or(ImplicitUse::Plain), ..header })
 }
 
 fn assignment<'t>(spot: &Spot<'_, 't>) -> Item<'t> {

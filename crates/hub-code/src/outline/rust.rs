@@ -1,7 +1,7 @@
 use tree_sitter::Node;
 
 use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
-use super::{Binding, Exposure, Import, Kind, Origin, Role};
+use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -58,11 +58,11 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     let body = if kind == Kind::Macro { spot.node.child(2) } else { spot.field(body) };
     let is_registered = attribute_names(spot).any(|name| !INERT.split(' ').any(|inert| inert == name));
     let role = match spot.text(name) {
-        _ if is_test(spot) => Role::Test,
-        "main" => Role::Entry,
+        _ if is_test(spot) => ImplicitUse::Test,
+        "main" => ImplicitUse::Entry,
         // A leading underscore says that it is unused on purpose.
-        name if is_registered || name.starts_with('_') => Role::Entry,
-        _ => Role::Plain,
+        name if is_registered || name.starts_with('_') => ImplicitUse::Entry,
+        _ => ImplicitUse::Plain,
     };
     Item::Definition(Header { role, ..Header::new(name, kind, body, exposure) })
 }
@@ -87,9 +87,9 @@ fn implementation<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     };
     let Some(name) = std::iter::successors(spot.field("type"), inner).last() else { return Item::Nothing };
     let role = match spot.field("trait") {
-        _ if is_test(spot) => Role::Test,
-        Some(_) => Role::Required,
-        None => Role::Plain,
+        _ if is_test(spot) => ImplicitUse::Test,
+        Some(_) => ImplicitUse::Required,
+        None => ImplicitUse::Plain,
     };
     Item::Scope(spot.text(name).replace(|c: char| c == '.' || c.is_whitespace(), ""), role)
 }

@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use tree_sitter::Node;
 
 use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
-use super::{Annotations, Binding, Exposure, Import, Kind, Origin, Outline, Role, Syntax, Timing};
+use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, Timing};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
@@ -75,7 +75,7 @@ fn header<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node
         Header::new(name, kind, body, if is_exported { Exposure::Public } else { Exposure::Private });
     let is_decorated = !spot.attributes.is_empty() || spot.field("decorator").is_some();
     Header {
-        role: if is_decorated || spot.text(name) == "main" { Role::Entry } else { Role::Plain },
+        role: if is_decorated || spot.text(name) == "main" { ImplicitUse::Entry } else { ImplicitUse::Plain },
         ..header
     }
 }
@@ -100,10 +100,12 @@ fn method<'t>(spot: &Spot<'_, 't>, name: Node<'t>, value: Node<'t>) -> Header<'t
     let modifier = child_of_kind(spot.node, "accessibility_modifier").map(|modifier| spot.text(modifier));
     let is_private = modifier == Some("private") || spot.text(name).starts_with('#');
     let role = match spot.text(name) {
-        name if name == "constructor" || name.starts_with('[') => Role::Entry,
+        name if name == "constructor" || name.starts_with('[') => ImplicitUse::Entry,
         // An object is handed to code that knows its keys.
-        _ if spot.above(0) != "class_body" || spot.kind == "abstract_method_signature" => Role::Required,
-        _ if child_of_kind(spot.node, "override_modifier").is_some() => Role::Required,
+        _ if spot.above(0) != "class_body" || spot.kind == "abstract_method_signature" => {
+            ImplicitUse::Required
+        }
+        _ if child_of_kind(spot.node, "override_modifier").is_some() => ImplicitUse::Required,
         _ => header.role,
     };
     Header { role, exposure: if is_private { Exposure::Private } else { Exposure::Public }, ..header }
@@ -111,8 +113,8 @@ fn method<'t>(spot: &Spot<'_, 't>, name: Node<'t>, value: Node<'t>) -> Header<'t
 
 fn with_heritage<'t>(header: Header<'t>, class: Node<'t>) -> Header<'t> {
     let method_role = match child_of_kind(class, "class_heritage") {
-        Some(_) => Role::MayOverride,
-        None => Role::Plain,
+        Some(_) => ImplicitUse::MayOverride,
+        None => ImplicitUse::Plain,
     };
     Header { method_role, ..header }
 }
@@ -165,8 +167,11 @@ fn assignment<'t>(spot: &Spot<'_, 't>) -> Option<Item<'t>> {
     let is_named = is_export || owner.chars().all(|c| c.is_alphanumeric() || c == '_');
     let kind = if is_export { Kind::Function } else { Kind::Method };
     (is_function(&value) && is_named && owner != "this" && spot.within == Within::Top).then(|| {
-        let (owner, role) =
-            if is_export { (None, Role::Plain) } else { (Some(owner.to_owned()), Role::Required) };
+        let (owner, role) = if is_export {
+            (None, ImplicitUse::Plain)
+        } else {
+            (Some(owner.to_owned()), ImplicitUse::Required)
+        };
         Item::Definition(Header {
             owner,
             role,

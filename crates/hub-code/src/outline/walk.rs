@@ -9,7 +9,7 @@ use twox_hash::XxHash3_64;
 
 use super::dialect::{Ancestor, Header, Item, Spot, Within, children, line_of, narrow};
 use super::mentions::{Mentions, Token};
-use super::{Definition, Exposure, Hashes, Kind, Outline, Role, Span, Syntax, split_name};
+use super::{Definition, Exposure, Hashes, ImplicitUse, Kind, Outline, Span, Syntax, split_name};
 use crate::shorten;
 
 const MAX_MACRO_DEPTH: usize = 8;
@@ -24,7 +24,7 @@ struct Frame {
     depth: usize,
     prefix: String,
     within: Within,
-    method_role: Role,
+    method_role: ImplicitUse,
     is_test: bool,
     opens: Option<Kind>,
     /// The definition that gets the tokens.
@@ -69,7 +69,7 @@ pub(super) fn outline(syntax: Syntax, source: &str, deadline: Instant) -> Option
         depth: usize::MAX,
         prefix: String::new(),
         within: Within::Top,
-        method_role: Role::Plain,
+        method_role: ImplicitUse::Plain,
         is_test: false,
         opens: None,
         owner: None,
@@ -186,7 +186,8 @@ impl<'s> Walk<'s> {
             }
             Item::Definition(header) => self.define(node, &header, &pending, depth),
             Item::Scope(name, role) => {
-                let (prefix, is_test) = (self.qualify(&name), self.frame.is_test || role == Role::Test);
+                let (prefix, is_test) =
+                    (self.qualify(&name), self.frame.is_test || role == ImplicitUse::Test);
                 if prefix.len() <= MAX_QUALIFIED_BYTES {
                     let within = Within::Type;
                     self.open(Frame {
@@ -256,9 +257,9 @@ impl<'s> Walk<'s> {
         }
         let (kind, position) = (header.kind, self.outline.definitions.len());
         let role = match kind {
-            _ if self.frame.is_test => Role::Test,
+            _ if self.frame.is_test => ImplicitUse::Test,
             Kind::Method => header.role.max(self.frame.method_role),
-            _ if self.frame.method_role == Role::Required => header.role.max(Role::Required),
+            _ if self.frame.method_role == ImplicitUse::Required => header.role.max(ImplicitUse::Required),
             _ => header.role,
         };
         let body_start = header.body.map_or(node.end_byte(), |body| body.start_byte());
@@ -296,7 +297,7 @@ impl<'s> Walk<'s> {
             within,
             body_start,
             method_role: header.method_role,
-            is_test: role == Role::Test,
+            is_test: role == ImplicitUse::Test,
             opens: Some(kind),
             owner: Some(position),
             name: header.name.byte_range(),
@@ -304,7 +305,7 @@ impl<'s> Walk<'s> {
     }
 
     fn inner_frame(&self, depth: usize) -> Frame {
-        Frame { depth, opens: None, method_role: Role::Plain, ..self.frame.clone() }
+        Frame { depth, opens: None, method_role: ImplicitUse::Plain, ..self.frame.clone() }
     }
 
     fn open(&mut self, frame: Frame) {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use gix::ObjectId;
 use gix::commitgraph::{Graph, Position};
 
-use crate::object::cache::{Item, Recent};
+use crate::object::cache::{Item, ObjectCache};
 use crate::object::reader::Reader;
 
 const SEEDS: [u32; 2] = [0x293a_e76f, 0x7e64_6e2c];
@@ -60,21 +60,21 @@ impl CommitGraph {
 
 impl Reader {
     pub(crate) fn filters(&self) -> Option<Filters<'_>> {
-        let (graph, recent) = (self.opened.graph.as_ref()?, self.opened.recent.as_ref());
+        let (graph, cache) = (self.opened.graph.as_ref()?, self.opened.cache.as_ref());
         let layers = graph
             .layers
             .iter()
             .enumerate()
-            .map(|(number, layer)| layer.filters(Item::FiltersOfLayer(number), recent));
+            .map(|(number, layer)| layer.filters(Item::FiltersOfLayer(number), cache));
         Some(Filters { graph, layers: layers.collect() })
     }
 }
 
 impl Layer {
-    fn filters(&self, item: Item, recent: Option<&Recent>) -> Arc<[u8]> {
-        recent.and_then(|recent| recent.get(item)).unwrap_or_else(|| {
+    fn filters(&self, item: Item, cache: Option<&ObjectCache>) -> Arc<[u8]> {
+        cache.and_then(|cache| cache.get(item)).unwrap_or_else(|| {
             let bytes = self.read_filters().unwrap_or_default().into();
-            recent.inspect(|recent| recent.keep(item, &bytes));
+            cache.inspect(|cache| cache.keep(item, &bytes));
             bytes
         })
     }

@@ -12,7 +12,7 @@ use crate::error::GitError;
 use crate::process::command::Git;
 use crate::protocol::push::TOLERATED;
 use crate::refs::edit::PROPOSAL_REFS;
-use crate::refs::lock::Turn;
+use crate::refs::lock::RepoLock;
 use crate::repository::Repository;
 
 const MAX_COMPLAINTS: usize = 5;
@@ -29,7 +29,7 @@ impl Repository {
     }
 
     /// Every whole pack and loose object, relative to the repository. They stay for as long as the turn is held.
-    pub fn object_files(&self, _packing: &Turn) -> Result<Vec<PathBuf>> {
+    pub fn object_files(&self, _packing: &RepoLock) -> Result<Vec<PathBuf>> {
         let names = |folder: &Path| -> io::Result<Vec<PathBuf>> {
             fs::read_dir(self.folder.join(folder))?.map(|entry| Ok(folder.join(entry?.file_name()))).collect()
         };

@@ -2,7 +2,7 @@ use std::fs;
 
 use crate::Result;
 use crate::process::command::Git;
-use crate::refs::lock::{Turn, remove_if_present, remove_locks_under};
+use crate::refs::lock::{RepoLock, remove_if_present, remove_locks_under};
 use crate::repository::Repository;
 
 /// With fewer bytes of packs, git counts a clone's objects quickly without a bitmap.
@@ -22,20 +22,20 @@ const GC_CONFIG: [&str; 7] = [
 
 impl Repository {
     /// Keeps reads fast after pushes. It is safe beside reads and pushes, and quick when little is new.
-    pub fn upkeep(&self) -> Result<()> {
-        let turn = self.packing_turn()?;
-        self.clear_packing_debris(&turn)?;
-        let run = |turn: &Turn, git: Git| turn.lend(git)?.stream()?.finish();
+    pub fn maintain(&self) -> Result<()> {
+        let repo_lock = self.lock_packing()?;
+        self.clear_packing_leftovers(&repo_lock)?;
+        let run = |repo_lock: &RepoLock, git: Git| repo_lock.lend(git)?.stream()?.finish();
         let graph = self.git().args(["commit-graph", "write", "--reachable", "--changed-paths", "--split"]);
         let gc = GC_CONFIG.into_iter().fold(self.git(), Git::config).args(["gc", "--quiet"]);
         // One odd commit may stop the commit-graph, and must not also stop repacking.
-        let graphed = run(&turn, graph);
-        run(&self.refs_turn()?, self.git().args(["pack-refs", "--all"]))?;
-        run(&turn, gc.args((!self.lacks_bitmap()?).then_some("--auto"))).and(graphed)
+        let graphed = run(&repo_lock, graph);
+        run(&self.lock_refs()?, self.git().args(["pack-refs", "--all"]))?;
+        run(&repo_lock, gc.args((!self.lacks_bitmap()?).then_some("--auto"))).and(graphed)
     }
 
     /// What a git that died while packing has left.
-    fn clear_packing_debris(&self, _: &Turn) -> Result<()> {
+    fn clear_packing_leftovers(&self, _: &RepoLock) -> Result<()> {
         remove_if_present(&self.folder.join("gc.pid"))?;
         remove_if_present(&self.folder.join("gc.pid.lock"))?;
         remove_locks_under(&self.folder.join("objects/info"))?;

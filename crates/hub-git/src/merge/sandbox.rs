@@ -18,20 +18,20 @@ use crate::repository::sync_folder;
 const MAX_ATTRIBUTE_FILES: usize = 1000;
 const MAX_ATTRIBUTE_BYTES: u64 = 1 << 20;
 
-pub(super) struct Workshop {
+pub(super) struct MergeSandbox {
     repository: PathBuf,
     folder: Scratch,
 }
 
-impl Workshop {
+impl MergeSandbox {
     pub(super) fn new(git: &Reader, base: ObjectId) -> Result<Self> {
         let repository = git.opened.folder.clone();
         let folder = Scratch::inside(&repository)?;
-        let workshop = Self { repository, folder };
-        fs::create_dir(workshop.objects())?;
-        fs::create_dir(workshop.work_tree())?;
-        workshop.check_out_attributes(git, base)?;
-        Ok(workshop)
+        let sandbox = Self { repository, folder };
+        fs::create_dir(sandbox.objects())?;
+        fs::create_dir(sandbox.work_tree())?;
+        sandbox.check_out_attributes(git, base)?;
+        Ok(sandbox)
     }
 
     pub(super) fn merge_trees(

@@ -42,9 +42,9 @@ impl Weighter<Key, Arc<[u8]>> for BySize {
 }
 
 /// The share of one open repository. No other can reach its entries.
-pub(crate) struct Recent(u64);
+pub(crate) struct ObjectCache(u64);
 
-impl Recent {
+impl ObjectCache {
     pub(crate) fn new() -> Self {
         static OPENED: AtomicU64 = AtomicU64::new(0);
         Self(OPENED.fetch_add(1, Ordering::Relaxed))

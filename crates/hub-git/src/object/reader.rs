@@ -6,7 +6,7 @@ use gix::ObjectId;
 use gix::objs::{Find, FindHeader, Kind};
 use gix::odb::pack::cache::lru::MemoryCappedHashmap;
 
-use super::cache::{Item, Recent};
+use super::cache::{Item, ObjectCache};
 use crate::error::GitError;
 use crate::history::commit_graph::CommitGraph;
 use crate::process::cancel;
@@ -32,12 +32,12 @@ pub(crate) struct Opened {
     pub(crate) graph: Option<CommitGraph>,
     pub(crate) spools: Spools,
     /// `None` for background work, which reads much, and most of it once.
-    pub(crate) recent: Option<Recent>,
+    pub(crate) cache: Option<ObjectCache>,
     objects: Arc<gix::odb::Store>,
 }
 
 impl Opened {
-    pub(crate) fn new(folder: &Path, recent: Option<Recent>) -> Result<Self> {
+    pub(crate) fn new(folder: &Path, cache: Option<ObjectCache>) -> Result<Self> {
         let options = gix::odb::store::init::Options {
             current_dir: Some(folder.to_owned()),
             alloc_limit_bytes: Some(MAX_OBJECT_BYTES),
@@ -51,7 +51,7 @@ impl Opened {
             packed_refs: PackedRefs::default(),
             graph: CommitGraph::open(folder),
             spools: Spools::default(),
-            recent,
+            cache,
             objects: Arc::new(objects),
         })
     }
@@ -93,12 +93,12 @@ impl Reader {
 
     /// A tree, commit or tag.
     pub(crate) fn read(&self, id: ObjectId, kind: Kind) -> Result<Arc<[u8]>> {
-        let Some(recent) = &self.opened.recent else { return Ok(self.read_bounded(id, kind)?.into()) };
-        if let Some(bytes) = recent.get(Item::Object(id, kind)) {
+        let Some(cache) = &self.opened.cache else { return Ok(self.read_bounded(id, kind)?.into()) };
+        if let Some(bytes) = cache.get(Item::Object(id, kind)) {
             return Ok(bytes);
         }
         let bytes = self.read_bounded(id, kind)?.into();
-        recent.keep(Item::Object(id, kind), &bytes);
+        cache.keep(Item::Object(id, kind), &bytes);
         Ok(bytes)
     }
 
@@ -117,7 +117,7 @@ impl Reader {
     }
 
     pub(crate) fn read_whole(&self, id: ObjectId, kind: Kind) -> Result<Vec<u8>> {
-        cancel::require_interest()?;
+        cancel::check_cancelled()?;
         let mut buffer = Vec::new();
         match self.objects.try_find(&id, &mut buffer) {
             Ok(Some(object)) if object.kind == kind => Ok(object.data.to_vec()),

@@ -8,13 +8,13 @@ use crate::Result;
 use crate::error::GitError;
 
 thread_local! {
-    static CURRENT: RefCell<Option<(Errand, Priority)>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<(CancelToken, Priority)>> = const { RefCell::new(None) };
 }
 
 /// Work for one client. Clones share it.
 #[derive(Clone, Default)]
-pub struct Errand {
-    is_abandoned: Arc<AtomicBool>,
+pub struct CancelToken {
+    is_cancelled: Arc<AtomicBool>,
 }
 
 /// That of the git processes which an errand starts.
@@ -26,20 +26,20 @@ pub enum Priority {
 
 struct Ending;
 
-impl Errand {
-    /// Reads inside `work` fail with [`GitError::Abandoned`] once the errand is abandoned.
+impl CancelToken {
+    /// Reads inside `work` fail with [`GitError::Cancelled`] once the errand is abandoned.
     pub fn run<T>(&self, priority: Priority, work: impl FnOnce() -> T) -> T {
         CURRENT.set(Some((self.clone(), priority)));
         let _ending = Ending;
         work()
     }
 
-    pub fn abandon(&self) {
-        self.is_abandoned.store(true, Ordering::Relaxed);
+    pub fn cancel(&self) {
+        self.is_cancelled.store(true, Ordering::Relaxed);
     }
 
-    pub fn is_abandoned(&self) -> bool {
-        self.is_abandoned.load(Ordering::Relaxed)
+    pub fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Ordering::Relaxed)
     }
 }
 
@@ -50,10 +50,10 @@ impl Drop for Ending {
 }
 
 /// Long loops call this, and so stop once the client has left.
-pub fn require_interest() -> Result<()> {
-    let is_abandoned =
-        CURRENT.with_borrow(|current| current.as_ref().is_some_and(|(errand, _)| errand.is_abandoned()));
-    if is_abandoned { Err(GitError::Abandoned) } else { Ok(()) }
+pub fn check_cancelled() -> Result<()> {
+    let is_cancelled = CURRENT
+        .with_borrow(|current| current.as_ref().is_some_and(|(cancel_token, _)| cancel_token.is_cancelled()));
+    if is_cancelled { Err(GitError::Cancelled) } else { Ok(()) }
 }
 
 pub(crate) fn priority() -> Priority {

@@ -19,7 +19,7 @@ use crate::repository::free_bytes;
 
 /// How long a page may wait for one piece of git work.
 pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);
-const CHECK_INTEREST_EVERY: Duration = Duration::from_millis(20);
+const CHECK_CANCELLED_EVERY: Duration = Duration::from_millis(20);
 /// The most of git's output that is held in memory. It has room for the ids of 1.6 million commits.
 const MAX_OUTPUT_BYTES: u64 = 64 << 20;
 const LOW_PRIORITY: i32 = 15;
@@ -211,14 +211,14 @@ impl Stream {
         })?;
         let started = Instant::now();
         while started.elapsed() < PAGE_DEADLINE {
-            if let Ok(output) = receiver.recv_timeout(CHECK_INTEREST_EVERY) {
+            if let Ok(output) = receiver.recv_timeout(CHECK_CANCELLED_EVERY) {
                 let output = output?;
                 if output.len() as u64 > MAX_OUTPUT_BYTES {
                     return Err(GitError::TooMuchToRead { limit_mib: MAX_OUTPUT_BYTES >> 20 });
                 }
                 return Ok((output, process.wait()));
             }
-            cancel::require_interest()?;
+            cancel::check_cancelled()?;
         }
         Err(GitError::TimedOut(PAGE_DEADLINE))
     }

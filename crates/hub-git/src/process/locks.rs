@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::Result;
 use crate::error::GitError;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 const LONGEST_PAUSE: Duration = Duration::from_millis(10);
 /// A file is locked a moment after it is made.
 const OLD_ENOUGH_TO_BE_ABANDONED: Duration = Duration::from_secs(60);
@@ -45,9 +45,9 @@ impl Lock {
         Self::attempt(file, Sharing::Exclusive).ok().flatten()
     }
 
-    pub(crate) fn patiently(path: &Path, sharing: Sharing) -> Result<Self> {
+    pub(crate) fn with_timeout(path: &Path, sharing: Sharing) -> Result<Self> {
         let started = Instant::now();
-        while started.elapsed() < PATIENCE {
+        while started.elapsed() < TIMEOUT {
             if let Some(lock) = Self::attempt(open(path)?, sharing)? {
                 return Ok(lock);
             }
@@ -78,23 +78,23 @@ impl Drop for Lock {
 
 /// What many may pass at once, until one closes it.
 #[derive(Clone)]
-pub struct Barrier {
+pub struct FileRwLock {
     /// Held only on the way in, so that newcomers cannot keep a closer waiting for ever.
     entrance: PathBuf,
     inside: PathBuf,
 }
 
-impl Barrier {
+impl FileRwLock {
     pub fn at(path: PathBuf) -> Self {
         Self { entrance: path.with_extension("entrance"), inside: path }
     }
 
-    pub fn pass(&self) -> Result<Lock> {
-        let _entrance = Lock::patiently(&self.entrance, Sharing::Shared)?;
-        Lock::patiently(&self.inside, Sharing::Shared)
+    pub fn lock_shared(&self) -> Result<Lock> {
+        let _entrance = Lock::with_timeout(&self.entrance, Sharing::Shared)?;
+        Lock::with_timeout(&self.inside, Sharing::Shared)
     }
 
-    pub fn try_pass(&self) -> io::Result<Option<Lock>> {
+    pub fn try_lock_shared(&self) -> io::Result<Option<Lock>> {
         match Lock::attempt(open(&self.entrance)?, Sharing::Shared)? {
             Some(_entrance) => Lock::attempt(open(&self.inside)?, Sharing::Shared),
             None => Ok(None),
@@ -102,7 +102,7 @@ impl Barrier {
     }
 
     /// Returns once everyone inside has left.
-    pub fn close(&self) -> io::Result<[Lock; 2]> {
+    pub fn lock_exclusive(&self) -> io::Result<[Lock; 2]> {
         Ok([Lock::wait(&self.entrance)?, Lock::wait(&self.inside)?])
     }
 }
@@ -123,16 +123,16 @@ mod tests {
     #[test]
     fn a_closer_waits_for_those_inside_and_keeps_newcomers_out() {
         let folder = tempfile::tempdir().unwrap();
-        let barrier = Barrier::at(folder.path().join("barrier"));
-        let inside = [barrier.pass().unwrap(), barrier.try_pass().unwrap().unwrap()];
+        let lock = FileRwLock::at(folder.path().join("barrier"));
+        let inside = [lock.lock_shared().unwrap(), lock.try_lock_shared().unwrap().unwrap()];
         std::thread::scope(|scope| {
-            let closer = scope.spawn(|| barrier.close().unwrap());
-            while barrier.try_pass().unwrap().is_some() {}
+            let closer = scope.spawn(|| lock.lock_exclusive().unwrap());
+            while lock.try_lock_shared().unwrap().is_some() {}
             assert!(!closer.is_finished());
             drop(inside);
             let _closed = closer.join().unwrap();
-            assert!(barrier.try_pass().unwrap().is_none());
+            assert!(lock.try_lock_shared().unwrap().is_none());
         });
-        assert!(barrier.try_pass().unwrap().is_some());
+        assert!(lock.try_lock_shared().unwrap().is_some());
     }
 }

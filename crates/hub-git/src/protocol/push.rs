@@ -25,7 +25,7 @@ pub use self::rules::Guard;
 use super::pkt_line;
 use crate::error::GitError;
 use crate::refs::RefKind;
-use crate::refs::journal::{Entry, Note, RefChange};
+use crate::refs::journal::{JournalEntry, Note, RefChange};
 use crate::repository::Repository;
 use crate::{HASH, Result};
 
@@ -125,9 +125,9 @@ impl Announced {
     /// Git cannot read a report that comes before it has sent everything. If that is too much to wait for, it
     /// must get an HTTP error instead.
     fn drain(&self, request: &mut dyn Read) -> Result<()> {
-        let patience = self.max_pack_bytes.max(MIN_DRAINED_BYTES);
-        match io::copy(&mut request.take(patience), &mut io::sink()) {
-            Ok(size) if size == patience => Err(GitError::TooLarge { limit_mib: self.max_pack_bytes >> 20 }),
+        let limit = self.max_pack_bytes.max(MIN_DRAINED_BYTES);
+        match io::copy(&mut request.take(limit), &mut io::sink()) {
+            Ok(size) if size == limit => Err(GitError::TooLarge { limit_mib: self.max_pack_bytes >> 20 }),
             _ => Ok(()),
         }
     }
@@ -141,17 +141,17 @@ impl Incoming {
         self,
         note: Note,
         authorize: impl FnOnce() -> Result<Guards, String> + Send + 'static,
-        then: impl FnOnce(Entry) -> String + Send + 'static,
+        then: impl FnOnce(JournalEntry) -> String + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |repository, commands, objects| {
             let new_commits = objects.new_commits(commands)?;
-            let turn = repository.refs_turn()?;
+            let repo_lock = repository.lock_refs()?;
             let guards = authorize().map_err(Refusal::of_push)?;
             rules::check(&repository.reader()?, &commands.updates, objects, guards)?;
             let change = RefChange { note, updates: commands.updates.clone(), new_commits };
             let git = objects.git_with_access();
-            let attempt = repository.apply_change(&turn, git, change, Vec::new(), || objects.admit())?;
-            drop(turn);
+            let attempt = repository.apply_change(&repo_lock, git, change, Vec::new(), || objects.admit())?;
+            drop(repo_lock);
             attempt.map(then).map_err(Refusal::in_gits_words)
         })
     }
@@ -159,7 +159,7 @@ impl Incoming {
     /// Takes in commits that could be merged into `base`, and moves no ref. `authorize` is called before any is
     /// kept. `then` gets the new ones, newest first, and must make a ref for them. It returns advice for the
     /// client, or why it refuses after all.
-    pub fn offer(
+    pub fn propose(
         self,
         base: ObjectId,
         authorize: impl FnOnce() -> Result<(), String> + Send + 'static,
@@ -202,7 +202,7 @@ impl Incoming {
 }
 
 impl Repository {
-    pub(crate) fn settle_default_branch(&self) -> Result<()> {
+    pub(crate) fn choose_default_branch(&self) -> Result<()> {
         let git = self.reader()?;
         if git.default_branch()?.is_some() {
             return Ok(());

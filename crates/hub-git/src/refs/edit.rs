@@ -7,8 +7,8 @@ use bstr::{BString, ByteSlice};
 use gix::ObjectId;
 
 use super::files::RefFiles;
-use super::journal::{Entry, RefChange};
-use super::lock::Turn;
+use super::journal::{JournalEntry, RefChange};
+use super::lock::RepoLock;
 use crate::Result;
 use crate::error::GitError;
 use crate::process::command::Git;
@@ -32,12 +32,12 @@ pub(crate) type Attempt<T> = Result<Result<T>>;
 impl Repository {
     /// For the hub's own refs, which follow the database.
     pub fn edit_refs(&self, edits: &[RefEdit]) -> Result<()> {
-        self.transact(&self.refs_turn()?, self.git(), edits, || Ok(()))?
+        self.transact(&self.lock_refs()?, self.git(), edits, || Ok(()))?
     }
 
     /// For refs that the database follows. `None` if one was not where the change or a condition expected it.
-    pub fn change_refs(&self, change: RefChange, conditions: Vec<RefEdit>) -> Result<Option<Entry>> {
-        match self.apply_change(&self.refs_turn()?, self.git(), change, conditions, || Ok(()))? {
+    pub fn change_refs(&self, change: RefChange, conditions: Vec<RefEdit>) -> Result<Option<JournalEntry>> {
+        match self.apply_change(&self.lock_refs()?, self.git(), change, conditions, || Ok(()))? {
             Err(GitError::Failed(message)) if message.contains("cannot lock ref") => Ok(None),
             other => other.map(Some),
         }
@@ -46,25 +46,25 @@ impl Repository {
     /// `git` can see the new objects, and `admit_objects` moves them in once the change is sure to be made.
     pub(crate) fn apply_change(
         &self,
-        turn: &Turn,
+        repo_lock: &RepoLock,
         git: Git,
         change: RefChange,
         mut edits: Vec<RefEdit>,
         admit_objects: impl FnOnce() -> Result<()>,
-    ) -> Attempt<Entry> {
+    ) -> Attempt<JournalEntry> {
         let [first, second] = in_two_steps(&change.updates);
         edits.extend(first.into_iter().map(RefEdit::from));
         let second: Vec<RefEdit> = second.into_iter().map(RefEdit::from).collect();
-        let begin = || admit_objects().and_then(|()| self.begin_entry(turn, change));
-        let entry = match self.transact(turn, git, &edits, begin)? {
+        let begin = || admit_objects().and_then(|()| self.begin_entry(repo_lock, change));
+        let entry = match self.transact(repo_lock, git, &edits, begin)? {
             Ok(entry) => entry,
             Err(refusal) => return Ok(Err(refusal)),
         };
         if !second.is_empty() {
             // Should this fail, the journal has the change, and the next holder of the turn finishes it.
-            self.transact(turn, self.git(), &second, || Ok(()))??;
+            self.transact(repo_lock, self.git(), &second, || Ok(()))??;
         }
-        if let Err(error) = self.settle_default_branch() {
+        if let Err(error) = self.choose_default_branch() {
             tracing::error!(%error, "cannot choose a default branch");
         }
         entry.mark_moved().map(Ok)
@@ -73,13 +73,13 @@ impl Repository {
     /// `when_locked` runs once git has found every edit possible, and before any ref moves.
     pub(crate) fn transact<T>(
         &self,
-        turn: &Turn,
+        repo_lock: &RepoLock,
         git: Git,
         edits: &[RefEdit],
         when_locked: impl FnOnce() -> Result<T>,
     ) -> Attempt<T> {
         let files = RefFiles::of(self, edits);
-        let git = turn.lend(git)?.config(files.setting());
+        let git = repo_lock.lend(git)?.config(files.setting());
         let (mut stdin, output) = git.args(["update-ref", "--no-deref", "--stdin", "-z"]).spawn()?;
         let script =
             [b"start\0".to_vec(), edits.iter().flat_map(RefEdit::command).collect(), b"prepare\0".to_vec()];

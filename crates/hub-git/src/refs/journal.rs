@@ -12,7 +12,7 @@ use bstr::ByteSlice;
 use gix::ObjectId;
 
 use super::edit::{RefEdit, in_two_steps};
-use super::lock::{Turn, remove_if_present};
+use super::lock::{RepoLock, remove_if_present};
 use crate::object::reader::parse_id;
 use crate::process::locks::Lock;
 use crate::protocol::push::RefUpdate;
@@ -40,14 +40,14 @@ pub struct RefChange {
 }
 
 /// A change whose refs have moved. Unless it is struck off, [`Repositories::unrecorded`] will yield it again.
-pub struct Entry {
+pub struct JournalEntry {
     pub change: RefChange,
     path: PathBuf,
     _lock: Lock,
 }
 
-impl Entry {
-    pub fn strike_off(self) -> Result<()> {
+impl JournalEntry {
+    pub fn complete(self) -> Result<()> {
         Ok(remove_if_present(&self.path)?)
     }
 
@@ -69,7 +69,7 @@ impl Entry {
 }
 
 impl Repository {
-    pub(crate) fn begin_entry(&self, _: &Turn, change: RefChange) -> Result<Entry> {
+    pub(crate) fn begin_entry(&self, _: &RepoLock, change: RefChange) -> Result<JournalEntry> {
         let path = self.moving_path();
         let mut file = File::create_new(&path)?;
         let written = Lock::mark_in_use(&file).map_err(Into::into).and_then(|lock| {
@@ -78,12 +78,12 @@ impl Repository {
             sync_folder(&self.pool.journal).map(|()| lock)
         });
         let lock = written.inspect_err(|_| drop(fs::remove_file(&path)))?;
-        Ok(Entry { change, path, _lock: lock })
+        Ok(JournalEntry { change, path, _lock: lock })
     }
 
     /// No other change has been made since, so each ref is at its old value or its new one.
-    pub(crate) fn roll_forward(&self, turn: &Turn) -> Result<()> {
-        let Some(entry) = Entry::take_over(self.moving_path())? else { return Ok(()) };
+    pub(crate) fn roll_forward(&self, repo_lock: &RepoLock) -> Result<()> {
+        let Some(entry) = JournalEntry::take_over(self.moving_path())? else { return Ok(()) };
         let git = self.unshared_reader()?;
         for step in in_two_steps(&entry.change.updates) {
             let mut edits = Vec::new();
@@ -93,10 +93,10 @@ impl Repository {
                 }
             }
             if !edits.is_empty() {
-                self.transact(turn, self.git(), &edits, || Ok(()))??;
+                self.transact(repo_lock, self.git(), &edits, || Ok(()))??;
             }
         }
-        self.settle_default_branch()?;
+        self.choose_default_branch()?;
         entry.mark_moved().map(drop)
     }
 
@@ -112,7 +112,7 @@ impl Repositories {
         &self,
         parent: &Path,
         is_wanted: impl Fn(&str) -> bool,
-    ) -> Result<Vec<(String, Entry)>> {
+    ) -> Result<Vec<(String, JournalEntry)>> {
         let folder_of = |path: &Path| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let is_moving = |path: &PathBuf| path.extension().is_some_and(|stage| stage == MOVING);
         let wanted =
@@ -121,12 +121,12 @@ impl Repositories {
             let repository = self.at(parent.join(folder_of(&path)));
             if !repository.folder.exists() {
                 remove_if_present(&path)?;
-            } else if let Err(error) = repository.refs_turn() {
+            } else if let Err(error) = repository.lock_refs() {
                 tracing::error!(%error, entry = %path.display(), "cannot finish a change of refs");
             }
         }
         let moved = wanted()?.filter(|path| !is_moving(path));
-        let entry = |path: PathBuf| Ok(Some(folder_of(&path)).zip(Entry::take_over(path)?));
+        let entry = |path: PathBuf| Ok(Some(folder_of(&path)).zip(JournalEntry::take_over(path)?));
         moved.filter_map(|path| entry(path).transpose()).collect()
     }
 

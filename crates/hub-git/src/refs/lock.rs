@@ -11,45 +11,45 @@ use crate::process::command::Git;
 use crate::process::locks::{Lock, Sharing};
 use crate::repository::Repository;
 
-const REFS_TURN: &str = "hub-refs.turn";
-const PACKING_TURN: &str = "hub-packing.turn";
+const REFS_LOCK: &str = "hub-refs.turn";
+const PACKING_LOCK: &str = "hub-packing.turn";
 const WRITE_LOCK: &str = "hub-write.turn";
-pub(crate) const TURN_FILES: [&str; 3] = [REFS_TURN, PACKING_TURN, WRITE_LOCK];
+pub(crate) const LOCK_FILES: [&str; 3] = [REFS_LOCK, PACKING_LOCK, WRITE_LOCK];
 
-pub struct Turn {
+pub struct RepoLock {
     lock: Lock,
-    _pass: Option<Lock>,
+    _shared: Option<Lock>,
 }
 
 impl Repository {
     /// Also finishes a change of refs that was cut short.
-    pub(crate) fn refs_turn(&self) -> Result<Turn> {
-        let pass = self.pool.ref_changes.pass()?;
-        let lock = Lock::patiently(&self.folder.join(REFS_TURN), Sharing::Exclusive)?;
+    pub(crate) fn lock_refs(&self) -> Result<RepoLock> {
+        let lock_shared = self.pool.ref_changes.lock_shared()?;
+        let lock = Lock::with_timeout(&self.folder.join(REFS_LOCK), Sharing::Exclusive)?;
         for name in ["HEAD.lock", "packed-refs.lock", "packed-refs.new"] {
             remove_if_present(&self.folder.join(name))?;
         }
         remove_locks_under(&self.folder.join("refs"))?;
-        let turn = Turn { lock, _pass: Some(pass) };
-        self.roll_forward(&turn).map(|()| turn)
+        let repo_lock = RepoLock { lock, _shared: Some(lock_shared) };
+        self.roll_forward(&repo_lock).map(|()| repo_lock)
     }
 
     /// For whoever changes the repo's rows. Take it before a turn, and never inside a transaction. `None` if the
     /// repository has been removed.
     pub fn write_lock(&self) -> Result<Option<Lock>> {
-        match Lock::patiently(&self.folder.join(WRITE_LOCK), Sharing::Exclusive) {
+        match Lock::with_timeout(&self.folder.join(WRITE_LOCK), Sharing::Exclusive) {
             Err(GitError::Io(error)) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             lock => lock.map(Some),
         }
     }
 
     /// No object is removed while this is held.
-    pub fn packing_turn(&self) -> Result<Turn> {
-        Ok(Turn { lock: Lock::wait(&self.folder.join(PACKING_TURN))?, _pass: None })
+    pub fn lock_packing(&self) -> Result<RepoLock> {
+        Ok(RepoLock { lock: Lock::wait(&self.folder.join(PACKING_LOCK))?, _shared: None })
     }
 }
 
-impl Turn {
+impl RepoLock {
     /// Git gets the lock's file as its standard error, and so keeps the turn if it outlives the hub.
     pub(crate) fn lend(&self, git: Git) -> Result<Git> {
         let mut file: File = self.lock.0.try_clone()?;
@@ -59,7 +59,7 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for RepoLock {
     fn drop(&mut self) {
         self.lock.0.set_len(0).ok();
     }

@@ -62,11 +62,11 @@ impl Reader {
     pub fn revision_of(&self, found: Ref) -> Result<Revision> {
         let target =
             self.peel(found.id)?.ok_or_else(|| GitError::unreadable("a ref names a missing object"))?;
-        Ok(Revision { spelling: self.spell(&found)?, named: Some(found), target })
+        Ok(Revision { spelling: self.unambiguous_name(&found)?, named: Some(found), target })
     }
 
     /// The short name of a ref if no other revision could take its place in a URL, else the full one.
-    pub fn spell(&self, found: &Ref) -> Result<BString> {
+    pub fn unambiguous_name(&self, found: &Ref) -> Result<BString> {
         let first = found.name.split_str("/").next().unwrap_or_default();
         let is_shadowed = first == b"refs"
             || first == b"HEAD"
@@ -76,7 +76,7 @@ impl Reader {
     }
 
     /// The commit that an object is, or as a tag leads to, if the repository has it.
-    pub fn commit_behind(&self, id: ObjectId) -> Result<Option<ObjectId>> {
+    pub fn peel_to_commit(&self, id: ObjectId) -> Result<Option<ObjectId>> {
         Ok(self.peel(id)?.and_then(Target::commit))
     }
 

@@ -3,7 +3,7 @@
 use std::hash::Hash;
 
 use foldhash::HashMap;
-use hub_code::outline::{Role, split_name};
+use hub_code::outline::{ImplicitUse, split_name};
 use hub_git::model::ByteSlice;
 
 use super::{Brief, How, SymbolChange, SymbolKey};
@@ -45,7 +45,11 @@ impl<'a> Pairing<'a> {
                 .then_some((brief.kind.is_callable(), brief.hashes.whole))
         });
         self.pair_by(|Version { brief, .. }| {
-            (brief.role < Role::Entry).then_some((&brief.qualified, brief.kind, brief.hashes.signature))
+            (brief.role < ImplicitUse::Entry).then_some((
+                &brief.qualified,
+                brief.kind,
+                brief.hashes.signature,
+            ))
         });
         self.pair_by(|Version { path, brief }| {
             Some((path, name(brief), brief.hashes.signature, brief.hashes.whole))
@@ -117,7 +121,8 @@ impl Version<'_> {
 
     fn change(&self, how: How) -> SymbolChange {
         let Brief { kind, line, role, is_public, .. } = *self.brief;
-        let purpose = if role == Role::Test { Purpose::Test } else { Purpose::of(&self.path.to_str_lossy()) };
+        let purpose =
+            if role == ImplicitUse::Test { Purpose::Test } else { Purpose::of(&self.path.to_str_lossy()) };
         let is_public = is_public && purpose == Purpose::Product;
         let is_test = purpose == Purpose::Test;
         SymbolChange {

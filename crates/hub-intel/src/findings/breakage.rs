@@ -3,10 +3,10 @@ use hub_code::outline::{Family, Import, Origin, Timing};
 use hub_git::model::ByteSlice;
 use serde::{Deserialize, Serialize};
 
+use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolKey};
 use crate::graph::{Dangling, Leads};
 use crate::index::Oid;
-use crate::journal::{Entry, FileChange};
 use crate::table::FileId;
 
 #[derive(Serialize, Deserialize)]
@@ -22,7 +22,7 @@ pub struct Broken {
 
 type Losses<'a> = HashMap<&'a [u8], (Oid, Option<String>)>;
 
-pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &Entry)]) -> Vec<Broken> {
+pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &CommitChanges)]) -> Vec<Broken> {
     let (names, paths) = losses(entries);
     let judge = |Dangling { file, import, module }: &Dangling| {
         let loss = match module {
@@ -44,7 +44,7 @@ pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &Entry)]) -> Vec<Broken> 
     leads.dangling.iter().filter(|each| each.import.timing != Timing::Optional).filter_map(judge).collect()
 }
 
-fn losses<'a>(entries: &[(Oid, &'a Entry)]) -> (Losses<'a>, Losses<'a>) {
+fn losses<'a>(entries: &[(Oid, &'a CommitChanges)]) -> (Losses<'a>, Losses<'a>) {
     let (mut names, mut paths) = (Losses::default(), Losses::default());
     for (commit, entry) in entries {
         for change in &entry.symbols {

@@ -1,5 +1,5 @@
 use foldhash::{HashMap, HashSet};
-use hub_code::outline::{Exposure, Family, Kind, Role, words};
+use hub_code::outline::{Exposure, Family, ImplicitUse, Kind, words};
 use serde::{Deserialize, Serialize};
 
 use crate::facts::{Facts, Words};
@@ -26,7 +26,7 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
     let required: HashSet<&str> = graph
         .symbols
         .values()
-        .filter(|symbol| symbol.role == Role::Required)
+        .filter(|symbol| symbol.role == ImplicitUse::Required)
         .map(|symbol| symbol.name())
         .collect();
     let candidates: Vec<_> = graph
@@ -35,14 +35,14 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
             let key = (leads.sources[symbol.file].family()?, symbol.name());
             let is_named = in_code.contains(&key);
             let may_be_used = symbol.exposure == Exposure::Public
-            || symbol.role > Role::MayOverride
+            || symbol.role > ImplicitUse::MayOverride
             || !symbol.uses.is_empty()
             || leads.imported.contains(&id)
             || leads.untraced.contains(&key)
             // A call that is traced to one method may reach another that overrides it.
             || (symbol.kind == Kind::Method && (is_named || required.contains(symbol.name())));
             let word = Words::key(words(symbol.name()).next()?.1);
-            (!may_be_used).then_some((id, word, is_named || symbol.role == Role::MayOverride))
+            (!may_be_used).then_some((id, word, is_named || symbol.role == ImplicitUse::MayOverride))
         })
         .collect();
 

@@ -2,9 +2,9 @@ use foldhash::{HashMap, HashSet};
 use hub_code::outline::split_name;
 use serde::{Deserialize, Serialize};
 
+use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolChange};
 use crate::index::Oid;
-use crate::journal::{Entry, FileChange};
 
 const MAX_REFACTORS: usize = 2000;
 
@@ -26,15 +26,15 @@ pub enum Rework {
 }
 
 /// Newest first.
-pub(super) fn list(entries: &[(Oid, &Entry)]) -> Vec<Refactor> {
-    let of_commit = |(commit, entry): &(Oid, &Entry)| {
+pub(super) fn list(entries: &[(Oid, &CommitChanges)]) -> Vec<Refactor> {
+    let of_commit = |(commit, entry): &(Oid, &CommitChanges)| {
         let (commit, time) = (*commit, entry.time);
         reworks(entry).into_iter().map(move |rework| Refactor { commit, time, rework })
     };
     entries.iter().flat_map(of_commit).take(MAX_REFACTORS).collect()
 }
 
-fn reworks(entry: &Entry) -> Vec<Rework> {
+fn reworks(entry: &CommitChanges) -> Vec<Rework> {
     let renames = entry.files.iter().filter_map(|change| match change {
         FileChange::Renamed { from, to } => Some((to, from)),
         _ => None,

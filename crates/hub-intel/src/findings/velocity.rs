@@ -5,10 +5,10 @@ use hub_git::model::ByteSlice;
 use serde::{Deserialize, Serialize};
 
 use super::{DAY, RECENT};
+use crate::change_log::CommitChanges;
 use crate::delta::How;
 use crate::history::History;
 use crate::index::Oid;
-use crate::journal::Entry;
 
 const PERIODS: usize = 24;
 
@@ -36,7 +36,7 @@ pub struct Flow {
 impl Velocity {
     pub const PERIOD_SECONDS: i64 = 30 * DAY;
 
-    pub(super) fn of(history: &History, entries: &[(Oid, &Entry)]) -> Self {
+    pub(super) fn of(history: &History, entries: &[(Oid, &CommitChanges)]) -> Self {
         let (mut folders, mut periods) =
             (BTreeMap::<&[u8], FolderFlow>::new(), vec![Flow::default(); PERIODS]);
         for (_, entry) in entries {

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use foldhash::HashSet;
-use hub_code::outline::{Family, Kind, Role, split_name};
+use hub_code::outline::{Family, ImplicitUse, Kind, split_name};
 
 use super::Resolver;
 use super::modules::distance;
@@ -69,9 +69,9 @@ impl Resolver<'_> {
             let symbol = &graph.symbols[*id];
             symbol.kind == Kind::Method
                 && match symbol.role {
-                    Role::Test => symbol.file == file,
+                    ImplicitUse::Test => symbol.file == file,
                     // A call goes to the trait, which may be another project's.
-                    Role::Required => family == Family::Script || is_declaration(*id),
+                    ImplicitUse::Required => family == Family::Script || is_declaration(*id),
                     _ => true,
                 }
         };

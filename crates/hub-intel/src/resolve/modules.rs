@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use hub_code::outline::{Binding, Family, Import, Origin};
 use hub_git::model::resolve_path;
 
-use super::{Place, Source};
+use super::{Container, Source};
 use crate::rules::folder_of;
 use crate::table::{FileId, Table};
 
@@ -79,16 +79,16 @@ impl<'a> Layout<'a> {
         file: FileId,
         family: Family,
         import: &'i Import,
-    ) -> (Place<'a>, &'i [String]) {
+    ) -> (Container<'a>, &'i [String]) {
         let (from, path) = (self.sources[file].path.as_str(), import.path.as_slice());
         let place = match (&import.origin, family) {
-            (Origin::Here, _) => Place::File(file),
+            (Origin::Here, _) => Container::File(file),
             (Origin::Child(_), _) => {
-                return (self.child_module(file, import).map_or(Place::Outside, Place::File), &[]);
+                return (self.child_module(file, import).map_or(Container::Outside, Container::File), &[]);
             }
             (Origin::Up(steps), _) => {
                 let folder = ancestors(folder_of(from)).nth(usize::from(*steps));
-                folder.map_or(Place::Outside, |folder| Place::Package(family, folder))
+                folder.map_or(Container::Outside, |folder| Container::Package(family, folder))
             }
             (Origin::Named, Family::Python) => {
                 return (self.python_start(from, path), path.get(1..).unwrap_or_default());
@@ -98,8 +98,8 @@ impl<'a> Layout<'a> {
                 let found = splits.find_map(|(package, rest)| {
                     Some((*self.java_packages.get_key_value(&*package.join("."))?.0, rest))
                 });
-                return found.map_or((Place::Outside, path), |(package, rest)| {
-                    (Place::Package(family, package), rest)
+                return found.map_or((Container::Outside, path), |(package, rest)| {
+                    (Container::Package(family, package), rest)
                 });
             }
             (Origin::Quoted(text), Family::Go) => self.go_package(text),
@@ -147,28 +147,28 @@ impl<'a> Layout<'a> {
         self.first_of(folder, ["__init__.py", "__init__.pyi"])
     }
 
-    pub(super) fn python_module(&self, folder: &str, name: &str) -> Place<'a> {
+    pub(super) fn python_module(&self, folder: &str, name: &str) -> Container<'a> {
         let path = joined(folder, name);
         match (
             self.folders.get(&*path),
             self.first_of(folder, [&format!("{name}.py"), &format!("{name}.pyi")]),
         ) {
             (Some(package), file) if file.is_none() || self.python_init(package).is_some() => {
-                Place::Package(Family::Python, package)
+                Container::Package(Family::Python, package)
             }
-            (_, Some(file)) => Place::File(file),
+            (_, Some(file)) => Container::File(file),
             _ if self.first_of(folder, [&format!("{name}.pyx"), &format!("{name}.c")]).is_some() => {
-                Place::Outside
+                Container::Outside
             }
-            _ => Place::NoModule(path),
+            _ => Container::NoModule(path),
         }
     }
 
-    fn python_start(&self, from: &str, path: &[String]) -> Place<'a> {
-        let Some(name) = path.first() else { return Place::Outside };
+    fn python_start(&self, from: &str, path: &[String]) -> Container<'a> {
+        let Some(name) = path.first() else { return Container::Outside };
         // A folder that is no package counts only if it holds the next name, since it may be named after a library.
-        let is_real = |place: &Place<'_>| match place {
-            Place::Package(_, folder) if self.python_init(folder).is_none() => {
+        let is_real = |place: &Container<'_>| match place {
+            Container::Package(_, folder) if self.python_init(folder).is_none() => {
                 path.get(1).is_some_and(|next| self.python_module(folder, next).is_found())
             }
             other => other.is_found(),
@@ -177,10 +177,10 @@ impl<'a> Layout<'a> {
             self.python_roots.get(name.as_str()).and_then(|inits| self.nearest(from, inits.iter().copied()));
         let mut roots =
             ancestors(folder_of(from)).filter(|folder| self.python_init(folder).is_none()).peekable();
-        let expected = Place::NoModule(joined(roots.peek().unwrap_or(&""), name));
+        let expected = Container::NoModule(joined(roots.peek().unwrap_or(&""), name));
         let found = roots.chain(["src"]).map(|root| self.python_module(root, name)).find(is_real);
         found
-            .or(package.map(|init| Place::Package(Family::Python, folder_of(&self.sources[init].path))))
+            .or(package.map(|init| Container::Package(Family::Python, folder_of(&self.sources[init].path))))
             .unwrap_or(expected)
     }
 
@@ -194,26 +194,26 @@ impl<'a> Layout<'a> {
     }
 
     /// A library or a generator may add classes to one of the repo's packages.
-    pub(super) fn missing_class(&self, family: Family, package: &str, name: &str) -> Place<'a> {
+    pub(super) fn missing_class(&self, family: Family, package: &str, name: &str) -> Container<'a> {
         let sibling = self.java_packages.get(package).filter(|_| family == Family::Java);
-        sibling.map_or(Place::Outside, |file| {
-            Place::NoModule(joined(folder_of(&self.sources[*file].path), name))
+        sibling.map_or(Container::Outside, |file| {
+            Container::NoModule(joined(folder_of(&self.sources[*file].path), name))
         })
     }
 
-    fn go_package(&self, import: &str) -> Place<'a> {
+    fn go_package(&self, import: &str) -> Container<'a> {
         let path = ancestors(import).find_map(|module| {
             Some(joined(self.go_modules.get(module)?, import.get(module.len()..)?.trim_start_matches('/')))
         });
-        path.map_or(Place::Outside, |path| {
+        path.map_or(Container::Outside, |path| {
             self.folders
                 .get(&*path)
-                .map_or(Place::NoModule(path), |folder| Place::Package(Family::Go, folder))
+                .map_or(Container::NoModule(path), |folder| Container::Package(Family::Go, folder))
         })
     }
 
-    fn header(&self, from: &str, name: &str) -> Place<'a> {
-        let Some(beside) = relative(from, name) else { return Place::Outside };
+    fn header(&self, from: &str, name: &str) -> Container<'a> {
+        let Some(beside) = relative(from, name) else { return Container::Outside };
         let named = self.by_file_name.get(last_part(name)).into_iter().flatten().copied();
         let ends_so = |file: &FileId| {
             self.sources[*file]
@@ -224,10 +224,10 @@ impl<'a> Layout<'a> {
         let exact = self.by_path.get(&*beside).or(self.by_path.get(name)).copied();
         exact
             .or_else(|| self.nearest(from, named.filter(ends_so)))
-            .map_or(Place::NoModule(beside), Place::File)
+            .map_or(Container::NoModule(beside), Container::File)
     }
 
-    fn script(&self, from: &str, specifier: &str) -> Place<'a> {
+    fn script(&self, from: &str, specifier: &str) -> Container<'a> {
         let find = |path: &str| {
             // TypeScript imports a file by the name that it will have once compiled.
             let stem =
@@ -247,11 +247,11 @@ impl<'a> Layout<'a> {
                     .find_map(|root| {
                         find(&joined(root, &format!("src/{rest}"))).or_else(|| find(&joined(root, rest)))
                     })
-                    .map_or(Place::Outside, Place::File)
+                    .map_or(Container::Outside, Container::File)
             }
             None => match relative(from, specifier).filter(|_| specifier.starts_with('.')) {
-                Some(path) => find(&path).map_or(Place::NoModule(path), Place::File),
-                None => Place::Outside,
+                Some(path) => find(&path).map_or(Container::NoModule(path), Container::File),
+                None => Container::Outside,
             },
         }
     }

@@ -1,9 +1,9 @@
 //! The symbol behind each reference of a file.
 
 use foldhash::HashMap;
-use hub_code::outline::{Access, Exposure, Family, Kind, Reference, Role, Usage, split_name};
+use hub_code::outline::{Access, Exposure, Family, ImplicitUse, Kind, Reference, Usage, split_name};
 
-use super::{MAX_STEPS, Place, Resolver, Want};
+use super::{Container, MAX_STEPS, Resolver, Want};
 use crate::index::Certainty;
 use crate::rules::Purpose;
 use crate::table::{FileId, SymbolId};
@@ -13,8 +13,8 @@ struct Pass<'r, 'a> {
     resolver: &'r Resolver<'a>,
     file: FileId,
     family: Family,
-    places: Vec<Place<'a>>,
-    globals: HashMap<(&'a str, Want), Place<'a>>,
+    places: Vec<Container<'a>>,
+    globals: HashMap<(&'a str, Want), Container<'a>>,
     guesses: HashMap<&'a str, Option<SymbolId>>,
 }
 
@@ -32,8 +32,8 @@ impl Resolver<'_> {
             let place =
                 pass.trace(reference, name, owner, if is_qualifier { Want::Scope } else { Want::Any });
             let found = match place {
-                Place::Symbol(symbol) => Some((symbol, Certainty::Traced)),
-                Place::Value if reference.usage == Usage::Call => {
+                Container::Symbol(symbol) => Some((symbol, Certainty::Traced)),
+                Container::Value if reference.usage == Usage::Call => {
                     let guess = *pass.guesses.entry(name).or_insert_with(|| self.guess(file, family, name));
                     // A method that calls its own name on something else is passing the call on.
                     guess.filter(|guess| Some(*guess) != owner).map(|guess| (guess, Certainty::Guessed))
@@ -54,7 +54,7 @@ impl<'a> Pass<'_, 'a> {
         name: &'a str,
         owner: Option<SymbolId>,
         want: Want,
-    ) -> Place<'a> {
+    ) -> Container<'a> {
         let Self { resolver, file, family, .. } = *self;
         let symbols = &resolver.graph.symbols;
         let owner = owner.map_or("", |owner| &symbols[owner].qualified);
@@ -71,7 +71,7 @@ impl<'a> Pass<'_, 'a> {
             Access::OnSelf => of_own_type(),
             Access::OnLocal { first, count } => {
                 self.places.iter().skip(first as usize).take(count.into()).find_map(|hint| match hint {
-                    Place::Symbol(id) if symbols[*id].kind.is_type() => {
+                    Container::Symbol(id) if symbols[*id].kind.is_type() => {
                         resolver.member_of(symbols[*id].file, &symbols[*id].qualified, name)
                     }
                     _ => None,
@@ -79,20 +79,20 @@ impl<'a> Pass<'_, 'a> {
             }
             Access::OnValue => None,
         };
-        member.map_or(Place::Value, Place::Symbol)
+        member.map_or(Container::Value, Container::Symbol)
     }
 
-    fn chained(&self, name: &str, want: Want) -> Place<'a> {
+    fn chained(&self, name: &str, want: Want) -> Container<'a> {
         let has_dots = !matches!(self.family, Family::Rust | Family::C);
-        let before = self.places.last().unwrap_or(&Place::Outside);
+        let before = self.places.last().unwrap_or(&Container::Outside);
         match (self.resolver.member(before, name, want, None), before) {
             (place, _) if place.is_found() => place,
-            (_, Place::Symbol(_) | Place::Value) if has_dots => Place::Value,
-            _ => Place::Outside,
+            (_, Container::Symbol(_) | Container::Value) if has_dots => Container::Value,
+            _ => Container::Outside,
         }
     }
 
-    fn bare(&mut self, name: &'a str, owner: &str, want: Want, usage: Usage) -> Place<'a> {
+    fn bare(&mut self, name: &'a str, owner: &str, want: Want, usage: Usage) -> Container<'a> {
         let Self { resolver, file, family, .. } = *self;
         let (graph, sees_members) = (resolver.graph, matches!(family, Family::Java | Family::C));
         let is_nameable = sees_members || resolver.scopes[file].defined.contains_key(name);
@@ -107,7 +107,7 @@ impl<'a> Pass<'_, 'a> {
         if let Some(symbol) =
             scopes.find_map(|scope| resolver.member_of(file, scope, name).filter(|_| is_open(scope)))
         {
-            return Place::Symbol(symbol);
+            return Container::Symbol(symbol);
         }
         let is_in_module = || {
             enclosing(owner).any(|scope| {
@@ -115,7 +115,7 @@ impl<'a> Pass<'_, 'a> {
             })
         };
         if name == "super" && is_in_module() {
-            return Place::File(file);
+            return Container::File(file);
         }
         let place = self
             .globals
@@ -124,21 +124,21 @@ impl<'a> Pass<'_, 'a> {
             .clone();
         match place {
             // An inherited method, or a field, which Java writes without `this`.
-            Place::Outside
+            Container::Outside
                 if family == Family::Java
                     && (usage == Usage::Call || name.starts_with(char::is_lowercase)) =>
             {
-                Place::Value
+                Container::Value
             }
             // `const name = require(…)` most often gets the function of that name.
-            Place::File(module) if family == Family::Script && want == Want::Any => {
+            Container::File(module) if family == Family::Script && want == Want::Any => {
                 resolver.in_file(module, name, want, None)
             }
             other => other,
         }
     }
 
-    fn rust_macro(&self, name: &str, owner: &str) -> Place<'a> {
+    fn rust_macro(&self, name: &str, owner: &str) -> Container<'a> {
         let Self { resolver, file, .. } = *self;
         let is_visible = |id: &&SymbolId| {
             let symbol = &resolver.graph.symbols[**id];
@@ -151,22 +151,30 @@ impl<'a> Pass<'_, 'a> {
             .or_else(|| {
                 resolver.nearest(file, resolver.namesakes(Family::Rust, name).iter().filter(is_visible))
             })
-            .map_or(Place::Outside, Place::Symbol)
+            .map_or(Container::Outside, Container::Symbol)
     }
 }
 
-fn global<'a>(resolver: &Resolver<'a>, file: FileId, family: Family, name: &str, want: Want) -> Place<'a> {
+fn global<'a>(
+    resolver: &Resolver<'a>,
+    file: FileId,
+    family: Family,
+    name: &str,
+    want: Want,
+) -> Container<'a> {
     if family == Family::Rust {
         return resolver.rust_start(file, name, want, None);
     }
     let own = resolver.in_file(file, name, want, None);
     let wider = match resolver.layout.package_of(file) {
         _ if own.is_found() || resolver.scopes[file].bound.contains_key(name) => own,
-        Some(package) => resolver.member(&Place::Package(family, package), name, want, None),
-        None if family == Family::C => linked(resolver, file, name).map_or(Place::Outside, Place::Symbol),
+        Some(package) => resolver.member(&Container::Package(family, package), name, want, None),
+        None if family == Family::C => {
+            linked(resolver, file, name).map_or(Container::Outside, Container::Symbol)
+        }
         None => own,
     };
-    if wider.is_found() { wider } else { Place::Outside }
+    if wider.is_found() { wider } else { Container::Outside }
 }
 
 /// What the linker, or a header, would give a C or C++ file.
@@ -179,7 +187,7 @@ fn linked(resolver: &Resolver<'_>, file: FileId, name: &str) -> Option<SymbolId>
         symbol.file == file && symbol.kind != Kind::Method
             || symbol.kind != Kind::Method
                 && (symbol.exposure == Exposure::Public || extension.starts_with('h'))
-                && (symbol.role != Role::Test || graph.files[file].purpose == Purpose::Test)
+                && (symbol.role != ImplicitUse::Test || graph.files[file].purpose == Purpose::Test)
                 && outer.is_none_or(|outer| graph.symbols[outer].kind == Kind::Module)
     };
     resolver.nearest(file, resolver.namesakes(Family::C, name).iter().filter(is_visible))

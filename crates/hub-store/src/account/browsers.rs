@@ -6,7 +6,7 @@ use diesel::prelude::*;
 use jiff::Timestamp;
 
 use super::{Account, SignedAccount};
-use crate::authn::registration::Lobby;
+use crate::authn::registration::Unauthenticated;
 use crate::db::Conn;
 use crate::db::schema::{browsers, identities, keys, login_links};
 use crate::db::values::{Id, Token, after, now, timestamp};
@@ -79,7 +79,7 @@ impl Account {
     }
 }
 
-impl Lobby {
+impl Unauthenticated {
     /// Whom a link would sign in. Looking does not use it up, so a link preview does no harm.
     pub fn peek_login_link(&self, link: &Token) -> Result<Option<Handle>> {
         Ok(self.store.db().read(|conn| live_link(conn, link))?.map(|(_, handle)| Handle(handle)))

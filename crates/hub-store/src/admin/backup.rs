@@ -121,10 +121,10 @@ impl Admin {
     /// removed.
     fn fill(&self, archive: &mut Archive, progress: &dyn Progress) -> Result<Manifest> {
         let store = &self.store;
-        progress.begin(Stage::WaitingForChores, 0);
-        let _removals = store.0.data.removals().close()?;
+        progress.begin(Stage::WaitingForMaintenance, 0);
+        let _removals = store.0.data.removals().lock_exclusive()?;
         let (manifest, repos) = store.db().snapshot(|conn| {
-            let ref_changes = store.0.data.ref_changes().close()?;
+            let ref_changes = store.0.data.ref_changes().lock_exclusive()?;
             // Before the rows: an entry is struck off once they have it, and must be in one or the other.
             let journal = store.0.repositories.copy_of_journal()?;
             let (repos, made_at) = (repo_ids(conn)?, Timestamp::now());
@@ -154,7 +154,7 @@ impl Admin {
         let mut files = Vec::new();
         for (assets, repo) in repos {
             let repository = store.repository(&repo);
-            let objects = repository.object_files(&repository.packing_turn()?)?;
+            let objects = repository.object_files(&repository.lock_packing()?)?;
             for path in objects.into_iter().chain(assets.iter().map(|id| PathBuf::from("assets").join(id))) {
                 let name = inside(&repo, &path.to_string_lossy());
                 let size = store.0.data.path().join(&name).metadata().map_err(|error| {

@@ -39,8 +39,8 @@ pub struct Findings {
 impl Admin {
     pub fn check(&self, progress: &dyn Progress) -> Result<Findings> {
         let (store, mut findings) = (&self.store, Findings::default());
-        progress.begin(Stage::WaitingForChores, 0);
-        let _removals = store.0.data.removals().close()?;
+        progress.begin(Stage::WaitingForMaintenance, 0);
+        let _removals = store.0.data.removals().lock_exclusive()?;
         // Before the rows, as a repo's folder is made before its row.
         let folders = store.0.data.repo_ids()?;
         let (repos, miscounted, awaited) = store.db().snapshot(|conn| {
@@ -88,7 +88,7 @@ impl Admin {
         }
         self.check_assets(repo, findings)?;
         let repository = store.repository(repo);
-        let _packing = repository.packing_turn()?;
+        let _packing = repository.lock_packing()?;
         findings.problems.extend(repository.damage()?.map(|damage| format!("git finds damage: {damage}")));
         let lacking =
             store.db().load(|conn| self.lacking_objects(conn, repo, &repository.unshared_reader()?));
@@ -96,7 +96,7 @@ impl Admin {
         if !store.db().load(|conn| store.stray_proposal_refs(conn, repo))?.is_empty() {
             findings.notes.push("a proposal's ref is not at its head; the hub will move it".into());
         }
-        if let count @ 1.. = store.debris(repo)?.len() {
+        if let count @ 1.. = store.orphans(repo)?.len() {
             findings.notes.push(format!("the hub will remove what cut-off work has left ({count})"));
         }
         Ok(())

@@ -7,7 +7,7 @@ const REPORT_EVERY_BYTES: u64 = 4 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
     /// For repacking, or another backup or check, to end.
-    WaitingForChores,
+    WaitingForMaintenance,
     Tables,
     /// Counted in bytes.
     Files,

@@ -52,9 +52,11 @@ impl Store {
 
         let prepared = Self::open(config).and_then(|store| {
             store.db().write(|conn| {
-                jobs::repo_ids(conn)?.iter().try_for_each(|repo| jobs::enqueue(conn, repo, JobKind::Upkeep))
+                jobs::repo_ids(conn)?
+                    .iter()
+                    .try_for_each(|repo| jobs::enqueue(conn, repo, JobKind::Maintenance))
             })?;
-            store.settle_journal()
+            store.recover_journal()
         });
         prepared.map_err(|error| {
             StoreError::Setup(format!("the hub is restored, but cannot be opened yet: {error}"))

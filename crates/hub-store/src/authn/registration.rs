@@ -25,7 +25,7 @@ pub enum Registration {
 }
 
 /// The door for routes that are open to all. It leads to no repo.
-pub struct Lobby {
+pub struct Unauthenticated {
     pub(crate) store: Store,
 }
 
@@ -36,12 +36,12 @@ pub enum Verified {
 }
 
 impl Store {
-    pub fn lobby(&self) -> Lobby {
-        Lobby { store: self.clone() }
+    pub fn unauthenticated(&self) -> Unauthenticated {
+        Unauthenticated { store: self.clone() }
     }
 }
 
-impl Lobby {
+impl Unauthenticated {
     pub fn registration(&self) -> Registration {
         self.store.0.config.registration
     }

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::names::{Handle, fold_text, lookup_key};
 
 /// The door to lists of what one viewer may see.
-pub struct Directory {
+pub struct RepoListing {
     store: Store,
     viewer: Viewer,
 }
@@ -40,7 +40,7 @@ pub enum RepoFilter<'a> {
 
 /// Why a viewer may see a repo. Each has an index, so a listing takes no longer for what it leaves out.
 #[derive(Clone, Copy)]
-enum Ground {
+enum AccessSource {
     Public,
     Owned,
     Granted,
@@ -60,8 +60,8 @@ pub struct RepoCursor {
 }
 
 impl Store {
-    pub fn directory(&self, viewer: &Viewer) -> Directory {
-        Directory { store: self.clone(), viewer: viewer.clone() }
+    pub fn listing(&self, viewer: &Viewer) -> RepoListing {
+        RepoListing { store: self.clone(), viewer: viewer.clone() }
     }
 
     /// Makes the descriptions that an older hub stored searchable. A migration cannot, as it has only SQL.
@@ -84,7 +84,7 @@ impl Store {
     }
 }
 
-impl Directory {
+impl RepoListing {
     /// Agents have none: they show only in the repos that they pushed to.
     pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
         let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
@@ -114,13 +114,13 @@ impl Directory {
         limit: usize,
     ) -> Result<RepoPage> {
         let viewer = &self.viewer;
-        let load = |conn: &mut Conn, ground: Ground| {
+        let load = |conn: &mut Conn, source: AccessSource| {
             let is_public = repos::visibility.eq(Visibility::Public.as_str());
             let query = candidates!(viewer).into_boxed();
-            let mut query = match ground {
-                Ground::Public => query.filter(is_public),
-                Ground::Owned => query.filter(repos::owner_id.eq(viewer.person_id())),
-                Ground::Granted => query
+            let mut query = match source {
+                AccessSource::Public => query.filter(is_public),
+                AccessSource::Owned => query.filter(repos::owner_id.eq(viewer.person_id())),
+                AccessSource::Granted => query
                     .filter(grants::identity_id.nullable().eq(viewer.person_id()))
                     .filter(grants::role.nullable().eq_any([Role::Read, Role::Write].map(Role::as_str))),
             };
@@ -149,9 +149,11 @@ impl Directory {
                 .limit(with_one_more)
                 .load::<Candidate>(conn)
         };
-        let mut rows = self.store.db().read(|conn| load(conn, Ground::Public))?;
-        for ground in [Ground::Owned, Ground::Granted].into_iter().filter(|_| viewer.handle().is_some()) {
-            rows.extend(self.store.db().read(|conn| load(conn, ground))?);
+        let mut rows = self.store.db().read(|conn| load(conn, AccessSource::Public))?;
+        for source in
+            [AccessSource::Owned, AccessSource::Granted].into_iter().filter(|_| viewer.handle().is_some())
+        {
+            rows.extend(self.store.db().read(|conn| load(conn, source))?);
         }
         rows.sort_by(|(a, ..), (b, ..)| (b.updated_at, &b.id).cmp(&(a.updated_at, &a.id)));
         rows.dedup_by(|(a, ..), (b, ..)| a.id == b.id);

@@ -19,7 +19,7 @@ use crate::error::Result;
 
 /// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
 #[derive(Clone)]
-pub(crate) struct Editor {
+pub(crate) struct RepoWriter {
     pub(crate) store: Store,
     pub(crate) repo: Id,
     pub(crate) actor: Id,
@@ -29,7 +29,7 @@ pub(crate) struct Editor {
 }
 
 /// While this is held, nobody else changes the repo's rows. Pushes still move its branches.
-pub(crate) struct RepoLock {
+pub(crate) struct WriteLock {
     _file: Lock,
 }
 
@@ -38,8 +38,8 @@ impl<A: Access> RepoHandle<A> {
         self.viewer.0.as_ref().map(|identity| &identity.id)
     }
 
-    pub(crate) fn editor(&self) -> Result<Editor> {
-        Ok(Editor {
+    pub(crate) fn writer(&self) -> Result<RepoWriter> {
+        Ok(RepoWriter {
             store: self.store.clone(),
             repo: self.id.clone(),
             actor: self.viewer_id().ok_or(Denial::Unauthorized)?.clone(),
@@ -49,19 +49,19 @@ impl<A: Access> RepoHandle<A> {
     }
 
     pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        self.editor()?.change(change)
+        self.writer()?.change(change)
     }
 }
 
 impl Store {
-    pub(crate) fn lock_repo(&self, repo: &Id) -> Result<RepoLock> {
-        Ok(RepoLock { _file: self.repository(repo).write_lock()?.ok_or(Denial::NotFound)? })
+    pub(crate) fn lock_repo(&self, repo: &Id) -> Result<WriteLock> {
+        Ok(WriteLock { _file: self.repository(repo).write_lock()?.ok_or(Denial::NotFound)? })
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// Takes the repo's lock, and then asks the policy again.
-    pub(crate) fn lock(&self) -> Result<RepoLock> {
+    pub(crate) fn lock(&self) -> Result<WriteLock> {
         let lock = self.store.lock_repo(&self.repo)?;
         self.reauthorize()?;
         Ok(lock)
@@ -70,10 +70,10 @@ impl Editor {
     /// Fails if the repo has been deleted.
     pub(crate) fn transaction<T>(
         &self,
-        _: &RepoLock,
+        _: &WriteLock,
         change: impl FnOnce(&mut Conn) -> Result<T>,
     ) -> Result<T> {
-        self.store.db().write(|conn| match revise(conn, &self.repo)? {
+        self.store.db().write(|conn| match bump_revision(conn, &self.repo)? {
             0 => Err(Denial::NotFound.into()),
             _ => change(conn),
         })
@@ -109,7 +109,7 @@ impl Editor {
 }
 
 /// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
-pub(crate) fn revise(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
+pub(crate) fn bump_revision(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
     diesel::update(repos::table.find(repo.as_str()))
         .set(repos::revision.eq(repos::revision + 1))
         .execute(conn)

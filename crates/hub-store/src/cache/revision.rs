@@ -17,7 +17,7 @@ const ENTRY_OVERHEAD_BYTES: usize = 1024;
 const LIFETIME: Duration = Duration::from_secs(60);
 
 /// One repo's share of the cache, at the revision that the gate has just read. Only a handle yields one.
-pub struct Memo {
+pub struct RevisionCache {
     pub(crate) store: Store,
     pub(crate) repo: Id,
     pub(crate) revision: i64,
@@ -26,7 +26,7 @@ pub struct Memo {
 type Key = (Id, TypeId, String);
 
 #[derive(Clone)]
-struct Entry {
+struct Cached {
     value: Arc<dyn Any + Send + Sync>,
     size: usize,
     revision: i64,
@@ -36,24 +36,24 @@ struct Entry {
 #[derive(Clone)]
 struct BySize;
 
-impl Weighter<Key, Entry> for BySize {
-    fn weight(&self, (.., detail): &Key, entry: &Entry) -> u64 {
+impl Weighter<Key, Cached> for BySize {
+    fn weight(&self, (.., detail): &Key, entry: &Cached) -> u64 {
         (entry.size + detail.len() + ENTRY_OVERHEAD_BYTES) as u64
     }
 }
 
-pub(crate) struct Memos(Cache<Key, Entry, BySize>);
+pub(crate) struct RevisionCaches(Cache<Key, Cached, BySize>);
 
-impl Memos {
+impl RevisionCaches {
     pub(crate) fn new() -> Self {
         Self(with_shards(2, CAPACITY_BYTES, BySize))
     }
 }
 
-impl Memo {
+impl RevisionCache {
     /// `detail` is everything that the value depends on, besides its type and the repo's state.
     pub fn get<T: Send + Sync + 'static>(&self, detail: &str) -> Option<Arc<T>> {
-        let entry = self.store.0.memos.0.get(&self.key::<T>(detail));
+        let entry = self.store.0.revision_caches.0.get(&self.key::<T>(detail));
         entry.filter(|entry| self.is_current(entry))?.value.downcast().ok()
     }
 
@@ -64,11 +64,12 @@ impl Memo {
         detail: &str,
         compute: impl FnOnce() -> Result<(T, usize), E>,
     ) -> Result<Arc<T>, E> {
-        let (cache, key, mut compute) = (&self.store.0.memos.0, self.key::<T>(detail), Some(compute));
+        let (cache, key, mut compute) =
+            (&self.store.0.revision_caches.0, self.key::<T>(detail), Some(compute));
         cache.remove_if(&key, |entry| !self.is_current(entry));
         let entry = cache.get_or_insert_with(&key, || {
             let (value, size) = compute.take().unwrap_or_else(|| unreachable!("it is taken once"))()?;
-            Ok(Entry { value: Arc::new(value), size, revision: self.revision, made: Instant::now() })
+            Ok(Cached { value: Arc::new(value), size, revision: self.revision, made: Instant::now() })
         })?;
         match compute {
             // The request that was waited for began before the latest change.
@@ -81,7 +82,7 @@ impl Memo {
         (self.repo.clone(), TypeId::of::<T>(), detail.to_owned())
     }
 
-    fn is_current(&self, entry: &Entry) -> bool {
+    fn is_current(&self, entry: &Cached) -> bool {
         entry.revision == self.revision && entry.made.elapsed() < LIFETIME
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use diesel::prelude::*;
 use diesel::r2d2::ManageConnection;
-use hub_git::{Barrier, Lock, Repositories, sync_folder};
+use hub_git::{FileRwLock, Lock, Repositories, sync_folder};
 use serde::{Deserialize, Serialize};
 
 use crate::db::schema::hub;
@@ -65,13 +65,13 @@ impl DataFolder {
         Repositories::new(&self.0.join(JOURNAL), self.ref_changes())
     }
 
-    pub(crate) fn ref_changes(&self) -> Barrier {
-        Barrier::at(self.0.join(LOCKS).join("refs"))
+    pub(crate) fn ref_changes(&self) -> FileRwLock {
+        FileRwLock::at(self.0.join(LOCKS).join("refs"))
     }
 
     /// Passed by whatever removes objects, assets or repos from the disk.
-    pub(crate) fn removals(&self) -> Barrier {
-        Barrier::at(self.0.join(LOCKS).join("removals"))
+    pub(crate) fn removals(&self) -> FileRwLock {
+        FileRwLock::at(self.0.join(LOCKS).join("removals"))
     }
 
     /// Everything in `repos/` that is named like a repo's folder.

@@ -6,10 +6,10 @@ use std::collections::HashSet;
 
 use diesel::prelude::*;
 use hub_git::model::ObjectId;
-use hub_git::{Entry, RefChange};
+use hub_git::{JournalEntry, RefChange};
 
 pub(crate) use self::recovery::Occasion;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{pushed_commits, pushes, ref_updates, repos, trailers};
 use crate::db::values::{Id, now};
@@ -19,13 +19,13 @@ use crate::jobs::{self, JobKind};
 /// A first push may bring a million commits, and other writers must not wait for all of them.
 const COMMITS_PER_TRANSACTION: usize = 2000;
 
-impl Editor {
+impl RepoWriter {
     /// The refs have moved already, so after a failure here the change stands, and stays in the journal.
     /// It takes the repo's lock, so the caller must not hold that.
-    pub(crate) fn record(&self, entry: Entry) {
+    pub(crate) fn record(&self, entry: JournalEntry) {
         let recorder = Self { admitted: None, ..self.clone() };
         if let Err(error) =
-            recorder.save_and_follow(&entry.change, now()).and_then(|()| Ok(entry.strike_off()?))
+            recorder.save_and_follow(&entry.change, now()).and_then(|()| Ok(entry.complete()?))
         {
             tracing::error!(%error, "cannot record a push yet");
         }
@@ -83,7 +83,7 @@ impl Editor {
             diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
         }
         jobs::enqueue(conn, &self.repo, JobKind::Index)?;
-        jobs::enqueue(conn, &self.repo, JobKind::Upkeep)
+        jobs::enqueue(conn, &self.repo, JobKind::Maintenance)
     }
 
     fn save_commits(

@@ -9,14 +9,14 @@ use std::time::{Duration, Instant};
 use diesel::prelude::*;
 use hub_intel::Remaining;
 
-use super::{Job, JobKind, LEASE, Lane, MAX_ATTEMPTS, repo_ids};
+use super::{Job, JobKind, LEASE, MAX_ATTEMPTS, Queue, repo_ids};
 use crate::Store;
 use crate::db::schema::repos;
 use crate::error::{Result, StoreError};
 
 /// How soon a worker notices jobs that another process queued.
 const POLL_EVERY: Duration = Duration::from_secs(5);
-const SWEEP_EVERY: Duration = Duration::from_secs(6 * 3600);
+const REPAIR_EVERY: Duration = Duration::from_secs(6 * 3600);
 /// History is read for at least the first of these, and at most the second, before the index is stored.
 const HISTORY_STRETCH: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(10));
 
@@ -58,11 +58,11 @@ impl Drop for Worker {
 impl Store {
     /// First finishes the changes that a crash cut short.
     pub fn start_worker(&self) -> std::io::Result<Worker> {
-        self.settle_journal_or_warn();
+        self.recover_journal_or_warn();
         let worker = Worker { store: self.clone(), is_stopping: Arc::default() };
         let duties: [fn(&Self, &AtomicBool); 3] = [
-            |store, is_stopping| store.work(Lane::Chores, is_stopping),
-            |store, is_stopping| store.work(Lane::Indexing, is_stopping),
+            |store, is_stopping| store.work(Queue::Maintenance, is_stopping),
+            |store, is_stopping| store.work(Queue::Indexing, is_stopping),
             Self::watch,
         ];
         for duty in duties {
@@ -78,10 +78,10 @@ impl Store {
         Ok(worker)
     }
 
-    fn work(&self, lane: Lane, is_stopping: &AtomicBool) {
+    fn work(&self, queue: Queue, is_stopping: &AtomicBool) {
         while !is_stopping.load(Ordering::Relaxed) {
             let seen = self.0.jobs.count();
-            match self.attend_next(lane) {
+            match self.run_next(queue) {
                 // The other lane may have waited for this repo.
                 Ok(Some(())) => self.0.jobs.wake(),
                 Ok(None) => self.0.jobs.wait_past(seen),
@@ -95,47 +95,47 @@ impl Store {
 
     /// Settles the journal at every poll, and sweeps in between.
     fn watch(&self, is_stopping: &AtomicBool) {
-        let (mut unswept, mut listed) = (Vec::new(), None::<Instant>);
+        let (mut unchecked, mut listed) = (Vec::new(), None::<Instant>);
         while !is_stopping.load(Ordering::Relaxed) {
-            if listed.is_none_or(|time| time.elapsed() > SWEEP_EVERY)
+            if listed.is_none_or(|time| time.elapsed() > REPAIR_EVERY)
                 && let Ok(repos) = self.db().read(repo_ids)
             {
-                (unswept, listed) = (repos, Some(Instant::now()));
+                (unchecked, listed) = (repos, Some(Instant::now()));
             }
             let started = Instant::now();
             while started.elapsed() < POLL_EVERY
-                && let Some(repo) = unswept.pop()
+                && let Some(repo) = unchecked.pop()
             {
-                if let Err(error) = self.sweep(&repo) {
+                if let Err(error) = self.repair(&repo) {
                     tracing::warn!(%error, folder = repo.folder_name(), "cannot look over a repo");
                 }
             }
             std::thread::sleep(POLL_EVERY.saturating_sub(started.elapsed()));
             if !is_stopping.load(Ordering::Relaxed) {
-                self.settle_journal_or_warn();
+                self.recover_journal_or_warn();
             }
         }
     }
 
-    fn settle_journal_or_warn(&self) {
-        if let Err(error) = self.settle_journal() {
+    fn recover_journal_or_warn(&self) {
+        if let Err(error) = self.recover_journal() {
             tracing::warn!(%error, "cannot settle the journal");
         }
     }
 
     /// Chores wait while a backup or a check runs.
-    fn attend_next(&self, lane: Lane) -> Result<Option<()>> {
-        let _pass = match lane {
-            Lane::Chores => match self.0.data.removals().try_pass()? {
+    fn run_next(&self, queue: Queue) -> Result<Option<()>> {
+        let _shared = match queue {
+            Queue::Maintenance => match self.0.data.removals().try_lock_shared()? {
                 None => return Ok(None),
                 pass => pass,
             },
-            Lane::Indexing => None,
+            Queue::Indexing => None,
         };
-        self.claim_job(lane)?.map(|job| self.attend(&job)).transpose()
+        self.claim_job(queue)?.map(|job| self.run_with_lease(&job)).transpose()
     }
 
-    fn attend(&self, job: &Job) -> Result<()> {
+    fn run_with_lease(&self, job: &Job) -> Result<()> {
         let outcome = std::thread::scope(|scope| {
             let (_running, ended) = mpsc::channel::<()>();
             std::thread::Builder::new().spawn_scoped(scope, move || {
@@ -150,7 +150,7 @@ impl Store {
             Ok(next) => self.db().write(|conn| job.finish(conn, next)),
             // It is not the job's fault, and may last longer than all its attempts.
             Err(error @ (StoreError::DiskFull | StoreError::Unavailable(_))) => {
-                self.db().write(|conn| job.hand_back(conn)).and(Err(error))
+                self.db().write(|conn| job.release(conn)).and(Err(error))
             }
             Err(error) if job.attempts < MAX_ATTEMPTS => {
                 self.db().write(|conn| job.postpone(conn)).and(Err(error))
@@ -170,7 +170,7 @@ impl Store {
         let exists =
             self.db().read(|conn| repos::table.find(repo.as_str()).count().get_result::<i64>(conn))? == 1;
         match kind {
-            JobKind::Upkeep if exists => self.repository(repo).upkeep()?,
+            JobKind::Maintenance if exists => self.repository(repo).maintain()?,
             JobKind::RemoveFolder if !exists => self.repository(repo).remove()?,
             JobKind::Index | JobKind::IndexHistory if exists => {
                 let is_wanted_elsewhere = || self.due_jobs(JobKind::Index).is_ok_and(|due| !due.is_empty());
@@ -181,7 +181,7 @@ impl Store {
                             && !is_wanted_elsewhere())
                 };
                 let remaining =
-                    self.shelf(repo).update(&self.repository(repo).unshared_reader()?, &may_go_on)?;
+                    self.index_dir(repo).update(&self.repository(repo).unshared_reader()?, &may_go_on)?;
                 return Ok((remaining == Remaining::History).then_some(JobKind::IndexHistory));
             }
             _ => {}

@@ -150,7 +150,7 @@ impl RepoHandle<Write> {
 
     /// For a file that no row names. If a backup may need it, or this fails, a later sweep removes it.
     pub(crate) fn remove_file(&self, id: &Id) {
-        if let Ok(Some(_pass)) = self.store.0.data.removals().try_pass()
+        if let Ok(Some(_shared)) = self.store.0.data.removals().try_lock_shared()
             && let Err(error) = fs::remove_file(self.assets_folder().join(id.as_str()))
         {
             tracing::warn!(%error, "cannot remove an asset's file");

@@ -58,7 +58,7 @@ impl<A: Access> RepoHandle<A> {
     /// The refs that git would take for a protected branch, and that fetches are therefore not offered. No push or
     /// release makes such a ref, but it may be older than the protection.
     pub fn hidden_refs(&self) -> Result<Arc<Vec<BString>>> {
-        self.memo().get_or_compute("hidden refs", || {
+        self.revision_cache().get_or_compute("hidden refs", || {
             let protections = self.protected_branches()?;
             if protections.is_empty() {
                 return Ok((Vec::new(), 0));

@@ -24,7 +24,7 @@ pub struct Contributor {
 }
 
 /// One value of one trailer.
-pub struct Claim {
+pub struct TrailerClaim {
     pub value: String,
     pub commits: i64,
     pub last_pushed_at: Timestamp,
@@ -81,7 +81,7 @@ impl RepoHandle<Read> {
         kind: TrailerKind,
         by: Option<&Actor>,
         window: Window,
-    ) -> Result<Vec<Claim>> {
+    ) -> Result<Vec<TrailerClaim>> {
         let rows: Vec<(String, i64, Option<i64>)> = self.store.db().read(|conn| {
             let mut query = trailers::table
                 .filter(trailers::repo_id.eq(self.id.as_str()).and(trailers::kind.eq(kind.key())))
@@ -96,7 +96,7 @@ impl RepoHandle<Read> {
         })?;
         Ok(rows
             .into_iter()
-            .map(|(value, commits, last)| Claim {
+            .map(|(value, commits, last)| TrailerClaim {
                 value,
                 commits,
                 last_pushed_at: timestamp(last.unwrap_or(0)),

@@ -45,7 +45,7 @@ impl RepoHandle<OwnerOnly> {
             repos::updated_at.eq(now),
             repos::revision.eq(repos::revision + 1),
         );
-        let _lock = self.editor()?.lock()?;
+        let _lock = self.writer()?.lock()?;
         self.store.db().write(|conn| {
             let updated = diesel::update(repos::table.find(self.id.as_str())).set(columns).execute(conn);
             if updated.or_duplicate(|| name_taken(changes.name.as_ref().unwrap_or(&self.repo.name)))? == 0 {

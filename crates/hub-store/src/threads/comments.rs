@@ -7,7 +7,7 @@ use super::events::no_such_comment;
 use super::search::Rewrite;
 use super::{Anchor, Event, EventKind, Mentions, NewEvent, Number, Thread, ThreadKind};
 use crate::authz::RepoHandle;
-use crate::authz::writer::{Editor, RepoLock};
+use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
 use crate::db::schema::{events, threads};
 use crate::db::values::{count, now};
@@ -36,26 +36,26 @@ impl RepoHandle<TakePart> {
     pub fn comment(&self, kind: ThreadKind, number: Number, new: &NewComment) -> Result<Number> {
         require_text(&new.body)?;
         let mentions = Mentions::of(new.body.as_str());
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let thread = editor.thread(kind, number)?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let thread = writer.thread(kind, number)?;
         let mut event = NewEvent { body: new.body.as_str(), ..NewEvent::of(EventKind::Comment) };
         match &new.placement {
             Placement::Conversation => {}
             Placement::Line { anchor, commit, excerpt } => {
                 // A comment that is refused must leave no ref.
-                editor.load(|conn| editor.require_room_for_entry(conn, number, event.body))?;
-                editor.keep_commented(number, *commit)?;
+                writer.load(|conn| writer.require_room_for_entry(conn, number, event.body))?;
+                writer.keep_commented(number, *commit)?;
                 event = NewEvent { anchor: Some(anchor), commit: Some(*commit), detail: excerpt, ..event };
             }
             Placement::Reply(position) => {
-                let parent = editor.load(|conn| Event::load(conn, &self.id, number, *position))?;
+                let parent = writer.load(|conn| Event::load(conn, &self.id, number, *position))?;
                 let root = parent.reply_to.or(parent.anchor.and(Some(parent.position)));
                 let unanchored = || StoreError::Invalid("Only a comment on a line takes replies.".into());
                 event.reply_to = Some(root.ok_or_else(unanchored)?);
             }
         }
-        editor.say(&lock, &thread, event, &mentions)
+        writer.add_comment(&lock, &thread, event, &mentions)
     }
 
     /// Only its author may. This also edits the text of a review.
@@ -69,49 +69,49 @@ impl RepoHandle<TakePart> {
         require_text(body)?;
         let body = body.as_str();
         let mentions = Mentions::of(body);
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let thread = editor.thread(kind, number)?;
-        let comment = editor.written(number, position)?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let thread = writer.thread(kind, number)?;
+        let comment = writer.written(number, position)?;
         if !self.is_viewer(&comment.actor) {
             return Err(StoreError::Forbidden("Only its author can change this text.".into()));
         }
-        editor.load(|conn| editor.require_room_for_edit(conn, number, &comment.body, body))?;
-        let words = editor.words_after(&thread, Rewrite::Comment { position, body })?;
-        editor.transaction(&lock, |conn| {
+        writer.load(|conn| writer.require_room_for_edit(conn, number, &comment.body, body))?;
+        let words = writer.words_after(&thread, Rewrite::Comment { position, body })?;
+        writer.transaction(&lock, |conn| {
             let row = events::table.find((self.id.as_str(), number, position)).filter(events::body.ne(body));
             diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?;
-            editor.update_totals(conn, number, &comment.body, body)?;
-            editor.note_mentions(conn, number, &mentions)?;
-            editor.index_words(conn, number, &words)
+            writer.update_totals(conn, number, &comment.body, body)?;
+            writer.note_mentions(conn, number, &mentions)?;
+            writer.index_words(conn, number, &words)
         })
     }
 
     /// Its author or a writer may. A review loses its text and keeps its verdict.
     pub fn delete_comment(&self, kind: ThreadKind, number: Number, position: Number) -> Result<()> {
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let thread = editor.thread(kind, number)?;
-        let comment = editor.written(number, position)?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let thread = writer.thread(kind, number)?;
+        let comment = writer.written(number, position)?;
         if !self.is_viewer(&comment.actor) && !self.may(PageKind::Triage) {
             return Err(StoreError::Forbidden("Only its author or a writer can delete a comment.".into()));
         }
-        let words = editor.words_after(&thread, Rewrite::Comment { position, body: "" })?;
-        editor.transaction(&lock, |conn| {
+        let words = writer.words_after(&thread, Rewrite::Comment { position, body: "" })?;
+        writer.transaction(&lock, |conn| {
             let left = if comment.kind == EventKind::Comment { EventKind::Deleted } else { comment.kind };
             let row = events::table.find((self.id.as_str(), number, position));
             diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
-            editor.update_totals(conn, number, &comment.body, "")?;
-            editor.index_words(conn, number, &words)
+            writer.update_totals(conn, number, &comment.body, "")?;
+            writer.index_words(conn, number, &words)
         })
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// Adds an event that may carry someone's words, and returns its position.
-    pub(crate) fn say(
+    pub(crate) fn add_comment(
         &self,
-        lock: &RepoLock,
+        lock: &WriteLock,
         thread: &Thread,
         event: NewEvent<'_>,
         mentions: &Mentions,

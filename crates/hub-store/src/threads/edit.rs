@@ -9,7 +9,7 @@ use hub_policy::class::TakePart;
 use super::search::{Rewrite, WordChanges};
 use super::{EventKind, Mentions, NewEvent, Number, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{thread_counts, threads};
 use crate::db::values::now;
@@ -62,9 +62,9 @@ impl RepoHandle<TakePart> {
     pub fn update_thread(&self, kind: ThreadKind, number: Number, changes: &ThreadChanges) -> Result<()> {
         let body = changes.body.as_ref().map(Prose::as_str);
         let mentions = Mentions::of(body.unwrap_or_default());
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let thread = editor.thread(kind, number)?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let thread = writer.thread(kind, number)?;
         let state = changes.state.filter(|state| *state != thread.state);
         self.require_right_to(&thread, changes, state)?;
 
@@ -72,30 +72,30 @@ impl RepoHandle<TakePart> {
         // Closing always works, so that a full timeline can be put away. Writers are held only to their comments.
         let adds_entry =
             title != thread.title || state == Some(ThreadState::Open) || changes.to_branch.is_some();
-        if adds_entry && !editor.is_writer {
-            editor.load(|conn| editor.require_room_for_entry(conn, number, ""))?;
+        if adds_entry && !writer.is_writer {
+            writer.load(|conn| writer.require_room_for_entry(conn, number, ""))?;
         }
         let words = match (&changes.title, body) {
             (None, None) => WordChanges::default(),
-            _ => editor.words_after(&thread, Rewrite::Opening { title, body })?,
+            _ => writer.words_after(&thread, Rewrite::Opening { title, body })?,
         };
-        let update = editor.plan_proposal_update(&thread, state, changes.to_branch.as_ref())?;
+        let update = writer.plan_proposal_update(&thread, state, changes.to_branch.as_ref())?;
 
-        editor.transaction(&lock, |conn| {
-            editor.rewrite(conn, &thread, changes)?;
-            editor.note_mentions(conn, number, &mentions)?;
-            editor.index_words(conn, number, &words)?;
+        writer.transaction(&lock, |conn| {
+            writer.rewrite(conn, &thread, changes)?;
+            writer.note_mentions(conn, number, &mentions)?;
+            writer.index_words(conn, number, &words)?;
             self.triage(conn, &thread, changes.labels.as_deref(), changes.assignees.as_deref())?;
             if let Some(update) = &update {
-                editor.update_proposal(conn, number, update)?;
+                writer.update_proposal(conn, number, update)?;
             }
             match state {
                 None => Ok(()),
-                Some(ThreadState::Open) => editor.set_state(conn, &thread, NewEvent::of(EventKind::Reopened)),
-                Some(_) => editor.set_state(conn, &thread, NewEvent::of(EventKind::Closed)),
+                Some(ThreadState::Open) => writer.set_state(conn, &thread, NewEvent::of(EventKind::Reopened)),
+                Some(_) => writer.set_state(conn, &thread, NewEvent::of(EventKind::Closed)),
             }
         })?;
-        update.map_or(Ok(()), |update| editor.sync_head_ref(number, update.head()))
+        update.map_or(Ok(()), |update| writer.sync_head_ref(number, update.head()))
     }
 
     pub(crate) fn open_thread(
@@ -105,7 +105,7 @@ impl RepoHandle<TakePart> {
         new: &NewThread,
         opening: &Opening<'_>,
     ) -> Result<Number> {
-        let number = self.editor()?.insert_thread(conn, kind, opening)?;
+        let number = self.writer()?.insert_thread(conn, kind, opening)?;
         if !new.labels.is_empty() || !new.assignees.is_empty() {
             let thread = Thread::load(conn, &self.id, kind, number)?;
             self.triage(conn, &thread, Some(&new.labels), Some(&new.assignees))?;
@@ -136,7 +136,7 @@ impl RepoHandle<TakePart> {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// The repo's lock, which every change holds, keeps two threads from taking one number.
     pub(crate) fn insert_thread(
         &self,
@@ -159,7 +159,7 @@ impl Editor {
             threads::body.eq(body.as_str()),
         );
         diesel::insert_into(threads::table).values(row).execute(conn)?;
-        self.tally(conn, kind, ThreadState::Open, 1)?;
+        self.update_counts(conn, kind, ThreadState::Open, 1)?;
         self.index_new_thread(conn, number, words)?;
         self.index_facets(conn, kind, number)?;
         self.note_mentions(conn, number, mentions)?;
@@ -181,8 +181,8 @@ impl Editor {
         };
         let row = threads::table.find((self.repo.as_str(), thread.number));
         diesel::update(row).set(threads::state.eq(state.as_str())).execute(conn)?;
-        self.tally(conn, thread.kind, thread.state, -1)?;
-        self.tally(conn, thread.kind, state, 1)?;
+        self.update_counts(conn, thread.kind, thread.state, -1)?;
+        self.update_counts(conn, thread.kind, state, 1)?;
         self.add_event(conn, thread.number, event).map(drop)
     }
 
@@ -203,7 +203,13 @@ impl Editor {
         Ok(())
     }
 
-    fn tally(&self, conn: &mut Conn, kind: ThreadKind, state: ThreadState, by: i32) -> QueryResult<()> {
+    fn update_counts(
+        &self,
+        conn: &mut Conn,
+        kind: ThreadKind,
+        state: ThreadState,
+        by: i32,
+    ) -> QueryResult<()> {
         use thread_counts::dsl;
         let (repo, kind, state) = (self.repo.as_str(), kind.as_str(), state.as_str());
         let counted =

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::{Number, Thread};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{events, threads};
 use crate::db::values::{Id, count, now, object_id, stored_enum, timestamp};
@@ -213,7 +213,7 @@ impl Event {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// Returns its position.
     pub(crate) fn add_event(&self, conn: &mut Conn, number: Number, event: NewEvent<'_>) -> Result<Number> {
         let last: Option<Number> = of_thread(&self.repo, number).select(max(events::position)).first(conn)?;

@@ -6,7 +6,7 @@ use diesel::prelude::*;
 use hub_code::references;
 
 use super::{EventKind, NewEvent, Number};
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::events;
 use crate::error::Result;
@@ -25,7 +25,7 @@ pub(crate) fn closed_by(text: &str) -> BTreeSet<Number> {
     references(text).into_iter().filter(|each| each.closes).map(|each| each.number).collect()
 }
 
-impl Editor {
+impl RepoWriter {
     /// Tells each thread that is named, once, that `source` mentions it. Only this repo's are ever named.
     pub(super) fn note_mentions(&self, conn: &mut Conn, source: Number, mentions: &Mentions) -> Result<()> {
         let existing = 1..=self.last_number(conn)?;

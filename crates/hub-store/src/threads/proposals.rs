@@ -3,10 +3,10 @@
 mod follow;
 mod head;
 mod merge;
-mod offer;
+mod range;
 mod refs;
+mod refs_for;
 mod reviews;
-mod span;
 mod squash;
 mod update;
 
@@ -16,12 +16,12 @@ use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, PROPOSAL_REFS, Reader, RefKind};
 use hub_policy::class::TakePart;
 
-pub(crate) use self::offer::{Offer, is_offer};
+pub use self::range::{Mergeability, ProposalRange, Viewed};
+pub(crate) use self::refs_for::{RefsForPush, is_refs_for};
 pub use self::reviews::{Approval, NewReview, Review, Verdict};
-pub use self::span::{Mergeability, Span, Viewed};
 use super::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{proposals, threads};
 use crate::db::values::{Id, object_id};
@@ -118,24 +118,24 @@ impl RepoHandle<TakePart> {
     pub fn propose(&self, NewProposal { thread, from_branch, to_branch }: &NewProposal) -> Result<Number> {
         let opening = Opening::new(&thread.title, &thread.body);
         let git = self.git()?;
-        let editor = self.editor()?;
+        let writer = self.writer()?;
         // The tips are read under the repo's lock, so a push either is seen here or finds the proposal.
-        let lock = editor.lock()?;
+        let lock = writer.lock()?;
         let head = required_tip(git, from_branch)?;
-        let base = parting(git, to_branch, from_branch, head)?;
+        let base = merge_base_with_branch(git, to_branch, from_branch, head)?;
         let source = Source::Branch(from_branch.clone());
         let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
-        editor.load(|conn| editor.require_no_twin(conn, &proposal, &editor.actor))?;
-        let number = editor.transaction(&lock, |conn| {
+        writer.load(|conn| writer.require_no_twin(conn, &proposal, &writer.actor))?;
+        let number = writer.transaction(&lock, |conn| {
             let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
-            editor.insert_proposal(conn, number, &proposal).map(|()| number)
+            writer.insert_proposal(conn, number, &proposal).map(|()| number)
         })?;
-        editor.sync_head_ref(number, head)?;
+        writer.sync_head_ref(number, head)?;
         Ok(number)
     }
 }
 
-impl Editor {
+impl RepoWriter {
     fn open_proposals(&self, conn: &mut Conn) -> Result<Vec<Open>> {
         let same = proposals::repo_id.eq(threads::repo_id).and(proposals::number.eq(threads::number));
         let rows: Vec<(Row, String)> = threads::table
@@ -184,7 +184,12 @@ impl Editor {
 }
 
 /// Where `head`, which is called `source`, parted from a branch that it could be proposed for.
-fn parting(git: &Reader, to_branch: &BString, source: &BString, head: ObjectId) -> Result<ObjectId> {
+fn merge_base_with_branch(
+    git: &Reader,
+    to_branch: &BString,
+    source: &BString,
+    head: ObjectId,
+) -> Result<ObjectId> {
     match git.merge_base(required_tip(git, to_branch)?, head)? {
         None => Err(StoreError::Invalid(format!("`{source}` and `{to_branch}` have no common history."))),
         Some(base) if base == head => {

@@ -7,7 +7,7 @@ use diesel::dsl::{count_star, max, sum};
 use diesel::prelude::*;
 
 use super::Number;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{events, threads};
 use crate::db::values::count;
@@ -42,7 +42,7 @@ impl Usage {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     pub(crate) fn require_room_for_entry(&self, conn: &mut Conn, number: Number, text: &str) -> Result<()> {
         self.require_room(conn, number, Usage { entries: 1, bytes: count(text.len()) })
     }

@@ -9,7 +9,7 @@ use hub_policy::class::Read;
 
 use super::{Number, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{events, thread_terms, threads};
 use crate::db::values::count;
@@ -119,7 +119,7 @@ impl WordChanges {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     pub(crate) fn words_of_new_comment(&self, number: Number, text: &str) -> Result<WordChanges> {
         if text.is_empty() {
             return Ok(WordChanges::default());

@@ -7,7 +7,7 @@ use hub_policy::class::{Read, TakePart};
 use super::search::label_term;
 use super::{EventKind, NewEvent, Thread};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{labels, thread_assignees, thread_labels, thread_terms};
 use crate::error::{Result, StoreError};
@@ -46,17 +46,17 @@ impl RepoHandle<TakePart> {
             )));
         }
         if let Some(labels) = labels {
-            self.editor()?.set_labels(conn, thread, labels)?;
+            self.writer()?.set_labels(conn, thread, labels)?;
         }
         if let Some(handles) = assignees {
             let wanted = self.members(conn, handles, &thread.assignees)?;
-            self.editor()?.set_assignees(conn, thread, &wanted)?;
+            self.writer()?.set_assignees(conn, thread, &wanted)?;
         }
-        self.editor()?.index_facets(conn, thread.kind, thread.number)
+        self.writer()?.index_facets(conn, thread.kind, thread.number)
     }
 }
 
-impl Editor {
+impl RepoWriter {
     fn set_labels(&self, conn: &mut Conn, thread: &Thread, wanted: &[ThreadLabel]) -> Result<()> {
         use thread_labels::dsl;
         let (repo, number, mut kept) = (self.repo.as_str(), thread.number, Vec::new());

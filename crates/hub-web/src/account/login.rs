@@ -1,6 +1,6 @@
 //! Signing a browser in and out.
 
-use hub_http::store::{Account, Lobby, Token};
+use hub_http::store::{Account, Token, Unauthenticated};
 use hub_http::{
     Href, Input, Problem, QueryParam, Request, Response, Result, Route, StatusCode, Surface, header,
 };
@@ -30,18 +30,18 @@ struct LoginForm {
 }
 
 /// A GET never uses the link up: chat programs fetch links to preview them.
-fn show(request: &Request, lobby: Lobby) -> Result<Response> {
+fn show(request: &Request, unauthenticated: Unauthenticated) -> Result<Response> {
     let Some(token) = request.query_text(TOKEN.name) else { return page(request).render() };
-    let page = match lobby.peek_login_link(&Token::presented(&token))? {
+    let page = match unauthenticated.peek_login_link(&Token::presented(&token))? {
         Some(handle) => page(request).with("handle", handle.as_str()).with("token", &token),
         None => dead_link(request),
     };
     Ok(page.render()?.with_header(header::CACHE_CONTROL, "private, no-store"))
 }
 
-fn sign_in(request: &Request, lobby: Lobby) -> Result<Response> {
+fn sign_in(request: &Request, unauthenticated: Unauthenticated) -> Result<Response> {
     let link = Token::presented(&request.form::<LoginForm>()?.token);
-    match lobby.use_login_link(&link, request.header(header::USER_AGENT).unwrap_or_default())? {
+    match unauthenticated.use_login_link(&link, request.header(header::USER_AGENT).unwrap_or_default())? {
         Some(cookie) => Ok(Response::redirect(&Href::root()).signing_in(request.origin(), &cookie)),
         None => dead_link(request).render(),
     }

@@ -1,7 +1,7 @@
 //! One file: its page, its rendering alone, its blame and its bytes.
 
 use hub_api::Readable;
-use hub_api::code::location::Place;
+use hub_api::code::location::TreePath;
 use hub_api::code::outline::{Destination, FileSymbols};
 use hub_api::code::view::{self, Content};
 use hub_api::code::{blame, blob, raw};
@@ -9,7 +9,7 @@ use hub_http::{QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
 
 use super::lines::{Lines, outline};
-use super::tree::place_page;
+use super::tree::path_page;
 use crate::render::page::Page;
 
 const SOURCE: QueryParam =
@@ -19,17 +19,17 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Surface::Page
             .get("R/blob/{ref_file*}", "A file")
-            .remembered()
+            .cached()
             .query(&[SOURCE])
             .repo(PageKind::Blob, file),
         Surface::Page
             .get("R/view/{ref_file*}", "A file rendered by its type, as a fragment")
-            .remembered()
+            .cached()
             .repo(PageKind::View, fragment),
         Surface::Page
             .get("R/blame/{ref_file*}", "The commit behind each line")
             .costly()
-            .remembered()
+            .cached()
             .repo(PageKind::Blame, blame),
         Surface::Page
             .get("R/raw/{ref_file*}", "A file's exact bytes")
@@ -39,61 +39,61 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 fn file(request: &Request, repo: Readable) -> Result<Response> {
-    let place = Place::of_request(request, &repo)?;
+    let at = TreePath::of_request(request, &repo)?;
     // A link in Markdown does not say whether it leads to a file or a folder.
-    if place.node.is_folder() {
-        return Ok(Response::redirect(&place.href(&repo, "tree")));
+    if at.node.is_folder() {
+        return Ok(Response::redirect(&at.href(&repo, "tree")));
     }
-    let mut blob = blob::load(&repo, &place)?;
-    let has_rendering = view::has_rendering(&place);
-    let page = place_page(request, &repo, &place, "code/file.html")?.with("has_rendering", &has_rendering);
+    let mut blob = blob::load(&repo, &at)?;
+    let has_rendering = view::has_rendering(&at);
+    let page = path_page(request, &repo, &at, "code/file.html")?.with("has_rendering", &has_rendering);
     let page = match &mut blob.text {
         Some(text) if !has_rendering || request.query(SOURCE.name).is_some() => {
             let content = std::mem::take(&mut text.content);
-            let symbols = FileSymbols::load(&repo, &place, &content)?;
+            let symbols = FileSymbols::load(&repo, &at, &content)?;
             let lines = Lines::linked(
                 &repo,
-                &place,
+                &at,
                 &content,
                 symbols.as_ref().map(|symbols| (symbols, Destination::Definition)),
             )?;
             page.with("rows", &lines.all_rows()).with("outline", &symbols.as_ref().map(outline))
         }
-        _ if has_rendering => with_view(page, &repo, &place)?,
+        _ if has_rendering => with_view(page, &repo, &at)?,
         _ => page,
     };
     page.with("at", &blob).render()
 }
 
 fn fragment(request: &Request, repo: Readable) -> Result<Response> {
-    let place = Place::of_request(request, &repo)?;
-    if place.node.is_folder() {
-        return Ok(Response::redirect(&place.href(&repo, "tree")));
+    let at = TreePath::of_request(request, &repo)?;
+    if at.node.is_folder() {
+        return Ok(Response::redirect(&at.href(&repo, "tree")));
     }
-    with_view(Page::new(request, "code/file_fragment.html"), &repo, &place)?.render()
+    with_view(Page::new(request, "code/file_fragment.html"), &repo, &at)?.render()
 }
 
-fn with_view(page: Page, repo: &Readable, place: &Place) -> Result<Page> {
-    let mut view = view::load(repo, place)?;
+fn with_view(page: Page, repo: &Readable, at: &TreePath) -> Result<Page> {
+    let mut view = view::load(repo, at)?;
     let rows = match &mut view.content {
-        Content::Text { text, .. } => Lines::take(repo, place, text)?.all_rows(),
+        Content::Text { text, .. } => Lines::take(repo, at, text)?.all_rows(),
         _ => String::new(),
     };
     Ok(page.with("view", &view).with("rows", &rows))
 }
 
 fn blame(request: &Request, repo: Readable) -> Result<Response> {
-    let place = Place::of_request(request, &repo)?;
-    if place.node.is_folder() {
-        return Ok(Response::redirect(&place.href(&repo, "tree")));
+    let at = TreePath::of_request(request, &repo)?;
+    if at.node.is_folder() {
+        return Ok(Response::redirect(&at.href(&repo, "tree")));
     }
-    let mut blame = blame::load(&repo, &place)?;
+    let mut blame = blame::load(&repo, &at)?;
     let mut rows = Vec::new();
     if let Some(text) = &mut blame.blob.text {
-        let lines = Lines::take(&repo, &place, text)?;
+        let lines = Lines::take(&repo, &at, text)?;
         rows.extend(blame.ranges.iter().map(|range| lines.rows(range.first_line, range.line_count)));
     }
-    let page = place_page(request, &repo, &place, "code/blame.html")?
-        .with("has_rendering", &view::has_rendering(&place));
+    let page =
+        path_page(request, &repo, &at, "code/blame.html")?.with("has_rendering", &view::has_rendering(&at));
     page.with("at", &blame).with("rows", &rows).render()
 }

@@ -14,20 +14,20 @@ pub(crate) fn routes() -> Vec<Route> {
         Surface::Page
             .get("R/commits", "History")
             .costly()
-            .remembered()
+            .cached()
             .query(FILTERS)
             .query(PAGING)
             .repo(PageKind::Commits, history),
         Surface::Page
             .get("R/commits/{commit}", "A commit and its changes")
             .costly()
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "code/commit.html")),
         Surface::Page
             .get("R/commits/{commit}/diff", "A commit's changes alone")
             .costly()
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "code/commit_diff.html")),
     ]

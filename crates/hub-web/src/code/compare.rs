@@ -20,7 +20,7 @@ pub(crate) fn routes() -> Vec<Route> {
         Surface::Page
             .get("R/compare/{range*}", "Two revisions compared")
             .costly()
-            .remembered()
+            .cached()
             .query(PAGING)
             .repo(PageKind::Commits, show),
         Surface::Page

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hub_api::Readable;
 use hub_api::code::blob::Text;
-use hub_api::code::location::Place;
+use hub_api::code::location::TreePath;
 use hub_api::code::outline::{Destination, FileSymbols};
 use hub_code::{Language, escape_into, highlight_lines, highlight_linked_lines};
 use hub_http::store::CacheKey;
@@ -15,23 +15,23 @@ pub(crate) struct Lines(Vec<String>);
 
 impl Lines {
     /// Takes the content out of `text`, so that templates are not handed it twice.
-    pub(crate) fn take(repo: &Readable, place: &Place, text: &mut Text) -> Result<Arc<Self>> {
-        Self::linked(repo, place, &std::mem::take(&mut text.content), None)
+    pub(crate) fn take(repo: &Readable, at: &TreePath, text: &mut Text) -> Result<Arc<Self>> {
+        Self::linked(repo, at, &std::mem::take(&mut text.content), None)
     }
 
     pub(crate) fn linked(
         repo: &Readable,
-        place: &Place,
+        at: &TreePath,
         content: &str,
         names: Option<(&FileSymbols, Destination)>,
     ) -> Result<Arc<Self>> {
-        let language = Language::detect(&place.path.to_string(), content);
+        let language = Language::detect(&at.path.to_string(), content);
         let linking = names.map(|(symbols, destination)| {
-            (place.href(repo, "blob"), place.revision.target, symbols.commit(), destination)
+            (at.href(repo, "blob"), at.revision.target, symbols.commit(), destination)
         });
         let detail = format!("{:?}", (language.map(Language::name), linking)).into();
-        repo.cached(CacheKey { object: place.node.id, detail }, || {
-            let links = names.map(|(symbols, destination)| symbols.links(repo, place, content, destination));
+        repo.cached(CacheKey { object: at.node.id, detail }, || {
+            let links = names.map(|(symbols, destination)| symbols.links(repo, at, content, destination));
             let mut lines = highlight_linked_lines(content, language, &links.unwrap_or_default());
             lines.iter_mut().for_each(String::shrink_to_fit);
             let size = lines.iter().map(|line| line.capacity() + 2 * size_of::<String>()).sum();

@@ -27,7 +27,7 @@ struct Choice {
 impl Picker {
     /// As a template takes it.
     pub(crate) fn load(repo: &Readable) -> Result<Value> {
-        let picker = repo.memo().get_or_compute("picker", || {
+        let picker = repo.revision_cache().get_or_compute("picker", || {
             let git = repo.git()?;
             let mut branches = git.refs_by_name(RefKind::Branch, CHOICES)?;
             if let Some(default) = git.default_branch()? {
@@ -35,8 +35,9 @@ impl Picker {
                 branches.insert(0, default);
             }
             let choices = |refs: &[Ref]| {
-                let choice =
-                    |found: &Ref| Ok(Choice { name: found.name.to_string(), slug: slug(&git.spell(found)?) });
+                let choice = |found: &Ref| {
+                    Ok(Choice { name: found.name.to_string(), slug: slug(&git.unambiguous_name(found)?) })
+                };
                 refs.iter().take(CHOICES).map(choice).collect::<Result<_>>()
             };
             let picker = Self {

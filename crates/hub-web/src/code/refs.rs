@@ -9,12 +9,8 @@ use crate::render::page::{Page, Tab};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Surface::Page
-            .get("R/branches", "Branches")
-            .remembered()
-            .query(PAGING)
-            .repo(PageKind::Commits, branches),
-        Surface::Page.get("R/tags", "Tags").remembered().query(PAGING).repo(PageKind::Commits, tags),
+        Surface::Page.get("R/branches", "Branches").cached().query(PAGING).repo(PageKind::Commits, branches),
+        Surface::Page.get("R/tags", "Tags").cached().query(PAGING).repo(PageKind::Commits, tags),
     ]
 }
 

@@ -1,7 +1,7 @@
 //! A repo's home page, its folders and its archives.
 
 use hub_api::Readable;
-use hub_api::code::location::Place;
+use hub_api::code::location::TreePath;
 use hub_api::code::raw::ANY_BYTES;
 use hub_api::code::{archive, tree};
 use hub_api::common::list::PAGING;
@@ -18,14 +18,10 @@ const FIND: QueryParam =
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Surface::Page
-            .get("R", "A repo's files and README")
-            .remembered()
-            .query(PAGING)
-            .repo(PageKind::Repo, home),
+        Surface::Page.get("R", "A repo's files and README").cached().query(PAGING).repo(PageKind::Repo, home),
         Surface::Page
             .get("R/tree/{ref_folder*}", "A folder")
-            .remembered()
+            .cached()
             .query(PAGING)
             .query(&[FIND])
             .repo(PageKind::Tree, folder),
@@ -44,14 +40,14 @@ struct Crumb {
 }
 
 /// A page about a place, with the picker and the trail of folders above it.
-pub(crate) fn place_page(
+pub(crate) fn path_page(
     request: &Request,
     repo: &Readable,
-    place: &Place,
+    at: &TreePath,
     template: &'static str,
 ) -> Result<Page> {
-    let names = place.path.split_str("/").filter(|name| !name.is_empty());
-    let crumbs = names.scan(place.base(repo, "tree"), |href, name| {
+    let names = at.path.split_str("/").filter(|name| !name.is_empty());
+    let crumbs = names.scan(at.base(repo, "tree"), |href, name| {
         *href = href.join(name);
         Some(Crumb { name: name.to_str_lossy().into(), href: href.clone() })
     });
@@ -62,33 +58,33 @@ pub(crate) fn place_page(
 fn home(request: &Request, repo: Readable) -> Result<Response> {
     let git = repo.git()?;
     match git.default_branch()? {
-        Some(branch) => show(request, &repo, &Place::new(git, git.revision_of(branch)?, BString::default())?),
+        Some(branch) => {
+            show(request, &repo, &TreePath::new(git, git.revision_of(branch)?, BString::default())?)
+        }
         None => Page::of_repo(request, &repo, Tab::Code, "code/empty.html")?.render(),
     }
 }
 
 fn folder(request: &Request, repo: Readable) -> Result<Response> {
-    let place = Place::of_request(request, &repo)?;
+    let at = TreePath::of_request(request, &repo)?;
     match request.query(FIND.name) {
-        None if place.node.is_folder() => show(request, &repo, &place),
+        None if at.node.is_folder() => show(request, &repo, &at),
         wanted => {
-            let place = descend(&repo, place, &wanted.unwrap_or_default())?;
-            Ok(Response::redirect(&place.href(&repo, if place.node.is_folder() { "tree" } else { "blob" })))
+            let at = descend(&repo, at, &wanted.unwrap_or_default())?;
+            Ok(Response::redirect(&at.href(&repo, if at.node.is_folder() { "tree" } else { "blob" })))
         }
     }
 }
 
-fn show(request: &Request, repo: &Readable, place: &Place) -> Result<Response> {
-    place_page(request, repo, place, "code/folder.html")?
-        .with("at", &tree::load(request, repo, place)?)
-        .render()
+fn show(request: &Request, repo: &Readable, at: &TreePath) -> Result<Response> {
+    path_page(request, repo, at, "code/folder.html")?.with("at", &tree::load(request, repo, at)?).render()
 }
 
 /// Lets the picker keep the reader's place in a revision that may lack it.
-fn descend(repo: &Readable, mut place: Place, path: &[u8]) -> Result<Place> {
+fn descend(repo: &Readable, mut at: TreePath, path: &[u8]) -> Result<TreePath> {
     for name in path.split_str("/").filter(|name| !name.is_empty()) {
-        let Some(node) = repo.git()?.lookup(place.node, name)? else { break };
-        (place.node, place.path) = (node, join_path(&place.path, name));
+        let Some(node) = repo.git()?.lookup(at.node, name)? else { break };
+        (at.node, at.path) = (node, join_path(&at.path, name));
     }
-    Ok(place)
+    Ok(at)
 }

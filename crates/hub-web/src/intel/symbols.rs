@@ -26,11 +26,11 @@ fn list(request: &Request, repo: Readable) -> Result<Response> {
 }
 
 fn one(request: &Request, repo: Readable) -> Result<Response> {
-    let (symbol, place) = symbols::load(request, &repo)?;
-    let content = blob::text(repo.git()?, &place)?.map(|text| text.content).unwrap_or_default();
-    let names = FileSymbols::load(&repo, &place, &content)?;
+    let (symbol, at) = symbols::load(request, &repo)?;
+    let content = blob::text(repo.git()?, &at)?.map(|text| text.content).unwrap_or_default();
+    let names = FileSymbols::load(&repo, &at, &content)?;
     let lines =
-        Lines::linked(&repo, &place, &content, names.as_ref().map(|names| (names, Destination::SymbolPage)))?;
+        Lines::linked(&repo, &at, &content, names.as_ref().map(|names| (names, Destination::SymbolPage)))?;
     let rows = symbol
         .definitions
         .iter()

@@ -152,7 +152,10 @@ pub(crate) fn warm_up() {
 }
 
 /// Goes on to where a form leads. If its sender can correct it, shows it `again`, with what was typed.
-pub(crate) fn settle(outcome: Result<Href>, again: impl FnOnce() -> Result<Page>) -> Result<Response> {
+pub(crate) fn redirect_or_show_again(
+    outcome: Result<Href>,
+    again: impl FnOnce() -> Result<Page>,
+) -> Result<Response> {
     let correctable = [StatusCode::UNPROCESSABLE_ENTITY, StatusCode::CONFLICT, StatusCode::PAYLOAD_TOO_LARGE];
     match outcome {
         Ok(next) => Ok(Response::redirect(&next)),

@@ -1,7 +1,7 @@
 //! The stylesheet, the script and other fixed files.
 
 use hub_http::Surface::Page;
-use hub_http::store::Lobby;
+use hub_http::store::Unauthenticated;
 use hub_http::{Problem, Request, Response, Result, Route, header};
 use once_cell::sync::Lazy;
 use sha2::{Digest, Sha256};
@@ -33,7 +33,7 @@ pub(crate) fn version() -> &'static str {
     &VERSION
 }
 
-fn asset(request: &Request, _: Lobby) -> Result<Response> {
+fn asset(request: &Request, _: Unauthenticated) -> Result<Response> {
     let response = match request.param_text("asset").as_str() {
         "hub.css" => Response::bytes("text/css; charset=utf-8", STYLESHEET.as_str()),
         "hub.js" => Response::bytes("text/javascript; charset=utf-8", text("hub.js")),

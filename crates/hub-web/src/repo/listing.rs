@@ -3,7 +3,7 @@
 use hub_api::account::users;
 use hub_api::common::list::PAGING;
 use hub_api::repo;
-use hub_http::store::{Directory, RepoFilter};
+use hub_http::store::{RepoFilter, RepoListing};
 use hub_http::{Request, Response, Result, Route, Surface};
 
 use crate::render::page::Page;
@@ -15,12 +15,12 @@ pub(crate) fn routes() -> Vec<Route> {
     ]
 }
 
-fn front_page(request: &Request, directory: Directory) -> Result<Response> {
+fn front_page(request: &Request, listing: RepoListing) -> Result<Response> {
     Page::new(request, "repo/list.html")
-        .with("repos", &repo::list(request, &directory, RepoFilter::All)?)
+        .with("repos", &repo::list(request, &listing, RepoFilter::All)?)
         .render()
 }
 
-fn profile(request: &Request, directory: Directory) -> Result<Response> {
-    Page::new(request, "account/profile.html").with("profile", &users::load(request, &directory)?).render()
+fn profile(request: &Request, listing: RepoListing) -> Result<Response> {
+    Page::new(request, "account/profile.html").with("profile", &users::load(request, &listing)?).render()
 }

@@ -3,7 +3,7 @@ use hub_http::store::Account;
 use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
 use serde::{Deserialize, Serialize};
 
-use crate::render::page::{Page, settle};
+use crate::render::page::{Page, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -33,5 +33,7 @@ fn create(request: &Request, account: Account) -> Result<Response> {
     let form: NewRepoForm = request.form()?;
     let NewRepoForm { name, description, visibility } = form.clone();
     let new = CreateRepo { name, description: Some(description), visibility: Some(visibility) }.check();
-    settle(new.and_then(|new| Ok(Href::repo(account.create_repo(&new)?.repo()))), || Ok(page(request, &form)))
+    redirect_or_show_again(new.and_then(|new| Ok(Href::repo(account.create_repo(&new)?.repo()))), || {
+        Ok(page(request, &form))
+    })
 }

@@ -7,7 +7,7 @@ use hub_http::{Input, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::Sessions;
 use serde::{Deserialize, Serialize};
 
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
     let get = |path, summary| Surface::Page.get(path, summary).query(PAGING);
@@ -55,7 +55,7 @@ fn start(request: &Request, repo: Owned) -> Result<Response> {
     let form: SessionForm = request.form()?;
     let UpdateSession { intent, notes, participants } = form.fields();
     let started = StartSession { intent: intent.unwrap_or_default(), notes, participants }.start(&repo);
-    settle(started.map(|id| href(repo.repo(), &id)), || list(request, &repo, &form))
+    redirect_or_show_again(started.map(|id| href(repo.repo(), &id)), || list(request, &repo, &form))
 }
 
 fn change(
@@ -65,5 +65,5 @@ fn change(
 ) -> Result<Response> {
     let (form, id): (SessionForm, _) = (request.form()?, request.param_text("session"));
     let changed = form.fields().check().and_then(|changes| Ok(apply(repo, &id, &changes)?));
-    settle(changed.map(|()| href(repo.repo(), &id)), || one(request, repo, &form))
+    redirect_or_show_again(changed.map(|()| href(repo.repo(), &id)), || one(request, repo, &form))
 }

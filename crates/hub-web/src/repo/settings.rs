@@ -7,7 +7,7 @@ use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface, 
 use hub_policy::{PageKind, fold_name};
 use serde::{Deserialize, Serialize};
 
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 const MAX_BRANCH_CHOICES: usize = 1000;
 
@@ -63,7 +63,7 @@ fn update(request: &Request, mut repo: Owned) -> Result<Response> {
     let changes = UpdateRepo { name, description, visibility, default_branch: None }.check();
     let updated = changes.and_then(|changes| Ok(repo.update(RepoChanges { default_branch, ..changes })?));
     let saved = updated.map(|()| Href::repo(repo.repo()).join("settings").query("saved", "1"));
-    settle(saved, || Ok(page(request, &repo)?.with("typed", &form)))
+    redirect_or_show_again(saved, || Ok(page(request, &repo)?.with("typed", &form)))
 }
 
 fn delete(request: &Request, repo: Owned) -> Result<Response> {

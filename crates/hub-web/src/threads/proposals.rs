@@ -5,7 +5,7 @@ use hub_api::code::{compare, refs};
 use hub_api::common::list::PAGING;
 use hub_api::threads::proposals::{self, CreateReview, Merge, MergeMethod};
 use hub_api::threads::{self, Family, Proposals, impact, timeline};
-use hub_api::{Joined, Readable, Writable, readable};
+use hub_api::{Participating, Readable, Writable, readable};
 use hub_http::git::{BString, RefKind};
 use hub_http::store::{NewProposal, ThreadKind, Verdict};
 use hub_http::{
@@ -17,7 +17,7 @@ use serde::Deserialize;
 use super::seen::SEEN;
 use super::{ThreadForm, answer, thread_page};
 use crate::code::diff::{Notes, Part, take_rows, take_rows_with_notes};
-use crate::render::page::{Page, Tab, settle};
+use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 const FROM: QueryParam = QueryParam { name: "from_branch", about: "The branch to propose." };
 const TO: QueryParam = QueryParam { name: "to_branch", about: "The branch to merge it into." };
@@ -82,7 +82,7 @@ struct MergeForm {
     version: Option<String>,
 }
 
-fn choose(request: &Request, repo: Joined) -> Result<Response> {
+fn choose(request: &Request, repo: Participating) -> Result<Response> {
     let to = request.query(TO.name).map_or_else(|| repo.default_branch_name(), |name| Ok(name.into()))?;
     new_proposal(
         request,
@@ -131,13 +131,13 @@ fn new_proposal(
     Ok(page.with("typed", &typed))
 }
 
-fn propose(request: &Request, repo: Joined) -> Result<Response> {
+fn propose(request: &Request, repo: Participating) -> Result<Response> {
     let (form, BranchesForm { from_slug, to_slug }): (ThreadForm, _) = (request.form()?, request.form()?);
     let [from, to] = [from_slug, to_slug].map(|slug| BString::from(decode_component(&slug)));
     let opened = form.new_thread().and_then(|thread| {
         Ok(repo.propose(&NewProposal { thread, from_branch: from.clone(), to_branch: to.clone() })?)
     });
-    settle(opened.map(|number| threads::href(&repo, ThreadKind::Proposal, number)), || {
+    redirect_or_show_again(opened.map(|number| threads::href(&repo, ThreadKind::Proposal, number)), || {
         new_proposal(request, &readable(&repo)?, Some(from), &to, form)
     })
 }
@@ -187,7 +187,7 @@ fn replies(request: &Request, repo: Readable) -> Result<Response> {
     page.with("event", &timeline::replies(request, &repo, &thread)?).render()
 }
 
-fn review(request: &Request, repo: Joined) -> Result<Response> {
+fn review(request: &Request, repo: Participating) -> Result<Response> {
     let (form, ReviewForm { verdict }): (ThreadForm, _) = (request.form()?, request.form()?);
     let posted = CreateReview {
         verdict,

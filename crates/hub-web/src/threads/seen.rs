@@ -56,7 +56,7 @@ pub(crate) fn pass_on(
     let Some(seen) = asked(request) else { return Ok(next) };
     let repo = hub_api::readable(repo)?;
     let thread = repo.thread(ThreadKind::Proposal, number)?;
-    if thread.state != ThreadState::Open || repo.version(&thread, &repo.span(&thread)?)? == seen {
+    if thread.state != ThreadState::Open || repo.version(&thread, &repo.range(&thread)?)? == seen {
         return Ok(next);
     }
     Ok(next.query(SEEN.name, seen))

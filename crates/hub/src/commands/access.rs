@@ -21,7 +21,7 @@ pub(crate) enum Command {
         person: String,
         /// Readers read and take part; writers also push, merge and triage
         #[arg(long, default_value = "read")]
-        role: Role,
+        role: RoleArg,
     },
     /// Take a person's role away, and with it that of their agents
     Revoke {
@@ -44,7 +44,7 @@ pub(crate) enum Command {
 
 #[derive(Clone, Copy, ValueEnum, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Role {
+pub(crate) enum RoleArg {
     Read,
     Write,
 }

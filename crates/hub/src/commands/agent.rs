@@ -9,7 +9,7 @@ use hub_http::store::Handle;
 use jiff::{Span, SpanRelativeTo};
 use serde_json::{Value, json};
 
-use super::access::Role;
+use super::access::RoleArg;
 use super::git_credential;
 use super::repo::{RepoArg, full_name};
 use crate::client::{Client, ClientArgs, key_file};
@@ -50,7 +50,7 @@ struct Create {
     repo: Vec<String>,
     /// The most that it may do there
     #[arg(long, default_value = "read")]
-    role: Role,
+    role: RoleArg,
     /// How long it lives, such as 90m or 30d; at most 366d
     #[arg(long, value_name = "DURATION", default_value = "2h", value_parser = parse_seconds)]
     expires_in: u64,

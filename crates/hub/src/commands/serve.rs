@@ -11,7 +11,7 @@ use hub_http::{Origin, Settings, TrustedProxies};
 use hub_store::{Store, StoreConfig, gated};
 use ipnet::IpNet;
 
-use crate::server::{self, Role, Running, Server, logging};
+use crate::server::{self, RunMode, Running, Server, logging};
 
 #[derive(clap::Args)]
 #[group(id = "serve")]
@@ -147,8 +147,8 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
         stall: Duration::from_secs(args.limits.stall_seconds),
         keeps_metrics: metrics.is_some(),
     };
-    let role = Role::Process { drain: Duration::from_secs(args.limits.drain_seconds.into()), metrics };
-    let running = Server { store: store.clone(), listener, origin, settings, routes: server::routes(), role }
+    let mode = RunMode::Process { drain: Duration::from_secs(args.limits.drain_seconds.into()), metrics };
+    let running = Server { store: store.clone(), listener, origin, settings, routes: server::routes(), mode }
         .start()?;
     std::thread::spawn(hub_web::warm_up);
     Ok(Started { running, store, url, local_url, address, data_dir })

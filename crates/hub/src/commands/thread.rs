@@ -69,9 +69,9 @@ pub(crate) enum Command {
         id: Number,
     },
     /// Close one
-    Close(Turn),
+    Close(RepoLock),
     /// Reopen one
-    Reopen(Turn),
+    Reopen(RepoLock),
 }
 
 #[derive(clap::Args)]
@@ -114,7 +114,7 @@ pub(crate) struct Edit {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Turn {
+pub(crate) struct RepoLock {
     #[command(flatten)]
     which: Which,
     /// Say this first
@@ -149,7 +149,7 @@ pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
 }
 
 pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<()> {
-    let turn = |Turn { which, comment }, state: &str, verb| {
+    let turn = |RepoLock { which, comment }, state: &str, verb| {
         if let Some(body) = comment {
             ensure!(
                 part(&repo.get(&which.path(kind))?, "can_close") == true,

@@ -13,7 +13,7 @@ impl Progress for Bar {
     fn begin(&self, stage: Stage, total: u64) {
         let counted = "{msg} {wide_bar} {pos}/{len}";
         let (message, template) = match stage {
-            Stage::WaitingForChores => ("Waiting for any repacking to end".into(), "{msg} {spinner}"),
+            Stage::WaitingForMaintenance => ("Waiting for any repacking to end".into(), "{msg} {spinner}"),
             Stage::Tables => (format!("Copying {total} tables"), counted),
             Stage::Files => {
                 (format!("Copying {} of files", HumanBytes(total)), "{msg} {wide_bar} {percent}%, {eta} left")

@@ -2,19 +2,19 @@
 
 use diesel::prelude::*;
 use hub_git::model::{ObjectId, RefKind};
-use hub_git::{Entry, Note, RefChange, RefEdit, RefUpdate};
+use hub_git::{JournalEntry, Note, RefChange, RefEdit, RefUpdate};
 use serde::{Deserialize, Serialize};
 
 use super::is_saved;
 use crate::Store;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::schema::releases;
 use crate::db::values::{Id, now, object_id};
 use crate::error::{Result, StoreError};
 use crate::threads::{Number, ThreadKind};
 
 /// A change that cannot be recorded for this long never will be.
-const PATIENCE_MILLISECONDS: i64 = 24 * 3600 * 1000;
+const GIVE_UP_AFTER_MILLISECONDS: i64 = 24 * 3600 * 1000;
 
 /// Stored in the journal. All but a push follow their refs with a transaction, which may fail.
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,8 @@ pub(crate) enum Occasion {
         base: String,
     },
     /// The transaction also saves the push, and so shows whether it was committed.
-    Offer,
+    #[serde(rename = "offer")]
+    RefsForPush,
     /// Likewise.
     Publish,
 }
@@ -45,7 +46,7 @@ enum Outcome {
     Undone,
 }
 
-impl Editor {
+impl RepoWriter {
     pub(crate) fn note(&self, occasion: Occasion) -> Result<Note> {
         let cause =
             Cause { actor: self.actor.as_str().to_owned(), is_writer: self.is_writer, at: now(), occasion };
@@ -77,8 +78,9 @@ impl Editor {
                     self.mark_merged(&lock, &thread, object_id(base)?, *new, &self.closes(&thread)?)?;
                 }
             }
-            Occasion::Offer | Occasion::Publish if self.store.db().read(|conn| is_saved(conn, change))? => {}
-            Occasion::Offer => {
+            Occasion::RefsForPush | Occasion::Publish
+                if self.store.db().read(|conn| is_saved(conn, change))? => {}
+            Occasion::RefsForPush => {
                 return self.store.mend_proposal_refs(&lock, &self.repo).map(|()| Outcome::Undone);
             }
             Occasion::Publish => {
@@ -106,29 +108,29 @@ impl Editor {
 
 impl Store {
     /// Records the changes of refs whose own writers died, or lost the database.
-    pub(crate) fn settle_journal(&self) -> Result<()> {
-        self.settle_journal_where(|_| true)
+    pub(crate) fn recover_journal(&self) -> Result<()> {
+        self.recover_journal_where(|_| true)
     }
 
-    pub(crate) fn settle_journal_of(&self, repo: &Id) -> Result<()> {
-        self.settle_journal_where(|folder| folder == repo.folder_name())
+    pub(crate) fn recover_journal_of(&self, repo: &Id) -> Result<()> {
+        self.recover_journal_where(|folder| folder == repo.folder_name())
     }
 
-    fn settle_journal_where(&self, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+    fn recover_journal_where(&self, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
         for (folder, entry) in self.0.repositories.unrecorded(&self.0.data.repos(), is_wanted)? {
             let cause = serde_json::from_str::<Cause>(&entry.change.note.text).ok();
             let Some((repo, cause)) = Id::of_folder(&folder).zip(cause) else {
                 tracing::error!(folder, "dropping an unreadable entry of the journal");
-                entry.strike_off()?;
+                entry.complete()?;
                 continue;
             };
-            match self.settle(repo, &cause, &entry) {
-                Ok(()) | Err(StoreError::Denied(_)) => entry.strike_off()?,
+            match self.recover(repo, &cause, &entry) {
+                Ok(()) | Err(StoreError::Denied(_)) => entry.complete()?,
                 Err(error @ (StoreError::Unavailable(_) | StoreError::DiskFull)) => return Err(error),
                 Err(error) => {
                     tracing::error!(%error, folder, "cannot record a change of refs");
-                    if now() - cause.at > PATIENCE_MILLISECONDS {
-                        entry.strike_off()?;
+                    if now() - cause.at > GIVE_UP_AFTER_MILLISECONDS {
+                        entry.complete()?;
                     }
                 }
             }
@@ -136,16 +138,16 @@ impl Store {
         Ok(())
     }
 
-    fn settle(&self, repo: Id, cause: &Cause, Entry { change, .. }: &Entry) -> Result<()> {
-        let editor = Editor {
+    fn recover(&self, repo: Id, cause: &Cause, JournalEntry { change, .. }: &JournalEntry) -> Result<()> {
+        let writer = RepoWriter {
             store: self.clone(),
             repo,
             actor: cause.actor.clone().into(),
             is_writer: cause.is_writer,
             admitted: None,
         };
-        match editor.reconcile(&cause.occasion, change)? {
-            Outcome::Stands => editor.save_and_follow(change, cause.at),
+        match writer.reconcile(&cause.occasion, change)? {
+            Outcome::Stands => writer.save_and_follow(change, cause.at),
             Outcome::Undone => Ok(()),
         }
     }

@@ -8,14 +8,14 @@ use hub_git::model::{ObjectId, Reader, RefKind};
 use hub_git::{RefChange, RefUpdate};
 
 use super::{Open, Source};
-use crate::authz::writer::{Editor, RepoLock};
+use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
 use crate::db::schema::{proposals, pushed_commits};
 use crate::error::Result;
 use crate::repo::actors::{Actors, is_writer};
 use crate::threads::{Event, EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState, closed_by};
 
-impl Editor {
+impl RepoWriter {
     pub(crate) fn follow(&self, push: &RefChange) -> Result<()> {
         // A proposal that is being opened has read its tips under the lock, and is waited for here.
         drop(self.lock()?);
@@ -74,7 +74,7 @@ impl Editor {
 
     pub(crate) fn mark_merged(
         &self,
-        lock: &RepoLock,
+        lock: &WriteLock,
         thread: &Thread,
         base: ObjectId,
         tip: ObjectId,

@@ -5,7 +5,7 @@ use hub_git::RefEdit;
 use hub_git::model::{ObjectId, PROPOSAL_REFS, RefKind};
 
 use super::{Proposal, Source, branch_tip};
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::{proposals, pushes, ref_updates};
 use crate::db::values::{Id, object_id};
@@ -29,7 +29,7 @@ pub(super) struct Push {
     pub(super) pushed_at: i64,
 }
 
-impl Editor {
+impl RepoWriter {
     /// Moves an open proposal to where its branch is now.
     pub(super) fn catch_up(&self, number: Number) -> Result<()> {
         let lock = self.lock()?;

@@ -12,9 +12,9 @@ use hub_policy::{Denial, PageKind};
 use jiff::Timestamp;
 
 use super::squash::Squash;
-use super::{Approval, Mergeability, Source, Span, Verdict, Viewed, branch_tip};
+use super::{Approval, Mergeability, ProposalRange, Source, Verdict, Viewed, branch_tip};
 use crate::authz::RepoHandle;
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::threads::{Number, Thread, ThreadKind};
@@ -31,37 +31,37 @@ impl RepoHandle<Write> {
     /// Merges what was viewed, or else the present head. If a push to the branch gets in first, the merge is made
     /// again on top of it.
     pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Viewed) -> Result<()> {
-        let editor = self.editor()?;
+        let writer = self.writer()?;
         // This very merge may have been cut off after its branch moved.
-        self.store.settle_journal_of(&self.id)?;
+        self.store.recover_journal_of(&self.id)?;
         for _ in 0..MAX_ATTEMPTS {
-            editor.catch_up(number)?;
-            let (thread, span) = self.cleared(&editor, number, &viewed)?;
-            viewed.head = Some(span.head);
-            match self.attempt_merge(&editor, &thread, &span, method, &viewed) {
-                Err(StoreError::Overtaken) => {}
+            writer.catch_up(number)?;
+            let (thread, range) = self.check_mergeable(&writer, number, &viewed)?;
+            viewed.head = Some(range.head);
+            match self.attempt_merge(&writer, &thread, &range, method, &viewed) {
+                Err(StoreError::RefRace) => {}
                 outcome => return outcome,
             }
         }
-        Err(StoreError::Overtaken)
+        Err(StoreError::RefRace)
     }
 
     fn attempt_merge(
         &self,
-        editor: &Editor,
+        writer: &RepoWriter,
         thread: &Thread,
-        span: &Span,
+        range: &ProposalRange,
         method: MergeMethod,
         viewed: &Viewed,
     ) -> Result<()> {
         let git = self.git()?;
         let proposal = thread.as_proposal()?;
-        let sides = self.mergeable_sides(span, &proposal.to_branch)?;
+        let sides = self.mergeable_sides(range, &proposal.to_branch)?;
         let MergeSides { tip, head, base } = sides;
-        let plan = self.plan(thread, span, method, sides)?;
+        let plan = self.plan(thread, range, method, sides)?;
         let new =
             self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, &proposal.to_branch))?;
-        let change = editor.change_of(
+        let change = writer.change_of(
             Occasion::Merge { number: thread.number, head: head.to_string(), base: base.to_string() },
             RefUpdate { name: RefKind::Branch.full_name(&proposal.to_branch), old: tip, new },
             git.commits_gained(Some(tip), new)?.into_iter().rev().collect(),
@@ -73,31 +73,36 @@ impl RepoHandle<Write> {
             conditions.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
         }
 
-        let lock = editor.lock()?;
-        let (now, span_now) = self.cleared(editor, thread.number, viewed)?;
-        if span_now.tip != Some(tip) || now.as_proposal()?.to_branch != proposal.to_branch {
-            return Err(StoreError::Overtaken);
+        let lock = writer.lock()?;
+        let (now, range_now) = self.check_mergeable(writer, thread.number, viewed)?;
+        if range_now.tip != Some(tip) || now.as_proposal()?.to_branch != proposal.to_branch {
+            return Err(StoreError::RefRace);
         }
-        let closes = editor.closes(&now)?;
-        let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::Overtaken)?;
-        editor.mark_merged(&lock, &now, base, new, &closes)?;
+        let closes = writer.closes(&now)?;
+        let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::RefRace)?;
+        writer.mark_merged(&lock, &now, base, new, &closes)?;
         drop(lock);
-        editor.record(entry);
+        writer.record(entry);
         Ok(())
     }
 
     /// The proposal, if it is open, is as it was viewed, and has any approval that it needs.
-    fn cleared(&self, editor: &Editor, number: Number, viewed: &Viewed) -> Result<(Thread, Span)> {
-        let thread = editor.thread(ThreadKind::Proposal, number)?;
+    fn check_mergeable(
+        &self,
+        writer: &RepoWriter,
+        number: Number,
+        viewed: &Viewed,
+    ) -> Result<(Thread, ProposalRange)> {
+        let thread = writer.thread(ThreadKind::Proposal, number)?;
         thread.as_open_proposal()?;
-        let span = self.span(&thread)?;
-        self.require_viewed(&thread, &span, viewed)?;
-        let (reviews, approval) = self.reviews(&thread, &span)?;
+        let range = self.range(&thread)?;
+        self.require_viewed(&thread, &range, viewed)?;
+        let (reviews, approval) = self.reviews(&thread, &range)?;
         let objectors =
             reviews.iter().filter(|review| review.is_binding && review.verdict == Verdict::RequestChanges);
         let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
         Err(StoreError::Conflict(match approval {
-            Approval::NotRequired | Approval::Given => return Ok((thread, span)),
+            Approval::NotRequired | Approval::Given => return Ok((thread, range)),
             Approval::ChangesRequested => format!(
                 "{} requested changes, and must approve before this is merged.",
                 objectors.join(" and ")
@@ -111,8 +116,8 @@ impl RepoHandle<Write> {
     }
 
     /// Refuses with the reason that the proposal's page gives.
-    fn mergeable_sides(&self, span: &Span, branch: &BString) -> Result<MergeSides> {
-        let why = match (self.mergeability(span)?, span.tip) {
+    fn mergeable_sides(&self, range: &ProposalRange, branch: &BString) -> Result<MergeSides> {
+        let why = match (self.mergeability(range)?, range.tip) {
             (Mergeability::NoBranch, _) | (_, None) => format!("`{branch}` no longer exists"),
             (Mergeability::NoCommonHistory, _) => format!("`{branch}` has no history in common with it"),
             (Mergeability::NothingNew, _) => format!("`{branch}` has all of its commits already"),
@@ -122,7 +127,7 @@ impl RepoHandle<Write> {
             (Mergeability::Conflicts(paths), _) => return Err(conflicts("Merging", &paths)),
             (Mergeability::DiffersFromDiff, _) => return Err(differs_from_diff(branch)),
             (Mergeability::Clean | Mergeability::ChangesNothing, Some(tip)) => {
-                return Ok(MergeSides { tip, head: span.head, base: span.base() });
+                return Ok(MergeSides { tip, head: range.head, base: range.base() });
             }
         };
         Err(StoreError::Conflict(format!("This cannot be merged: {why}.")))
@@ -131,11 +136,11 @@ impl RepoHandle<Write> {
     fn plan(
         &self,
         thread: &Thread,
-        span: &Span,
+        range: &ProposalRange,
         method: MergeMethod,
         sides: MergeSides,
     ) -> Result<MergePlan> {
-        if method != MergeMethod::Merge && span.apart.ahead.len() > MAX_REWRITTEN_COMMITS {
+        if method != MergeMethod::Merge && range.apart.ahead.len() > MAX_REWRITTEN_COMMITS {
             return Err(StoreError::Conflict(format!(
                 "A squash or rebase takes at most {MAX_REWRITTEN_COMMITS} commits: make a merge commit instead."
             )));
@@ -143,7 +148,7 @@ impl RepoHandle<Write> {
         let handle = self.claims().ok_or(Denial::Unauthorized)?.handle();
         let merger = format!("{handle} <{handle}@{EMAIL_DOMAIN}>");
         let (author, message) = if method == MergeMethod::Squash {
-            self.squash(thread, span)?.finish()
+            self.squash(thread, range)?.finish()
         } else {
             let source = thread.as_proposal()?.source.name();
             (None, format!("Merge proposal #{} from {source}\n\n{}", thread.number, thread.title))
@@ -157,15 +162,15 @@ impl RepoHandle<Write> {
         })
     }
 
-    fn squash<'a>(&self, thread: &'a Thread, span: &Span) -> Result<Squash<'a>> {
+    fn squash<'a>(&self, thread: &'a Thread, range: &ProposalRange) -> Result<Squash<'a>> {
         let mut squash = Squash::new(&thread.title, thread.number);
-        let pushers = self.reopen::<Read>(PageKind::Agents)?.pushers_of(&span.apart.ahead)?;
+        let pushers = self.reopen::<Read>(PageKind::Agents)?.pushers_of(&range.apart.ahead)?;
         let agents = pushers.values().filter(|pusher| pusher.operator.is_some());
         // These go first, so that no number of the commits' own trailers can crowd them out.
         for agent in BTreeSet::from_iter(agents.map(|agent| agent.handle.as_str())) {
             squash.add_trailer(&format!("{}: {agent}", TrailerKind::Agent.key()));
         }
-        for id in span.apart.ahead.iter().rev() {
+        for id in range.apart.ahead.iter().rev() {
             let commit = self.git()?.commit(*id)?;
             if commit.parents.len() < 2 {
                 squash.add(&commit);

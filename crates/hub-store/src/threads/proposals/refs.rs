@@ -8,7 +8,7 @@ use hub_git::model::{BString, ObjectId};
 
 use super::Proposal;
 use crate::Store;
-use crate::authz::writer::RepoLock;
+use crate::authz::writer::WriteLock;
 use crate::db::Conn;
 use crate::db::schema::proposals;
 use crate::db::values::{Id, object_id};
@@ -38,7 +38,7 @@ impl Store {
         Ok(edits)
     }
 
-    pub(crate) fn mend_proposal_refs(&self, _: &RepoLock, repo: &Id) -> Result<()> {
+    pub(crate) fn mend_proposal_refs(&self, _: &WriteLock, repo: &Id) -> Result<()> {
         match self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.as_slice() {
             [] => Ok(()),
             edits => Ok(self.repository(repo).edit_refs(edits)?),

@@ -10,7 +10,7 @@ use hub_policy::class::{Access, TakePart};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Span, Viewed};
+use super::{ProposalRange, Viewed};
 use crate::account::agents::is_revoked_agent;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
@@ -72,28 +72,28 @@ impl RepoHandle<TakePart> {
     pub fn review(&self, number: Number, new: &NewReview) -> Result<Number> {
         let body = if new.body.is_blank() { "" } else { new.body.as_str() };
         let mentions = Mentions::of(body);
-        let editor = self.editor()?;
-        let lock = editor.lock()?;
-        let thread = editor.thread(ThreadKind::Proposal, number)?;
+        let writer = self.writer()?;
+        let lock = writer.lock()?;
+        let thread = writer.thread(ThreadKind::Proposal, number)?;
         thread.as_open_proposal()?;
-        let span = self.span(&thread)?;
-        self.require_viewed(&thread, &span, &new.viewed)?;
+        let range = self.range(&thread)?;
+        self.require_viewed(&thread, &range, &new.viewed)?;
         let kind = match new.verdict {
             Verdict::Approve => EventKind::Approved,
             Verdict::RequestChanges => EventKind::ChangesRequested,
         };
-        let event = NewEvent { body, base: Some(span.base()), ..NewEvent::at(kind, span.head) };
-        editor.say(&lock, &thread, event, &mentions)
+        let event = NewEvent { body, base: Some(range.base()), ..NewEvent::at(kind, range.head) };
+        writer.add_comment(&lock, &thread, event, &mentions)
     }
 }
 
 impl<A: Access> RepoHandle<A> {
     /// Each reviewer's latest verdict, and what they come to.
-    pub fn reviews(&self, thread: &Thread, span: &Span) -> Result<(Vec<Review>, Approval)> {
+    pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<(Vec<Review>, Approval)> {
         let mut reviews = Vec::new();
         for (mut review, base) in self.store.db().load(|conn| self.latest_reviews(conn, thread))? {
             if let Some(base) = base.filter(|_| review.verdict == Verdict::Approve && !review.is_stale) {
-                review.is_stale = !self.lands_diff_against(span, base)?;
+                review.is_stale = !self.lands_diff_against(range, base)?;
             }
             reviews.push(review);
         }

@@ -4,8 +4,8 @@ use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId};
 
 use super::head::HeadMove;
-use super::{Proposal, branch_tip, parting};
-use crate::authz::writer::Editor;
+use super::{Proposal, branch_tip, merge_base_with_branch};
+use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::proposals;
 use crate::error::{Result, StoreError};
@@ -24,7 +24,7 @@ impl ProposalUpdate {
     }
 }
 
-impl Editor {
+impl RepoWriter {
     /// `state` is the one that the thread changes to. `None` if no proposal is affected.
     pub(crate) fn plan_proposal_update(
         &self,
@@ -56,7 +56,7 @@ impl Editor {
         }
         let to_branch = to_branch.filter(|branch| **branch != after.to_branch);
         if let Some(branch) = to_branch {
-            after.base = parting(&git, branch, after.source.name(), after.head)?;
+            after.base = merge_base_with_branch(&git, branch, after.source.name(), after.head)?;
             after.to_branch = branch.clone();
         }
         if state.is_some() || to_branch.is_some() {

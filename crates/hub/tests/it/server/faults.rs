@@ -56,11 +56,11 @@ fn a_push_cut_off_between_two_refs_is_finished_and_its_locks_are_cleared() {
     for lock in ["refs/heads/main.lock", "packed-refs.lock", "HEAD.lock"] {
         fs::write(folder.join(lock), "").unwrap();
     }
-    let debris = ["objects/tmp_objdir-cut", "assets"].map(|name| folder.join(name));
-    debris.iter().for_each(|path| fs::create_dir(path).unwrap());
-    let debris = [debris[0].clone(), debris[1].join("tmp_cut")];
-    fs::write(&debris[1], "half").unwrap();
-    debris
+    let orphans = ["objects/tmp_objdir-cut", "assets"].map(|name| folder.join(name));
+    orphans.iter().for_each(|path| fs::create_dir(path).unwrap());
+    let orphans = [orphans[0].clone(), orphans[1].join("tmp_cut")];
+    fs::write(&orphans[1], "half").unwrap();
+    orphans
         .iter()
         .for_each(|path| fs::File::open(path).unwrap().set_modified(SystemTime::UNIX_EPOCH).unwrap());
 
@@ -70,7 +70,7 @@ fn a_push_cut_off_between_two_refs_is_finished_and_its_locks_are_cleared() {
     assert_eq!(hub.database.ask("SELECT id AS value FROM pushes WHERE id = 'abc'").len(), 1);
     tree.commit("Third");
     tree.push(&remote);
-    eventually("the debris is gone", || debris.iter().all(|path| !path.exists()));
+    eventually("the debris is gone", || orphans.iter().all(|path| !path.exists()));
 }
 
 #[test]

@@ -59,7 +59,7 @@ fn a_remembered_page_follows_every_change() {
 fn a_page_is_remembered_for_one_viewer_and_only_behind_the_gate() {
     static RUNS: AtomicUsize = AtomicUsize::new(0);
     let count = |_: &Request, _: Readable| Ok(Response::text(RUNS.fetch_add(1, SeqCst).to_string()));
-    let fixture = fixture_with(Page.get("R/probe", "").remembered().repo(PageKind::Repo, count));
+    let fixture = fixture_with(Page.get("R/probe", "").cached().repo(PageKind::Repo, count));
     let (alice, path) = (&fixture.alice, format!("{REPO}/probe"));
     let viewers =
         [fixture.hub.anonymous(), alice.clone(), fixture.hub.user("bob"), alice.sign_in(), alice.sign_in()];
@@ -86,7 +86,7 @@ fn crawlers_are_bounded_and_share_their_work_while_people_get_through() {
         }
         Ok(Response::text("done"))
     }
-    let fixture = fixture_with(Page.get("R/probe", "").costly().remembered().repo(PageKind::Repo, slow));
+    let fixture = fixture_with(Page.get("R/probe", "").costly().cached().repo(PageKind::Repo, slow));
     let (hidden, path) = (fixture.alice.create_repo("hidden", "private"), format!("{REPO}/probe"));
     let (cores, refused) = (std::thread::available_parallelism().unwrap().get(), AtomicUsize::new(0));
     let visitor = || Caller::anonymous(fixture.hub.url(), fixture.hub.url());

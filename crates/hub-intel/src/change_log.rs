@@ -16,13 +16,13 @@ const MAX_BYTES_READ: u64 = 2 << 30;
 const MAX_CHANGES: usize = 500_000;
 
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Journal {
+pub(crate) struct ChangeLog {
     rules: u64,
-    entries: HashMap<Oid, Entry>,
+    entries: HashMap<Oid, CommitChanges>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Entry {
+pub(crate) struct CommitChanges {
     /// The committer's, in Unix seconds.
     pub(crate) time: i64,
     pub(crate) files: Vec<FileChange>,
@@ -37,7 +37,7 @@ pub(crate) enum FileChange {
     Renamed { from: Vec<u8>, to: Vec<u8> },
 }
 
-impl Journal {
+impl ChangeLog {
     /// Reads the newest of `commits` that it lacks while `may_go_on`, and forgets all others. Returns how many are
     /// still to be read.
     pub(crate) fn advance(
@@ -56,7 +56,7 @@ impl Journal {
         for id in commits {
             let entry = match earlier.remove(&(*id).into()) {
                 Some(entry) => entry,
-                None if unread == 0 && may_go_on() => Entry::read(git, *id, rules, briefs)?,
+                None if unread == 0 && may_go_on() => CommitChanges::read(git, *id, rules, briefs)?,
                 None => {
                     unread += 1;
                     continue;
@@ -73,7 +73,7 @@ impl Journal {
     }
 
     /// Those of `commits` that it has, in their order.
-    pub(crate) fn entries(&self, commits: &[ObjectId]) -> Vec<(Oid, &Entry)> {
+    pub(crate) fn entries(&self, commits: &[ObjectId]) -> Vec<(Oid, &CommitChanges)> {
         commits
             .iter()
             .filter_map(|id| self.entries.get_key_value(&(*id).into()))
@@ -82,7 +82,7 @@ impl Journal {
     }
 }
 
-impl Entry {
+impl CommitChanges {
     fn read(git: &Reader, id: ObjectId, rules: &Rules, briefs: &mut Briefs) -> Result<Self> {
         let commit = git.commit(id)?;
         let delta = Delta::read(git, (commit.parents.first().copied(), id), rules, briefs, MAX_PARSED_BYTES)?;

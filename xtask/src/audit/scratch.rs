@@ -6,22 +6,22 @@ use std::collections::BTreeMap;
 use hub_testkit::Caller;
 use serde_json::json;
 
-use super::actor::Belongings;
-use super::furnish;
+use super::actor::AccountFixtures;
+use super::seed;
 use super::world::{Target, World};
 
-pub(super) struct Disposable<'a> {
+pub(super) struct ScratchFixtures<'a> {
     world: &'a World,
     target: &'a Target,
     /// Only its author may edit a text, so the caller makes what it will edit.
     author: &'a Caller,
     made: RefCell<BTreeMap<String, String>>,
-    pub(super) belongings: Belongings,
+    pub(super) account_fixtures: AccountFixtures,
 }
 
-impl<'a> Disposable<'a> {
+impl<'a> ScratchFixtures<'a> {
     pub(super) fn new(world: &'a World, target: &'a Target, author: &'a Caller) -> Self {
-        Self { world, target, author, made: RefCell::default(), belongings: Belongings::default() }
+        Self { world, target, author, made: RefCell::default(), account_fixtures: AccountFixtures::default() }
     }
 
     /// `None` for a parameter that names nothing of the kind.
@@ -66,11 +66,7 @@ impl<'a> Disposable<'a> {
                 "tag",
             ),
             "file_name" => {
-                furnish::upload(
-                    author,
-                    &at(&format!("releases/{}/assets/old.bin", self.get("tag")?)),
-                    "bytes",
-                );
+                seed::upload(author, &at(&format!("releases/{}/assets/old.bin", self.get("tag")?)), "bytes");
                 "old.bin".into()
             }
             // The copy has the symbol once it is indexed.

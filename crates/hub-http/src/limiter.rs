@@ -10,24 +10,24 @@ use crate::{Problem, Result};
 
 /// What a route asks of the machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Load {
+pub(crate) enum CostClass {
     Page,
     CostlyPage,
     Transfer,
     CostlyTransfer,
 }
 
-pub(crate) type Place = OwnedSemaphorePermit;
+pub(crate) type WorkPermit = OwnedSemaphorePermit;
 
 /// The right to run, and the queue for it.
 pub(crate) struct Pool {
-    places: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     queue: Semaphore,
-    patience: Duration,
+    timeout: Duration,
     refusal: &'static str,
 }
 
-pub(crate) struct Places {
+pub(crate) struct Limiter {
     pages: Pool,
     transfers: Pool,
     anonymous_pages: Pool,
@@ -36,13 +36,13 @@ pub(crate) struct Places {
     anonymous_costly_transfers: Pool,
 }
 
-impl Places {
+impl Limiter {
     pub(crate) fn new() -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let pool = |running: usize, waiting: usize, seconds, refusal| Pool {
-            places: Arc::new(Semaphore::new(running * cores)),
+            permits: Arc::new(Semaphore::new(running * cores)),
             queue: Semaphore::new(waiting * cores),
-            patience: Duration::from_secs(seconds),
+            timeout: Duration::from_secs(seconds),
             refusal,
         };
         let busy = "The hub is busy. Try again shortly.";
@@ -58,37 +58,37 @@ impl Places {
     }
 
     /// Every request takes a place here.
-    pub(crate) fn for_all(&self, load: Load) -> &Pool {
-        match load {
-            Load::Page | Load::CostlyPage => &self.pages,
-            Load::Transfer | Load::CostlyTransfer => &self.transfers,
+    pub(crate) fn shared_pool(&self, cost: CostClass) -> &Pool {
+        match cost {
+            CostClass::Page | CostClass::CostlyPage => &self.pages,
+            CostClass::Transfer | CostClass::CostlyTransfer => &self.transfers,
         }
     }
 
     /// An anonymous one also takes a place here, if it has passed the gate and its answer is not remembered.
-    pub(crate) fn for_anonymous(&self, load: Load) -> &Pool {
-        match load {
-            Load::Page => &self.anonymous_pages,
-            Load::CostlyPage => &self.anonymous_costly_pages,
-            Load::Transfer => &self.anonymous_transfers,
-            Load::CostlyTransfer => &self.anonymous_costly_transfers,
+    pub(crate) fn anonymous_pool(&self, cost: CostClass) -> &Pool {
+        match cost {
+            CostClass::Page => &self.anonymous_pages,
+            CostClass::CostlyPage => &self.anonymous_costly_pages,
+            CostClass::Transfer => &self.anonymous_transfers,
+            CostClass::CostlyTransfer => &self.anonymous_costly_transfers,
         }
     }
 }
 
 impl Pool {
-    pub(crate) fn try_enter(&self) -> Option<Place> {
-        self.places.clone().try_acquire_owned().ok()
+    pub(crate) fn try_enter(&self) -> Option<WorkPermit> {
+        self.permits.clone().try_acquire_owned().ok()
     }
 
     /// Refuses at once if the queue is full.
-    pub(crate) async fn enter(&self) -> Result<Place> {
-        if let Some(place) = self.try_enter() {
-            return Ok(place);
+    pub(crate) async fn enter(&self) -> Result<WorkPermit> {
+        if let Some(permit) = self.try_enter() {
+            return Ok(permit);
         }
         let refusal = || Problem::new(StatusCode::SERVICE_UNAVAILABLE, self.refusal);
         let _waiting = self.queue.try_acquire().map_err(|_| refusal())?;
-        let place = tokio::time::timeout(self.patience, self.places.clone().acquire_owned()).await;
-        place.ok().and_then(Result::ok).ok_or_else(refusal)
+        let permit = tokio::time::timeout(self.timeout, self.permits.clone().acquire_owned()).await;
+        permit.ok().and_then(Result::ok).ok_or_else(refusal)
     }
 }

@@ -4,7 +4,7 @@ use actix_web::http::StatusCode;
 use actix_web::http::header::HeaderName;
 use bytes::Bytes;
 use hub_policy::class::Access;
-use hub_store::gated::{Memo, RepoHandle};
+use hub_store::gated::{RepoHandle, RevisionCache};
 
 use crate::finish::{compress, label, revalidate};
 use crate::response::Body;
@@ -13,41 +13,41 @@ use crate::{Request, Response, Result};
 const MAX_BYTES: usize = 1 << 20;
 
 /// Where one viewer's answer to one address is kept.
-pub(crate) struct Slot {
-    memo: Memo,
+pub(crate) struct CacheSlot {
+    revision_cache: RevisionCache,
     detail: String,
 }
 
-struct Kept {
+struct CachedResponse {
     headers: Vec<(HeaderName, String)>,
     body: Bytes,
 }
 
-impl Slot {
+impl CacheSlot {
     pub(crate) fn new<A: Access>(request: &Request, repo: &RepoHandle<A>) -> Self {
         let viewer =
             (request.viewer().handle(), repo.claims(), request.form_token(), request.conditions.accepts_gzip);
-        Self { memo: repo.memo(), detail: format!("{viewer:?} {}", request.uri) }
+        Self { revision_cache: repo.revision_cache(), detail: format!("{viewer:?} {}", request.uri) }
     }
 
     pub(crate) fn answer(&self, request: &Request) -> Option<Response> {
-        self.memo.get::<Kept>(&self.detail).map(|kept| kept.answer(request))
+        self.revision_cache.get::<CachedResponse>(&self.detail).map(|kept| kept.answer(request))
     }
 
     /// Identical requests share one run of `handle`. It also says whether its answer may be kept.
     pub(crate) fn fill(
         &self,
         request: &Request,
-        handle: impl FnOnce() -> (Result<Response>, Keeping),
+        handle: impl FnOnce() -> (Result<Response>, Caching),
     ) -> Result<Response> {
-        let kept = self.memo.get_or_compute(&self.detail, || {
-            let (answer, keeping) = handle();
+        let kept = self.revision_cache.get_or_compute(&self.detail, || {
+            let (answer, caching) = handle();
             match compress(request, label(request, answer.map_err(Err)?)) {
                 Response { status: StatusCode::OK, headers, body: Body::Whole(body) }
-                    if keeping == Keeping::Allowed && body.len() <= MAX_BYTES =>
+                    if caching == Caching::Allowed && body.len() <= MAX_BYTES =>
                 {
                     // Copied, to leave the spare room of its buffer behind.
-                    Ok((Kept { headers, body: Bytes::copy_from_slice(&body) }, body.len()))
+                    Ok((CachedResponse { headers, body: Bytes::copy_from_slice(&body) }, body.len()))
                 }
                 other => Err(Ok(revalidate(request, other))),
             }
@@ -57,12 +57,12 @@ impl Slot {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Keeping {
+pub(crate) enum Caching {
     Allowed,
     Refused,
 }
 
-impl Kept {
+impl CachedResponse {
     fn answer(&self, request: &Request) -> Response {
         let (headers, body) = (self.headers.clone(), Body::Whole(self.body.clone()));
         revalidate(request, Response { status: StatusCode::OK, headers, body })

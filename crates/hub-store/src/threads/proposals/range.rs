@@ -25,7 +25,7 @@ const MAX_CONFLICT_BYTES: usize = 256 << 10;
 const VERSION_DIGITS: usize = 32;
 
 /// An open proposal is held against its branch as that is now, and any other against its stored base.
-pub struct Span {
+pub struct ProposalRange {
     /// The tip of the branch, if the proposal is open and the branch exists.
     pub(super) tip: Option<ObjectId>,
     pub head: ObjectId,
@@ -57,7 +57,7 @@ pub struct Viewed {
     pub version: Option<String>,
 }
 
-impl Span {
+impl ProposalRange {
     /// The commit that the diff is shown against.
     pub fn base(&self) -> ObjectId {
         self.apart.merge_base.unwrap_or(self.head)
@@ -69,23 +69,23 @@ impl Span {
 }
 
 impl<A: Access> RepoHandle<A> {
-    pub fn span(&self, thread: &Thread) -> Result<Span> {
+    pub fn range(&self, thread: &Thread) -> Result<ProposalRange> {
         let proposal = thread.as_proposal()?;
         let tip = branch_tip(self.git()?, &proposal.to_branch)?.filter(|_| thread.state == ThreadState::Open);
         let apart = self.divergence(tip.unwrap_or(proposal.base), proposal.head)?;
-        Ok(Span { tip, head: proposal.head, apart })
+        Ok(ProposalRange { tip, head: proposal.head, apart })
     }
 
-    pub fn mergeability(&self, span: &Span) -> Result<Mergeability> {
-        let Some(tip) = span.tip else { return Ok(Mergeability::NoBranch) };
-        let Some(base) = span.apart.merge_base else { return Ok(Mergeability::NoCommonHistory) };
-        if span.apart.ahead.is_empty() {
+    pub fn mergeability(&self, range: &ProposalRange) -> Result<Mergeability> {
+        let Some(tip) = range.tip else { return Ok(Mergeability::NoBranch) };
+        let Some(base) = range.apart.merge_base else { return Ok(Mergeability::NoCommonHistory) };
+        if range.apart.ahead.is_empty() {
             return Ok(Mergeability::NothingNew);
         }
-        if self.changes(Some(base), span.head)?.is_cut {
+        if self.changes(Some(base), range.head)?.is_cut {
             return Ok(Mergeability::TooLarge);
         }
-        self.try_merge(MergeSides { tip, head: span.head, base })
+        self.try_merge(MergeSides { tip, head: range.head, base })
     }
 
     /// The open issues that merging it would close.
@@ -104,21 +104,21 @@ impl<A: Access> RepoHandle<A> {
 
     /// Names all that a review or a merge agrees to: the head, then a digest of the diff's base, the branch, and the
     /// issues that the text would close.
-    pub fn version(&self, thread: &Thread, span: &Span) -> Result<String> {
+    pub fn version(&self, thread: &Thread, range: &ProposalRange) -> Result<String> {
         let closes = self.store.closed_by_proposal(&self.id, thread)?;
         let digest = Sha256::new()
-            .chain_update(format!("{} {closes:?} ", span.base()))
+            .chain_update(format!("{} {closes:?} ", range.base()))
             .chain_update(&thread.as_proposal()?.to_branch);
-        Ok(format!("{}-{:.VERSION_DIGITS$}", span.head, hex::encode(digest.finalize())))
+        Ok(format!("{}-{:.VERSION_DIGITS$}", range.head, hex::encode(digest.finalize())))
     }
 
-    pub fn require_viewed(&self, thread: &Thread, span: &Span, viewed: &Viewed) -> Result<()> {
-        let head = span.head.to_string();
-        let moved = if viewed.head.is_some_and(|viewed| viewed != span.head)
+    pub fn require_viewed(&self, thread: &Thread, range: &ProposalRange, viewed: &Viewed) -> Result<()> {
+        let head = range.head.to_string();
+        let moved = if viewed.head.is_some_and(|viewed| viewed != range.head)
             || viewed.version.as_ref().is_some_and(|version| !version.starts_with(&head))
         {
             format!("The proposal has moved to `{head:.8}`")
-        } else if viewed.version.is_some() && viewed.version != Some(self.version(thread, span)?) {
+        } else if viewed.version.is_some() && viewed.version != Some(self.version(thread, range)?) {
             "The proposal has moved to another branch or base, or closes other issues,".to_owned()
         } else {
             return Ok(());
@@ -128,12 +128,12 @@ impl<A: Access> RepoHandle<A> {
 
     /// Whether merging would still land the diff that was shown against `base`. That is not so if the branch has
     /// since gained a commit of the proposal's that a later one undoes, as the old diff showed neither.
-    pub(super) fn lands_diff_against(&self, span: &Span, base: ObjectId) -> Result<bool> {
-        let Some(tip) = span.tip.filter(|_| base != span.base()) else { return Ok(true) };
-        if !matches!(self.mergeability(span)?, Mergeability::Clean) {
+    pub(super) fn lands_diff_against(&self, range: &ProposalRange, base: ObjectId) -> Result<bool> {
+        let Some(tip) = range.tip.filter(|_| base != range.base()) else { return Ok(true) };
+        if !matches!(self.mergeability(range)?, Mergeability::Clean) {
             return Ok(true);
         }
-        Ok(matches!(self.try_merge(MergeSides { tip, head: span.head, base })?, Mergeability::Clean))
+        Ok(matches!(self.try_merge(MergeSides { tip, head: range.head, base })?, Mergeability::Clean))
     }
 
     fn try_merge(&self, sides: MergeSides) -> Result<Mergeability> {

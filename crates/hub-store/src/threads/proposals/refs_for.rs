@@ -5,7 +5,7 @@ use hub_git::model::{BString, ByteSlice, ObjectId, Reader, RefKind};
 
 use super::head::{HeadMove, Push};
 use super::{Proposal, Source, branch_tip};
-use crate::authz::writer::Editor;
+use crate::authz::writer::RepoWriter;
 use crate::db::values::now;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
@@ -14,7 +14,7 @@ use crate::threads::{Number, Opening, ThreadKind};
 
 const PREFIX: &[u8] = b"refs/for/";
 
-pub(crate) struct Offer {
+pub(crate) struct RefsForPush {
     to_branch: BString,
     topic: BString,
     head: ObjectId,
@@ -22,11 +22,11 @@ pub(crate) struct Offer {
     pub(crate) base: ObjectId,
 }
 
-pub(crate) fn is_offer(ref_name: &[u8]) -> bool {
+pub(crate) fn is_refs_for(ref_name: &[u8]) -> bool {
     [ref_name, b"/"].concat().starts_with(PREFIX)
 }
 
-impl Offer {
+impl RefsForPush {
     /// Refusals are worded for git to print.
     pub(crate) fn read(git: &Reader, updates: &[RefUpdate]) -> Result<Self> {
         let refused = |reason: &str| Err(StoreError::Invalid(reason.into()));
@@ -59,28 +59,33 @@ impl Offer {
     }
 }
 
-impl Editor {
-    pub(crate) fn take_offer(&self, offer: &Offer, new_commits: Vec<ObjectId>) -> Result<Number> {
+impl RepoWriter {
+    pub(crate) fn store_refs_for_push(
+        &self,
+        refs_for: &RefsForPush,
+        new_commits: Vec<ObjectId>,
+    ) -> Result<Number> {
         let git = self.repository().reader()?;
-        let apart = git.divergence(offer.base, offer.head)?;
-        let first = git.commit(apart.ahead.last().copied().unwrap_or(offer.head))?.message.replace('\0', "");
+        let apart = git.divergence(refs_for.base, refs_for.head)?;
+        let first =
+            git.commit(apart.ahead.last().copied().unwrap_or(refs_for.head))?.message.replace('\0', "");
         let (subject, body) = first.split_once('\n').unwrap_or((&first, ""));
         let title = Title::fitting(subject);
         // Not `trim`, which would turn an indented block into prose.
         let body = body.trim_start_matches('\n').parse().unwrap_or_else(|_| Prose::empty());
         let opening = Opening::new(&title, &body);
         let proposal = Proposal {
-            to_branch: offer.to_branch.clone(),
-            source: Source::Topic(offer.topic.clone()),
-            head: offer.head,
-            base: apart.merge_base.unwrap_or(offer.head),
+            to_branch: refs_for.to_branch.clone(),
+            source: Source::Topic(refs_for.topic.clone()),
+            head: refs_for.head,
+            base: apart.merge_base.unwrap_or(refs_for.head),
             merged_as: None,
         };
 
         let lock = self.lock()?;
         let twin = self.load(|conn| self.twin(conn, &proposal, &self.actor))?;
         let number = match &twin {
-            Some((number, open, _)) if open.head == offer.head => return Ok(*number),
+            Some((number, open, _)) if open.head == refs_for.head => return Ok(*number),
             Some((number, ..)) => {
                 self.load(|conn| self.require_room_for_entry(conn, *number, "")).map(|()| *number)?
             }
@@ -88,15 +93,15 @@ impl Editor {
         };
         // The ref moves first, so that the journal has the push before anyone can see its proposal.
         let name = BString::from(Proposal::head_ref(number));
-        let old = git.ref_id(name.as_ref())?.unwrap_or(offer.head.kind().null());
+        let old = git.ref_id(name.as_ref())?.unwrap_or(refs_for.head.kind().null());
         let change =
-            self.change_of(Occasion::Offer, RefUpdate { name, old, new: offer.head }, new_commits)?;
-        let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::Overtaken)?;
+            self.change_of(Occasion::RefsForPush, RefUpdate { name, old, new: refs_for.head }, new_commits)?;
+        let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::RefRace)?;
         self.transaction(&lock, |conn| {
             let pushed_at = now();
             if twin.is_some() {
-                let pushes = vec![Push { pusher: self.actor.clone(), commit: offer.head, pushed_at }];
-                self.move_head(conn, number, &HeadMove { head: offer.head, base: proposal.base, pushes })?;
+                let pushes = vec![Push { pusher: self.actor.clone(), commit: refs_for.head, pushed_at }];
+                self.move_head(conn, number, &HeadMove { head: refs_for.head, base: proposal.base, pushes })?;
             } else {
                 self.insert_thread(conn, ThreadKind::Proposal, &opening)?;
                 self.insert_proposal(conn, number, &proposal)?;

@@ -11,7 +11,7 @@ use twox_hash::XxHash3_64;
 /// Raise it with any change to what is stored or how it is worked out. Indexes of another format are built anew.
 const FORMAT: u64 = 1;
 
-pub struct Shelf(PathBuf);
+pub struct IndexDir(PathBuf);
 
 /// A value that has a file of its own: the format, a checksum, and the value.
 pub trait Stored: Serialize + DeserializeOwned {
@@ -26,7 +26,7 @@ pub struct Opened<T> {
     _value: std::marker::PhantomData<T>,
 }
 
-impl Shelf {
+impl IndexDir {
     /// The folder is made when needed. Its parent is not, so that a repository that was removed stays so.
     pub fn at(folder: PathBuf) -> Self {
         Self(folder)

@@ -10,7 +10,7 @@ use hub_git::Lock;
 
 use super::{JobKind, enqueue};
 use crate::Store;
-use crate::authz::writer::revise;
+use crate::authz::writer::bump_revision;
 use crate::db::Conn;
 use crate::db::schema::{assets, releases, repos};
 use crate::db::values::Id;
@@ -21,28 +21,28 @@ pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<Id>> {
 }
 
 impl Store {
-    pub(super) fn sweep(&self, repo: &Id) -> Result<()> {
+    pub(super) fn repair(&self, repo: &Id) -> Result<()> {
         let git = self.repository(repo).unshared_reader()?;
-        if self.shelf(repo).is_current(&git).ok() != Some(true) {
+        if self.index_dir(repo).is_current(&git).ok() != Some(true) {
             self.db().write(|conn| enqueue(conn, repo, JobKind::IndexHistory))?;
             self.0.jobs.wake();
         }
         if !self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.is_empty() {
             self.mend_proposal_refs(&self.lock_repo(repo)?, repo)?;
-            self.db().write(|conn| Ok(revise(conn, repo)?))?;
+            self.db().write(|conn| Ok(bump_revision(conn, repo)?))?;
         }
-        for path in self.debris(repo)? {
-            let Some(_pass) = self.0.data.removals().try_pass()? else { break };
+        for path in self.orphans(repo)? {
+            let Some(_shared) = self.0.data.removals().try_lock_shared()? else { break };
             if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }?;
         }
         Ok(())
     }
 
     /// What nothing refers to, and nobody is writing.
-    pub(crate) fn debris(&self, repo: &Id) -> Result<Vec<PathBuf>> {
-        let mut debris = self.repository(repo).abandoned_scratch_folders()?;
+    pub(crate) fn orphans(&self, repo: &Id) -> Result<Vec<PathBuf>> {
+        let mut orphans = self.repository(repo).abandoned_scratch_folders()?;
         let files = match fs::read_dir(self.assets_folder(repo)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(debris),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(orphans),
             files => files?.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?,
         };
         // An upload keeps its file locked until its row is in, so the rows are read afterwards.
@@ -50,8 +50,8 @@ impl Store {
             files.into_iter().filter(|path| Lock::if_abandoned(path).is_some()).collect();
         let known: HashSet<_> = self.db().read(|conn| asset_ids(conn, repo))?.into_iter().collect();
         settled.retain(|path| !known.contains(&*path.file_name().unwrap_or_default().to_string_lossy()));
-        debris.append(&mut settled);
-        Ok(debris)
+        orphans.append(&mut settled);
+        Ok(orphans)
     }
 }
 
