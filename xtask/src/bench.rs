@@ -56,7 +56,8 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     }
     hub.owner().json("PATCH", &format!("/api/repos{home}"), &json!({"visibility": "public"})).expect(200);
     hub.wait_for_jobs()?;
-    let (cgit, pages) = (Cgit::start(&hub.folder_of_only_repo()?)?, Pages::of(&source, &home));
+    let cgit = Cgit::start(&hub.folder_of_only_repo()?)?;
+    let pages = Pages::of(&source, &home);
     if has(Part::First) {
         visits::first(&hub, &cgit, &pages)?;
     }

@@ -26,8 +26,8 @@ const PAIRS: usize = 100;
 const MAX_FILES_TOGETHER: usize = 30;
 
 pub fn run(repo: &Path) -> Result<()> {
-    let (tree, hub) =
-        (WorkTree::clone_from(&repo.canonicalize()?.to_string_lossy(), &[]), ReleaseHub::start()?);
+    let tree = WorkTree::clone_from(&repo.canonicalize()?.to_string_lossy(), &[]);
+    let hub = ReleaseHub::start()?;
     let home = hub.import(&tree, "repo");
     hub.wait_for_index(&home, is_whole)?;
     let get = |path: &str| hub.owner().get_json(&format!("/api/repos{home}/{path}"));
@@ -158,7 +158,8 @@ fn coupling(tree: &WorkTree, ours: &[Value], depth: u64) {
         "--format=%x01",
         &format!("-{depth}"),
     ]);
-    let (mut present_names, mut together) = (HashMap::new(), HashMap::<[&str; 2], u64>::new());
+    let mut present_names = HashMap::new();
+    let mut together = HashMap::<[&str; 2], u64>::new();
     for commit in log.split('\u{1}') {
         let changes: Vec<Vec<&str>> =
             commit.lines().filter(|line| !line.is_empty()).map(|line| line.split('\t').collect()).collect();
@@ -186,7 +187,8 @@ fn coupling(tree: &WorkTree, ours: &[Value], depth: u64) {
         .take(PAIRS)
         .map(|pair| {
             let paths = ["first", "second"].map(|side| pair.get(side).map_or("", |file| text(file, "path")));
-            let (ours, theirs) = (number(pair, "together"), together.get(&paths).copied().unwrap_or(0));
+            let ours = number(pair, "together");
+            let theirs = together.get(&paths).copied().unwrap_or(0);
             if ours != theirs {
                 println!("  {}: {ours} commits, and {theirs} by git log", paths.join(" and "));
             }

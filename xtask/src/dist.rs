@@ -34,7 +34,8 @@ pub fn run(features: &str) -> Result<PathBuf> {
     let program = build_release(features)?;
     let host = stdout_of(Command::new("rustc").args(["--print", "host-tuple"]))?.trim().to_owned();
     let name = format!("hub-{}-{host}", env!("CARGO_PKG_VERSION"));
-    let (staging, out) = (tempfile::tempdir()?, crate::metadata()?.target_directory.join("dist"));
+    let staging = tempfile::tempdir()?;
+    let out = crate::metadata()?.target_directory.join("dist");
     let folder = staging.path().join(&name);
     for made in [folder.join("completions"), folder.join("docs"), out.clone()] {
         fs::create_dir_all(made)?;
@@ -64,7 +65,8 @@ fn third_party_licences(features: &str, host: &str) -> Result<String> {
     let linked = stdout_of(cargo().args(tree).args(["--features", features]))?;
     let all = ["metadata", "--locked", "--all-features", "--format-version", "1", "--filter-platform", host];
     let Metadata { packages } = serde_json::from_str(&stdout_of(cargo().args(all))?)?;
-    let (mut list, mut texts) = (String::new(), BTreeMap::<String, Vec<String>>::new());
+    let mut list = String::new();
+    let mut texts = BTreeMap::<String, Vec<String>>::new();
     for package in packages.iter().filter(|package| package.source.is_some()) {
         let name = format!("{} v{}", package.name, package.version);
         if !linked.lines().any(|line| line.trim_end_matches(" (*)") == name) {

@@ -64,7 +64,8 @@ impl ReleaseHub {
 
     /// Pushes a bare clone as a private repo with the same default branch, and returns its address.
     pub(crate) fn import(&self, source: &WorkTree, name: &str) -> String {
-        let (owner, branch) = (self.owner(), source.git(&["symbolic-ref", "--short", "HEAD"]));
+        let owner = self.owner();
+        let branch = source.git(&["symbolic-ref", "--short", "HEAD"]);
         let home = owner.create_repo(name, "private");
         source.push(&owner.git_url(&home));
         owner.json("PATCH", &format!("/api/repos{home}"), &json!({"default_branch": branch})).expect(200);

@@ -133,7 +133,8 @@ fn a_search_whose_answers_are_shared() {
 fn a_cache_that_is_not_keyed_by_repo() {
     fn show(request: &Request, repo: Readable) -> Result<Response> {
         static CACHE: Mutex<Vec<(Vec<u8>, String)>> = Mutex::new(Vec::new());
-        let (mut cache, id) = (CACHE.lock().unwrap(), request.param("commit"));
+        let mut cache = CACHE.lock().unwrap();
+        let id = request.param("commit");
         if !cache.iter().any(|(known, _)| *known == id) {
             cache.push((id.clone(), hub_api::code::commits::find(request, &repo)?.message));
         }
@@ -152,7 +153,8 @@ fn a_cache_that_is_not_keyed_by_repo() {
 fn a_draft_that_gives_itself_away() {
     fn show(request: &Request, repo: Readable) -> Result<Response> {
         static SEEN: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
-        let (mut seen, tag) = (SEEN.lock().unwrap(), request.param("tag"));
+        let mut seen = SEEN.lock().unwrap();
+        let tag = request.param("tag");
         match repo.release(&tag) {
             Ok(release) => {
                 seen.extend(release.is_draft.then_some(tag));

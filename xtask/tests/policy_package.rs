@@ -13,7 +13,8 @@ fn run(command: &mut Command) -> String {
 #[test]
 fn a_no_std_project_outside_the_checkout_can_use_the_package() {
     let outside = tempfile::tempdir().unwrap();
-    let (project, target) = (outside.path().join("project"), outside.path().join("target"));
+    let project = outside.path().join("project");
+    let target = outside.path().join("target");
     run(xtask::cargo()
         .args(["package", "--package", "hub-policy", "--allow-dirty", "--offline", "--target-dir"])
         .arg(&target));

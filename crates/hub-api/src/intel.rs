@@ -128,7 +128,8 @@ impl Topic {
         repo: &Readable,
         answer: impl FnOnce(&Asked<'_>) -> Result<T>,
     ) -> Result<T> {
-        let (index, window) = (repo.index()?, list::window(request, DEFAULT_LIMIT)?);
+        let index = repo.index()?;
+        let window = list::window(request, DEFAULT_LIMIT)?;
         answer(&Asked { topic: self, repo, index: index.as_deref(), window, request: Some(request) })
     }
 

@@ -135,7 +135,8 @@ fn delete(request: &Request, repo: Writable) -> Result<NoContent> {
 
 impl Release {
     fn new(repo: &Readable, release: store::Release, latest: Option<&BString>) -> Result<Self> {
-        let (git, href) = (repo.git()?, href(repo.repo(), &release.tag));
+        let git = repo.git()?;
+        let href = href(repo.repo(), &release.tag);
         let tagged = git.find_ref(RefKind::Tag, &release.tag)?.map(|tag| git.revision_of(tag)).transpose()?;
         let commit = tagged.as_ref().and_then(|revision| revision.target.commit());
         let archive = |ending: &str| {
@@ -167,7 +168,8 @@ impl CreateRelease {
     /// Returns the tag.
     pub fn create(self, repo: &Writable) -> Result<BString> {
         let Self { tag, target, title, body, draft, prerelease } = self;
-        let (tag, title) = (BString::from(tag.trim()), title.filter(|title| !title.trim().is_empty()));
+        let tag = BString::from(tag.trim());
+        let title = title.filter(|title| !title.trim().is_empty());
         repo.create_release(
             &tag,
             &UpdateRelease { tag: None, target, title, body, draft, prerelease }.check(repo)?,

@@ -68,7 +68,8 @@ pub fn highlight_linked_lines(
     let mut line_start = 0;
     let render = |raw: &str| {
         let (line, omitted) = shorten(raw.lines().next().unwrap_or_default(), MAX_LINE_CHARS);
-        let (mut at, end) = (line_start, line_start + line.len());
+        let mut at = line_start;
+        let end = line_start + line.len();
         line_start += raw.len();
         let mut html = String::with_capacity(line.len() * 2);
         while at < end {
@@ -132,7 +133,8 @@ fn styled_runs(text: &str, configuration: &HighlightConfiguration) -> Option<Vec
         std::thread::Builder::new().spawn_scoped(scope, watchdog).ok()?;
 
         let mut highlighter = Highlighter::new();
-        let (mut runs, mut open) = (Vec::<Run>::new(), Vec::new());
+        let mut runs = Vec::<Run>::new();
+        let mut open = Vec::new();
         for event in
             highlighter.highlight(configuration, text.as_bytes(), None, Some(cancelled), |_| None).ok()?
         {

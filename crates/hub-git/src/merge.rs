@@ -156,7 +156,8 @@ fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Resu
 fn recommitted(raw: &[u8], committer: &str) -> Vec<u8> {
     let (headers, message) = raw.split_once_str("\n\n").unwrap_or((raw, b""));
     let header = |name: &str| headers.lines().find(|line| line.starts_with(name.as_bytes()));
-    let (own_author, committer) = (format!("author {committer}"), format!("committer {committer}"));
+    let own_author = format!("author {committer}");
+    let committer = format!("committer {committer}");
     let kept = [
         header("author ").or(Some(own_author.as_bytes())),
         Some(committer.as_bytes()),

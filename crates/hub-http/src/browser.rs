@@ -32,7 +32,8 @@ impl Response {
     }
 
     fn with_cookie(self, origin: &Origin, value: &str, seconds: u64) -> Self {
-        let (name, secure) = (cookie_name(origin), if origin.is_https() { "; Secure" } else { "" });
+        let name = cookie_name(origin);
+        let secure = if origin.is_https() { "; Secure" } else { "" };
         self.with_header(
             header::SET_COOKIE,
             format!("{name}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}"),

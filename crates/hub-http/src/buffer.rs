@@ -143,7 +143,9 @@ mod tests {
             assert!(fill(UNCOUNTED_BYTES).await.is_ok());
 
             for buffer in held {
-                let (length, digest, mut read) = (buffer.len(), buffer.digest(), Vec::new());
+                let length = buffer.len();
+                let digest = buffer.digest();
+                let mut read = Vec::new();
                 buffer.into_reader().unwrap().read_to_end(&mut read).unwrap();
                 assert!(read.iter().copied().eq((0..length).map(|at| at as u8)));
                 assert_eq!(Sha256::digest(&read)[..], digest);

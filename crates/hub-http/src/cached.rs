@@ -64,7 +64,8 @@ pub(crate) enum Caching {
 
 impl CachedResponse {
     fn answer(&self, request: &Request) -> Response {
-        let (headers, body) = (self.headers.clone(), Body::Whole(self.body.clone()));
+        let headers = self.headers.clone();
+        let body = Body::Whole(self.body.clone());
         revalidate(request, Response { status: StatusCode::OK, headers, body })
     }
 }

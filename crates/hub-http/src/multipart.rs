@@ -26,7 +26,8 @@ pub(crate) fn open(request: &mut Request) -> Result<()> {
     let is_in_file = Arc::new(AtomicBool::new(false));
     let mut form = Multipart::new(chunks(request.upload(), is_in_file.clone()), boundary);
 
-    let (mut fields, mut file): (_, Box<dyn Read + Send>) = (Vec::new(), Box::new(io::empty()));
+    let mut fields = Vec::new();
+    let mut file: Box<dyn Read + Send> = Box::new(io::empty());
     while let Some(field) = block_on(form.next_field()).map_err(broken)? {
         if let Some(name) = field.file_name() {
             fields.push((FILE_NAME_FIELD.to_owned(), name.to_owned()));
@@ -45,7 +46,8 @@ fn chunks(
     mut body: Box<dyn Read + Send>,
     is_in_file: Arc<AtomicBool>,
 ) -> impl Stream<Item = io::Result<Vec<u8>>> {
-    let (mut total, mut is_pausing) = (0, true);
+    let mut total = 0;
+    let mut is_pausing = true;
     futures_util::stream::poll_fn(move |context| {
         // The parser buffers for as long as chunks are ready, so each is followed by a pause.
         is_pausing = !is_pausing;

@@ -58,8 +58,8 @@ impl Response {
     /// Makes a browser save the body instead of opening it.
     pub fn saved_as(self, file_name: &str) -> Self {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-        let (plain, exact) =
-            (file_name.replace(|c| !is_plain(c), "_"), encode_component(file_name.as_bytes()));
+        let plain = file_name.replace(|c| !is_plain(c), "_");
+        let exact = encode_component(file_name.as_bytes());
         self.with_header(
             header::CONTENT_DISPOSITION,
             format!("attachment; filename=\"{plain}\"; filename*=UTF-8''{exact}"),

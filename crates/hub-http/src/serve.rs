@@ -72,7 +72,9 @@ pub(crate) async fn serve(
         (finish(&request, site.refuse(&resource, &request, &problem)), Vec::new())
     });
     // The query is left out: a login link's secret is there.
-    let (method, path, status) = (incoming.method(), incoming.path(), response.status.as_u16());
+    let method = incoming.method();
+    let path = incoming.path();
+    let status = response.status.as_u16();
     let elapsed = started.elapsed();
     tracing::debug!(%client, %method, path, status, microseconds = elapsed.as_micros() as u64, "request");
     if let Some(metrics) = &site.metrics {

@@ -91,7 +91,8 @@ impl Site {
     /// Mounts the table, and nothing else.
     pub fn mount(self: &Arc<Self>, config: &mut ServiceConfig) {
         let handler = |resource: &Arc<Resource>| {
-            let (site, resource) = (self.clone(), resource.clone());
+            let site = self.clone();
+            let resource = resource.clone();
             move |request: HttpRequest, payload: Payload| {
                 serve(site.clone(), resource.clone(), request, payload)
             }

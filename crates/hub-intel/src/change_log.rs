@@ -52,7 +52,9 @@ impl ChangeLog {
         if std::mem::replace(&mut self.rules, rules.fingerprint) != rules.fingerprint {
             earlier.clear();
         }
-        let (mut unread, mut bytes_read, mut changes) = (0, 0, 0);
+        let mut unread = 0;
+        let mut bytes_read = 0;
+        let mut changes = 0;
         for id in commits {
             let entry = match earlier.remove(&(*id).into()) {
                 Some(entry) => entry,

@@ -91,12 +91,16 @@ impl Facts {
             .filter_map(|change| change.new)
             .filter(|side| side.node.kind() == EntryKind::File)
             .collect();
-        let (mut facts, files) = (Self::default(), sides.len());
+        let mut facts = Self::default();
+        let files = sides.len();
         facts.coverage.over_limit = u32::from(listed.is_cut);
-        let (mut text_bytes, mut parsed_bytes, mut has_new) = (0, 0, false);
+        let mut text_bytes = 0;
+        let mut parsed_bytes = 0;
+        let mut has_new = false;
         for (files_read, side) in sides.into_iter().enumerate() {
-            let (coverage, blob, name) =
-                (&mut facts.coverage, Oid::from(side.node.id), file_name(&side.path));
+            let coverage = &mut facts.coverage;
+            let blob = Oid::from(side.node.id);
+            let name = file_name(&side.path);
             if rules.skips(&side.path) {
                 coverage.vendored_or_generated += 1;
                 continue;

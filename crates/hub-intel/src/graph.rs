@@ -67,7 +67,8 @@ impl Graph {
     }
 
     pub(crate) fn join(facts: &Facts) -> (Self, Leads<'_>) {
-        let (mut graph, mut sources) = (Self::default(), Table::default());
+        let mut graph = Self::default();
+        let mut sources = Table::default();
         for (file, text) in facts.texts() {
             sources.push(graph.add(file, text));
         }
@@ -94,8 +95,8 @@ impl Graph {
 
     fn add<'a>(&mut self, facts: &'a FileFacts, text: &'a Text) -> Source<'a> {
         let path = facts.path.to_str_lossy().into_owned();
-        let (purpose, definitions) =
-            (Purpose::of(&path), text.outline.iter().flat_map(|outline| &outline.definitions));
+        let purpose = Purpose::of(&path);
+        let definitions = text.outline.iter().flat_map(|outline| &outline.definitions);
         let file = self.files.push(File {
             purpose,
             path: facts.path.clone(),

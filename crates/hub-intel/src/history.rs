@@ -41,7 +41,8 @@ pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &CommitChanges)]) -> Tab
     for (id, entry) in entries {
         let commit =
             commits.push(ReadCommit { id: *id, time: entry.time, symbols: Vec::new(), files: Vec::new() });
-        let (mut symbols, mut origins) = (Vec::new(), Vec::new());
+        let mut symbols = Vec::new();
+        let mut origins = Vec::new();
         for change in &entry.symbols {
             let SymbolKey { path, qualified } = &change.key;
             let present = || graph.symbol(graph.file(path)?, qualified);
@@ -61,7 +62,8 @@ pub(crate) fn trace(graph: &mut Graph, entries: &[(Oid, &CommitChanges)]) -> Tab
         }
         former_symbols.extend(origins);
 
-        let (mut files, mut origins) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut origins = Vec::new();
         for change in &entry.files {
             let (FileChange::Written(path)
             | FileChange::Deleted(path)

@@ -95,8 +95,8 @@ impl Container<'_> {
 
 impl<'a> Resolver<'a> {
     pub(crate) fn new(graph: &'a Graph, sources: &'a Table<FileId, Source<'a>>) -> Self {
-        let (mut by_name, mut scopes) =
-            (HashMap::<_, HashMap<_, Vec<_>>>::default(), sources.map(|_| Scope::default()));
+        let mut by_name = HashMap::<_, HashMap<_, Vec<_>>>::default();
+        let mut scopes = sources.map(|_| Scope::default());
         for (file, source) in sources.rows() {
             let (Some((family, outline)), scope) = (source.code, &mut scopes[file]) else { continue };
             for (id, symbol) in graph.symbols_of(file) {

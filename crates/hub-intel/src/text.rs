@@ -125,13 +125,14 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(12), failure_persistence: None, ..Default::default() })]
+            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(12), failure_persistence: None, ..Default::default() })]
 
-        #[test]
-        fn any_part_of_a_text_is_found(before: String, part in "[a-zÄİẞΣ说 ]{1,8}", after: String) {
-            let (text, phrase) = (format!("{before}{part}{after}"), Phrase::new(&part.to_ascii_uppercase()));
-            prop_assert!(Grams::of(&text).may_hold(&phrase));
-            prop_assert_eq!(fold(&text[phrase.find_in(&text).unwrap()]), fold(&part));
+            #[test]
+            fn any_part_of_a_text_is_found(before: String, part in "[a-zÄİẞΣ说 ]{1,8}", after: String) {
+    let text = format!("{before}{part}{after}");
+    let phrase = Phrase::new(&part.to_ascii_uppercase());
+                prop_assert!(Grams::of(&text).may_hold(&phrase));
+                prop_assert_eq!(fold(&text[phrase.find_in(&text).unwrap()]), fold(&part));
+            }
         }
-    }
 }

@@ -93,13 +93,15 @@ impl IndexDir {
             goal.tag.clone().map(|tag| self.since_tag(git, tag, tip, &rules, &mut briefs)).transpose()?;
 
         let (commits, total) = git.plain_commits(tip, MAX_COMMITS)?;
-        let (mut change_log, started) = (self.load::<ChangeLog>()?.unwrap_or_default(), Instant::now());
+        let mut change_log = self.load::<ChangeLog>()?.unwrap_or_default();
+        let started = Instant::now();
         let unread =
             change_log.advance(git, &commits, &rules, &mut briefs, &|| may_go_on(started.elapsed()))?;
         drop(briefs);
         self.save(&change_log)?;
 
-        let ((mut graph, leads), entries) = (Graph::join(&facts), change_log.entries(&commits));
+        let (mut graph, leads) = Graph::join(&facts);
+        let entries = change_log.entries(&commits);
         let history = History { commits: history::trace(&mut graph, &entries), unread, total };
         let findings = Findings { since_tag, ..Findings::of(&mut graph, &leads, &facts, &history, &entries) };
         self.save(&TextIndex::of(goal.commit, &facts))?;

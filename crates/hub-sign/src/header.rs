@@ -66,7 +66,10 @@ impl FromStr for Authorization {
         if !words.next().is_some_and(|scheme| scheme.eq_ignore_ascii_case("MSign")) {
             return Err(Malformed("the scheme must be `MSign`"));
         }
-        let (mut handle, mut algorithm, mut timestamp, mut signature) = (None, None, None, None);
+        let mut handle = None;
+        let mut algorithm = None;
+        let mut timestamp = None;
+        let mut signature = None;
         for word in words {
             let (slot, value) = match word.split_once('=') {
                 Some(("handle", value)) => (&mut handle, unquote(value)?),

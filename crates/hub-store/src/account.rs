@@ -68,7 +68,8 @@ impl Account {
     }
 
     pub fn create_repo(&self, new: &NewRepo) -> Result<RepoHandle<OwnerOnly>> {
-        let (id, now) = (Id::generate()?, now());
+        let id = Id::generate()?;
+        let now = now();
         let row = (
             repos::id.eq(id.as_str()),
             repos::owner_id.eq(self.identity.id.as_str()),

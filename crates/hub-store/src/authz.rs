@@ -117,7 +117,8 @@ impl Store {
         (row, owner, grants_held): Candidate,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
-        let (visibility, claims) = (Visibility::from_stored(&row.visibility), viewer.claims(&grants_held));
+        let visibility = Visibility::from_stored(&row.visibility);
+        let claims = viewer.claims(&grants_held);
         let permit = Permit::request(visibility, claims.as_ref(), &owner, kind)?;
         let repo = Repo {
             owner: Handle(owner),

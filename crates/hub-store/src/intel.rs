@@ -65,7 +65,8 @@ impl RepoHandle<Read> {
 impl RepoHandle<Write> {
     /// `address` is `path::qualified.name`.
     pub fn set_dismissal(&self, address: &[u8], dismissal: Dismissal) -> Result<()> {
-        let (repo, hash) = (self.id.as_str(), hash(address));
+        let repo = self.id.as_str();
+        let hash = hash(address);
         self.change(|conn| {
             diesel::delete(dsl::dismissed_symbols.find((repo, &hash))).execute(conn)?;
             if let Dismissal::Dismiss = dismissal {

@@ -139,7 +139,8 @@ impl Store {
 
     fn open_with(config: StoreConfig, upgrade: Upgrade) -> Result<Self> {
         hub_git::check_git_version().map_err(|error| StoreError::Setup(error.to_string()))?;
-        let (data, location) = (DataFolder::at(&config.data_dir)?, db::Location::of(&config)?);
+        let data = DataFolder::at(&config.data_dir)?;
+        let location = db::Location::of(&config)?;
         data.open(&location, upgrade)?;
         let store = Self(Arc::new(Shared {
             database: Database::at(location),

@@ -76,7 +76,9 @@ impl RepoHandle<Write> {
     /// Returns its id.
     pub fn create_mist(&self, new: &NewMist) -> Result<String> {
         require_content(&new.content)?;
-        let (writer, id, now) = (self.writer()?, Id::generate()?, now());
+        let writer = self.writer()?;
+        let id = Id::generate()?;
+        let now = now();
         let row = (
             mists::id.eq(id.as_str()),
             mists::repo_id.eq(self.id.as_str()),

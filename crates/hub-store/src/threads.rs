@@ -154,7 +154,8 @@ impl Thread {
             conn,
             rows.iter().map(|row| &row.author_id).chain(assignees.iter().map(|(_, id)| id)),
         )?;
-        let (mut labels, mut assignees) = (grouped(labels), grouped(assignees));
+        let mut labels = grouped(labels);
+        let mut assignees = grouped(assignees);
         let mut proposals = Proposal::load_all(conn, repo, numbers)?;
 
         let thread = |row: Row| {

@@ -199,8 +199,8 @@ impl Caller {
 
     /// Creates an agent for the repos at these paths, and returns it. Its key is [`key_named`] after it.
     pub fn spawn_agent(&self, handle: &str, repos: &[&str], role: &str) -> Self {
-        let (key, repos): (_, Vec<_>) =
-            (key_named(handle), repos.iter().map(|path| path.trim_start_matches('/')).collect());
+        let key = key_named(handle);
+        let repos: Vec<_> = repos.iter().map(|path| path.trim_start_matches('/')).collect();
         let body = json!({"handle": handle, "public_key_b64": key.public_key().to_string(), "repos": repos, "role": role});
         self.post("/api/identities/agent", &body).expect(201);
         self.signing_as(handle, key)
@@ -283,7 +283,8 @@ impl Caller {
     fn user_and_password(&self, path: &str) -> String {
         let (handle, key) = self.signer();
         let mut parts = path.split(['/', '?']).skip(1).chain([""]);
-        let (owner, repo) = (parts.next().unwrap(), parts.next().unwrap().trim_end_matches(".git"));
+        let owner = parts.next().unwrap();
+        let repo = parts.next().unwrap().trim_end_matches(".git");
         let host = Target::from_url(&self.public_url).unwrap().host().to_owned();
         format!("{handle}:{}", GitPassword::sign(key, &Message::git(&host, owner, repo, hub_sign::now())))
     }

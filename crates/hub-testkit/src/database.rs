@@ -89,7 +89,8 @@ impl Database {
     /// The rows of each table, as text. The tables are found by asking, so a new one cannot be missed.
     /// A repo's revision is left out: it only outdates caches.
     pub fn tables(&self) -> BTreeMap<String, String> {
-        let (mut ask, is_postgres) = (self.connected(), self.url().is_some());
+        let mut ask = self.connected();
+        let is_postgres = self.url().is_some();
         let names = ask(if is_postgres {
             "SELECT tablename::text AS value FROM pg_tables WHERE schemaname = 'public'"
         } else {

@@ -18,7 +18,8 @@ pub fn soak(hub: &Installation, kills: usize, seed: u16, report: impl Fn(usize))
     hub.add_user(WORKER);
     let mut node = hub.serve("");
     let workload = Workload::prepare(&node.user(WORKER));
-    let (dice, mut inside_a_change) = (noise(usize::from(seed) + kills).split_off(seed.into()), 0);
+    let dice = noise(usize::from(seed) + kills).split_off(seed.into());
+    let mut inside_a_change = 0;
     for (kill, die) in (1..).zip(dice) {
         let earlier = workload.ledger().len();
         let work_a_while = || {

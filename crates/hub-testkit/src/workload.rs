@@ -95,7 +95,8 @@ impl Workload {
     }
 
     fn merge(&self, owner: &Caller, tree: &WorkTree, number: u32) -> Result<(), String> {
-        let (name, proposals) = (format!("f{number}"), format!("/api/repos/{WORKER}/merged/proposals"));
+        let name = format!("f{number}");
+        let proposals = format!("/api/repos/{WORKER}/merged/proposals");
         tree.git(&["switch", "--detach", "main"]);
         tree.write(&name, &name).commit(&name);
         let push = |to: String| tree.attempt(&["push", &remote(owner, "merged"), &format!("HEAD:{to}")]);

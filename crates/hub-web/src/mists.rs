@@ -64,7 +64,8 @@ fn create(request: &Request, repo: Writable) -> Result<Response> {
 }
 
 fn edit(request: &Request, repo: Writable) -> Result<Response> {
-    let (form, id): (MistForm, _) = (request.form()?, request.param_text("mist"));
+    let form: MistForm = request.form()?;
+    let id = request.param_text("mist");
     let MistForm { filename, content, visibility } = form.clone();
     let edited = UpdateMist { filename, content, visibility }
         .check()

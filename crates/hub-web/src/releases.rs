@@ -80,7 +80,8 @@ fn edit(request: &Request, repo: Writable) -> Result<Response> {
     let form: ReleaseForm = request.form()?;
     let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
     // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
-    let (tag, prerelease) = (Some(tag).filter(|tag| !tag.is_empty()), title.is_some().then_some(prerelease));
+    let tag = Some(tag).filter(|tag| !tag.is_empty());
+    let prerelease = title.is_some().then_some(prerelease);
     let edited = UpdateRelease { tag, target, title, body, draft, prerelease }.apply(request, &repo);
     answer(request, &repo, &form, edited.map(|tag| href(repo.repo(), &tag)))
 }

@@ -172,8 +172,10 @@ fn open_issue(request: &Request, repo: Participating) -> Result<Response> {
 }
 
 fn edit<F: Family>(request: &Request, repo: &Participating) -> Result<Response> {
-    let (form, number): (ThreadForm, _) = (request.form()?, F::number(request));
-    let ([labels, assignees], thread) = (form.lists(), F::find(request, &readable(repo)?)?);
+    let form: ThreadForm = request.form()?;
+    let number = F::number(request);
+    let [labels, assignees] = form.lists();
+    let thread = F::find(request, &readable(repo)?)?;
     let labels = labels.map(|typed| with_others_changes(typed, &form.shown_labels, thread.labels));
     let handles = thread.assignees.iter().map(|actor| actor.handle.to_string()).collect();
     let assignees = assignees.map(|typed| with_others_changes(typed, &form.shown_assignees, handles));
@@ -198,7 +200,8 @@ fn with_others_changes(mut typed: Vec<String>, shown: &str, present: Vec<String>
 }
 
 fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
-    let (mut form, number): (ThreadForm, _) = (request.form()?, F::number(request));
+    let mut form: ThreadForm = request.form()?;
+    let number = F::number(request);
     let home = threads::href(&repo, F::KIND, number);
     let mut act = || {
         let mut next = home.clone();
@@ -227,8 +230,9 @@ fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response
 }
 
 fn change_comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
-    let (form, number, position): (ThreadForm, _, _) =
-        (request.form()?, F::number(request), timeline::position(request));
+    let form: ThreadForm = request.form()?;
+    let number = F::number(request);
+    let position = timeline::position(request);
     let changed = match form.delete {
         Some(_) => repo.delete_comment(F::KIND, number, position),
         None => form.comment.parse().and_then(|body| repo.edit_comment(F::KIND, number, position, &body)),

@@ -160,8 +160,9 @@ impl Client {
 
     /// Up to `limit` items of a list, from as many pages as that takes. `pointer` leads to it in each answer.
     pub(crate) fn list(&self, path: &str, pointer: &str, limit: usize) -> Result<Value> {
-        let (mut all, mut cursor, joint) =
-            (Vec::new(), Some(String::new()), if path.contains('?') { '&' } else { '?' });
+        let mut all = Vec::new();
+        let mut cursor = Some(String::new());
+        let joint = if path.contains('?') { '&' } else { '?' };
         while let Some(after) = cursor.as_ref().filter(|_| all.len() < limit) {
             let answer =
                 self.get(&format!("{path}{joint}limit={}&cursor={after}", (limit - all.len()).min(1000)))?;

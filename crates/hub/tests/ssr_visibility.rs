@@ -13,7 +13,8 @@ struct World {
 
 fn world() -> World {
     let hub = TestHub::start();
-    let (owner, stranger) = (hub.user("alice"), hub.user("bob"));
+    let owner = hub.user("alice");
+    let stranger = hub.user("bob");
     let tree = WorkTree::init("main");
     tree.write("README.md", "# One\n").commit("First");
     tree.git(&["tag", "v1"]);
@@ -55,7 +56,8 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
         let repo = if repo == "alice/public" { repo } else { "alice/private" };
         owner.get_json(&format!("/api/repos/{repo}/{list}"))["items"][0]["id"].as_str().unwrap().to_owned()
     };
-    let (mist, session) = (id_in("mists"), id_in("sessions"));
+    let mist = id_in("mists");
+    let session = id_in("sessions");
     let values = [
         ("{mist}", mist.as_str()),
         ("{session}", &session),

@@ -218,7 +218,8 @@ impl<'a> Values<'a> {
         if let Some(made) = self.scratch.as_ref().and_then(|scratch| scratch.get(name)) {
             return Ok(made);
         }
-        let (first, tip) = (&content.first, &content.tip);
+        let first = &content.first;
+        let tip = &content.tip;
         // An actor with no account of its own names things of the owner's.
         let signer = if self.holder.account().is_some() { &self.holder.signer } else { &world.owner };
         let account_fixtures =

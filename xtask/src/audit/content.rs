@@ -54,11 +54,9 @@ impl Content {
             let code = format!("def _{prefix}symbol():\n    return '{prefix}literal', {}\n", text.len());
             content.tree.write(content.source_file(), code);
             content.tree.write(content.file(), &text).write("README.md", &text).git(&["add", "--all"]);
-            let (subject, body) = (
-                content.marker("subject"),
-                format!(
-                    "{prefix}body\n\nAgent-Id: {prefix}agent\nModel-Id: {prefix}model\nCo-authored-by: {prefix}coauthor"
-                ),
+            let subject = content.marker("subject");
+            let body = format!(
+                "{prefix}body\n\nAgent-Id: {prefix}agent\nModel-Id: {prefix}model\nCo-authored-by: {prefix}coauthor"
             );
             content.tree.git(&["commit", &author, "--message", &subject, "--message", &body]);
             content.tree.git(&["rev-parse", "HEAD"])

@@ -21,7 +21,8 @@ pub(super) struct Ids {
 
 /// What anyone who may read the repo may see.
 pub(super) fn readable(owner: &Caller, target: &Target) {
-    let (content, at) = (&target.content, |path: &str| format!("{}/{path}", target.api_path()));
+    let content = &target.content;
+    let at = |path: &str| format!("{}/{path}", target.api_path());
     let m = |field| content.marker(field);
     let post = |path: &str, body| owner.create(&at(path), &body, "id");
 
@@ -45,7 +46,8 @@ pub(super) fn readable(owner: &Caller, target: &Target) {
 
 /// What only writers, or only the owner, may know of.
 pub(super) fn restricted(owner: &Caller, target: &Target) {
-    let (content, at) = (&target.content, |path: &str| format!("{}/{path}", target.api_path()));
+    let content = &target.content;
+    let at = |path: &str| format!("{}/{path}", target.api_path());
     let m = |field| content.marker(field);
     let post = |path: &str, body| owner.create(&at(path), &body, "id");
 

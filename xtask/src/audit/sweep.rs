@@ -147,8 +147,8 @@ impl<'a> Sweep<'a> {
             call.path = call.path.replace(&format!("/keys/{OWNER}/"), &format!("/keys/{STRANGER}/"));
             let before = world.hub.snapshot();
             let answer = call.send(&sender.caller);
-            let (text, asked) =
-                (everything_in(&answer), format!("{} {}", call.path, String::from_utf8_lossy(&call.body)));
+            let text = everything_in(&answer);
+            let asked = format!("{} {}", call.path, String::from_utf8_lossy(&call.body));
             let fault = if let Some(marker) = world
                 .secret_content
                 .markers()
@@ -195,7 +195,8 @@ impl<'a> Sweep<'a> {
 
     fn writes(&mut self, case: Case<'_>, writes: Writes) -> Result<(), Unknown> {
         let Case { world, route, target, check } = case;
-        let (mut refused, mut allowed) = (Vec::new(), Vec::new());
+        let mut refused = Vec::new();
+        let mut allowed = Vec::new();
         for actor in &world.actors {
             let values = Values::new(world, target, actor);
             match expected(route, actor, target) {

@@ -30,7 +30,8 @@ mod tests {
     #[test]
     fn a_marker_is_found_inside_each_kind_of_download() {
         let hub = TestHub::start();
-        let (alice, tree) = (hub.user("alice"), WorkTree::init("main"));
+        let alice = hub.user("alice");
+        let tree = WorkTree::init("main");
         let tip = tree.write("file", "zqinside ".repeat(99)).commit("First");
         tree.push(&alice.git_url(&alice.create_repo("a", "private")));
         let pack = alice.send(

@@ -30,9 +30,10 @@ impl Cgit {
     pub(super) fn start(repo: &Path) -> Result<Self> {
         let has_highlight = Command::new("highlight").arg("--version").output().is_ok();
         ensure!(Path::new(PROGRAM).exists() && has_highlight, "cgit or highlight is missing: {PACKAGES}");
-        let (folder, address) = (tempfile::tempdir()?, TcpListener::bind("127.0.0.1:0")?.local_addr()?);
-        let (root, cores) =
-            (folder.path().display().to_string(), std::thread::available_parallelism()?.get());
+        let folder = tempfile::tempdir()?;
+        let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+        let root = folder.path().display().to_string();
+        let cores = std::thread::available_parallelism()?.get();
         for part in ["cache", "git", "static"] {
             fs::create_dir(folder.path().join(part))?;
         }

@@ -192,7 +192,8 @@ impl Trial {
             self.comment(&self.owner, &words(seed)).expect(201);
         }
         let other = format!("/api/repos{}/issues", self.stranger.create_repo("other", "private"));
-        let (owner, stranger) = (&self.owner, &self.stranger);
+        let owner = &self.owner;
+        let stranger = &self.stranger;
         let edit = |seed| {
             drop(
                 owner

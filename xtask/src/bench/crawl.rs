@@ -25,9 +25,11 @@ struct Tally {
 }
 
 pub(super) fn run(hub: &ReleaseHub, source: &WorkTree, home: &str, pages: &Pages) -> Result<()> {
-    let (addresses, next, disk) =
-        (costly_addresses(source, home), AtomicUsize::new(0), hub.disk_megabytes()?);
-    let (browser, clone_from) = (hub.owner().sign_in(), source.path().to_string_lossy().into_owned());
+    let addresses = costly_addresses(source, home);
+    let next = AtomicUsize::new(0);
+    let disk = hub.disk_megabytes()?;
+    let browser = hub.owner().sign_in();
+    let clone_from = source.path().to_string_lossy().into_owned();
     let started = Instant::now();
     let tallies = in_parallel(CRAWLERS + 2, |number| {
         let mut tally = Tally::default();
@@ -49,8 +51,8 @@ pub(super) fn run(hub: &ReleaseHub, source: &WorkTree, home: &str, pages: &Pages
                 while started.elapsed() < LENGTH {
                     let commit =
                         tree.git(&["commit-tree", "-p", "HEAD", "-m", "Among crawlers", "HEAD^{tree}"]);
-                    let (url, refspec) =
-                        (hub.owner().git_url(home), format!("+{commit}:refs/heads/among-crawlers"));
+                    let url = hub.owner().git_url(home);
+                    let refspec = format!("+{commit}:refs/heads/among-crawlers");
                     tally.pushes.add(timed(|| tree.git(&["push", &url, &refspec])).0);
                     std::thread::sleep(BETWEEN_PUSHES);
                 }

@@ -19,7 +19,9 @@ struct Probe<'a> {
 }
 
 pub(super) fn run(hub: &ReleaseHub) -> Result<()> {
-    let (owner, anonymous, tree) = (hub.owner(), hub.anonymous(), WorkTree::init("main"));
+    let owner = hub.owner();
+    let anonymous = hub.anonymous();
+    let tree = WorkTree::init("main");
     tree.write("README.md", "# Notes\n").commit("First");
     let [public, private] = [("shown", "public"), ("veiled", "private")].map(|(name, visibility)| {
         let home = owner.create_repo(name, visibility);

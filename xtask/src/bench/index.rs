@@ -34,8 +34,9 @@ pub(super) fn pages(hub: &ReleaseHub, home: &str) -> Result<()> {
         ["intel", "symbols?limit=1000"].map(|path| owner.get_json(&format!("/api/repos{home}/{path}")));
     let each =
         |list: &[Value], href: &dyn Fn(&Value) -> Href| spread(list, SAMPLE).map(href).collect::<Vec<_>>();
-    let (cards, symbols, at) =
-        (items(&intel, "cards"), items(&symbols, "items"), |page: &str| Href::root().join(page));
+    let cards = items(&intel, "cards");
+    let symbols = items(&symbols, "items");
+    let at = |page: &str| Href::root().join(page);
     heading("Pages of the index, in ms:", &["page", "p50 / p99"]);
     for (name, addresses) in [
         ("intel dashboard", vec![at("intel")]),
@@ -55,7 +56,8 @@ pub(super) fn pages(hub: &ReleaseHub, home: &str) -> Result<()> {
 
 /// The median time from the end of a push that changes the most used source file, to a whole index of it.
 pub(super) fn small_pushes(hub: &ReleaseHub, source: &WorkTree, home: &str) -> Result<()> {
-    let (owner, tree) = (hub.owner(), WorkTree::clone_from(&source.path().to_string_lossy(), &[]));
+    let owner = hub.owner();
+    let tree = WorkTree::clone_from(&source.path().to_string_lossy(), &[]);
     let symbols = owner.get_json(&format!("/api/repos{home}/symbols"));
     let path = text(items(&symbols, "items").first().context("the repo has no symbols")?, "path");
     let mut times = Times::default();

@@ -63,7 +63,8 @@ pub fn run() -> Result<()> {
     println!(
         "| what | usual | time | ten times that | ratio | too much | refused in |\n|---|---|---|---|---|---|---|"
     );
-    let (owner, mut repos) = (hub.owner(), 0..);
+    let owner = hub.owner();
+    let mut repos = 0..;
     for Limit { what, usual, too_much, refusal, attempt } in LIMITS {
         let mut best = |size: usize| {
             let mut best = TIME_CAP;
@@ -76,7 +77,9 @@ pub fn run() -> Result<()> {
             }
             Ok(best.as_secs_f64() * 1e3)
         };
-        let (small, large, refused) = (best(usual)?, best(10 * usual)?, best(too_much)?);
+        let small = best(usual)?;
+        let large = best(10 * usual)?;
+        let refused = best(too_much)?;
         println!(
             "| {what} | {usual} | {small:.1} | {large:.1} | {:.1} | {too_much} | {refused:.1} |",
             large / small
@@ -108,7 +111,8 @@ fn push(owner: &Caller, repo: &str, mebibytes: usize) -> Tried {
 
 fn asset(owner: &Caller, repo: &str, mebibytes: usize) -> Tried {
     commit(owner, repo, "README", "text");
-    let (releases, content) = (format!("/api/repos{repo}/releases"), noise(mebibytes << 20));
+    let releases = format!("/api/repos{repo}/releases");
+    let content = noise(mebibytes << 20);
     owner.create(&releases, &json!({"tag": "v1", "target": "main"}), "tag");
     timed(|| owner.send("POST", &format!("{releases}/v1/assets/file"), &[], &content))
 }

@@ -15,8 +15,10 @@ const WRITERS: usize = 4;
 type Row<'a> = (&'static str, &'static str, &'a Caller, String, &'static str);
 
 pub fn run(count: usize) -> Result<()> {
-    let (hub, tree) = (ReleaseHub::start()?, WorkTree::init("main"));
-    let (owner, anonymous) = (hub.owner(), hub.anonymous());
+    let hub = ReleaseHub::start()?;
+    let tree = WorkTree::init("main");
+    let owner = hub.owner();
+    let anonymous = hub.anonymous();
     let home = owner.create_repo("repo", "public");
     tree.write("README.md", "# Notes\n").commit("First");
     let at = |path: &str| format!("{home}{path}");

@@ -15,7 +15,8 @@ const BUDGET: Duration = Duration::from_secs(60);
 
 pub(super) fn run(hub: &ReleaseHub, cgit: &Cgit, source: &WorkTree, home: &str) -> Result<()> {
     heading("The whole repo, median in s:", &["work", "rounds", "hub", "git http-backend", "ratio"]);
-    let (owner, tip) = (hub.owner(), source.git(&["rev-parse", "HEAD"]));
+    let owner = hub.owner();
+    let tip = source.git(&["rev-parse", "HEAD"]);
     let clone = |url: &str| {
         let (time, clone) = timed(|| WorkTree::clone_from(url, &["--bare"]));
         ensure!(clone.git(&["cat-file", "-t", &tip]) == "commit", "the clone is not whole");
@@ -24,7 +25,8 @@ pub(super) fn run(hub: &ReleaseHub, cgit: &Cgit, source: &WorkTree, home: &str) 
     compare("clone", |_| Ok([clone(&owner.git_url(home))?, clone(&cgit.backend("repo").1)?]))?;
     compare("push", |round| {
         let name = format!("pushed{round}");
-        let (home, (folder, url)) = (owner.create_repo(&name, "private"), cgit.backend(&name));
+        let home = owner.create_repo(&name, "private");
+        let (folder, url) = cgit.backend(&name);
         let own = timed(|| source.push(&owner.git_url(&home))).0;
         // Its indexing would otherwise take the processors from the next push.
         owner.delete(&format!("/api/repos{home}")).expect(204);
@@ -35,7 +37,9 @@ pub(super) fn run(hub: &ReleaseHub, cgit: &Cgit, source: &WorkTree, home: &str) 
 }
 
 fn compare(work: &str, round: impl Fn(usize) -> Result<[Duration; 2]>) -> Result<()> {
-    let (mut own, mut other, started) = (Times::default(), Times::default(), Instant::now());
+    let mut own = Times::default();
+    let mut other = Times::default();
+    let started = Instant::now();
     for number in (0..ROUNDS).take_while(|_| started.elapsed() < BUDGET) {
         let [ours, theirs] = round(number)?;
         own.add(ours);

@@ -20,7 +20,8 @@ const FAMILY_BUDGET: Duration = Duration::from_secs(60);
 pub(super) fn first(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()> {
     let columns = ["page", "addresses", "hub p50 / p99", "cgit p50 / p99", "ratio of p50", "ratio of totals"];
     heading("First visits, over one connection, in ms:", &columns);
-    let (ours, theirs) = (hub.anonymous(), cgit.caller());
+    let ours = hub.anonymous();
+    let theirs = cgit.caller();
     let Pages { log, tree, blob, diff, blame, file_history, .. } = pages;
     for (name, family) in [
         ("log", log),
@@ -30,14 +31,17 @@ pub(super) fn first(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()> 
         ("blame", blame),
         ("file history", file_history),
     ] {
-        let (mut own, mut other, started) = (Times::default(), Times::default(), Instant::now());
+        let mut own = Times::default();
+        let mut other = Times::default();
+        let started = Instant::now();
         // In strides, so that a family which ends early is still spread over the repo.
         let order = (0..7).flat_map(|first| family.iter().skip(first).step_by(7));
         for page in order.take_while(|_| started.elapsed() < FAMILY_BUDGET) {
             own.add(visit(&ours, &page.hub, &page.expected)?.0);
             other.add(visit(&theirs, &format!("{UNCACHED}{}", page.cgit), &page.expected)?.0);
         }
-        let (medians, totals) = (other.median() / own.median(), other.total() / own.total());
+        let medians = other.median() / own.median();
+        let totals = other.total() / own.total();
         println!(
             "| {name} | {} | {} | {} | {medians:.1} | {totals:.1} |",
             own.count(),
@@ -63,7 +67,9 @@ pub(super) fn repeat(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()>
     for (name, family) in
         [("home", home), ("log", log), ("tree", tree), ("blob", blob), ("diff", diff), ("blame", blame)]
     {
-        let (mut ours, mut theirs, mut files) = (Vec::new(), Vec::new(), Vec::new());
+        let mut ours = Vec::new();
+        let mut theirs = Vec::new();
+        let mut files = Vec::new();
         for (number, Page { hub: path, cgit: other, expected }) in spread(family, REPEATED_PAGES).enumerate()
         {
             let checked =
@@ -73,7 +79,9 @@ pub(super) fn repeat(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()>
             theirs.push(checked(cgit.caller(), format!("{CACHED}{other}"))?);
             ours.push((body, path));
         }
-        let (mut own, mut other, mut plain) = (Times::default(), Times::default(), Times::default());
+        let mut own = Times::default();
+        let mut other = Times::default();
+        let mut plain = Times::default();
         for _ in 0..ROUNDS {
             own = own.join(load(&|| hub.anonymous(), &ours)?);
             other = other.join(load(&|| cgit.caller(), &theirs)?);
@@ -96,7 +104,8 @@ pub(super) fn repeat(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()>
 fn load(connect: &(dyn Fn() -> Caller + Sync), pages: &[(Vec<u8>, String)]) -> Result<Times> {
     let started = Instant::now();
     let times = in_parallel(CONNECTIONS, |number| {
-        let (caller, mut times) = (connect(), Times::default());
+        let caller = connect();
+        let mut times = Times::default();
         for (body, path) in pages.iter().cycle().skip(number).take_while(|_| started.elapsed() < ROUND) {
             let (time, answer) = timed(|| caller.send("GET", path, &GZIP, b""));
             ensure!(

@@ -17,7 +17,8 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 pub fn download(request: &Request, repo: Readable) -> Result<Response> {
-    let (git, asked) = (repo.git()?, request.param("archive"));
+    let git = repo.git()?;
+    let asked = request.param("archive");
     let split = |format: ArchiveFormat| {
         Some((asked.strip_suffix(format.extension().as_bytes())?.strip_suffix(b".")?, format))
     };

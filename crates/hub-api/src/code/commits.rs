@@ -101,7 +101,8 @@ impl CommitSummary {
     /// In the order of `ids`, reading each commit once however often it is there.
     pub(crate) fn load_all(repo: &Readable, ids: &[ObjectId]) -> Result<Vec<Self>> {
         let distinct = Vec::from_iter(BTreeSet::from_iter(ids.iter().copied()));
-        let (git, pushers) = (repo.git()?, repo.pushers_of(&distinct)?);
+        let git = repo.git()?;
+        let pushers = repo.pushers_of(&distinct)?;
         let summaries =
             distinct.into_iter().map(|id| Ok((id, Self::new(repo, &git.commit(id)?, pushers.get(&id)))));
         let summaries = summaries.collect::<Result<HashMap<_, _>>>()?;
@@ -187,7 +188,8 @@ pub fn find(request: &Request, repo: &Readable) -> Result<git::Commit> {
 pub fn history(request: &Request, repo: &Readable) -> Result<History> {
     let git = repo.git()?;
     let path: BString = request.query("path").unwrap_or_default().trim_with(|c| c == '/').into();
-    let (cursor, take) = (list::cursor::<Cursor>(request)?, list::limit(request, DEFAULT_LIMIT)?);
+    let cursor = list::cursor::<Cursor>(request)?;
+    let take = list::limit(request, DEFAULT_LIMIT)?;
     let history = |r#ref, commits| History { r#ref, path: path.to_string(), path_slug: slug(&path), commits };
     let name = match request.query("ref") {
         Some(name) => name,

@@ -53,7 +53,8 @@ pub fn load(request: &Request, repo: &Readable) -> Result<Comparison> {
 
 pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> Result<Comparison> {
     let git = repo.git()?;
-    let ((base, base_id), (head, head_id)) = (resolve_commit(git, base)?, resolve_commit(git, head)?);
+    let (base, base_id) = resolve_commit(git, base)?;
+    let (head, head_id) = resolve_commit(git, head)?;
     let apart = repo.divergence(base_id, head_id)?;
     let listed = apart.merge_base.map_or(0, |_| apart.ahead.len().min(MAX_COMMITS));
     Ok(Comparison {
@@ -68,7 +69,8 @@ pub fn between(request: &Request, repo: &Readable, base: &[u8], head: &[u8]) -> 
 }
 
 pub fn patch(request: &Request, repo: Readable) -> Result<Response> {
-    let (git, range) = (repo.git()?, request.param("range"));
+    let git = repo.git()?;
+    let range = request.param("range");
     let (base, head) = split(&range).map_or((None, range.as_slice()), |(base, head)| (Some(base), head));
     let (_, head) = resolve_commit(git, head)?;
     let from = match base {

@@ -146,17 +146,22 @@ pub(crate) fn between(
     old: Option<ObjectId>,
     new: ObjectId,
 ) -> Result<Diff> {
-    let (git, home) = (repo.git()?, Href::repo(repo.repo()));
+    let git = repo.git()?;
+    let home = Href::repo(repo.repo());
     let window = list::window(request, FILES_PER_PAGE)?;
     let changes = repo.changes(old, new)?;
     let side = |side: &Option<git::Side>, commit: Option<ObjectId>| {
         let (side, commit) = side.as_ref().zip(commit)?;
         let href = |family| home.join(family).join(commit.to_string()).join(&side.path);
-        let (path, mode, id) = (side.path.to_string(), side.node.mode.to_string(), side.node.id.to_string());
+        let path = side.path.to_string();
+        let mode = side.node.mode.to_string();
+        let id = side.node.id.to_string();
         Some(Side { path, path_slug: slug(&side.path), mode, id, href: href("blob"), raw_href: href("raw") })
     };
 
-    let (mut items, mut lines, mut bytes) = (Vec::new(), 0, 0);
+    let mut items = Vec::new();
+    let mut lines = 0;
+    let mut bytes = 0;
     let mut budget = Budget::of(PAGE_SHOWN_BYTES);
     for change in changes.files.iter().skip(window.skip).take(window.take) {
         let mut file = FileDiff::empty(change, side(&change.old, old), side(&change.new, Some(new)));

@@ -103,9 +103,11 @@ impl FileSymbols {
             Some(indexed) if self.commit() != at.revision.target.commit() => indexed.at_commit("blob", b""),
             _ => at.base(repo, "blob"),
         };
-        let (mut line, mut counted) = (1, 0);
+        let mut line = 1;
+        let mut counted = 0;
         let links = graph.files[file].links.iter().filter_map(|(at, id)| {
-            let (at, symbol) = (*at as usize, &graph.symbols[*id]);
+            let at = *at as usize;
+            let symbol = &graph.symbols[*id];
             line += text.get(std::mem::replace(&mut counted, at)..at)?.matches('\n').count();
             let is_here = symbol.file == file;
             let is_definition = is_here

@@ -31,12 +31,15 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 pub fn download(request: &Request, repo: Readable) -> Result<Response> {
-    let (git, at) = (repo.git()?, TreePath::of_request(request, &repo)?.require_no_folder()?);
+    let git = repo.git()?;
+    let at = TreePath::of_request(request, &repo)?.require_no_folder()?;
     if at.node.kind() == EntryKind::Submodule {
         return Err(Problem::not_found("This is a submodule: its files are in another repo."));
     }
-    let (id, name) = (at.node.id, at.folder_and_name().1.to_str_lossy());
-    let (size, head) = (git.size(id)?, read_head(git, id)?);
+    let id = at.node.id;
+    let name = at.folder_and_name().1.to_str_lossy();
+    let size = git.size(id)?;
+    let head = read_head(git, id)?;
     let media_type = media::media_type(&name).map(str::to_owned).unwrap_or_else(|| {
         hub_code::decode(&head)
             .map_or(ANY_BYTES.into(), |text| format!("text/plain; charset={}", text.encoding.to_lowercase()))

@@ -57,11 +57,14 @@ enum TargetKind {
 
 pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Ref>> {
     let git = repo.git()?;
-    let (default, patterns) = (repo.default_branch_name()?, repo.protected_branches()?);
+    let default = repo.default_branch_name()?;
+    let patterns = repo.protected_branches()?;
     let is_default = |found: &git::Ref| kind == RefKind::Branch && found.name == default;
     List::page_of(request, newest_first(repo, kind)?.iter(), |found| {
         let found = found.clone();
-        let (is_default, message, date) = (is_default(&found), git.annotation(&found)?, git.date(&found)?);
+        let is_default = is_default(&found);
+        let message = git.annotation(&found)?;
+        let date = git.date(&found)?;
         let is_protected =
             kind == RefKind::Branch && patterns.iter().any(|each| each.pattern.matches(&found.name));
         let revision = git.revision_of(found)?;
@@ -89,7 +92,8 @@ struct Dates(Vec<i64>);
 /// The default branch comes before all.
 pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>> {
     repo.revision_cache().get_or_compute(kind.prefix(), || {
-        let (git, default) = (repo.git()?, repo.default_branch_name()?);
+        let git = repo.git()?;
+        let default = repo.default_branch_name()?;
         let refs = git.refs_by_name(kind, usize::MAX)?;
         let Some(first) = refs.first() else { return Ok((refs, 0)) };
         let detail = refs.iter().map(|found| found.id.as_slice()).collect::<Vec<_>>().concat();

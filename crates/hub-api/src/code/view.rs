@@ -143,7 +143,9 @@ fn markdown(repo: &Readable, at: &TreePath) -> Result<Option<String>> {
         detail: format!("{}\0{}", at.base(repo, "blob"), at.href(repo, "blob")).into(),
     };
     let rendered = repo.cached(key, || {
-        let (pages, files, from) = (at.base(repo, "blob"), at.base(repo, "raw"), at.path.clone());
+        let pages = at.base(repo, "blob");
+        let files = at.base(repo, "raw");
+        let from = at.path.clone();
         let resolve = move |role, url: &str| {
             let path = resolve_path(&from, &decode_component(url.split(['?', '#']).next()?))?;
             Some(if role == LinkRole::Image { &files } else { &pages }.join(path).to_string())

@@ -41,7 +41,8 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
         return Ok(String::new());
     }
     check_cancelled()?;
-    let (home, mut failure) = (Href::repo(repo.repo()), Ok(()));
+    let home = Href::repo(repo.repo());
+    let mut failure = Ok(());
     let resolve = move |role, url: &str| {
         if url.starts_with('/') {
             // To a browser, `/\host` is another site.

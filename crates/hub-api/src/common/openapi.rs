@@ -27,7 +27,8 @@ impl Reply for Document {
 }
 
 fn document(routes: &[Route]) -> Value {
-    let (mut paths, mut schemas) = (Map::new(), Map::new());
+    let mut paths = Map::new();
+    let mut schemas = Map::new();
     let problem = define(&mut schemas, Schema::of::<Problem>());
     schemas.insert("Problem".into(), problem);
     for route in routes.iter().filter(|route| route.surface() == Api) {

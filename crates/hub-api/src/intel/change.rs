@@ -94,7 +94,8 @@ pub(super) fn coupling(view: &View<'_>) -> Result<Rows<Partners<FileLink>>> {
 }
 
 pub(super) fn velocity(view: &View<'_>) -> Result<Rows<FolderVelocity, Periods>> {
-    let (velocity, symbols) = (&view.findings.velocity, Href::repo(view.asked.repo.repo()).join("symbols"));
+    let velocity = &view.findings.velocity;
+    let symbols = Href::repo(view.asked.repo.repo()).join("symbols");
     let period = |(age, flow): (i64, &intel::Flow)| Period {
         end: Time::claimed(
             view.of.index.history.latest().saturating_sub(age * intel::Velocity::PERIOD_SECONDS),
@@ -127,7 +128,8 @@ pub(super) fn refactors(view: &View<'_>) -> Result<Rows<Refactor>> {
 
 impl Churn {
     fn new(view: &View<'_>, id: SymbolId) -> Self {
-        let (symbol, history) = (&view.of.graph.symbols[id], &view.of.index.history);
+        let symbol = &view.of.graph.symbols[id];
+        let history = &view.of.index.history;
         let last = symbol.edits().map(|commit| history.commits[commit].time).max();
         let since = last.or(history.commits.values().last().map(|commit| commit.time)).unwrap_or(0);
         Self {

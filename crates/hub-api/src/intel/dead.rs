@@ -55,7 +55,8 @@ pub(super) struct DeadTotals {
 }
 
 pub(super) fn dead(view: &View<'_>) -> Result<Rows<DeadSymbol, DeadTotals>> {
-    let (graph, verdicts) = (view.of.graph, view.asked.repo.dismissed()?);
+    let graph = view.of.graph;
+    let verdicts = view.asked.repo.dismissed()?;
     let (dismissed, open): (Vec<_>, Vec<_>) =
         view.findings.dead.iter().copied().partition(|(id, _)| verdicts.holds(&graph.address(*id)));
     let shown = match view.asked.request.and_then(|request| request.query_text(STATE.name)).as_deref() {

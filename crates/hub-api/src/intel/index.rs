@@ -199,7 +199,8 @@ impl<'a> Indexed<'a> {
 
 impl SymbolChange {
     pub(crate) fn new(indexed: Option<&Indexed<'_>>, change: &intel::SymbolChange) -> Self {
-        let (key, origin) = (&change.key, change.origin.as_ref());
+        let key = &change.key;
+        let origin = change.origin.as_ref();
         let [old_signature, new_signature] =
             change.signatures.clone().map_or([None, None], |both| both.map(Some));
         let href = |indexed: &Indexed<'_>| {

@@ -92,8 +92,10 @@ pub fn within(request: &Request, repo: &Readable) -> Result<RepoHits> {
 }
 
 pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
-    let ((text, wanted), limit) = (parse(request)?, list::limit(request, PER_PAGE)?);
-    let (mut finder, mut items) = (Finder::new(&text), Vec::new());
+    let (text, wanted) = parse(request)?;
+    let limit = list::limit(request, PER_PAGE)?;
+    let mut finder = Finder::new(&text);
+    let mut items = Vec::new();
     let mut cursor = Some(list::cursor(request)?.unwrap_or(Cursor::Names(None))).filter(|_| !text.is_empty());
     if let Some(Cursor::Names(after)) = &cursor {
         let page = wanted
@@ -119,7 +121,8 @@ pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
             let types =
                 HitType::IN_REPO.into_iter().filter(|each| wanted.is_none_or(|wanted| wanted == *each));
             let found = types.map(|each| finder.find(&repo, each, SAMPLE)).collect::<Result<Vec<_>>>()?;
-            let (mut found, room) = (found.into_iter().flatten().skip(skip), limit - items.len());
+            let mut found = found.into_iter().flatten().skip(skip);
+            let room = limit - items.len();
             items.extend(found.by_ref().take(room));
             if found.next().is_some() {
                 (is_finished, skip) = (false, skip + room);

@@ -206,7 +206,8 @@ pub(super) fn languages(view: &View<'_>) -> Result<Rows<LanguageShare>> {
 }
 
 pub(super) fn codemap(view: &View<'_>) -> Result<Rows<MappedFile, Codemap>> {
-    let (map, files) = (&view.findings.codemap, &view.of.graph.files);
+    let map = &view.findings.codemap;
+    let files = &view.of.graph.files;
     let rows = view.rows(&map.files, |id| MappedFile {
         file: view.of.file(*id),
         fan_in: files[*id].importers,

@@ -110,7 +110,9 @@ pub fn list(request: &Request, repo: &Readable) -> Result<SymbolList> {
         };
         Kind::ALL.into_iter().find(|kind| kind.as_str() == word).ok_or_else(unknown)
     });
-    let (kind, path, index) = (kind.transpose()?, request.query("path").unwrap_or_default(), repo.index()?);
+    let kind = kind.transpose()?;
+    let path = request.query("path").unwrap_or_default();
+    let index = repo.index()?;
     let status = IndexStatus::new(repo, index.as_deref())?;
     let Some(index) = index else {
         return Ok(SymbolList { status, total: 0, list: List::whole(Vec::new()) });
@@ -132,7 +134,8 @@ pub(crate) fn matching(graph: &Graph, text: &str, is_wanted: impl Fn(&Stored) ->
     let text = text.trim().trim_end_matches("()").replace("::", ".");
     let phrase = Phrase::new(&text);
     let rank = |(id, symbol): (SymbolId, &Stored)| {
-        let (qualified, name_start) = (&*symbol.qualified, symbol.qualified.len() - symbol.name().len());
+        let qualified = &*symbol.qualified;
+        let name_start = symbol.qualified.len() - symbol.name().len();
         let in_name = phrase.find_in(qualified).map(|at| (at, phrase.find_in(symbol.name())));
         let fit = match in_name? {
             _ if text.is_empty() => 0,
@@ -165,8 +168,11 @@ pub(crate) fn missing() -> Problem {
 /// With the file that it is in.
 pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, TreePath)> {
     let index = repo.index()?.ok_or_else(missing)?;
-    let (id, indexed, git) = (find(request, &index)?, Indexed::new(repo, &index), repo.git()?);
-    let (graph, symbol) = (&index.graph, &index.graph.symbols[id]);
+    let id = find(request, &index)?;
+    let indexed = Indexed::new(repo, &index);
+    let git = repo.git()?;
+    let graph = &index.graph;
+    let symbol = &index.graph.symbols[id];
     let (revision, _) = resolve_commit(git, index.commit.to_string().as_bytes())?;
     let at = TreePath::new(git, revision, graph.files[symbol.file].path.clone().into())?;
     let text = blob::text(git, &at)?.map(|text| text.content).unwrap_or_default();

@@ -66,7 +66,8 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
 }
 
 fn upload(request: &Request, repo: Writable) -> Result<Created<Asset>> {
-    let (tag, name) = (tag(request), request.param_text("file_name").parse()?);
+    let tag = tag(request);
+    let name = request.param_text("file_name").parse()?;
     let asset = repo.add_asset(&tag, &name, request.content_length(), &mut request.upload())?;
     Ok(Created(Asset::new(&releases::href(repo.repo(), &tag), asset)))
 }

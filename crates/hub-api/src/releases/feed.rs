@@ -22,9 +22,12 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 pub fn atom(request: &Request, repo: Readable) -> Result<Response> {
-    let (about, origin, all) = (repo.repo(), request.origin().url(), repo.published_releases(NEWEST)?);
+    let about = repo.repo();
+    let origin = request.origin().url();
+    let all = repo.published_releases(NEWEST)?;
     let url = |href: Href| xml(&format!("{origin}{href}"));
-    let (page, base) = (url(Href::repo(about).join("releases")), url(Href::root()));
+    let page = url(Href::repo(about).join("releases"));
+    let base = url(Href::root());
     let updated = all.iter().map(|release| release.updated_at).max().unwrap_or(about.created_at);
     let mut feed = format!(
         "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<feed xmlns=\"http://www.w3.org/2005/Atom\" xml:base=\"{base}\">\n\
@@ -33,7 +36,8 @@ pub fn atom(request: &Request, repo: Readable) -> Result<Response> {
         about.owner, about.name
     );
     for release in all {
-        let (link, title) = (url(releases::href(about, &release.tag)), xml(&release.title));
+        let link = url(releases::href(about, &release.tag));
+        let title = xml(&release.title);
         // Once the feed is large enough, older entries only link to their notes.
         let notes =
             if feed.len() < PAGE_BYTES { markdown::render(&repo, &release.body)? } else { String::new() };

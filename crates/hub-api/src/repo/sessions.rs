@@ -86,7 +86,8 @@ pub fn list(request: &Request, repo: &Owned) -> Result<List<SessionSummary>> {
 }
 
 pub fn load(request: &Request, repo: &Owned, id: &str) -> Result<Session> {
-    let (session, code) = (repo.session(id)?, readable(repo)?);
+    let session = repo.session(id)?;
+    let code = readable(repo)?;
     let commits = CommitSummary::page(request, &code, |window| Ok(repo.session_commits(&session, window)?))?;
     Ok(Session {
         summary: SessionSummary::new(repo, &session),

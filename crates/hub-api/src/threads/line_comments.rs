@@ -65,7 +65,8 @@ impl<'a> LineTracker<'a> {
     }
 
     fn follow(&self, anchor: &Anchor, then: ObjectId, now: ObjectId) -> Result<(BString, Option<usize>)> {
-        let (repo, line) = (self.repo, anchor.line.unsigned_abs() as usize);
+        let repo = self.repo;
+        let line = anchor.line.unsigned_abs() as usize;
         let present = match file(repo, now, &anchor.path)? {
             Some(node) => Some((anchor.path.clone(), node)),
             None => repo

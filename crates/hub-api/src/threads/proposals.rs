@@ -208,8 +208,8 @@ impl From<&store::Mergeability> for Mergeability {
 
 impl From<&store::Proposal> for Branches {
     fn from(proposal: &store::Proposal) -> Self {
-        let (name, is_topic) =
-            (proposal.source.name().to_string(), matches!(proposal.source, Source::Topic(_)));
+        let name = proposal.source.name().to_string();
+        let is_topic = matches!(proposal.source, Source::Topic(_));
         Self {
             to_branch: proposal.to_branch.to_string(),
             from_branch: (!is_topic).then(|| name.clone()),

@@ -224,7 +224,8 @@ impl CreateComment {
             (None, None, None) => Placement::Conversation,
             (None, None, Some(position)) => Placement::Reply(position),
             (Some(path), Some(line), None) if F::KIND == ThreadKind::Proposal => {
-                let (repo, side) = (readable(repo)?, self.side.unwrap_or(DiffSide::New));
+                let repo = readable(repo)?;
+                let side = self.side.unwrap_or(DiffSide::New);
                 let anchor = store::Anchor { path: path.into(), side, line };
                 let viewed = proposals::viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
                 line_comments::placement(&repo, &F::find(request, &repo)?, anchor, &viewed)?
@@ -251,7 +252,8 @@ impl TimelineEntry {
     }
 
     fn new(tracker: &LineTracker<'_>, event: store::Event) -> Result<Self> {
-        let (repo, is_written) = (tracker.repo, !event.body.is_empty());
+        let repo = tracker.repo;
+        let is_written = !event.body.is_empty();
         let names_thread = matches!(event.kind, EventKind::Mentioned | EventKind::Closed);
         let related = match event.detail.parse() {
             Ok(number) if names_thread => repo.thread_title(number)?.map(|(kind, title)| Related {

@@ -21,7 +21,8 @@ const BUDGET: Duration = Duration::from_secs(2);
 const BYTES_BETWEEN_CHECKS: usize = 256;
 
 pub(super) fn is_bearable(html: &str) -> bool {
-    let (started, weight) = (Instant::now(), Cell::new(0));
+    let started = Instant::now();
+    let weight = Cell::new(0);
     let scale = Scale { weight: &weight, document: placeholder() };
     let mut parser =
         html5ever::parse_fragment(scale, Default::default(), placeholder().name.clone(), Vec::new(), false);

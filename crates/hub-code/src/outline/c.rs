@@ -103,7 +103,8 @@ fn is_private_member(spot: &Spot<'_, '_>, members: Node<'_>) -> bool {
 
 fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
     let chain = declarators(spot);
-    let (name, body) = (*chain.last()?, spot.field("body"));
+    let name = *chain.last()?;
+    let body = spot.field("body");
     // Without one, this is a misreading, such as of `class EXPORT Name {…}`.
     chain.iter().find(|node| {
         matches!(node.kind(), "function_declarator" | "operator_cast" | "parenthesized_declarator")
@@ -127,7 +128,8 @@ fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
 }
 
 fn composite<'t>(spot: &Spot<'_, 't>, kind: Kind) -> Option<Header<'t>> {
-    let (body, name) = (spot.field("body")?, spot.field("name")?);
+    let body = spot.field("body")?;
+    let name = spot.field("name")?;
     let name = std::iter::successors(Some(name), |node| node.child_by_field_name("name")).last()?;
     let exposure = if kind == Kind::Class { Exposure::Public } else { Exposure::Internal };
     // It is in use through its variable, its other name or its constants.

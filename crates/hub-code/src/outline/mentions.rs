@@ -91,7 +91,8 @@ impl<'s> Mentions<'s> {
     }
 
     pub(super) fn take(&mut self, token: &Token<'_, 's, '_>) {
-        let (kind, last) = (token.here.kind, std::mem::replace(&mut self.last, Last::Other));
+        let kind = token.here.kind;
+        let last = std::mem::replace(&mut self.last, Last::Other);
         match (token.text, last) {
             ("Self", _) => self.last = Last::OwnType,
             ("self" | "this" | "cls", _) if !matches!(last, Last::Joint(_)) => self.last = Last::Own,
@@ -180,7 +181,8 @@ impl<'s> Mentions<'s> {
 
     /// For text that the grammar leaves whole, and that holds code.
     fn words_in(&mut self, token: &Token<'_, 's, '_>, is_code: impl Fn(&str) -> bool) {
-        let (mut line, mut counted) = (line_of(token.here.node), 0);
+        let mut line = line_of(token.here.node);
+        let mut counted = 0;
         for (at, word) in words(token.text) {
             line += narrow(token.text.get(counted..at).unwrap_or_default().matches('\n').count());
             counted = at;
@@ -192,7 +194,9 @@ impl<'s> Mentions<'s> {
     }
 
     fn push(&mut self, name: &'s str, at: usize, line: u32, owner: Option<usize>, access: Access) {
-        let (name, at, owner) = (self.intern(name), narrow(at), owner.map(narrow));
+        let name = self.intern(name);
+        let at = narrow(at);
+        let owner = owner.map(narrow);
         self.references.push(Reference { name, at, line, owner, access, usage: Usage::Other });
     }
 

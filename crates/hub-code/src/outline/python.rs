@@ -66,7 +66,8 @@ fn header<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node
 }
 
 fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
-    let (name, kind) = (spot.field("name")?, spot.callable());
+    let name = spot.field("name")?;
+    let kind = spot.callable();
     let has_receiver = kind == Kind::Method && !spot.attributes.contains(&"@staticmethod");
     let parameters = children(spot.field("parameters")?).into_iter().skip(usize::from(has_receiver));
     let parameters = parameters.filter(|each| !each.kind().ends_with("separator"));

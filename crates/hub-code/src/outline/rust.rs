@@ -114,7 +114,8 @@ fn use_tree(spot: &Spot<'_, '_>, node: Node<'_>, prefix: &[String], imports: &mu
             return members.for_each(|member| use_tree(spot, member, prefix, imports));
         }
         "scoped_use_list" => {
-            let (path, list) = (extended(field("path")), field("list"));
+            let path = extended(field("path"));
+            let list = field("list");
             let list = list.filter(|_| (prefix.len() + 1..MAX_USE_DEPTH).contains(&path.len()));
             return list.into_iter().for_each(|list| use_tree(spot, list, &path, imports));
         }

@@ -123,8 +123,8 @@ fn declarator<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     let (Some(name), value) = (spot.field("name"), spot.field("value")) else { return Item::Nothing };
     if let Some(source) = value.and_then(|value| required(spot, value)) {
         let import = |path: &[&str], local: Node<'_>| {
-            let (path, binding) =
-                (path.iter().map(|name| (*name).into()).collect(), Binding::Name(spot.text(local).into()));
+            let path = path.iter().map(|name| (*name).into()).collect();
+            let binding = Binding::Name(spot.text(local).into());
             spot.import(Origin::Quoted(spot.unquoted(source)), path, binding, local)
         };
         let member = |each: Node<'_>| {
@@ -152,9 +152,10 @@ fn declarator<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
 
 /// `exports.name = function…`, `Type.prototype.name = function…` and `module.exports = …`.
 fn assignment<'t>(spot: &Spot<'_, 't>) -> Option<Item<'t>> {
-    let (left, value) = (spot.field("left")?, spot.field("right")?);
-    let (object, name) =
-        (spot.text(left.child_by_field_name("object")?), left.child_by_field_name("property")?);
+    let left = spot.field("left")?;
+    let value = spot.field("right")?;
+    let object = spot.text(left.child_by_field_name("object")?);
+    let name = left.child_by_field_name("property")?;
     let is_export = matches!(object, "exports" | "module.exports");
     if spot.text(left) == "module.exports" || (is_export && !is_function(&value)) {
         let members = if value.kind() == "object" { children(value) } else { vec![value] };

@@ -98,7 +98,8 @@ fn hashes_ignore_layout_comments_and_the_name() {
     let rust = |source| hashes(Syntax::Rust, source);
     let first = rust("fn a(x: u8) { a(x, \"s\") }");
     assert_eq!(first, rust("/// Doc.\nfn b(\r\n  x: u8,\n) {\n  // Why.\n  b(x, \"s\",)\n}"));
-    let (body, signature) = (rust("fn a(x: u8) { a(x, \"t\") }"), rust("fn a(x: i8) { a(x, \"s\") }"));
+    let body = rust("fn a(x: u8) { a(x, \"t\") }");
+    let signature = rust("fn a(x: i8) { a(x, \"s\") }");
     assert!(body.signature == first.signature && body.body != first.body);
     assert!(signature.signature != first.signature && signature.body == first.body);
 

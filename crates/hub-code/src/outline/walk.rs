@@ -97,7 +97,8 @@ pub(super) fn outline(syntax: Syntax, source: &str, deadline: Instant) -> Option
 
 impl<'s> Walk<'s> {
     fn parse(&mut self, ranges: &[Range]) -> Option<Tree> {
-        let (bytes, deadline) = (self.source.as_bytes(), self.deadline);
+        let bytes = self.source.as_bytes();
+        let deadline = self.deadline;
         let mut in_time = |_: &ParseState| {
             if Instant::now() < deadline { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
@@ -107,7 +108,8 @@ impl<'s> Walk<'s> {
     }
 
     fn run(&mut self, tree: &Tree, base_depth: usize) -> Option<()> {
-        let (mut cursor, mut ancestors) = (tree.walk(), Vec::<Ancestor<'_>>::new());
+        let mut cursor = tree.walk();
+        let mut ancestors = Vec::<Ancestor<'_>>::new();
         for step in 0_u32.. {
             if step % 256 == 0 && Instant::now() > self.deadline {
                 return None;
@@ -174,7 +176,8 @@ impl<'s> Walk<'s> {
             Item::Ignored => return Some(Next::Sibling),
             Item::Attribute => {
                 if self.pending.texts.is_empty() {
-                    let (first_line, first_reference) = (line_of(node), self.mentions.len());
+                    let first_line = line_of(node);
+                    let first_reference = self.mentions.len();
                     self.pending = Pending { texts: Vec::new(), depth, first_line, first_reference };
                 }
                 self.pending.texts.push(self.text(node));
@@ -186,8 +189,8 @@ impl<'s> Walk<'s> {
             }
             Item::Definition(header) => self.define(node, &header, &pending, depth),
             Item::Scope(name, role) => {
-                let (prefix, is_test) =
-                    (self.qualify(&name), self.frame.is_test || role == ImplicitUse::Test);
+                let prefix = self.qualify(&name);
+                let is_test = self.frame.is_test || role == ImplicitUse::Test;
                 if prefix.len() <= MAX_QUALIFIED_BYTES {
                     let within = Within::Type;
                     self.open(Frame {
@@ -255,7 +258,8 @@ impl<'s> Walk<'s> {
         if name.is_empty() || qualified.len() > MAX_QUALIFIED_BYTES {
             return;
         }
-        let (kind, position) = (header.kind, self.outline.definitions.len());
+        let kind = header.kind;
+        let position = self.outline.definitions.len();
         let role = match kind {
             _ if self.frame.is_test => ImplicitUse::Test,
             Kind::Method => header.role.max(self.frame.method_role),
@@ -263,7 +267,8 @@ impl<'s> Walk<'s> {
             _ => header.role,
         };
         let body_start = header.body.map_or(node.end_byte(), |body| body.start_byte());
-        let (line, end) = (line_of(header.name), node.end_position());
+        let line = line_of(header.name);
+        let end = node.end_position();
         let first = if pending.texts.is_empty() { line_of(node) } else { pending.first_line };
         let attributes = pending.texts.iter().flat_map(|text| text.split_whitespace());
         let body = attributes.fold(0, |hash, word| mix(hash, XxHash3_64::oneshot(word.as_bytes())));
@@ -335,7 +340,8 @@ impl<'s> Walk<'s> {
     }
 
     fn token(&mut self, here: Ancestor<'_>, field: &str, ancestors: &[Ancestor<'_>], depth: usize) {
-        let (text, start) = (self.text(here.node), here.node.start_byte());
+        let text = self.text(here.node);
+        let start = here.node.start_byte();
         if self.frame.name.contains(&start) {
             return self.mentions.interrupt();
         }

@@ -100,14 +100,16 @@ impl Reader {
                 Err(GitError::TooMuchToRead { .. }) => return Ok(Changes { files: changes, is_cut: true }),
                 trees => trees?,
             };
-            let (mut old, mut new) = (tree::parse(&old).peekable(), tree::parse(&new).peekable());
+            let mut old = tree::parse(&old).peekable();
+            let mut new = tree::parse(&new).peekable();
             loop {
                 let order = match (old.peek(), new.peek()) {
                     (Some(a), Some(b)) => git_order(*a, *b),
                     (Some(_), None) => Ordering::Less,
                     (None, _) => Ordering::Greater,
                 };
-                let (before, after) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
+                let before = old.next_if(|_| order.is_le());
+                let after = new.next_if(|_| order.is_ge());
                 let Some((name, node)) = before.or(after) else { break };
                 if before == after {
                     continue;

@@ -50,7 +50,8 @@ impl<'a> LineDiff<'a> {
         };
 
         let mut diff = Self::default();
-        let (mut heading, mut searched) = ("", 0);
+        let mut heading = "";
+        let mut searched = 0;
         for group in edits.chunk_by(|[a, _], [b, _]| b.start - a.end <= 2 * CONTEXT_LINES) {
             let Some([first_old, first_new]) = group.first() else { continue };
             let lead = first_old.start.min(CONTEXT_LINES);
@@ -78,7 +79,8 @@ impl<'a> LineDiff<'a> {
 
     /// Where a line of the old text stands in the new one, or `None` if it was changed or removed.
     pub fn follow(&self, line: usize) -> Option<usize> {
-        let (mut old, mut new) = (1, 1);
+        let mut old = 1;
+        let mut new = 1;
         for hunk in self.hunks.iter().take_while(|hunk| hunk.old_start <= line) {
             (old, new) = (hunk.old_start, hunk.new_start);
             for each in &hunk.lines {
@@ -106,37 +108,38 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() })]
+            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() })]
 
-        #[test]
-        fn applying_the_hunks_gives_the_new_text(
-            head in "([a-d]\n){0,12}", middle in "([a-d]\n){0,12}", edits in ["([a-e]\n){0,3}", "([a-e]\n){0,3}e?", "([a-e]\n){0,3}", "([a-e]\n){0,3}e?"],
-        ) {
-            let old = format!("{head}{}{middle}{}", edits[0], edits[1]);
-            let new = format!("{head}{}{middle}{}", edits[2], edits[3]);
-            let old_lines: Vec<_> = old.split_inclusive('\n').collect();
-            let (mut result, mut at) = (Vec::new(), 0);
-            for hunk in LineDiff::new(&old, &new).hunks {
-                result.extend(&old_lines[at..hunk.old_start - 1]);
-                at = hunk.old_start - 1;
-                prop_assert_eq!(result.len() + 1, hunk.new_start);
-                for line in hunk.lines {
-                    if line.kind != LineKind::Added {
-                        prop_assert_eq!(old_lines[at], line.text);
-                        at += 1;
-                    }
-                    if line.kind != LineKind::Removed {
-                        result.push(line.text);
+            #[test]
+            fn applying_the_hunks_gives_the_new_text(
+                head in "([a-d]\n){0,12}", middle in "([a-d]\n){0,12}", edits in ["([a-e]\n){0,3}", "([a-e]\n){0,3}e?", "([a-e]\n){0,3}", "([a-e]\n){0,3}e?"],
+            ) {
+                let old = format!("{head}{}{middle}{}", edits[0], edits[1]);
+                let new = format!("{head}{}{middle}{}", edits[2], edits[3]);
+                let old_lines: Vec<_> = old.split_inclusive('\n').collect();
+    let mut result = Vec::new();
+    let mut at = 0;
+                for hunk in LineDiff::new(&old, &new).hunks {
+                    result.extend(&old_lines[at..hunk.old_start - 1]);
+                    at = hunk.old_start - 1;
+                    prop_assert_eq!(result.len() + 1, hunk.new_start);
+                    for line in hunk.lines {
+                        if line.kind != LineKind::Added {
+                            prop_assert_eq!(old_lines[at], line.text);
+                            at += 1;
+                        }
+                        if line.kind != LineKind::Removed {
+                            result.push(line.text);
+                        }
                     }
                 }
+                result.extend(&old_lines[at..]);
+                let diff = LineDiff::new(&old, &new);
+                let followed: Vec<_> = (1..=old_lines.len()).filter_map(|line| Some((line, diff.follow(line)?))).collect();
+                prop_assert_eq!(followed.len(), old_lines.len() - diff.deletions);
+                prop_assert!(followed.iter().all(|(from, to)| old_lines[from - 1] == result[to - 1]));
+                prop_assert!(followed.is_sorted_by(|a, b| a.1 < b.1));
+                prop_assert_eq!(result.concat(), new.as_str());
             }
-            result.extend(&old_lines[at..]);
-            let diff = LineDiff::new(&old, &new);
-            let followed: Vec<_> = (1..=old_lines.len()).filter_map(|line| Some((line, diff.follow(line)?))).collect();
-            prop_assert_eq!(followed.len(), old_lines.len() - diff.deletions);
-            prop_assert!(followed.iter().all(|(from, to)| old_lines[from - 1] == result[to - 1]));
-            prop_assert!(followed.is_sorted_by(|a, b| a.1 < b.1));
-            prop_assert_eq!(result.concat(), new.as_str());
         }
-    }
 }

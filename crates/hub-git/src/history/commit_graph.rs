@@ -47,7 +47,8 @@ impl CommitGraph {
     /// Reads the chain once for both commits and filters, so that their positions agree.
     pub(crate) fn open(repository: &Path) -> Option<Self> {
         let folder = repository.join("objects/info/commit-graphs");
-        let (mut files, mut layers) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut layers = Vec::new();
         for hash in std::fs::read_to_string(folder.join("commit-graph-chain")).ok()?.lines() {
             let path = folder.join(format!("graph-{hash}.graph"));
             let file = gix::commitgraph::File::at(&path).ok()?;
@@ -60,7 +61,8 @@ impl CommitGraph {
 
 impl Reader {
     pub(crate) fn filters(&self) -> Option<Filters<'_>> {
-        let (graph, cache) = (self.opened.graph.as_ref()?, self.opened.cache.as_ref());
+        let graph = self.opened.graph.as_ref()?;
+        let cache = self.opened.cache.as_ref();
         let layers = graph
             .layers
             .iter()
@@ -81,7 +83,8 @@ impl Layer {
 
     fn read_filters(&self) -> Option<Vec<u8>> {
         let file = File::open(&self.path).ok()?;
-        let ((index, data), index_size) = (find_chunks(&file)?, self.commit_count as usize * 4);
+        let (index, data) = find_chunks(&file)?;
+        let index_size = self.commit_count as usize * 4;
         let [data_size] = read_words(&file, index + index_size as u64 - 4)?;
         let mut bytes =
             vec![0; Some(index_size + data_size as usize).filter(|size| *size <= MAX_FILTERS_BYTES)?];

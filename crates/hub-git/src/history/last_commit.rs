@@ -59,7 +59,8 @@ impl Reader {
 
         let keys: Vec<PathKey> =
             wanted.iter().map(|(name, _)| PathKey::new(&join_path(folder, name))).collect();
-        let (folder_key, filters) = (PathKey::new(folder), self.filters());
+        let folder_key = PathKey::new(folder);
+        let filters = self.filters();
         let rules_out = |filter: Filter<'_>, entries: &[usize]| {
             filter.rules_out(folder_key)
                 || entries.iter().filter_map(|index| keys.get(*index)).all(|key| filter.rules_out(*key))

@@ -54,7 +54,9 @@ impl Reader {
         let keys: Vec<PathKey> =
             path.find_iter("/").chain([path.len()]).map(|end| PathKey::new(path.split_at(end).0)).collect();
         let rules_out = |filter: Filter<'_>| keys.iter().any(|key| filter.rules_out(*key));
-        let (mut frontier, mut seen, mut listed) = (Frontier::default(), HashSet::from([tip]), Vec::new());
+        let mut frontier = Frontier::default();
+        let mut seen = HashSet::from([tip]);
+        let mut listed = Vec::new();
         frontier.push(tip, 0);
         while listed.len() < window.skip.saturating_add(window.take)
             && let Some(id) = frontier.pop()

@@ -34,7 +34,8 @@ impl Repository {
         let mut found = Vec::new();
         for entry in fs::read_dir(self.folder.join("objects"))? {
             let entry = entry?;
-            let (path, mark) = (entry.path(), entry.path().join(IN_USE));
+            let path = entry.path();
+            let mark = entry.path().join(IN_USE);
             if entry.file_name().to_string_lossy().starts_with(PREFIX)
                 && locks::is_old(&path)
                 && (!mark.exists() || Lock::if_free(&mark).is_some())

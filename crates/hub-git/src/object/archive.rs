@@ -33,7 +33,8 @@ impl Reader {
         format: ArchiveFormat,
         top_folder: &str,
     ) -> Result<Box<dyn Read + Send>> {
-        let (folder, id): (_, ObjectId) = (self.opened.folder.clone(), target.id());
+        let folder = self.opened.folder.clone();
+        let id: ObjectId = target.id();
         let args =
             [format!("--format={}", format.extension()), format!("--prefix={top_folder}/"), id.to_string()];
         let key = args.join("\0");

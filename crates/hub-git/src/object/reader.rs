@@ -108,8 +108,8 @@ impl Reader {
             return Ok(Vec::new());
         }
         if matches!(kind, Kind::Commit | Kind::Tag) && self.size(id)? > MAX_METADATA_BYTES {
-            let (stream, mut start) =
-                (self.git().args(["cat-file", &kind.to_string(), &id.to_string()]).stream()?, Vec::new());
+            let stream = self.git().args(["cat-file", &kind.to_string(), &id.to_string()]).stream()?;
+            let mut start = Vec::new();
             stream.take(MAX_METADATA_BYTES).read_to_end(&mut start)?;
             return Ok(start);
         }

@@ -99,9 +99,11 @@ mod tests {
     fn readers_share_one_git_up_to_the_limit_and_all_get_every_byte() {
         for (lines, expected_gits) in [(100, 1), (5000, 3)] {
             let text: String = (0..lines).map(|line| format!("{line}\n")).collect();
-            let (spools, gits) = (Spools::default(), Arc::new(AtomicUsize::new(0)));
+            let spools = Spools::default();
+            let gits = Arc::new(AtomicUsize::new(0));
             let mut readers = [(); 3].map(|()| {
-                let (text, gits) = (text.clone(), gits.clone());
+                let text = text.clone();
+                let gits = gits.clone();
                 let start = move || {
                     gits.fetch_add(1, Ordering::Relaxed);
                     Git::new("/".as_ref()).arg("stripspace").stream_with_input(io::Cursor::new(text.clone()))

@@ -191,7 +191,8 @@ mod tests {
 
     #[test]
     fn a_change_is_read_back_whole_or_not_at_all() {
-        let (null, id) = (ObjectId::null(HASH), ObjectId::empty_tree(HASH));
+        let null = ObjectId::null(HASH);
+        let id = ObjectId::empty_tree(HASH);
         let change = RefChange {
             note: Note { id: "a1".into(), text: "two words".into() },
             updates: vec![RefUpdate { name: b"refs/heads/\xff/end".into(), old: null, new: id }],

@@ -95,7 +95,8 @@ impl<'a> Pairing<'a> {
 }
 
 fn compare(old: Version<'_>, new: Version<'_>) -> Option<SymbolChange> {
-    let (before, after) = (old.brief, new.brief);
+    let before = old.brief;
+    let after = new.brief;
     let has_moved = (old.path, &before.qualified) != (new.path, &after.qualified);
     let how = match () {
         () if split_name(&before.qualified).1 != split_name(&after.qualified).1 => How::Renamed,

@@ -45,7 +45,8 @@ pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &CommitChanges)]) -> Vec<
 }
 
 fn losses<'a>(entries: &[(Oid, &'a CommitChanges)]) -> (Losses<'a>, Losses<'a>) {
-    let (mut names, mut paths) = (Losses::default(), Losses::default());
+    let mut names = Losses::default();
+    let mut paths = Losses::default();
     for (commit, entry) in entries {
         for change in &entry.symbols {
             let SymbolKey { path, qualified } = &change.key;

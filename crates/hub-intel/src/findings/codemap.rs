@@ -62,7 +62,8 @@ fn overview<'a>(
     graph: &Graph,
     part_of: impl Fn(FileId) -> &'a str,
 ) -> (Vec<String>, Vec<(usize, usize, u32)>) {
-    let (mut counts, mut weights) = (BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
+    let mut counts = BTreeMap::<_, u32>::new();
+    let mut weights = BTreeMap::<_, u32>::new();
     for (id, file) in graph.files.rows().filter(|(_, file)| file.purpose == Purpose::Product) {
         for ends in file.imports.iter().map(|to| [part_of(id), part_of(*to)]).filter(|[from, to]| from != to)
         {
@@ -84,7 +85,8 @@ fn overview<'a>(
 fn shortest_circle(edges: &Table<FileId, Vec<FileId>>, group: &[FileId]) -> Vec<FileId> {
     let Some(&start) = group.iter().min() else { return Vec::new() };
     let members: HashSet<_> = group.iter().collect();
-    let (mut came_from, mut pending) = (HashMap::default(), VecDeque::from([start]));
+    let mut came_from = HashMap::default();
+    let mut pending = VecDeque::from([start]);
     while let Some(file) = pending.pop_front() {
         for next in edges[file].iter().filter(|next| members.contains(next)) {
             if *next == start {

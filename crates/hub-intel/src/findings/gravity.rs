@@ -79,19 +79,20 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 20, rng_seed: RngSeed::Fixed(13), failure_persistence: None, ..Default::default() })]
+            #![proptest_config(ProptestConfig { cases: 20, rng_seed: RngSeed::Fixed(13), failure_persistence: None, ..Default::default() })]
 
-        #[test]
-        fn reach_is_what_a_search_finds(pairs in proptest::collection::vec((0..60_usize, 0..60_usize), 0..100)) {
-            let mut edges: Table<SymbolId, Vec<SymbolId>> = (0..60 * 37).map(|_| Vec::new()).collect();
-            pairs.iter().for_each(|(from, to)| edges[SymbolId::at(from * 37)].push(SymbolId::at(to * 37)));
-            for (start, count) in reach(&edges).rows() {
-                let (mut seen, mut pending) = (BTreeSet::from([start]), vec![start]);
-                while let Some(node) = pending.pop() {
-                    pending.extend(edges[node].iter().filter(|next| seen.insert(**next)));
+            #[test]
+            fn reach_is_what_a_search_finds(pairs in proptest::collection::vec((0..60_usize, 0..60_usize), 0..100)) {
+                let mut edges: Table<SymbolId, Vec<SymbolId>> = (0..60 * 37).map(|_| Vec::new()).collect();
+                pairs.iter().for_each(|(from, to)| edges[SymbolId::at(from * 37)].push(SymbolId::at(to * 37)));
+                for (start, count) in reach(&edges).rows() {
+    let mut seen = BTreeSet::from([start]);
+    let mut pending = vec![start];
+                    while let Some(node) = pending.pop() {
+                        pending.extend(edges[node].iter().filter(|next| seen.insert(**next)));
+                    }
+                    prop_assert_eq!(*count as usize, seen.len() - 1);
                 }
-                prop_assert_eq!(*count as usize, seen.len() - 1);
             }
         }
-    }
 }

@@ -26,7 +26,8 @@ pub(super) fn rank<'a, T: Copy + Ord + Hash + 'a>(
     commits: impl Iterator<Item = &'a Vec<T>>,
     is_wanted: impl Fn(T, T) -> bool,
 ) -> Vec<Pair<T>> {
-    let (mut alone, mut together) = (HashMap::<T, u32>::default(), HashMap::<[T; 2], u32>::default());
+    let mut alone = HashMap::<T, u32>::default();
+    let mut together = HashMap::<[T; 2], u32>::default();
     for changed in commits {
         for (position, first) in changed.iter().enumerate() {
             *alone.entry(*first).or_default() += 1;

@@ -28,7 +28,8 @@ pub enum Rework {
 /// Newest first.
 pub(super) fn list(entries: &[(Oid, &CommitChanges)]) -> Vec<Refactor> {
     let of_commit = |(commit, entry): &(Oid, &CommitChanges)| {
-        let (commit, time) = (*commit, entry.time);
+        let commit = *commit;
+        let time = entry.time;
         reworks(entry).into_iter().map(move |rework| Refactor { commit, time, rework })
     };
     entries.iter().flat_map(of_commit).take(MAX_REFACTORS).collect()
@@ -46,9 +47,11 @@ fn reworks(entry: &CommitChanges) -> Vec<Rework> {
         .filter(|change| change.origin.is_some())
         .map(|change| (&change.key.path, &*change.key.qualified))
         .collect();
-    let (mut reworks, mut listed_files) = (Vec::new(), HashSet::default());
+    let mut reworks = Vec::new();
+    let mut listed_files = HashSet::default();
     for change in entry.symbols.iter().filter(|change| !change.is_test) {
-        let (path, qualified) = (&change.key.path, &change.key.qualified);
+        let path = &change.key.path;
+        let qualified = &change.key.qualified;
         let from = renames
             .get(path)
             .filter(|from| change.origin.as_ref().is_some_and(|origin| origin.path == ***from));

@@ -37,8 +37,8 @@ impl Velocity {
     pub const PERIOD_SECONDS: i64 = 30 * DAY;
 
     pub(super) fn of(history: &History, entries: &[(Oid, &CommitChanges)]) -> Self {
-        let (mut folders, mut periods) =
-            (BTreeMap::<&[u8], FolderFlow>::new(), vec![Flow::default(); PERIODS]);
+        let mut folders = BTreeMap::<&[u8], FolderFlow>::new();
+        let mut periods = vec![Flow::default(); PERIODS];
         for (_, entry) in entries {
             let age = history.latest().saturating_sub(entry.time).max(0);
             for change in entry

@@ -49,7 +49,8 @@ impl<'a> Layout<'a> {
     }
 
     fn add(&mut self, id: FileId, source: &'a Source<'a>) {
-        let (folder, name) = (folder_of(&source.path), last_part(&source.path));
+        let folder = folder_of(&source.path);
+        let name = last_part(&source.path);
         self.by_file_name.entry(name).or_default().push(id);
         match (name, source.declares) {
             ("go.mod", Some(module)) => drop(self.go_modules.insert(module, folder)),
@@ -80,7 +81,8 @@ impl<'a> Layout<'a> {
         family: Family,
         import: &'i Import,
     ) -> (Container<'a>, &'i [String]) {
-        let (from, path) = (self.sources[file].path.as_str(), import.path.as_slice());
+        let from = self.sources[file].path.as_str();
+        let path = import.path.as_slice();
         let place = match (&import.origin, family) {
             (Origin::Here, _) => Container::File(file),
             (Origin::Child(_), _) => {

@@ -27,7 +27,8 @@ impl Resolver<'_> {
         let resolve = |(position, reference): (usize, &Reference)| {
             let is_qualifier =
                 outline.references.get(position + 1).is_some_and(|next| next.access == Access::Chained);
-            let (name, owner) = (outline.name_of(reference), source.owner_of(reference));
+            let name = outline.name_of(reference);
+            let owner = source.owner_of(reference);
             self.steps_left.set(MAX_STEPS);
             let place =
                 pass.trace(reference, name, owner, if is_qualifier { Want::Scope } else { Want::Any });
@@ -94,7 +95,8 @@ impl<'a> Pass<'_, 'a> {
 
     fn bare(&mut self, name: &'a str, owner: &str, want: Want, usage: Usage) -> Container<'a> {
         let Self { resolver, file, family, .. } = *self;
-        let (graph, sees_members) = (resolver.graph, matches!(family, Family::Java | Family::C));
+        let graph = resolver.graph;
+        let sees_members = matches!(family, Family::Java | Family::C);
         let is_nameable = sees_members || resolver.scopes[file].defined.contains_key(name);
         let is_open = |scope: &str| {
             let kind = graph.symbol(file, scope).map(|id| graph.symbols[id].kind);

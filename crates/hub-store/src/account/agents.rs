@@ -59,7 +59,8 @@ impl SignedAccount {
         scope.sort_by(|a, b| a.id().as_str().cmp(b.id().as_str()));
         scope.dedup_by(|a, b| a.id() == b.id());
 
-        let (created_at, expires_at) = (now(), after(new.lifetime));
+        let created_at = now();
+        let expires_at = after(new.lifetime);
         self.change(|conn| {
             let id = self.claim_handle(conn, &new.handle)?;
             let live = agents::table.filter(

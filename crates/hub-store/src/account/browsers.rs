@@ -87,7 +87,8 @@ impl Unauthenticated {
 
     /// Trades a live link for the secret of a cookie.
     pub fn use_login_link(&self, link: &Token, user_agent: &str) -> Result<Option<Token>> {
-        let (id, cookie) = (Id::generate()?, Token::generate()?);
+        let id = Id::generate()?;
+        let cookie = Token::generate()?;
         let user_agent: String =
             user_agent.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect();
         self.store.db().write(|conn| {

@@ -124,7 +124,8 @@ fn insert_row(conn: &mut Conn, identity: &Id, public_key: &PublicKey, label: &La
             "An account has at most {MAX_ACTIVE_KEYS} keys: revoke one first."
         )));
     }
-    let (id, created_at) = (Id::generate()?, now());
+    let id = Id::generate()?;
+    let created_at = now();
     let row = (
         keys::id.eq(id.as_str()),
         keys::identity_id.eq(identity.as_str()),

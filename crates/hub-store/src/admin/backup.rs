@@ -127,7 +127,8 @@ impl Admin {
             let ref_changes = store.0.data.ref_changes().lock_exclusive()?;
             // Before the rows: an entry is struck off once they have it, and must be in one or the other.
             let journal = store.0.repositories.copy_of_journal()?;
-            let (repos, made_at) = (repo_ids(conn)?, Timestamp::now());
+            let repos = repo_ids(conn)?;
+            let made_at = Timestamp::now();
             let refs = repos.iter().map(|repo| {
                 store.repository(repo).copy_of_refs().map_err(|error| {
                     StoreError::Setup(format!(

@@ -38,7 +38,8 @@ pub struct Findings {
 
 impl Admin {
     pub fn check(&self, progress: &dyn Progress) -> Result<Findings> {
-        let (store, mut findings) = (&self.store, Findings::default());
+        let store = &self.store;
+        let mut findings = Findings::default();
         progress.begin(Stage::WaitingForMaintenance, 0);
         let _removals = store.0.data.removals().lock_exclusive()?;
         // Before the rows, as a repo's folder is made before its row.
@@ -140,7 +141,8 @@ impl Admin {
 }
 
 fn sha256_of(path: &Path) -> io::Result<String> {
-    let (mut file, mut digest) = (BufReader::with_capacity(1 << 18, File::open(path)?), Sha256::new());
+    let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
+    let mut digest = Sha256::new();
     while let chunk @ [_, ..] = file.fill_buf()? {
         digest.update(chunk);
         let length = chunk.len();

@@ -35,7 +35,8 @@ impl Store {
             other => other,
         };
         let mut backup = Backup::open(path).map_err(in_words)?;
-        let (data, location) = (DataFolder::at(&config.data_dir)?, Location::of(&config)?);
+        let data = DataFolder::at(&config.data_dir)?;
+        let location = Location::of(&config)?;
         if !children(data.path()).is_empty() {
             return Err(data.refusal("is not empty: restore into a new one"));
         }
@@ -125,7 +126,8 @@ fn load(conn: &mut Conn, dumped: &Dumped, rows: impl BufRead) -> Result<()> {
     if table.column_names() != dumped.columns {
         return Err(StoreError::Setup(format!("the backup's table `{}` has other columns", dumped.name)));
     }
-    let (mut batch, mut size) = (Vec::new(), 0);
+    let mut batch = Vec::new();
+    let mut size = 0;
     for row in rows.lines() {
         let row = row?;
         size += row.len();

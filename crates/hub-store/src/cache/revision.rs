@@ -64,8 +64,9 @@ impl RevisionCache {
         detail: &str,
         compute: impl FnOnce() -> Result<(T, usize), E>,
     ) -> Result<Arc<T>, E> {
-        let (cache, key, mut compute) =
-            (&self.store.0.revision_caches.0, self.key::<T>(detail), Some(compute));
+        let cache = &self.store.0.revision_caches.0;
+        let key = self.key::<T>(detail);
+        let mut compute = Some(compute);
         cache.remove_if(&key, |entry| !self.is_current(entry));
         let entry = cache.get_or_insert_with(&key, || {
             let (value, size) = compute.take().unwrap_or_else(|| unreachable!("it is taken once"))()?;

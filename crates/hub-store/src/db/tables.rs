@@ -117,7 +117,8 @@ impl Table {
             _ => format!("value->>{index}"),
         });
         let source = if engine == Engine::Sqlite { "json_each(?)" } else { "json_array_elements($1::json)" };
-        let (columns, values) = (self.column_names().join("\", \""), values.collect::<Vec<_>>().join(", "));
+        let columns = self.column_names().join("\", \"");
+        let values = values.collect::<Vec<_>>().join(", ");
         let query =
             sql_query(format!("INSERT INTO {} (\"{columns}\") SELECT {values} FROM {source}", self.name));
         Ok(query.bind::<Text, _>(format!("[{}]", rows.join(","))).execute(conn).map(drop)?)

@@ -98,7 +98,8 @@ impl RepoWriter {
             .iter()
             .map(|id| Ok((id.to_string(), git.commit(*id)?.trailers())))
             .collect::<Result<Vec<_>>>()?;
-        let (repo, pusher) = (self.repo.as_str(), self.actor.as_str());
+        let repo = self.repo.as_str();
+        let pusher = self.actor.as_str();
         self.change(|conn| {
             // A commit whose branch was deleted comes as new again, and still belongs to its first pusher.
             let these = pushed_commits::repo_id

@@ -66,7 +66,8 @@ impl Store {
             Self::watch,
         ];
         for duty in duties {
-            let (store, is_stopping) = (self.clone(), worker.is_stopping.clone());
+            let store = self.clone();
+            let is_stopping = worker.is_stopping.clone();
             std::thread::Builder::new().name("jobs".into()).spawn(move || {
                 // Requests come first. Only on Linux does this hold for the one thread, and the gits that it starts.
                 if cfg!(target_os = "linux") {
@@ -95,7 +96,8 @@ impl Store {
 
     /// Settles the journal at every poll, and sweeps in between.
     fn watch(&self, is_stopping: &AtomicBool) {
-        let (mut unchecked, mut listed) = (Vec::new(), None::<Instant>);
+        let mut unchecked = Vec::new();
+        let mut listed = None::<Instant>;
         while !is_stopping.load(Ordering::Relaxed) {
             if listed.is_none_or(|time| time.elapsed() > REPAIR_EVERY)
                 && let Ok(repos) = self.db().read(repo_ids)

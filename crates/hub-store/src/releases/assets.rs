@@ -113,7 +113,8 @@ impl RepoHandle<Write> {
         let _in_use = Lock::mark_in_use(file.as_file())?;
         let (size, sha256) = self.fill(&mut file, content)?;
 
-        let (id, created_at) = (Id::generate()?, now());
+        let id = Id::generate()?;
+        let created_at = now();
         file.persist(folder.join(id.as_str())).map_err(|error| error.error)?;
         let recorded = sync_folder(&folder).map_err(Into::into).and_then(|()| {
             self.change(|conn| {
@@ -159,7 +160,9 @@ impl RepoHandle<Write> {
 
     /// Returns the size and the digest. Not `io::copy`, which would not tell the client's failure from the disk's.
     fn fill(&self, file: &mut NamedTempFile, content: &mut dyn io::Read) -> Result<(u64, String)> {
-        let (mut chunk, mut size, mut digest) = (Vec::new(), 0, Sha256::new());
+        let mut chunk = Vec::new();
+        let mut size = 0;
+        let mut digest = Sha256::new();
         loop {
             chunk.clear();
             let read = content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk);

@@ -100,7 +100,8 @@ impl RepoHandle<OwnerOnly> {
         self.change(|conn| {
             let nobody = || StoreError::NotFound(format!("No person here has the handle `{handle:.60}`. They need an account first; an agent gets its access from its operator."));
             let (id, handle) = person(conn, handle)?.ok_or_else(nobody)?;
-            let (repo, grant) = (self.id.as_str(), grants::table.find((self.id.as_str(), &id)));
+let repo = self.id.as_str();
+let grant = grants::table.find((self.id.as_str(), &id));
             if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {
                 if grants::table.filter(grants::repo_id.eq(repo)).count().get_result::<i64>(conn)? >= MAX_COLLABORATORS {
                     return Err(StoreError::Conflict(format!("A repo has at most {MAX_COLLABORATORS} collaborators.")));

@@ -144,7 +144,8 @@ impl RepoWriter {
         kind: ThreadKind,
         Opening { title, body, mentions, words }: &Opening<'_>,
     ) -> Result<Number> {
-        let (number, now) = (self.last_number(conn)? + 1, now());
+        let number = self.last_number(conn)? + 1;
+        let now = now();
         let row = (
             threads::repo_id.eq(self.repo.as_str()),
             threads::number.eq(number),
@@ -211,7 +212,9 @@ impl RepoWriter {
         by: i32,
     ) -> QueryResult<()> {
         use thread_counts::dsl;
-        let (repo, kind, state) = (self.repo.as_str(), kind.as_str(), state.as_str());
+        let repo = self.repo.as_str();
+        let kind = kind.as_str();
+        let state = state.as_str();
         let counted =
             diesel::update(dsl::thread_counts.find((repo, kind, state))).set(dsl::total.eq(dsl::total + by));
         if counted.execute(conn)? == 0 {

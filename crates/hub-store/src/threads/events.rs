@@ -217,7 +217,9 @@ impl RepoWriter {
     /// Returns its position.
     pub(crate) fn add_event(&self, conn: &mut Conn, number: Number, event: NewEvent<'_>) -> Result<Number> {
         let last: Option<Number> = of_thread(&self.repo, number).select(max(events::position)).first(conn)?;
-        let (repo, position, now) = (self.repo.as_str(), last.unwrap_or(0) + 1, now());
+        let repo = self.repo.as_str();
+        let position = last.unwrap_or(0) + 1;
+        let now = now();
         let row = (
             events::repo_id.eq(repo),
             events::number.eq(number),

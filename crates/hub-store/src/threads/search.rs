@@ -45,7 +45,8 @@ impl RepoHandle<Read> {
         before: Option<Number>,
         limit: usize,
     ) -> Result<Vec<Thread>> {
-        let (repo, ranges) = (self.id.as_str(), filter.ranges()?);
+        let repo = self.id.as_str();
+        let ranges = filter.ranges()?;
         self.store.db().load(|conn| {
             let mut query = threads::table
                 .filter(threads::repo_id.eq(repo).and(threads::kind.eq(kind.as_str())))

@@ -59,7 +59,9 @@ impl RepoHandle<TakePart> {
 impl RepoWriter {
     fn set_labels(&self, conn: &mut Conn, thread: &Thread, wanted: &[ThreadLabel]) -> Result<()> {
         use thread_labels::dsl;
-        let (repo, number, mut kept) = (self.repo.as_str(), thread.number, Vec::new());
+        let repo = self.repo.as_str();
+        let number = thread.number;
+        let mut kept = Vec::new();
         for label in wanted {
             let name = self.spelling_of(conn, label)?;
             if !thread.labels.contains(&name) && !kept.contains(&name) {
@@ -84,7 +86,8 @@ impl RepoWriter {
 
     /// The repo's spelling of a label, which a new one sets.
     fn spelling_of(&self, conn: &mut Conn, label: &ThreadLabel) -> Result<String> {
-        let (repo, folded) = (self.repo.as_str(), label.as_str().to_lowercase());
+        let repo = self.repo.as_str();
+        let folded = label.as_str().to_lowercase();
         if let Some(name) = labels::table.find((repo, &folded)).select(labels::name).first(conn).optional()? {
             return Ok(name);
         }
@@ -102,7 +105,8 @@ impl RepoWriter {
 
     fn set_assignees(&self, conn: &mut Conn, thread: &Thread, wanted: &[Actor]) -> Result<()> {
         use thread_assignees::dsl;
-        let (repo, number) = (self.repo.as_str(), thread.number);
+        let repo = self.repo.as_str();
+        let number = thread.number;
         let lacks = |list: &[Actor], actor: &Actor| list.iter().all(|other| other.id != actor.id);
         for actor in wanted.iter().filter(|actor| lacks(&thread.assignees, actor)) {
             let row = (dsl::repo_id.eq(repo), dsl::number.eq(number), dsl::identity_id.eq(actor.id.as_str()));

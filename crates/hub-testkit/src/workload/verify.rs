@@ -19,7 +19,8 @@ pub fn verify(owner: &Caller, ledger: &[Ack]) {
 fn pushes(owner: &Caller, ledger: &[Ack]) {
     let refs = refs(owner, "pushed");
     let tip = owner.get_json(&format!("/api/repos/{WORKER}/pushed/commits?limit=1"))["items"][0].take();
-    let (id, number) = (text(&tip, "id"), text(&tip, "subject").parse::<u32>().unwrap());
+    let id = text(&tip, "id");
+    let number = text(&tip, "subject").parse::<u32>().unwrap();
     let expected = if number == 0 { 1 } else { BRANCHES_A_PUSH as usize + 1 };
     assert!(refs.len() == expected && refs.values().all(|each| *each == id), "half a push: {refs:?}");
     assert!(!ledger.iter().any(|ack| matches!(ack, Ack::Pushed(acked) if *acked > number)), "a push is lost");
@@ -93,7 +94,8 @@ fn refs(owner: &Caller, repo: &str) -> BTreeMap<String, String> {
 
 /// `path` ends with `?` or `&`.
 fn all(owner: &Caller, path: &str) -> Vec<Value> {
-    let (mut items, mut cursor) = (Vec::new(), String::new());
+    let mut items = Vec::new();
+    let mut cursor = String::new();
     loop {
         let mut page = owner.get_json(&format!("{path}limit=1000&cursor={cursor}"));
         items.append(page["items"].as_array_mut().unwrap());

@@ -64,11 +64,13 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, notes: &mut Notes) -> Vec<Part> {
         event.entry.spot.as_ref().is_some_and(|spot| file.path_slug(spot.side) == Some(&spot.path_slug))
     };
     let mut waiting: Vec<Event> = notes.comments.extract_if(.., is_in_file).collect();
-    let (mut parts, mut html) = (Vec::new(), String::new());
+    let mut parts = Vec::new();
+    let mut html = String::new();
     let sides = [DiffSide::Old, DiffSide::New];
     let keys = sides.map(|side| if notes.link.is_some() { file_key(file, side) } else { String::new() });
     for hunk in hunks {
-        let (mut old, mut new) = (hunk.old_start, hunk.new_start);
+        let mut old = hunk.old_start;
+        let mut new = hunk.new_start;
         if new > 1 {
             html.push_str("<tr class=\"hunk\"><th colspan=\"2\">⋯</th><td>");
             escape_into(&mut html, &hunk.heading);
@@ -169,7 +171,8 @@ fn split_shared<'a>(text: &'a str, other: &str) -> (&'a str, &'a str, &'a str) {
     }
     let in_word = |c: char| c.is_alphanumeric() || c == '_';
     let start = text.split_at(shared(text.chars(), other.chars())).0.trim_end_matches(in_word);
-    let (rest, other) = (text.split_at(start.len()).1, other.split_at(start.len()).1);
+    let rest = text.split_at(start.len()).1;
+    let other = other.split_at(start.len()).1;
     let end = rest
         .split_at(rest.len() - shared(rest.chars().rev(), other.chars().rev()))
         .1

@@ -75,7 +75,8 @@ impl Lines {
 pub(crate) fn outline(symbols: &FileSymbols) -> String {
     let mut html = String::new();
     for entry in symbols.entries() {
-        let (line, depth) = (entry.line.to_string(), entry.depth.min(2).to_string());
+        let line = entry.line.to_string();
+        let depth = entry.depth.min(2).to_string();
         html.extend([
             "<a href=\"#L",
             &line,

@@ -54,10 +54,12 @@ impl Picker {
 
 /// A filter that makes a link of each choice, to `before`, its slug, then `after`.
 pub(crate) fn links(choices: &[Value], given: Kwargs, _: &State) -> TeraResult<Value> {
-    let (before, after, current): (&str, &str, &str) =
-        (given.must_get("before")?, given.must_get("after")?, given.must_get("current")?);
-    let (mut start, mut end, mut html) =
-        ("<a rel=\"nofollow\" href=\"".to_owned(), String::new(), String::new());
+    let before: &str = given.must_get("before")?;
+    let after: &str = given.must_get("after")?;
+    let current: &str = given.must_get("current")?;
+    let mut start = "<a rel=\"nofollow\" href=\"".to_owned();
+    let mut end = String::new();
+    let mut html = String::new();
     escape_into(&mut start, before);
     escape_into(&mut end, after);
     for choice in choices {

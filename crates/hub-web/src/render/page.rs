@@ -93,7 +93,8 @@ impl Page {
         tab: Tab,
         template: &'static str,
     ) -> Result<Self> {
-        let (repo, counts) = (handle.repo(), handle.thread_counts()?);
+        let repo = handle.repo();
+        let counts = handle.thread_counts()?;
         let allowed = TABS.iter().filter(|(.., kind)| {
             decide(repo.visibility, handle.claims(), repo.owner.as_str(), *kind).is_allowed()
         });

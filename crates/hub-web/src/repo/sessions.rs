@@ -63,7 +63,8 @@ fn change(
     repo: &Owned,
     apply: fn(&Owned, &str, &SessionChanges) -> Result<(), StoreError>,
 ) -> Result<Response> {
-    let (form, id): (SessionForm, _) = (request.form()?, request.param_text("session"));
+    let form: SessionForm = request.form()?;
+    let id = request.param_text("session");
     let changed = form.fields().check().and_then(|changes| Ok(apply(repo, &id, &changes)?));
     redirect_or_show_again(changed.map(|()| href(repo.repo(), &id)), || one(request, repo, &form))
 }

@@ -68,7 +68,8 @@ fn update(request: &Request, mut repo: Owned) -> Result<Response> {
 
 fn delete(request: &Request, repo: Owned) -> Result<Response> {
     let form: SettingsForm = request.form()?;
-    let (name, owner) = (&repo.repo().name, Href::root().join(repo.repo().owner.as_str()));
+    let name = &repo.repo().name;
+    let owner = Href::root().join(repo.repo().owner.as_str());
     if fold_name(form.confirm.as_deref().unwrap_or_default().trim()) != fold_name(name.as_str()) {
         let problem =
             Problem::invalid(format!("Nothing was deleted. To delete this repo, type its name: `{name}`."));

@@ -26,8 +26,8 @@ const AT: QueryParam =
 const BRANCH_CHOICES: usize = 1000;
 
 pub(crate) fn routes() -> Vec<Route> {
-    let (get, post) =
-        (|path, summary| Surface::Page.get(path, summary), |path, summary| Surface::Page.post(path, summary));
+    let get = |path, summary| Surface::Page.get(path, summary);
+    let post = |path, summary| Surface::Page.post(path, summary);
     vec![
         get("R/proposals/new", "The form for a new proposal")
             .query(&[FROM, TO])
@@ -132,7 +132,8 @@ fn new_proposal(
 }
 
 fn propose(request: &Request, repo: Participating) -> Result<Response> {
-    let (form, BranchesForm { from_slug, to_slug }): (ThreadForm, _) = (request.form()?, request.form()?);
+    let form: ThreadForm = request.form()?;
+    let BranchesForm { from_slug, to_slug } = request.form()?;
     let [from, to] = [from_slug, to_slug].map(|slug| BString::from(decode_component(&slug)));
     let opened = form.new_thread().and_then(|thread| {
         Ok(repo.propose(&NewProposal { thread, from_branch: from.clone(), to_branch: to.clone() })?)
@@ -188,7 +189,8 @@ fn replies(request: &Request, repo: Readable) -> Result<Response> {
 }
 
 fn review(request: &Request, repo: Participating) -> Result<Response> {
-    let (form, ReviewForm { verdict }): (ThreadForm, _) = (request.form()?, request.form()?);
+    let form: ThreadForm = request.form()?;
+    let ReviewForm { verdict } = request.form()?;
     let posted = CreateReview {
         verdict,
         body: Some(form.comment.clone()),

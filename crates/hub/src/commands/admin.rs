@@ -51,7 +51,8 @@ type AddKey = fn(&Admin, &Handle, &PublicKey, &Label) -> Result<Key, StoreError>
 pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
     let config = data.config()?;
     let add = |KeyArgs { handle, key: path }: KeyArgs, open: fn(_) -> Result<Store, _>, add: AddKey, done| {
-        let (public_key, label) = (key_file::load_public(&path)?, key_file::label(&path).parse()?);
+        let public_key = key_file::load_public(&path)?;
+        let label = key_file::label(&path).parse()?;
         let key = open(config.clone()).and_then(|store| add(&store.admin(), &handle, &public_key, &label))?;
         let text = format!("{done} {handle}, with key {}", public_key.fingerprint());
         output.show(&json!({"handle": handle.as_str(), "key_id": key.id}), text)
@@ -91,7 +92,8 @@ fn described(Contents { identities, repos, assets, .. }: &Contents) -> String {
 fn verdict(Findings { repos, assets, problems, notes }: &Findings) -> String {
     let notes = notes.iter().map(|note| format!("note: {note}\n"));
     let lines: String = notes.chain(problems.iter().map(|problem| format!("problem: {problem}\n"))).collect();
-    let (repos, assets) = (counted(*repos as u64, "repo"), counted(*assets as u64, "asset"));
+    let repos = counted(*repos as u64, "repo");
+    let assets = counted(*assets as u64, "asset");
     format!(
         "{lines}Checked the database, {repos} and {assets}: {}",
         counted(problems.len() as u64, "problem")

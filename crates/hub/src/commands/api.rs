@@ -68,8 +68,8 @@ pub(crate) fn send(args: &ApiArgs) -> Result<()> {
 pub(crate) fn sign(args: &SignArgs) -> Result<()> {
     let origin =
         Url::parse(&args.target).with_context(|| format!("`{}` is not a whole URL", args.target))?.origin();
-    let (client, body) =
-        (args.request.client.client_for(origin.ascii_serialization())?, args.request.read_body()?);
+    let client = args.request.client.client_for(origin.ascii_serialization())?;
+    let body = args.request.read_body()?;
     let header = client.authorization(&args.method, &args.target, &Sha256::digest(body).into(), 0)?;
     args.request
         .output

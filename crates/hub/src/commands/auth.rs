@@ -110,7 +110,8 @@ pub(crate) fn login_link(client: &Client) -> Result<Value> {
 }
 
 fn register(args: &ClientArgs, handle: Option<String>, output: Output) -> Result<()> {
-    let (client, mut config) = (Client::anonymous(args.hub_url()?), args.config_dir.load()?);
+    let client = Client::anonymous(args.hub_url()?);
+    let mut config = args.config_dir.load()?;
     let saved_key = config.identity_for(&client.url).map(|saved| saved.key.clone());
     let path = args.key.clone().or(saved_key).map_or_else(|| args.config_dir.default_key(), Ok)?;
     let key = key_file::load_or_generate(&path)?;

@@ -66,7 +66,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let (owner, repo) =
         path.trim_matches('/').split_once('/').with_context(|| format!("`{path}` is not OWNER/REPO"))?;
     let password = client.git_password(owner, repo.strip_suffix(".git").unwrap_or(repo))?;
-    let (handle, expiry) = (&client.identity()?.handle, password.expires_at());
+    let handle = &client.identity()?.handle;
+    let expiry = password.expires_at();
     let mut answer = String::new();
     if lines.iter().any(|line| line == "capability[]=state") {
         answer += &format!("capability[]=state\nstate[]={STATE_PREFIX}{expiry}\n");

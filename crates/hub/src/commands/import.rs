@@ -156,7 +156,8 @@ impl Source {
             let list = ["for-each-ref", &format!("--format=%(refname:lstrip={depth})"), prefix];
             git::ask(git::inside(&self.folder).args(list)).unwrap_or_default()
         };
-        let (local, remote) = (names(2, "refs/heads"), names(3, "refs/remotes"));
+        let local = names(2, "refs/heads");
+        let remote = names(3, "refs/remotes");
         let local: HashSet<&str> = local.lines().chain(["HEAD"]).collect();
         if let Some(name) = remote.lines().find(|name| !local.contains(name)) {
             eprintln!(

@@ -213,7 +213,8 @@ fn download(repo: &InRepo, tag: &str, asset: &Value, dir: &Path) -> Result<Strin
 }
 
 fn copy_and_hash(from: &mut impl Read, to: &mut impl Write) -> Result<[u8; 32]> {
-    let (mut buffer, mut digest) = (vec![0; 64 << 10], Sha256::new());
+    let mut buffer = vec![0; 64 << 10];
+    let mut digest = Sha256::new();
     loop {
         let count = from.read(&mut buffer)?;
         if count == 0 {

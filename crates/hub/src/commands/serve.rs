@@ -136,8 +136,10 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
         max_asset_bytes: args.limits.max_asset_mib.saturating_mul(1 << 20),
         ..args.data.config()?
     };
-    let (data_dir, store) = (config.data_dir.clone(), Store::open(config)?);
-    let (local_url, origin) = (local.url(), args.public_url.clone().unwrap_or(local));
+    let data_dir = config.data_dir.clone();
+    let store = Store::open(config)?;
+    let local_url = local.url();
+    let origin = args.public_url.clone().unwrap_or(local);
     let url = origin.url();
     if let Some(metrics) = &metrics {
         tracing::info!(url = format!("http://{}/metrics", metrics.local_addr()?), "serving metrics");

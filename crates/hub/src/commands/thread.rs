@@ -179,12 +179,13 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
         }
         Command::View(which) => view(repo, &which.path(kind)),
         Command::Edit(edit) => {
-            let (path, Edit { add_label, remove_label, add_assignee, remove_assignee, .. }) =
-                (edit.which.path(kind), &edit);
+            let path = edit.which.path(kind);
+            let Edit { add_label, remove_label, add_assignee, remove_assignee, .. } = &edit;
             let present = repo.get(&path)?;
             let labels = amended(words(&present, "labels"), add_label, remove_label);
             let assignees = amended(handles(&present, "assignees"), add_assignee, remove_assignee);
-            let (title, body) = (&edit.title, edit.body.read()?);
+            let title = &edit.title;
+            let body = edit.body.read()?;
             let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees, "to_branch": edit.to});
             ensure!(
                 changes.as_object().is_some_and(|fields| !fields.values().all(Value::is_null)),
@@ -273,7 +274,8 @@ fn headline(event: &Value) -> String {
         (.., Value::Number(number)) => format!("#{number}"),
         _ => format!("{}{:.8}", field(event, "subject"), field(event, "commit")),
     };
-    let (who, what) = (field(&event["author"], "handle"), field(event, "kind").replace('_', " "));
+    let who = field(&event["author"], "handle");
+    let what = field(event, "kind").replace('_', " ");
     format!("[{}] {} {who}: {what} {about}", event["id"], field(event, "created_at")).trim_end().to_owned()
 }
 

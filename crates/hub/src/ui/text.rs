@@ -29,7 +29,9 @@ impl Body {
 }
 
 pub(crate) fn read(path: &Path) -> Result<String> {
-    let (mut bytes, shown, limit) = (Vec::new(), path.display(), MAX_FILE_MIB << 20);
+    let mut bytes = Vec::new();
+    let shown = path.display();
+    let limit = MAX_FILE_MIB << 20;
     let source: std::io::Result<Box<dyn Read>> = if path == Path::new("-") {
         Ok(Box::new(std::io::stdin()))
     } else {

@@ -36,7 +36,8 @@ fn from_the_printed_link_to_a_private_repo_and_out_again() {
 fn from_an_issue_to_a_proposal_its_review_its_merge_and_a_release() {
     let Some(browser) = Browser::start() else { return };
     let fixture = Fixture::seeded();
-    let (url, bob) = (fixture.hub.url(), fixture.member("bob", "write"));
+    let url = fixture.hub.url();
+    let bob = fixture.member("bob", "write");
     fixture
         .alice
         .json("PUT", &format!("{API}/protected-branches/main"), &json!({"require_approval": true}))

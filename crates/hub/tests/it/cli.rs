@@ -85,7 +85,8 @@ fn quickstart_prints_what_works_and_can_run_again() {
     let indented: Vec<_> = printed.iter().filter_map(|line| line.strip_prefix("  ")).collect();
     let [link, repo_url, commands @ ..] = indented.as_slice() else { panic!("{printed:?}") };
     let (url, token) = link.split_once("/login?token=").unwrap();
-    let (guest, repo) = (Caller::anonymous(url, url), repo_url.strip_prefix(url).unwrap());
+    let guest = Caller::anonymous(url, url);
+    let repo = repo_url.strip_prefix(url).unwrap();
 
     guest.get(repo).expect(404);
     guest.get(&format!("/login?token={token}")).expect_saying(200, "Sign in as ada");

@@ -29,7 +29,8 @@ fn every_released_format_opens_whole() {
     let formats: Vec<_> = fs::read_dir(FORMATS).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(!formats.is_empty());
     for format in formats {
-        let (opened, restored) = (Installation::on_sqlite(HUB), Installation::of(HUB));
+        let opened = Installation::on_sqlite(HUB);
+        let restored = Installation::of(HUB);
         let mut data = zip::ZipArchive::new(File::open(format.join("data.zip")).unwrap()).unwrap();
         data.extract(opened.data_dir()).unwrap();
         if format.ends_with("1") {

@@ -31,7 +31,8 @@ fn history_follows_a_symbol_through_renames_and_ignores_layout() {
     fixture.index(&[("a.py", ""), ("lib/a.py", &code("new", 2))]);
     fixture.index(&[("lib/a.py", &code("new", 2).replace("(a)", "(a, b)"))]);
     let mass: Vec<_> = (0..30).map(|n| format!("notes/{n}.txt")).collect();
-    let (last, partner) = (code("new", 3).replace("(a)", "(a, b)"), other(3));
+    let last = code("new", 3).replace("(a)", "(a, b)");
+    let partner = other(3);
     fixture.index(
         &[
             mass.iter().map(|path| (path.as_str(), "x")).collect(),
@@ -224,11 +225,10 @@ fn dead_code_is_graded_and_a_writer_can_dismiss_it() {
         ["_lost high", "_quoted medium", "_shadowed low"]
     );
 
-    let (reader, writer) = (fixture.member("rita", "read"), fixture.member("bob", "write"));
-    let (page, api) = (
-        format!("{REPO}/intel/dead/dismissed/a.py::_lost"),
-        format!("{API}/intel/dead/dismissed/a.py::_lost"),
-    );
+    let reader = fixture.member("rita", "read");
+    let writer = fixture.member("bob", "write");
+    let page = format!("{REPO}/intel/dead/dismissed/a.py::_lost");
+    let api = format!("{API}/intel/dead/dismissed/a.py::_lost");
     reader.send("PUT", &api, &[], b"").expect(403);
     assert!(!reader.get(&format!("{REPO}/intel/dead")).expect(200).text().contains("value=\"dismiss\""));
     writer.send("PUT", &format!("{api}x"), &[], b"").expect_saying(404, "no such symbol");

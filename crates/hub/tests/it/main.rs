@@ -126,7 +126,8 @@ impl Served {
     }
 
     fn on(node: Node, hub: Installation) -> Self {
-        let (alice, tree) = (node.user("alice"), WorkTree::init("main"));
+        let alice = node.user("alice");
+        let tree = WorkTree::init("main");
         tree.write("README.md", "# Notes\n").commit("First");
         tree.push(&alice.git_url(&alice.create_repo("notes", "private")));
         Self { node, alice, tree, hub }

@@ -6,8 +6,9 @@ use crate::{API, Fixture, REPO, column, open_hub};
 #[test]
 fn both_gates_apply() {
     let fixture = Fixture::new();
-    let (alice, walt, wendy) =
-        (&fixture.alice, fixture.member("walt", "write"), fixture.member("wendy", "write"));
+    let alice = &fixture.alice;
+    let walt = fixture.member("walt", "write");
+    let wendy = fixture.member("wendy", "write");
     let [public, secret] = [json!("public"), Value::Null].map(|visibility| {
         let body = json!({"filename": "a.rs", "content": "fn a() {}", "visibility": visibility});
         format!("/mists/{}", walt.create(&format!("{API}/mists"), &body, "id"))

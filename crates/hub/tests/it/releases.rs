@@ -19,8 +19,9 @@ fn released() -> Fixture {
 #[test]
 fn only_writers_can_tell_that_a_draft_exists() {
     let fixture = released();
-    let (alice, rita, walt) =
-        (&fixture.alice, fixture.member("rita", "read"), fixture.member("walt", "write"));
+    let alice = &fixture.alice;
+    let rita = fixture.member("rita", "read");
+    let walt = fixture.member("walt", "write");
     let paths = [
         "",
         "/releases",
@@ -85,7 +86,8 @@ fn any_tag_can_be_released_and_the_latest_is_no_prerelease() {
 #[test]
 fn an_asset_comes_back_exactly_and_never_as_a_page() {
     let fixture = released();
-    let (bytes, browser) = (noise(2 << 20), fixture.alice.sign_in());
+    let bytes = noise(2 << 20);
+    let browser = fixture.alice.sign_in();
     let asset = fixture
         .alice
         .send("POST", &format!("{API}/releases/v1/assets/a%20%C3%A9.html"), &[], &bytes)
@@ -117,7 +119,8 @@ fn an_asset_comes_back_exactly_and_never_as_a_page() {
 #[test]
 fn a_streamed_upload_is_kept_only_if_it_is_whole_and_what_was_signed() {
     let fixture = released();
-    let (url, path) = (fixture.hub.url(), format!("{API}/releases/v1/assets/a"));
+    let url = fixture.hub.url();
+    let path = format!("{API}/releases/v1/assets/a");
     let upload = |skew: i64, announced: &[u8], sent: &str| {
         let message = Message::request(
             "POST",
@@ -125,10 +128,8 @@ fn a_streamed_upload_is_kept_only_if_it_is_whole_and_what_was_signed() {
             hub_sign::now() + skew,
             b"genuine",
         );
-        let (signature, digest) = (
-            Authorization::sign(&key_named("alice"), "alice", &message),
-            hex::encode(Sha256::digest(announced)),
-        );
+        let signature = Authorization::sign(&key_named("alice"), "alice", &message);
+        let digest = hex::encode(Sha256::digest(announced));
         let mut socket = std::net::TcpStream::connect(url.trim_start_matches("http://")).unwrap();
         let request = format!(
             "POST {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nAuthorization: {signature}\r\nX-Content-SHA256: {digest}\r\nContent-Length: 7\r\n\r\n{sent}"

@@ -81,7 +81,8 @@ impl Hit {
     }
 
     fn new(r#type: HitType, repo: &Readable, title: String, href: Href) -> Self {
-        let (repo, lines) = (format!("{}/{}", repo.repo().owner, repo.repo().name), Vec::new());
+        let repo = format!("{}/{}", repo.repo().owner, repo.repo().name);
+        let lines = Vec::new();
         Self {
             r#type,
             repo,
@@ -118,8 +119,8 @@ impl<'a> Finder<'a> {
     }
 
     fn threads(&self, repo: &Readable, limit: usize) -> Result<Vec<Hit>> {
-        let (filter, counts) =
-            (ThreadFilter { text: self.text.into(), ..ThreadFilter::default() }, repo.thread_counts()?);
+        let filter = ThreadFilter { text: self.text.into(), ..ThreadFilter::default() };
+        let counts = repo.thread_counts()?;
         let mut found = Vec::new();
         for kind in [ThreadKind::Issue, ThreadKind::Proposal] {
             let has_any = [ThreadState::Open, ThreadState::Closed, ThreadState::Merged]
@@ -171,8 +172,8 @@ impl<'a> Finder<'a> {
 
     fn code(&mut self, repo: &Readable, limit: usize) -> Result<Vec<Hit>> {
         let Some(index) = repo.text_index()? else { return Ok(Vec::new()) };
-        let (base, read_before) =
-            (Href::repo(repo.repo()).join("blob").join(index.commit.to_string()), self.bytes_read);
+        let base = Href::repo(repo.repo()).join("blob").join(index.commit.to_string());
+        let read_before = self.bytes_read;
         let mut hits = Vec::new();
         for file in index.files.iter().filter(|file| file.may_hold(&self.phrase)) {
             if hits.len() == limit {

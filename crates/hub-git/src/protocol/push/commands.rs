@@ -118,7 +118,8 @@ fn skip_options(input: &mut dyn Read) -> Result<()> {
 
 fn parse_update(line: &[u8]) -> Option<RefUpdate> {
     let mut fields = line.splitn_str(3, " ");
-    let (old, new) = (parse_id(fields.next()?)?, parse_id(fields.next()?)?);
+    let old = parse_id(fields.next()?)?;
+    let new = parse_id(fields.next()?)?;
     // The report repeats the name, and must fit a packet too.
     let name = fields.next().filter(|name| name.len() < pkt_line::MAX_PAYLOAD / 2)?;
     Some(RefUpdate { name: name.into(), old, new })

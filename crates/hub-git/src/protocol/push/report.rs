@@ -62,7 +62,8 @@ impl From<GitError> for Refusal {
 
 /// The status of each ref, and the advice of an accepted push, framed as the client asked.
 pub(super) fn encode(commands: &Commands, outcome: &Result<String, Refusal>) -> Vec<u8> {
-    let (advice, refusal) = (outcome.as_deref().unwrap_or_default(), outcome.as_ref().err());
+    let advice = outcome.as_deref().unwrap_or_default();
+    let refusal = outcome.as_ref().err();
     let mut status = pkt_line::encode(b"unpack ok\n");
     for update in &commands.updates {
         let (verdict, end) = match refusal {

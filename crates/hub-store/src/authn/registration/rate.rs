@@ -26,7 +26,8 @@ impl From<IpAddr> for Network {
 }
 
 pub(super) fn count_registration(conn: &mut Conn, Network(network): Network, limit: u32) -> Result<()> {
-    let (id, network) = (Id::generate()?, network.to_string());
+    let id = Id::generate()?;
+    let network = network.to_string();
     // Locks the one row, so that nodes count in turn.
     diesel::update(hub::table).set(hub::id.eq(hub::id)).execute(conn)?;
     diesel::delete(registrations::table.filter(registrations::expires_at.lt(now()))).execute(conn)?;

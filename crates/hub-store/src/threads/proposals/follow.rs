@@ -35,7 +35,8 @@ impl RepoWriter {
             open = self.load(|conn| self.open_proposals(conn))?;
         }
 
-        let (git, default_branch) = (self.repository().reader()?, self.repository().default_branch()?);
+        let git = self.repository().reader()?;
+        let default_branch = self.repository().default_branch()?;
         for (branch, update) in moved {
             let aimed_here: Vec<&Open> =
                 open.iter().filter(|(_, proposal, _)| proposal.to_branch == branch).collect();

@@ -43,7 +43,8 @@ fn its_rights_are_the_lesser_of_its_ceiling_and_its_operators() {
 #[test]
 fn outside_its_scope_it_only_reads_what_is_public() {
     let Fixture { alice, hub: _hub, .. } = Fixture::new();
-    let (public, other) = (alice.create_repo("site", "public"), alice.create_repo("other", "private"));
+    let public = alice.create_repo("site", "public");
+    let other = alice.create_repo("other", "private");
     for agent in [alice.spawn_agent("one", &[&other], "write"), alice.spawn_agent("none", &[], "write")] {
         agent.get(REPO).expect(404);
         agent.get(&public).expect(200);
@@ -95,7 +96,8 @@ fn it_ends_by_time_by_revocation_or_with_the_key_that_made_it() {
 #[test]
 fn an_ended_handle_is_its_operators_to_use_again_with_nothing_inherited() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (first, again) = (alice.spawn_agent("bot", &[REPO], "write"), body("bot", "second", json!([])));
+    let first = alice.spawn_agent("bot", &[REPO], "write");
+    let again = body("bot", "second", json!([]));
     alice.post(AGENTS, &again).expect_saying(409, "still live");
     alice.delete(&format!("{AGENTS}/bot")).expect(204);
     hub.user("bob").post(AGENTS, &again).expect_saying(409, "is taken");
@@ -107,7 +109,8 @@ fn an_ended_handle_is_its_operators_to_use_again_with_nothing_inherited() {
 #[test]
 fn naming_a_hidden_repo_is_refused_as_naming_a_missing_one() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (bob, naming) = (hub.user("bob"), |repo: &str| body("bot", "bot", json!([repo])));
+    let bob = hub.user("bob");
+    let naming = |repo: &str| body("bot", "bot", json!([repo]));
     assert_eq!(
         bob.post(AGENTS, &naming("alice/notes")),
         bob.post(AGENTS, &naming("alice/missing")).expect(404)
@@ -119,7 +122,8 @@ fn naming_a_hidden_repo_is_refused_as_naming_a_missing_one() {
 #[test]
 fn the_printed_environment_is_all_that_an_agent_needs() {
     let hub = open_hub();
-    let (operator, sandbox) = (Machine::registered(&hub, "ada"), Machine::new());
+    let operator = Machine::registered(&hub, "ada");
+    let sandbox = Machine::new();
     operator.run("hub repo import --name notes");
     let environment = operator.run("hub agent create helper --repo notes --role write --expires-in 90m");
     let push = format!("git push {}/ada/notes HEAD:refs/heads/helper", hub.url());

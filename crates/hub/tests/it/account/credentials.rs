@@ -23,7 +23,8 @@ fn a_cookie_adds_no_key_wherever_it_puts_its_token() {
 #[test]
 fn a_key_goes_to_whoever_proves_it() {
     let hub = open_hub();
-    let (bob, anyone) = (hub.user("bob"), hub.anonymous());
+    let bob = hub.user("bob");
+    let anyone = hub.anonymous();
     let register = |key: &str, handle: Option<&str>| {
         let mut proof = anyone.prove(&key_named(key));
         proof["handle"] = handle.into();

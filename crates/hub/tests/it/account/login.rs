@@ -10,7 +10,8 @@ const FORM: (&str, &str) = ("content-type", "application/x-www-form-urlencoded")
 #[test]
 fn a_link_survives_previews_and_works_once() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (token, guest) = (alice.login_token(), hub.anonymous());
+    let token = alice.login_token();
+    let guest = hub.anonymous();
     for _ in 0..2 {
         let preview = guest.get(&format!("/login?token={token}")).expect_saying(200, "Sign in as alice");
         assert_eq!(
@@ -37,7 +38,8 @@ fn a_link_lasts_five_minutes() {
 #[test]
 fn only_hashes_of_secrets_are_stored() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (token, browser) = (alice.login_token(), alice.sign_in());
+    let token = alice.login_token();
+    let browser = alice.sign_in();
     let Proof::Cookie(cookie) = browser.proof() else { panic!("no cookie") };
     let stored = hub.snapshot();
     assert!(!stored["login_links"].is_empty() && !stored["browsers"].is_empty());
@@ -77,7 +79,8 @@ fn a_sign_in_ends_with_sign_out_expiry_or_its_key() {
 
     let added = alice.post("/api/auth/keys", &alice.prove(&key_named("second"))).json();
     let second = alice.signing_as("alice", key_named("second"));
-    let (unused_link, other_browser) = (second.login_token(), alice.sign_in());
+    let unused_link = second.login_token();
+    let other_browser = alice.sign_in();
     ends(second.sign_in(), &|_| {
         other_browser
             .form(&format!("/account/keys/{}/revoke", added["key_id"].as_str().unwrap()), &[])
@@ -90,7 +93,8 @@ fn a_sign_in_ends_with_sign_out_expiry_or_its_key() {
 #[test]
 fn another_site_cannot_use_the_cookie() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (browser, settings) = (alice.sign_in(), format!("{REPO}/settings"));
+    let browser = alice.sign_in();
+    let settings = format!("{REPO}/settings");
     let own = browser.form_body(&[("visibility", "public")]);
     let of_other_sign_in = alice.sign_in().form_body(&[("visibility", "public")]);
     let post =
@@ -115,7 +119,8 @@ fn another_site_cannot_use_the_cookie() {
 #[test]
 fn a_cookie_neither_renews_itself_nor_reaches_git() {
     let Fixture { alice, hub: _hub, .. } = Fixture::new();
-    let (browser, refs) = (alice.sign_in(), format!("{REPO}/info/refs?service=git-upload-pack"));
+    let browser = alice.sign_in();
+    let refs = format!("{REPO}/info/refs?service=git-upload-pack");
     browser.form("/api/auth/login-links", &[]).expect_saying(403, "only through the hub's own forms");
     browser.get(&refs).expect(401);
     alice.get(&refs).expect(200);

@@ -30,7 +30,8 @@ fn every_download_can_be_resumed() {
     ] {
         let get = |headers: &[(&str, &str)]| alice.send("GET", &format!("{REPO}/{path}"), headers, b"");
         let whole = get(&[]).expect(200);
-        let (tag, size) = (whole.header("etag"), whole.body.len());
+        let tag = whole.header("etag");
+        let size = whole.body.len();
         let rest = get(&[("range", "bytes=100-"), ("if-range", tag), ("if-match", tag)]).expect(206);
         assert!(rest.body == whole.body[100..], "{path}");
         assert_eq!(rest.header("content-range"), format!("bytes 100-{}/{size}", size - 1));

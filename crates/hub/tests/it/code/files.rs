@@ -87,7 +87,8 @@ fn raw_files_cannot_run_on_the_hubs_origin() {
 #[test]
 fn a_large_file_is_cut_on_its_page_and_whole_in_raw() {
     let fixture = Fixture::new();
-    let (bytes, text) = (noise(5 << 20), "a line of text\n".repeat(400_000));
+    let bytes = noise(5 << 20);
+    let text = "a line of text\n".repeat(400_000);
     fixture.tree.write("large.bin", &bytes).write("large.txt", &text);
     fixture.save("Add large files");
     fixture
@@ -155,7 +156,8 @@ fn archives_hold_the_files_in_one_folder() {
 fn public_answers_revalidate_and_compress() {
     let Fixture { hub, alice, .. } = Fixture::seeded();
     let set = |visibility| alice.json("PATCH", API, &json!({"visibility": visibility})).expect(200);
-    let (guest, raw) = (hub.anonymous(), format!("{REPO}/raw/main/README.md"));
+    let guest = hub.anonymous();
+    let raw = format!("{REPO}/raw/main/README.md");
     set("public");
     let tag = guest.get(&raw).header("etag").to_owned();
     guest.send("GET", &raw, &[("if-none-match", &tag)], b"").expect(304);

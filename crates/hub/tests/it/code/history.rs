@@ -41,7 +41,8 @@ fn tangled() -> Fixture {
 }
 
 fn every_page(fixture: &Fixture, query: &str) -> String {
-    let (mut ids, mut cursor) = (Vec::new(), json!(""));
+    let mut ids = Vec::new();
+    let mut cursor = json!("");
     while let Some(after) = cursor.as_str() {
         let mut page = fixture.api(&format!("/commits?{query}&limit=7&cursor={after}"));
         ids.extend(column(&page["items"], "id"));
@@ -97,7 +98,8 @@ fn a_push_between_pages_does_not_shift_them() {
 #[test]
 fn a_diff_has_renames_modes_and_counts() {
     let fixture = Fixture::new();
-    let (tree, poem) = (&fixture.tree, (1..=20).map(|line| format!("line {line}\n")).collect::<String>());
+    let tree = &fixture.tree;
+    let poem = (1..=20).map(|line| format!("line {line}\n")).collect::<String>();
     tree.write("old.txt", &poem)
         .write("gone", "bye\n")
         .write("run", "x\n")
@@ -162,7 +164,8 @@ fn a_huge_diff_is_paged_and_cut_with_a_way_to_the_rest() {
     fixture
         .page(&format!("/commits/{id}?cursor=1"))
         .expect_saying(200, "too large to compare here. <a href=\"/alice/notes/patch/");
-    let (mut paths, mut cursor) = (Vec::new(), json!(""));
+    let mut paths = Vec::new();
+    let mut cursor = json!("");
     while let Some(after) = cursor.as_str() {
         let mut page = fixture.api(&format!("/commits/{id}/diff?cursor={after}"));
         paths.extend(column(&page["items"], "path"));
@@ -174,7 +177,8 @@ fn a_huge_diff_is_paged_and_cut_with_a_way_to_the_rest() {
 #[test]
 fn compare_starts_where_the_branches_parted() {
     let fixture = Fixture::seeded();
-    let (tree, base) = (&fixture.tree, fixture.tree.git(&["rev-parse", "HEAD"]));
+    let tree = &fixture.tree;
+    let base = fixture.tree.git(&["rev-parse", "HEAD"]);
     tree.git(&["branch", "topic/x"]);
     tree.write("on-main", "1\n").commit("On main");
     tree.git(&["branch", "alone", &tree.git(&["commit-tree", "-m", "Unrelated", "HEAD^{tree}"])]);

@@ -72,7 +72,9 @@ fn dulwich_clones_and_pushes() {
 #[test]
 fn git_pushes_with_options_renames_into_a_folder_and_mirrors() {
     let fixture = Fixture::seeded();
-    let (alice, tree, remote) = (&fixture.alice, &fixture.tree, fixture.remote());
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     fixture.propose("fix", "a", "1");
     tree.git(&["push", "-o", "ci.skip", "-o", "two words", &remote, ":fix", "fix:fix/a"]);
     assert_eq!(column(&fixture.api("/branches")["items"], "name"), ["main", "fix/a"]);
@@ -125,7 +127,8 @@ fn every_key_file_that_ssh_keygen_reads_is_read() {
          cp key locked; ssh-keygen -q -p -N secret -f locked; ssh-keygen -e -f key.pub > exported",
     );
     let read = |name: &str| std::fs::read_to_string(machine.0.path().join(name)).unwrap();
-    let (line, other) = (read("key.pub"), read("other.pub"));
+    let line = read("key.pub");
+    let other = read("other.pub");
     let private = read("key");
     let body: String = private.lines().filter(|line| !line.starts_with("--")).collect();
     let wrapped =

@@ -25,7 +25,8 @@ fn broken_pushes_change_nothing() {
     let Fixture { hub, alice, tree } = &fixture;
     let old = tree.git(&["rev-parse", "HEAD"]);
     let new = tree.write("more.txt", noise(5000)).commit("More");
-    let (pack, blob) = (pack_of(tree, &new), tree.git(&["rev-parse", "HEAD:more.txt"]));
+    let pack = pack_of(tree, &new);
+    let blob = tree.git(&["rev-parse", "HEAD:more.txt"]);
     let mut flipped = pack.clone();
     flipped[pack.len() / 2] ^= 0xff;
     let commit_alone = tree.pipe(&["pack-objects", "--stdout", "--quiet"], format!("{new}\n").as_bytes());
@@ -91,7 +92,8 @@ fn a_dropped_connection_changes_nothing() {
 #[test]
 fn one_refused_ref_refuses_the_whole_push() {
     let fixture = Fixture::seeded();
-    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     tree.write("more.txt", "more").commit("More");
     let before = fixture.hub.snapshot();
     let complaint = tree.git_fails(&["push", &remote, "HEAD:refs/heads/new", ":main"]);
@@ -109,7 +111,8 @@ fn one_refused_ref_refuses_the_whole_push() {
 #[test]
 fn odd_history_is_accepted_and_dangerous_trees_are_not() {
     let fixture = Fixture::seeded();
-    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     let blob = tree.git(&["rev-parse", "HEAD:README.md"]);
     let raw_id = |id: &str| {
         (0..20).map(|at| u8::from_str_radix(&id[at * 2..at * 2 + 2], 16).unwrap()).collect::<Vec<_>>()

@@ -44,7 +44,8 @@ struct Pair {
 
 impl Pair {
     fn new() -> Self {
-        let (fixture, bare) = (Fixture::seeded(), WorkTree::empty());
+        let fixture = Fixture::seeded();
+        let bare = WorkTree::empty();
         let tree = &fixture.tree;
         let [one, two] = ["One", "Two"].map(|name| tree.git(&["commit-tree", "-m", name, "HEAD^{tree}"]));
         tree.git(&[
@@ -120,7 +121,9 @@ fn random_pushes_end_as_they_do_at_git_or_change_nothing() {
     );
     let pushes = (proptest::collection::vec(update, 1..5), any::<bool>());
     let mut runner = TestRunner::deterministic();
-    let (mut refs, mut accepted, mut in_part) = (pair.refs("."), 0, 0);
+    let mut refs = pair.refs(".");
+    let mut accepted = 0;
+    let mut in_part = 0;
     for _ in 0..120 {
         let (chosen, has_options) = pushes.new_tree(&mut runner).unwrap().current();
         let chosen: BTreeMap<_, _> =

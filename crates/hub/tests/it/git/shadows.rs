@@ -19,7 +19,9 @@ fn protected() -> (Fixture, String) {
 #[test]
 fn no_push_or_release_makes_one() {
     let (fixture, _) = protected();
-    let (alice, tree, remote) = (&fixture.alice, &fixture.tree, fixture.remote());
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     let before = fixture.hub.snapshot();
     assert!(tree.git_fails(&["push", &remote, "HEAD:refs/main"]).contains("directly under refs/"));
     for name in [
@@ -55,7 +57,8 @@ fn no_push_or_release_makes_one() {
 #[test]
 fn one_that_is_older_than_the_protection_is_not_fetched() {
     let (fixture, good) = protected();
-    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     tree.git(&["push", &remote, "HEAD:refs/tags/free", "HEAD:refs/tags/origin/free", "HEAD:refs/tags/v1"]);
     let fetched = |protocol: u8| {
         let clone = WorkTree::clone_from(&remote, &["--config", &format!("protocol.version={protocol}")]);

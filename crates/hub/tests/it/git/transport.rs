@@ -67,7 +67,8 @@ fn a_gzipped_request_is_read_and_bounded() {
 fn git_meets_the_policy() {
     let fixture = Fixture::seeded();
     let Fixture { hub, alice, tree } = &fixture;
-    let (guest, bob) = (hub.anonymous().git_url(REPO), hub.user("bob").git_url(REPO));
+    let guest = hub.anonymous().git_url(REPO);
+    let bob = hub.user("bob").git_url(REPO);
     tree.commit("Unpushed");
     assert!(tree.git_fails(&["ls-remote", &guest]).contains("could not read Username"));
     assert!(tree.git_fails(&["ls-remote", &bob]).contains("Repo not found."));

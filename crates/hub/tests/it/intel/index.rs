@@ -58,7 +58,8 @@ fn only_new_blobs_and_commits_are_read() {
     let fixture = Fixture::new();
     fixture.index(&[("a.py", "def first(): pass\n")]);
     // The old blob can no longer be read, so the next index can only come from what was kept.
-    let (folder, old) = (fixture.hub.repo_folders().remove(0), fixture.tree.git(&["rev-parse", "HEAD:a.py"]));
+    let folder = fixture.hub.repo_folders().remove(0);
+    let old = fixture.tree.git(&["rev-parse", "HEAD:a.py"]);
     fixture.tree.write("b.py", "def second(): pass\n").commit("Second");
     let objects = fixture
         .tree

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 use crate::{API, Fixture, lines};
 
 fn stock(owner: &Caller, name: &str, visibility: &str) {
-    let (repo, tree) = (owner.create_repo(name, visibility), WorkTree::init("main"));
+    let repo = owner.create_repo(name, visibility);
+    let tree = WorkTree::init("main");
     tree.write("a.py", "def find_needle(): pass\n").write("b.txt", "A needle\n").commit("First");
     tree.push(&owner.git_url(&repo));
     owner.post(&format!("/api/repos{repo}/issues"), &json!({"title": "Needle lost"})).expect(201);
@@ -56,7 +57,8 @@ fn it_finds_each_type_and_pages_without_gaps() {
 #[test]
 fn hidden_repos_change_no_hit_order_or_cursor() {
     let fixture = Fixture::new();
-    let (alice, outsiders) = (&fixture.alice, [fixture.hub.anonymous(), fixture.hub.user("bob")]);
+    let alice = &fixture.alice;
+    let outsiders = [fixture.hub.anonymous(), fixture.hub.user("bob")];
     let seen = || {
         fixture.hub.wait_for_jobs();
         outsiders

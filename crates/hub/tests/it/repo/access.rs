@@ -48,7 +48,8 @@ fn only_another_person_can_be_granted_a_known_role() {
 #[test]
 fn the_access_page_grants_and_keeps_what_it_refuses() {
     let Fixture { hub, alice, .. } = Fixture::new();
-    let (bob, browser) = (hub.user("bob"), alice.sign_in());
+    let bob = hub.user("bob");
+    let browser = alice.sign_in();
     let post = |action: &str, fields: &[(&str, &str)]| {
         browser.form(&format!("{REPO}/settings/access/{action}"), fields)
     };
@@ -65,8 +66,9 @@ fn the_access_page_grants_and_keeps_what_it_refuses() {
 #[test]
 fn a_protected_branch_only_moves_forward_and_git_says_why() {
     let fixture = Fixture::seeded();
-    let (tree, remote, rule) =
-        (&fixture.tree, fixture.remote(), format!("{API}/protected-branches/release/*"));
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
+    let rule = format!("{API}/protected-branches/release/*");
     fixture.alice.send("PUT", &rule, &[], b"").expect(204);
     tree.git(&["checkout", "-b", "release/1"]);
     fixture.save("Created while protected");
@@ -89,7 +91,8 @@ fn a_protected_branch_only_moves_forward_and_git_says_why() {
 #[test]
 fn the_command_line_grants_and_protects() {
     let hub = open_hub();
-    let (machine, bob) = (Machine::registered(&hub, "ada"), hub.user("bob"));
+    let machine = Machine::registered(&hub, "ada");
+    let bob = hub.user("bob");
     machine.run("hub repo create notes; hub repo grant notes bob --role write");
     assert_eq!(machine.run("hub repo protect notes 'release/*'"), "write      bob\nprotected  release/*");
     bob.get("/ada/notes").expect(200);
@@ -101,7 +104,8 @@ fn the_command_line_grants_and_protects() {
 #[test]
 fn a_listing_holds_exactly_the_repos_that_open() {
     let hub = open_hub();
-    let (alice, bob) = (hub.user("alice"), hub.user("bob"));
+    let alice = hub.user("alice");
+    let bob = hub.user("bob");
     let mut repos = vec![bob.create_repo("own", "private")];
     for visibility in ["public", "private"] {
         for role in ["none", "read", "write", "damaged"] {

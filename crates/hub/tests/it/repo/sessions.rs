@@ -7,7 +7,8 @@ use crate::{API, Fixture, REPO, column, open_hub};
 #[test]
 fn it_holds_what_its_participants_pushed_while_it_ran() {
     let fixture = Fixture::seeded();
-    let (alice, walt) = (&fixture.alice, fixture.member("walt", "write"));
+    let alice = &fixture.alice;
+    let walt = fixture.member("walt", "write");
     let bot = alice.spawn_agent("bot", &[REPO], "write");
     let push = |caller: &Caller, subject: &str| {
         let copy = WorkTree::clone_from(&caller.git_url(REPO), &[]);

@@ -127,7 +127,8 @@ fn the_listing_filter_equals_the_policy_on_every_page() {
             decide(*visibility, claims.as_ref(), owner, PageKind::Repo).is_allowed()
         });
         let mut expected: Vec<_> = allowed.map(|(.., href)| href.clone()).collect();
-        let (mut listed, mut cursor) = (Vec::new(), json!(""));
+        let mut listed = Vec::new();
+        let mut cursor = json!("");
         while let Some(after) = cursor.as_str() {
             let mut page = viewer.get_json(&format!("/api/repos?limit=2&cursor={after}"));
             listed.extend(column(&page["items"], "href"));

@@ -31,7 +31,8 @@ fn a_backup_among_pushes_merges_and_repacking_is_whole() {
     // More than 20 packs are repacked, so the last backup comes as that begins.
     let back_up = |pushes: u32| {
         eventually("work has been done", || workload.ledger().contains(&Ack::Pushed(pushes)));
-        let (ledger, file) = (workload.ledger(), hub.beside(&format!("{pushes}.zip")));
+        let ledger = workload.ledger();
+        let file = hub.beside(&format!("{pushes}.zip"));
         hub.admin(&format!("backup {}", file.display()));
         (ledger, file)
     };
@@ -68,7 +69,8 @@ fn every_row_survives_a_move_between_databases() {
     assert_eq!(hub.admin("backup out.zip")["repos"], 1);
     assert_eq!(hub.beside("out.zip").metadata().unwrap().permissions().mode() & 0o777, 0o600);
 
-    let (moved, back) = (Installation::of(HUB), Installation::on_sqlite(HUB));
+    let moved = Installation::of(HUB);
+    let back = Installation::on_sqlite(HUB);
     moved.admin(&format!("restore {}", hub.beside("out.zip").display()));
     moved.admin(&format!("backup {}", back.beside("in.zip").display()));
     back.admin("restore in.zip");
@@ -90,7 +92,8 @@ fn every_row_survives_a_move_between_databases() {
 
 #[test]
 fn a_refused_backup_or_restore_changes_nothing() {
-    let (Served { hub, .. }, empty) = (with_asset(), Installation::of(HUB));
+    let Served { hub, .. } = with_asset();
+    let empty = Installation::of(HUB);
     hub.admin("backup out.zip");
     let whole = fs::read(hub.beside("out.zip")).unwrap();
     refuses(&hub, "admin backup out.zip", "exists already");

@@ -17,7 +17,8 @@ fn long_text(number: usize) -> String {
 
 /// The items of every page, and how many pages there were.
 fn all_pages(caller: &Caller, path: &str, items: &str, next: &str) -> (Value, usize) {
-    let (mut all, mut cursor) = (Vec::new(), String::new());
+    let mut all = Vec::new();
+    let mut cursor = String::new();
     for count in 1.. {
         let page = caller.get(&format!("{path}?limit=1000&cursor={cursor}")).expect(200);
         assert!(page.body.len() < LARGE_PAGE_BYTES, "{path}: {}", page.body.len());
@@ -41,7 +42,8 @@ fn tree_of(tree: &WorkTree, entries: impl Iterator<Item = String>) -> String {
 #[test]
 fn lists_of_long_texts_end_early_and_lose_nothing() {
     let fixture = Fixture::seeded();
-    let (alice, issue) = (&fixture.alice, fixture.issue("Long"));
+    let alice = &fixture.alice;
+    let issue = fixture.issue("Long");
     for number in 0..12 {
         let release = json!({"tag": format!("v{number}"), "target": "main", "body": long_text(number)});
         alice.post(&format!("{API}/releases"), &release).expect(201);
@@ -71,7 +73,8 @@ fn replies_are_paged_in_the_api_the_pages_and_the_command_line() {
          git push -q {}/ada/notes.git HEAD:refs/for/work/t; hub proposal comment 1 -R notes --path a --line 1 -b Root",
         hub.url()
     ));
-    let (bob, proposal) = (hub.user("bob"), "/api/repos/ada/notes/proposals/1");
+    let bob = hub.user("bob");
+    let proposal = "/api/repos/ada/notes/proposals/1";
     for number in 0..104 {
         bob.post(
             &format!("{proposal}/comments"),
@@ -108,7 +111,8 @@ fn replies_are_paged_in_the_api_the_pages_and_the_command_line() {
 #[test]
 fn a_diff_is_bounded_by_its_paths_and_its_text_and_is_merged_only_if_whole() {
     let fixture = Fixture::seeded();
-    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     let blob = tree.git(&["rev-parse", "HEAD:README.md"]);
     let propose_files = |folders: usize| {
         let mut root = tree_of(tree, (0..100).map(|number| format!("100644 blob {blob}\tf{number}\n")));
@@ -209,7 +213,8 @@ fn a_change_that_waits_for_git_stalls_no_other_repo() {
 #[test]
 fn unfinished_bodies_keep_nobody_out() {
     let fixture = Fixture::new();
-    let (nobody, filler) = (fixture.hub.anonymous(), vec![b' '; 1 << 20]);
+    let nobody = fixture.hub.anonymous();
+    let filler = vec![b' '; 1 << 20];
     let unfinished =
         Vec::from_iter((0..24).map(|_| SlowUpload::begin(&nobody, "/api/auth/challenge", &[], &filler)));
     let issue = json!({"title": "Long", "body": long_text(0)});

@@ -66,7 +66,8 @@ fn a_wrong_database_url_makes_nothing_and_shows_no_password() {
 
 #[test]
 fn half_of_a_hub_is_never_joined_to_another_half() {
-    let (hub, other) = (stopped(), stopped());
+    let hub = stopped();
+    let other = stopped();
     let stranger = "are not one hub's";
     if let Some(url) = other.database.url() {
         refuses(&hub, &format!("{OPEN} --database-url {url}"), stranger);

@@ -47,7 +47,8 @@ fn a_push_cut_off_between_two_refs_is_finished_and_its_locks_are_cleared() {
     hub.wait_for_jobs();
     drop(node);
 
-    let (folder, null) = (only_repo(&hub), "0".repeat(40));
+    let folder = only_repo(&hub);
+    let null = "0".repeat(40);
     let actor = &hub.database.ask("SELECT id AS value FROM identities")[0];
     let cause = json!({"actor": actor, "is_writer": true, "at": 0, "occasion": "push"});
     let entry = format!("abc {cause}\n{null} {new} refs/heads/one\n{old} {new} refs/heads/main\nend\n");
@@ -94,10 +95,11 @@ fn a_merge_whose_rows_were_lost_is_recorded_later() {
 #[test]
 fn a_release_or_an_offer_whose_rows_were_lost_leaves_no_ref() {
     let fixture = Fixture::seeded();
-    let (tree, remote) = (&fixture.tree, fixture.remote());
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     let publish = || fixture.alice.post(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main"}));
-    let (offer, refs) =
-        (["push", &remote, "HEAD:refs/for/main/topic"], || tree.git(&["ls-remote", "--refs", &remote]));
+    let offer = ["push", &remote, "HEAD:refs/for/main/topic"];
+    let refs = || tree.git(&["ls-remote", "--refs", &remote]);
     tree.commit("Second");
     // Every new push now fails its transaction at the commit.
     fixture.hub.execute(
@@ -119,7 +121,8 @@ fn a_release_or_an_offer_whose_rows_were_lost_leaves_no_ref() {
 #[test]
 fn without_its_database_the_hub_answers_503_to_all_and_then_recovers() {
     let Served { hub, node, alice, tree } = Served::with("");
-    let (browser, anonymous) = (alice.sign_in(), node.anonymous());
+    let browser = alice.sign_in();
+    let anonymous = node.anonymous();
     let public = alice.create_repo("open", "public");
     hub.wait_for_jobs();
     let visits = [(&alice, REPO), (&browser, REPO), (&anonymous, &public), (&anonymous, "/healthz")];
@@ -201,7 +204,8 @@ fn sigterm_lets_an_upload_finish() {
 #[cfg(target_os = "linux")]
 fn stalled_clients_are_dropped_and_leave_no_git() {
     let Served { hub, node, alice, tree } = Served::with("--stall-seconds 3");
-    let (git, tip) = (alice.with_git_password(), tree.write("big", noise(16 << 20)).commit("Big"));
+    let git = alice.with_git_password();
+    let tip = tree.write("big", noise(16 << 20)).commit("Big");
     tree.push(&alice.git_url(REPO));
     hub.wait_for_jobs();
 

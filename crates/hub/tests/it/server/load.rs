@@ -28,7 +28,8 @@ fn fixture_with(route: Route) -> Fixture {
 #[test]
 fn a_remembered_page_follows_every_change() {
     let fixture = Fixture::seeded();
-    let (alice, tree) = (&fixture.alice, &fixture.tree);
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
     let gains = |path: &str, text: &str, change: &dyn Fn()| {
         fixture.hub.wait_for_jobs();
         assert!(!fixture.page(path).expect(200).text().contains(text), "{text}");
@@ -60,7 +61,8 @@ fn a_page_is_remembered_for_one_viewer_and_only_behind_the_gate() {
     static RUNS: AtomicUsize = AtomicUsize::new(0);
     let count = |_: &Request, _: Readable| Ok(Response::text(RUNS.fetch_add(1, SeqCst).to_string()));
     let fixture = fixture_with(Page.get("R/probe", "").cached().repo(PageKind::Repo, count));
-    let (alice, path) = (&fixture.alice, format!("{REPO}/probe"));
+    let alice = &fixture.alice;
+    let path = format!("{REPO}/probe");
     let viewers =
         [fixture.hub.anonymous(), alice.clone(), fixture.hub.user("bob"), alice.sign_in(), alice.sign_in()];
     for _ in 0..2 {
@@ -87,13 +89,17 @@ fn crawlers_are_bounded_and_share_their_work_while_people_get_through() {
         Ok(Response::text("done"))
     }
     let fixture = fixture_with(Page.get("R/probe", "").costly().cached().repo(PageKind::Repo, slow));
-    let (hidden, path) = (fixture.alice.create_repo("hidden", "private"), format!("{REPO}/probe"));
-    let (cores, refused) = (std::thread::available_parallelism().unwrap().get(), AtomicUsize::new(0));
+    let hidden = fixture.alice.create_repo("hidden", "private");
+    let path = format!("{REPO}/probe");
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let refused = AtomicUsize::new(0);
     let visitor = || Caller::anonymous(fixture.hub.url(), fixture.hub.url());
     std::thread::scope(|scope| {
         let _held = HOLD.write();
         for _ in 0..10 * cores {
-            let (crawler, path, refused) = (visitor(), &path, &refused);
+            let crawler = visitor();
+            let path = &path;
+            let refused = &refused;
             scope.spawn(move || {
                 let answer = crawler.get(path);
                 if answer.status != 200 {

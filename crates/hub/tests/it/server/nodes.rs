@@ -10,7 +10,8 @@ use crate::{API, HUB, REPO, Served};
 fn what_one_node_does_holds_on_the_others_next_request() {
     let Served { hub, node: first, alice, tree } = Served::with("");
     let second = hub.serve("");
-    let (there, visitor) = (alice.beside(&second.anonymous()), second.anonymous());
+    let there = alice.beside(&second.anonymous());
+    let visitor = second.anonymous();
 
     alice.json("PATCH", API, &json!({"visibility": "public"})).expect(200);
     hub.wait_for_jobs();
@@ -38,7 +39,8 @@ fn what_one_node_does_holds_on_the_others_next_request() {
             && again.header("set-cookie").is_empty()
     );
 
-    let (path, body) = (format!("{API}/issues"), br#"{"title": "Once"}"#);
+    let path = format!("{API}/issues");
+    let body = br#"{"title": "Once"}"#;
     let (name, value) = alice.credential("POST", &path, body).unwrap();
     first.anonymous().send("POST", &path, &[(name, &value)], body).expect(201);
     visitor.send("POST", &path, &[(name, &value)], body).expect(401);

@@ -11,7 +11,8 @@ use crate::{API, Fixture, REPO, Served};
 fn the_log_is_json_and_holds_no_credential() {
     let Served { hub, node, alice, .. } =
         Served::with("--log debug --log-format json --trusted-proxy 127.0.0.1");
-    let (token, browser) = (alice.login_token(), alice.sign_in());
+    let token = alice.login_token();
+    let browser = alice.sign_in();
     node.anonymous().get(&format!("/login?token={token}")).expect(200);
     browser.send("GET", REPO, &[("x-forwarded-for", "192.0.2.7")], b"").expect(200);
     let (name, header) = alice.credential("GET", API, b"").unwrap();

@@ -56,7 +56,8 @@ fn authors_edit_their_own_text_and_writers_triage() {
 #[test]
 fn bad_input_names_its_cause_and_a_form_keeps_it() {
     let fixture = Fixture::new();
-    let (alice, issues) = (&fixture.alice, format!("{API}/issues"));
+    let alice = &fixture.alice;
+    let issues = format!("{API}/issues");
     fixture.hub.user("outsider");
     for (body, cause) in [
         (json!({"title": " \n"}), "The title is empty"),
@@ -87,7 +88,8 @@ fn bad_input_names_its_cause_and_a_form_keeps_it() {
 #[test]
 fn filters_and_search_follow_every_change() {
     let fixture = Fixture::new();
-    let (alice, bob) = (&fixture.alice, fixture.member("bob", "read"));
+    let alice = &fixture.alice;
+    let bob = fixture.member("bob", "read");
     let first = open(
         alice,
         json!({"title": "Crash on start", "body": "Größe 修复崩溃", "labels": ["Bug", "good first"]}),
@@ -155,7 +157,8 @@ fn numbers_stay_unique_under_concurrent_creation() {
 #[test]
 fn markdown_links_only_what_this_repo_has() {
     let fixture = Fixture::seeded();
-    let (alice, commit) = (&fixture.alice, fixture.tree.git(&["rev-parse", "HEAD"]));
+    let alice = &fixture.alice;
+    let commit = fixture.tree.git(&["rev-parse", "HEAD"]);
     alice.create_repo("other", "private");
     alice.post("/api/repos/alice/other/issues", &json!({"title": "Elsewhere"})).expect(201);
     let first = open(alice, json!({"title": "First \"one\""}));
@@ -182,7 +185,8 @@ fn markdown_links_only_what_this_repo_has() {
 #[test]
 fn fixes_closes_once_and_only_on_the_default_branch() {
     let fixture = Fixture::seeded();
-    let (issue, tree) = (open(&fixture.alice, json!({"title": "One"})), &fixture.tree);
+    let issue = open(&fixture.alice, json!({"title": "One"}));
+    let tree = &fixture.tree;
     let state = || fixture.alice.get_json(&issue)["state"].take();
     tree.git(&["switch", "--create", "topic"]);
     let fix = fixture.save("Mend it\n\nFixes #1, fixes #7");

@@ -86,7 +86,9 @@ fn tree_after(tree: &WorkTree, start: &str, command: &[&str]) -> Option<String> 
 #[test]
 fn over_random_histories_every_method_lands_the_diff_or_refuses() {
     let fixture = Fixture::seeded();
-    let (alice, tree, remote) = (&fixture.alice, &fixture.tree, fixture.remote());
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     let mut runner = TestRunner::deterministic();
     let mut outcomes: BTreeMap<String, usize> = BTreeMap::new();
     for number in 0..HISTORIES {
@@ -154,7 +156,8 @@ fn approve(reviewer: &Caller, proposal: &str) {
 #[test]
 fn a_second_merge_base_cannot_hide_a_revert() {
     let fixture = Fixture::seeded();
-    let (alice, tree) = (&fixture.alice, &fixture.tree);
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
     let start = tree.write("auth", "off\n").commit("Start");
     let fix = tree.write("auth", "on\n").commit("Fix");
     tree.git(&["reset", "--hard", &start]);
@@ -179,7 +182,9 @@ fn a_second_merge_base_cannot_hide_a_revert() {
 #[test]
 fn an_approval_lapses_if_another_merge_changes_what_would_land() {
     let fixture = Fixture::seeded();
-    let (alice, tree, carol) = (&fixture.alice, &fixture.tree, fixture.member("carol", "write"));
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let carol = fixture.member("carol", "write");
     fixture.protect("main", true);
     let fix = fixture.propose("fix", "auth", "on\n");
     let stacked = fixture.propose("stacked", "more", "1\n");
@@ -217,7 +222,8 @@ fn a_change_that_the_branch_has_is_announced_and_not_squashed() {
 #[test]
 fn a_squash_keeps_every_commits_trailers_as_trailers() {
     let fixture = Fixture::seeded();
-    let (tree, issues) = (&fixture.tree, ["Prose", "Log"].map(|title| fixture.issue(title)));
+    let tree = &fixture.tree;
+    let issues = ["Prose", "Log"].map(|title| fixture.issue(title));
     tree.git(&["switch", "--create", "topic"]);
     tree.commit(
         "One\n\nFixes #1\n\nhttps://example.com/why\n\nSigned-off-by: A <a@b>\nModel-Id: m\nLink: a\n  b",
@@ -243,7 +249,9 @@ fn a_squash_keeps_every_commits_trailers_as_trailers() {
 #[test]
 fn closing_and_reopening_keep_the_diff_and_record_each_push() {
     let fixture = Fixture::seeded();
-    let (alice, tree, walt) = (&fixture.alice, &fixture.tree, fixture.member("walt", "write"));
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let walt = fixture.member("walt", "write");
     let lower = fixture.propose("lower", "l", "1");
     let upper = fixture.propose("upper", "u", "1");
     alice.post(&format!("{lower}/merge"), &json!({})).expect(200);
@@ -274,7 +282,9 @@ fn closing_and_reopening_keep_the_diff_and_record_each_push() {
 fn a_proposal_that_is_merged_by_a_push_closes_issues_only_for_whoever_brought_it() {
     let fixture = Fixture::seeded();
     let issues = ["Copied", "Copied branch", "Brought", "By a writer"].map(|title| fixture.issue(title));
-    let (tree, bob, walt) = (&fixture.tree, fixture.member("bob", "read"), fixture.member("walt", "write"));
+    let tree = &fixture.tree;
+    let bob = fixture.member("bob", "read");
+    let walt = fixture.member("walt", "write");
     let offer = |author: &Caller, topic: &str, number: u32, issue: u32| {
         tree.git(&["push", &author.git_url(REPO), &format!("HEAD:refs/for/main/{topic}")]);
         author
@@ -316,7 +326,8 @@ fn only_prose_closes_and_mentions() {
 #[test]
 fn release_notes_and_assets_name_whoever_wrote_them() {
     let fixture = Fixture::seeded();
-    let (walt, release) = (fixture.member("walt", "write"), format!("{API}/releases/v1"));
+    let walt = fixture.member("walt", "write");
+    let release = format!("{API}/releases/v1");
     let notes = json!({"tag": "v1", "target": "main", "body": "Safe.\n"});
     fixture.alice.post(&format!("{API}/releases"), &notes).expect(201);
     let names_after = |change| {

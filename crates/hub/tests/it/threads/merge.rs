@@ -46,13 +46,15 @@ fn each_method_gives_what_git_would() {
         ("rebase", vec!["rebase main topic"]),
     ] {
         let (fixture, proposal) = diverged();
-        let (alice, tree) = (&fixture.alice, &fixture.tree);
+        let alice = &fixture.alice;
+        let tree = &fixture.tree;
         alice.post(&format!("{API}/issues"), &json!({"title": "No news"})).expect(201);
         let before = fixture.hub.snapshot();
         assert_eq!(alice.get_json(&proposal)["mergeability"], "clean");
         assert_eq!(fixture.hub.snapshot(), before);
 
-        let (base, diff) = (tree.git(&["rev-parse", "main"]), fixture.api("/proposals/1/diff"));
+        let base = tree.git(&["rev-parse", "main"]);
+        let diff = fixture.api("/proposals/1/diff");
         let merged = alice.post(&format!("{proposal}/merge"), &json!({"method": method})).expect(200).json();
         by_git.iter().for_each(|command| drop(tree.git(&command.split(' ').collect::<Vec<_>>())));
         let clone = WorkTree::clone_from(&fixture.remote(), &[]);
@@ -107,7 +109,8 @@ fn conflicts_name_their_files_and_change_nothing() {
 #[test]
 fn a_merge_is_refused_if_the_head_moved_since_it_was_viewed() {
     let fixture = Fixture::seeded();
-    let (proposal, browser) = (fixture.propose("topic", "a", "1"), fixture.alice.sign_in());
+    let proposal = fixture.propose("topic", "a", "1");
+    let browser = fixture.alice.sign_in();
     let viewed = fixture.tree.git(&["rev-parse", "HEAD"]);
     fixture.page("/proposals/1").expect_saying(200, &format!(r#"name="head" value="{viewed}""#));
     let moved = fixture.save("Slipped in");
@@ -131,7 +134,8 @@ fn concurrent_merges_and_pushes_lose_nothing() {
         fixture.tree.git(&["switch", "main"]);
         (fixture.propose(&format!("topic{n}"), &format!("merged{n}"), "1"), method)
     });
-    let (proposals, alice) = (proposals.collect::<Vec<_>>(), &fixture.alice);
+    let proposals = proposals.collect::<Vec<_>>();
+    let alice = &fixture.alice;
     let pusher = WorkTree::clone_from(&fixture.remote(), &[]);
     std::thread::scope(|scope| {
         for (proposal, method) in &proposals {
@@ -173,7 +177,8 @@ fn a_proposal_outlives_both_of_its_branches() {
 #[test]
 fn a_rebase_cannot_bring_back_what_the_approved_diff_lacked() {
     let fixture = Fixture::seeded();
-    let (alice, tree) = (&fixture.alice, &fixture.tree);
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
     tree.git(&["switch", "--create", "topic"]);
     let smuggled = tree.write("smuggled", "1").write("shown", "1").commit("Both");
     tree.git(&["rm", "smuggled"]);
@@ -202,7 +207,8 @@ fn a_rebase_cannot_bring_back_what_the_approved_diff_lacked() {
 #[test]
 fn a_rebase_keeps_a_message_that_pages_read_only_the_start_of() {
     let fixture = Fixture::seeded();
-    let (tree, message) = (&fixture.tree, format!("Long\n\n{}\n", "x".repeat(2 << 20)));
+    let tree = &fixture.tree;
+    let message = format!("Long\n\n{}\n", "x".repeat(2 << 20));
     fixture.save("Second");
     let commit = tree.pipe(&["commit-tree", "-p", "HEAD^", "HEAD^{tree}"], message.as_bytes());
     tree.git(&[

@@ -16,7 +16,8 @@ fn push(tree: &WorkTree, refspec: &str) -> String {
 #[test]
 fn a_proposal_follows_its_branch() {
     let fixture = Fixture::seeded();
-    let (proposal, alice) = (fixture.propose("topic", "a", "1\n"), &fixture.alice);
+    let proposal = fixture.propose("topic", "a", "1\n");
+    let alice = &fixture.alice;
     let again =
         |from: &str| alice.post(&format!("{API}/proposals"), &json!({"title": "Again", "from_branch": from}));
     again("topic").expect_saying(409, "#1 is open");
@@ -115,9 +116,8 @@ fn a_push_for_a_proposal_can_touch_no_other_ref() {
 #[test]
 fn a_line_comment_follows_its_line_or_is_outdated() {
     let fixture = Fixture::new();
-    let (tree, lines) = (&fixture.tree, |range: std::ops::Range<u32>| {
-        range.map(|n| format!("line {n}\n")).collect::<String>()
-    });
+    let tree = &fixture.tree;
+    let lines = |range: std::ops::Range<u32>| range.map(|n| format!("line {n}\n")).collect::<String>();
     tree.write("file", lines(1..30));
     fixture.save("First");
     let proposal = fixture.propose("topic", "file", &(lines(1..29) + "kept\ndoomed\n"));
@@ -155,11 +155,9 @@ fn a_line_comment_follows_its_line_or_is_outdated() {
 #[test]
 fn only_an_independent_writers_approval_of_this_head_counts() {
     let fixture = Fixture::seeded();
-    let (alice, [bob, carol, rita]) = (
-        &fixture.alice,
-        [("bob", "write"), ("carol", "write"), ("rita", "read")]
-            .map(|(handle, role)| fixture.member(handle, role)),
-    );
+    let alice = &fixture.alice;
+    let [bob, carol, rita] = [("bob", "write"), ("carol", "write"), ("rita", "read")]
+        .map(|(handle, role)| fixture.member(handle, role));
     let [author, sibling] = ["author", "sibling"].map(|handle| bob.spawn_agent(handle, &[REPO], "write"));
     alice
         .json("PUT", &format!("{API}/protected-branches/ma*"), &json!({"require_approval": true}))
@@ -207,7 +205,8 @@ fn only_an_independent_writers_approval_of_this_head_counts() {
 #[test]
 fn an_approval_lapses_with_a_revoked_agent_or_another_branch() {
     let fixture = Fixture::seeded();
-    let (alice, carol) = (&fixture.alice, fixture.member("carol", "write"));
+    let alice = &fixture.alice;
+    let carol = fixture.member("carol", "write");
     fixture.propose("lower", "a", "1");
     let proposal = fixture.propose("upper", "b", "1");
     alice.json("PUT", &format!("{API}/protected-branches/*"), &json!({"require_approval": true})).expect(204);

@@ -29,7 +29,9 @@ fn field(page: &Answer, name: &str) -> String {
 #[test]
 fn a_version_covers_the_head_the_branch_the_base_and_what_is_closed() {
     let (fixture, proposal, carol) = under_review();
-    let (alice, tree, remote) = (&fixture.alice, &fixture.tree, fixture.remote());
+    let alice = &fixture.alice;
+    let tree = &fixture.tree;
+    let remote = fixture.remote();
     fixture.issue("Unrelated");
     tree.git(&["push", &remote, "main:refs/heads/next"]);
     let edit = |change| drop(alice.json("PATCH", &proposal, &change).expect(200));
@@ -60,7 +62,8 @@ fn a_version_covers_the_head_the_branch_the_base_and_what_is_closed() {
 #[test]
 fn a_lines_link_leads_to_that_line_or_to_none() {
     let (fixture, _, carol) = under_review();
-    let (browser, diff) = (carol.sign_in(), format!("{REPO}/proposals/1/diff"));
+    let browser = carol.sign_in();
+    let diff = format!("{REPO}/proposals/1/diff");
     let link =
         browser.get(&diff).attributes("href").into_iter().find(|href| href.contains("-new-2")).unwrap();
     let follow = || browser.get(&format!("{diff}{}", link.trim_end_matches("#compose"))).expect(200);
