@@ -42,12 +42,12 @@ fn own_routes() -> Vec<Route> {
 #[derive(Serialize, ToSchema)]
 pub struct Release {
     tag: String,
-    title: String,
+    pub title: String,
     /// Markdown.
-    body: String,
+    pub body: String,
     body_html: String,
     draft: bool,
-    prerelease: bool,
+    pub prerelease: bool,
     /// Whether it is the newest that is neither a draft nor a pre-release.
     is_latest: bool,
     /// Whoever last wrote the title or the notes.

@@ -8,6 +8,10 @@ pub enum GitError {
     BadRequest(String),
     #[error("The push is over this hub's limit of {limit_mib} MiB.")]
     TooLarge { limit_mib: u64 },
+    #[error(
+        "The hub is at its limit of {limit_mib} MiB for long lists of refs. Try again shortly, or push fewer."
+    )]
+    TooManyLongPushes { limit_mib: usize },
     #[error("git has more than {limit_mib} MiB to read for this")]
     TooMuchToRead { limit_mib: u64 },
     #[error("git needed more than {} s", .0.as_secs())]

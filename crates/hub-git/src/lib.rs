@@ -12,6 +12,7 @@ mod process;
 mod protocol;
 mod refs;
 mod repository;
+mod weighted_cache;
 
 pub use merge::{MergePlan, MergeSides, Unmerged};
 pub use process::cancel::{CancelToken, Priority};
@@ -22,11 +23,12 @@ pub use refs::edit::RefEdit;
 pub use refs::journal::{JournalEntry, Note, RefChange};
 pub use refs::shadow::shadowed_by;
 pub use repository::{Repositories, Repository, free_bytes, sync_folder};
+pub use weighted_cache::{CacheSize, WeightedCache};
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.
 pub mod model {
     pub use bstr::{BStr, BString, ByteSlice};
-    pub use gix::ObjectId;
+    pub use gix_hash::ObjectId;
 
     pub use crate::diff::changes::{Change, ChangeKind, Changes, Side};
     pub use crate::diff::lines::{Hunk, Line, LineDiff, LineKind};
@@ -52,4 +54,4 @@ pub mod model {
 
 type Result<T, E = error::GitError> = std::result::Result<T, E>;
 
-const HASH: gix::hash::Kind = gix::hash::Kind::Sha1;
+const HASH: gix_hash::Kind = gix_hash::Kind::Sha1;

@@ -3,8 +3,8 @@
 mod sandbox;
 
 use bstr::{BString, ByteSlice};
-use gix::ObjectId;
-use gix::objs::Kind;
+use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use self::sandbox::MergeSandbox;
 use crate::Result;

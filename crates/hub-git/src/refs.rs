@@ -14,8 +14,8 @@ use std::io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
 use std::path::Path;
 
 use bstr::{BStr, BString, ByteSlice};
-use gix::ObjectId;
-use gix::objs::Kind;
+use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use crate::Result;
 use crate::error::GitError;
@@ -144,7 +144,7 @@ pub(crate) fn is_valid_name(full_name: &BStr) -> bool {
     full_name.starts_with(b"refs/")
         && full_name.len() <= MAX_NAME_BYTES
         && full_name.split_str("/").all(|part| part.len() <= MAX_PART_BYTES)
-        && gix::validate::reference::name(full_name).is_ok()
+        && gix_validate::reference::name(full_name).is_ok()
 }
 
 pub(crate) fn head_branch(folder: &Path) -> Result<BString> {

@@ -12,6 +12,7 @@ use crate::object::cache::ObjectCache;
 use crate::object::reader::{Opened, Reader};
 use crate::process::command::Git;
 use crate::process::locks::{self, FileRwLock};
+use crate::protocol::push::list_space::ListSpace;
 use crate::refs::lock::LOCK_FILES;
 use crate::refs::{self, RefKind};
 
@@ -24,6 +25,7 @@ pub struct Repositories {
     open: Arc<Cache<PathBuf, (Stamp, Arc<Opened>)>>,
     pub(crate) journal: Arc<Path>,
     pub(crate) ref_changes: Arc<FileRwLock>,
+    pub(crate) list_space: ListSpace,
 }
 
 /// Changes when any process adds or removes a pack or a commit-graph.
@@ -33,7 +35,12 @@ impl Repositories {
     /// `journal` is a folder. Every change of refs passes `ref_changes`. Both are shared by all processes.
     pub fn new(journal: &Path, ref_changes: FileRwLock) -> Self {
         let open = Arc::new(Cache::new(OPEN_REPOSITORIES));
-        Self { open, journal: journal.into(), ref_changes: Arc::new(ref_changes) }
+        Self {
+            open,
+            journal: journal.into(),
+            ref_changes: Arc::new(ref_changes),
+            list_space: ListSpace::default(),
+        }
     }
 
     /// Names the repository in `folder` without touching the disk.

@@ -21,7 +21,7 @@ fn git(folder: &Path, args: &[&str]) -> String {
 fn repository_with_commit(folder: &Path) -> (Repository, String) {
     let repository = Repositories::new(folder, FileRwLock::at(folder.join("barrier"))).at(folder.to_owned());
     repository.create().unwrap();
-    let empty_tree = ObjectId::empty_tree(gix::hash::Kind::Sha1).to_string();
+    let empty_tree = ObjectId::empty_tree(gix_hash::Kind::Sha1).to_string();
     (repository, git(folder, &["commit-tree", "-m", "First", &empty_tree]))
 }
 

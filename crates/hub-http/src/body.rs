@@ -1,12 +1,13 @@
 //! Moving bodies between actix's async world and blocking handlers, in bounded memory.
 
 use std::io::{self, Read};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use actix_web::http::StatusCode;
 use actix_web::web::{self, Payload};
 use bytes::{Buf, Bytes};
 use futures_util::{Stream, StreamExt};
+use sha2::{Digest, Sha256};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::buffer::{Buffer, BufferSpace};
@@ -21,6 +22,7 @@ pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
 /// With the address. Actix refuses twice as much, or more than 96 headers, without saying why.
 const MAX_HEAD_BYTES: usize = 64 << 10;
 
+const MIN_BYTES_PER_SECOND: usize = 16 << 10;
 const CHUNKS_IN_FLIGHT: usize = 8;
 /// Many clients read no answer until they have sent everything, so this much of a refused upload is let in.
 const DISCARDED_BYTES: usize = 64 << 20;
@@ -68,15 +70,14 @@ pub(crate) async fn take_in(
         }
         Some(Input::File) => {
             let advice = format!("To send more, put its SHA-256 in `{DIGEST_HEADER}`.");
-            let read = read_whole(payload, MAX_GIT_BODY_BYTES, space).await;
+            let read = read_whole(request, payload, MAX_GIT_BODY_BYTES, space).await;
             read.map_err(|problem| Problem::new(problem.status(), format!("{} {advice}", problem.detail())))?
         }
-        Some(Input::Git(_) | Input::FileForm) => read_whole(payload, MAX_GIT_BODY_BYTES, space).await?,
-        _ => read_whole(payload, MAX_BODY_BYTES, space).await?,
+        Some(Input::Git(_) | Input::FileForm) => {
+            read_whole(request, payload, MAX_GIT_BODY_BYTES, space).await?
+        }
+        _ => read_whole(request, payload, MAX_BODY_BYTES, space).await?,
     };
-    if credentials::signs_body(request) {
-        request.digest = buffer.digest();
-    }
     if buffer.len() > 0 {
         request.upload.set(Some(buffer.into_reader()?));
     }
@@ -102,14 +103,37 @@ pub(crate) fn broken(error: io::Error) -> Problem {
     }
 }
 
-async fn read_whole(mut payload: BodyStream, limit: usize, space: &BufferSpace) -> Result<Buffer> {
-    let mut buffer = Buffer::default();
+/// Also sets the request's digest, if its signature needs that.
+async fn read_whole(
+    request: &mut Request,
+    mut payload: BodyStream,
+    limit: usize,
+    space: &BufferSpace,
+) -> Result<Buffer> {
+    let started = Instant::now();
+    let mut buffer = Buffer::new(request.network());
+    let mut digest = credentials::signs_body(request).then(Sha256::new);
     while let Some(chunk) = next_chunk(&mut payload).await {
         let chunk = chunk.map_err(broken)?;
-        if buffer.len() + chunk.len() > limit {
+        let length = buffer.len() + chunk.len();
+        if length > limit {
             return Err(too_large(limit));
         }
+        // A byte now and then would otherwise hold its room for ever.
+        if started.elapsed() > payload.stall + Duration::from_secs((length / MIN_BYTES_PER_SECOND) as u64) {
+            let detail = format!(
+                "The request body came slower than the limit of {} KiB a second.",
+                MIN_BYTES_PER_SECOND >> 10
+            );
+            return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, detail));
+        }
+        if let Some(digest) = &mut digest {
+            digest.update(&chunk);
+        }
         buffer.push(space, chunk).await?;
+    }
+    if let Some(digest) = digest {
+        request.digest = digest.finalize().into();
     }
     Ok(buffer)
 }

@@ -1,3 +1,5 @@
+mod code;
+
 use std::fmt::Display;
 
 use actix_web::http::StatusCode;
@@ -7,23 +9,38 @@ use hub_store::gated::StoreError;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use self::code::Code;
+
 pub type Result<T, E = Problem> = std::result::Result<T, E>;
 
 /// Why a request was refused or failed, as an RFC 9457 problem document.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Problem {
-    /// Always `about:blank`: the status says what kind of problem this is.
+    /// Always `about:blank`: the status and the code say what kind of problem this is.
     r#type: &'static str,
     title: &'static str,
     status: u16,
-    /// What went wrong, and what to do about it.
+    /// For programs to match on. A code keeps its meaning, and new ones may be added.
+    #[schema(value_type = String)]
+    code: Code,
+    /// What went wrong, and what to do about it. The wording may change.
     detail: String,
 }
 
 impl Problem {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         let title = status.canonical_reason().unwrap_or("Error");
-        Self { r#type: "about:blank", title, status: status.as_u16(), detail: detail.into() }
+        Self {
+            r#type: "about:blank",
+            title,
+            status: status.as_u16(),
+            code: Code::of(status),
+            detail: detail.into(),
+        }
+    }
+
+    fn with_code(self, code: Code) -> Self {
+        Self { code, ..self }
     }
 
     pub fn bad_request(detail: impl Into<String>) -> Self {
@@ -72,11 +89,12 @@ impl Problem {
 impl From<Denial> for Problem {
     fn from(denial: Denial) -> Self {
         match denial {
-            Denial::NotFound => Self::not_found("Repo not found."),
+            Denial::NotFound => Self::not_found("Repo not found.").with_code(Code::RepoNotFound),
             Denial::Unauthorized => Self::unauthorized(
                 "This needs your key: `hub login` signs a browser in, `hub api` signs a request, and \
                  `hub auth setup-git` sets git up.",
-            ),
+            )
+            .with_code(Code::CredentialRequired),
             Denial::Forbidden => Self::forbidden("You do not have the right to do this here. Ask the owner."),
         }
     }
@@ -91,7 +109,12 @@ impl From<StoreError> for Problem {
             StoreError::NotFound(detail) => Self::not_found(detail),
             StoreError::Invalid(detail) => Self::invalid(detail),
             StoreError::Conflict(detail) => Self::new(StatusCode::CONFLICT, detail),
-            StoreError::RefRace => Self::new(StatusCode::CONFLICT, error.to_string()),
+            StoreError::RefRace => {
+                Self::new(StatusCode::CONFLICT, error.to_string()).with_code(Code::RefRace)
+            }
+            StoreError::Moved(detail) => {
+                Self::new(StatusCode::CONFLICT, detail).with_code(Code::ProposalMoved)
+            }
             StoreError::TooLarge(detail) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, detail),
             StoreError::TooOften(detail) => Self::new(StatusCode::TOO_MANY_REQUESTS, detail),
             StoreError::Git(error) => error.into(),
@@ -100,7 +123,8 @@ impl From<StoreError> for Problem {
                 StatusCode::SERVICE_UNAVAILABLE,
                 "The hub cannot reach its database. Try again shortly.",
                 error,
-            ),
+            )
+            .with_code(Code::DatabaseUnavailable),
             StoreError::Setup(_)
             | StoreError::Disk(_)
             | StoreError::Database(_)
@@ -120,10 +144,15 @@ impl From<GitError> for Problem {
                     "This took over the limit of {} s. Clone the repo and ask git there.",
                     limit.as_secs()
                 ),
-            ),
+            )
+            .with_code(Code::TooCostly),
+            GitError::TooManyLongPushes { .. } => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string())
+            }
             GitError::TooMuchToRead { limit_mib } => Self::invalid(format!(
                 "This needs over {limit_mib} MiB from git, the limit. Clone the repo and ask git there."
-            )),
+            ))
+            .with_code(Code::TooCostly),
             GitError::Cancelled => Self::new(StatusCode::REQUEST_TIMEOUT, "The connection was closed."),
             GitError::DiskFull => Self::outage(
                 StatusCode::INSUFFICIENT_STORAGE,

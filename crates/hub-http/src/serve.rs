@@ -11,6 +11,7 @@ use hub_git::{CancelToken, Priority};
 use hub_store::Reuse;
 
 use crate::body::BodyStream;
+use crate::buffer::Buffer;
 use crate::cached::Caching;
 use crate::finish::finish;
 use crate::limiter::{CostClass, WorkPermit};
@@ -21,6 +22,9 @@ use crate::site::{Resource, Site};
 use crate::{
     Gate, Input, Problem, Request, Response, Result, Route, Surface, body, browser, credentials, multipart,
 };
+
+/// Streaming a response takes about as much memory as holding one of this size.
+const MAX_UNCOUNTED_RESPONSE_BYTES: usize = 1 << 20;
 
 /// A request on its way between the async side and a blocking thread, with the places that it holds.
 struct RequestContext {
@@ -97,7 +101,7 @@ impl RequestContext {
         let input = self.resource.route_for(&self.request).map(Route::input);
         body::require_small_head(&self.request)?;
         let payload = BodyStream { payload, stall: self.site.settings.stall };
-        body::take_in(&mut self.request, input, payload, &self.site.buffer_space).await?;
+        body::take_in(&mut self.request, input, payload, &self.site.request_space).await?;
         loop {
             self.permit = Some(self.site.limiter.shared_pool(self.cost).enter().await?);
             let work = web::block(move || {
@@ -108,7 +112,18 @@ impl RequestContext {
             });
             let answer;
             (self, answer) = work.await.map_err(Problem::internal)?;
-            if let Some(response) = answer {
+            if let Some(mut response) = answer {
+                if self.request.method == Method::GET
+                    && let Body::Whole(bytes) = &response.body
+                    && bytes.len() > MAX_UNCOUNTED_RESPONSE_BYTES
+                {
+                    // The work is done, so a slow reader holds room in the buffers and no permit.
+                    let mut buffer = Buffer::new(self.request.network());
+                    buffer.push(&self.site.response_space, bytes.clone()).await?;
+                    let length = buffer.len() as u64;
+                    response.body = Body::Stream(buffer.into_reader()?, Some(length));
+                    return Ok((response, Vec::new()));
+                }
                 return Ok((response, self.permit.into_iter().chain(self.anonymous_permit).collect()));
             }
             // It holds no other place while it waits, and passes the gate again afterwards.

@@ -7,14 +7,12 @@ use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 use hub_git::model::ObjectId;
-use quick_cache::sync::DefaultLifecycle;
-use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
+use hub_git::{CacheSize, WeightedCache};
 
 use crate::db::values::Id;
 
-const CAPACITY_BYTES: u64 = 16 << 20;
-const EXPECTED_ENTRIES: usize = 2000;
-const ENTRY_OVERHEAD_BYTES: usize = 256;
+const SIZE: CacheSize =
+    CacheSize { bytes: 16 << 20, shards: 2, expected_entries: 2000, entry_overhead_bytes: 256 };
 
 /// Everything that a cached value depends on, besides its type and its repo.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -23,23 +21,14 @@ pub struct CacheKey {
     pub detail: Vec<u8>,
 }
 
-type FullKey = (Id, TypeId, CacheKey);
-type Weighed = (Arc<dyn Any + Send + Sync>, usize);
+type AnyValue = Arc<dyn Any + Send + Sync>;
 
-#[derive(Clone)]
-struct BySize;
-
-impl Weighter<FullKey, Weighed> for BySize {
-    fn weight(&self, (.., key): &FullKey, (_, size): &Weighed) -> u64 {
-        (size + key.detail.len() + ENTRY_OVERHEAD_BYTES) as u64
-    }
-}
-
-pub(crate) struct Cache(quick_cache::sync::Cache<FullKey, Weighed, BySize>);
+/// The repo is part of every key, so knowing an object's id gives nothing from a repo that one cannot read.
+pub(crate) struct Cache(WeightedCache<(Id, TypeId, CacheKey), AnyValue>);
 
 impl Cache {
     pub(crate) fn new() -> Self {
-        Self(with_shards(2, CAPACITY_BYTES, BySize))
+        Self(WeightedCache::new(SIZE))
     }
 
     /// Of several requests for one missing value, one computes it and the others wait.
@@ -49,26 +38,11 @@ impl Cache {
         key: CacheKey,
         compute: impl FnOnce() -> Result<(T, usize), E>,
     ) -> Result<Arc<T>, E> {
-        let (value, _) = self.0.get_or_insert_with(&(repo.clone(), TypeId::of::<T>(), key), || {
-            compute().map(|(value, size)| -> Weighed { (Arc::new(value), size) })
+        let key_bytes = key.detail.len();
+        let value = self.0.get_or_compute(&(repo.clone(), TypeId::of::<T>(), key), || {
+            let (value, size) = compute()?;
+            Ok((Arc::new(value) as AnyValue, size + key_bytes))
         })?;
         Ok(value.downcast().unwrap_or_else(|_| unreachable!("the type is part of the key")))
-    }
-}
-
-/// An entry must fit its shard, so few shards leave room for large ones.
-pub(crate) fn with_shards<Key: Eq + std::hash::Hash, Value: Clone, W: Weighter<Key, Value> + Clone>(
-    shards: usize,
-    capacity: u64,
-    weighter: W,
-) -> quick_cache::sync::Cache<Key, Value, W> {
-    use quick_cache::sync::Cache;
-    let mut options = OptionsBuilder::new();
-    options.shards(shards).weight_capacity(capacity).estimated_items_capacity(EXPECTED_ENTRIES);
-    match options.build() {
-        Ok(options) => {
-            Cache::with_options(options, weighter, DefaultHashBuilder::default(), DefaultLifecycle::default())
-        }
-        Err(_) => Cache::with_weighter(EXPECTED_ENTRIES, capacity, weighter),
     }
 }

@@ -21,6 +21,9 @@ pub enum StoreError {
     Invalid(String),
     #[error("{0}")]
     Conflict(String),
+    /// A proposal is no longer what the caller viewed.
+    #[error("{0}")]
+    Moved(String),
     #[error("{0}")]
     TooLarge(String),
     #[error("{0}")]

@@ -206,7 +206,7 @@ impl RepoHandle<Write> {
 
     fn require_no_shadow(&self, tag: &BString) -> Result<()> {
         let protections = self.protected_branches()?;
-        for branch in shadowed_by(&RefKind::Tag.full_name(tag)) {
+        for branch in shadowed_by(&RefKind::Tag.full_name(tag), &self.default_branch_name()?) {
             if Protection::guard(&protections, branch) != Guard::None
                 && let Some(found) = self.git()?.find_ref(RefKind::Branch, branch)?
             {

@@ -5,6 +5,7 @@ use hub_api::{Readable, Writable, readable};
 use hub_http::{Href, Input, QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::{Publish, Releases};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::code::picker::Picker;
 use crate::render::page::{Page, Tab, redirect_or_show_again};
@@ -50,6 +51,19 @@ struct ReleaseForm {
     draft: Option<bool>,
     prerelease: bool,
     file_name: String,
+    /// Digests of what the page showed. A field that was left alone is not saved, and so keeps what another writer
+    /// has put there meanwhile.
+    shown_title: String,
+    shown_body: String,
+    shown_prerelease: Option<bool>,
+}
+
+/// A browser sends every line break as CRLF, and drops one at the start of a text box.
+fn digest(text: &str) -> String {
+    format!(
+        "{:.32}",
+        hex::encode(Sha256::digest(text.trim_start_matches(['\r', '\n']).replace("\r\n", "\n")))
+    )
 }
 
 fn list(request: &Request, repo: Readable) -> Result<Response> {
@@ -60,7 +74,14 @@ fn list(request: &Request, repo: Readable) -> Result<Response> {
 
 fn one(request: &Request, repo: &Readable) -> Result<Page> {
     let page = Page::of_repo(request, repo, Tab::Releases, "releases/one.html")?;
-    Ok(page.with("release", &releases::load(repo, &tag(request))?).with("typed", &ReleaseForm::default()))
+    let release = releases::load(repo, &tag(request))?;
+    let form = ReleaseForm {
+        shown_title: digest(&release.title),
+        shown_body: digest(&release.body),
+        shown_prerelease: Some(release.prerelease),
+        ..ReleaseForm::default()
+    };
+    Ok(page.with("release", &release).with("typed", &form))
 }
 
 fn new_release(request: &Request, repo: &Writable, typed: &ReleaseForm) -> Result<Page> {
@@ -81,7 +102,9 @@ fn edit(request: &Request, repo: Writable) -> Result<Response> {
     let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
     // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
     let tag = Some(tag).filter(|tag| !tag.is_empty());
-    let prerelease = title.is_some().then_some(prerelease);
+    let prerelease = (title.is_some() && form.shown_prerelease != Some(prerelease)).then_some(prerelease);
+    let title = title.filter(|title| digest(title) != form.shown_title);
+    let body = body.filter(|body| digest(body) != form.shown_body);
     let edited = UpdateRelease { tag, target, title, body, draft, prerelease }.apply(request, &repo);
     answer(request, &repo, &form, edited.map(|tag| href(repo.repo(), &tag)))
 }

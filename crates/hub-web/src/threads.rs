@@ -209,6 +209,7 @@ fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response
             let ThreadForm { comment: body, path_slug, line, side, head, version, reply_to, .. } =
                 form.clone();
             let position = CreateComment { body, path: None, path_slug, line, side, head, version, reply_to }
+                .following_its_line::<F>(request, &repo)?
                 .post::<F>(request, &repo)?;
             form.comment.clear();
             next = match request.query("diff") {

@@ -64,6 +64,18 @@ impl<'a> LineTracker<'a> {
         }))
     }
 
+    /// Where a line of an earlier head is in the present one, and that head. `None` if the line has changed.
+    pub(crate) fn in_present_head(
+        &self,
+        anchor: &Anchor,
+        then: ObjectId,
+    ) -> Result<Option<(Anchor, ObjectId)>> {
+        let head = self.repo.range(self.thread)?.head;
+        let (path, line) = self.follow(anchor, then, head)?;
+        let Some(line) = line.and_then(|line| line.try_into().ok()) else { return Ok(None) };
+        Ok(Some((Anchor { path, side: DiffSide::New, line }, head)))
+    }
+
     fn follow(&self, anchor: &Anchor, then: ObjectId, now: ObjectId) -> Result<(BString, Option<usize>)> {
         let repo = self.repo;
         let line = anchor.line.unsigned_abs() as usize;

@@ -183,7 +183,7 @@ impl ProposalStatus {
             status.version = Some(repo.version(thread, &range)?);
             status.mergeability = Some(Mergeability::from(&found));
             status.changes_nothing = matches!(found, store::Mergeability::ChangesNothing);
-            status.closes = repo.closes(thread)?;
+            status.closes = repo.closes(thread, &range)?;
             if let store::Mergeability::Conflicts(paths) = found {
                 status.conflicts = paths.iter().map(ToString::to_string).collect();
             }

@@ -216,6 +216,24 @@ fn delete<F: Family>(request: &Request, repo: Participating) -> Result<NoContent
 }
 
 impl CreateComment {
+    /// The author may push while someone types. A comment on a new line that is still there then goes to that line.
+    pub fn following_its_line<F: Family>(self, request: &Request, repo: &Participating) -> Result<Self> {
+        let (Some(path), Some(line), Some(DiffSide::New)) = (&self.path_slug, self.line, self.side) else {
+            return Ok(self);
+        };
+        let repo = readable(repo)?;
+        let Some(then) = proposals::viewed(&repo, self.head.as_deref(), None)?.head else { return Ok(self) };
+        let anchor =
+            store::Anchor { path: hub_http::decode_component(path).into(), side: DiffSide::New, line };
+        let thread = F::find(request, &repo)?;
+        // If the line cannot be followed, posting says why.
+        let Ok(Some((anchor, head))) = LineTracker::new(&repo, &thread).in_present_head(&anchor, then) else {
+            return Ok(self);
+        };
+        let path_slug = Some(hub_http::encode_component(&anchor.path));
+        Ok(Self { path_slug, line: Some(anchor.line), head: Some(head.to_string()), version: None, ..self })
+    }
+
     /// Returns its position.
     pub fn post<F: Family>(&self, request: &Request, repo: &Participating) -> Result<Number> {
         let path =

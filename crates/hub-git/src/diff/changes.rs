@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 
 use bstr::{BString, ByteSlice};
-use gix::ObjectId;
-use gix::objs::Kind;
+use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use crate::error::GitError;
 use crate::object::reader::{Reader, parse_id};

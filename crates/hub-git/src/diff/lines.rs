@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gix::diff::blob::{Algorithm, InternedInput, diff_with_slider_heuristics};
+use gix_imara_diff::{Algorithm, Diff, InternedInput};
 
 const CONTEXT_LINES: usize = 3;
 
@@ -41,7 +41,10 @@ impl<'a> LineDiff<'a> {
     pub fn new(old: &'a str, new: &'a str) -> Self {
         let input = InternedInput::new(old, new);
         let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
-        let edits: Vec<_> = diff_with_slider_heuristics(Algorithm::Myers, &input)
+        let mut diff = Diff::compute(Algorithm::Myers, &input);
+        // Slides each hunk to where git would show it.
+        diff.postprocess_lines(&input);
+        let edits: Vec<_> = diff
             .hunks()
             .map(|edit| [edit.before, edit.after].map(|lines| lines.start as usize..lines.end as usize))
             .collect();

@@ -1,7 +1,7 @@
 //! Questions about all of a commit's ancestors, which git answers faster than a walk here would.
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use crate::Result;
 use crate::error::GitError;

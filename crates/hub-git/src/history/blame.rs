@@ -1,5 +1,5 @@
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use crate::Result;
 use crate::object::reader::{Reader, parse_id};

@@ -8,8 +8,8 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gix::ObjectId;
-use gix::commitgraph::{Graph, Position};
+use gix_commitgraph::{Graph, Position};
+use gix_hash::ObjectId;
 
 use crate::object::cache::{Item, ObjectCache};
 use crate::object::reader::Reader;
@@ -51,7 +51,7 @@ impl CommitGraph {
         let mut layers = Vec::new();
         for hash in std::fs::read_to_string(folder.join("commit-graph-chain")).ok()?.lines() {
             let path = folder.join(format!("graph-{hash}.graph"));
-            let file = gix::commitgraph::File::at(&path).ok()?;
+            let file = gix_commitgraph::File::at(&path).ok()?;
             layers.push(Layer { commit_count: file.num_commits(), path });
             files.push(file);
         }

@@ -1,7 +1,7 @@
 //! How two histories differ.
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use crate::Result;
 use crate::error::GitError;

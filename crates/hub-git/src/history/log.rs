@@ -3,7 +3,7 @@ use std::collections::{BinaryHeap, HashSet};
 use std::time::Instant;
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::commit_graph::{CommitGraph, Filter, PathKey};
 use crate::Result;

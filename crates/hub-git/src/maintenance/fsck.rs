@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use bstr::BString;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use crate::Result;
 use crate::error::GitError;

@@ -1,11 +1,11 @@
 //! A scratch folder for a merge, so that one which is only tried, or fails, leaves nothing behind.
 
 use std::fs::{self, File};
-use std::io::Cursor;
+use std::io::{Cursor, ErrorKind};
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::Conflicts;
 use crate::Result;
@@ -17,6 +17,7 @@ use crate::repository::sync_folder;
 
 const MAX_ATTRIBUTE_FILES: usize = 1000;
 const MAX_ATTRIBUTE_BYTES: u64 = 1 << 20;
+const MAX_TOTAL_ATTRIBUTE_BYTES: u64 = 4 << 20;
 
 pub(super) struct MergeSandbox {
     repository: PathBuf,
@@ -104,13 +105,24 @@ impl MergeSandbox {
             let is_wanted = about.starts_with(b"100")
                 && path.rsplit_str("/").next()? == b".gitattributes"
                 && path.split_str("/").all(|part| !matches!(part, b"" | b".."));
-            Some((parse_id(about.rsplit_str(" ").next()?)?, path)).filter(|_| is_wanted)
+            if !is_wanted {
+                return None;
+            }
+            Some((parse_id(about.rsplit_str(" ").next()?)?, path))
         });
+        let mut total = 0;
         for (id, path) in files.take(MAX_ATTRIBUTE_FILES) {
-            if git.size(id)? <= MAX_ATTRIBUTE_BYTES {
-                let path = self.work_tree().join(os_str(path));
-                path.parent().map_or(Ok(()), fs::create_dir_all)?;
-                fs::write(path, git.blob(id)?)?;
+            let size = git.size(id)?;
+            if size > MAX_ATTRIBUTE_BYTES || total + size > MAX_TOTAL_ATTRIBUTE_BYTES {
+                continue;
+            }
+            total += size;
+            let path = self.work_tree().join(os_str(path));
+            let content = git.blob(id)?;
+            match path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&path, content)) {
+                // No clone on this kind of disk could hold that path either.
+                Err(error) if error.kind() == ErrorKind::InvalidFilename => {}
+                written => written?,
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 use std::io::Read;
 
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::reader::Reader;
 use crate::Result;

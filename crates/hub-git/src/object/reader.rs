@@ -2,9 +2,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gix::ObjectId;
-use gix::objs::{Find, FindHeader, Kind};
-use gix::odb::pack::cache::lru::MemoryCappedHashmap;
+use gix_hash::ObjectId;
+use gix_object::{Find, FindHeader, Kind};
+use gix_pack::cache::lru::MemoryCappedHashmap;
 
 use super::cache::{Item, ObjectCache};
 use crate::error::GitError;
@@ -27,27 +27,27 @@ const MAX_OBJECT_BYTES: usize = 16 << 20;
 /// The parts of an open repository that threads share.
 pub(crate) struct Opened {
     pub(crate) folder: PathBuf,
-    pub(crate) refs: gix::refs::file::Store,
+    pub(crate) refs: gix_ref::file::Store,
     pub(crate) packed_refs: PackedRefs,
     pub(crate) graph: Option<CommitGraph>,
     pub(crate) spools: Spools,
     /// `None` for background work, which reads much, and most of it once.
     pub(crate) cache: Option<ObjectCache>,
-    objects: Arc<gix::odb::Store>,
+    objects: Arc<gix_odb::Store>,
 }
 
 impl Opened {
     pub(crate) fn new(folder: &Path, cache: Option<ObjectCache>) -> Result<Self> {
-        let options = gix::odb::store::init::Options {
+        let options = gix_odb::store::init::Options {
             current_dir: Some(folder.to_owned()),
             alloc_limit_bytes: Some(MAX_OBJECT_BYTES),
             ..Default::default()
         };
         let objects =
-            gix::odb::Store::at_opts(folder.join("objects"), HASH, &mut std::iter::empty(), options)?;
+            gix_odb::Store::at_opts(folder.join("objects"), HASH, &mut std::iter::empty(), options)?;
         Ok(Self {
             folder: folder.to_owned(),
-            refs: gix::refs::file::Store::at(folder.to_owned(), HASH),
+            refs: gix_ref::file::Store::at(folder.to_owned(), HASH),
             packed_refs: PackedRefs::default(),
             graph: CommitGraph::open(folder),
             spools: Spools::default(),
@@ -60,7 +60,7 @@ impl Opened {
 /// A read-only view of one repository, for one thread.
 pub struct Reader {
     pub(crate) opened: Arc<Opened>,
-    pub(crate) objects: gix::odb::HandleArc,
+    pub(crate) objects: gix_odb::HandleArc,
 }
 
 impl Reader {
@@ -134,7 +134,7 @@ impl Reader {
         Git::new(&self.opened.folder)
     }
 
-    fn header(&self, id: ObjectId) -> Result<Option<gix::objs::Header>> {
+    fn header(&self, id: ObjectId) -> Result<Option<gix_object::Header>> {
         self.objects.try_header(&id).map_err(GitError::unreadable)
     }
 }

@@ -2,8 +2,8 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use bstr::{BStr, BString, ByteSlice};
-use gix::ObjectId;
-use gix::objs::Kind;
+use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use super::reader::Reader;
 use crate::{HASH, Result};

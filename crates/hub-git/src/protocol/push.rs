@@ -6,6 +6,7 @@
 //! every ref before the pack moves in.
 
 mod commands;
+pub(crate) mod list_space;
 mod quarantine;
 mod report;
 mod rules;
@@ -13,7 +14,7 @@ mod rules;
 use std::io::{self, Read};
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 pub use self::commands::RefUpdate;
 use self::commands::{Commands, Verdict};
@@ -78,7 +79,7 @@ impl Repository {
 
     /// Reads the refs that a push names, and none of its objects yet.
     pub fn begin_push(&self, request: &mut dyn Read, limits: PushLimits) -> Result<Announced> {
-        let mut commands = Commands::read(request, limits.command_bytes)?;
+        let mut commands = Commands::read(request, limits.command_bytes, &self.pool.list_space)?;
         // libgit2 also names the refs that it has nothing new for.
         let git = self.reader()?;
         commands.set_aside(|RefUpdate { name, old, new }| {
@@ -168,7 +169,7 @@ impl Incoming {
         self.finish(move |_, commands, objects| {
             for RefUpdate { new, .. } in &commands.updates {
                 let objection = match objects.merge_base_with_commit(base, *new)? {
-                    None => "this is no commit that shares history with the branch",
+                    None => "this is not a commit that shares history with the branch",
                     Some(common) if common == *new => "the branch has all of these commits already",
                     Some(_) => continue,
                 };

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Write};
 
 use bstr::{BString, ByteSlice};
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::files::RefFiles;
 use super::journal::{JournalEntry, RefChange};

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::edit::{RefEdit, in_two_steps};
 use super::lock::{RepoLock, remove_if_present};

@@ -34,6 +34,11 @@ impl Repository {
         self.roll_forward(&repo_lock).map(|()| repo_lock)
     }
 
+    /// Returns once any change of refs that is under way has ended.
+    pub fn wait_for_ref_changes(&self) -> Result<()> {
+        Lock::with_timeout(&self.folder.join(REFS_LOCK), Sharing::Shared).map(drop)
+    }
+
     /// For whoever changes the repo's rows. Take it before a turn, and never inside a transaction. `None` if the
     /// repository has been removed.
     pub fn write_lock(&self) -> Result<Option<Lock>> {

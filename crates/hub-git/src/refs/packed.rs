@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gix::refs::packed::Buffer;
+use gix_ref::packed::Buffer;
 
 use crate::Result;
 use crate::error::GitError;
@@ -22,7 +22,7 @@ struct Snapshot {
 }
 
 impl PackedRefs {
-    pub(crate) fn current(&self, store: &gix::refs::file::Store) -> Result<Option<Arc<Buffer>>> {
+    pub(crate) fn current(&self, store: &gix_ref::file::Store) -> Result<Option<Arc<Buffer>>> {
         let path = store.packed_refs_path();
         let inode = match fs::metadata(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),

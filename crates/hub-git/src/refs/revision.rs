@@ -1,8 +1,8 @@
 //! What a URL means by `{ref}/{path}`, when both may hold slashes.
 
 use bstr::{BStr, BString, ByteSlice};
-use gix::ObjectId;
-use gix::objs::Kind;
+use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use super::{MAX_NAME_BYTES, Ref, RefKind, short_name};
 use crate::Result;
@@ -129,7 +129,7 @@ impl Reader {
 
     fn expand_id(&self, hex: &BStr) -> Result<Option<ObjectId>> {
         let hex = hex.to_str().ok().filter(|hex| hex.len() >= SHORTEST_ID);
-        let Some(prefix) = hex.and_then(|hex| gix::hash::Prefix::from_hex(hex).ok()) else { return Ok(None) };
+        let Some(prefix) = hex.and_then(|hex| gix_hash::Prefix::from_hex(hex).ok()) else { return Ok(None) };
         Ok(self.objects.lookup_prefix(prefix, None).map_err(GitError::unreadable)?.and_then(Result::ok))
     }
 

@@ -1,18 +1,19 @@
-//! What is remembered of a repo for as long as nothing in it changes.
+//! Values that hold for as long as nothing in a repo changes, such as whole pages.
+//!
+//! Every change adds one to the `revision` in the repo's row, in the change's own transaction. The gate reads that
+//! row for every request anyway, so a node learns that an entry is stale without being told, and at no extra cost.
 
 use std::any::{Any, TypeId};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use quick_cache::Weighter;
-use quick_cache::sync::Cache;
+use hub_git::{CacheSize, WeightedCache};
 
-use super::with_shards;
 use crate::Store;
 use crate::db::values::Id;
 
-const CAPACITY_BYTES: u64 = 12 << 20;
-const ENTRY_OVERHEAD_BYTES: usize = 1024;
+const SIZE: CacheSize =
+    CacheSize { bytes: 12 << 20, shards: 2, expected_entries: 2000, entry_overhead_bytes: 1024 };
 /// Pages say how long ago things happened, to the minute.
 const LIFETIME: Duration = Duration::from_secs(60);
 
@@ -28,25 +29,15 @@ type Key = (Id, TypeId, String);
 #[derive(Clone)]
 struct Cached {
     value: Arc<dyn Any + Send + Sync>,
-    size: usize,
     revision: i64,
     made: Instant,
 }
 
-#[derive(Clone)]
-struct BySize;
-
-impl Weighter<Key, Cached> for BySize {
-    fn weight(&self, (.., detail): &Key, entry: &Cached) -> u64 {
-        (entry.size + detail.len() + ENTRY_OVERHEAD_BYTES) as u64
-    }
-}
-
-pub(crate) struct RevisionCaches(Cache<Key, Cached, BySize>);
+pub(crate) struct RevisionCaches(WeightedCache<Key, Cached>);
 
 impl RevisionCaches {
     pub(crate) fn new() -> Self {
-        Self(with_shards(2, CAPACITY_BYTES, BySize))
+        Self(WeightedCache::new(SIZE))
     }
 }
 
@@ -68,9 +59,10 @@ impl RevisionCache {
         let key = self.key::<T>(detail);
         let mut compute = Some(compute);
         cache.remove_if(&key, |entry| !self.is_current(entry));
-        let entry = cache.get_or_insert_with(&key, || {
+        let entry = cache.get_or_compute(&key, || {
             let (value, size) = compute.take().unwrap_or_else(|| unreachable!("it is taken once"))()?;
-            Ok(Cached { value: Arc::new(value), size, revision: self.revision, made: Instant::now() })
+            let cached = Cached { value: Arc::new(value), revision: self.revision, made: Instant::now() };
+            Ok((cached, size + detail.len()))
         })?;
         match compute {
             // The request that was waited for began before the latest change.

@@ -97,24 +97,46 @@ impl RepoHandle<OwnerOnly> {
         if fold_name(handle) == self.repo.owner.folded() {
             return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
         }
-        self.change(|conn| {
-            let nobody = || StoreError::NotFound(format!("No person here has the handle `{handle:.60}`. They need an account first; an agent gets its access from its operator."));
-            let (id, handle) = person(conn, handle)?.ok_or_else(nobody)?;
-let repo = self.id.as_str();
-let grant = grants::table.find((self.id.as_str(), &id));
+        self.change_access(|conn| {
+            let Some((id, handle)) = person(conn, handle)? else {
+                return Err(StoreError::NotFound(format!(
+                    "No person here has the handle `{handle:.60}`. They need an account first; an agent gets \
+                     its access from its operator."
+                )));
+            };
+            let repo = self.id.as_str();
+            let grant = grants::table.find((repo, &id));
             if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {
-                if grants::table.filter(grants::repo_id.eq(repo)).count().get_result::<i64>(conn)? >= MAX_COLLABORATORS {
-                    return Err(StoreError::Conflict(format!("A repo has at most {MAX_COLLABORATORS} collaborators.")));
+                let count: i64 = grants::table.filter(grants::repo_id.eq(repo)).count().get_result(conn)?;
+                if count >= MAX_COLLABORATORS {
+                    let detail = format!("A repo has at most {MAX_COLLABORATORS} collaborators.");
+                    return Err(StoreError::Conflict(detail));
                 }
-                let row = (grants::repo_id.eq(repo), grants::identity_id.eq(&id), grants::role.eq(role.as_str()), grants::created_at.eq(now()));
+                let row = (
+                    grants::repo_id.eq(repo),
+                    grants::identity_id.eq(&id),
+                    grants::role.eq(role.as_str()),
+                    grants::created_at.eq(now()),
+                );
                 diesel::insert_into(grants::table).values(row).execute(conn)?;
             }
-            Ok(Collaborator { handle: Handle(handle), role, created_at: timestamp(grant.select(grants::created_at).first(conn)?) })
+            let created_at = timestamp(grant.select(grants::created_at).first(conn)?);
+            Ok(Collaborator { handle: Handle(handle), role, created_at })
         })
     }
 
+    /// A push may have passed its last check just before this change. It lands before this returns, so that nothing
+    /// lands under the old rules once the owner has been told of the new ones.
+    fn change_access<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        let changed = self.change(change)?;
+        if let Err(error) = self.repository().wait_for_ref_changes() {
+            tracing::warn!(%error, "a push outlasted a change of access");
+        }
+        Ok(changed)
+    }
+
     pub fn remove_grant(&self, handle: &str) -> Result<()> {
-        self.change(|conn| {
+        self.change_access(|conn| {
             let (id, _) = person(conn, handle)?.unwrap_or_default();
             match diesel::delete(grants::table.find((self.id.as_str(), id))).execute(conn)? {
                 0 => Err(StoreError::NotFound(format!("`{handle:.60}` is not a collaborator here."))),
@@ -126,7 +148,7 @@ let grant = grants::table.find((self.id.as_str(), &id));
     /// With `None`, a pattern that is protected already keeps its rule, and a new one requires no approval.
     pub fn protect(&self, pattern: &BranchPattern, requires_approval: Option<bool>) -> Result<()> {
         use protected_branches::dsl;
-        self.change(|conn| {
+        self.change_access(|conn| {
             let present = dsl::protected_branches.find((self.id.as_str(), pattern.as_str()));
             let before = present.select(dsl::requires_approval).first(conn).optional()?;
             let requires_approval = requires_approval.or(before).unwrap_or(false);

@@ -1,5 +1,6 @@
 //! Proposals: threads that ask for commits to be merged into a branch.
 
+mod closing;
 mod follow;
 mod head;
 mod merge;

@@ -15,6 +15,7 @@ pub(crate) const SEEN: QueryParam =
     QueryParam { name: "seen", about: "The version of the proposal that its reader began with." };
 /// A version is shorter, and this is repeated on every line of a diff.
 const MAX_CHARS: usize = 100;
+const MOVED: &str = "-moved";
 
 /// All empty, unless the viewer could review the proposal.
 #[derive(Default, Serialize)]
@@ -33,7 +34,12 @@ impl Seen {
         let Some(present) = thread.version().filter(|_| repo.may(PageKind::Comment)) else {
             return Self::default();
         };
-        let version = asked(request).unwrap_or_else(|| present.to_owned());
+        let mut version = asked(request).unwrap_or_else(|| present.to_owned());
+        // This page shows something else than that version. Were the author to push it back, its reader could
+        // approve it after reading only this, so what is passed on from here can never match again.
+        if version != present && !version.ends_with(MOVED) {
+            version += MOVED;
+        }
         let pair = format!("{}={}", SEEN.name, encode_component(version.as_bytes()));
         Self {
             head: version.split('-').next().unwrap_or_default().to_owned(),

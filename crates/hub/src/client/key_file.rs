@@ -43,6 +43,12 @@ pub(crate) fn load_or_generate(path: &Path) -> Result<SecretKey> {
     if path.exists() {
         return load_secret(path);
     }
+    if path.extension().is_some_and(|extension| extension == "pub") {
+        anyhow::bail!(
+            "there is no `{}`, and a private key is needed: name the file without `.pub`",
+            path.display()
+        );
+    }
     let key = SecretKey::generate()?;
     save(path, &key)?;
     std::fs::write(path.with_added_extension("pub"), key.public_key().to_file_text()? + "\n")?;

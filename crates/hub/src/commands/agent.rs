@@ -29,7 +29,7 @@ pub(crate) struct Args {
 enum Command {
     /// Give a coding agent or CI job its own handle and key, and print the environment that it needs
     ///
-    /// For example: (eval "$(hub agent create helper --repo notes --role write)"; your-agent)
+    /// For example: (vars=$(hub agent create helper --repo notes --role write) && eval "$vars" && your-agent)
     Create(Create),
     /// List your live agents
     List,
@@ -114,7 +114,7 @@ impl Create {
 
         let variables = environment(client, args, &self.agent, &path)?;
         let mut script = format!(
-            "# {} may {} in {} until {}",
+            "# {} may {} in {} until {}, as far as you may",
             self.agent,
             field(&agent, "role"),
             repo_names(&agent),

@@ -3,8 +3,9 @@
 use std::io::Read;
 
 use bstr::{BString, ByteSlice};
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
+use super::list_space::{ListSpace, Reservation};
 use crate::Result;
 use crate::error::GitError;
 use crate::object::reader::parse_id;
@@ -44,6 +45,7 @@ pub(super) struct Commands {
     pub(super) is_atomic: bool,
     pub(super) framing: Framing,
     pub(super) is_from_shallow_clone: bool,
+    reservation: Reservation,
 }
 
 #[derive(Clone, Copy)]
@@ -53,13 +55,14 @@ pub(super) enum Verdict {
 }
 
 impl Commands {
-    pub(super) fn read(input: &mut dyn Read, max_bytes: usize) -> Result<Self> {
+    pub(super) fn read(input: &mut dyn Read, max_bytes: usize, space: &ListSpace) -> Result<Self> {
         let mut commands = Self {
             updates: Vec::new(),
             set_aside: Vec::new(),
             is_atomic: false,
             framing: Framing::Silent,
             is_from_shallow_clone: false,
+            reservation: Reservation::new(space),
         };
         let mut has_options = false;
         let mut size = 0;
@@ -71,6 +74,7 @@ impl Commands {
                     "The list of refs is over {limit} MiB: push it in parts."
                 )));
             }
+            commands.reservation.grow_to(size)?;
             if line.starts_with(b"shallow ") {
                 commands.is_from_shallow_clone = true;
                 continue;

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::ChildStdin;
 
-use gix::ObjectId;
+use gix_hash::ObjectId;
 
 use super::commands::Commands;
 use super::report::Refusal;

@@ -62,7 +62,7 @@ pub(super) fn check(
         } else if new.is_null() && branch == Some(&default_branch) {
             "this is the default branch: choose another one in the repo's settings before deleting it"
         } else {
-            outcome.require_no_shadow(update, |branch| guard(branch) != Guard::None)?;
+            outcome.require_no_shadow(update, &default_branch, |branch| guard(branch) != Guard::None)?;
             continue;
         };
         return Err(Refusal::of_ref(name, objection));
@@ -95,6 +95,7 @@ impl<'a> Outcome<'a> {
     fn require_no_shadow(
         &self,
         update: &RefUpdate,
+        default_branch: &[u8],
         is_protected: impl Fn(&[u8]) -> bool,
     ) -> Result<(), Refusal> {
         let branch = short_name(RefKind::Branch, &update.name);
@@ -102,7 +103,7 @@ impl<'a> Outcome<'a> {
         if update.new.is_null() || (branch.is_some() && !update.is_creation()) {
             return Ok(());
         }
-        for shadowed in shadowed_by(&update.name) {
+        for shadowed in shadowed_by(&update.name, default_branch) {
             if is_protected(shadowed) && self.has(&RefKind::Branch.full_name(shadowed))? {
                 let shadowed = shadowed.as_bstr();
                 let reason =
@@ -110,7 +111,8 @@ impl<'a> Outcome<'a> {
                 return Err(Refusal::of_ref(&update.name, reason));
             }
         }
-        for shadow in branch.filter(|branch| is_protected(branch)).into_iter().flat_map(shadows_of) {
+        let Some(branch) = branch.filter(|branch| is_protected(branch)) else { return Ok(()) };
+        for shadow in shadows_of(branch, default_branch) {
             if self.has(&shadow)? {
                 let reason = format!(
                     "this branch would be protected, and git would take `{shadow}` for it: delete that first"

@@ -13,7 +13,7 @@ use crate::error::{Result, StoreError};
 const HOUR: Duration = Duration::from_secs(3600);
 
 /// Where a request came from: an IPv4 address, or the /64 that one IPv6 customer has to themselves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Network(IpAddr);
 
 impl From<IpAddr> for Network {

@@ -25,6 +25,9 @@ pub(crate) enum Occasion {
         number: Number,
         head: String,
         base: String,
+        /// The issues that it closes. The proposal's text may have been edited by the time this is read.
+        #[serde(default)]
+        closes: Vec<Number>,
     },
     /// The transaction also saves the push, and so shows whether it was committed.
     #[serde(rename = "offer")]
@@ -39,6 +42,13 @@ struct Cause {
     is_writer: bool,
     at: i64,
     occasion: Occasion,
+}
+
+impl Occasion {
+    pub(crate) fn is_merge(change: &RefChange) -> bool {
+        let cause = serde_json::from_str::<Cause>(&change.note.text);
+        cause.is_ok_and(|cause| matches!(cause.occasion, Self::Merge { .. }))
+    }
 }
 
 enum Outcome {
@@ -72,10 +82,10 @@ impl RepoWriter {
         let lock = self.lock()?;
         match occasion {
             Occasion::Push => {}
-            Occasion::Merge { number, head, base } => {
+            Occasion::Merge { number, head, base, closes } => {
                 let thread = self.thread(ThreadKind::Proposal, *number)?;
                 if thread.as_open_proposal().ok().map(|open| open.head) == Some(object_id(head)?) {
-                    self.mark_merged(&lock, &thread, object_id(base)?, *new, &self.closes(&thread)?)?;
+                    self.mark_merged(&lock, &thread, object_id(base)?, *new, closes)?;
                 }
             }
             Occasion::RefsForPush | Occasion::Publish

@@ -1,7 +1,7 @@
 //! What follows when a branch moves: proposals from it move along, proposals whose head it gained are merged,
 //! and on the default branch, `Fixes #12` closes an issue.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use diesel::prelude::*;
 use hub_git::model::{ObjectId, Reader, RefKind};
@@ -10,9 +10,10 @@ use hub_git::{RefChange, RefUpdate};
 use super::{Open, Source};
 use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
-use crate::db::schema::{proposals, pushed_commits};
+use crate::db::schema::proposals;
 use crate::error::Result;
-use crate::repo::actors::{Actors, is_writer};
+use crate::git::record::Occasion;
+use crate::repo::actors::is_writer;
 use crate::threads::{Event, EventKind, NewEvent, Number, Thread, ThreadKind, ThreadState, closed_by};
 
 impl RepoWriter {
@@ -44,7 +45,8 @@ impl RepoWriter {
                 continue;
             }
             let gained = git.commits_gained(Some(update.old).filter(|old| !old.is_null()), update.new)?;
-            if branch == default_branch {
+            // A merge has closed the issues that it listed. The messages that it wrote are not read.
+            if branch == default_branch && !Occasion::is_merge(push) {
                 self.close_by_commits(&git, &gained)?;
             }
             let gained: HashSet<ObjectId> = gained.into_iter().collect();
@@ -60,17 +62,12 @@ impl RepoWriter {
                     && now.head == proposal.head
                     && now.to_branch == branch
                 {
-                    let closes =
-                        if self.is_authors_own(&thread)? { self.closes(&thread)? } else { BTreeSet::new() };
+                    let closes = self.closed_without_review(&thread)?;
                     self.mark_merged(&lock, &thread, base.unwrap_or(now.base), update.new, &closes)?;
                 }
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn closes(&self, thread: &Thread) -> Result<BTreeSet<Number>> {
-        self.store.closed_by_proposal(&self.repo, thread)
     }
 
     pub(crate) fn mark_merged(
@@ -79,7 +76,7 @@ impl RepoWriter {
         thread: &Thread,
         base: ObjectId,
         tip: ObjectId,
-        closes: &BTreeSet<Number>,
+        closes: &[Number],
     ) -> Result<()> {
         self.transaction(lock, |conn| {
             let ids = (proposals::base_id.eq(base.to_string()), proposals::merge_id.eq(tip.to_string()));
@@ -99,22 +96,13 @@ impl RepoWriter {
         })
     }
 
-    /// Anyone can propose someone else's commit, and whoever then pushes that to the branch has never seen their
-    /// text. So it closes issues only if its author brought the commit here, or could close them anyway.
-    fn is_authors_own(&self, thread: &Thread) -> Result<bool> {
-        let head = thread.as_proposal()?.head.to_string();
-        let author = thread.author.person();
-        self.load(|conn| {
-            let first_push = pushed_commits::table.find((self.repo.as_str(), head));
-            let pusher: Option<String> =
-                first_push.select(pushed_commits::identity_id).first(conn).optional()?;
-            if let Some(id) = pusher
-                && Actors::load(conn, [&id])?.get(&id)?.person() == author
-            {
-                return Ok(true);
-            }
-            is_writer(conn, &self.repo, &thread.author)
-        })
+    /// For a proposal that was marked merged because its head arrived some other way. Nobody agreed to its text
+    /// then, so that closes issues only if its author could close them anyway.
+    fn closed_without_review(&self, thread: &Thread) -> Result<Vec<Number>> {
+        if !self.load(|conn| is_writer(conn, &self.repo, &thread.author))? {
+            return Ok(Vec::new());
+        }
+        Ok(self.store.closed_by_text(&self.repo, thread)?.0.iter().copied().collect())
     }
 
     fn close_by_commits(&self, git: &Reader, commits: &[ObjectId]) -> Result<()> {

@@ -61,8 +61,14 @@ impl RepoHandle<Write> {
         let plan = self.plan(thread, range, method, sides)?;
         let new =
             self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, &proposal.to_branch))?;
+        let closes = self.closes(thread, range)?;
         let change = writer.change_of(
-            Occasion::Merge { number: thread.number, head: head.to_string(), base: base.to_string() },
+            Occasion::Merge {
+                number: thread.number,
+                head: head.to_string(),
+                base: base.to_string(),
+                closes: closes.clone(),
+            },
             RefUpdate { name: RefKind::Branch.full_name(&proposal.to_branch), old: tip, new },
             git.commits_gained(Some(tip), new)?.into_iter().rev().collect(),
         )?;
@@ -75,10 +81,12 @@ impl RepoHandle<Write> {
 
         let lock = writer.lock()?;
         let (now, range_now) = self.check_mergeable(writer, thread.number, viewed)?;
-        if range_now.tip != Some(tip) || now.as_proposal()?.to_branch != proposal.to_branch {
+        if range_now.tip != Some(tip)
+            || now.as_proposal()?.to_branch != proposal.to_branch
+            || self.closes(&now, &range_now)? != closes
+        {
             return Err(StoreError::RefRace);
         }
-        let closes = writer.closes(&now)?;
         let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::RefRace)?;
         writer.mark_merged(&lock, &now, base, new, &closes)?;
         drop(lock);

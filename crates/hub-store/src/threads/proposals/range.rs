@@ -2,23 +2,18 @@
 //!
 //! Pages, reviews and merges all take these from here, which is what keeps a merge to the diff that was shown.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use diesel::prelude::*;
 use hub_git::model::{BString, Conflicts, Divergence, ObjectId};
 use hub_git::{MergeSides, Unmerged};
 use hub_policy::class::Access;
 use sha2::{Digest, Sha256};
 
 use super::branch_tip;
-use crate::Store;
 use crate::authz::RepoHandle;
 use crate::cache::CacheKey;
-use crate::db::schema;
-use crate::db::values::Id;
 use crate::error::{Result, StoreError};
-use crate::threads::{self, DiffSide, Number, Thread, ThreadKind, ThreadState, closed_by};
+use crate::threads::{DiffSide, Thread, ThreadState};
 
 const MAX_CONFLICTS: usize = 1000;
 const MAX_CONFLICT_BYTES: usize = 256 << 10;
@@ -68,6 +63,10 @@ impl ProposalRange {
     }
 }
 
+fn is_version(text: &str) -> bool {
+    text.split_once('-').is_some_and(|(head, _)| ObjectId::from_hex(head.as_bytes()).is_ok())
+}
+
 impl<A: Access> RepoHandle<A> {
     pub fn range(&self, thread: &Thread) -> Result<ProposalRange> {
         let proposal = thread.as_proposal()?;
@@ -88,24 +87,10 @@ impl<A: Access> RepoHandle<A> {
         self.try_merge(MergeSides { tip, head: range.head, base })
     }
 
-    /// The open issues that merging it would close.
-    pub fn closes(&self, thread: &Thread) -> Result<Vec<Number>> {
-        let named = self.store.closed_by_proposal(&self.id, thread)?;
-        if named.is_empty() {
-            return Ok(Vec::new());
-        }
-        let open_issues = schema::threads::table
-            .filter(schema::threads::repo_id.eq(self.id.as_str()).and(schema::threads::number.eq_any(named)))
-            .filter(schema::threads::kind.eq(ThreadKind::Issue.as_str()))
-            .filter(schema::threads::state.eq(ThreadState::Open.as_str()))
-            .order(schema::threads::number);
-        self.store.db().read(|conn| open_issues.select(schema::threads::number).load(conn))
-    }
-
     /// Names all that a review or a merge agrees to: the head, then a digest of the diff's base, the branch, and the
     /// issues that the text would close.
     pub fn version(&self, thread: &Thread, range: &ProposalRange) -> Result<String> {
-        let closes = self.store.closed_by_proposal(&self.id, thread)?;
+        let closes = &self.store.closed_by_text(&self.id, thread)?.0;
         let digest = Sha256::new()
             .chain_update(format!("{} {closes:?} ", range.base()))
             .chain_update(&thread.as_proposal()?.to_branch);
@@ -113,6 +98,11 @@ impl<A: Access> RepoHandle<A> {
     }
 
     pub fn require_viewed(&self, thread: &Thread, range: &ProposalRange, viewed: &Viewed) -> Result<()> {
+        if viewed.version.as_deref().is_some_and(|version| !is_version(version)) {
+            return Err(StoreError::Invalid(
+                "That is not a `version` of a proposal: copy the one that it shows.".into(),
+            ));
+        }
         let head = range.head.to_string();
         let moved = if viewed.head.is_some_and(|viewed| viewed != range.head)
             || viewed.version.as_ref().is_some_and(|version| !version.starts_with(&head))
@@ -123,7 +113,7 @@ impl<A: Access> RepoHandle<A> {
         } else {
             return Ok(());
         };
-        Err(StoreError::Conflict(format!("{moved} since you viewed it. Look at its changes again.")))
+        Err(StoreError::Moved(format!("{moved} since you viewed it. Look at its changes again.")))
     }
 
     /// Whether merging would still land the diff that was shown against `base`. That is not so if the branch has
@@ -159,16 +149,5 @@ impl<A: Access> RepoHandle<A> {
             Ok::<_, StoreError>((found, size))
         })?;
         Ok(Mergeability::clone(&found))
-    }
-}
-
-impl Store {
-    /// The numbers after `Fixes` in a proposal's title and text. They count only on the default branch.
-    pub(super) fn closed_by_proposal(&self, repo: &Id, thread: &Thread) -> Result<BTreeSet<Number>> {
-        if thread.as_proposal()?.to_branch != self.repository(repo).default_branch()? {
-            return Ok(BTreeSet::new());
-        }
-        let body = self.db().read(|conn| threads::body(conn, repo, thread.number))?;
-        Ok(&closed_by(&thread.title) | &closed_by(&body))
     }
 }

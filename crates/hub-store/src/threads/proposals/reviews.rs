@@ -73,11 +73,17 @@ impl RepoHandle<TakePart> {
         let body = if new.body.is_blank() { "" } else { new.body.as_str() };
         let mentions = Mentions::of(body);
         let writer = self.writer()?;
+        let check = || -> Result<_> {
+            let thread = writer.thread(ThreadKind::Proposal, number)?;
+            thread.as_open_proposal()?;
+            let range = self.range(&thread)?;
+            self.require_viewed(&thread, &range, &new.viewed)?;
+            Ok((thread, range))
+        };
+        // The first check does the slow work and caches it, so that the one under the lock is quick.
+        check()?;
         let lock = writer.lock()?;
-        let thread = writer.thread(ThreadKind::Proposal, number)?;
-        thread.as_open_proposal()?;
-        let range = self.range(&thread)?;
-        self.require_viewed(&thread, &range, &new.viewed)?;
+        let (thread, range) = check()?;
         let kind = match new.verdict {
             Verdict::Approve => EventKind::Approved,
             Verdict::RequestChanges => EventKind::ChangesRequested,

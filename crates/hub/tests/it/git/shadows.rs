@@ -27,6 +27,10 @@ fn no_push_or_release_makes_one() {
     for name in [
         "tags/main",
         "tags/origin/main",
+        "tags/upstream/main",
+        "tags/origin",
+        "tags/origin/HEAD",
+        "tags/HEAD",
         "release/1",
         "tags/release/1",
         "tags/refs/heads/main",

@@ -101,7 +101,7 @@ fn replies_are_paged_in_the_api_the_pages_and_the_command_line() {
     let page = browser.get("/ada/notes/proposals/1").expect_saying(200, "Later replies");
     assert!(!page.text().contains("Reply 100."));
     let later = page.attributes("href").into_iter().find(|href| href.contains("/replies")).unwrap();
-    browser.get(&later).expect_saying(200, "Reply 103.");
+    browser.get(&later).expect_saying(200, "Reply 103.").expect_saying(200, "Earlier replies");
     let posted = browser
         .form("/ada/notes/proposals/1/comments", &[("comment", "Newest"), ("reply_to", "1")])
         .expect(303);
@@ -157,6 +157,20 @@ fn a_tree_too_large_to_hold_is_refused_by_name() {
     tree.git(&["push", &fixture.remote(), &format!("{commit}:refs/for/main/wide")]);
     fixture.page(&format!("/tree/{commit}")).expect_saying(422, "over 16 MiB");
     assert_eq!(fixture.api("/proposals/1/diff")["is_cut"], true);
+}
+
+#[test]
+fn attributes_that_no_disk_can_hold_stop_no_merge() {
+    let fixture = Fixture::seeded();
+    let tree = &fixture.tree;
+    let proposal = fixture.propose("topic", "b", "one\n");
+    let blob = String::from_utf8(tree.pipe(&["hash-object", "-w", "--stdin"], b"* text\n")).unwrap();
+    let folder = tree_of(tree, [format!("100644 blob {}\t.gitattributes\n", blob.trim())].into_iter());
+    let entries =
+        [tree.git(&["ls-tree", "main"]) + "\n", format!("040000 tree {folder}\t{}\n", "d".repeat(300))];
+    let commit = tree.git(&["commit-tree", "-p", "main", "-m", "Long", &tree_of(tree, entries.into_iter())]);
+    tree.git(&["push", &fixture.remote(), &format!("{commit}:refs/heads/main")]);
+    fixture.alice.post(&format!("{proposal}/merge"), &json!({})).expect(200);
 }
 
 #[test]

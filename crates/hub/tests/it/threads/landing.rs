@@ -279,7 +279,7 @@ fn closing_and_reopening_keep_the_diff_and_record_each_push() {
 }
 
 #[test]
-fn a_proposal_that_is_merged_by_a_push_closes_issues_only_for_whoever_brought_it() {
+fn a_proposal_that_is_merged_by_a_push_closes_issues_only_for_a_writer() {
     let fixture = Fixture::seeded();
     let issues = ["Copied", "Copied branch", "Brought", "By a writer"].map(|title| fixture.issue(title));
     let tree = &fixture.tree;
@@ -303,8 +303,31 @@ fn a_proposal_that_is_merged_by_a_push_closes_issues_only_for_whoever_brought_it
     assert_eq!(fixture.api("/proposals")["totals"]["merged"], 4);
     assert_eq!(
         issues.map(|issue| fixture.alice.get_json(&issue)["state"].take()),
-        ["open", "open", "closed", "closed"]
+        ["open", "open", "open", "closed"]
     );
+}
+
+#[test]
+fn a_merge_closes_the_issues_that_it_lists_and_no_others() {
+    for method in ["merge", "squash", "rebase"] {
+        let fixture = Fixture::seeded();
+        let issues =
+            ["In a fence", "In the topic", "In a commit", "By a twin"].map(|title| fixture.issue(title));
+        let bob = fixture.member("bob", "read");
+        let tree = &fixture.tree;
+        tree.write("a", "1").commit("One\n\n```\nopen");
+        tree.write("a", "2").commit("Two\n\n```\nFixes #1\n```");
+        tree.write("a", "3").commit("Three\n\nFixes #3");
+        for topic in ["fixes\u{a0}#2", "twin"] {
+            tree.git(&["push", &bob.git_url(REPO), &format!("HEAD:refs/for/main/{topic}")]);
+        }
+        bob.json("PATCH", &format!("{API}/proposals/6"), &json!({"body": "Fixes #4"})).expect(200);
+
+        assert_eq!(fixture.api("/proposals/5")["closes"], json!([3]));
+        fixture.alice.post(&format!("{API}/proposals/5/merge"), &json!({"method": method})).expect(200);
+        let states = issues.map(|issue| fixture.alice.get_json(&issue)["state"].take());
+        assert_eq!(states, ["open", "open", "closed", "open"], "{method}");
+    }
 }
 
 #[test]
@@ -344,4 +367,22 @@ fn release_notes_and_assets_name_whoever_wrote_them() {
     fixture.page("/releases.atom").expect_saying(200, "<name>walt</name>");
     let asset = walt.send("POST", &format!("{release}/assets/tool"), &[], b"x").expect(201).json();
     assert_eq!(asset["uploaded_by"]["handle"], "walt");
+}
+
+#[test]
+fn the_release_form_keeps_what_another_writer_changed_meanwhile() {
+    let fixture = Fixture::seeded();
+    let walt = fixture.member("walt", "write");
+    let release = json!({"tag": "v1", "target": "main", "title": "One", "body": "First\nnotes"});
+    fixture.alice.post(&format!("{API}/releases"), &release).expect(201);
+    let browser = fixture.alice.sign_in();
+    let page = browser.get(&format!("{REPO}/releases/v1"));
+    let shown = ["shown_title", "shown_body"].map(|name| super::viewed::field(&page, name));
+    walt.json("PATCH", &format!("{API}/releases/v1"), &json!({"body": "Second notes"})).expect(200);
+
+    let form =
+        [("title", "Uno"), ("body", "First\r\nnotes"), ("shown_title", &shown[0]), ("shown_body", &shown[1])];
+    browser.form(&format!("{REPO}/releases/v1/edit"), &form).expect(303);
+    let release = fixture.api("/releases/v1");
+    assert_eq!([&release["title"], &release["body"]], ["Uno", "Second notes"]);
 }

@@ -93,8 +93,8 @@ fn a_push_for_a_proposal_can_touch_no_other_ref() {
         ("HEAD:refs/for/nothing/a", "there is no branch `nothing`"),
         (":refs/for/main/a", "nothing to delete"),
         ("HEAD^:refs/for/main/a", "all of these commits already"),
-        ("mine:refs/for/main/a", "no commit that shares history"),
-        (&format!("{unrelated}:refs/for/main/a"), "no commit that shares history"),
+        ("mine:refs/for/main/a", "not a commit that shares history"),
+        (&format!("{unrelated}:refs/for/main/a"), "not a commit that shares history"),
     ] {
         let said =
             bob.git_fails(&["push", "origin"].into_iter().chain(refspecs.split(' ')).collect::<Vec<_>>());

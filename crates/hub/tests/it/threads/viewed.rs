@@ -15,7 +15,7 @@ fn under_review() -> (Fixture, String, Caller) {
 }
 
 /// The value of the last hidden field of this name, which is in the form to review or to merge.
-fn field(page: &Answer, name: &str) -> String {
+pub(super) fn field(page: &Answer, name: &str) -> String {
     page.text()
         .rsplit(&format!("name=\"{name}\" value=\""))
         .next()
@@ -54,8 +54,9 @@ fn a_version_covers_the_head_the_branch_the_base_and_what_is_closed() {
         send("reviews", &version).expect(201);
         change();
         send("reviews", &version).expect_saying(409, words);
-        send("merge", &version).expect_saying(409, words);
+        assert_eq!(send("merge", &version).expect_saying(409, words).json()["code"], "proposal_moved");
     }
+    send("merge", &json!("junk")).expect_saying(422, "not a `version`");
     send("merge", &carol.get_json(&proposal)["version"]).expect(200);
 }
 
@@ -102,8 +103,43 @@ fn every_tab_and_form_passes_on_what_was_read() {
     assert!(visited.len() > 15);
     for page in visited {
         let page = page.expect_saying(200, "has moved since you began reading");
-        assert!(!page.text().contains("name=\"version\"") || field(&page, "version") == version);
+        assert!(!page.text().contains("name=\"version\"") || field(&page, "version").starts_with(&version));
     }
+}
+
+#[test]
+fn a_head_that_is_pushed_back_is_not_approved_from_a_page_that_showed_another() {
+    let (fixture, proposal, carol) = under_review();
+    let browser = carol.sign_in();
+    let first = carol.get_json(&proposal);
+    let version = first["version"].as_str().unwrap();
+    fixture.tree.write("b", "harmless\n");
+    fixture.save("Shown instead");
+    let page = browser.get(&format!("{REPO}/proposals/1/diff?seen={version}")).expect_saying(200, "harmless");
+    fixture.tree.git(&["push", "--force", &fixture.remote(), "HEAD^:topic"]);
+
+    let approve = |version: &str| {
+        browser.form(&format!("{REPO}/proposals/1/reviews"), &[("verdict", "approve"), ("version", version)])
+    };
+    approve(&field(&page, "version")).expect_saying(409, "has moved");
+    approve(version).expect(303);
+}
+
+#[test]
+fn a_comment_typed_during_a_push_follows_its_line_or_is_kept() {
+    let (fixture, proposal, carol) = under_review();
+    let browser = carol.sign_in();
+    let seen = carol.get_json(&proposal);
+    fixture.tree.write("b", "zero\nchanged\ntwo\n");
+    fixture.save("While carol types");
+    let comment = |line| {
+        let [head, version] = ["head", "version"].map(|name| (name, seen[name].as_str().unwrap()));
+        let form = [("comment", "Typed"), ("path_slug", "b"), ("side", "new"), ("line", line), head, version];
+        browser.form(&format!("{REPO}/proposals/1/comments"), &form)
+    };
+    comment("1").expect_saying(409, "Your text was not posted").expect_saying(409, "Typed");
+    comment("2").expect(303);
+    assert_eq!(fixture.api("/proposals/1/comments")["items"][0]["spot"]["line"], 3);
 }
 
 #[test]
@@ -121,7 +157,7 @@ fn commenting_on_a_line_after_a_push_does_not_approve_that_push() {
 
     browser.click_on("tr.add th a").sees("Add comment").sees("has moved since you began");
     browser.fill("comment", "On b").click("Add comment").sees("Reply…").sees("has moved since you began");
-    browser.click("Approve").sees("since you viewed it");
+    browser.click_on("button[value=approve]:disabled + button").sees("has moved since you began");
     assert_eq!(fixture.api("/proposals/1")["approval"], "awaited");
     assert_eq!(
         fixture.alice.get_json(&format!("{API}/proposals/1/comments"))["items"][0]["spot"]["path"],
