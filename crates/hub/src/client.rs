@@ -3,6 +3,7 @@
 pub(crate) mod config;
 pub(crate) mod git;
 pub(crate) mod key_file;
+pub(crate) mod responses;
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -14,6 +15,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use hub_http::{DIGEST_HEADER, Origin};
 use hub_sign::{Authorization, GitPassword, MAX_SKEW_SECONDS, Message, SecretKey, Target};
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use ureq::http::{Request, Response, StatusCode, request};
@@ -21,7 +23,8 @@ use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
 use self::config::{ConfigDir, Identity};
-use crate::ui::output::{field, items, printable};
+use self::responses::{List, Problem, Typed};
+use crate::ui::output::printable;
 
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -143,34 +146,59 @@ impl Client {
         ))
     }
 
-    pub(crate) fn get(&self, path: &str) -> Result<Value> {
+    pub(crate) fn get<T: DeserializeOwned>(&self, path: &str) -> Result<Typed<T>> {
         self.call("GET", path, &Value::Null)
     }
 
-    /// Sends `body` as JSON unless it is null, and reads the JSON answer.
-    pub(crate) fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
+    /// Sends `body` as JSON unless it is null, and reads the JSON response.
+    pub(crate) fn call<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        path: &str,
+        body: &Value,
+    ) -> Result<Typed<T>> {
         let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
         let mut response = Refused::check(self.send(method, path, &body)?)?;
         if response.status() == StatusCode::NO_CONTENT {
-            return Ok(Value::Null);
+            return self.read(Value::Null);
         }
-        serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
-            .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))
+        let json = serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
+            .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))?;
+        self.read(json)
     }
 
-    /// Up to `limit` items of a list, from as many pages as that takes. `pointer` leads to it in each answer.
-    pub(crate) fn list(&self, path: &str, pointer: &str, limit: usize) -> Result<Value> {
-        let mut all = Vec::new();
+    /// For a request whose response is of no use.
+    pub(crate) fn perform(&self, method: &str, path: &str, body: &Value) -> Result<()> {
+        self.call::<IgnoredAny>(method, path, body).map(drop)
+    }
+
+    /// Up to `limit` items of a list, from as many pages as that takes. `pointer` leads to it in each response.
+    pub(crate) fn list<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        pointer: &str,
+        limit: usize,
+    ) -> Result<Typed<List<T>>> {
+        let mut all: Vec<Value> = Vec::new();
         let mut cursor = Some(String::new());
         let joint = if path.contains('?') { '&' } else { '?' };
-        while let Some(after) = cursor.as_ref().filter(|_| all.len() < limit) {
-            let answer =
-                self.get(&format!("{path}{joint}limit={}&cursor={after}", (limit - all.len()).min(1000)))?;
-            let page = answer.pointer(pointer).unwrap_or(&answer);
-            all.extend(items(page, "items").iter().cloned());
-            cursor = page.get("next_cursor").and_then(Value::as_str).map(str::to_owned);
+        while let Some(after) = &cursor
+            && all.len() < limit
+        {
+            let count = (limit - all.len()).min(1000);
+            let mut response =
+                self.get::<IgnoredAny>(&format!("{path}{joint}limit={count}&cursor={after}"))?;
+            let page: List<Value> =
+                self.read(response.json.pointer_mut(pointer).map(Value::take).unwrap_or_default())?;
+            all.extend(page.items);
+            cursor = page.next_cursor;
         }
-        Ok(json!({"items": all, "next_cursor": cursor}))
+        self.read(json!({"items": all, "next_cursor": cursor}))
+    }
+
+    fn read<T: DeserializeOwned>(&self, json: Value) -> Result<T> {
+        serde_json::from_value(json)
+            .with_context(|| format!("cannot understand the response of {}", self.url))
     }
 
     pub(crate) fn download(&self, path: &str) -> Result<impl Read + use<>> {
@@ -259,9 +287,9 @@ impl Refused {
         if response.status().is_success() {
             return Ok(response);
         }
-        let problem: Value = serde_json::from_slice(&response.body_mut().read_to_vec().unwrap_or_default())
+        let problem: Problem = serde_json::from_slice(&response.body_mut().read_to_vec().unwrap_or_default())
             .unwrap_or_default();
-        Err(Self { status: response.status(), detail: printable(field(&problem, "detail")) }.into())
+        Err(Self { status: response.status(), detail: printable(&problem.detail) }.into())
     }
 
     pub(crate) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {

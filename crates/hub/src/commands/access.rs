@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 
 use super::repo::api_path;
 use crate::client::Client;
-use crate::ui::output::{Output, field, items, table};
+use crate::client::responses::{Access, Typed};
+use crate::ui::output::{Output, printable, table};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -67,20 +68,23 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
     };
     let path = api_path(client, repo)?;
     if let Some((method, list, item, body)) = change {
-        client.call(method, &format!("{path}/{list}/{}", encode_component(item.as_bytes())), &body)?;
+        client.perform(method, &format!("{path}/{list}/{}", encode_component(item.as_bytes())), &body)?;
     }
-    let access = client.get(&format!("{path}/settings/access"))?;
-    let people =
-        items(&access, "collaborators").iter().map(|person| [field(person, "role"), field(person, "handle")]);
-    let patterns = items(&access, "protected_branches").iter().map(|rule| {
-        [
-            if rule["require_approval"] == true { "needs approval" } else { "protected" },
-            field(rule, "pattern"),
-        ]
-    });
+    let access: Typed<Access> = client.get(&format!("{path}/settings/access"))?;
+    let people = access.collaborators.iter().map(|person| [person.role.as_str(), &person.handle]);
+    let patterns = access
+        .protected_branches
+        .iter()
+        .map(|rule| [if rule.require_approval { "needs approval" } else { "protected" }, &rule.pattern]);
     let rows: Vec<_> = people.chain(patterns).collect();
+    for name in &access.hidden_refs {
+        let name = printable(name);
+        eprintln!(
+            "Git would take {name} for a protected branch, so fetches leave it out. Delete it with: git push origin :{name}"
+        );
+    }
     output.show(
-        &access,
+        &access.json,
         if rows.is_empty() { "No collaborators, and no protected branches.".into() } else { table(&rows) },
     )
 }

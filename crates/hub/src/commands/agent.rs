@@ -12,8 +12,9 @@ use serde_json::{Value, json};
 use super::access::RoleArg;
 use super::git_credential;
 use super::repo::{RepoArg, full_name};
+use crate::client::responses::{Agent, List, Typed};
 use crate::client::{Client, ClientArgs, key_file};
-use crate::ui::output::{Output, field, items, quoted, table, words};
+use crate::ui::output::{Output, merged, quoted, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -64,18 +65,15 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
     match command {
         Command::Create(create) => create.run(&client, &args, output),
         Command::List => {
-            let agents = client.get("/api/identities/agent")?;
-            let repos: Vec<String> = items(&agents, "items").iter().map(repo_names).collect();
-            let rows = items(&agents, "items").iter().zip(&repos);
-            let rows: Vec<_> = rows
-                .map(|(agent, repos)| {
-                    [field(agent, "handle"), field(agent, "role"), field(agent, "expires_at"), repos]
-                })
-                .collect();
-            output.show(&agents, if rows.is_empty() { "No live agents.".into() } else { table(&rows) })
+            let agents: Typed<List<Agent>> = client.get("/api/identities/agent")?;
+            let row = |agent: &Agent| {
+                [agent.handle.clone(), agent.role.clone(), agent.expires_at.clone(), agent.repos.join(", ")]
+            };
+            let rows = Vec::from_iter(agents.items.iter().map(row));
+            output.show(&agents.json, if rows.is_empty() { "No live agents.".into() } else { table(&rows) })
         }
         Command::Revoke { agent } => {
-            client.call(
+            client.perform(
                 "DELETE",
                 &format!("/api/identities/agent/{}", encode_component(agent.as_bytes())),
                 &Value::Null,
@@ -108,7 +106,7 @@ impl Create {
             "role": self.role,
             "expires_in": self.expires_in,
         });
-        let mut agent = client
+        let agent: Typed<Agent> = client
             .call("POST", "/api/identities/agent", &body)
             .inspect_err(|_| drop(std::fs::remove_file(&path)))?;
 
@@ -116,13 +114,13 @@ impl Create {
         let mut script = format!(
             "# {} may {} in {} until {}, as far as you may",
             self.agent,
-            field(&agent, "role"),
-            repo_names(&agent),
-            field(&agent, "expires_at")
+            agent.role,
+            agent.repos.join(", "),
+            agent.expires_at
         );
         script.extend(variables.iter().map(|(name, value)| format!("\nexport {name}={}", quoted(value))));
-        agent.as_object_mut().map(|fields| fields.insert("env".into(), variables.into_iter().collect()));
-        output.show(&agent, script)
+        let env = Value::from_iter(variables);
+        output.show(&merged(agent.json, json!({"env": env})), script)
     }
 }
 
@@ -145,10 +143,6 @@ fn environment(
         [(format!("GIT_CONFIG_KEY_{n}"), name), (format!("GIT_CONFIG_VALUE_{n}"), value)]
     });
     Ok(own.into_iter().map(|(name, value)| (name.to_owned(), value)).chain(git).collect())
-}
-
-fn repo_names(agent: &Value) -> String {
-    words(agent, "repos").join(", ")
 }
 
 fn parse_seconds(text: &str) -> Result<u64, String> {

@@ -11,8 +11,9 @@ use ureq::http::StatusCode;
 
 use super::git_credential;
 use crate::client::config::Identity;
+use crate::client::responses::{ChallengeToken, Key, List, LoginLink, Person, Typed, User};
 use crate::client::{Client, ClientArgs, Refused, git, key_file};
-use crate::ui::output::{Output, field, items, table};
+use crate::ui::output::{Output, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -69,20 +70,18 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
         Command::Register { wanted } => register(&args, wanted.or(args.handle.clone()), output),
         Command::Whoami => {
             let client = args.signed_client()?;
-            let user = client.get("/api/user")?;
-            let role = match field(&user, "spawned_by") {
-                "" => String::new(),
-                operator => format!(", an agent of {operator} until {}", field(&user, "expires_at")),
+            let user: Typed<User> = client.get("/api/user")?;
+            let role = match (&user.spawned_by, &user.expires_at) {
+                (Some(operator), Some(end)) => format!(", an agent of {operator} until {end}"),
+                _ => String::new(),
             };
-            output.show(&user, format!("{} at {}{role}", field(&user, "handle"), client.url))
+            output.show(&user.json, format!("{} at {}{role}", user.handle, client.url))
         }
         Command::Keys => {
             let keys = keys(&args.signed_client()?)?;
-            let rows: Vec<_> = keys
-                .iter()
-                .map(|key| ["key_id", "fingerprint", "label"].map(|name| field(key, name)))
-                .collect();
-            output.show(&json!({"items": keys, "next_cursor": null}), table(&rows))
+            let rows =
+                Vec::from_iter(keys.items.iter().map(|key| [&key.key_id, &key.fingerprint, &key.label]));
+            output.show(&keys.json, table(&rows))
         }
         Command::AddKey { file, label } => {
             let client = args.signed_client()?;
@@ -91,8 +90,8 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
                 &key_file::load_or_generate(&file)?,
                 label.unwrap_or_else(|| key_file::label(&file)),
             )?;
-            let key = client.call("POST", "/api/auth/keys", &proof.into())?;
-            output.show(&key, format!("Added key {}", field(&key, "key_id")))
+            let key: Typed<Key> = client.call("POST", "/api/auth/keys", &proof.into())?;
+            output.show(&key.json, format!("Added key {}", key.key_id))
         }
         Command::RevokeKey { which } => revoke_key(&args.signed_client()?, &which, output),
         Command::SetupGit => setup_git(&args, output),
@@ -102,10 +101,10 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
 pub(crate) fn login(args: &LoginArgs) -> Result<()> {
     let link = login_link(&args.client.signed_client()?)?;
     eprintln!("Open this within 5 minutes. It works once.");
-    args.output.show(&link, field(&link, "url"))
+    args.output.show(&link.json, &link.url)
 }
 
-pub(crate) fn login_link(client: &Client) -> Result<Value> {
+pub(crate) fn login_link(client: &Client) -> Result<Typed<LoginLink>> {
     client.call("POST", "/api/auth/login-links", &Value::Null)
 }
 
@@ -117,19 +116,22 @@ fn register(args: &ClientArgs, handle: Option<String>, output: Output) -> Result
     let key = key_file::load_or_generate(&path)?;
     let mut proof = prove(&client, &key, key_file::label(&path))?;
     proof.extend(handle.map(|handle| ("handle".to_owned(), handle.into())));
-    let answer = client.call("POST", "/api/auth/verify", &proof.into()).inspect_err(|error| {
-        if let (Some(StatusCode::FORBIDDEN), Ok(public)) =
-            (Refused::status_of(error), key.public_key().to_file_text())
-        {
-            eprintln!("Send the hub's operator this public key, then run this command again:\n\n{public}\n");
-        }
-    })?;
-    let handle = field(&answer, "handle");
+    let answer: Typed<Person> =
+        client.call("POST", "/api/auth/verify", &proof.into()).inspect_err(|error| {
+            if let (Some(StatusCode::FORBIDDEN), Ok(public)) =
+                (Refused::status_of(error), key.public_key().to_file_text())
+            {
+                eprintln!(
+                    "Send the hub's operator this public key, then run this command again:\n\n{public}\n"
+                );
+            }
+        })?;
+    let handle = &answer.handle;
     config.remember(&client.url, handle, &path)?;
     config.default_url = Some(client.url.clone());
     args.config_dir.save(&config)?;
     output.show(
-        &answer,
+        &answer.json,
         format!("You are {handle} at {}. Next: `hub auth setup-git` and `hub login`.", client.url),
     )
 }
@@ -137,9 +139,9 @@ fn register(args: &ClientArgs, handle: Option<String>, output: Output) -> Result
 fn prove(client: &Client, key: &SecretKey, label: String) -> Result<Map<String, Value>> {
     let public = key.public_key();
     let asked = json!({"fingerprint": public.fingerprint().to_string(), "algorithm": "ed25519"});
-    let answer = client.call("POST", "/api/auth/challenge", &asked)?;
+    let answer: Typed<ChallengeToken> = client.call("POST", "/api/auth/challenge", &asked)?;
     let challenge: Challenge =
-        field(&answer, "challenge_token").parse().context("refusing to sign what the server sent")?;
+        answer.challenge_token.parse().context("refusing to sign what the server sent")?;
     let fields = [
         ("challenge_token", challenge.to_string()),
         ("public_key_b64", public.to_string()),
@@ -153,21 +155,25 @@ fn keys_path(client: &Client) -> Result<String> {
     Ok(format!("/api/auth/keys/{}", encode_component(client.identity()?.handle.as_bytes())))
 }
 
-fn keys(client: &Client) -> Result<Vec<Value>> {
-    Ok(items(&client.get(&keys_path(client)?)?, "items").to_vec())
+fn keys(client: &Client) -> Result<Typed<List<Typed<Key>>>> {
+    client.get(&keys_path(client)?)
 }
 
 fn revoke_key(client: &Client, which: &str, output: Output) -> Result<()> {
     let fingerprint = key_file::load_public(Path::new(which)).map(|key| key.fingerprint().to_string());
     let wanted = fingerprint.as_deref().unwrap_or(which);
-    let mut keys = keys(client)?;
-    keys.retain(|key| ["key_id", "fingerprint", "label"].iter().any(|name| field(key, name) == wanted));
+    let all = keys(client)?;
+    let keys = Vec::from_iter(
+        all.items
+            .iter()
+            .filter(|key| [&key.key_id, &key.fingerprint, &key.label].iter().any(|name| *name == wanted)),
+    );
     let [key] = keys.as_slice() else {
         bail!("`{which}` matches {} of your keys: give an id from `hub auth keys`", keys.len());
     };
-    let id = field(key, "key_id");
-    client.call("DELETE", &format!("{}/{id}", keys_path(client)?), &Value::Null)?;
-    output.show(key, format!("Revoked key {id}"))
+    let id = &key.key_id;
+    client.perform("DELETE", &format!("{}/{id}", keys_path(client)?), &Value::Null)?;
+    output.show(&key.json, format!("Revoked key {id}"))
 }
 
 fn setup_git(args: &ClientArgs, output: Output) -> Result<()> {

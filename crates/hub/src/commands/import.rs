@@ -11,8 +11,8 @@ use tempfile::TempDir;
 use ureq::http::StatusCode;
 
 use super::repo::{Visibility, api_path};
+use crate::client::responses::{CommitSummary, List, Repo, Typed};
 use crate::client::{Client, Refused, git};
-use crate::ui::output::{field, items};
 
 const REFSPECS: [&str; 3] =
     ["refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*", "refs/notes/*:refs/notes/*"];
@@ -33,20 +33,20 @@ pub(crate) struct Source {
 
 impl Import {
     /// Returns the repo. Running it again pushes what is new, and never forces.
-    pub(crate) fn push(&self, client: &Client, source: &Source) -> Result<Value> {
+    pub(crate) fn push(&self, client: &Client, source: &Source) -> Result<Typed<Repo>> {
         let name = self.name.as_ref().unwrap_or(&source.name);
         let path = api_path(client, name)?;
         let body = json!({"name": name, "visibility": self.visibility, "description": self.description});
-        match client.call("POST", "/api/repos", &body) {
+        match client.call::<Repo>("POST", "/api/repos", &body) {
             Ok(repo) => {
                 source
                     .push(client, &repo)
-                    .inspect_err(|_| drop(client.call("DELETE", &path, &Value::Null)))?;
+                    .inspect_err(|_| drop(client.perform("DELETE", &path, &Value::Null)))?;
                 source.mention_remote_branches();
                 source.set_default_branch(client, &path)
             }
             Err(error) if Refused::status_of(&error) == Some(StatusCode::CONFLICT) => {
-                let repo = client.get(&path)?;
+                let repo: Typed<Repo> = client.get(&path)?;
                 let was_empty = self.check_existing(client, source, &repo, &path)?;
                 source.push(client, &repo)?;
                 if was_empty { source.set_default_branch(client, &path) } else { client.get(&path) }
@@ -56,19 +56,19 @@ impl Import {
     }
 
     /// Refuses to publish by accident, or to mix two projects that share a name. Says whether the repo is empty.
-    fn check_existing(&self, client: &Client, source: &Source, repo: &Value, path: &str) -> Result<bool> {
-        let full_name = field(repo, "full_name");
+    fn check_existing(&self, client: &Client, source: &Source, repo: &Repo, path: &str) -> Result<bool> {
+        let full_name = &repo.full_name;
         ensure!(
-            field(repo, "visibility") == "private" || self.visibility == Some(Visibility::Public),
+            repo.visibility == "private" || self.visibility == Some(Visibility::Public),
             "{full_name} exists and is public: `hub repo import --public` publishes all your branches there"
         );
-        let history = client.get(&format!("{path}/commits?limit=1000"))?;
-        let commits = items(&history, "items");
+        let history: Typed<List<CommitSummary>> = client.get(&format!("{path}/commits?limit=1000"))?;
+        let commits = &history.items;
         let mut known = git::inside(&source.folder);
         known.args(["rev-list", "--ignore-missing", "--no-walk", "--max-count=1"]);
         let ids = commits
             .iter()
-            .map(|commit| field(commit, "id"))
+            .map(|commit| &commit.id)
             .filter(|id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
         ensure!(
             commits.is_empty() || !git::ask(known.args(ids))?.is_empty(),
@@ -106,7 +106,7 @@ impl Source {
         })
     }
 
-    fn push(&self, client: &Client, repo: &Value) -> Result<()> {
+    fn push(&self, client: &Client, repo: &Repo) -> Result<()> {
         let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args));
         let has_branches = !ask(&["for-each-ref", "--count=1", "refs/heads"])?.is_empty();
         // A CI checkout often has a commit and no branch.
@@ -115,10 +115,10 @@ impl Source {
         if detached.is_none() && ask(&["for-each-ref", "--count=1", "refs/heads", "refs/tags"])?.is_empty() {
             return Ok(());
         }
-        eprintln!("Pushing {} to {}", self.folder.display(), field(repo, "full_name"));
+        eprintln!("Pushing {} to {}", self.folder.display(), repo.full_name);
 
         // The key is already unlocked here, so git is handed the password instead of asking the helper again.
-        let password = client.git_password(field(repo, "owner"), field(repo, "name"))?;
+        let password = client.git_password(&repo.owner, &repo.name)?;
         let basic = base64::engine::general_purpose::STANDARD
             .encode(format!("{}:{password}", client.identity()?.handle));
         let push = |flags: &[&str]| {
@@ -131,9 +131,7 @@ impl Source {
                 git.args(["-c", "http.proxy="]);
             }
             git.args(["push", "--no-verify", "--no-recurse-submodules", "--no-signed"]).args(flags);
-            git.arg(format!("{}/{}.git", client.address, field(repo, "full_name")))
-                .args(REFSPECS)
-                .args(detached);
+            git.arg(format!("{}/{}.git", client.address, repo.full_name)).args(REFSPECS).args(detached);
             git
         };
         let rehearsal = push(&["--dry-run", "--porcelain"]).output()?.stdout;
@@ -166,7 +164,7 @@ impl Source {
         }
     }
 
-    fn set_default_branch(&self, client: &Client, path: &str) -> Result<Value> {
+    fn set_default_branch(&self, client: &Client, path: &str) -> Result<Typed<Repo>> {
         let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args)).ok();
         let candidates = [("refs/remotes/origin/HEAD", "refs/remotes/origin/"), ("HEAD", "refs/heads/")];
         let branch = candidates.into_iter().find_map(|(symbolic, prefix)| {

@@ -3,11 +3,13 @@
 use anyhow::{Context, Result};
 use clap::Subcommand;
 use hub_http::Href;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::repo::{RepoArg, api_path, full_name};
+use crate::client::responses::{List, Located, Person, Typed};
 use crate::client::{Client, ClientArgs};
-use crate::ui::output::{Output, field, items, table};
+use crate::ui::output::{Output, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Args<C: Subcommand> {
@@ -59,37 +61,47 @@ impl InRepo {
         format!("{}{below}", self.root)
     }
 
-    pub(crate) fn get(&self, below: &str) -> Result<Value> {
+    pub(crate) fn get<T: DeserializeOwned>(&self, below: &str) -> Result<Typed<T>> {
         self.client.get(&self.path(below))
     }
 
-    pub(crate) fn call(&self, method: &str, below: &str, body: &Value) -> Result<Value> {
+    pub(crate) fn call<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        below: &str,
+        body: &Value,
+    ) -> Result<Typed<T>> {
         self.client.call(method, &self.path(below), body)
     }
 
     /// Up to `limit` items, from as many pages as that takes. `pointer` leads to the list in each answer.
-    pub(crate) fn list(&self, below: &Href, pointer: &str, limit: usize) -> Result<Value> {
+    pub(crate) fn list<T: DeserializeOwned>(
+        &self,
+        below: &Href,
+        pointer: &str,
+        limit: usize,
+    ) -> Result<Typed<List<T>>> {
         self.client.list(&self.path(below.as_str()), pointer, limit)
     }
 
-    pub(crate) fn show_list<const COLUMNS: usize>(
+    pub(crate) fn show_list<T: DeserializeOwned, const COLUMNS: usize>(
         &self,
         below: &Href,
         limit: &Limit,
-        row: impl Fn(&Value) -> [String; COLUMNS],
+        row: impl Fn(&T) -> [String; COLUMNS],
     ) -> Result<()> {
         let list = self.list(below, "", limit.limit)?;
-        let rows: Vec<_> = items(&list, "items").iter().map(row).collect();
-        self.output.show(&list, if rows.is_empty() { "None.".into() } else { table(&rows) })
+        let rows: Vec<_> = list.items.iter().map(row).collect();
+        self.output.show(&list.json, if rows.is_empty() { "None.".into() } else { table(&rows) })
     }
 
     /// Prints what was done to a thing, and its address.
-    pub(crate) fn done(&self, verb: &str, thing: &Value) -> Result<()> {
-        self.output.show(thing, format!("{verb} {}{}", self.client.url, field(thing, "href")))
+    pub(crate) fn done(&self, verb: &str, thing: &Typed<Located>) -> Result<()> {
+        self.output.show(&thing.json, format!("{verb} {}{}", self.client.url, thing.href))
     }
 
     pub(crate) fn delete(&self, below: &str, what: &str) -> Result<()> {
-        self.call("DELETE", below, &Value::Null)?;
+        self.client.perform("DELETE", &self.path(below), &Value::Null)?;
         self.output.show(&json!({"deleted": what}), format!("Deleted {what}"))
     }
 }
@@ -103,7 +115,6 @@ pub(crate) fn amended(present: Vec<&str>, add: &[String], remove: &[String]) -> 
     (!add.is_empty() || !remove.is_empty()).then(|| all.collect())
 }
 
-/// The handles in a list field of an answer.
-pub(crate) fn handles<'a>(value: &'a Value, name: &str) -> Vec<&'a str> {
-    items(value, name).iter().map(|person| field(person, "handle")).collect()
+pub(crate) fn handles(people: &[Person]) -> Vec<&str> {
+    people.iter().map(|person| person.handle.as_str()).collect()
 }

@@ -8,7 +8,7 @@ use hub_http::Href;
 use serde_json::json;
 
 use super::in_repo::{InRepo, Limit};
-use crate::ui::output::field;
+use crate::client::responses::{Mist, MistSummary, Typed};
 use crate::ui::text;
 
 #[derive(Subcommand)]
@@ -63,22 +63,18 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
                 file.file_name().filter(|_| file != Path::new("-")).map(|name| name.to_string_lossy().into());
             let filename = details.filename.clone().or(own_name).context("give --filename")?;
             let mist = json!({"filename": filename, "content": text::read(&file)?, "visibility": details.visibility()});
-            let mist = repo.call("POST", all.as_str(), &mist)?;
-            repo.done(&format!("Created {} mist", field(&mist, "visibility")), &mist)
+            let mist: Typed<MistSummary> = repo.call("POST", all.as_str(), &mist)?;
+            repo.output.show(
+                &mist.json,
+                format!("Created {} mist {}{}", mist.visibility, repo.client.url, mist.href),
+            )
         }
-        Command::List(limit) => repo.show_list(&all, &limit, |mist| {
-            [
-                field(mist, "id"),
-                field(mist, "visibility"),
-                field(&mist["author"], "handle"),
-                field(mist, "filename"),
-            ]
-            .map(Into::into)
+        Command::List(limit) => repo.show_list(&all, &limit, |mist: &MistSummary| {
+            [&mist.id, &mist.visibility, &mist.author.handle, &mist.filename].map(Into::into)
         }),
         Command::View { id } => {
-            let mist = repo.get(all.segment(id).as_str())?;
-            let content = field(&mist, "content");
-            repo.output.show(&mist, content.strip_suffix('\n').unwrap_or(content))
+            let mist: Typed<Mist> = repo.get(all.segment(id).as_str())?;
+            repo.output.show(&mist.json, mist.content.strip_suffix('\n').unwrap_or(&mist.content))
         }
         Command::Edit { id, file, details } => {
             let content = file.as_deref().map(text::read).transpose()?;

@@ -12,7 +12,8 @@ use super::git_credential;
 use super::in_repo::InRepo;
 use super::thread::{self, Details, Which};
 use crate::client::git;
-use crate::ui::output::{field, items, merged, printable};
+use crate::client::responses::{Commit, Comparison, Diff, Event, ProposalHead, Repo, Typed};
+use crate::ui::output::{merged, printable};
 use crate::ui::text::Body;
 
 #[derive(Subcommand)]
@@ -100,8 +101,8 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
     match command {
         Command::Create { title, from, to, details } => create(repo, title, from, to, &details),
         Command::Diff(which) => {
-            let diff = repo.get(&format!("{}/diff?limit=1", which.path(Proposal)))?;
-            let path = repo.path(&format!("/patch/{}...{}", field(&diff, "base"), field(&diff, "head")));
+            let diff: Typed<Diff> = repo.get(&format!("{}/diff?limit=1", which.path(Proposal)))?;
+            let path = repo.path(&format!("/patch/{}...{}", diff.base, diff.head));
             let mut patch = repo.client.download(&path)?;
             if std::io::stdout().is_terminal() {
                 let mut bytes = Vec::new();
@@ -123,9 +124,16 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let (verdict, verb) =
                 if approve { ("approve", "Approved") } else { ("request_changes", "Requested changes to") };
             let review = json!({"verdict": verdict, "body": body.read()?, "head": viewed.match_head, "version": viewed.match_version});
-            let review = repo.call("POST", &format!("{}/reviews", viewed.which.path(Proposal)), &review)?;
-            repo.output
-                .show(&review, format!("{verb} #{} at {:.8}", viewed.which.number, field(&review, "commit")))
+            let review: Typed<Event> =
+                repo.call("POST", &format!("{}/reviews", viewed.which.path(Proposal)), &review)?;
+            repo.output.show(
+                &review.json,
+                format!(
+                    "{verb} #{} at {:.8}",
+                    viewed.which.number,
+                    review.commit.as_deref().unwrap_or_default()
+                ),
+            )
         }
         Command::Merge { viewed, squash, rebase, .. } => {
             let method = squash.then_some("squash").or(rebase.then_some("rebase"));
@@ -156,14 +164,15 @@ fn create(
                 "{}...refs/heads/{from}",
                 to.as_ref().map_or("HEAD".into(), |to| format!("refs/heads/{to}"))
             );
-            let comparison = repo
+            let comparison: Typed<Comparison> = repo
                 .get(Href::root().join("compare").join(range).query("limit", "1").as_str())
                 .with_context(|| format!("is `{from}` pushed?"))?;
-            let first = items(&comparison, "commits")
+            let first = comparison
+                .commits
                 .last()
                 .with_context(|| format!("`{from}` has no new commits on the hub: push it first"))?;
-            let first = repo.get(&format!("/commits/{}", field(first, "id")))?;
-            details.titled(field(&first, "subject"), Some(field(&first, "body")))?
+            let first: Typed<Commit> = repo.get(&format!("/commits/{}", first.id))?;
+            details.titled(&first.subject, Some(&first.body))?
         }
     };
     let body = merged(body, json!({"from_branch": from, "to_branch": to}));
@@ -171,13 +180,14 @@ fn create(
 }
 
 fn checkout(repo: &InRepo, which: &Which) -> Result<()> {
-    let (proposal, about, branch) =
-        (repo.get(&which.path(Proposal))?, repo.get("")?, format!("proposal/{}", which.number));
+    let proposal: Typed<ProposalHead> = repo.get(&which.path(Proposal))?;
+    let about: Typed<Repo> = repo.get("")?;
+    let branch = format!("proposal/{}", which.number);
     let mut fetch = git::command();
     for setting in git_credential::sign_for(&mut fetch, &repo.client, &repo.args.config_dir)? {
         fetch.args(["-c", &setting]);
     }
-    let url = format!("{}/{}.git", repo.client.url, field(&about, "full_name"));
+    let url = format!("{}/{}.git", repo.client.url, about.full_name);
     // What was fetched last time tells the user's own commits from those that the author has since rewritten.
     let fetched = format!("refs/hub/{branch}");
     let is_within =
@@ -185,14 +195,8 @@ fn checkout(repo: &InRepo, which: &Which) -> Result<()> {
     let exists =
         git::ask(git::command().args(["rev-parse", "--verify", &format!("refs/heads/{branch}")])).is_ok();
     let is_untouched = !exists || is_within(&fetched);
-    git::run(fetch.args([
-        "fetch",
-        "--quiet",
-        "--",
-        &url,
-        &format!("+{}:{fetched}", field(&proposal, "head_ref")),
-    ]))?;
+    git::run(fetch.args(["fetch", "--quiet", "--", &url, &format!("+{}:{fetched}", proposal.head_ref)]))?;
     ensure!(is_untouched || is_within(&fetched), "`{branch}` has commits of your own: rename it first");
     git::run(git::command().args(["switch", "--quiet", "--force-create", &branch, &fetched]))?;
-    repo.output.show(&proposal, format!("On {branch}, at {:.8}", field(&proposal, "head")))
+    repo.output.show(&proposal.json, format!("On {branch}, at {:.8}", proposal.head))
 }

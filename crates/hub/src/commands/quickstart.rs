@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use hub_store::gated::Handle;
-use serde_json::Value;
 
 use super::auth;
 use super::import::{Import, Source};
 use super::serve::{self, Started};
 use crate::client::config::{ConfigDir, Identity};
+use crate::client::responses::{Repo, Typed};
 use crate::client::{Client, key_file};
-use crate::ui::output::{field, quoted};
+use crate::ui::output::quoted;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -44,7 +44,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let pushed = sources
         .iter()
         .map(|source| import.push(&client, source).inspect_err(|error| eprintln!("Not imported: {error:#}")));
-    let repos: Vec<Value> = pushed.flatten().collect();
+    let repos: Vec<Typed<Repo>> = pushed.flatten().collect();
     print!("{}", welcome(&args, &hub, &client, &repos)?);
     Ok(hub.running.wait()?)
 }
@@ -90,7 +90,7 @@ fn user_name() -> Result<Handle> {
     Ok(name.replace(['.', ' '], "-").parse().or_else(|_| "me".parse())?)
 }
 
-fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Value]) -> Result<String> {
+fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Typed<Repo>]) -> Result<String> {
     let is_default_hub = args.config_dir.load()?.default_url.as_ref() == Some(&hub.url)
         && std::env::var_os("HUB_URL").is_none();
     let flags = args.config_dir.flag()?
@@ -101,10 +101,10 @@ fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Value]) -> Resu
     let mut text =
         format!("\nHub is running at {}, with its data in {}\n\n", hub.url, hub.data_dir.display());
     text += &format!("Sign in as {} (this link works once, within 5 minutes):\n", client.identity()?.handle);
-    text += &format!("  {}\n\n", field(&auth::login_link(client)?, "url"));
+    text += &format!("  {}\n\n", auth::login_link(client)?.url);
     if !repos.is_empty() {
         text += "Then open your private repos:\n";
-        text.extend(repos.iter().map(|repo| format!("  {}{}\n", hub.url, field(repo, "href"))));
+        text.extend(repos.iter().map(|repo| format!("  {}{}\n", hub.url, repo.href)));
         text += "\n";
     }
     text += "In another terminal, list repos, get a new link, or let git sign with your key:\n";
@@ -112,8 +112,8 @@ fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Value]) -> Resu
     if let Some(repo) = repos.first() {
         text += &format!(
             "  git clone {} {}\n",
-            quoted(field(repo, "clone_url")),
-            quoted(&format!("./{}-clone", field(repo, "name")))
+            quoted(&repo.clone_url),
+            quoted(&format!("./{}-clone", repo.name))
         );
     }
     Ok(text + "\nCtrl-C stops the hub. Running quickstart again starts it, and pushes what is new.\n")

@@ -13,7 +13,8 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use super::in_repo::{InRepo, Limit};
-use crate::ui::output::{field, items, merged, table};
+use crate::client::responses::{Asset, Release, Typed};
+use crate::ui::output::{merged, table};
 use crate::ui::text::Body;
 
 #[derive(Subcommand)]
@@ -98,7 +99,7 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
                 files.iter().map(|file| Ok(open(file)?.0.to_string())).collect::<Result<BTreeSet<_>>>()?;
             ensure!(names.len() == files.len(), "two of the files have the same name");
             let body = merged(details.to_json()?, json!({"tag": tag, "draft": true}));
-            let draft = repo.call("POST", "/releases", &body)?;
+            let draft: Typed<Release> = repo.call("POST", "/releases", &body)?;
             upload(repo, &draft, &files).context("the release is saved as a draft")?;
             let is_draft = details.draft.unwrap_or(false);
             let release = repo
@@ -106,23 +107,27 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
                 .context("the release is saved as a draft")?;
             repo.done(if is_draft { "Drafted" } else { "Published" }, &release)
         }
-        Command::List(limit) => repo.show_list(&Href::root().join("releases"), &limit, |release| {
-            [field(release, "tag"), standing(release), field(release, "released_at"), field(release, "title")]
-                .map(Into::into)
-        }),
-        Command::View { tag } => {
-            let release = repo.get(&path(&tag))?;
-            let row = |asset: &Value| {
+        Command::List(limit) => {
+            repo.show_list(&Href::root().join("releases"), &limit, |release: &Release| {
                 [
-                    field(asset, "sha256").into(),
-                    field(asset, "name").into(),
-                    format!("{} bytes", asset["size"]),
+                    &release.tag,
+                    standing(release),
+                    release.released_at.as_deref().unwrap_or_default(),
+                    &release.title,
                 ]
+                .map(Into::into)
+            })
+        }
+        Command::View { tag } => {
+            let release: Typed<Release> = repo.get(&path(&tag))?;
+            let row = |asset: &Typed<Asset>| {
+                [asset.sha256.clone(), asset.name.clone(), format!("{} bytes", asset.size)]
             };
-            let assets: Vec<[String; 3]> = items(&release, "assets").iter().map(row).collect();
-            let [title, body] = ["title", "body"].map(|name| field(&release, name).trim_end());
+            let assets: Vec<[String; 3]> = release.assets.iter().map(row).collect();
+            let title = release.title.trim_end();
+            let body = release.body.trim_end();
             repo.output.show(
-                &release,
+                &release.json,
                 format!("{title} ({tag}, {})\n\n{body}\n\n{}", standing(&release), table(&assets)).trim_end(),
             )
         }
@@ -135,20 +140,24 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             repo.delete(&path(&tag), &format!("release {tag}"))
         }
         Command::Upload { tag, files } => {
-            upload(repo, &repo.get(&path(&tag))?, &files)?;
+            let release: Typed<Release> = repo.get(&path(&tag))?;
+            upload(repo, &release, &files)?;
             repo.done("Updated", &repo.get(&path(&tag))?)
         }
         Command::Download { tag, names, dir } => {
-            let release = repo.get(&path(&tag))?;
-            let is_wanted =
-                |asset: &&Value| names.is_empty() || names.iter().any(|name| name == field(asset, "name"));
-            let wanted: Vec<&Value> = items(&release, "assets").iter().filter(is_wanted).collect();
-            let missing = names.iter().find(|name| wanted.iter().all(|asset| field(asset, "name") != *name));
+            let release: Typed<Release> = repo.get(&path(&tag))?;
+            let wanted = Vec::from_iter(
+                release.assets.iter().filter(|asset| names.is_empty() || names.contains(&asset.name)),
+            );
+            let missing = names.iter().find(|name| wanted.iter().all(|asset| asset.name != **name));
             ensure!(missing.is_none(), "this release has no asset `{}`", missing.map_or("", String::as_str));
             ensure!(!wanted.is_empty(), "this release has no assets");
             let saved =
                 wanted.iter().map(|asset| download(repo, &tag, asset, &dir)).collect::<Result<Vec<_>>>()?;
-            repo.output.show(&json!({"items": wanted}), saved.join("\n"))
+            repo.output.show(
+                &json!({"items": Vec::from_iter(wanted.iter().map(|asset| &asset.json))}),
+                saved.join("\n"),
+            )
         }
         Command::DeleteAsset { tag, name } => repo.delete(&asset_path(&tag, &name), &name),
     }
@@ -162,9 +171,16 @@ fn asset_path(tag: &str, name: &str) -> String {
     format!("{}/assets/{}", path(tag), encode_component(name.as_bytes()))
 }
 
-fn standing(release: &Value) -> &'static str {
-    let marks = [("draft", "draft"), ("prerelease", "pre-release"), ("is_latest", "latest")];
-    marks.into_iter().find(|(name, _)| release[name] == true).map_or("published", |(_, word)| word)
+fn standing(release: &Release) -> &'static str {
+    if release.draft {
+        "draft"
+    } else if release.prerelease {
+        "pre-release"
+    } else if release.is_latest {
+        "latest"
+    } else {
+        "published"
+    }
 }
 
 fn open(path: &Path) -> Result<(FileName, File)> {
@@ -173,29 +189,28 @@ fn open(path: &Path) -> Result<(FileName, File)> {
     Ok((path.file_name().unwrap_or_default().to_string_lossy().parse()?, file))
 }
 
-fn upload(repo: &InRepo, release: &Value, files: &[PathBuf]) -> Result<()> {
-    let limit = release["max_asset_size"].as_u64().unwrap_or(u64::MAX);
+fn upload(repo: &InRepo, release: &Release, files: &[PathBuf]) -> Result<()> {
+    let limit = release.max_asset_size.unwrap_or(u64::MAX);
     for path in files {
         let (name, mut file) = open(path)?;
         // The hub refuses these too, but hangs up on a large upload before its answer is read.
         ensure!(file.metadata()?.len() <= limit, "`{name}` is over this hub's limit of {} MiB", limit >> 20);
-        let is_taken = items(release, "assets").iter().any(|asset| field(asset, "name") == name.as_str());
+        let is_taken = release.assets.iter().any(|asset| asset.name == name.as_str());
         ensure!(!is_taken, "this release has an asset `{name}`: delete that first");
         eprintln!("Uploading {name}");
         let digest = copy_and_hash(&mut file, &mut std::io::sink())?;
-        repo.client.upload(&repo.path(&asset_path(field(release, "tag"), name.as_str())), file, &digest)?;
+        repo.client.upload(&repo.path(&asset_path(&release.tag, name.as_str())), file, &digest)?;
     }
     Ok(())
 }
 
 /// Returns the saved file's path. No file is replaced, and none appears unless it is whole.
-fn download(repo: &InRepo, tag: &str, asset: &Value, dir: &Path) -> Result<String> {
+fn download(repo: &InRepo, tag: &str, asset: &Asset, dir: &Path) -> Result<String> {
     // The name is the server's word, and must not lead out of the folder.
-    let name: FileName = field(asset, "name").parse()?;
+    let name: FileName = asset.name.parse()?;
     let target = dir.join(name.as_str());
     if let Ok(mut present) = File::open(&target) {
-        let is_same =
-            hex::encode(copy_and_hash(&mut present, &mut std::io::sink())?) == field(asset, "sha256");
+        let is_same = hex::encode(copy_and_hash(&mut present, &mut std::io::sink())?) == asset.sha256;
         ensure!(is_same, "`{}` exists already, with other content", target.display());
         return Ok(target.display().to_string());
     }
@@ -205,7 +220,7 @@ fn download(repo: &InRepo, tag: &str, asset: &Value, dir: &Path) -> Result<Strin
     let digest =
         copy_and_hash(&mut repo.client.download(&repo.path(&asset_path(tag, name.as_str())))?, &mut file)?;
     ensure!(
-        hex::encode(digest) == field(asset, "sha256"),
+        hex::encode(digest) == asset.sha256,
         "`{name}` arrived with the wrong SHA-256, and was not saved"
     );
     file.persist_noclobber(&target)?;

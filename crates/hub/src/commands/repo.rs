@@ -12,8 +12,9 @@ use serde_json::{Value, json};
 use super::import::{Import, Source};
 use super::{access, git_credential};
 use crate::client::config::is_same_hub;
+use crate::client::responses::{Repo, RepoSettings, Typed};
 use crate::client::{Client, ClientArgs, git};
-use crate::ui::output::{Output, field, items, table};
+use crate::ui::output::{Output, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -131,11 +132,8 @@ impl About {
 
 pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
     let client = args.client()?;
-    let show = |verb: &str, repo: Value| {
-        output.show(
-            &repo,
-            format!("{verb} {}{} ({})", client.url, field(&repo, "href"), field(&repo, "visibility")),
-        )
+    let show = |verb: &str, repo: Typed<Repo>| {
+        output.show(&repo.json, format!("{verb} {}{} ({})", client.url, repo.href, repo.visibility))
     };
     match command {
         Command::Create { name, about } => {
@@ -150,10 +148,16 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             list(&client, owner.as_deref(), limit.unwrap_or(usize::MAX), output)
         }
         Command::View { repo } => {
-            let repo = client.get(&api_path(&client, &repo.resolve(&client)?)?)?;
-            let rows =
-                ["full_name", "description", "visibility", "default_branch", "clone_url", "updated_at"];
-            output.show(&repo, table(&rows.map(|name| [name, field(&repo, name)])))
+            let repo: Typed<Repo> = client.get(&api_path(&client, &repo.resolve(&client)?)?)?;
+            let rows = [
+                ["full_name", &repo.full_name],
+                ["description", &repo.description],
+                ["visibility", &repo.visibility],
+                ["default_branch", repo.default_branch.as_deref().unwrap_or_default()],
+                ["clone_url", &repo.clone_url],
+                ["updated_at", &repo.updated_at],
+            ];
+            output.show(&repo.json, table(&rows))
         }
         Command::Edit { repo, name, default_branch, about } => {
             let visibility = about.visibility()?;
@@ -167,15 +171,15 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
         }
         Command::Delete { repo, yes } => {
             let path = api_path(&client, &repo)?;
-            let repo = client.get(&format!("{path}/settings"))?;
+            let repo: Typed<RepoSettings> = client.get(&format!("{path}/settings"))?;
             if !yes {
-                confirm_deletion(field(&repo, "full_name"))?;
+                confirm_deletion(&repo.full_name)?;
             }
-            client.call("DELETE", &path, &Value::Null)?;
-            output.show(&repo, format!("Deleted {}", field(&repo, "full_name")))
+            client.perform("DELETE", &path, &Value::Null)?;
+            output.show(&repo.json, format!("Deleted {}", repo.full_name))
         }
         Command::Clone { repo, folder, git_flags } => {
-            let repo = client.get(&api_path(&client, &repo)?)?;
+            let repo: Typed<Repo> = client.get(&api_path(&client, &repo)?)?;
             clone(&client, &args, &repo, folder.as_deref(), &git_flags)?;
             show("Cloned", repo)
         }
@@ -220,10 +224,10 @@ pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
 fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {
     let path = owner
         .map_or("/api/repos".into(), |owner| format!("/api/users/{}", encode_component(owner.as_bytes())));
-    let repos = client.list(&path, if owner.is_some() { "/repos" } else { "" }, limit)?;
-    let row = |repo| ["full_name", "visibility", "description"].map(|name| field(repo, name));
-    let rows: Vec<_> = items(&repos, "items").iter().map(row).collect();
-    output.show(&repos, if rows.is_empty() { "No repos.".into() } else { table(&rows) })
+    let repos = client.list::<Repo>(&path, if owner.is_some() { "/repos" } else { "" }, limit)?;
+    let rows =
+        Vec::from_iter(repos.items.iter().map(|repo| [&repo.full_name, &repo.visibility, &repo.description]));
+    output.show(&repos.json, if rows.is_empty() { "No repos.".into() } else { table(&rows) })
 }
 
 fn confirm_deletion(full_name: &str) -> Result<()> {
@@ -238,7 +242,7 @@ fn confirm_deletion(full_name: &str) -> Result<()> {
 fn clone(
     client: &Client,
     args: &ClientArgs,
-    repo: &Value,
+    repo: &Repo,
     folder: Option<&Path>,
     git_flags: &[String],
 ) -> Result<()> {
@@ -247,10 +251,5 @@ fn clone(
     for setting in git_credential::sign_for(&mut git, client, &args.config_dir)? {
         git.args(["--config", &setting]);
     }
-    git::run(
-        git.args(git_flags)
-            .arg("--")
-            .arg(format!("{}/{}.git", client.url, field(repo, "full_name")))
-            .args(folder),
-    )
+    git::run(git.args(git_flags).arg("--").arg(format!("{}/{}.git", client.url, repo.full_name)).args(folder))
 }

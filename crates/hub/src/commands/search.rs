@@ -3,12 +3,12 @@
 use anyhow::Result;
 use clap::ValueEnum;
 use hub_http::Href;
-use serde_json::Value;
 
 use super::in_repo::Limit;
 use super::repo::api_path;
 use crate::client::ClientArgs;
-use crate::ui::output::{Output, field, items, part};
+use crate::client::responses::Hit;
+use crate::ui::output::Output;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -44,20 +44,21 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let query = Href::default()
         .query("q", args.text.join(" "))
         .query("type", wanted.as_ref().map_or("", |word| word.get_name()));
-    let hits = client.list(&format!("{root}/search{query}"), "", args.limit.limit)?;
-    let lines: Vec<_> = items(&hits, "items").iter().flat_map(describe).collect();
-    args.output.show(&hits, if lines.is_empty() { "Nothing matches.".into() } else { lines.join("\n") })
+    let hits = client.list::<Hit>(&format!("{root}/search{query}"), "", args.limit.limit)?;
+    let lines: Vec<_> = hits.items.iter().flat_map(describe).collect();
+    args.output.show(&hits.json, if lines.is_empty() { "Nothing matches.".into() } else { lines.join("\n") })
 }
 
-fn describe(hit: &Value) -> Vec<String> {
-    let [repo, title, path, detail] = ["repo", "title", "path", "detail"].map(|name| field(hit, name));
-    match field(hit, "type") {
-        "repo" => vec![format!("{repo}  {detail}")],
-        "issue" => vec![format!("{repo}#{}  {}  {title}", part(hit, "number"), field(hit, "state"))],
-        "symbol" => vec![format!("{repo}  {path}:{}  {} {title}", part(hit, "line"), field(hit, "kind"))],
-        _ => items(hit, "lines")
-            .iter()
-            .map(|line| format!("{repo}  {path}:{}: {}", part(line, "number"), field(line, "text")))
-            .collect(),
+fn describe(hit: &Hit) -> Vec<String> {
+    match hit {
+        Hit::Repo { repo, detail } => vec![format!("{repo}  {}", detail.as_deref().unwrap_or_default())],
+        Hit::Issue { repo, number, state, title } => vec![format!("{repo}#{number}  {state}  {title}")],
+        Hit::Symbol { repo, path, line, kind, title } => {
+            vec![format!("{repo}  {path}:{line}  {kind} {title}")]
+        }
+        Hit::Code { repo, path, lines } => {
+            lines.iter().map(|line| format!("{repo}  {path}:{}: {}", line.number, line.text)).collect()
+        }
+        Hit::Other => Vec::new(),
     }
 }

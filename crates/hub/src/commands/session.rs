@@ -3,10 +3,11 @@
 use anyhow::{Result, bail};
 use clap::Subcommand;
 use hub_http::Href;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::in_repo::{InRepo, Limit, amended, handles};
-use crate::ui::output::{field, items, merged, part, table};
+use crate::client::responses::{CommitSummary, Session, Typed};
+use crate::ui::output::{merged, table};
 use crate::ui::text::Body;
 
 #[derive(Subcommand)]
@@ -63,36 +64,15 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             "Stopped",
             &repo.call("POST", which.href(repo)?.join("stop").as_str(), &json!({"notes": notes.read()?}))?,
         ),
-        Command::List(limit) => repo.show_list(&all(), &limit, |session| {
-            let state = if is_running(session) { "running" } else { "ended" };
-            [field(session, "id"), state, field(session, "started_at"), field(session, "intent")]
-                .map(Into::into)
+        Command::List(limit) => repo.show_list(&all(), &limit, |session: &Session| {
+            let state = if session.ended_at.is_none() { "running" } else { "ended" };
+            [&session.id, state, &session.started_at, &session.intent].map(Into::into)
         }),
-        Command::View(which) => {
-            let href = which.href(repo)?;
-            let session = merged(
-                repo.get(href.as_str())?,
-                json!({"commits": repo.list(&href, "/commits", usize::MAX)?}),
-            );
-            let people = handles(&session, "participants").join(", ");
-            let mut rows =
-                Vec::from(["intent", "started_at", "ended_at"].map(|name| [name, field(&session, name)]));
-            rows.push(["participants", &people]);
-            let commits = items(part(&session, "commits"), "items").iter();
-            rows.extend(
-                commits.map(|commit| {
-                    [field(commit, "id").get(..8).unwrap_or_default(), field(commit, "subject")]
-                }),
-            );
-            repo.output.show(&session, format!("{}\n\n{}", table(&rows), field(&session, "notes")).trim_end())
-        }
+        Command::View(which) => view(repo, &which.href(repo)?),
         Command::Edit { which, intent, add_participant, remove_participant, notes } => {
             let href = which.href(repo)?;
-            let participants = amended(
-                handles(&repo.get(href.as_str())?, "participants"),
-                &add_participant,
-                &remove_participant,
-            );
+            let session: Typed<Session> = repo.get(href.as_str())?;
+            let participants = amended(handles(&session.participants), &add_participant, &remove_participant);
             let changes = json!({"intent": intent, "participants": participants, "notes": notes.read()?});
             repo.done("Updated", &repo.call("PATCH", href.as_str(), &changes)?)
         }
@@ -104,14 +84,10 @@ impl Which {
         if let Some(id) = &self.id {
             return Ok(all().segment(id));
         }
-        let sessions = repo.list(&all(), "", usize::MAX)?;
-        match items(&sessions, "items")
-            .iter()
-            .filter(|session| is_running(session))
-            .collect::<Vec<_>>()
-            .as_slice()
-        {
-            [only] => Ok(all().segment(field(only, "id"))),
+        let sessions = repo.list::<Session>(&all(), "", usize::MAX)?;
+        let running = Vec::from_iter(sessions.items.iter().filter(|session| session.ended_at.is_none()));
+        match running.as_slice() {
+            [only] => Ok(all().segment(&only.id)),
             [] => bail!("no session is running"),
             running => bail!("{} sessions are running: give an id from `hub session list`", running.len()),
         }
@@ -122,6 +98,17 @@ fn all() -> Href {
     Href::root().join("sessions")
 }
 
-fn is_running(session: &Value) -> bool {
-    session["ended_at"].is_null()
+fn view(repo: &InRepo, href: &Href) -> Result<()> {
+    let session: Typed<Session> = repo.get(href.as_str())?;
+    let commits = repo.list::<CommitSummary>(href, "/commits", usize::MAX)?;
+    let people = handles(&session.participants).join(", ");
+    let mut rows = vec![
+        ["intent", &session.intent],
+        ["started_at", &session.started_at],
+        ["ended_at", session.ended_at.as_deref().unwrap_or_default()],
+        ["participants", &people],
+    ];
+    rows.extend(commits.items.iter().map(|commit| [commit.id.get(..8).unwrap_or_default(), &commit.subject]));
+    let text = format!("{}\n\n{}", table(&rows), session.notes);
+    repo.output.show(&merged(session.json, json!({"commits": commits.json})), text.trim_end())
 }

@@ -7,7 +7,8 @@ use hub_http::store::{Number, ThreadKind};
 use serde_json::{Value, json};
 
 use super::in_repo::{InRepo, Limit, amended, handles};
-use crate::ui::output::{field, items, merged, part, words};
+use crate::client::responses::{Event, LinePosition, Thread, ThreadSummary, Typed};
+use crate::ui::output::merged;
 use crate::ui::text::Body;
 
 #[derive(Subcommand)]
@@ -69,9 +70,9 @@ pub(crate) enum Command {
         id: Number,
     },
     /// Close one
-    Close(RepoLock),
+    Close(StateChange),
     /// Reopen one
-    Reopen(RepoLock),
+    Reopen(StateChange),
 }
 
 #[derive(clap::Args)]
@@ -114,7 +115,7 @@ pub(crate) struct Edit {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct RepoLock {
+pub(crate) struct StateChange {
     #[command(flatten)]
     which: Which,
     /// Say this first
@@ -149,13 +150,13 @@ pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
 }
 
 pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<()> {
-    let turn = |RepoLock { which, comment }, state: &str, verb| {
+    let set_state = |StateChange { which, comment }, state: &str, verb| {
         if let Some(body) = comment {
             ensure!(
-                part(&repo.get(&which.path(kind))?, "can_close") == true,
+                repo.get::<Thread>(&which.path(kind))?.can_close,
                 "you cannot close or reopen this, so nothing was posted"
             );
-            repo.call("POST", &format!("{}/comments", which.path(kind)), &json!({"body": body}))?;
+            repo.call::<Event>("POST", &format!("{}/comments", which.path(kind)), &json!({"body": body}))?;
         }
         repo.done(verb, &repo.call("PATCH", &which.path(kind), &json!({"state": state}))?)
     };
@@ -172,18 +173,23 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             let href = filters
                 .into_iter()
                 .fold(all, |href, (name, value)| href.query(name, value.unwrap_or_default()));
-            repo.show_list(&href, &limit, |thread| {
-                let [state, title] = ["state", "title"].map(|name| field(thread, name).to_owned());
-                [format!("#{}", thread["number"]), state, title, words(thread, "labels").join(", ")]
+            repo.show_list(&href, &limit, |thread: &ThreadSummary| {
+                [
+                    format!("#{}", thread.number),
+                    thread.state.clone(),
+                    thread.title.clone(),
+                    thread.labels.join(", "),
+                ]
             })
         }
         Command::View(which) => view(repo, &which.path(kind)),
         Command::Edit(edit) => {
             let path = edit.which.path(kind);
             let Edit { add_label, remove_label, add_assignee, remove_assignee, .. } = &edit;
-            let present = repo.get(&path)?;
-            let labels = amended(words(&present, "labels"), add_label, remove_label);
-            let assignees = amended(handles(&present, "assignees"), add_assignee, remove_assignee);
+            let present: Typed<Thread> = repo.get(&path)?;
+            let labels =
+                amended(present.labels.iter().map(String::as_str).collect(), add_label, remove_label);
+            let assignees = amended(handles(&present.assignees), add_assignee, remove_assignee);
             let title = &edit.title;
             let body = edit.body.read()?;
             let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees, "to_branch": edit.to});
@@ -194,89 +200,107 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             repo.done("Updated", &repo.call("PATCH", &path, &changes)?)
         }
         Command::EditComment { which, id, body } => {
-            let edited = repo.call(
+            let edited: Typed<Event> = repo.call(
                 "PATCH",
                 &format!("{}/comments/{id}", which.path(kind)),
                 &json!({"body": body.require()?}),
             )?;
-            repo.output.show(&edited, format!("Updated comment {id}"))
+            repo.output.show(&edited.json, format!("Updated comment {id}"))
         }
         Command::DeleteComment { which, id } => {
             repo.delete(&format!("{}/comments/{id}", which.path(kind)), &format!("comment {id}"))
         }
-        Command::Close(args) => turn(args, "closed", "Closed"),
-        Command::Reopen(args) => turn(args, "open", "Reopened"),
+        Command::Close(args) => set_state(args, "closed", "Closed"),
+        Command::Reopen(args) => set_state(args, "open", "Reopened"),
     }
 }
 
 pub(crate) fn comment(repo: &InRepo, thread: &str, body: &Value) -> Result<()> {
-    let comment = repo.call("POST", &format!("{thread}/comments"), body)?;
-    repo.output.show(&comment, format!("Added comment {}", part(&comment, "id")))
+    let comment: Typed<Event> = repo.call("POST", &format!("{thread}/comments"), body)?;
+    repo.output.show(&comment.json, format!("Added comment {}", comment.id))
 }
 
 fn view(repo: &InRepo, path: &str) -> Result<()> {
-    let thread = repo.get(path)?;
+    let thread: Typed<Thread> = repo.get(path)?;
     let home = Href::root().join(path.trim_start_matches('/'));
-    let mut timeline = items(&repo.list(&home.join("timeline"), "", usize::MAX)?, "items").to_vec();
-    for event in &mut timeline {
-        load_later_replies(repo, &home, event)?;
+    let mut text =
+        format!("#{} {}\n{}{}", thread.number, thread.title, facts(&thread), indented(&thread.body));
+    let mut timeline = Vec::new();
+    for event in &repo.list::<Typed<Event>>(&home.join("timeline"), "", usize::MAX)?.items {
+        let later_pages = later_replies(repo, &home, event)?;
+        let replies = Vec::from_iter([event].into_iter().chain(&later_pages).flat_map(|page| &page.replies));
+        for entry in [event].into_iter().chain(replies.iter().copied()) {
+            text +=
+                &format!("\n{}\n{}", headline(entry), indented(entry.body.as_deref().unwrap_or_default()));
+        }
+        timeline.push(match later_pages.last() {
+            None => event.json.clone(),
+            Some(last) => {
+                let replies = Vec::from_iter(replies.iter().map(|reply| &reply.json));
+                merged(last.json.clone(), json!({"replies": replies}))
+            }
+        });
     }
-    let mut text = format!("#{} {}\n", part(&thread, "number"), field(&thread, "title"));
+    repo.output.show(&merged(thread.json, json!({"timeline": timeline})), text.trim_end())
+}
+
+fn facts(thread: &Thread) -> String {
+    let or_empty = |value: &Option<String>| value.clone().unwrap_or_default();
+    let closes = Vec::from_iter(thread.closes.iter().map(|number| format!("#{number}")));
+    let note = if thread.changes_nothing { "merging would change no file" } else { "" };
     let facts = [
-        ("state", field(&thread, "state").to_owned()),
-        ("author", field(part(&thread, "author"), "handle").to_owned()),
-        ("labels", words(&thread, "labels").join(", ")),
-        ("assignees", handles(&thread, "assignees").join(", ")),
-        ("conflicts", words(&thread, "conflicts").join(", ")),
-        (
-            "closes",
-            Vec::from_iter(items(&thread, "closes").iter().map(|number| format!("#{number}"))).join(", "),
-        ),
-        (
-            "note",
-            if *part(&thread, "changes_nothing") == true {
-                "merging would change no file".into()
-            } else {
-                String::new()
-            },
-        ),
+        ("state", thread.state.clone()),
+        ("author", thread.author.handle.clone()),
+        ("labels", thread.labels.join(", ")),
+        ("assignees", handles(&thread.assignees).join(", ")),
+        ("conflicts", thread.conflicts.join(", ")),
+        ("closes", closes.join(", ")),
+        ("note", note.to_owned()),
+        ("from_branch", or_empty(&thread.from_branch)),
+        ("topic", or_empty(&thread.topic)),
+        ("to_branch", or_empty(&thread.to_branch)),
+        ("head", or_empty(&thread.head)),
+        ("version", or_empty(&thread.version)),
+        ("mergeability", or_empty(&thread.mergeability)),
+        ("approval", or_empty(&thread.approval)),
     ];
-    let of_proposal = ["from_branch", "topic", "to_branch", "head", "version", "mergeability", "approval"];
-    for (name, value) in
-        facts.into_iter().chain(of_proposal.map(|name| (name, field(&thread, name).to_owned())))
-    {
-        text.extend((!value.is_empty()).then(|| format!("{name:13}{value}\n")));
-    }
-    text += &indented(field(&thread, "body"));
-    for event in timeline.iter().flat_map(|event| [event].into_iter().chain(items(event, "replies"))) {
-        text += &format!("\n{}\n{}", headline(event), indented(field(event, "body")));
-    }
-    repo.output.show(&merged(thread, json!({"timeline": timeline})), text.trim_end())
+    facts
+        .iter()
+        .filter(|(_, value)| !value.is_empty())
+        .map(|(name, value)| format!("{name:13}{value}\n"))
+        .collect()
 }
 
-/// The timeline brings only the first page of a comment's replies.
-fn load_later_replies(repo: &InRepo, thread: &Href, event: &mut Value) -> Result<()> {
-    let replies = thread.join(format!("comments/{}/replies", part(event, "id")));
-    while let cursor @ [_, ..] = field(event, "replies_next_cursor").as_bytes() {
-        let page = repo.get(replies.query("cursor", cursor).as_str())?;
-        let all = [items(event, "replies"), items(&page, "replies")].concat();
-        *event = merged(page, json!({"replies": all}));
+/// The timeline brings only the first page of a comment's replies. Each later page is that comment again.
+fn later_replies(repo: &InRepo, thread: &Href, comment: &Event) -> Result<Vec<Typed<Event>>> {
+    let replies = thread.join(format!("comments/{}/replies", comment.id));
+    let mut pages = Vec::new();
+    let mut next_cursor = comment.replies_next_cursor.clone();
+    while let Some(cursor) = next_cursor {
+        let page: Typed<Event> = repo.get(replies.query("cursor", cursor).as_str())?;
+        next_cursor = page.replies_next_cursor.clone();
+        pages.push(page);
     }
-    Ok(())
+    Ok(pages)
 }
 
-fn headline(event: &Value) -> String {
-    let spot = &event["spot"];
-    let about = match (&spot["line"], &event["reply_to"], part(&event["related"], "number")) {
-        (Value::Number(line), ..) => format!("on {}:{line}", field(spot, "path")),
-        _ if spot.is_object() => format!("on {}, outdated", field(spot, "path")),
-        (_, Value::Number(parent), _) => format!("in reply to {parent}"),
-        (.., Value::Number(number)) => format!("#{number}"),
-        _ => format!("{}{:.8}", field(event, "subject"), field(event, "commit")),
+fn headline(event: &Event) -> String {
+    let about = if let Some(LinePosition { path, line }) = &event.spot {
+        line.map_or(format!("on {path}, outdated"), |line| format!("on {path}:{line}"))
+    } else if let Some(parent) = event.reply_to {
+        format!("in reply to {parent}")
+    } else if let Some(related) = &event.related {
+        format!("#{}", related.number)
+    } else {
+        format!(
+            "{}{:.8}",
+            event.subject.as_deref().unwrap_or_default(),
+            event.commit.as_deref().unwrap_or_default()
+        )
     };
-    let who = field(&event["author"], "handle");
-    let what = field(event, "kind").replace('_', " ");
-    format!("[{}] {} {who}: {what} {about}", event["id"], field(event, "created_at")).trim_end().to_owned()
+    let who = &event.author.handle;
+    let what = event.kind.replace('_', " ");
+    format!("[{}] {} {who}: {what} {about}", event.id, event.created_at).trim_end().to_owned()
 }
 
 /// So that nobody's text can pass for an event.

@@ -21,32 +21,12 @@ impl Output {
     }
 }
 
-/// A string field of an answer.
-pub(crate) fn field<'a>(value: &'a Value, name: &str) -> &'a str {
-    value.get(name).and_then(Value::as_str).unwrap_or_default()
-}
-
-/// Any field of an answer, or null.
-pub(crate) fn part<'a>(value: &'a Value, name: &str) -> &'a Value {
-    value.get(name).unwrap_or(&Value::Null)
-}
-
 /// An object with the fields of both.
 pub(crate) fn merged(mut object: Value, more: Value) -> Value {
     if let (Value::Object(fields), Value::Object(more)) = (&mut object, more) {
         fields.extend(more);
     }
     object
-}
-
-/// A list field of an answer.
-pub(crate) fn items<'a>(value: &'a Value, name: &str) -> &'a [Value] {
-    value.get(name).and_then(Value::as_array).map_or(&[], Vec::as_slice)
-}
-
-/// A field of an answer that is a list of strings.
-pub(crate) fn words<'a>(value: &'a Value, name: &str) -> Vec<&'a str> {
-    items(value, name).iter().filter_map(Value::as_str).collect()
 }
 
 /// Rows as aligned columns.

@@ -1,0 +1,295 @@
+//! The parts of the API's responses that commands read.
+//!
+//! These are the client's own types, because it must also talk to hubs that are older or newer than itself. Unknown
+//! fields are ignored, and one that an older hub lacks has a default.
+
+use std::ops::Deref;
+
+use hub_http::store::Number;
+use serde::de::{DeserializeOwned, Error};
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+/// A response as `T`, beside the whole of its JSON, which is what `--json` prints.
+pub(crate) struct Typed<T> {
+    fields: T,
+    pub(crate) json: Value,
+}
+
+impl<T> Deref for Typed<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.fields
+    }
+}
+
+impl<'de, T: DeserializeOwned> Deserialize<'de> for Typed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let json = Value::deserialize(deserializer)?;
+        Ok(Self { fields: T::deserialize(&json).map_err(Error::custom)?, json })
+    }
+}
+
+#[derive(Deserialize)]
+pub(crate) struct List<T> {
+    pub(crate) items: Vec<T>,
+    pub(crate) next_cursor: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+pub(crate) struct Problem {
+    pub(crate) detail: String,
+}
+
+/// Anything that has a page.
+#[derive(Deserialize)]
+pub(crate) struct Located {
+    pub(crate) href: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Person {
+    pub(crate) handle: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct User {
+    pub(crate) handle: String,
+    pub(crate) spawned_by: Option<String>,
+    pub(crate) expires_at: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Key {
+    pub(crate) key_id: String,
+    pub(crate) fingerprint: String,
+    pub(crate) label: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct ChallengeToken {
+    pub(crate) challenge_token: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct LoginLink {
+    pub(crate) url: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Agent {
+    pub(crate) handle: String,
+    pub(crate) role: String,
+    pub(crate) repos: Vec<String>,
+    pub(crate) expires_at: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Repo {
+    pub(crate) owner: String,
+    pub(crate) name: String,
+    pub(crate) full_name: String,
+    pub(crate) href: String,
+    pub(crate) description: String,
+    pub(crate) visibility: String,
+    pub(crate) default_branch: Option<String>,
+    pub(crate) clone_url: String,
+    pub(crate) updated_at: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct RepoSettings {
+    pub(crate) full_name: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Access {
+    pub(crate) collaborators: Vec<Collaborator>,
+    pub(crate) protected_branches: Vec<Protection>,
+    #[serde(default)]
+    pub(crate) hidden_refs: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Collaborator {
+    pub(crate) handle: String,
+    pub(crate) role: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Protection {
+    pub(crate) pattern: String,
+    pub(crate) require_approval: bool,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct CommitSummary {
+    pub(crate) id: String,
+    pub(crate) subject: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Commit {
+    pub(crate) subject: String,
+    pub(crate) body: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Comparison {
+    pub(crate) commits: Vec<CommitSummary>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Diff {
+    pub(crate) base: String,
+    pub(crate) head: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct ThreadSummary {
+    pub(crate) number: Number,
+    pub(crate) title: String,
+    pub(crate) state: String,
+    pub(crate) labels: Vec<String>,
+}
+
+/// An issue or a proposal. Only a proposal has the fields from `from_branch` on.
+#[derive(Deserialize)]
+pub(crate) struct Thread {
+    pub(crate) number: Number,
+    pub(crate) title: String,
+    pub(crate) body: String,
+    pub(crate) state: String,
+    pub(crate) author: Person,
+    pub(crate) labels: Vec<String>,
+    pub(crate) assignees: Vec<Person>,
+    pub(crate) can_close: bool,
+    pub(crate) from_branch: Option<String>,
+    pub(crate) topic: Option<String>,
+    pub(crate) to_branch: Option<String>,
+    pub(crate) head: Option<String>,
+    pub(crate) version: Option<String>,
+    pub(crate) mergeability: Option<String>,
+    pub(crate) approval: Option<String>,
+    #[serde(default)]
+    pub(crate) conflicts: Vec<String>,
+    #[serde(default)]
+    pub(crate) closes: Vec<Number>,
+    #[serde(default)]
+    pub(crate) changes_nothing: bool,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct ProposalHead {
+    pub(crate) head: String,
+    pub(crate) head_ref: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Event {
+    pub(crate) id: Number,
+    pub(crate) kind: String,
+    pub(crate) author: Person,
+    pub(crate) created_at: String,
+    pub(crate) body: Option<String>,
+    pub(crate) subject: Option<String>,
+    pub(crate) commit: Option<String>,
+    pub(crate) spot: Option<LinePosition>,
+    pub(crate) reply_to: Option<Number>,
+    pub(crate) related: Option<Related>,
+    #[serde(default)]
+    pub(crate) replies: Vec<Typed<Event>>,
+    pub(crate) replies_next_cursor: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct LinePosition {
+    pub(crate) path: String,
+    pub(crate) line: Option<Number>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Related {
+    pub(crate) number: Number,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Release {
+    pub(crate) tag: String,
+    pub(crate) title: String,
+    pub(crate) body: String,
+    pub(crate) draft: bool,
+    pub(crate) prerelease: bool,
+    pub(crate) is_latest: bool,
+    pub(crate) released_at: Option<String>,
+    pub(crate) assets: Vec<Typed<Asset>>,
+    pub(crate) max_asset_size: Option<u64>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Asset {
+    pub(crate) name: String,
+    pub(crate) size: u64,
+    pub(crate) sha256: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct MistSummary {
+    pub(crate) id: String,
+    pub(crate) href: String,
+    pub(crate) filename: String,
+    pub(crate) visibility: String,
+    pub(crate) author: Person,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Mist {
+    pub(crate) content: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Session {
+    pub(crate) id: String,
+    pub(crate) intent: String,
+    pub(crate) notes: String,
+    pub(crate) started_at: String,
+    pub(crate) ended_at: Option<String>,
+    pub(crate) participants: Vec<Person>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub(crate) enum Hit {
+    Repo {
+        repo: String,
+        detail: Option<String>,
+    },
+    Issue {
+        repo: String,
+        number: Number,
+        state: String,
+        title: String,
+    },
+    Symbol {
+        repo: String,
+        path: String,
+        line: u64,
+        kind: String,
+        title: String,
+    },
+    Code {
+        repo: String,
+        path: String,
+        lines: Vec<MatchedLine>,
+    },
+    /// A kind that only a newer hub has.
+    #[serde(other)]
+    Other,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct MatchedLine {
+    pub(crate) number: u64,
+    pub(crate) text: String,
+}
