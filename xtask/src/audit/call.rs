@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
+use super::fixtures::{FEATURES, Pick, Scratch};
 use super::scratch::ScratchFixtures;
-use super::seed;
 use super::sweep::is_repo_scoped;
 use super::world::{Target, World};
 
@@ -46,14 +46,6 @@ pub(super) struct Values<'a> {
     pick: Pick,
     /// What to call whatever the call makes, if not something new.
     new_name: Option<&'a str>,
-}
-
-/// Which release and which mist a call names.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pick {
-    Readable,
-    Restricted,
-    Missing,
 }
 
 impl Call {
@@ -240,7 +232,7 @@ impl<'a> Values<'a> {
             "path" => content.file(),
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
-            "cursor" | "seen" | "type" => String::new(),
+            "cursor" => String::new(),
             "asset" => "hub.css".into(),
             "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
             "own_agent" => account_fixtures
@@ -269,7 +261,10 @@ impl<'a> Values<'a> {
             "challenge" => proof("challenge_token"),
             "public_key" => proof("public_key_b64"),
             "signature" => proof("signature_b64"),
-            _ => return seed::value(content, name, self.pick).ok_or_else(|| Unknown(name.to_owned())),
+            _ => {
+                let value = FEATURES.iter().find_map(|feature| feature.value(content, name, self.pick));
+                return value.ok_or_else(|| Unknown(name.to_owned()));
+            }
         })
     }
 }

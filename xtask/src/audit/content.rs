@@ -1,26 +1,34 @@
 //! A repo's git data, with a marker in every field.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
 use hub_testkit::WorkTree;
 
-use super::seed::Ids;
+use super::fixtures::{Audience, FEATURES};
 
-/// Who may see a field, among those who may read its repo.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Audience {
-    Readers,
-    Writers,
-    Owner,
-}
-
-const FIELDS: [(Audience, &str); 3] = [
-    (
-        Audience::Readers,
-        "agent asset author body branch bytes coauthor comment description email feature file folder issue literal \
-         mist model module notes proposal release remark review snippet sticker subject symbol tagname tagnote text topic",
-    ),
-    (Audience::Writers, "draftbytes draftfile draftnotes drafttag drafttitle"),
-    (Audience::Owner, "diary friend hushname hushtext intent pattern"),
+/// The markers in git's data and in the repo's own row. Each feature in `fixtures/` adds its own.
+const READERS_FIELDS: [&str; 18] = [
+    "agent",
+    "author",
+    "body",
+    "branch",
+    "coauthor",
+    "description",
+    "email",
+    "feature",
+    "file",
+    "folder",
+    "literal",
+    "model",
+    "module",
+    "subject",
+    "symbol",
+    "tagname",
+    "tagnote",
+    "text",
 ];
+const OWNERS_FIELDS: [&str; 2] = ["friend", "pattern"];
 
 pub(super) struct Content {
     /// Begins each marker, and differs between contents.
@@ -31,8 +39,8 @@ pub(super) struct Content {
     /// The tip of a second branch, one commit ahead.
     pub(super) proposed: String,
     empty_pack: Vec<u8>,
-    /// The ids that the hub chose, in the one repo that is furnished with this content.
-    pub(super) ids: Ids,
+    /// The ids that the hub chose, in the one repo that is seeded with this content.
+    ids: RefCell<BTreeMap<&'static str, String>>,
 }
 
 impl Content {
@@ -46,7 +54,7 @@ impl Content {
             first: String::new(),
             tip: String::new(),
             proposed: String::new(),
-            ids: Ids::default(),
+            ids: RefCell::default(),
         };
         let author =
             format!("--author={} <{}@example.com>", content.marker("author"), content.marker("email"));
@@ -62,10 +70,13 @@ impl Content {
             content.tree.git(&["rev-parse", "HEAD"])
         };
         let text = content.marker("text");
-        let ids = (commit(format!("# {text}\n")), commit(format!("# {text}\n\n{text}\n")));
+        let first = commit(format!("# {text}\n"));
+        let tip = commit(format!("# {text}\n\n{text}\n"));
         content.tree.git(&["switch", "--create", &content.marker("feature")]);
         let proposed = commit(format!("# {text}\n\n{text}\n\n{text}\n"));
-        ((content.first, content.tip), content.proposed) = (ids, proposed);
+        content.first = first;
+        content.tip = tip;
+        content.proposed = proposed;
         content.tree.git(&[
             "tag",
             "--message",
@@ -100,14 +111,30 @@ impl Content {
         format!("{}/{}.py", self.marker("folder"), self.marker("module"))
     }
 
+    /// Makes the thing that carries this marker, unless it is there, and keeps the id that the hub gave it.
+    pub(super) fn make_once(&self, field: &'static str, make: impl FnOnce() -> String) {
+        self.ids.borrow_mut().entry(field).or_insert_with(make);
+    }
+
+    pub(super) fn id_of(&self, field: &str) -> Option<String> {
+        self.ids.borrow().get(field).cloned()
+    }
+
     /// Each field's marker, and the commits' ids.
     pub(super) fn markers(&self) -> Vec<String> {
-        let marked = FIELDS.iter().flat_map(|(audience, _)| self.markers_for(*audience));
+        let marked = [Audience::Readers, Audience::Writers, Audience::Owner]
+            .into_iter()
+            .flat_map(|audience| self.markers_for(audience));
         marked.chain([&self.first, &self.tip, &self.proposed].map(String::clone)).collect()
     }
 
-    pub(super) fn markers_for(&self, wanted: Audience) -> Vec<String> {
-        let fields = FIELDS.iter().filter(|(audience, _)| *audience == wanted);
-        fields.flat_map(|(_, fields)| fields.split(' ')).map(|field| self.marker(field)).collect()
+    pub(super) fn markers_for(&self, audience: Audience) -> Vec<String> {
+        let own: &[&str] = match audience {
+            Audience::Readers => &READERS_FIELDS,
+            Audience::Writers => &[],
+            Audience::Owner => &OWNERS_FIELDS,
+        };
+        let of_features = FEATURES.iter().flat_map(|feature| feature.fields(audience));
+        own.iter().chain(of_features).map(|field| self.marker(field)).collect()
     }
 }

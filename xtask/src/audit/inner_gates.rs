@@ -1,10 +1,11 @@
-//! Within a repo that a caller may read, a draft release or a secret mist must answer as a missing one does.
+//! Within a repo that a caller may read, a restricted thing such as a draft release must answer as a missing one does.
 
 use hub_http::{Route, Segment};
 use hub_policy::PageKind;
 
 use super::Check;
-use super::call::{Pick, Values};
+use super::call::Values;
+use super::fixtures::{FEATURES, Pick};
 use super::sweep::{Expected, Sweep, expected};
 use super::unpack::everything_in;
 use super::world::World;
@@ -44,12 +45,12 @@ pub(super) fn check(world: &World, sweep: &mut Sweep<'_>) {
     }
 }
 
-/// What the policy must allow, for the restricted form of the thing in the route's path to be seen. The
-/// fixture's secret mist is the owner's own.
+/// What the policy must allow, for the restricted form of the thing in the route's path to be seen.
 fn needed_for(route: &Route) -> Option<PageKind> {
     route.pattern().segments().find_map(|segment| match segment {
-        Segment::Param("tag") | Segment::Rest("tag") => Some(PageKind::Publish),
-        Segment::Param("mist") => Some(PageKind::Settings),
-        _ => None,
+        Segment::Param(name) | Segment::Rest(name) => {
+            FEATURES.iter().find_map(|feature| feature.needed_for_restricted(name))
+        }
+        Segment::Literal(_) => None,
     })
 }

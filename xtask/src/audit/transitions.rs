@@ -5,11 +5,11 @@ use std::rc::Rc;
 use hub_policy::Visibility;
 use serde_json::json;
 
+use super::Check;
 use super::actor::{OWNER, READER, WRITER};
 use super::content::Content;
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
-use super::{Check, seed};
 
 pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     let mut again = |world: &World, others: &[&Target], check| {
@@ -53,7 +53,7 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
         ..world.secret.clone()
     };
     world.create_seeded(&world.secret);
-    seed::restricted(&world.owner, &world.secret);
+    world.secret.seed_restricted(&world.owner);
     again(world, &[], Check::NameUsedAgain);
     sweep.borrow_ids(world, &world.secret, Check::NameUsedAgain);
 }

@@ -13,8 +13,9 @@ use serde_json::json;
 
 use super::Subject;
 use super::actor::{Actor, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
-use super::content::{Audience, Content};
-use super::seed;
+use super::content::Content;
+use super::fixtures::Audience;
+use super::fixtures::{FEATURES, Seeder};
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
@@ -131,7 +132,7 @@ impl World {
     pub(super) fn add_secret(&mut self) {
         self.secret.visibility = Some(Visibility::Private);
         self.create_seeded(&self.secret);
-        [&self.secret, &self.open].into_iter().for_each(|target| seed::restricted(&self.owner, target));
+        [&self.secret, &self.open].into_iter().for_each(|target| target.seed_restricted(&self.owner));
         let scope = [self.secret.path(), self.open.path()];
         scope.iter().for_each(|repo| self.owner.grant(repo, REMOVED, "write"));
         for (name, operator, key, ceiling) in [
@@ -172,7 +173,7 @@ impl World {
     pub(super) fn create_seeded(&self, target: &Target) {
         self.hub.user(&target.content.friend());
         self.create(target);
-        seed::readable(&self.owner, target);
+        target.seed_readable(&self.owner);
         self.hub.wait_for_jobs();
     }
 
@@ -267,6 +268,18 @@ impl World {
 }
 
 impl Target {
+    pub(super) fn seeder<'a>(&'a self, caller: &'a Caller) -> Seeder<'a> {
+        Seeder { caller, api_path: self.api_path(), content: &self.content }
+    }
+
+    pub(super) fn seed_readable(&self, owner: &Caller) {
+        FEATURES.iter().for_each(|feature| feature.seed_readable(&self.seeder(owner)));
+    }
+
+    pub(super) fn seed_restricted(&self, owner: &Caller) {
+        FEATURES.iter().for_each(|feature| feature.seed_restricted(&self.seeder(owner)));
+    }
+
     pub(super) fn role_of(&self, handle: &str) -> Option<Role> {
         let role =
             [(READER, Role::Read), (WRITER, Role::Write)].into_iter().find(|(holder, _)| *holder == handle);

@@ -1,0 +1,14 @@
+//! What the audit puts in a repo, and how it names those things in calls. Each feature has one file here.
+
+mod feature;
+mod intel;
+mod mists;
+mod releases;
+mod sessions;
+mod threads;
+
+pub(super) use self::feature::{Audience, Feature, Pick, Scratch, Seeder};
+
+/// In the order in which they are seeded.
+pub(super) const FEATURES: [&dyn Feature; 5] =
+    [&threads::Threads, &releases::Releases, &mists::Mists, &sessions::Sessions, &intel::Intel];
