@@ -34,11 +34,23 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 fn advertise_fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
-    Ok(Response::bytes(FETCH_ADVERTISEMENT, repo.advertise(protocol(request))?))
+    let protocol = protocol(request);
+    let advertisement = repo.advertise(protocol)?;
+    let body = match protocol {
+        Protocol::V0 => with_banner("git-upload-pack", &advertisement),
+        Protocol::V2 => advertisement,
+    };
+    Ok(Response::bytes(FETCH_ADVERTISEMENT, body))
 }
 
 fn advertise_push(_: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
-    Ok(Response::bytes(PUSH_ADVERTISEMENT, repo.advertise()?))
+    Ok(Response::bytes(PUSH_ADVERTISEMENT, with_banner("git-receive-pack", &repo.advertise()?)))
+}
+
+/// Over HTTP alone, a version 0 advertisement begins with a packet that names the service, and a flush.
+fn with_banner(service: &str, advertisement: &[u8]) -> Vec<u8> {
+    let line = format!("# service={service}\n");
+    [format!("{:04x}{line}0000", line.len() + 4).as_bytes(), advertisement].concat()
 }
 
 fn fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
@@ -51,5 +63,5 @@ fn push(request: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
 }
 
 fn protocol(request: &Request) -> Protocol {
-    Protocol::from_header(request.header("git-protocol"))
+    Protocol::from_parameters(request.header("git-protocol"))
 }

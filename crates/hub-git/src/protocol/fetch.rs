@@ -4,7 +4,6 @@ use std::io::Read;
 
 use bstr::BString;
 
-use super::pkt_line;
 use crate::Result;
 use crate::process::command::{Git, Stream, os_str};
 use crate::repository::Repository;
@@ -16,9 +15,9 @@ pub enum Protocol {
 }
 
 impl Protocol {
-    /// Reads a `Git-Protocol` header. The header's own text never reaches git.
-    pub fn from_header(header: Option<&str>) -> Self {
-        if header.unwrap_or_default().split(':').any(|part| part == "version=2") {
+    /// Reads the parameters that a client sends beside its request, such as `version=2`. Their text never reaches git.
+    pub fn from_parameters(parameters: Option<&str>) -> Self {
+        if parameters.unwrap_or_default().split(':').any(|part| part == "version=2") {
             Self::V2
         } else {
             Self::V0
@@ -27,13 +26,9 @@ impl Protocol {
 }
 
 impl Repository {
-    /// The answer to `info/refs?service=git-upload-pack`, without the `hidden` refs.
+    /// The refs and capabilities that open a fetch, without the `hidden` refs.
     pub fn advertise_fetch(&self, protocol: Protocol, hidden: &[BString]) -> Result<Vec<u8>> {
-        let advertisement = self.upload_pack(protocol, hidden).args(["--advertise-refs", "."]).output()?;
-        Ok(match protocol {
-            Protocol::V0 => [pkt_line::service_banner("git-upload-pack"), advertisement].concat(),
-            Protocol::V2 => advertisement,
-        })
+        self.upload_pack(protocol, hidden).args(["--advertise-refs", "."]).output()
     }
 
     /// The answer to one round of negotiation.

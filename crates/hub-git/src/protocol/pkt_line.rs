@@ -13,11 +13,6 @@ pub(crate) fn encode(payload: &[u8]) -> Vec<u8> {
     [format!("{:04x}", payload.len() + 4).as_bytes(), payload].concat()
 }
 
-/// What smart HTTP puts before a version 0 advertisement.
-pub(crate) fn service_banner(service: &str) -> Vec<u8> {
-    [&encode(format!("# service={service}\n").as_bytes()), FLUSH].concat()
-}
-
 /// The next payload without its final newline, or `None` at a flush.
 pub(crate) fn read(input: &mut dyn Read) -> Result<Option<Vec<u8>>> {
     let broken = || GitError::BadRequest("The request is cut off, or is not in git's packet format.".into());

@@ -60,7 +60,7 @@ pub struct Incoming {
 }
 
 impl Repository {
-    /// The answer to `info/refs?service=git-receive-pack`.
+    /// The refs and capabilities that open a push.
     pub fn advertise_push(&self) -> Result<Vec<u8>> {
         let mut refs = self.reader()?.refs_under(b"refs/", usize::MAX)?;
         // `git push --mirror` would try to delete them.
@@ -68,7 +68,7 @@ impl Repository {
         if refs.is_empty() {
             refs.push(("capabilities^{}".into(), ObjectId::null(HASH)));
         }
-        let mut output = pkt_line::service_banner("git-receive-pack");
+        let mut output = Vec::new();
         for (index, (name, id)) in refs.iter().enumerate() {
             let end = if index == 0 { format!("\0{CAPABILITIES}\n") } else { "\n".to_owned() };
             output.extend(pkt_line::encode(&[format!("{id} ").as_bytes(), name, end.as_bytes()].concat()));
@@ -124,7 +124,7 @@ impl Announced {
     }
 
     /// Git cannot read a report that comes before it has sent everything. If that is too much to wait for, it
-    /// must get an HTTP error instead.
+    /// must get an error from its transport instead.
     fn drain(&self, request: &mut dyn Read) -> Result<()> {
         let limit = self.max_pack_bytes.max(MIN_DRAINED_BYTES);
         match io::copy(&mut request.take(limit), &mut io::sink()) {
