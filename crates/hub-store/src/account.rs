@@ -12,8 +12,9 @@ use crate::Store;
 use crate::authn::{Identity, Viewer};
 use crate::authz::{RepoHandle, name_taken};
 use crate::db::Conn;
+use crate::db::ids::RepoId;
 use crate::db::schema::{identities, repos};
-use crate::db::values::{Id, now};
+use crate::db::values::now;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
 
@@ -68,7 +69,7 @@ impl Account {
     }
 
     pub fn create_repo(&self, new: &NewRepo) -> Result<RepoHandle<OwnerOnly>> {
-        let id = Id::generate()?;
+        let id = RepoId::generate()?;
         let now = now();
         let row = (
             repos::id.eq(id.as_str()),

@@ -12,6 +12,7 @@ use self::progress::copy_reporting;
 pub use self::progress::{Progress, Stage};
 use crate::Store;
 use crate::account::keys::{Key, insert_key};
+use crate::authn::IdentityKind;
 use crate::authn::registration::{holder_of, insert_identity};
 use crate::db::schema::{identities, jobs};
 use crate::error::{Result, StoreError};
@@ -38,7 +39,7 @@ impl Store {
 impl Admin {
     pub fn add_user(&self, handle: &Handle, key: &PublicKey, label: &Label) -> Result<Key> {
         self.store.db().write(|conn| {
-            let id = insert_identity(conn, handle)?;
+            let id = insert_identity(conn, handle, IdentityKind::Person)?;
             insert_key(conn, &id, key, label)
         })
     }

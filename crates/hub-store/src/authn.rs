@@ -5,14 +5,16 @@ pub(crate) mod registration;
 use std::time::Duration;
 
 use diesel::prelude::*;
-use hub_policy::{Claims, Denial, Role};
+use hub_policy::Denial;
 use hub_sign::{MAX_SKEW_SECONDS, Message, PublicKey, Signature};
 use jiff::Timestamp;
 
 use crate::Store;
+use crate::authz::role::{Delegation, Principal};
 use crate::db::Conn;
+use crate::db::ids::{BrowserId, IdentityId, KeyId};
 use crate::db::schema::{agents, browsers, identities, keys, used_signatures};
-use crate::db::values::{Id, Token, after, now, timestamp};
+use crate::db::values::{Token, after, now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Handle, lookup_key};
 
@@ -42,22 +44,48 @@ pub struct Viewer(pub(crate) Option<Identity>);
 
 #[derive(Clone)]
 pub(crate) struct Identity {
-    pub(crate) id: Id,
+    pub(crate) id: IdentityId,
     pub(crate) handle: Handle,
     /// The key that signed the request, or that minted the browser's login link.
-    pub(crate) key_id: Id,
-    pub(crate) browser_id: Option<Id>,
+    pub(crate) key_id: KeyId,
+    pub(crate) browser_id: Option<BrowserId>,
     /// Present for an agent.
     pub(crate) delegation: Option<Delegation>,
 }
 
-#[derive(Clone, Queryable, Selectable)]
-#[diesel(table_name = agents)]
-pub(crate) struct Delegation {
-    operator_id: String,
-    operator_handle: String,
-    role: String,
-    expires_at: i64,
+/// What a row of `identities` stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum IdentityKind {
+    Person,
+    Agent,
+}
+
+impl IdentityKind {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Person => "person",
+            Self::Agent => "agent",
+        }
+    }
+}
+
+/// An active key, with the identity that it belongs to.
+#[derive(Queryable)]
+struct KeyRow {
+    identity_id: String,
+    handle: String,
+    key_id: String,
+    delegation: Option<Delegation>,
+    is_proven: bool,
+    public_key: String,
+}
+
+#[derive(Queryable)]
+struct BrowserRow {
+    identity_id: String,
+    handle: String,
+    key_id: String,
+    browser_id: String,
 }
 
 /// What any identity, an agent too, may learn of itself.
@@ -80,30 +108,14 @@ impl Viewer {
         Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), agent })
     }
 
-    /// The id of the person whose rights count: an agent's operator, or else the viewer. Empty if anonymous.
-    pub(crate) fn person_id(&self) -> &str {
-        self.0.as_ref().map_or("", |identity| {
-            identity.delegation.as_ref().map_or(identity.id.as_str(), |agent| &agent.operator_id)
-        })
-    }
-
-    pub(crate) fn agent_id(&self) -> Option<&str> {
-        self.0.as_ref().filter(|identity| identity.delegation.is_some()).map(|identity| identity.id.as_str())
-    }
-
-    pub(crate) fn claims(&self, grants_held: &Grants) -> Option<Claims> {
-        let identity = self.0.as_ref()?;
-        let role = grants_held.granted_role.as_deref().and_then(Role::from_stored);
-        Some(match &identity.delegation {
-            None => Claims::new(identity.handle.as_str()).with_role(role),
-            Some(agent) => {
-                let ceiling =
-                    grants_held.agent_in_scope.as_ref().and_then(|_| Role::from_stored(&agent.role));
-                Claims::new(&agent.operator_handle)
-                    .with_role(role)
-                    .delegated_to(identity.handle.as_str(), ceiling)
+    pub(crate) fn principal(&self) -> Principal<'_> {
+        match &self.0 {
+            None => Principal::Anonymous,
+            Some(Identity { id, handle, delegation: None, .. }) => Principal::Person { id, handle },
+            Some(Identity { id, handle, delegation: Some(delegation), .. }) => {
+                Principal::Agent { id, handle, delegation }
             }
-        })
+        }
     }
 }
 
@@ -128,13 +140,6 @@ impl Identity {
     }
 }
 
-/// What the database holds between one viewer and one repo.
-#[derive(Default, Queryable)]
-pub(crate) struct Grants {
-    granted_role: Option<String>,
-    agent_in_scope: Option<String>,
-}
-
 impl Store {
     /// A wrong signature is an error. A cookie that has ended is simply anonymous.
     pub fn authenticate(&self, credential: &Credential<'_>) -> Result<Viewer> {
@@ -151,26 +156,25 @@ impl Store {
     }
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
-        let candidates: Vec<(String, String, String, Option<Delegation>, bool, String)> =
-            self.db().read(|conn| {
-                keys::table
-                    .inner_join(identities::table.left_join(agents::table))
-                    .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
-                    .select((
-                        identities::id,
-                        identities::handle,
-                        keys::id,
-                        Option::<Delegation>::as_select(),
-                        keys::is_proven,
-                        keys::public_key,
-                    ))
-                    .load(conn)
-            })?;
+        let candidates: Vec<KeyRow> = self.db().read(|conn| {
+            keys::table
+                .inner_join(identities::table.left_join(agents::table))
+                .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
+                .select((
+                    identities::id,
+                    identities::handle,
+                    keys::id,
+                    Option::<Delegation>::as_select(),
+                    keys::is_proven,
+                    keys::public_key,
+                ))
+                .load(conn)
+        })?;
         let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
-        let (id, handle, key_id, delegation, is_proven, _) =
-            candidates.into_iter().find(|(.., key)| key.parse().is_ok_and(has_signed)).ok_or_else(|| {
-                StoreError::BadCredential("The signature matches no active key of that handle.".into())
-            })?;
+        let KeyRow { identity_id: id, handle, key_id, delegation, is_proven, .. } =
+            candidates.into_iter().find(|row| row.public_key.parse().is_ok_and(has_signed)).ok_or_else(
+                || StoreError::BadCredential("The signature matches no active key of that handle.".into()),
+            )?;
         // Only the holder of the agent's key gets this far, so the cause can be named.
         if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
             return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
@@ -211,7 +215,7 @@ impl Store {
     }
 
     fn identity_of_browser(&self, token: &Token) -> Result<Option<Identity>> {
-        let row: Option<(String, String, String, String)> = self.db().read(|conn| {
+        let row: Option<BrowserRow> = self.db().read(|conn| {
             browsers::table
                 .inner_join(keys::table.inner_join(identities::table))
                 .filter(browsers::token_hash.eq(token.hash()))
@@ -220,7 +224,7 @@ impl Store {
                 .first(conn)
                 .optional()
         })?;
-        Ok(row.map(|(id, handle, key_id, browser_id)| Identity {
+        Ok(row.map(|BrowserRow { identity_id: id, handle, key_id, browser_id }| Identity {
             id: id.into(),
             handle: Handle(handle),
             key_id: key_id.into(),

@@ -1,6 +1,7 @@
 //! The gate: looking a repo up and authorising are one call.
 
 pub(crate) mod listing;
+pub(crate) mod role;
 pub(crate) mod writer;
 
 use std::cell::OnceCell;
@@ -13,12 +14,14 @@ use hub_policy::class::Access;
 use hub_policy::{Claims, Denial, PageKind, Permit, Visibility, decide};
 use jiff::Timestamp;
 
+use self::role::{Candidate, Grants, candidates};
 use crate::Store;
-use crate::authn::{Grants, Viewer};
+use crate::authn::Viewer;
 use crate::cache::CacheKey;
 use crate::cache::revision::RevisionCache;
+use crate::db::ids::RepoId;
 use crate::db::schema::{identities, repos};
-use crate::db::values::{Id, timestamp};
+use crate::db::values::timestamp;
 use crate::error::{Result, StoreError};
 use crate::names::{Description, Handle, RepoName, lookup_key};
 
@@ -36,7 +39,7 @@ pub struct Repo {
 /// One repo, opened for one class of access. Its methods depend on `A`: a read handle cannot write.
 pub struct RepoHandle<A: Access> {
     pub(crate) store: Store,
-    pub(crate) id: Id,
+    pub(crate) id: RepoId,
     pub(crate) repo: Repo,
     pub(crate) revision: i64,
     claims: Option<Claims>,
@@ -46,43 +49,6 @@ pub struct RepoHandle<A: Access> {
     reader: OnceCell<Reader>,
     _permit: Permit<A>,
 }
-
-#[derive(Queryable, Selectable)]
-#[diesel(table_name = repos)]
-pub(crate) struct RepoRow {
-    pub(crate) id: String,
-    name: String,
-    visibility: String,
-    description: String,
-    created_at: i64,
-    pub(crate) updated_at: i64,
-    revision: i64,
-}
-
-/// A repo, its owner's handle, and its ties to the viewer.
-pub(crate) type Candidate = (RepoRow, String, Grants);
-
-/// The query for [`Candidate`]s. One query finds all that the policy needs, whether or not the repo exists.
-macro_rules! candidates {
-    ($viewer:expr) => {{
-        use $crate::db::schema::{agent_repos, grants, identities, repos};
-        let granted =
-            grants::repo_id.eq(repos::id).and(grants::identity_id.eq($viewer.person_id().to_owned()));
-        let in_scope = agent_repos::repo_id
-            .eq(repos::id)
-            .and(agent_repos::agent_id.eq($viewer.agent_id().unwrap_or("").to_owned()));
-        repos::table
-            .inner_join(identities::table)
-            .left_join(grants::table.on(granted))
-            .left_join(agent_repos::table.on(in_scope))
-            .select((
-                $crate::authz::RepoRow::as_select(),
-                identities::handle,
-                (grants::role.nullable(), agent_repos::agent_id.nullable()),
-            ))
-    }};
-}
-pub(crate) use candidates;
 
 impl Store {
     /// Opens `owner/name` for `kind`, if the policy allows the viewer that.
@@ -95,13 +61,16 @@ impl Store {
     ) -> Result<RepoHandle<A>> {
         let is_named =
             identities::folded_handle.eq(lookup_key(owner)).and(repos::folded_name.eq(lookup_key(name)));
-        match self.db().read(|conn| candidates!(viewer).filter(is_named).first(conn).optional())? {
+        match self
+            .db()
+            .read(|conn| candidates!(viewer.principal()).filter(is_named).first(conn).optional())?
+        {
             Some(candidate) => self.admit(viewer, candidate, kind),
             None => {
                 // Judged as a private repo, so that no answer tells the two apart.
                 Permit::<A>::request(
                     Visibility::Private,
-                    viewer.claims(&Grants::default()).as_ref(),
+                    viewer.principal().claims(&Grants::default()).as_ref(),
                     owner,
                     kind,
                 )?;
@@ -114,11 +83,11 @@ impl Store {
     pub(crate) fn admit<A: Access>(
         &self,
         viewer: &Viewer,
-        (row, owner, grants_held): Candidate,
+        Candidate { row, owner, grants }: Candidate,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
         let visibility = Visibility::from_stored(&row.visibility);
-        let claims = viewer.claims(&grants_held);
+        let claims = viewer.principal().claims(&grants);
         let permit = Permit::request(visibility, claims.as_ref(), &owner, kind)?;
         let repo = Repo {
             owner: Handle(owner),
@@ -201,7 +170,7 @@ impl<A: Access> RepoHandle<A> {
         RevisionCache { store: self.store.clone(), repo: self.id.clone(), revision: self.revision }
     }
 
-    pub(crate) fn id(&self) -> &Id {
+    pub(crate) fn id(&self) -> &RepoId {
         &self.id
     }
 

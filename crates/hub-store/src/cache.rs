@@ -9,10 +9,9 @@ use std::sync::Arc;
 use hub_git::model::ObjectId;
 use hub_git::{CacheSize, WeightedCache};
 
-use crate::db::values::Id;
-
 const SIZE: CacheSize =
     CacheSize { bytes: 16 << 20, shards: 2, expected_entries: 2000, entry_overhead_bytes: 256 };
+use crate::db::ids::RepoId;
 
 /// Everything that a cached value depends on, besides its type and its repo.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -24,7 +23,7 @@ pub struct CacheKey {
 type AnyValue = Arc<dyn Any + Send + Sync>;
 
 /// The repo is part of every key, so knowing an object's id gives nothing from a repo that one cannot read.
-pub(crate) struct Cache(WeightedCache<(Id, TypeId, CacheKey), AnyValue>);
+pub(crate) struct Cache(WeightedCache<(RepoId, TypeId, CacheKey), AnyValue>);
 
 impl Cache {
     pub(crate) fn new() -> Self {
@@ -34,7 +33,7 @@ impl Cache {
     /// Of several requests for one missing value, one computes it and the others wait.
     pub(crate) fn get_or_compute<T: Send + Sync + 'static, E>(
         &self,
-        repo: &Id,
+        repo: &RepoId,
         key: CacheKey,
         compute: impl FnOnce() -> Result<(T, usize), E>,
     ) -> Result<Arc<T>, E> {

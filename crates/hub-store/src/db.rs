@@ -1,5 +1,6 @@
 //! Connections to SQLite or PostgreSQL. Every query is written once, against [`Conn`].
 
+pub(crate) mod ids;
 mod location;
 pub(crate) mod migrations;
 pub(crate) mod schema;

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use crate::authz::RepoHandle;
 use crate::db::schema::dismissed_symbols::dsl;
 use crate::error::Result;
-use crate::jobs::{self, JobKind};
+use crate::jobs;
 
 /// Symbols that were reported as dead, and that a writer says are not.
 pub struct Dismissed(HashSet<String>);
@@ -55,7 +55,7 @@ impl RepoHandle<Read> {
         let value = self.store.0.indexes.get_or_read(&self.id, opened.checksum, || opened.read())?;
         if value.is_none() {
             index_dir.mark_damaged()?;
-            self.store.db().write(|conn| jobs::enqueue(conn, &self.id, JobKind::Index))?;
+            self.store.db().write(|conn| jobs::enqueue(conn, &self.id, &jobs::Index))?;
             self.store.0.jobs.wake();
         }
         Ok(value)

@@ -32,7 +32,7 @@ use crate::cache::Cache;
 use crate::cache::index::IndexCache;
 use crate::cache::revision::RevisionCaches;
 use crate::db::Database;
-use crate::db::values::Id;
+use crate::db::ids::RepoId;
 use crate::disk::data_folder::{DataFolder, Upgrade};
 use crate::error::{Result, StoreError};
 use crate::jobs::Wakeups;
@@ -160,20 +160,20 @@ impl Store {
         &self.0.database
     }
 
-    fn repository(&self, id: &Id) -> Repository {
+    fn repository(&self, id: &RepoId) -> Repository {
         self.0.repositories.at(self.folder(id))
     }
 
     /// Inside the repo's folder, so that it goes with it.
-    fn index_dir(&self, id: &Id) -> hub_intel::IndexDir {
+    fn index_dir(&self, id: &RepoId) -> hub_intel::IndexDir {
         hub_intel::IndexDir::at(self.folder(id).join("hub-index"))
     }
 
-    fn assets_folder(&self, id: &Id) -> PathBuf {
+    fn assets_folder(&self, id: &RepoId) -> PathBuf {
         self.folder(id).join("assets")
     }
 
-    fn folder(&self, id: &Id) -> PathBuf {
+    fn folder(&self, id: &RepoId) -> PathBuf {
         self.0.data.repos().join(id.folder_name())
     }
 }

@@ -8,8 +8,9 @@ use jiff::Timestamp;
 
 use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::ids::{IdentityId, RowId};
 use crate::db::schema::mists;
-use crate::db::values::{Id, count, now, stored_enum, timestamp};
+use crate::db::values::{count, now, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{FileName, Prose};
 use crate::repo::actors::{Actor, Actors};
@@ -77,7 +78,7 @@ impl RepoHandle<Write> {
     pub fn create_mist(&self, new: &NewMist) -> Result<String> {
         require_content(&new.content)?;
         let writer = self.writer()?;
-        let id = Id::generate()?;
+        let id = RowId::generate()?;
         let now = now();
         let row = (
             mists::id.eq(id.as_str()),
@@ -126,7 +127,7 @@ impl RepoHandle<Write> {
 impl<A: Access> RepoHandle<A> {
     fn find_mist(&self, conn: &mut Conn, id: &str) -> Result<Mist> {
         let missing = || StoreError::NotFound("This repo has no such mist.".into());
-        let id = Id::parse(id).ok_or_else(missing)?;
+        let id = RowId::parse(id).ok_or_else(missing)?;
         load(conn, self.visible_mists().filter(mists::id.eq(id.as_str())))?.pop().ok_or_else(missing)
     }
 
@@ -135,7 +136,7 @@ impl<A: Access> RepoHandle<A> {
         if self.may(PageKind::Settings) {
             return all;
         }
-        let is_own = mists::author_id.eq(self.viewer_id().map_or("", Id::as_str));
+        let is_own = mists::author_id.eq(self.viewer_id().map_or("", IdentityId::as_str));
         all.filter(mists::visibility.eq(MistVisibility::Public.as_str()).or(is_own))
     }
 }

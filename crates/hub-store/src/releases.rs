@@ -13,8 +13,9 @@ use self::assets::Asset;
 use crate::authz::RepoHandle;
 use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
+use crate::db::ids::RowId;
 use crate::db::schema::releases;
-use crate::db::values::{Id, count, now, object_id, timestamp};
+use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::names::{Prose, Title};
@@ -22,7 +23,7 @@ use crate::repo::access::Protection;
 use crate::repo::actors::{Actor, Actors};
 
 pub struct Release {
-    pub(crate) id: Id,
+    pub(crate) id: RowId,
     pub tag: BString,
     /// The commit that will be tagged, for a draft whose tag does not exist yet.
     pub target: Option<ObjectId>,
@@ -105,7 +106,7 @@ impl RepoHandle<Write> {
     /// The title is the tag unless given.
     pub fn create_release(&self, tag: &BString, details: &ReleaseChanges) -> Result<()> {
         let writer = self.writer()?;
-        let id = Id::generate()?;
+        let id = RowId::generate()?;
         let title = details.title.clone().unwrap_or_else(|| Title::fitting(&tag.to_string()));
         let is_draft = details.is_draft.unwrap_or(false);
 

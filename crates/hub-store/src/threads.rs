@@ -26,8 +26,9 @@ pub use self::search::ThreadFilter;
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
+use crate::db::ids::RepoId;
 use crate::db::schema::{thread_assignees, thread_counts, thread_labels, threads};
-use crate::db::values::{Id, stored_enum, timestamp};
+use crate::db::values::{stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::repo::actors::{Actor, Actors};
 
@@ -125,7 +126,7 @@ impl RepoWriter {
 }
 
 impl Thread {
-    pub(crate) fn load(conn: &mut Conn, repo: &Id, kind: ThreadKind, number: Number) -> Result<Self> {
+    pub(crate) fn load(conn: &mut Conn, repo: &RepoId, kind: ThreadKind, number: Number) -> Result<Self> {
         let missing =
             |hint: &str| StoreError::NotFound(format!("This repo has no such {}{hint}.", kind.as_str()));
         match Self::load_all(conn, repo, &[number])?.pop() {
@@ -136,7 +137,7 @@ impl Thread {
     }
 
     /// The newest first. There must be few enough numbers for one query.
-    pub(crate) fn load_all(conn: &mut Conn, repo: &Id, numbers: &[Number]) -> Result<Vec<Self>> {
+    pub(crate) fn load_all(conn: &mut Conn, repo: &RepoId, numbers: &[Number]) -> Result<Vec<Self>> {
         let rows: Vec<Row> = threads::table
             .filter(threads::repo_id.eq(repo.as_str()).and(threads::number.eq_any(numbers)))
             .order(threads::number.desc())
@@ -184,7 +185,7 @@ impl Thread {
     }
 }
 
-pub(crate) fn body(conn: &mut Conn, repo: &Id, number: Number) -> QueryResult<String> {
+pub(crate) fn body(conn: &mut Conn, repo: &RepoId, number: Number) -> QueryResult<String> {
     threads::table.find((repo.as_str(), number)).select(threads::body).first(conn)
 }
 

@@ -10,11 +10,13 @@ use jiff::Timestamp;
 
 use super::keys::insert_unproven_key;
 use super::{Account, SignedAccount};
+use crate::authn::IdentityKind;
 use crate::authn::registration::insert_identity;
 use crate::authz::{Repo, RepoHandle};
 use crate::db::Conn;
+use crate::db::ids::IdentityId;
 use crate::db::schema::{agent_repos, agents, events, identities, keys, repos};
-use crate::db::values::{Id, after, now, timestamp};
+use crate::db::values::{after, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{Handle, lookup_key};
 use crate::threads::EventKind;
@@ -135,9 +137,9 @@ impl Account {
         })
     }
 
-    fn claim_handle(&self, conn: &mut Conn, handle: &Handle) -> Result<Id> {
+    fn claim_handle(&self, conn: &mut Conn, handle: &Handle) -> Result<IdentityId> {
         let Some((id, expires_at)) = self.own_agent(conn, &handle.folded())? else {
-            return insert_identity(conn, handle);
+            return insert_identity(conn, handle, IdentityKind::Agent);
         };
         if diesel::delete(agents::table.find(&id).filter(agents::expires_at.le(now()))).execute(conn)? == 0 {
             return Err(StoreError::Conflict(format!(
@@ -202,7 +204,7 @@ pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<us
 }
 
 /// Revoked, as opposed to having run out its time.
-pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &Id) -> QueryResult<bool> {
+pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &IdentityId) -> QueryResult<bool> {
     Ok(agents::table.find(id.as_str()).select(agents::expires_at).first(conn).optional()? == Some(ENDED))
 }
 

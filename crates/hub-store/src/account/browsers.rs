@@ -8,8 +8,9 @@ use jiff::Timestamp;
 use super::{Account, SignedAccount};
 use crate::authn::registration::Unauthenticated;
 use crate::db::Conn;
+use crate::db::ids::BrowserId;
 use crate::db::schema::{browsers, identities, keys, login_links};
-use crate::db::values::{Id, Token, after, now, timestamp};
+use crate::db::values::{Token, after, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::Handle;
 
@@ -87,7 +88,7 @@ impl Unauthenticated {
 
     /// Trades a live link for the secret of a cookie.
     pub fn use_login_link(&self, link: &Token, user_agent: &str) -> Result<Option<Token>> {
-        let id = Id::generate()?;
+        let id = BrowserId::generate()?;
         let cookie = Token::generate()?;
         let user_agent: String =
             user_agent.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect();

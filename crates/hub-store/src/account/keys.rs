@@ -5,8 +5,9 @@ use jiff::Timestamp;
 use super::agents::{end_agent, end_agents_of_key};
 use super::{Account, SignedAccount};
 use crate::db::Conn;
+use crate::db::ids::{IdentityId, KeyId};
 use crate::db::schema::{challenges, keys};
-use crate::db::values::{Id, now, timestamp};
+use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::Label;
 
@@ -93,7 +94,7 @@ impl SignedAccount {
 /// someone else's public key, so an agent that has never signed with it loses it here, and ends.
 pub(crate) fn insert_key(
     conn: &mut Conn,
-    identity: &Id,
+    identity: &IdentityId,
     public_key: &PublicKey,
     label: &Label,
 ) -> Result<Key> {
@@ -112,19 +113,19 @@ pub(crate) fn insert_key(
 }
 
 /// For an agent's key, which only its operator has named so far.
-pub(crate) fn insert_unproven_key(conn: &mut Conn, agent: &Id, public_key: &PublicKey) -> Result<()> {
+pub(crate) fn insert_unproven_key(conn: &mut Conn, agent: &IdentityId, public_key: &PublicKey) -> Result<()> {
     let key = insert_row(conn, agent, public_key, &Label(String::new()))?;
     diesel::update(keys::table.find(key.id)).set(keys::is_proven.eq(false)).execute(conn)?;
     Ok(())
 }
 
-fn insert_row(conn: &mut Conn, identity: &Id, public_key: &PublicKey, label: &Label) -> Result<Key> {
+fn insert_row(conn: &mut Conn, identity: &IdentityId, public_key: &PublicKey, label: &Label) -> Result<Key> {
     if active_keys(conn, identity)?.len() >= MAX_ACTIVE_KEYS {
         return Err(StoreError::Conflict(format!(
             "An account has at most {MAX_ACTIVE_KEYS} keys: revoke one first."
         )));
     }
-    let id = Id::generate()?;
+    let id = KeyId::generate()?;
     let created_at = now();
     let row = (
         keys::id.eq(id.as_str()),
@@ -144,7 +145,7 @@ fn insert_row(conn: &mut Conn, identity: &Id, public_key: &PublicKey, label: &La
     })
 }
 
-fn active_keys(conn: &mut Conn, identity: &Id) -> QueryResult<Vec<Key>> {
+fn active_keys(conn: &mut Conn, identity: &IdentityId) -> QueryResult<Vec<Key>> {
     let rows: Vec<(String, String, String, i64)> = keys::table
         .filter(keys::identity_id.eq(identity.as_str()).and(keys::revoked_at.is_null()))
         .order((keys::created_at, keys::id))

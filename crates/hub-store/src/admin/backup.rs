@@ -11,8 +11,8 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::{Admin, Progress, Stage, copy_reporting};
+use crate::db::ids::RepoId;
 use crate::db::tables::Table;
-use crate::db::values::Id;
 use crate::db::{Conn, migrations};
 use crate::disk::data_folder::{FORMAT, JOURNAL, REPOS};
 use crate::error::{Result, StoreError};
@@ -21,7 +21,7 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 27] = [
+const TABLES: [&str; 28] = [
     "identities",
     "keys",
     "used_signatures",
@@ -49,6 +49,7 @@ const TABLES: [&str; 27] = [
     "sessions",
     "session_participants",
     "dismissed_symbols",
+    "jobs",
 ];
 
 #[derive(Serialize, Deserialize)]
@@ -203,7 +204,7 @@ impl Archive {
     }
 }
 
-fn inside(repo: &Id, path: &str) -> String {
+fn inside(repo: &RepoId, path: &str) -> String {
     format!("{REPOS}/{}/{path}", repo.folder_name())
 }
 

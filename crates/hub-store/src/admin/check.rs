@@ -11,8 +11,9 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::{Admin, Progress, Stage};
+use crate::db::ids::RepoId;
 use crate::db::schema::{assets, identities, jobs, pushes, ref_updates, releases, repos};
-use crate::db::values::{Id, object_id};
+use crate::db::values::object_id;
 use crate::db::{Conn, Engine, tables};
 use crate::error::{Result, StoreError};
 use crate::jobs::repo_ids;
@@ -56,7 +57,8 @@ impl Admin {
             let repos: Vec<(String, String, String)> =
                 named.select((repos::id, identities::handle, repos::name)).load(conn)?;
             let queued: Vec<String> = jobs::table.select(jobs::repo_id).load(conn)?;
-            let awaited: HashSet<Id> = queued.into_iter().map(Id::from).chain(repo_ids(conn)?).collect();
+            let awaited: HashSet<RepoId> =
+                queued.into_iter().map(RepoId::from).chain(repo_ids(conn)?).collect();
             Ok((repos, tables::texts(conn, MISCOUNTED_REPOS)?, awaited))
         })?;
         for folder in folders.iter().filter(|id| !awaited.contains(id)) {
@@ -81,7 +83,7 @@ impl Admin {
         Ok(findings)
     }
 
-    fn check_repo(&self, repo: &Id, findings: &mut Findings) -> Result<()> {
+    fn check_repo(&self, repo: &RepoId, findings: &mut Findings) -> Result<()> {
         let store = &self.store;
         if !store.folder(repo).is_dir() {
             findings.problems.push(format!("its folder, repos/{}, is missing", repo.folder_name()));
@@ -104,7 +106,7 @@ impl Admin {
     }
 
     /// Such as when the folder is older than the database.
-    fn lacking_objects(&self, conn: &mut Conn, repo: &Id, git: &Reader) -> Result<Vec<String>> {
+    fn lacking_objects(&self, conn: &mut Conn, repo: &RepoId, git: &Reader) -> Result<Vec<String>> {
         let heads = self.store.proposal_heads(conn, repo)?.into_iter();
         let mut needed: Vec<_> = heads.map(|(number, id)| (format!("proposal #{number}"), id)).collect();
         let own = pushes::table.filter(pushes::repo_id.eq(repo.as_str())).order(pushes::pushed_at.desc());
@@ -120,7 +122,7 @@ impl Admin {
         Ok(lacking.map(|(user, id)| format!("{user} needs {id}, which is missing")).collect())
     }
 
-    fn check_assets(&self, repo: &Id, findings: &mut Findings) -> Result<()> {
+    fn check_assets(&self, repo: &RepoId, findings: &mut Findings) -> Result<()> {
         let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
         let columns = (assets::id, assets::name, assets::sha256, releases::tag);
         let rows: Vec<(String, String, String, Vec<u8>)> = self

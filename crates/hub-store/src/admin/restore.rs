@@ -8,12 +8,12 @@ use zip::ZipArchive;
 
 use super::backup::{Contents, Dumped, MANIFEST, Manifest};
 use super::{Progress, Stage, copy_reporting};
+use crate::db::ids::RepoId;
 use crate::db::tables::{self, Table};
-use crate::db::values::Id;
 use crate::db::{Conn, Engine, Location, Purpose, migrations};
 use crate::disk::data_folder::{DataFolder, FORMAT, JOURNAL, REPOS, RESTORING, Versioned};
 use crate::error::{Result, StoreError};
-use crate::jobs::{self, JobKind};
+use crate::jobs;
 use crate::{Store, StoreConfig};
 
 const BYTES_PER_INSERT: usize = 1 << 20;
@@ -53,9 +53,7 @@ impl Store {
 
         let prepared = Self::open(config).and_then(|store| {
             store.db().write(|conn| {
-                jobs::repo_ids(conn)?
-                    .iter()
-                    .try_for_each(|repo| jobs::enqueue(conn, repo, JobKind::Maintenance))
+                jobs::repo_ids(conn)?.iter().try_for_each(|repo| jobs::enqueue(conn, repo, &jobs::Maintain))
             })?;
             store.recover_journal()
         });
@@ -106,7 +104,7 @@ impl Backup {
         progress.begin(Stage::Files, files.iter().map(|(.., size)| size).sum());
         let repositories = data.repositories();
         for (index, path, _) in files {
-            let repo = path.iter().nth(1).and_then(|name| Id::of_folder(&name.to_string_lossy()));
+            let repo = path.iter().nth(1).and_then(|name| RepoId::of_folder(&name.to_string_lossy()));
             let folder = repo.map(|repo| data.repos().join(repo.folder_name()));
             if let Some(folder) = folder.filter(|folder| !folder.exists()) {
                 repositories.at(folder).create()?;

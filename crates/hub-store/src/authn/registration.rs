@@ -10,9 +10,11 @@ use hub_sign::{Challenge, Fingerprint, PublicKey};
 pub use self::rate::Network;
 use crate::Store;
 use crate::account::keys::{KeyProof, insert_key};
+use crate::authn::IdentityKind;
 use crate::db::Conn;
+use crate::db::ids::IdentityId;
 use crate::db::schema::{challenges, identities, keys};
-use crate::db::values::{Id, after, now};
+use crate::db::values::{after, now};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Handle, Label};
 
@@ -89,7 +91,7 @@ impl Unauthenticated {
                 (None, None) => Err(StoreError::Invalid("This key is new here: give a `handle` to register.".into())),
                 (None, Some(handle)) => {
                     rate::count_registration(conn, from, self.store.0.config.registrations_per_hour)?;
-                    let id = insert_identity(conn, handle)?;
+                    let id = insert_identity(conn, handle, IdentityKind::Person)?;
                     let key_id = insert_key(conn, &id, &proof.public_key, label)?.id;
                     Ok(Verified::Registered { handle: handle.clone(), key_id })
                 }
@@ -98,13 +100,14 @@ impl Unauthenticated {
     }
 }
 
-pub(crate) fn insert_identity(conn: &mut Conn, handle: &Handle) -> Result<Id> {
-    let id = Id::generate()?;
+pub(crate) fn insert_identity(conn: &mut Conn, handle: &Handle, kind: IdentityKind) -> Result<IdentityId> {
+    let id = IdentityId::generate()?;
     let row = (
         identities::id.eq(id.as_str()),
         identities::handle.eq(handle.as_str()),
         identities::folded_handle.eq(handle.folded()),
         identities::created_at.eq(now()),
+        identities::kind.eq(kind.as_str()),
     );
     diesel::insert_into(identities::table)
         .values(row)

@@ -8,12 +8,15 @@ use hub_policy::class::Read;
 use hub_policy::{PageKind, Role, Visibility};
 use jiff::Timestamp;
 
-use super::{Candidate, RepoHandle, candidates};
+use super::RepoHandle;
+use super::role::{Candidate, candidates};
 use crate::Store;
+use crate::authn::IdentityKind;
 use crate::authn::Viewer;
 use crate::db::Conn;
-use crate::db::schema::{agent_repos, agents, grants, identities, repos};
-use crate::db::values::{Id, timestamp};
+use crate::db::ids::{IdentityId, RepoId};
+use crate::db::schema::{agent_repos, grants, identities, repos};
+use crate::db::values::timestamp;
 use crate::error::Result;
 use crate::names::{Handle, fold_text, lookup_key};
 
@@ -25,7 +28,7 @@ pub struct RepoListing {
 
 /// What anyone may know of an identity.
 pub struct Profile {
-    id: Id,
+    id: IdentityId,
     pub handle: Handle,
     pub created_at: Timestamp,
 }
@@ -56,7 +59,7 @@ pub struct RepoPage {
 #[derive(Clone)]
 pub struct RepoCursor {
     updated_at: i64,
-    id: Id,
+    id: RepoId,
 }
 
 impl Store {
@@ -89,11 +92,10 @@ impl RepoListing {
     pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
         let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
             identities::table
-                .left_join(agents::table)
                 .filter(
                     identities::folded_handle
                         .eq(lookup_key(handle))
-                        .and(agents::identity_id.nullable().is_null()),
+                        .and(identities::kind.eq(IdentityKind::Person.as_str())),
                 )
                 .select((identities::id, identities::handle, identities::created_at))
                 .first(conn)
@@ -114,17 +116,18 @@ impl RepoListing {
         limit: usize,
     ) -> Result<RepoPage> {
         let viewer = &self.viewer;
+        let principal = viewer.principal();
         let load = |conn: &mut Conn, source: AccessSource| {
             let is_public = repos::visibility.eq(Visibility::Public.as_str());
-            let query = candidates!(viewer).into_boxed();
+            let query = candidates!(principal).into_boxed();
             let mut query = match source {
                 AccessSource::Public => query.filter(is_public),
-                AccessSource::Owned => query.filter(repos::owner_id.eq(viewer.person_id())),
+                AccessSource::Owned => query.filter(repos::owner_id.eq(principal.person_id())),
                 AccessSource::Granted => query
-                    .filter(grants::identity_id.nullable().eq(viewer.person_id()))
+                    .filter(grants::identity_id.nullable().eq(principal.person_id()))
                     .filter(grants::role.nullable().eq_any([Role::Read, Role::Write].map(Role::as_str))),
             };
-            if viewer.agent_id().is_some() {
+            if principal.agent_id().is_some() {
                 query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
             }
             if let RepoFilter::Matching(text) = filter {
@@ -150,18 +153,20 @@ impl RepoListing {
                 .load::<Candidate>(conn)
         };
         let mut rows = self.store.db().read(|conn| load(conn, AccessSource::Public))?;
-        for source in
-            [AccessSource::Owned, AccessSource::Granted].into_iter().filter(|_| viewer.handle().is_some())
-        {
-            rows.extend(self.store.db().read(|conn| load(conn, source))?);
+        if viewer.handle().is_some() {
+            for source in [AccessSource::Owned, AccessSource::Granted] {
+                rows.extend(self.store.db().read(|conn| load(conn, source))?);
+            }
         }
-        rows.sort_by(|(a, ..), (b, ..)| (b.updated_at, &b.id).cmp(&(a.updated_at, &a.id)));
-        rows.dedup_by(|(a, ..), (b, ..)| a.id == b.id);
+        rows.sort_by(|a, b| (b.row.updated_at, &b.row.id).cmp(&(a.row.updated_at, &a.row.id)));
+        rows.dedup_by(|a, b| a.row.id == b.row.id);
         let has_more = rows.len() > limit;
         rows.truncate(limit);
-        let after =
-            |(row, ..): &Candidate| RepoCursor { updated_at: row.updated_at, id: row.id.clone().into() };
-        let next = rows.last().filter(|_| has_more).map(after);
+        let after = |Candidate { row, .. }: &Candidate| RepoCursor {
+            updated_at: row.updated_at,
+            id: row.id.clone().into(),
+        };
+        let next = if has_more { rows.last().map(after) } else { None };
         // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
         let admit = |candidate| {
             let cursor = after(&candidate);
@@ -187,6 +192,6 @@ impl FromStr for RepoCursor {
 
     fn from_str(text: &str) -> Result<Self, ()> {
         let (updated_at, id) = text.split_once('.').ok_or(())?;
-        Ok(Self { updated_at: updated_at.parse().map_err(drop)?, id: Id::parse(id).ok_or(())? })
+        Ok(Self { updated_at: updated_at.parse().map_err(drop)?, id: RepoId::parse(id).ok_or(())? })
     }
 }

@@ -9,20 +9,20 @@ use hub_git::{Lock, Repository};
 use hub_policy::class::{Access, Read};
 use hub_policy::{Denial, PageKind};
 
-use super::{RepoHandle, candidates};
+use super::RepoHandle;
 use crate::Store;
 use crate::authn::Viewer;
 use crate::db::Conn;
+use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::repos;
-use crate::db::values::Id;
 use crate::error::Result;
 
 /// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
 #[derive(Clone)]
 pub(crate) struct RepoWriter {
     pub(crate) store: Store,
-    pub(crate) repo: Id,
-    pub(crate) actor: Id,
+    pub(crate) repo: RepoId,
+    pub(crate) actor: IdentityId,
     pub(crate) is_writer: bool,
     /// Who the gate let in, and for what. `None` while recording a change that has been made already.
     pub(crate) admitted: Option<(Viewer, PageKind)>,
@@ -34,7 +34,7 @@ pub(crate) struct WriteLock {
 }
 
 impl<A: Access> RepoHandle<A> {
-    pub(crate) fn viewer_id(&self) -> Option<&Id> {
+    pub(crate) fn viewer_id(&self) -> Option<&IdentityId> {
         self.viewer.0.as_ref().map(|identity| &identity.id)
     }
 
@@ -54,7 +54,7 @@ impl<A: Access> RepoHandle<A> {
 }
 
 impl Store {
-    pub(crate) fn lock_repo(&self, repo: &Id) -> Result<WriteLock> {
+    pub(crate) fn lock_repo(&self, repo: &RepoId) -> Result<WriteLock> {
         Ok(WriteLock { _file: self.repository(repo).write_lock()?.ok_or(Denial::NotFound)? })
     }
 }
@@ -94,7 +94,7 @@ impl RepoWriter {
         let identity = viewer.0.as_ref().ok_or(Denial::Unauthorized)?;
         let candidate = self.load(|conn| {
             identity.require_current(conn)?;
-            Ok(candidates!(viewer).filter(repos::id.eq(self.repo.as_str())).first(conn).optional()?)
+            Ok(viewer.principal().candidate(conn, &self.repo)?)
         })?;
         let now = self.store.admit::<Read>(viewer, candidate.ok_or(Denial::NotFound)?, PageKind::Repo)?;
         if !now.may(*kind) || (self.is_writer && !now.may(PageKind::Merge)) {
@@ -109,7 +109,7 @@ impl RepoWriter {
 }
 
 /// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
-pub(crate) fn bump_revision(conn: &mut Conn, repo: &Id) -> QueryResult<usize> {
+pub(crate) fn bump_revision(conn: &mut Conn, repo: &RepoId) -> QueryResult<usize> {
     diesel::update(repos::table.find(repo.as_str()))
         .set(repos::revision.eq(repos::revision + 1))
         .execute(conn)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use hub_git::{CacheSize, WeightedCache};
 
-use crate::db::values::Id;
+use crate::db::ids::RepoId;
 
 const SIZE: CacheSize =
     CacheSize { bytes: 96 << 20, shards: 1, expected_entries: 2000, entry_overhead_bytes: 1024 };
@@ -20,7 +20,7 @@ struct Held {
     checksum: u64,
 }
 
-pub(crate) struct IndexCache(WeightedCache<(Id, TypeId), Held>);
+pub(crate) struct IndexCache(WeightedCache<(RepoId, TypeId), Held>);
 
 impl IndexCache {
     pub(crate) fn new() -> Self {
@@ -29,7 +29,7 @@ impl IndexCache {
 
     pub(crate) fn get_or_read<T: Send + Sync + 'static>(
         &self,
-        repo: &Id,
+        repo: &RepoId,
         checksum: u64,
         read: impl FnOnce() -> io::Result<Option<(T, usize)>>,
     ) -> io::Result<Option<Arc<T>>> {

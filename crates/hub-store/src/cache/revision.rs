@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use hub_git::{CacheSize, WeightedCache};
 
 use crate::Store;
-use crate::db::values::Id;
+use crate::db::ids::RepoId;
 
 const SIZE: CacheSize =
     CacheSize { bytes: 12 << 20, shards: 2, expected_entries: 2000, entry_overhead_bytes: 1024 };
@@ -20,11 +20,11 @@ const LIFETIME: Duration = Duration::from_secs(60);
 /// One repo's share of the cache, at the revision that the gate has just read. Only a handle yields one.
 pub struct RevisionCache {
     pub(crate) store: Store,
-    pub(crate) repo: Id,
+    pub(crate) repo: RepoId,
     pub(crate) revision: i64,
 }
 
-type Key = (Id, TypeId, String);
+type Key = (RepoId, TypeId, String);
 
 #[derive(Clone)]
 struct Cached {

@@ -10,6 +10,7 @@ diesel::table! {
         handle -> Text,
         folded_handle -> Text,
         created_at -> BigInt,
+        kind -> Text,
     }
 }
 
@@ -82,6 +83,7 @@ diesel::table! {
         attempts -> Integer,
         due_at -> BigInt,
         is_running -> Bool,
+        payload -> Text,
     }
 }
 

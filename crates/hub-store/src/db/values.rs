@@ -1,4 +1,4 @@
-//! Ids, secrets and times, as they are stored.
+//! Secrets and times, as they are stored.
 
 use std::time::Duration;
 
@@ -7,40 +7,6 @@ use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 
 use crate::error::{Result, StoreError};
-
-/// A row's random id.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Id(String);
-
-impl Id {
-    pub(crate) fn generate() -> Result<Self> {
-        random_hex::<16>().map(Self)
-    }
-
-    /// Reads an id from a URL. Text of any other shape names no row, and never reaches a query.
-    pub(crate) fn parse(text: &str) -> Option<Self> {
-        (text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit())).then(|| Self(text.to_owned()))
-    }
-
-    pub(crate) fn of_folder(name: &str) -> Option<Self> {
-        Self::parse(name.strip_suffix(".git")?)
-    }
-
-    pub(crate) fn as_str(&self) -> &str {
-        &self.0
-    }
-
-    /// No user's text becomes a path, and a re-created name inherits nothing.
-    pub(crate) fn folder_name(&self) -> String {
-        format!("{}.git", self.0)
-    }
-}
-
-impl From<String> for Id {
-    fn from(stored: String) -> Self {
-        Self(stored)
-    }
-}
 
 /// The secret in a login link or a cookie. Only its hash is stored, and it has no `Debug` to be logged by.
 #[derive(Clone)]
@@ -65,7 +31,7 @@ impl Token {
     }
 }
 
-fn random_hex<const BYTES: usize>() -> Result<String> {
+pub(super) fn random_hex<const BYTES: usize>() -> Result<String> {
     let mut bytes = [0; BYTES];
     getrandom::fill(&mut bytes).map_err(|_| StoreError::NoRandomness)?;
     Ok(hex::encode(bytes))

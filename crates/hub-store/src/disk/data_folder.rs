@@ -10,8 +10,8 @@ use diesel::r2d2::ManageConnection;
 use hub_git::{FileRwLock, Lock, Repositories, sync_folder};
 use serde::{Deserialize, Serialize};
 
+use crate::db::ids::{RepoId, RowId};
 use crate::db::schema::hub;
-use crate::db::values::Id;
 use crate::db::{Conn, Engine, Location, migrations, tables};
 use crate::error::{Result, StoreError};
 
@@ -75,8 +75,9 @@ impl DataFolder {
     }
 
     /// Everything in `repos/` that is named like a repo's folder.
-    pub(crate) fn repo_ids(&self) -> Result<Vec<Id>> {
-        let id = |entry: io::Result<fs::DirEntry>| Ok(Id::of_folder(&entry?.file_name().to_string_lossy()));
+    pub(crate) fn repo_ids(&self) -> Result<Vec<RepoId>> {
+        let id =
+            |entry: io::Result<fs::DirEntry>| Ok(RepoId::of_folder(&entry?.file_name().to_string_lossy()));
         match fs::read_dir(self.repos()) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
             entries => entries?.filter_map(|entry| id(entry).transpose()).collect(),
@@ -140,7 +141,7 @@ impl DataFolder {
     /// Gives the database an id, unless it has one.
     pub(crate) fn pair_with(&self, conn: &mut Conn) -> Result<()> {
         let stored = stored_id(conn)?;
-        let id = stored.clone().map_or_else(Id::generate, |id| Ok(id.into()))?;
+        let id = stored.clone().map_or_else(RowId::generate, |id| Ok(id.into()))?;
         let marker = Marker { format: FORMAT, id: id.as_str().to_owned(), database: conn.engine() };
         let mut file = fs::File::create(self.0.join(COMING_MARKER))?;
         writeln!(file, "{}", serde_json::to_string_pretty(&marker).map_err(io::Error::from)?)?;

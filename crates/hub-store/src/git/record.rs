@@ -11,10 +11,11 @@ use hub_git::{JournalEntry, RefChange};
 pub(crate) use self::recovery::Occasion;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
+use crate::db::ids::RowId;
 use crate::db::schema::{pushed_commits, pushes, ref_updates, repos, trailers};
-use crate::db::values::{Id, now};
+use crate::db::values::now;
 use crate::error::{Result, StoreError};
-use crate::jobs::{self, JobKind};
+use crate::jobs;
 
 /// A first push may bring a million commits, and other writers must not wait for all of them.
 const COMMITS_PER_TRANSACTION: usize = 2000;
@@ -37,7 +38,7 @@ impl RepoWriter {
     }
 
     fn save(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
-        let id = Id::from(push.note.id.clone());
+        let id = RowId::from(push.note.id.clone());
         let saved = self.change(|conn| self.save_refs(conn, push, pushed_at)).and_then(|()| {
             let mut chunks =
                 push.new_commits.chunks(COMMITS_PER_TRANSACTION).zip((0..).step_by(COMMITS_PER_TRANSACTION));
@@ -48,7 +49,7 @@ impl RepoWriter {
         // The repo was deleted during the push, which may have made part of its folder again.
         let saved = match saved {
             Err(StoreError::Denied(_)) => {
-                self.store.db().write(|conn| jobs::enqueue(conn, &self.repo, JobKind::RemoveFolder))
+                self.store.db().write(|conn| jobs::enqueue(conn, &self.repo, &jobs::RemoveFolder))
             }
             other => other,
         };
@@ -82,13 +83,13 @@ impl RepoWriter {
             );
             diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
         }
-        jobs::enqueue(conn, &self.repo, JobKind::Index)?;
-        jobs::enqueue(conn, &self.repo, JobKind::Maintenance)
+        jobs::enqueue(conn, &self.repo, &jobs::Index)?;
+        jobs::enqueue(conn, &self.repo, &jobs::Maintain)
     }
 
     fn save_commits(
         &self,
-        push_id: &Id,
+        push_id: &RowId,
         ids: &[ObjectId],
         first_position: i32,
         pushed_at: i64,

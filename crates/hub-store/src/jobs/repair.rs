@@ -8,23 +8,24 @@ use std::path::PathBuf;
 use diesel::prelude::*;
 use hub_git::Lock;
 
-use super::{JobKind, enqueue};
+use super::indexing::IndexHistory;
+use super::queue::enqueue;
 use crate::Store;
 use crate::authz::writer::bump_revision;
 use crate::db::Conn;
+use crate::db::ids::RepoId;
 use crate::db::schema::{assets, releases, repos};
-use crate::db::values::Id;
 use crate::error::Result;
 
-pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<Id>> {
-    Ok(repos::table.select(repos::id).load::<String>(conn)?.into_iter().map(Id::from).collect())
+pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<RepoId>> {
+    Ok(repos::table.select(repos::id).load::<String>(conn)?.into_iter().map(RepoId::from).collect())
 }
 
 impl Store {
-    pub(super) fn repair(&self, repo: &Id) -> Result<()> {
+    pub(super) fn repair(&self, repo: &RepoId) -> Result<()> {
         let git = self.repository(repo).unshared_reader()?;
         if self.index_dir(repo).is_current(&git).ok() != Some(true) {
-            self.db().write(|conn| enqueue(conn, repo, JobKind::IndexHistory))?;
+            self.db().write(|conn| enqueue(conn, repo, &IndexHistory))?;
             self.0.jobs.wake();
         }
         if !self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.is_empty() {
@@ -39,7 +40,7 @@ impl Store {
     }
 
     /// What nothing refers to, and nobody is writing.
-    pub(crate) fn orphans(&self, repo: &Id) -> Result<Vec<PathBuf>> {
+    pub(crate) fn orphans(&self, repo: &RepoId) -> Result<Vec<PathBuf>> {
         let mut orphans = self.repository(repo).abandoned_scratch_folders()?;
         let files = match fs::read_dir(self.assets_folder(repo)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(orphans),
@@ -55,7 +56,7 @@ impl Store {
     }
 }
 
-pub(crate) fn asset_ids(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<String>> {
+pub(crate) fn asset_ids(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<String>> {
     let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
     assets::table.inner_join(releases::table.on(own)).select(assets::id).load(conn)
 }

@@ -6,19 +6,15 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use diesel::prelude::*;
-use hub_intel::Remaining;
-
-use super::{Job, JobKind, LEASE, MAX_ATTEMPTS, Queue, repo_ids};
+use super::queue::{Attempt, LEASE, Queue};
+use super::{KINDS, repo_ids};
 use crate::Store;
-use crate::db::schema::repos;
 use crate::error::{Result, StoreError};
 
 /// How soon a worker notices jobs that another process queued.
 const POLL_EVERY: Duration = Duration::from_secs(5);
 const REPAIR_EVERY: Duration = Duration::from_secs(6 * 3600);
-/// History is read for at least the first of these, and at most the second, before the index is stored.
-const HISTORY_STRETCH: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(10));
+const MAX_ATTEMPTS: i32 = 5;
 
 #[derive(Default)]
 pub(crate) struct Wakeups {
@@ -83,7 +79,7 @@ impl Store {
         while !is_stopping.load(Ordering::Relaxed) {
             let seen = self.0.jobs.count();
             match self.run_next(queue) {
-                // The other lane may have waited for this repo.
+                // The other queue may have waited for this repo.
                 Ok(Some(())) => self.0.jobs.wake(),
                 Ok(None) => self.0.jobs.wait_past(seen),
                 Err(error) => {
@@ -94,7 +90,7 @@ impl Store {
         }
     }
 
-    /// Settles the journal at every poll, and sweeps in between.
+    /// Recovers the journal at every poll, and repairs repos in between.
     fn watch(&self, is_stopping: &AtomicBool) {
         let mut unchecked = Vec::new();
         let mut listed = None::<Instant>;
@@ -102,7 +98,8 @@ impl Store {
             if listed.is_none_or(|time| time.elapsed() > REPAIR_EVERY)
                 && let Ok(repos) = self.db().read(repo_ids)
             {
-                (unchecked, listed) = (repos, Some(Instant::now()));
+                unchecked = repos;
+                listed = Some(Instant::now());
             }
             let started = Instant::now();
             while started.elapsed() < POLL_EVERY
@@ -121,11 +118,11 @@ impl Store {
 
     fn recover_journal_or_warn(&self) {
         if let Err(error) = self.recover_journal() {
-            tracing::warn!(%error, "cannot settle the journal");
+            tracing::warn!(%error, "cannot recover the journal");
         }
     }
 
-    /// Chores wait while a backup or a check runs.
+    /// Maintenance waits while a backup or a check runs.
     fn run_next(&self, queue: Queue) -> Result<Option<()>> {
         let _shared = match queue {
             Queue::Maintenance => match self.0.data.removals().try_lock_shared()? {
@@ -134,10 +131,10 @@ impl Store {
             },
             Queue::Indexing => None,
         };
-        self.claim_job(queue)?.map(|job| self.run_with_lease(&job)).transpose()
+        self.claim_job(&KINDS, queue)?.map(|job| self.run_with_lease(&job)).transpose()
     }
 
-    fn run_with_lease(&self, job: &Job) -> Result<()> {
+    fn run_with_lease(&self, job: &Attempt) -> Result<()> {
         let outcome = std::thread::scope(|scope| {
             let (_running, ended) = mpsc::channel::<()>();
             std::thread::Builder::new().spawn_scoped(scope, move || {
@@ -145,49 +142,30 @@ impl Store {
                     self.db().write(|conn| job.renew(conn)).ok();
                 }
             })?;
-            let panicked = |_| Err(StoreError::Setup(format!("the `{}` job panicked", job.kind.as_str())));
+            let panicked = |_| Err(StoreError::Setup(format!("the `{}` job panicked", job.kind.name)));
             catch_unwind(AssertUnwindSafe(|| self.run(job))).unwrap_or_else(panicked)
         });
         match outcome {
-            Ok(next) => self.db().write(|conn| job.finish(conn, next)),
+            Ok(()) => self.db().write(|conn| job.finish(conn)),
             // It is not the job's fault, and may last longer than all its attempts.
             Err(error @ (StoreError::DiskFull | StoreError::Unavailable(_))) => {
                 self.db().write(|conn| job.release(conn)).and(Err(error))
             }
-            Err(error) if job.attempts < MAX_ATTEMPTS => {
+            Err(error) if job.number < MAX_ATTEMPTS => {
                 self.db().write(|conn| job.postpone(conn)).and(Err(error))
             }
-            Err(error) => self.db().write(|conn| job.finish(conn, None)).and(Err(error)),
+            Err(error) => self.db().write(|conn| job.finish(conn)).and(Err(error)),
         }
     }
 
-    /// Returns the job that carries on from this one.
-    fn run(&self, Job { repo, kind, attempts, .. }: &Job) -> Result<Option<JobKind>> {
-        if *attempts > MAX_ATTEMPTS {
+    fn run(&self, attempt: &Attempt) -> Result<()> {
+        // Only a crash leaves the last attempt unfinished. The job may be its cause, so it is dropped.
+        if attempt.number > MAX_ATTEMPTS {
+            let name = attempt.kind.name;
             return Err(StoreError::Setup(format!(
-                "the hub stopped during each of {MAX_ATTEMPTS} `{}` jobs",
-                kind.as_str()
+                "the hub stopped during each of {MAX_ATTEMPTS} `{name}` jobs"
             )));
         }
-        let exists =
-            self.db().read(|conn| repos::table.find(repo.as_str()).count().get_result::<i64>(conn))? == 1;
-        match kind {
-            JobKind::Maintenance if exists => self.repository(repo).maintain()?,
-            JobKind::RemoveFolder if !exists => self.repository(repo).remove()?,
-            JobKind::Index | JobKind::IndexHistory if exists => {
-                let is_wanted_elsewhere = || self.due_jobs(JobKind::Index).is_ok_and(|due| !due.is_empty());
-                let may_go_on = |spent| {
-                    spent < HISTORY_STRETCH.0
-                        || (*kind == JobKind::IndexHistory
-                            && spent < HISTORY_STRETCH.1
-                            && !is_wanted_elsewhere())
-                };
-                let remaining =
-                    self.index_dir(repo).update(&self.repository(repo).unshared_reader()?, &may_go_on)?;
-                return Ok((remaining == Remaining::History).then_some(JobKind::IndexHistory));
-            }
-            _ => {}
-        }
-        Ok(None)
+        attempt.run(self)
     }
 }

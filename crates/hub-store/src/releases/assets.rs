@@ -14,8 +14,9 @@ use tempfile::NamedTempFile;
 use super::Release;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::ids::{IdentityId, RowId};
 use crate::db::schema::assets;
-use crate::db::values::{Id, now, timestamp};
+use crate::db::values::{now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::FileName;
 use crate::repo::actors::{Actor, Actors};
@@ -25,7 +26,7 @@ const CHUNK_BYTES: usize = 64 << 10;
 
 #[derive(Clone)]
 pub struct Asset {
-    pub(crate) id: Id,
+    pub(crate) id: RowId,
     pub name: String,
     pub size: u64,
     /// In hex.
@@ -113,7 +114,7 @@ impl RepoHandle<Write> {
         let _in_use = Lock::mark_in_use(file.as_file())?;
         let (size, sha256) = self.fill(&mut file, content)?;
 
-        let id = Id::generate()?;
+        let id = RowId::generate()?;
         let created_at = now();
         file.persist(folder.join(id.as_str())).map_err(|error| error.error)?;
         let recorded = sync_folder(&folder).map_err(Into::into).and_then(|()| {
@@ -126,7 +127,7 @@ impl RepoHandle<Write> {
                     assets::name.eq(name.as_str()),
                     assets::size.eq(size.cast_signed()),
                     assets::sha256.eq(&sha256),
-                    assets::uploader_id.eq(self.viewer_id().map(Id::as_str)),
+                    assets::uploader_id.eq(self.viewer_id().map(IdentityId::as_str)),
                     assets::created_at.eq(created_at),
                 );
                 diesel::insert_into(assets::table).values(row).execute(conn)?;
@@ -150,7 +151,7 @@ impl RepoHandle<Write> {
     }
 
     /// For a file that no row names. If a backup may need it, or this fails, a later sweep removes it.
-    pub(crate) fn remove_file(&self, id: &Id) {
+    pub(crate) fn remove_file(&self, id: &RowId) {
         if let Ok(Some(_shared)) = self.store.0.data.removals().try_lock_shared()
             && let Err(error) = fs::remove_file(self.assets_folder().join(id.as_str()))
         {

@@ -9,10 +9,12 @@ use hub_policy::class::{Access, OwnerOnly};
 use hub_policy::{Role, fold_name};
 use jiff::Timestamp;
 
+use crate::authn::IdentityKind;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
-use crate::db::schema::{agents, grants, identities, protected_branches};
-use crate::db::values::{Id, now, timestamp};
+use crate::db::ids::RepoId;
+use crate::db::schema::{grants, identities, protected_branches};
+use crate::db::values::{now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{BranchPattern, Handle, lookup_key};
 
@@ -40,7 +42,7 @@ impl Protection {
         all.iter().filter(|each| each.pattern.matches(branch)).map(guard).max().unwrap_or(Guard::None)
     }
 
-    pub(crate) fn load(conn: &mut Conn, repo: &Id) -> QueryResult<Vec<Self>> {
+    pub(crate) fn load(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<Self>> {
         use protected_branches::dsl;
         let rows = dsl::protected_branches.filter(dsl::repo_id.eq(repo.as_str())).order(dsl::pattern);
         let rows: Vec<(String, bool)> = rows.select((dsl::pattern, dsl::requires_approval)).load(conn)?;
@@ -187,9 +189,10 @@ impl RepoHandle<OwnerOnly> {
 /// The id and handle of an identity that is no agent.
 fn person(conn: &mut Conn, handle: &str) -> QueryResult<Option<(String, String)>> {
     identities::table
-        .left_join(agents::table)
         .filter(
-            identities::folded_handle.eq(lookup_key(handle)).and(agents::identity_id.nullable().is_null()),
+            identities::folded_handle
+                .eq(lookup_key(handle))
+                .and(identities::kind.eq(IdentityKind::Person.as_str())),
         )
         .select((identities::id, identities::handle))
         .first(conn)

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 
 use diesel::prelude::*;
+use hub_policy::PageKind;
 use hub_policy::class::Access;
-use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 
 use crate::authz::RepoHandle;
+use crate::authz::role::{Delegation, Principal};
 use crate::db::Conn;
-use crate::db::schema::{agent_repos, agents, grants, identities, repos};
-use crate::db::values::Id;
+use crate::db::ids::{IdentityId, RepoId};
+use crate::db::schema::{agent_repos, agents, identities};
 use crate::error::{Result, StoreError};
 use crate::names::{Handle, lookup_key};
 
@@ -17,7 +18,7 @@ pub(crate) const IDS_PER_QUERY: usize = 500;
 
 #[derive(Clone)]
 pub struct Actor {
-    pub(crate) id: Id,
+    pub(crate) id: IdentityId,
     pub handle: Handle,
     /// Present for an agent.
     pub operator: Option<Handle>,
@@ -103,8 +104,11 @@ impl<A: Access> RepoHandle<A> {
 
     /// What the policy says, at present, of the person behind `actor`.
     pub(crate) fn person_may(&self, conn: &mut Conn, actor: &Actor, kind: PageKind) -> Result<bool> {
-        let claims = claims_of_person(conn, &self.id, actor)?;
-        Ok(decide(self.repo.visibility, Some(&claims), self.repo.owner.as_str(), kind).is_allowed())
+        let id = match delegation_of(conn, actor)? {
+            Some(delegation) => delegation.operator_id.into(),
+            None => actor.id.clone(),
+        };
+        Ok(Principal::Person { id: &id, handle: actor.person() }.may(conn, &self.id, kind)?)
     }
 
     fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
@@ -119,29 +123,21 @@ impl<A: Access> RepoHandle<A> {
 }
 
 /// Whether `actor` may write to the repo at present. An agent needs that role itself, and its operator too.
-pub(crate) fn is_writer(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<bool> {
-    let mut claims = claims_of_person(conn, repo, actor)?;
-    if actor.operator.is_some() {
-        let role: String = agents::table.find(actor.id.as_str()).select(agents::role).first(conn)?;
-        let is_in_scope =
-            agent_repos::table.find((repo.as_str(), actor.id.as_str())).count().get_result::<i64>(conn)? == 1;
-        claims = claims.delegated_to(actor.handle.as_str(), Role::from_stored(&role).filter(|_| is_in_scope));
-    }
-    let named = repos::table.inner_join(identities::table).filter(repos::id.eq(repo.as_str()));
-    let (visibility, owner): (String, String) =
-        named.select((repos::visibility, identities::handle)).first(conn)?;
-    Ok(decide(Visibility::from_stored(&visibility), Some(&claims), &owner, PageKind::Merge).is_allowed())
+pub(crate) fn is_writer(conn: &mut Conn, repo: &RepoId, actor: &Actor) -> Result<bool> {
+    let Actor { id, handle, .. } = actor;
+    let delegation = delegation_of(conn, actor)?;
+    let principal = match &delegation {
+        Some(delegation) => Principal::Agent { id, handle, delegation },
+        None => Principal::Person { id, handle },
+    };
+    Ok(principal.may(conn, repo, PageKind::Merge)?)
 }
 
-fn claims_of_person(conn: &mut Conn, repo: &Id, actor: &Actor) -> Result<Claims> {
-    let grant = grants::repo_id.eq(repo.as_str()).and(identities::folded_handle.eq(actor.person().folded()));
-    let role: Option<String> = grants::table
-        .inner_join(identities::table)
-        .filter(grant)
-        .select(grants::role)
-        .first(conn)
-        .optional()?;
-    Ok(Claims::new(actor.person().as_str()).with_role(role.as_deref().and_then(Role::from_stored)))
+fn delegation_of(conn: &mut Conn, actor: &Actor) -> QueryResult<Option<Delegation>> {
+    if actor.operator.is_none() {
+        return Ok(None);
+    }
+    agents::table.find(actor.id.as_str()).select(Delegation::as_select()).first(conn).map(Some)
 }
 
 pub(crate) fn key_of(handle: &str) -> String {

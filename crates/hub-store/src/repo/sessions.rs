@@ -8,8 +8,9 @@ use jiff::Timestamp;
 use super::actors::{Actor, Actors};
 use crate::authz::RepoHandle;
 use crate::db::Conn;
+use crate::db::ids::RowId;
 use crate::db::schema::{pushed_commits, session_participants, sessions};
-use crate::db::values::{Id, count, now, object_id, timestamp};
+use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{Intent, Prose};
 
@@ -65,7 +66,7 @@ impl RepoHandle<OwnerOnly> {
 
     /// Returns its id.
     pub fn start_session(&self, intent: &Intent, notes: &Prose, participants: &[String]) -> Result<String> {
-        let id = Id::generate()?;
+        let id = RowId::generate()?;
         let row = (
             sessions::id.eq(id.as_str()),
             sessions::repo_id.eq(self.id.as_str()),
@@ -133,7 +134,7 @@ impl RepoHandle<OwnerOnly> {
 
     fn find_session(&self, conn: &mut Conn, id: &str) -> Result<Session> {
         let missing = || StoreError::NotFound("This repo has no such session.".into());
-        let id = Id::parse(id).ok_or_else(missing)?;
+        let id = RowId::parse(id).ok_or_else(missing)?;
         load(conn, self.all_sessions().filter(sessions::id.eq(id.as_str())))?.pop().ok_or_else(missing)
     }
 

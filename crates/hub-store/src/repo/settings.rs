@@ -7,7 +7,7 @@ use crate::authz::{RepoHandle, name_taken};
 use crate::db::schema::repos;
 use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
-use crate::jobs::{self, JobKind};
+use crate::jobs;
 use crate::names::{Description, RepoName};
 
 /// What is `None` stays as it is.
@@ -52,7 +52,7 @@ impl RepoHandle<OwnerOnly> {
                 return Err(Denial::NotFound.into());
             }
             let Some(branch) = branch else { return Ok(()) };
-            jobs::enqueue(conn, &self.id, JobKind::Index)?;
+            jobs::enqueue(conn, &self.id, &jobs::Index)?;
             Ok(self.repository().set_default_branch(&branch)?)
         })?;
         self.store.0.jobs.wake();
@@ -71,7 +71,7 @@ impl RepoHandle<OwnerOnly> {
         // It takes no lock, so that a repo whose folder is damaged can still be deleted.
         self.store.db().write(|conn| {
             diesel::delete(repos::table.find(self.id.as_str())).execute(conn)?;
-            jobs::enqueue(conn, &self.id, JobKind::RemoveFolder)
+            jobs::enqueue(conn, &self.id, &jobs::RemoveFolder)
         })?;
         self.store.0.jobs.wake();
         Ok(())

@@ -10,8 +10,9 @@ use super::{Number, Thread};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
+use crate::db::ids::RepoId;
 use crate::db::schema::{events, threads};
-use crate::db::values::{Id, count, now, object_id, stored_enum, timestamp};
+use crate::db::values::{count, now, object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::repo::actors::{Actor, Actors};
 
@@ -171,7 +172,7 @@ impl RepoHandle<Read> {
 }
 
 impl Event {
-    pub(super) fn load(conn: &mut Conn, repo: &Id, number: Number, position: Number) -> Result<Self> {
+    pub(super) fn load(conn: &mut Conn, repo: &RepoId, number: Number, position: Number) -> Result<Self> {
         let found =
             Self::load_all(conn, of_thread(repo, number).filter(events::position.eq(position)))?.pop();
         found.ok_or_else(no_such_comment)
@@ -179,7 +180,7 @@ impl Event {
 
     pub(crate) fn of_kinds(
         conn: &mut Conn,
-        repo: &Id,
+        repo: &RepoId,
         number: Number,
         kinds: &[EventKind],
     ) -> Result<Vec<Self>> {
@@ -247,7 +248,7 @@ pub(super) fn no_such_comment() -> StoreError {
     StoreError::NotFound("There is no such comment here.".into())
 }
 
-fn of_thread(repo: &Id, number: Number) -> Query<'_> {
+fn of_thread(repo: &RepoId, number: Number) -> Query<'_> {
     events::table.filter(events::repo_id.eq(repo.as_str()).and(events::number.eq(number))).into_boxed()
 }
 

@@ -24,8 +24,9 @@ use super::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
+use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{proposals, threads};
-use crate::db::values::{Id, object_id};
+use crate::db::values::object_id;
 use crate::error::{Result, StoreError};
 
 #[derive(Clone)]
@@ -65,7 +66,7 @@ struct Row {
 }
 
 /// An open proposal, with its author's id.
-type Open = (Number, Proposal, Id);
+type Open = (Number, Proposal, IdentityId);
 
 impl Source {
     pub fn name(&self) -> &BString {
@@ -80,7 +81,11 @@ impl Proposal {
         format!("{PROPOSAL_REFS}{number}/head")
     }
 
-    pub(crate) fn load_all(conn: &mut Conn, repo: &Id, numbers: &[Number]) -> Result<HashMap<Number, Self>> {
+    pub(crate) fn load_all(
+        conn: &mut Conn,
+        repo: &RepoId,
+        numbers: &[Number],
+    ) -> Result<HashMap<Number, Self>> {
         let rows = proposals::table
             .filter(proposals::repo_id.eq(repo.as_str()).and(proposals::number.eq_any(numbers)));
         rows.select(Row::as_select())
@@ -153,14 +158,14 @@ impl RepoWriter {
     }
 
     /// The open proposal with the same source and target. A topic is its author's alone.
-    fn twin(&self, conn: &mut Conn, proposal: &Proposal, author: &Id) -> Result<Option<Open>> {
+    fn twin(&self, conn: &mut Conn, proposal: &Proposal, author: &IdentityId) -> Result<Option<Open>> {
         Ok(self.open_proposals(conn)?.into_iter().find(|(_, other, other_author)| {
             (&other.source, &other.to_branch) == (&proposal.source, &proposal.to_branch)
                 && (matches!(proposal.source, Source::Branch(_)) || other_author == author)
         }))
     }
 
-    fn require_no_twin(&self, conn: &mut Conn, proposal: &Proposal, author: &Id) -> Result<()> {
+    fn require_no_twin(&self, conn: &mut Conn, proposal: &Proposal, author: &IdentityId) -> Result<()> {
         self.twin(conn, proposal, author)?.map_or(Ok(()), |(number, ..)| {
             Err(StoreError::Conflict(format!(
                 "Proposal #{number} is open for `{}` already.",

@@ -6,8 +6,9 @@ use std::time::Duration;
 use diesel::prelude::*;
 
 use crate::db::Conn;
+use crate::db::ids::RowId;
 use crate::db::schema::{hub, registrations};
-use crate::db::values::{Id, after, now};
+use crate::db::values::{after, now};
 use crate::error::{Result, StoreError};
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -26,7 +27,7 @@ impl From<IpAddr> for Network {
 }
 
 pub(super) fn count_registration(conn: &mut Conn, Network(network): Network, limit: u32) -> Result<()> {
-    let id = Id::generate()?;
+    let id = RowId::generate()?;
     let network = network.to_string();
     // Locks the one row, so that nodes count in turn.
     diesel::update(hub::table).set(hub::id.eq(hub::id)).execute(conn)?;

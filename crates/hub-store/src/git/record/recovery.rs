@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::is_saved;
 use crate::Store;
 use crate::authz::writer::RepoWriter;
+use crate::db::ids::{RepoId, RowId};
 use crate::db::schema::releases;
-use crate::db::values::{Id, now, object_id};
+use crate::db::values::{now, object_id};
 use crate::error::{Result, StoreError};
 use crate::threads::{Number, ThreadKind};
 
@@ -61,7 +62,7 @@ impl RepoWriter {
         let cause =
             Cause { actor: self.actor.as_str().to_owned(), is_writer: self.is_writer, at: now(), occasion };
         let text = serde_json::to_string(&cause).map_err(std::io::Error::from)?;
-        Ok(Note { id: Id::generate()?.as_str().to_owned(), text })
+        Ok(Note { id: RowId::generate()?.as_str().to_owned(), text })
     }
 
     pub(crate) fn change_of(
@@ -122,14 +123,14 @@ impl Store {
         self.recover_journal_where(|_| true)
     }
 
-    pub(crate) fn recover_journal_of(&self, repo: &Id) -> Result<()> {
+    pub(crate) fn recover_journal_of(&self, repo: &RepoId) -> Result<()> {
         self.recover_journal_where(|folder| folder == repo.folder_name())
     }
 
     fn recover_journal_where(&self, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
         for (folder, entry) in self.0.repositories.unrecorded(&self.0.data.repos(), is_wanted)? {
             let cause = serde_json::from_str::<Cause>(&entry.change.note.text).ok();
-            let Some((repo, cause)) = Id::of_folder(&folder).zip(cause) else {
+            let Some((repo, cause)) = RepoId::of_folder(&folder).zip(cause) else {
                 tracing::error!(folder, "dropping an unreadable entry of the journal");
                 entry.complete()?;
                 continue;
@@ -148,7 +149,7 @@ impl Store {
         Ok(())
     }
 
-    fn recover(&self, repo: Id, cause: &Cause, JournalEntry { change, .. }: &JournalEntry) -> Result<()> {
+    fn recover(&self, repo: RepoId, cause: &Cause, JournalEntry { change, .. }: &JournalEntry) -> Result<()> {
         let writer = RepoWriter {
             store: self.clone(),
             repo,

@@ -12,8 +12,8 @@ use super::ProposalRange;
 use crate::Store;
 use crate::authz::RepoHandle;
 use crate::cache::CacheKey;
+use crate::db::ids::RepoId;
 use crate::db::schema;
-use crate::db::values::Id;
 use crate::error::{Result, StoreError};
 use crate::threads::{self, Number, Thread, ThreadKind, ThreadState, closed_by};
 
@@ -73,7 +73,7 @@ impl<A: Access> RepoHandle<A> {
 
 impl Store {
     /// This is cached, so asking once before taking the repo's lock keeps the parsing out of it.
-    pub(super) fn closed_by_text(&self, repo: &Id, thread: &Thread) -> Result<Arc<ClosedByText>> {
+    pub(super) fn closed_by_text(&self, repo: &RepoId, thread: &Thread) -> Result<Arc<ClosedByText>> {
         if !self.aims_at_default_branch(repo, thread)? {
             return Ok(Arc::new(ClosedByText(BTreeSet::new())));
         }
@@ -90,7 +90,7 @@ impl Store {
         })
     }
 
-    fn aims_at_default_branch(&self, repo: &Id, thread: &Thread) -> Result<bool> {
+    fn aims_at_default_branch(&self, repo: &RepoId, thread: &Thread) -> Result<bool> {
         Ok(thread.as_proposal()?.to_branch == self.repository(repo).default_branch()?)
     }
 }

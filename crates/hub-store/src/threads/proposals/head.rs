@@ -7,8 +7,9 @@ use hub_git::model::{ObjectId, PROPOSAL_REFS, RefKind};
 use super::{Proposal, Source, branch_tip};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
+use crate::db::ids::IdentityId;
 use crate::db::schema::{proposals, pushes, ref_updates};
-use crate::db::values::{Id, object_id};
+use crate::db::values::object_id;
 use crate::error::Result;
 use crate::threads::{EventKind, NewEvent, Number, ThreadKind, ThreadState};
 
@@ -24,7 +25,7 @@ pub(super) struct HeadMove {
 }
 
 pub(super) struct Push {
-    pub(super) pusher: Id,
+    pub(super) pusher: IdentityId,
     pub(super) commit: ObjectId,
     pub(super) pushed_at: i64,
 }
