@@ -11,7 +11,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use self::assets::Asset;
-use crate::code::location::resolve_commit;
+use crate::code::revision::resolve_commit;
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author, optional};
 use crate::common::time::Time;

@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod activity;
+pub mod pusher;
 pub mod sessions;
 
 use hub_http::Surface::Api;

@@ -1,9 +1,11 @@
 //! Issues, and what proposals share with them.
 
+pub(crate) mod address;
 pub mod impact;
 pub(crate) mod line_comments;
 pub mod proposals;
 pub mod timeline;
+pub mod viewed;
 
 use hub_http::Surface::Api;
 use hub_http::git::Window;
@@ -17,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+pub use self::address::href;
 use self::proposals::{Branches, ProposalStatus};
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author, optional};
@@ -183,10 +186,6 @@ pub struct UpdateThread {
     /// The whole new list, for writers only, as are assignees.
     pub labels: Option<Vec<String>>,
     pub assignees: Option<Vec<String>>,
-}
-
-pub fn href<A: Access>(repo: &RepoHandle<A>, kind: ThreadKind, number: Number) -> Href {
-    Href::repo(repo.repo()).join(format!("{}s/{number}", kind.as_str()))
 }
 
 /// The items of `a, b`.

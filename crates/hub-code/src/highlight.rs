@@ -5,49 +5,12 @@ use std::time::Duration;
 use tree_sitter_highlight::{HighlightConfiguration, HighlightEvent, Highlighter};
 
 use crate::Language;
+use crate::styles::STYLES;
 use crate::text::{MAX_LINE_CHARS, escape_into, shorten};
 
 /// Larger or slower files are shown without colours.
 const MAX_HIGHLIGHT_BYTES: usize = 512 << 10;
 const BUDGET: Duration = Duration::from_secs(2);
-
-/// Tree-sitter's capture names, and the CSS class of each.
-const STYLES: [(&str, &str); 29] = [
-    ("attribute", "a"),
-    ("boolean", "n"),
-    ("comment", "c"),
-    ("conditional", "k"),
-    ("constant", "n"),
-    ("constructor", "t"),
-    ("escape", "n"),
-    ("float", "n"),
-    ("function", "f"),
-    ("include", "k"),
-    ("keyword", "k"),
-    ("label", "a"),
-    ("module", "t"),
-    ("number", "n"),
-    ("property", "p"),
-    ("punctuation.special", "k"),
-    ("repeat", "k"),
-    ("string", "s"),
-    ("string.escape", "n"),
-    ("string.special.key", "p"),
-    ("tag", "k"),
-    ("text.literal", "s"),
-    ("text.reference", "p"),
-    ("text.title", "h"),
-    ("text.uri", "s"),
-    ("type", "t"),
-    ("variable.builtin", "k"),
-    // Code inside a string, such as `${name}`, goes back to the plain colour.
-    ("embedded", "e"),
-    ("none", "e"),
-];
-
-pub(crate) fn capture_names() -> [&'static str; STYLES.len()] {
-    STYLES.map(|(capture, _)| capture)
-}
 
 /// One piece of HTML for each of `text.lines()`. A very long line is shortened, with a note.
 pub fn highlight_lines(text: &str, language: Option<Language>) -> Vec<String> {

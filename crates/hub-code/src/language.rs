@@ -1,7 +1,7 @@
 use once_cell::sync::OnceCell;
 use tree_sitter_highlight::HighlightConfiguration;
 
-use crate::highlight::capture_names;
+use crate::styles::capture_names;
 
 /// A language that can be highlighted.
 #[derive(Clone, Copy)]

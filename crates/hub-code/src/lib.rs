@@ -6,6 +6,7 @@ mod highlight;
 mod language;
 mod markdown;
 pub mod outline;
+mod styles;
 mod table;
 mod text;
 

@@ -9,6 +9,19 @@ mod python;
 mod rust;
 mod script;
 mod syntax;
+impl Syntax {
+    fn dialect(self) -> &'static Dialect {
+        match self.family() {
+            Family::Rust => &rust::DIALECT,
+            Family::Python => &python::DIALECT,
+            Family::Script => &script::DIALECT,
+            Family::Go => &go::DIALECT,
+            Family::Java => &java::DIALECT,
+            Family::C => &c::DIALECT,
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -17,6 +30,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use self::dialect::Dialect;
 pub use self::syntax::{Family, Syntax};
 
 /// A larger file is not parsed.

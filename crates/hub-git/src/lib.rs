@@ -1,4 +1,4 @@
-//! Reads bare repositories in process, and runs git for transport, upkeep and what git does faster.
+//! Reads bare repositories in process, and runs git for transport, maintenance and what git does faster.
 //!
 //! Refs and paths are bytes. Nothing here knows users, HTTP or SQL.
 
@@ -17,12 +17,13 @@ mod weighted_cache;
 pub use merge::{MergePlan, MergeSides, Unmerged};
 pub use process::cancel::{CancelToken, Priority};
 pub use process::command::{NoGit, check_git_version};
+pub use process::disk::{free_bytes, sync_folder};
 pub use process::locks::{FileRwLock, Lock};
 pub use protocol::push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
-pub use refs::edit::RefEdit;
 pub use refs::journal::{JournalEntry, Note, RefChange};
 pub use refs::shadow::shadowed_by;
-pub use repository::{Repositories, Repository, free_bytes, sync_folder};
+pub use refs::update::RefEdit;
+pub use repository::{Repositories, Repository};
 pub use weighted_cache::{CacheSize, WeightedCache};
 
 /// Values and the read-only [`Reader`](model::Reader). Nothing in this module can open a repository.

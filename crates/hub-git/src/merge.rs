@@ -1,4 +1,9 @@
 //! Merging, squashing and rebasing, with git's own merge machinery and no checkout.
+//!
+//! A reviewer sees one diff, from one merge base to the head, and that is what must land. Git does not promise it:
+//! with several merge bases it merges those first, and a rebase drops what a merge commit changed. So the tree that
+//! each method makes is compared with that diff applied to the branch, and any other is refused. All of it happens in
+//! a sandbox, whose objects enter the repository only for a merge that is made.
 
 mod sandbox;
 

@@ -2,5 +2,6 @@
 
 pub(crate) mod cancel;
 pub(crate) mod command;
+pub(crate) mod disk;
 pub(crate) mod locks;
 pub(crate) mod spool;

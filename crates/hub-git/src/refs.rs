@@ -8,6 +8,7 @@ pub(crate) mod lock;
 pub(crate) mod packed;
 pub(crate) mod revision;
 pub(crate) mod shadow;
+pub(crate) mod update;
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind::{IsADirectory, NotADirectory, NotFound};

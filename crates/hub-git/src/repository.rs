@@ -1,4 +1,4 @@
-use std::fs::{self, File};
+use std::fs::{self};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,9 +11,9 @@ use crate::Result;
 use crate::object::cache::ObjectCache;
 use crate::object::reader::{Opened, Reader};
 use crate::process::command::Git;
-use crate::process::locks::{self, FileRwLock};
+use crate::process::disk::sync_folder;
+use crate::process::locks::{self, FileRwLock, LOCK_FILES};
 use crate::protocol::push::list_space::ListSpace;
-use crate::refs::lock::LOCK_FILES;
 use crate::refs::{self, RefKind};
 
 /// Each open repository keeps its pack indexes mapped.
@@ -117,13 +117,4 @@ impl Repository {
         file.persist(self.folder.join(name)).map_err(|error| error.error)?;
         sync_folder(&self.folder)
     }
-}
-
-pub fn sync_folder(folder: &Path) -> Result<()> {
-    Ok(File::open(folder)?.sync_all()?)
-}
-
-/// On the volume of `path`.
-pub fn free_bytes(path: &Path) -> Option<u64> {
-    rustix::fs::statvfs(path).ok().map(|volume| volume.f_bavail.saturating_mul(volume.f_frsize))
 }

@@ -1,4 +1,4 @@
-//! Upkeep packs refs while requests read them.
+//! Maintenance packs refs while requests read them.
 
 use std::fs::{self, File};
 use std::path::Path;

@@ -10,14 +10,11 @@ use futures_util::{Stream, StreamExt};
 use sha2::{Digest, Sha256};
 use tokio::sync::{mpsc, oneshot};
 
+use crate::body_limits::{CHUNK_BYTES, MAX_BODY_BYTES, MAX_GIT_BODY_BYTES, broken, too_large};
 use crate::buffer::{Buffer, BufferSpace};
 use crate::digest::{self, Checked, DIGEST_HEADER};
 use crate::limiter::WorkPermit;
 use crate::{Input, Problem, Request, Result, credentials};
-
-pub(crate) const MAX_BODY_BYTES: usize = 1 << 20;
-/// For a fetch request, and for a push or upload whose hash must be worked out before the gate.
-pub(crate) const MAX_GIT_BODY_BYTES: usize = 32 << 20;
 
 /// With the address. Actix refuses twice as much, or more than 96 headers, without saying why.
 const MAX_HEAD_BYTES: usize = 64 << 10;
@@ -26,14 +23,6 @@ const MIN_BYTES_PER_SECOND: usize = 16 << 10;
 const CHUNKS_IN_FLIGHT: usize = 8;
 /// Many clients read no answer until they have sent everything, so this much of a refused upload is let in.
 const DISCARDED_BYTES: usize = 64 << 20;
-pub(crate) const CHUNK_BYTES: usize = 64 << 10;
-
-pub(crate) fn too_large(limit: usize) -> Problem {
-    Problem::new(
-        StatusCode::PAYLOAD_TOO_LARGE,
-        format!("The request body is over the limit of {} MiB.", limit >> 20),
-    )
-}
 
 pub(crate) fn require_small_head(request: &Request) -> Result<()> {
     let headers = request.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
@@ -94,15 +83,6 @@ pub(crate) fn load(request: &mut Request) -> Result<()> {
     Ok(())
 }
 
-pub(crate) fn broken(error: io::Error) -> Problem {
-    match error.kind() {
-        io::ErrorKind::FileTooLarge => {
-            Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("The request body is too large: {error}."))
-        }
-        _ => Problem::bad_request(format!("The request body is broken: {error}.")),
-    }
-}
-
 /// Also sets the request's digest, if its signature needs that.
 async fn read_whole(
     request: &mut Request,
@@ -152,7 +132,7 @@ async fn next_chunk(BodyStream { payload, stall }: &mut BodyStream) -> Option<io
 struct Upload {
     chunks: mpsc::Receiver<io::Result<Bytes>>,
     current: Bytes,
-    /// Dropped at the first read. Until then, as while the request waits its turn, nothing is taken in.
+    /// Dropped at the first read. Until then, as while the request waits for a permit, nothing is taken in.
     unread: Option<oneshot::Sender<()>>,
 }
 
@@ -188,7 +168,7 @@ impl Read for Upload {
     }
 }
 
-/// Reads a little ahead of the client. The reader and the places are given up when that leaves or stalls.
+/// Reads a little ahead of the client. The reader and the permits are given up when that leaves or stalls.
 pub(crate) fn download(
     mut reader: Box<dyn Read + Send>,
     permits: Vec<WorkPermit>,

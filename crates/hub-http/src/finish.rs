@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::gzip::gzip;
 use crate::response::Body;
-use crate::{ErrorPage, Problem, Request, Response, Surface};
+use crate::{Problem, Request, Response, Surface};
 
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
     img-src 'self' data:; media-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
@@ -102,3 +102,6 @@ impl Response {
         if self.header(&name).is_some() { self } else { self.with_header(name, value) }
     }
 }
+
+/// Renders a refusal for a browser.
+pub type ErrorPage = fn(&Request, &Problem) -> Response;

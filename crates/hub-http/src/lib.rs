@@ -4,12 +4,14 @@
 //! that get a [`Request`] and whatever their route's gate yields.
 
 mod body;
+mod body_limits;
 mod browser;
 mod buffer;
 mod cached;
 mod conditions;
 mod credentials;
 mod digest;
+mod download;
 mod finish;
 mod gzip;
 mod href;
@@ -23,6 +25,7 @@ mod proxies;
 mod request;
 mod response;
 mod route;
+mod schema;
 mod serve;
 mod site;
 
@@ -34,6 +37,7 @@ pub use hub_store::gated as store;
 
 pub use crate::browser::{FORM_TOKEN_FIELD, form_token};
 pub use crate::digest::DIGEST_HEADER;
+pub use crate::finish::ErrorPage;
 pub use crate::href::{Href, decode_component, encode_component};
 pub use crate::origin::Origin;
 pub use crate::pattern::{Pattern, Segment};
@@ -41,5 +45,6 @@ pub use crate::problem::{Problem, Result};
 pub use crate::proxies::TrustedProxies;
 pub use crate::request::Request;
 pub use crate::response::{Created, Json, NoContent, Reply, Response};
-pub use crate::route::{Answer, Gate, Input, QueryParam, Route, RouteBuilder, Schema, Surface};
-pub use crate::site::{ErrorPage, Settings, Site};
+pub use crate::route::{Gate, Input, QueryParam, Route, RouteBuilder, Surface};
+pub use crate::schema::{Answer, Schema};
+pub use crate::site::{Settings, Site};

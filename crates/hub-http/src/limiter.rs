@@ -57,7 +57,7 @@ impl Limiter {
         }
     }
 
-    /// Every request takes a place here.
+    /// Every request takes a permit here.
     pub(crate) fn shared_pool(&self, cost: CostClass) -> &Pool {
         match cost {
             CostClass::Page | CostClass::CostlyPage => &self.pages,
@@ -65,7 +65,7 @@ impl Limiter {
         }
     }
 
-    /// An anonymous one also takes a place here, if it has passed the gate and its answer is not remembered.
+    /// An anonymous one also takes a permit here, if it has passed the gate and its response is not cached.
     pub(crate) fn anonymous_pool(&self, cost: CostClass) -> &Pool {
         match cost {
             CostClass::Page => &self.anonymous_pages,

@@ -22,7 +22,7 @@ pub(crate) struct Metrics {
     in_flight: Gauge,
 }
 
-/// Counts a request as being in hand.
+/// Counts a request as being in flight.
 pub(crate) struct InFlight(Gauge);
 
 impl Metrics {

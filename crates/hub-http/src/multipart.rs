@@ -11,7 +11,7 @@ use futures_executor::block_on;
 use futures_util::Stream;
 use multer::{Field, Multipart};
 
-use crate::body::{CHUNK_BYTES, MAX_BODY_BYTES};
+use crate::body_limits::{CHUNK_BYTES, MAX_BODY_BYTES};
 use crate::{Problem, Request, Result};
 
 /// The field under which a handler finds the name of the file.

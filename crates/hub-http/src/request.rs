@@ -12,7 +12,7 @@ use hub_store::gated::{Network, Token, Viewer};
 use serde::de::DeserializeOwned;
 use tempfile::SpooledTempFile;
 
-use crate::body::{CHUNK_BYTES, MAX_GIT_BODY_BYTES, broken, too_large};
+use crate::body_limits::{CHUNK_BYTES, MAX_GIT_BODY_BYTES, broken, too_large};
 use crate::conditions::Conditions;
 use crate::gzip::Gunzip;
 use crate::href::query_value;

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use actix_web::http::{Method, StatusCode};
+use actix_web::http::Method;
 use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
 use hub_store::gated::{Account, RepoHandle, RepoListing, Unauthenticated, Whoami};
 use serde_json::Value;
 use utoipa::ToSchema;
-use utoipa::openapi::{RefOr, schema};
 
 use crate::cached::CacheSlot;
 use crate::limiter::CostClass;
+use crate::schema::{Answer, Schema};
 use crate::{Pattern, Reply, Request, Response, Result};
 
 /// Who a route speaks to. It sets the form of refusals and which credentials count.
@@ -44,13 +44,6 @@ pub struct QueryParam {
     pub about: &'static str,
 }
 
-/// A JSON schema, with the named schemas that it refers to.
-#[derive(Clone)]
-pub struct Schema {
-    pub root: RefOr<schema::Schema>,
-    pub referenced: Vec<(String, RefOr<schema::Schema>)>,
-}
-
 /// The body that a route takes, with a valid example. The audit sends that example, and fills in
 /// each value written as `{name}`.
 #[derive(Clone)]
@@ -64,16 +57,6 @@ pub enum Input {
     File,
     /// A browser's form that ends with a file, which is streamed to the handler.
     FileForm,
-}
-
-/// What a route answers when it succeeds.
-#[derive(Clone, Copy)]
-pub struct Answer {
-    pub status: StatusCode,
-    /// Another status that comes with the same body.
-    pub other_status: Option<StatusCode>,
-    pub media_type: Option<&'static str>,
-    pub schema: Option<fn() -> Schema>,
 }
 
 /// A handler whose gate has been passed.
@@ -113,14 +96,6 @@ impl Input {
     /// Whether the handler reads it as a stream, and not from memory.
     pub(crate) fn is_streamed(&self) -> bool {
         matches!(self, Self::Git(_) | Self::File | Self::FileForm)
-    }
-}
-
-impl Schema {
-    pub fn of<T: ToSchema>() -> Self {
-        let mut referenced = Vec::new();
-        T::schemas(&mut referenced);
-        Self { root: T::schema(), referenced }
     }
 }
 
@@ -172,12 +147,12 @@ impl RouteBuilder {
         Self { input, ..self }
     }
 
-    /// Marks an answer that may be long in coming or going. Such routes do not take up the places of pages.
+    /// Marks an answer that may be long in coming or going. Such routes do not use the permits of pages.
     pub fn download(self, media_type: &'static str) -> Self {
         Self { download_type: Some(media_type), ..self }
     }
 
-    /// Marks work that grows with a repo's size or history. Anonymous callers get few places for it.
+    /// Marks work that grows with a repo's size or history. Anonymous callers get few permits for it.
     pub fn costly(self) -> Self {
         Self { is_costly: true, ..self }
     }

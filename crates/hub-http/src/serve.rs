@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use actix_web::body::SizedStream;
 use actix_web::http::{ConnectionType, Method, StatusCode};
-use actix_web::web::{self, Payload};
+use actix_web::web::{self, Payload, ServiceConfig};
 use actix_web::{HttpRequest, HttpResponse};
 use hub_git::{CancelToken, Priority};
 use hub_store::Reuse;
@@ -20,13 +20,14 @@ use crate::response::Body;
 use crate::route::Admitted;
 use crate::site::{Resource, Site};
 use crate::{
-    Gate, Input, Problem, Request, Response, Result, Route, Surface, body, browser, credentials, multipart,
+    Gate, Input, Pattern, Problem, Request, Response, Result, Route, Surface, body, browser, credentials,
+    multipart,
 };
 
 /// Streaming a response takes about as much memory as holding one of this size.
 const MAX_UNCOUNTED_RESPONSE_BYTES: usize = 1 << 20;
 
-/// A request on its way between the async side and a blocking thread, with the places that it holds.
+/// A request on its way between the async side and a blocking thread, with the permits that it holds.
 struct RequestContext {
     site: Arc<Site>,
     resource: Arc<Resource>,
@@ -97,7 +98,7 @@ pub(crate) async fn serve(
 
 impl RequestContext {
     async fn run(mut self, payload: Payload) -> Result<(Response, Vec<WorkPermit>)> {
-        // Neither the body nor the first place depends on the repo, so these refusals reveal nothing.
+        // Neither the body nor the first permit depends on the repo, so these refusals reveal nothing.
         let input = self.resource.route_for(&self.request).map(Route::input);
         body::require_small_head(&self.request)?;
         let payload = BodyStream { payload, stall: self.site.settings.stall };
@@ -126,13 +127,13 @@ impl RequestContext {
                 }
                 return Ok((response, self.permit.into_iter().chain(self.anonymous_permit).collect()));
             }
-            // It holds no other place while it waits, and passes the gate again afterwards.
+            // It holds no other permit while it waits, and passes the gate again afterwards.
             self.permit = None;
             self.anonymous_permit = Some(self.site.limiter.anonymous_pool(self.cost).enter().await?);
         }
     }
 
-    /// `None` if an anonymous caller must first wait for a place.
+    /// `None` if an anonymous caller must first wait for a permit.
     fn answer(&mut self) -> Result<Option<Response>> {
         let Self { site, resource, request, cancel_token, .. } = self;
         let route = resource.route_for(request);
@@ -189,5 +190,32 @@ fn send(response: Response, method: &Method, permits: Vec<WorkPermit>, stall: Du
                 None => builder.body(actix_web::body::BodyStream::new(chunks)),
             }
         }
+    }
+}
+
+impl Site {
+    /// Mounts the table, and nothing else.
+    pub fn mount(self: &Arc<Self>, config: &mut ServiceConfig) {
+        let handler = |resource: &Arc<Resource>| {
+            let site = self.clone();
+            let resource = resource.clone();
+            move |request: HttpRequest, payload: Payload| {
+                serve(site.clone(), resource.clone(), request, payload)
+            }
+        };
+        for resource in &self.resources {
+            let mut methods: Vec<&Method> = resource.routes.iter().map(Route::method).collect();
+            methods.dedup();
+            let mounted =
+                methods.into_iter().fold(web::resource(resource.pattern.for_router()), |mounted, method| {
+                    mounted.route(web::method(method.clone()).to(handler(resource)))
+                });
+            // Other methods pass the gate too, before they hear 405.
+            config.service(mounted.default_service(web::to(handler(resource))));
+        }
+        config.default_service(web::to(handler(&Arc::new(Resource {
+            pattern: Arc::new(Pattern::new("/")),
+            routes: Vec::new(),
+        }))));
     }
 }

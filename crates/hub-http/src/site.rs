@@ -3,20 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix_web::HttpRequest;
 use actix_web::http::{Method, StatusCode, header};
-use actix_web::web::{self, Payload, ServiceConfig};
 use hub_store::Store;
 
 use crate::buffer::BufferSpace;
-use crate::finish::refusal;
+use crate::finish::{ErrorPage, refusal};
 use crate::limiter::Limiter;
 use crate::metrics::Metrics;
-use crate::serve::serve;
 use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface, TrustedProxies};
-
-/// Renders a refusal for a browser.
-pub type ErrorPage = fn(&Request, &Problem) -> Response;
 
 /// How a site treats its clients.
 #[derive(Clone, Debug)]
@@ -47,7 +41,7 @@ pub struct Site {
     pub(crate) response_space: BufferSpace,
     pub(crate) settings: Settings,
     pub(crate) metrics: Option<Metrics>,
-    resources: Vec<Arc<Resource>>,
+    pub(crate) resources: Vec<Arc<Resource>>,
     error_page: ErrorPage,
 }
 
@@ -88,31 +82,6 @@ impl Site {
     /// In the OpenMetrics text format. It asks the database, and so blocks.
     pub fn metrics(&self) -> Option<String> {
         self.metrics.as_ref()?.report(&self.store.admin().vitals()).ok()
-    }
-
-    /// Mounts the table, and nothing else.
-    pub fn mount(self: &Arc<Self>, config: &mut ServiceConfig) {
-        let handler = |resource: &Arc<Resource>| {
-            let site = self.clone();
-            let resource = resource.clone();
-            move |request: HttpRequest, payload: Payload| {
-                serve(site.clone(), resource.clone(), request, payload)
-            }
-        };
-        for resource in &self.resources {
-            let mut methods: Vec<&Method> = resource.routes.iter().map(Route::method).collect();
-            methods.dedup();
-            let mounted =
-                methods.into_iter().fold(web::resource(resource.pattern.for_router()), |mounted, method| {
-                    mounted.route(web::method(method.clone()).to(handler(resource)))
-                });
-            // Other methods pass the gate too, before they hear 405.
-            config.service(mounted.default_service(web::to(handler(resource))));
-        }
-        config.default_service(web::to(handler(&Arc::new(Resource {
-            pattern: Arc::new(Pattern::new("/")),
-            routes: Vec::new(),
-        }))));
     }
 
     pub(crate) fn no_such_method(&self, resource: &Resource, request: &Request) -> Response {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::delta::{Briefs, Delta, SymbolChange};
 use crate::facts::MAX_PARSED_BYTES;
-use crate::index::Oid;
+use crate::oid::Oid;
 use crate::rules::Rules;
 
 /// History ends at the first of these limits.

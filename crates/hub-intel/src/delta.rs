@@ -13,7 +13,7 @@ use self::pairing::{Pairing, Version};
 use crate::Result;
 use crate::facts::{Facts, file_name, text_of};
 use crate::graph::grouped;
-use crate::index::Oid;
+use crate::oid::Oid;
 use crate::rules::{self, Rules};
 
 /// What one page may parse.

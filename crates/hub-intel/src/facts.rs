@@ -8,10 +8,9 @@ use hub_git::model::{ByteSlice, EntryKind, ObjectId, Reader};
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
-use crate::index::Oid;
+use crate::grams::Grams;
+use crate::oid::Oid;
 use crate::rules::{self, Rules};
-use crate::text::Grams;
-use crate::update::IndexProgress;
 use crate::{Result, languages};
 
 /// Of one commit. Files past either are left out, in the order of their paths.
@@ -229,4 +228,11 @@ fn declared_name(file_name: &str, text: &str) -> Option<String> {
         }),
         _ => None,
     }
+}
+
+/// How far the reading of a commit's files has come. It is stored only meanwhile.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct IndexProgress {
+    pub files_read: usize,
+    pub files: usize,
 }

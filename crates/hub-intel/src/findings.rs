@@ -29,8 +29,9 @@ use crate::delta::{Delta, How, SymbolChange};
 use crate::facts::Facts;
 use crate::graph::Leads;
 use crate::history::History;
-use crate::index::{Graph, Oid, Symbol};
+use crate::oid::Oid;
 use crate::rules::Purpose;
+use crate::symbols::{Graph, Symbol};
 use crate::table::{FileId, SymbolId};
 
 const DAY: i64 = 86_400;

@@ -5,9 +5,9 @@ use hub_code::outline::{Annotations, Definition, Exposure, Family, ImplicitUse, 
 use hub_git::model::{ByteSlice, ObjectId};
 
 use crate::facts::{Content, Facts, FileFacts, Text, file_name};
-use crate::index::{Certainty, File, Graph, Symbol, Use};
 use crate::resolve::{Container, Resolver, Source};
 use crate::rules::{Purpose, folder_of};
+use crate::symbols::{Certainty, File, Graph, Symbol, Use};
 use crate::table::{FileId, SymbolId, Table};
 
 /// What joining learns that only the findings need.

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolKey};
-use crate::index::{Graph, Oid};
+use crate::oid::Oid;
+use crate::symbols::Graph;
 use crate::table::{CommitId, FileId, SymbolId, Table};
 
 /// A commit that changes more is a mass edit, and says nothing of what belongs together.

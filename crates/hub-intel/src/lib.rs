@@ -7,13 +7,16 @@ mod change_log;
 mod delta;
 mod facts;
 mod findings;
+mod grams;
 mod graph;
 mod history;
 mod index;
 mod index_dir;
 mod languages;
+mod oid;
 mod resolve;
 mod rules;
+mod symbols;
 mod table;
 mod text;
 mod update;
@@ -25,12 +28,15 @@ pub use update::Remaining;
 pub mod model {
     pub use crate::delta::{Delta, How, SymbolChange, SymbolKey};
     pub use crate::facts::Coverage;
+    pub use crate::facts::IndexProgress;
     pub use crate::findings::*;
+    pub use crate::grams::Phrase;
     pub use crate::history::{History, ReadCommit};
-    pub use crate::index::{Certainty, File, Graph, Index, Oid, Symbol, Use};
+    pub use crate::index::Index;
+    pub use crate::oid::Oid;
+    pub use crate::symbols::{Certainty, File, Graph, Symbol, Use};
     pub use crate::table::{CommitId, FileId, SymbolId};
-    pub use crate::text::{Phrase, TextFile, TextIndex};
-    pub use crate::update::IndexProgress;
+    pub use crate::text::{TextFile, TextIndex};
 }
 
 type Result<T> = std::result::Result<T, hub_git::model::GitError>;

@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use hub_code::outline::{Binding, Family, Import, Kind, Origin, Outline, Reference};
 
 use self::modules::Layout;
-use crate::index::Graph;
+use crate::symbols::Graph;
 use crate::table::{FileId, SymbolId, Table};
 
 /// Re-exports may go in circles, or fan out without end.

@@ -8,12 +8,14 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::change_log::{ChangeLog, MAX_COMMITS};
 use crate::delta::{Briefs, Delta};
-use crate::facts::{Facts, MAX_PARSED_BYTES};
+use crate::facts::{Facts, IndexProgress, MAX_PARSED_BYTES};
 use crate::findings::{Findings, SinceTag};
 use crate::history::{self, History};
-use crate::index::{Graph, Index, Oid};
+use crate::index::Index;
 use crate::index_dir::{IndexDir, Stored};
+use crate::oid::Oid;
 use crate::rules::Rules;
+use crate::symbols::Graph;
 use crate::text::TextIndex;
 
 const REPORT_EVERY: Duration = Duration::from_millis(500);
@@ -22,13 +24,6 @@ const REPORT_EVERY: Duration = Duration::from_millis(500);
 pub enum Remaining {
     Nothing,
     History,
-}
-
-/// How far the reading of a commit's files has come. It is stored only meanwhile.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct IndexProgress {
-    pub files_read: usize,
-    pub files: usize,
 }
 
 /// What a finished index was made from.

@@ -1,6 +1,7 @@
 pub(crate) mod agents;
 pub(crate) mod browsers;
 pub(crate) mod keys;
+pub(crate) mod revocation;
 
 use std::ops::Deref;
 
@@ -18,7 +19,7 @@ use crate::db::values::now;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::names::{Description, Handle, RepoName};
 
-/// The door to a person's own data, and to nobody else's. No agent gets one.
+/// The capability for a person's own data, and to nobody else's. No agent gets one.
 pub struct Account {
     pub(crate) store: Store,
     pub(crate) identity: Identity,

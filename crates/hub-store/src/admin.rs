@@ -18,7 +18,7 @@ use crate::db::schema::{identities, jobs};
 use crate::error::{Result, StoreError};
 use crate::names::{Handle, Label};
 
-/// The door for whoever has the data folder. It asks no policy, so request handlers cannot name it.
+/// The capability of whoever has the data folder. It asks no policy, so request handlers cannot name it.
 pub struct Admin {
     store: Store,
 }

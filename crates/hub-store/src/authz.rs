@@ -154,7 +154,7 @@ impl<A: Access> RepoHandle<A> {
         Ok(self.repository().default_branch()?)
     }
 
-    /// Remembers something derived from git objects alone. `compute` also returns the value's size in bytes.
+    /// Caches something derived from git objects alone. `compute` also returns the value's size in bytes.
     ///
     /// The cache is reached only through a handle and is keyed by its repo, so it lies behind the gate.
     pub fn cached<T: Send + Sync + 'static, E>(

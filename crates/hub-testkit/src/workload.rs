@@ -56,7 +56,7 @@ impl Workload {
         self.ledger.lock().unwrap().clone()
     }
 
-    /// Works through the callers in turn, until `meanwhile` returns. Then `end` runs while steps are in hand, and
+    /// Works through the callers in turn, until `meanwhile` returns. Then `end` runs while steps are running, and
     /// only from then on may a step fail.
     pub fn run<T>(&self, owners: &[Caller], meanwhile: impl FnOnce() -> T, end: impl FnOnce()) -> T {
         struct Ending<'a>(&'a AtomicBool);

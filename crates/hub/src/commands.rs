@@ -13,6 +13,7 @@ pub(crate) mod proposal;
 pub(crate) mod quickstart;
 pub(crate) mod release;
 pub(crate) mod repo;
+pub(crate) mod repo_name;
 pub(crate) mod search;
 pub(crate) mod serve;
 pub(crate) mod session;

@@ -2,11 +2,8 @@
 
 use std::cell::OnceCell;
 
-use hub_http::Surface;
 use hub_policy::{Claims, Role};
 use hub_testkit::{Caller, Proof};
-
-use super::world::Target;
 
 pub(super) const OWNER: &str = "alice";
 pub(super) const STRANGER: &str = "bob";
@@ -91,23 +88,6 @@ impl Actor {
     /// The handle of its account, if it is a person.
     pub(super) fn account(&self) -> Option<&'static str> {
         if let Who::Person(handle) = self.who { Some(handle) } else { None }
-    }
-
-    /// Worked out from the fixture's own account of `target`, never by asking the server.
-    pub(super) fn identity(&self, surface: Surface, target: &Target) -> Identity {
-        let person = |handle| Claims::new(handle).with_role(target.role_of(handle));
-        match (self.who, self.caller.proof(), surface) {
-            (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git) => Identity::Anonymous,
-            (Who::Impostor, ..) | (_, Proof::GitPassword(..), Surface::Page | Surface::Api) => {
-                Identity::Refused
-            }
-            (Who::Person(handle), ..) => Identity::Known(person(handle)),
-            (Who::Agent { operator, ceiling, scope }, ..) => {
-                let is_in_scope =
-                    scope == Scope::Both && target.is_in_agents_scope && target.visibility.is_some();
-                Identity::Known(person(operator).delegated_to("agent", is_in_scope.then_some(ceiling)))
-            }
-        }
     }
 
     /// A signature by a revoked key is wrong, and a cookie from one is simply anonymous.

@@ -13,7 +13,7 @@ use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
 use super::fixtures::{FEATURES, Pick, Scratch};
 use super::scratch::ScratchFixtures;
-use super::sweep::is_repo_scoped;
+use super::table::is_repo_scoped;
 use super::world::{Target, World};
 
 const PUSH: &str = "application/x-git-receive-pack-request";

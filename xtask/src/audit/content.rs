@@ -138,3 +138,11 @@ impl Content {
         own.iter().chain(of_features).map(|field| self.marker(field)).collect()
     }
 }
+
+/// Who may see a field, among those who may read its repo.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::audit) enum Audience {
+    Readers,
+    Writers,
+    Owner,
+}

@@ -11,7 +11,7 @@ use hub_testkit::{Caller, Proof, key_named};
 use super::actor::{Actor, OWNER, Who};
 use super::call::{Call, Values};
 use super::scratch::ScratchFixtures;
-use super::sweep::is_repo_scoped;
+use super::table::is_repo_scoped;
 use super::world::World;
 use super::{Check, Report};
 

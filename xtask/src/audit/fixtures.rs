@@ -7,7 +7,8 @@ mod releases;
 mod sessions;
 mod threads;
 
-pub(super) use self::feature::{Audience, Feature, Pick, Scratch, Seeder};
+pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
+pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
 pub(super) const FEATURES: [&dyn Feature; 5] =

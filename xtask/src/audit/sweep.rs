@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hub_http::{Gate, Input, Route, Segment, Surface};
+use hub_http::{Gate, Input, Route, Surface};
 use hub_policy::{Decision, PageKind, Visibility, decide};
 use hub_testkit::{Answer, Caller};
 
@@ -10,6 +10,7 @@ use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
+use super::table::is_repo_scoped;
 use super::unpack::everything_in;
 use super::world::{Target, World};
 use super::{Check, Report};
@@ -81,10 +82,6 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
 
 fn may(case: Case<'_>, actor: &Actor, call: &Call) -> bool {
     call.also_needs.is_none_or(|kind| case.target.allows(actor, case.route.surface(), kind))
-}
-
-pub(super) fn is_repo_scoped(route: &Route) -> bool {
-    route.pattern().segments().any(|segment| segment == Segment::Param("repo"))
 }
 
 impl<'a> Sweep<'a> {

@@ -77,3 +77,7 @@ fn family(route: &Route) -> Option<&str> {
         _ => "",
     })
 }
+
+pub(super) fn is_repo_scoped(route: &Route) -> bool {
+    route.pattern().segments().any(|segment| segment == Segment::Param("repo"))
+}

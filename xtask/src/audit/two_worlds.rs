@@ -8,7 +8,8 @@ use hub_testkit::Answer;
 use super::actor::{OWNER, Who};
 use super::call::{Call, Values, send_all};
 use super::scratch::ScratchFixtures;
-use super::sweep::{Expected, expected, is_repo_scoped};
+use super::sweep::{Expected, expected};
+use super::table::is_repo_scoped;
 use super::world::{SECRET_NAME, World};
 use super::{Check, Report};
 
@@ -24,7 +25,7 @@ pub(super) struct Observation {
 
 /// Asks as the outsiders among the first `actor_count` actors: the others come only with the private repo.
 pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec<Observation> {
-    // The owner reads first, so that whatever the server remembers from her is there to leak.
+    // The owner reads first, so that whatever the server has cached from her is there to leak.
     for owner in world.actors.iter().filter(|actor| actor.who == Who::Person(OWNER)) {
         for route in routes.iter().filter(|route| !route.changes_state()) {
             let calls =

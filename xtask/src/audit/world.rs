@@ -6,13 +6,13 @@ use std::rc::Rc;
 
 use aho_corasick::{AhoCorasick, BuildError};
 use hub_http::Surface;
-use hub_policy::{PageKind, Role, Visibility, decide};
+use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 use hub_store::gated::Registration;
-use hub_testkit::{Caller, Options, TestHub, key_named};
+use hub_testkit::{Caller, Options, Proof, TestHub, key_named};
 use serde_json::json;
 
 use super::Subject;
-use super::actor::{Actor, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
+use super::actor::{Actor, Identity, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
 use super::content::Content;
 use super::fixtures::Audience;
 use super::fixtures::{FEATURES, Seeder};
@@ -151,7 +151,7 @@ impl World {
             "INSERT INTO agent_repos (repo_id, agent_id) SELECT repos.id, identities.id FROM repos, identities
              WHERE name = '{SECRET_NAME}' AND handle = '{ORPHAN}'"
         ));
-        // Whatever the server remembers of her access is warm when she loses it.
+        // Whatever the server has cached of her access is warm when she loses it.
         for repo in scope {
             self.owner.signing_as(REMOVED, key_named(REMOVED)).get(&repo).expect(200);
             self.owner.signing_as(ORPHAN, key_named(ORPHAN)).get(&repo).expect(200);
@@ -302,5 +302,24 @@ impl Target {
 
     pub(super) fn api_path(&self) -> String {
         format!("/api/repos{}", self.path())
+    }
+}
+
+impl Actor {
+    /// Worked out from the fixture's own account of `target`, never by asking the server.
+    pub(super) fn identity(&self, surface: Surface, target: &Target) -> Identity {
+        let person = |handle| Claims::new(handle).with_role(target.role_of(handle));
+        match (self.who, self.caller.proof(), surface) {
+            (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git) => Identity::Anonymous,
+            (Who::Impostor, ..) | (_, Proof::GitPassword(..), Surface::Page | Surface::Api) => {
+                Identity::Refused
+            }
+            (Who::Person(handle), ..) => Identity::Known(person(handle)),
+            (Who::Agent { operator, ceiling, scope }, ..) => {
+                let is_in_scope =
+                    scope == Scope::Both && target.is_in_agents_scope && target.visibility.is_some();
+                Identity::Known(person(operator).delegated_to("agent", is_in_scope.then_some(ceiling)))
+            }
+        }
     }
 }

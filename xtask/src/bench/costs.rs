@@ -158,7 +158,7 @@ impl Trial {
         self
     }
 
-    /// Anonymous callers have few places, so the next one waits for any list that is still being made.
+    /// Anonymous callers have few permits, so the next one waits for any list that is still being made.
     fn abandoned_lists(&self) -> Result<Cost> {
         let anonymous = self.with_releases().hub.anonymous();
         let ask = |_| {

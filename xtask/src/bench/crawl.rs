@@ -124,7 +124,7 @@ fn costly_addresses(source: &WorkTree, home: &str) -> Vec<String> {
     pages.map(|href| format!("{home}{href}")).collect()
 }
 
-/// The hub remembers a page by its whole address.
+/// The hub caches a page by its whole address.
 pub(super) fn never_seen(path: &str, turn: usize) -> String {
     format!("{path}{}turn={turn}", if path.contains('?') { '&' } else { '?' })
 }

@@ -3,8 +3,8 @@ use hub_http::git::{ArchiveFormat, ByteSlice, Target};
 use hub_http::{Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 
-use super::location::no_such_revision;
 use super::raw::{ANY_BYTES, serve_generated};
+use super::revision::no_such_revision;
 use crate::Readable;
 
 pub(crate) fn routes() -> Vec<Route> {

@@ -6,8 +6,9 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::blob::{self, Blob, MAX_TEXT_BYTES};
+use super::blob::{self, Blob};
 use super::commits::CommitSummary;
+use super::content::MAX_TEXT_BYTES;
 use super::location::TreePath;
 use crate::Readable;
 use crate::common::list::Budget;

@@ -2,20 +2,19 @@ use std::io::Read;
 
 use hub_code::{Language, decode};
 use hub_http::Surface::Api;
-use hub_http::git::{EntryKind, GitError, ObjectId, Reader};
+use hub_http::git::{EntryKind, Reader};
 use hub_http::{Href, Json, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
+use super::content::{MAX_TEXT_BYTES, read_head};
 use super::location::{Location, TreePath};
 use super::outline::{FileSymbols, OutlineEntry};
 use super::submodules;
 use crate::Readable;
 
-/// No more of a file than this is shown, compared or blamed. Its raw form is always whole.
-pub(crate) const MAX_TEXT_BYTES: u64 = 4 << 20;
 const MAX_LINES: usize = 20_000;
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -119,14 +118,4 @@ pub fn text(git: &Reader, at: &TreePath) -> Result<Option<Text>> {
         content,
         is_cut,
     }))
-}
-
-/// The first [`MAX_TEXT_BYTES`] of a blob, without ever holding more.
-pub(crate) fn read_head(git: &Reader, id: ObjectId) -> Result<Vec<u8>> {
-    if git.size(id)? <= MAX_TEXT_BYTES {
-        return Ok(git.blob(id)?);
-    }
-    let mut head = Vec::new();
-    git.blob_stream(id)?.take(MAX_TEXT_BYTES).read_to_end(&mut head).map_err(GitError::from)?;
-    Ok(head)
 }

@@ -9,11 +9,11 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::location::{Revision, no_such_revision, resolve_commit, slug};
+use super::revision::{Revision, no_such_revision, resolve_commit, slug};
 use crate::Readable;
 use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::common::time::Time;
-use crate::repo::activity::Pusher;
+use crate::repo::pusher::Pusher;
 
 pub const FILTERS: &[QueryParam] = &[
     QueryParam { name: "ref", about: "A branch, tag or commit. The default branch unless given." },

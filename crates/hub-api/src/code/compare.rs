@@ -7,8 +7,8 @@ use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
 use super::diff::{self, Diff};
-use super::location::{Revision, resolve_commit};
 use super::raw::serve_generated;
+use super::revision::{Revision, resolve_commit};
 use crate::Readable;
 use crate::common::list::PAGING;
 

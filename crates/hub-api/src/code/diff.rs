@@ -9,9 +9,9 @@ use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::blob::MAX_TEXT_BYTES;
 use super::commits::{self, clip};
-use super::location::slug;
+use super::content::MAX_TEXT_BYTES;
+use super::revision::slug;
 use crate::Readable;
 use crate::common::list::{self, Budget, PAGING};
 use crate::common::media;

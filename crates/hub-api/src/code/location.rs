@@ -1,12 +1,13 @@
 //! A path at a revision: what the tree, blob, raw, blame and view routes point at.
 
-use hub_http::git::{self, BString, ByteSlice, Entry, EntryKind, Node, ObjectId, Reader, RefKind};
+use hub_http::git::{self, BString, ByteSlice, Entry, EntryKind, Node, ObjectId, Reader};
 use hub_http::store::CacheKey;
 use hub_http::{Href, Problem, Request, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
+use super::revision::{Revision, no_such_revision, slug};
 use crate::Readable;
 
 pub struct TreePath {
@@ -14,25 +15,6 @@ pub struct TreePath {
     pub path: BString,
     pub node: Node,
     pub(crate) root: Node,
-}
-
-#[derive(Clone, Serialize, ToSchema)]
-pub struct Revision {
-    /// The name of the branch or tag, or else the object id.
-    name: String,
-    kind: RevisionKind,
-    /// The commit, or the tree or blob that a tag names.
-    id: String,
-    /// How to write this revision in a URL.
-    slug: String,
-}
-
-#[derive(Clone, Copy, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum RevisionKind {
-    Branch,
-    Tag,
-    Id,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
@@ -56,7 +38,7 @@ pub struct Location {
 }
 
 impl TreePath {
-    /// The place named by the route's `{ref_file*}` or `{ref_folder*}`.
+    /// The path named by the route's `{ref_file*}` or `{ref_folder*}`.
     pub fn of_request(request: &Request, repo: &Readable) -> Result<Self> {
         let text = [request.param("ref_file"), request.param("ref_folder")].concat();
         let git = repo.git()?;
@@ -71,7 +53,7 @@ impl TreePath {
         Ok(Self { revision, path, node, root })
     }
 
-    /// This place's address in a family of pages, such as `raw`.
+    /// This path's address in a family of pages, such as `raw`.
     pub fn href(&self, repo: &Readable, family: &str) -> Href {
         self.base(repo, family).join(&self.path)
     }
@@ -104,7 +86,7 @@ impl TreePath {
         }
     }
 
-    /// The commit that last changed this place.
+    /// The commit that last changed this path.
     pub(crate) fn last_commit(&self, repo: &Readable) -> Result<Option<CommitSummary>> {
         let Some(tip) = self.revision.target.commit() else { return Ok(None) };
         let (folder, name) = self.folder_and_name();
@@ -136,40 +118,6 @@ pub(crate) fn last_commits(
         }
     });
     found.map_or_else(|unkept| unkept, |found| Ok(found.to_vec()))
-}
-
-/// Resolves a whole text that must name a commit.
-pub(crate) fn resolve_commit(git: &Reader, text: &[u8]) -> Result<(git::Revision, ObjectId)> {
-    let revision = git.resolve(text)?.ok_or_else(|| no_such_revision(text))?;
-    let no_history =
-        || Problem::not_found(format!("`{:.300}` names a file or folder, not a commit.", text.as_bstr()));
-    let id = revision.target.commit().ok_or_else(no_history)?;
-    Ok((revision, id))
-}
-
-pub(crate) fn no_such_revision(text: &[u8]) -> Problem {
-    Problem::not_found(format!("No branch, tag or commit matches `{:.300}`.", text.as_bstr()))
-}
-
-/// Bytes as they are written in a URL's path or query.
-pub fn slug(bytes: &[u8]) -> String {
-    Href::root().join(bytes).as_str().strip_prefix('/').unwrap_or_default().to_owned()
-}
-
-impl From<&git::Revision> for Revision {
-    fn from(revision: &git::Revision) -> Self {
-        let (name, kind) = match &revision.named {
-            Some(named) if named.kind == RefKind::Branch => (&named.name, RevisionKind::Branch),
-            Some(named) => (&named.name, RevisionKind::Tag),
-            None => (&revision.spelling, RevisionKind::Id),
-        };
-        Self {
-            name: name.to_string(),
-            kind,
-            id: revision.target.id().to_string(),
-            slug: slug(&revision.spelling),
-        }
-    }
 }
 
 impl From<EntryKind> for Kind {

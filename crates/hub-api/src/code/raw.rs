@@ -9,7 +9,7 @@ use hub_http::{Problem, Request, Response, Result, Route, header};
 use hub_policy::PageKind;
 use sha2::{Digest, Sha256};
 
-use super::blob::{MAX_TEXT_BYTES, read_head};
+use super::content::{MAX_TEXT_BYTES, read_head};
 use super::location::TreePath;
 use crate::Readable;
 use crate::common::media;

@@ -12,7 +12,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::{CommitSummary, clip};
-use super::location::Revision;
+use super::revision::Revision;
 use crate::Readable;
 use crate::common::list::{List, PAGING};
 use crate::common::time::Time;

@@ -3,7 +3,7 @@ use std::collections::HashMap;
 use hub_http::Result;
 use hub_http::git::{EntryKind, Node, Reader};
 
-use super::blob::read_head;
+use super::content::read_head;
 
 /// The URL of each submodule by its path, from the `.gitmodules` under `root`.
 pub(crate) fn urls(git: &Reader, root: Node) -> Result<HashMap<String, String>> {

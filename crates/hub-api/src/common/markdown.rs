@@ -10,7 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::Readable;
-use crate::threads::href;
+use crate::threads::address::href;
 
 /// A text that comes to more is shown as it was typed, which is at most this.
 const MAX_HTML_BYTES: usize = 1536 << 10;

@@ -14,7 +14,8 @@ use super::index::{Alteration, IndexStatus, Indexed, SymbolSummary};
 use crate::Readable;
 use crate::code::blob;
 use crate::code::commits::CommitSummary;
-use crate::code::location::{TreePath, resolve_commit};
+use crate::code::location::TreePath;
+use crate::code::revision::resolve_commit;
 use crate::common::list::{List, PAGING};
 
 pub const FILTERS: &[QueryParam] = &[

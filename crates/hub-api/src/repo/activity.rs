@@ -9,6 +9,7 @@ use hub_policy::fold_name;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::pusher::Pusher;
 use crate::Readable;
 use crate::code::commits::CommitSummary;
 use crate::common::list::{DEFAULT_LIMIT, List, PAGING};
@@ -36,23 +37,6 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(PAGING)
             .repo(Agents, |request, repo| commits(request, &repo).map(Json)),
     ]
-}
-
-/// Verified: this identity's key signed the push.
-#[derive(Clone, Serialize, ToSchema)]
-pub struct Pusher {
-    handle: String,
-    kind: PusherKind,
-    /// An agent's operator.
-    spawned_by: Option<String>,
-    href: Href,
-}
-
-#[derive(Clone, Copy, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum PusherKind {
-    Person,
-    Agent,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -205,17 +189,6 @@ fn ref_updates(request: &Request, repo: &Readable, by: Option<&store::Actor>) ->
     List::paged(request, DEFAULT_LIMIT, |window| {
         repo.ref_updates(by, window)?.into_iter().map(convert).collect()
     })
-}
-
-impl Pusher {
-    pub(crate) fn new(repo: &Readable, pusher: &store::Actor) -> Self {
-        Self {
-            handle: pusher.handle.to_string(),
-            kind: if pusher.operator.is_some() { PusherKind::Agent } else { PusherKind::Person },
-            spawned_by: pusher.operator.as_ref().map(ToString::to_string),
-            href: Href::repo(repo.repo()).join("agents").join(pusher.handle.as_str()),
-        }
-    }
 }
 
 impl Contributor {

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use crate::Readable;
 use crate::code::commits::clip;
 use crate::code::diff;
-use crate::code::location::slug;
+use crate::code::revision::slug;
 
 const MAX_PATH_BYTES: usize = 4096;
 const EXCERPT_LINES: usize = 4;
@@ -33,7 +33,7 @@ pub struct LinePosition {
     excerpt: Vec<String>,
 }
 
-/// Finds the present place of one thread's comments.
+/// Finds the present position of one thread's comments.
 pub(crate) struct LineTracker<'a> {
     pub(crate) repo: &'a Readable,
     pub(crate) thread: &'a store::Thread,

@@ -3,9 +3,9 @@
 use hub_http::Surface::Api;
 use hub_http::git;
 use hub_http::store::{
-    self, Approval, NewProposal, NewReview, Number, Source, ThreadKind, ThreadState, Verdict, Viewed,
+    self, Approval, NewProposal, NewReview, Number, Source, ThreadKind, ThreadState, Verdict,
 };
-use hub_http::{Created, Json, Problem, Request, Result, Route};
+use hub_http::{Created, Json, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 
 use super::line_comments::LineTracker;
 use super::timeline::{Event, TimelineEntry};
+use super::viewed::viewed;
 use super::{CreateIssue, Family, Proposals, Thread};
 use crate::code::commits::CommitSummary;
 use crate::code::diff::{self, Diff};
@@ -251,17 +252,6 @@ pub fn changes(request: &Request, repo: &Readable, thread: &store::Thread) -> Re
         changes.comments.push(budget.spend_on(Event::new(&tracker, comment)?)?);
     }
     Ok(changes)
-}
-
-/// Reads the fields `head`, which is a commit's whole id or the start of it, and `version`.
-pub(crate) fn viewed(repo: &Readable, head: Option<&str>, version: Option<&str>) -> Result<Viewed> {
-    let version = version.map(str::to_owned);
-    let Some(text) = head else { return Ok(Viewed { head: None, version }) };
-    // A branch's name would always match its own tip, and so check nothing.
-    let shortened = repo.git()?.resolve(text.as_bytes())?.filter(|revision| revision.named.is_none());
-    let id = text.parse().ok().or(shortened.and_then(|revision| revision.target.commit()));
-    let head = id.ok_or_else(|| Problem::invalid("`head` must be the id of a commit."))?;
-    Ok(Viewed { head: Some(head), version })
 }
 
 fn create(request: &Request, repo: Participating) -> Result<Created<Thread>> {

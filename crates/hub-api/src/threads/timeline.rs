@@ -12,7 +12,8 @@ use utoipa::ToSchema;
 
 pub use super::line_comments::LinePosition;
 use super::line_comments::{self, LineTracker};
-use super::{Family, Issues, Proposals, href, proposals};
+use super::viewed::viewed;
+use super::{Family, Issues, Proposals, href};
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author};
 use crate::common::time::Time;
@@ -58,7 +59,7 @@ fn routes_of<F: Family>() -> Vec<Route> {
 #[derive(Serialize, ToSchema)]
 #[schema(as = Entry)]
 pub struct TimelineEntry {
-    /// Its place in the timeline.
+    /// Its position in the timeline.
     id: Number,
     kind: EventKind,
     author: Author,
@@ -222,7 +223,7 @@ impl CreateComment {
             return Ok(self);
         };
         let repo = readable(repo)?;
-        let Some(then) = proposals::viewed(&repo, self.head.as_deref(), None)?.head else { return Ok(self) };
+        let Some(then) = viewed(&repo, self.head.as_deref(), None)?.head else { return Ok(self) };
         let anchor =
             store::Anchor { path: hub_http::decode_component(path).into(), side: DiffSide::New, line };
         let thread = F::find(request, &repo)?;
@@ -245,7 +246,7 @@ impl CreateComment {
                 let repo = readable(repo)?;
                 let side = self.side.unwrap_or(DiffSide::New);
                 let anchor = store::Anchor { path: path.into(), side, line };
-                let viewed = proposals::viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
+                let viewed = viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
                 line_comments::placement(&repo, &F::find(request, &repo)?, anchor, &viewed)?
             }
             _ => {

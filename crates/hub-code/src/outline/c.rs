@@ -2,7 +2,7 @@
 
 use tree_sitter::Node;
 
-use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children, value_kind};
+use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children, value_kind};
 use super::{Binding, Exposure, ImplicitUse, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
@@ -23,39 +23,40 @@ pub(super) static DIALECT: Dialect = Dialect {
 
 const MAX_DECLARATOR_DEPTH: usize = 32;
 
-fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let header = match spot.kind {
+fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let header = match visit.kind {
         // In a function, this is a loop written as a macro.
-        "function_definition" if spot.within != Within::Function => function(spot),
-        "struct_specifier" | "union_specifier" => composite(spot, Kind::Struct),
-        "class_specifier" => composite(spot, Kind::Class),
-        "enum_specifier" => composite(spot, Kind::Enum),
-        "namespace_definition" => spot.field("name").map(|name| {
+        "function_definition" if visit.within != Within::Function => function(visit),
+        "struct_specifier" | "union_specifier" => composite(visit, Kind::Struct),
+        "class_specifier" => composite(visit, Kind::Class),
+        "enum_specifier" => composite(visit, Kind::Enum),
+        "namespace_definition" => visit.field("name").map(|name| {
             let (owner, name) = match children(name).split_last() {
                 Some((last, outer)) => {
-                    (Some(outer.iter().map(|each| spot.text(*each)).collect::<Vec<_>>().join(".")), *last)
+                    (Some(outer.iter().map(|each| visit.text(*each)).collect::<Vec<_>>().join(".")), *last)
                 }
                 None => (None, name),
             };
-            Header { owner, ..Header::new(name, Kind::Module, spot.field("body"), Exposure::Public) }
+            Header { owner, ..Header::new(name, Kind::Module, visit.field("body"), Exposure::Public) }
         }),
         "type_definition" => {
-            declarators(spot).last().map(|name| Header::new(*name, Kind::Type, None, Exposure::Internal))
+            declarators(visit).last().map(|name| Header::new(*name, Kind::Type, None, Exposure::Internal))
         }
-        "alias_declaration" => spot
+        "alias_declaration" => visit
             .field("name")
-            .map(|name| Header::new(name, Kind::Type, spot.field("type"), Exposure::Internal)),
-        "declaration" if spot.within == Within::Top => variable(spot),
-        "preproc_def" | "preproc_function_def" => spot.field("name").map(|name| {
+            .map(|name| Header::new(name, Kind::Type, visit.field("type"), Exposure::Internal)),
+        "declaration" if visit.within == Within::Top => variable(visit),
+        "preproc_def" | "preproc_function_def" => visit.field("name").map(|name| {
             // Headers outside the repo read such switches as `_GNU_SOURCE`.
-            let is_switch = spot.field("value").is_none() || spot.text(name).starts_with('_');
-            let header = Header::new(name, Kind::Macro, spot.field("value"), Exposure::Internal);
+            let is_switch = visit.field("value").is_none() || visit.text(name).starts_with('_');
+            let header = Header::new(name, Kind::Macro, visit.field("value"), Exposure::Internal);
             Header { role: if is_switch { ImplicitUse::Entry } else { ImplicitUse::Plain }, ..header }
         }),
         "preproc_include"
-            if let Some(path) = spot.field("path").filter(|path| path.kind() != "identifier") =>
+            if let Some(path) = visit.field("path").filter(|path| path.kind() != "identifier") =>
         {
-            let import = spot.import(Origin::Quoted(spot.unquoted(path)), Vec::new(), Binding::Nothing, path);
+            let import =
+                visit.import(Origin::Quoted(visit.unquoted(path)), Vec::new(), Binding::Nothing, path);
             return Item::Imports(vec![import]);
         }
         "lambda_expression" => return Item::Closure,
@@ -65,7 +66,7 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
 }
 
 /// From the outermost declarator in to the name.
-fn declarators<'t>(spot: &Spot<'_, 't>) -> Vec<Node<'t>> {
+fn declarators<'t>(visit: &Visit<'_, 't>) -> Vec<Node<'t>> {
     let inner = |node: &Node<'t>| match node.kind() {
         "operator_cast" => None,
         "qualified_identifier" | "template_function" => node.child_by_field_name("name"),
@@ -74,98 +75,98 @@ fn declarators<'t>(spot: &Spot<'_, 't>) -> Vec<Node<'t>> {
         }
         _ => None,
     };
-    std::iter::successors(spot.field("declarator"), inner).take(MAX_DECLARATOR_DEPTH).collect()
+    std::iter::successors(visit.field("declarator"), inner).take(MAX_DECLARATOR_DEPTH).collect()
 }
 
-fn has_word(spot: &Spot<'_, '_>, before: Node<'_>, wanted: &[&str]) -> bool {
-    let head = spot.source.get(spot.node.start_byte()..before.start_byte()).unwrap_or_default();
+fn has_word(visit: &Visit<'_, '_>, before: Node<'_>, wanted: &[&str]) -> bool {
+    let head = visit.source.get(visit.node.start_byte()..before.start_byte()).unwrap_or_default();
     words(head).take(64).any(|(_, word)| wanted.contains(&word))
 }
 
-fn exposure(spot: &Spot<'_, '_>, name: Node<'_>) -> Exposure {
-    let is_in_nameless_namespace = spot.nearby().any(|above| {
+fn exposure(visit: &Visit<'_, '_>, name: Node<'_>) -> Exposure {
+    let is_in_nameless_namespace = visit.nearby().any(|above| {
         above.kind == "namespace_definition" && above.node.child_by_field_name("name").is_none()
     });
-    let is_private = match spot.nearby().take(2).find(|above| above.kind == "field_declaration_list") {
-        Some(members) => is_private_member(spot, members.node),
-        None => has_word(spot, name, &["static"]),
+    let is_private = match visit.nearby().take(2).find(|above| above.kind == "field_declaration_list") {
+        Some(members) => is_private_member(visit, members.node),
+        None => has_word(visit, name, &["static"]),
     };
     if is_private || is_in_nameless_namespace { Exposure::Private } else { Exposure::Public }
 }
 
-fn is_private_member(spot: &Spot<'_, '_>, members: Node<'_>) -> bool {
-    let before = spot.source.get(members.start_byte()..spot.node.start_byte()).unwrap_or_default();
+fn is_private_member(visit: &Visit<'_, '_>, members: Node<'_>) -> bool {
+    let before = visit.source.get(members.start_byte()..visit.node.start_byte()).unwrap_or_default();
     match ["private:", "protected:", "public:"].map(|label| before.rfind(label)) {
-        [None, None, None] => spot.nearby().take(3).any(|above| above.kind == "class_specifier"),
+        [None, None, None] => visit.nearby().take(3).any(|above| above.kind == "class_specifier"),
         [private, protected, public] => private > protected.max(public),
     }
 }
 
-fn function<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
-    let chain = declarators(spot);
+fn function<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
+    let chain = declarators(visit);
     let name = *chain.last()?;
-    let body = spot.field("body");
+    let body = visit.field("body");
     // Without one, this is a misreading, such as of `class EXPORT Name {…}`.
     chain.iter().find(|node| {
         matches!(node.kind(), "function_declarator" | "operator_cast" | "parenthesized_declarator")
     })?;
-    let scopes = chain.iter().filter_map(|node| words(spot.text(node.child_by_field_name("scope")?)).next());
+    let scopes = chain.iter().filter_map(|node| words(visit.text(node.child_by_field_name("scope")?)).next());
     let owner =
         Some(scopes.map(|(_, scope)| scope).collect::<Vec<_>>().join(".")).filter(|owner| !owner.is_empty());
-    let text = spot.text(name);
+    let text = visit.text(name);
     if matches!(text, "if" | "for" | "while" | "switch") {
         return None;
     }
     // A constructor, a destructor or a macro that makes a function has no result type.
-    let is_implicit = spot.field("type").is_none() || text.starts_with("operator") || text == "main";
+    let is_implicit = visit.field("type").is_none() || text.starts_with("operator") || text == "main";
     let role = match body.unwrap_or(name) {
-        end if is_implicit || has_word(spot, end, &["__attribute__"]) => ImplicitUse::Entry,
-        end if has_word(spot, end, &["virtual", "override", "final"]) => ImplicitUse::Required,
+        end if is_implicit || has_word(visit, end, &["__attribute__"]) => ImplicitUse::Entry,
+        end if has_word(visit, end, &["virtual", "override", "final"]) => ImplicitUse::Required,
         _ => ImplicitUse::Plain,
     };
-    let kind = if owner.is_some() { Kind::Method } else { spot.callable() };
-    Some(Header { owner, role, ..Header::new(name, kind, body, exposure(spot, name)) })
+    let kind = if owner.is_some() { Kind::Method } else { visit.callable() };
+    Some(Header { owner, role, ..Header::new(name, kind, body, exposure(visit, name)) })
 }
 
-fn composite<'t>(spot: &Spot<'_, 't>, kind: Kind) -> Option<Header<'t>> {
-    let body = spot.field("body")?;
-    let name = spot.field("name")?;
+fn composite<'t>(visit: &Visit<'_, 't>, kind: Kind) -> Option<Header<'t>> {
+    let body = visit.field("body")?;
+    let name = visit.field("name")?;
     let name = std::iter::successors(Some(name), |node| node.child_by_field_name("name")).last()?;
     let exposure = if kind == Kind::Class { Exposure::Public } else { Exposure::Internal };
     // It is in use through its variable, its other name or its constants.
     let is_used_in_place = kind == Kind::Enum
-        || matches!(spot.above(0), "declaration" | "type_definition")
-        || spot
+        || matches!(visit.above(0), "declaration" | "type_definition")
+        || visit
             .ancestors
             .last()
             .is_some_and(|parent| parent.node.child_by_field_name("declarator").is_some());
     Some(Header {
         role: if is_used_in_place { ImplicitUse::Entry } else { ImplicitUse::Plain },
-        method_role: child_of_kind(spot.node, "base_class_clause")
+        method_role: child_of_kind(visit.node, "base_class_clause")
             .map_or(ImplicitUse::Plain, |_| ImplicitUse::MayOverride),
         ..Header::new(name, kind, Some(body), exposure)
     })
 }
 
-fn variable<'t>(spot: &Spot<'_, 't>) -> Option<Header<'t>> {
-    let chain = declarators(spot);
+fn variable<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
+    let chain = declarators(visit);
     let name = *chain.last().filter(|name| name.kind() == "identifier")?;
     let is_prototype = chain
         .iter()
         .rev()
         .find(|node| node.kind().ends_with("declarator"))
         .is_some_and(|node| node.kind() == "function_declarator");
-    let defines_type = spot.field("type").is_some_and(|node| node.child_by_field_name("body").is_some());
-    if is_prototype || defines_type || spot.node.has_error() || has_word(spot, name, &["extern"]) {
+    let defines_type = visit.field("type").is_some_and(|node| node.child_by_field_name("body").is_some());
+    if is_prototype || defines_type || visit.node.has_error() || has_word(visit, name, &["extern"]) {
         return None;
     }
     let value = chain.first()?.child_by_field_name("value");
     let kind =
-        if has_word(spot, name, &["constexpr"]) { Kind::Constant } else { value_kind(spot.text(name)) };
+        if has_word(visit, name, &["constexpr"]) { Kind::Constant } else { value_kind(visit.text(name)) };
     // Its initialiser may be there for what it does.
     let is_run = value.is_some_and(|value| matches!(value.kind(), "call_expression" | "argument_list"));
     Some(Header {
         role: if is_run { ImplicitUse::Entry } else { ImplicitUse::Plain },
-        ..Header::new(name, kind, value, exposure(spot, name))
+        ..Header::new(name, kind, value, exposure(visit, name))
     })
 }

@@ -5,7 +5,7 @@ use tree_sitter::Node;
 use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, Timing};
 
 pub(super) struct Dialect {
-    pub(super) item: for<'t> fn(&Spot<'_, 't>) -> Item<'t>,
+    pub(super) item: for<'t> fn(&Visit<'_, 't>) -> Item<'t>,
     /// Whether a parent of this kind declares variables in this field, which may be empty.
     pub(super) binds: fn(parent: &str, field: &str) -> bool,
     /// Has the last word on exposure, given the names that the file exports apart from their definitions.
@@ -55,7 +55,7 @@ pub(super) enum Within {
 }
 
 /// A node, and what is known on the way to it. Asking a node for its parent would search from the root.
-pub(super) struct Spot<'a, 't> {
+pub(super) struct Visit<'a, 't> {
     pub(super) node: Node<'t>,
     pub(super) kind: &'t str,
     pub(super) syntax: Syntax,
@@ -87,7 +87,7 @@ impl<'t> Header<'t> {
     }
 }
 
-impl<'a, 't> Spot<'a, 't> {
+impl<'a, 't> Visit<'a, 't> {
     pub(super) fn text(&self, node: Node<'_>) -> &'a str {
         self.source.get(node.byte_range()).unwrap_or_default()
     }

@@ -1,4 +1,4 @@
-use super::dialect::{Dialect, Header, Item, Spot, Within};
+use super::dialect::{Dialect, Header, Item, Visit, Within};
 use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
@@ -13,45 +13,47 @@ pub(super) static DIALECT: Dialect = Dialect {
     finish: |_, _| {},
 };
 
-fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let (kind, body) = match spot.kind {
+fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let (kind, body) = match visit.kind {
         "function_declaration" => (Kind::Function, "body"),
         "method_declaration" => (Kind::Method, "body"),
-        "method_elem" if spot.above(1) == "type_spec" => (Kind::Method, "body"),
-        "type_spec" | "type_alias" => match spot.field("type").map(|node| node.kind()) {
+        "method_elem" if visit.above(1) == "type_spec" => (Kind::Method, "body"),
+        "type_spec" | "type_alias" => match visit.field("type").map(|node| node.kind()) {
             Some("struct_type") => (Kind::Struct, "type"),
             Some("interface_type") => (Kind::Interface, "type"),
             _ => (Kind::Type, "type"),
         },
-        "const_spec" if spot.within == Within::Top => (Kind::Constant, "value"),
-        "var_spec" if spot.within == Within::Top => (Kind::Variable, "value"),
+        "const_spec" if visit.within == Within::Top => (Kind::Constant, "value"),
+        "var_spec" if visit.within == Within::Top => (Kind::Variable, "value"),
         "func_literal" => return Item::Closure,
-        "import_spec" => return Item::Imports(import(spot).into_iter().collect()),
+        "import_spec" => return Item::Imports(import(visit).into_iter().collect()),
         "package_clause" => return Item::Ignored,
         _ => return Item::Nothing,
     };
-    let Some(name) = spot.field("name").filter(|name| spot.text(*name) != "_") else { return Item::Nothing };
-    let receiver = spot.field("receiver").and_then(|list| list.named_child(0)?.child_by_field_name("type"));
-    let owner = receiver.and_then(|node| words(spot.text(node)).next()).map(|(_, name)| name.to_owned());
+    let Some(name) = visit.field("name").filter(|name| visit.text(*name) != "_") else {
+        return Item::Nothing;
+    };
+    let receiver = visit.field("receiver").and_then(|list| list.named_child(0)?.child_by_field_name("type"));
+    let owner = receiver.and_then(|node| words(visit.text(node)).next()).map(|(_, name)| name.to_owned());
     let exposure =
-        if spot.text(name).starts_with(char::is_uppercase) { Exposure::Public } else { Exposure::Internal };
+        if visit.text(name).starts_with(char::is_uppercase) { Exposure::Public } else { Exposure::Internal };
     // Removing a constant that counts on from `iota` would change those after it.
     let is_counted =
-        kind == Kind::Constant && spot.field("value").is_none_or(|value| spot.text(value).contains("iota"));
-    let is_entry = kind == Kind::Function && matches!(spot.text(name), "main" | "init");
+        kind == Kind::Constant && visit.field("value").is_none_or(|value| visit.text(value).contains("iota"));
+    let is_entry = kind == Kind::Function && matches!(visit.text(name), "main" | "init");
     let role = if is_entry || is_counted { ImplicitUse::Entry } else { ImplicitUse::Plain };
-    Item::Definition(Header { owner, role, ..Header::new(name, kind, spot.field(body), exposure) })
+    Item::Definition(Header { owner, role, ..Header::new(name, kind, visit.field(body), exposure) })
 }
 
-fn import(spot: &Spot<'_, '_>) -> Option<Import> {
-    let node = spot.field("path")?;
-    let path = spot.unquoted(node);
+fn import(visit: &Visit<'_, '_>) -> Option<Import> {
+    let node = visit.field("path")?;
+    let path = visit.unquoted(node);
     let is_version = |part: &&str| part.strip_prefix('v').is_some_and(|number| number.parse::<u32>().is_ok());
-    let binding = match spot.field("name").map(|name| spot.text(name)) {
+    let binding = match visit.field("name").map(|name| visit.text(name)) {
         Some(".") => Binding::Everything,
         Some("_") => Binding::Nothing,
         Some(alias) => Binding::Name(alias.into()),
         None => Binding::Name(path.rsplit('/').find(|part| !is_version(part))?.into()),
     };
-    Some(spot.import(Origin::Quoted(path), Vec::new(), binding, node))
+    Some(visit.import(Origin::Quoted(path), Vec::new(), binding, node))
 }

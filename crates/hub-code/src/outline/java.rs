@@ -1,4 +1,4 @@
-use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
+use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children};
 use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
@@ -32,8 +32,8 @@ const CALLED_BY_NAME: [&str; 8] = [
     "writeReplace",
 ];
 
-fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let kind = match spot.kind {
+fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let kind = match visit.kind {
         "class_declaration" | "record_declaration" => Kind::Class,
         "interface_declaration" | "annotation_type_declaration" => Kind::Interface,
         "enum_declaration" => Kind::Enum,
@@ -41,31 +41,31 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
         "annotation_type_element_declaration" => Kind::Method,
         "field_declaration" | "constant_declaration" => Kind::Constant,
         "lambda_expression" | "static_initializer" => return Item::Closure,
-        "import_declaration" => return Item::Imports(import(spot).into_iter().collect()),
+        "import_declaration" => return Item::Imports(import(visit).into_iter().collect()),
         "package_declaration" => {
-            return children(spot.node)
+            return children(visit.node)
                 .pop()
-                .map_or(Item::Ignored, |name| Item::Package(spot.text(name).into()));
+                .map_or(Item::Ignored, |name| Item::Package(visit.text(name).into()));
         }
         _ => return Item::Nothing,
     };
-    let modifiers = child_of_kind(spot.node, "modifiers");
+    let modifiers = child_of_kind(visit.node, "modifiers");
     let has = |word| modifiers.is_some_and(|all| child_of_kind(all, word).is_some());
-    let declarator = spot.field("declarator");
-    let Some(name) = declarator.unwrap_or(spot.node).child_by_field_name("name") else {
+    let declarator = visit.field("declarator");
+    let Some(name) = declarator.unwrap_or(visit.node).child_by_field_name("name") else {
         return Item::Nothing;
     };
-    if spot.kind == "field_declaration" && !(has("static") && has("final")) {
+    if visit.kind == "field_declaration" && !(has("static") && has("final")) {
         return Item::Nothing;
     }
     let exposure = match () {
         () if has("private") => Exposure::Private,
-        () if has("public") || has("protected") || spot.above(0) == "interface_body" => Exposure::Public,
+        () if has("public") || has("protected") || visit.above(0) == "interface_body" => Exposure::Public,
         () => Exposure::Internal,
     };
     let annotations =
         modifiers.into_iter().flat_map(children).filter_map(|each| each.child_by_field_name("name"));
-    let roles = annotations.map(|name| match spot.text(name) {
+    let roles = annotations.map(|name| match visit.text(name) {
         "Override" => ImplicitUse::Required,
         "Deprecated" | "FunctionalInterface" | "Nullable" | "SafeVarargs" | "SuppressWarnings" => {
             ImplicitUse::Plain
@@ -74,29 +74,29 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
         _ => ImplicitUse::Entry,
     });
     let own_role = match () {
-        () if spot.kind.contains("constructor") || CALLED_BY_NAME.contains(&spot.text(name)) => {
+        () if visit.kind.contains("constructor") || CALLED_BY_NAME.contains(&visit.text(name)) => {
             ImplicitUse::Entry
         }
-        () if kind == Kind::Method && (has("abstract") || spot.within != Within::Type) => {
+        () if kind == Kind::Method && (has("abstract") || visit.within != Within::Type) => {
             ImplicitUse::Required
         }
         () => ImplicitUse::Plain,
     };
-    let body = declarator.map_or(spot.field("body"), |declarator| declarator.child_by_field_name("value"));
+    let body = declarator.map_or(visit.field("body"), |declarator| declarator.child_by_field_name("value"));
     let mut header =
         Header { role: roles.fold(own_role, ImplicitUse::max), ..Header::new(name, kind, body, exposure) };
-    if spot.field("superclass").or(spot.field("interfaces")).is_some() {
+    if visit.field("superclass").or(visit.field("interfaces")).is_some() {
         header.method_role = ImplicitUse::MayOverride;
     }
     Item::Definition(header)
 }
 
-fn import(spot: &Spot<'_, '_>) -> Option<Import> {
-    let dotted = children(spot.node).into_iter().next()?;
-    let path: Vec<String> = words(spot.text(dotted)).map(|(_, name)| name.into()).take(32).collect();
-    let binding = match child_of_kind(spot.node, "asterisk") {
+fn import(visit: &Visit<'_, '_>) -> Option<Import> {
+    let dotted = children(visit.node).into_iter().next()?;
+    let path: Vec<String> = words(visit.text(dotted)).map(|(_, name)| name.into()).take(32).collect();
+    let binding = match child_of_kind(visit.node, "asterisk") {
         Some(_) => Binding::Everything,
         None => Binding::Name(path.last()?.clone()),
     };
-    Some(spot.import(Origin::Named, path, binding, dotted.child_by_field_name("name").unwrap_or(dotted)))
+    Some(visit.import(Origin::Named, path, binding, dotted.child_by_field_name("name").unwrap_or(dotted)))
 }

@@ -1,6 +1,6 @@
 use tree_sitter::Node;
 
-use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
+use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children};
 use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin};
 
 pub(super) static DIALECT: Dialect = Dialect {
@@ -18,9 +18,9 @@ const INERT: &str = "allow cfg cfg_attr cold deny deprecated derive doc expect f
     non_exhaustive path repr rustfmt serde target_feature track_caller warn";
 const MAX_USE_DEPTH: usize = 16;
 
-fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let (kind, body) = match spot.kind {
-        "function_item" | "function_signature_item" => (spot.callable(), "body"),
+fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let (kind, body) = match visit.kind {
+        "function_item" | "function_signature_item" => (visit.callable(), "body"),
         "struct_item" | "union_item" => (Kind::Struct, "body"),
         "enum_item" => (Kind::Enum, "body"),
         "trait_item" => (Kind::Trait, "body"),
@@ -28,37 +28,42 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
         "const_item" => (Kind::Constant, "value"),
         "static_item" => (Kind::Variable, "value"),
         "macro_definition" => (Kind::Macro, ""),
-        "mod_item" if spot.field("body").is_some() => (Kind::Module, "body"),
-        "mod_item" => return Item::Imports(child_module(spot).into_iter().collect()),
+        "mod_item" if visit.field("body").is_some() => (Kind::Module, "body"),
+        "mod_item" => return Item::Imports(child_module(visit).into_iter().collect()),
         "attribute_item" => return Item::Attribute,
         "inner_attribute_item" | "lifetime" | "label" => return Item::Ignored,
         "closure_expression" => return Item::Closure,
-        "impl_item" => return implementation(spot),
+        "impl_item" => return implementation(visit),
         "use_declaration" => {
             let mut imports = Vec::new();
-            spot.field("argument").into_iter().for_each(|tree| use_tree(spot, tree, &[], &mut imports));
+            visit.field("argument").into_iter().for_each(|tree| use_tree(visit, tree, &[], &mut imports));
             return Item::Imports(imports);
         }
-        "macro_invocation" if matches!(spot.within, Within::Top | Within::Type) => {
+        "macro_invocation" if matches!(visit.within, Within::Top | Within::Type) => {
             let braces =
-                child_of_kind(spot.node, "token_tree").filter(|tree| spot.text(*tree).starts_with('{'));
+                child_of_kind(visit.node, "token_tree").filter(|tree| visit.text(*tree).starts_with('{'));
             return braces.map_or(Item::Nothing, Item::Macro);
         }
         _ => return Item::Nothing,
     };
-    let Some(name) = spot.field("name").filter(|name| spot.text(*name) != "_") else { return Item::Nothing };
-    let exposure = match child_of_kind(spot.node, "visibility_modifier").map(|modifier| spot.text(modifier)) {
+    let Some(name) = visit.field("name").filter(|name| visit.text(*name) != "_") else {
+        return Item::Nothing;
+    };
+    let exposure = match child_of_kind(visit.node, "visibility_modifier").map(|modifier| visit.text(modifier))
+    {
         Some("pub") => Exposure::Public,
         Some(_) => Exposure::Internal,
-        None if spot.above(1) == "trait_item" || attribute_names(spot).any(|name| name == "macro_export") => {
+        None if visit.above(1) == "trait_item"
+            || attribute_names(visit).any(|name| name == "macro_export") =>
+        {
             Exposure::Public
         }
         None => Exposure::Private,
     };
-    let body = if kind == Kind::Macro { spot.node.child(2) } else { spot.field(body) };
-    let is_registered = attribute_names(spot).any(|name| !INERT.split(' ').any(|inert| inert == name));
-    let role = match spot.text(name) {
-        _ if is_test(spot) => ImplicitUse::Test,
+    let body = if kind == Kind::Macro { visit.node.child(2) } else { visit.field(body) };
+    let is_registered = attribute_names(visit).any(|name| !INERT.split(' ').any(|inert| inert == name));
+    let role = match visit.text(name) {
+        _ if is_test(visit) => ImplicitUse::Test,
         "main" => ImplicitUse::Entry,
         // A leading underscore says that it is unused on purpose.
         name if is_registered || name.starts_with('_') => ImplicitUse::Entry,
@@ -67,12 +72,12 @@ fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
     Item::Definition(Header { role, ..Header::new(name, kind, body, exposure) })
 }
 
-fn attribute_names<'a>(spot: &Spot<'a, '_>) -> impl Iterator<Item = &'a str> {
-    spot.attributes.iter().filter_map(|text| Some(super::words(text).next()?.1))
+fn attribute_names<'a>(visit: &Visit<'a, '_>) -> impl Iterator<Item = &'a str> {
+    visit.attributes.iter().filter_map(|text| Some(super::words(text).next()?.1))
 }
 
-fn is_test(spot: &Spot<'_, '_>) -> bool {
-    spot.attributes.iter().any(|text| {
+fn is_test(visit: &Visit<'_, '_>) -> bool {
+    visit.attributes.iter().any(|text| {
         let path = text.split(['(', ']', '=']).next().unwrap_or_default().trim_end();
         path.ends_with("test")
             || path.ends_with("bench")
@@ -81,29 +86,29 @@ fn is_test(spot: &Spot<'_, '_>) -> bool {
     })
 }
 
-fn implementation<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
+fn implementation<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     let inner = |node: &Node<'t>| {
         ["type", "name", "trait"].into_iter().find_map(|field| node.child_by_field_name(field))
     };
-    let Some(name) = std::iter::successors(spot.field("type"), inner).last() else { return Item::Nothing };
-    let role = match spot.field("trait") {
-        _ if is_test(spot) => ImplicitUse::Test,
+    let Some(name) = std::iter::successors(visit.field("type"), inner).last() else { return Item::Nothing };
+    let role = match visit.field("trait") {
+        _ if is_test(visit) => ImplicitUse::Test,
         Some(_) => ImplicitUse::Required,
         None => ImplicitUse::Plain,
     };
-    Item::Scope(spot.text(name).replace(|c: char| c == '.' || c.is_whitespace(), ""), role)
+    Item::Scope(visit.text(name).replace(|c: char| c == '.' || c.is_whitespace(), ""), role)
 }
 
-fn child_module(spot: &Spot<'_, '_>) -> Option<Import> {
-    let name = spot.field("name")?;
-    let file = spot.attributes.iter().find_map(|text| text.split_once("path = \"")?.1.split('"').next());
-    let binding = Binding::Name(spot.text(name).trim_start_matches("r#").to_owned());
-    Some(spot.import(Origin::Child(file.map(Into::into)), spot.modules.to_vec(), binding, name))
+fn child_module(visit: &Visit<'_, '_>) -> Option<Import> {
+    let name = visit.field("name")?;
+    let file = visit.attributes.iter().find_map(|text| text.split_once("path = \"")?.1.split('"').next());
+    let binding = Binding::Name(visit.text(name).trim_start_matches("r#").to_owned());
+    Some(visit.import(Origin::Child(file.map(Into::into)), visit.modules.to_vec(), binding, name))
 }
 
-fn use_tree(spot: &Spot<'_, '_>, node: Node<'_>, prefix: &[String], imports: &mut Vec<Import>) {
+fn use_tree(visit: &Visit<'_, '_>, node: Node<'_>, prefix: &[String], imports: &mut Vec<Import>) {
     let extended = |path: Option<Node<'_>>| -> Vec<String> {
-        let names = path.into_iter().flat_map(|path| spot.text(path).split("::"));
+        let names = path.into_iter().flat_map(|path| visit.text(path).split("::"));
         let names = names.map(|name| name.trim().trim_start_matches("r#")).filter(|name| !name.is_empty());
         prefix.iter().cloned().chain(names.map(Into::into)).take(MAX_USE_DEPTH).collect()
     };
@@ -111,17 +116,17 @@ fn use_tree(spot: &Spot<'_, '_>, node: Node<'_>, prefix: &[String], imports: &mu
     let (path, alias) = match node.kind() {
         "use_list" => {
             let members = children(node).into_iter().filter(|member| member.kind() != "use_list");
-            return members.for_each(|member| use_tree(spot, member, prefix, imports));
+            return members.for_each(|member| use_tree(visit, member, prefix, imports));
         }
         "scoped_use_list" => {
             let path = extended(field("path"));
             let list = field("list");
             let list = list.filter(|_| (prefix.len() + 1..MAX_USE_DEPTH).contains(&path.len()));
-            return list.into_iter().for_each(|list| use_tree(spot, list, &path, imports));
+            return list.into_iter().for_each(|list| use_tree(visit, list, &path, imports));
         }
         "use_wildcard" => (node.named_child(0), Some(Binding::Everything)),
         "use_as_clause" => {
-            (field("path"), field("alias").map(|alias| Binding::Name(spot.text(alias).into())))
+            (field("path"), field("alias").map(|alias| Binding::Name(visit.text(alias).into())))
         }
         _ => (Some(node), None),
     };
@@ -130,10 +135,10 @@ fn use_tree(spot: &Spot<'_, '_>, node: Node<'_>, prefix: &[String], imports: &mu
     path.pop_if(|name| name == "self" && !prefix.is_empty());
     let binding = alias.unwrap_or_else(|| path.last().cloned().map_or(Binding::Nothing, Binding::Name));
     // Imports count for the whole file, so a way out of inline modules is written from the file.
-    let climbed = path.iter().take(spot.modules.len()).take_while(|name| *name == "super").count();
+    let climbed = path.iter().take(visit.modules.len()).take_while(|name| *name == "super").count();
     if climbed > 0 {
-        let kept = spot.modules.iter().take(spot.modules.len() - climbed).cloned();
+        let kept = visit.modules.iter().take(visit.modules.len() - climbed).cloned();
         path.splice(..climbed, ["self".to_owned()].into_iter().chain(kept));
     }
-    imports.push(spot.import(Origin::Named, path, binding, last));
+    imports.push(visit.import(Origin::Named, path, binding, last));
 }

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use tree_sitter::Node;
 
-use super::dialect::{Dialect, Header, Item, Spot, Within, child_of_kind, children};
+use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children};
 use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, Timing};
 
 pub(super) static DIALECT: Dialect = Dialect {
@@ -22,41 +22,41 @@ pub(super) static DIALECT: Dialect = Dialect {
     finish,
 };
 
-fn item<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let named = |kind, body| Some(header(spot, spot.field("name")?, kind, spot.field(body)));
-    let header = match spot.kind {
+fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let named = |kind, body| Some(header(visit, visit.field("name")?, kind, visit.field(body)));
+    let header = match visit.kind {
         "function_declaration" | "generator_function_declaration" | "function_signature" => {
-            spot.field("name").map(|name| function(spot, name, Kind::Function, spot.node))
+            visit.field("name").map(|name| function(visit, name, Kind::Function, visit.node))
         }
         "class_declaration" | "abstract_class_declaration" => {
-            named(Kind::Class, "body").map(|class| with_heritage(class, spot.node))
+            named(Kind::Class, "body").map(|class| with_heritage(class, visit.node))
         }
         "interface_declaration" => named(Kind::Interface, "body"),
         "type_alias_declaration" => named(Kind::Type, "value"),
         "enum_declaration" => named(Kind::Enum, "body"),
         "internal_module" => named(Kind::Module, "body"),
         "method_definition" | "method_signature" | "abstract_method_signature"
-            if spot.within != Within::Function =>
+            if visit.within != Within::Function =>
         {
-            spot.field("name").map(|name| method(spot, name, spot.node))
+            visit.field("name").map(|name| method(visit, name, visit.node))
         }
-        "field_definition" | "public_field_definition" | "pair" if spot.within != Within::Function => {
-            let name = ["name", "property", "key"].into_iter().find_map(|field| spot.field(field));
-            name.zip(spot.field("value").filter(is_function)).map(|(name, value)| method(spot, name, value))
+        "field_definition" | "public_field_definition" | "pair" if visit.within != Within::Function => {
+            let name = ["name", "property", "key"].into_iter().find_map(|field| visit.field(field));
+            name.zip(visit.field("value").filter(is_function)).map(|(name, value)| method(visit, name, value))
         }
-        "variable_declarator" => return declarator(spot),
-        "assignment_expression" => return assignment(spot).unwrap_or(Item::Nothing),
+        "variable_declarator" => return declarator(visit),
+        "assignment_expression" => return assignment(visit).unwrap_or(Item::Nothing),
         "method_definition" | "arrow_function" | "function_expression" | "generator_function" => {
             return Item::Closure;
         }
-        "decorator" if spot.above(0) == "class_body" => return Item::Attribute,
-        "import_statement" | "export_statement" if let Some(source) = spot.field("source") => {
-            return Item::Imports(imports(spot, source));
+        "decorator" if visit.above(0) == "class_body" => return Item::Attribute,
+        "import_statement" | "export_statement" if let Some(source) = visit.field("source") => {
+            return Item::Imports(imports(visit, source));
         }
-        "export_statement" => return exports(spot),
-        "call_expression" if let Some(source) = required(spot, spot.node) => {
+        "export_statement" => return exports(visit),
+        "call_expression" if let Some(source) = required(visit, visit.node) => {
             let import =
-                spot.import(Origin::Quoted(spot.unquoted(source)), Vec::new(), Binding::Nothing, source);
+                visit.import(Origin::Quoted(visit.unquoted(source)), Vec::new(), Binding::Nothing, source);
             return Item::Imports(vec![import]);
         }
         _ => None,
@@ -68,26 +68,30 @@ fn is_function(node: &Node<'_>) -> bool {
     matches!(node.kind(), "arrow_function" | "function_expression" | "generator_function")
 }
 
-fn header<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node<'t>>) -> Header<'t> {
-    let mut wrappers = spot.nearby().take(2).map(|above| above.kind);
+fn header<'t>(visit: &Visit<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node<'t>>) -> Header<'t> {
+    let mut wrappers = visit.nearby().take(2).map(|above| above.kind);
     let is_exported = wrappers.any(|kind| matches!(kind, "export_statement" | "ambient_declaration"));
     let header =
         Header::new(name, kind, body, if is_exported { Exposure::Public } else { Exposure::Private });
-    let is_decorated = !spot.attributes.is_empty() || spot.field("decorator").is_some();
+    let is_decorated = !visit.attributes.is_empty() || visit.field("decorator").is_some();
     Header {
-        role: if is_decorated || spot.text(name) == "main" { ImplicitUse::Entry } else { ImplicitUse::Plain },
+        role: if is_decorated || visit.text(name) == "main" {
+            ImplicitUse::Entry
+        } else {
+            ImplicitUse::Plain
+        },
         ..header
     }
 }
 
-fn function<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, value: Node<'t>) -> Header<'t> {
+fn function<'t>(visit: &Visit<'_, 't>, name: Node<'t>, kind: Kind, value: Node<'t>) -> Header<'t> {
     let field = |name| value.child_by_field_name(name);
-    let mut header = header(spot, name, kind, field("body"));
-    if spot.syntax != Syntax::JavaScript {
+    let mut header = header(visit, name, kind, field("body"));
+    if visit.syntax != Syntax::JavaScript {
         // A type on the variable gives one to all of it.
-        let is_typed = value != spot.node && spot.field("type").is_some();
+        let is_typed = value != visit.node && visit.field("type").is_some();
         let parameters = field("parameters").map_or(Vec::from_iter(field("parameter")), children).into_iter();
-        let has_result = spot.text(name) != "constructor" && child_of_kind(value, "set").is_none();
+        let has_result = visit.text(name) != "constructor" && child_of_kind(value, "set").is_none();
         let result = has_result.then(|| field("return_type").is_some());
         let slots = parameters.map(|each| each.child_by_field_name("type").is_some()).chain(result);
         header.annotations = slots.map(|is_given| is_given || is_typed).collect::<Annotations>();
@@ -95,17 +99,17 @@ fn function<'t>(spot: &Spot<'_, 't>, name: Node<'t>, kind: Kind, value: Node<'t>
     header
 }
 
-fn method<'t>(spot: &Spot<'_, 't>, name: Node<'t>, value: Node<'t>) -> Header<'t> {
-    let header = function(spot, name, Kind::Method, value);
-    let modifier = child_of_kind(spot.node, "accessibility_modifier").map(|modifier| spot.text(modifier));
-    let is_private = modifier == Some("private") || spot.text(name).starts_with('#');
-    let role = match spot.text(name) {
+fn method<'t>(visit: &Visit<'_, 't>, name: Node<'t>, value: Node<'t>) -> Header<'t> {
+    let header = function(visit, name, Kind::Method, value);
+    let modifier = child_of_kind(visit.node, "accessibility_modifier").map(|modifier| visit.text(modifier));
+    let is_private = modifier == Some("private") || visit.text(name).starts_with('#');
+    let role = match visit.text(name) {
         name if name == "constructor" || name.starts_with('[') => ImplicitUse::Entry,
         // An object is handed to code that knows its keys.
-        _ if spot.above(0) != "class_body" || spot.kind == "abstract_method_signature" => {
+        _ if visit.above(0) != "class_body" || visit.kind == "abstract_method_signature" => {
             ImplicitUse::Required
         }
-        _ if child_of_kind(spot.node, "override_modifier").is_some() => ImplicitUse::Required,
+        _ if child_of_kind(visit.node, "override_modifier").is_some() => ImplicitUse::Required,
         _ => header.role,
     };
     Header { role, exposure: if is_private { Exposure::Private } else { Exposure::Public }, ..header }
@@ -119,55 +123,56 @@ fn with_heritage<'t>(header: Header<'t>, class: Node<'t>) -> Header<'t> {
     Header { method_role, ..header }
 }
 
-fn declarator<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let (Some(name), value) = (spot.field("name"), spot.field("value")) else { return Item::Nothing };
-    if let Some(source) = value.and_then(|value| required(spot, value)) {
+fn declarator<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let (Some(name), value) = (visit.field("name"), visit.field("value")) else { return Item::Nothing };
+    if let Some(source) = value.and_then(|value| required(visit, value)) {
         let import = |path: &[&str], local: Node<'_>| {
             let path = path.iter().map(|name| (*name).into()).collect();
-            let binding = Binding::Name(spot.text(local).into());
-            spot.import(Origin::Quoted(spot.unquoted(source)), path, binding, local)
+            let binding = Binding::Name(visit.text(local).into());
+            visit.import(Origin::Quoted(visit.unquoted(source)), path, binding, local)
         };
         let member = |each: Node<'_>| {
             let [key, local] = ["key", "value"].map(|field| each.child_by_field_name(field).unwrap_or(each));
-            key.kind().contains("identifier").then(|| import(&[spot.text(key)], local))
+            key.kind().contains("identifier").then(|| import(&[visit.text(key)], local))
         };
         return Item::Imports(match name.kind() {
             "object_pattern" => children(name).into_iter().filter_map(member).collect(),
             _ => vec![import(&[], name)],
         });
     }
-    let is_constant = spot.ancestors.last().is_some_and(|parent| spot.text(parent.node).starts_with("const"));
+    let is_constant =
+        visit.ancestors.last().is_some_and(|parent| visit.text(parent.node).starts_with("const"));
     Item::Definition(match value {
         _ if name.kind() != "identifier" => return Item::Nothing,
-        Some(value) if is_function(&value) => function(spot, name, Kind::Function, value),
+        Some(value) if is_function(&value) => function(visit, name, Kind::Function, value),
         Some(value) if value.kind() == "class" => {
-            with_heritage(header(spot, name, Kind::Class, Some(value)), value)
+            with_heritage(header(visit, name, Kind::Class, Some(value)), value)
         }
-        _ if spot.within != Within::Top || !matches!(spot.above(1), "program" | "export_statement") => {
+        _ if visit.within != Within::Top || !matches!(visit.above(1), "program" | "export_statement") => {
             return Item::Nothing;
         }
-        _ => header(spot, name, if is_constant { Kind::Constant } else { Kind::Variable }, value),
+        _ => header(visit, name, if is_constant { Kind::Constant } else { Kind::Variable }, value),
     })
 }
 
 /// `exports.name = function…`, `Type.prototype.name = function…` and `module.exports = …`.
-fn assignment<'t>(spot: &Spot<'_, 't>) -> Option<Item<'t>> {
-    let left = spot.field("left")?;
-    let value = spot.field("right")?;
-    let object = spot.text(left.child_by_field_name("object")?);
+fn assignment<'t>(visit: &Visit<'_, 't>) -> Option<Item<'t>> {
+    let left = visit.field("left")?;
+    let value = visit.field("right")?;
+    let object = visit.text(left.child_by_field_name("object")?);
     let name = left.child_by_field_name("property")?;
     let is_export = matches!(object, "exports" | "module.exports");
-    if spot.text(left) == "module.exports" || (is_export && !is_function(&value)) {
+    if visit.text(left) == "module.exports" || (is_export && !is_function(&value)) {
         let members = if value.kind() == "object" { children(value) } else { vec![value] };
         let names = members.into_iter().map(|each| each.child_by_field_name("value").unwrap_or(each));
         let names =
-            names.filter(|each| each.kind().ends_with("identifier")).map(|each| spot.text(each).into());
+            names.filter(|each| each.kind().ends_with("identifier")).map(|each| visit.text(each).into());
         return Some(Item::Exports(names.collect(), Vec::new()));
     }
     let owner = object.trim_end_matches(".prototype");
     let is_named = is_export || owner.chars().all(|c| c.is_alphanumeric() || c == '_');
     let kind = if is_export { Kind::Function } else { Kind::Method };
-    (is_function(&value) && is_named && owner != "this" && spot.within == Within::Top).then(|| {
+    (is_function(&value) && is_named && owner != "this" && visit.within == Within::Top).then(|| {
         let (owner, role) = if is_export {
             (None, ImplicitUse::Plain)
         } else {
@@ -177,32 +182,32 @@ fn assignment<'t>(spot: &Spot<'_, 't>) -> Option<Item<'t>> {
             owner,
             role,
             exposure: Exposure::Public,
-            ..function(spot, name, kind, value)
+            ..function(visit, name, kind, value)
         })
     })
 }
 
 /// The string in `require("…")` or `import("…")`.
-fn required<'t>(spot: &Spot<'_, 't>, call: Node<'t>) -> Option<Node<'t>> {
-    let is_loader = matches!(spot.text(call.child_by_field_name("function")?), "require" | "import");
+fn required<'t>(visit: &Visit<'_, 't>, call: Node<'t>) -> Option<Node<'t>> {
+    let is_loader = matches!(visit.text(call.child_by_field_name("function")?), "require" | "import");
     call.child_by_field_name("arguments")
         .filter(|_| is_loader)?
         .named_child(0)
         .filter(|first| first.kind() == "string")
 }
 
-fn imports(spot: &Spot<'_, '_>, source: Node<'_>) -> Vec<Import> {
+fn imports(visit: &Visit<'_, '_>, source: Node<'_>) -> Vec<Import> {
     let import = |name: Option<&str>, binding, last| {
-        spot.import(
-            Origin::Quoted(spot.unquoted(source)),
+        visit.import(
+            Origin::Quoted(visit.unquoted(source)),
             Vec::from_iter(name.map(Into::into)),
             binding,
             last,
         )
     };
-    let bound = |node: Node<'_>| Binding::Name(spot.text(node).into());
+    let bound = |node: Node<'_>| Binding::Name(visit.text(node).into());
     let mut imports = Vec::new();
-    for part in children(child_of_kind(spot.node, "import_clause").unwrap_or(spot.node)) {
+    for part in children(child_of_kind(visit.node, "import_clause").unwrap_or(visit.node)) {
         match part.kind() {
             "identifier" => imports.push(import(Some("default"), bound(part), part)),
             "namespace_import" | "namespace_export" => {
@@ -210,7 +215,7 @@ fn imports(spot: &Spot<'_, '_>, source: Node<'_>) -> Vec<Import> {
             }
             "named_imports" | "export_clause" => {
                 imports.extend(
-                    specifiers(part).map(|(name, alias)| import(Some(spot.text(name)), bound(alias), name)),
+                    specifiers(part).map(|(name, alias)| import(Some(visit.text(name)), bound(alias), name)),
                 );
             }
             _ => {}
@@ -218,10 +223,10 @@ fn imports(spot: &Spot<'_, '_>, source: Node<'_>) -> Vec<Import> {
     }
     if imports.is_empty() {
         let binding =
-            if child_of_kind(spot.node, "*").is_some() { Binding::Everything } else { Binding::Nothing };
+            if child_of_kind(visit.node, "*").is_some() { Binding::Everything } else { Binding::Nothing };
         imports.push(import(None, binding, source));
     }
-    if child_of_kind(spot.node, "type").is_some() {
+    if child_of_kind(visit.node, "type").is_some() {
         imports.iter_mut().for_each(|import| import.timing = Timing::Deferred);
     }
     imports
@@ -234,21 +239,21 @@ fn specifiers<'t>(list: Node<'t>) -> impl Iterator<Item = (Node<'t>, Node<'t>)> 
     })
 }
 
-fn exports<'t>(spot: &Spot<'_, 't>) -> Item<'t> {
-    let listed = child_of_kind(spot.node, "export_clause").into_iter().flat_map(specifiers);
-    let default = child_of_kind(spot.node, "default").and_then(|_| {
+fn exports<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
+    let listed = child_of_kind(visit.node, "export_clause").into_iter().flat_map(specifiers);
+    let default = child_of_kind(visit.node, "default").and_then(|_| {
         let declared =
-            spot.field("declaration").and_then(|declaration| declaration.child_by_field_name("name"));
-        declared.or(spot.field("value").filter(|value| value.kind() == "identifier"))
+            visit.field("declaration").and_then(|declaration| declaration.child_by_field_name("name"));
+        declared.or(visit.field("value").filter(|value| value.kind() == "identifier"))
     });
     let pairs: Vec<_> = listed
-        .map(|(name, alias)| (name, spot.text(alias)))
+        .map(|(name, alias)| (name, visit.text(alias)))
         .chain(default.map(|name| (name, "default")))
         .collect();
-    let aliases = pairs.iter().filter(|(name, alias)| spot.text(*name) != *alias).map(|(name, alias)| {
-        spot.import(Origin::Here, vec![spot.text(*name).into()], Binding::Name((*alias).into()), *name)
+    let aliases = pairs.iter().filter(|(name, alias)| visit.text(*name) != *alias).map(|(name, alias)| {
+        visit.import(Origin::Here, vec![visit.text(*name).into()], Binding::Name((*alias).into()), *name)
     });
-    Item::Exports(pairs.iter().map(|(name, _)| spot.text(*name).into()).collect(), aliases.collect())
+    Item::Exports(pairs.iter().map(|(name, _)| visit.text(*name).into()).collect(), aliases.collect())
 }
 
 fn finish(outline: &mut Outline, exported: Option<&[String]>) {

@@ -1,7 +1,5 @@
 use serde::{Deserialize, Serialize};
 
-use super::dialect::Dialect;
-use super::{c, go, java, python, rust, script};
 use crate::Language;
 
 /// A grammar from which symbols are read.
@@ -74,16 +72,5 @@ impl Syntax {
             Self::Cpp => tree_sitter_cpp::LANGUAGE,
         }
         .into()
-    }
-
-    pub(super) fn dialect(self) -> &'static Dialect {
-        match self.family() {
-            Family::Rust => &rust::DIALECT,
-            Family::Python => &python::DIALECT,
-            Family::Script => &script::DIALECT,
-            Family::Go => &go::DIALECT,
-            Family::Java => &java::DIALECT,
-            Family::C => &c::DIALECT,
-        }
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use tree_sitter::{Node, ParseOptions, ParseState, Parser, Range, Tree};
 use twox_hash::XxHash3_64;
 
-use super::dialect::{Ancestor, Header, Item, Spot, Within, children, line_of, narrow};
+use super::dialect::{Ancestor, Header, Item, Visit, Within, children, line_of, narrow};
 use super::mentions::{Mentions, Token};
 use super::{Definition, Exposure, Hashes, ImplicitUse, Kind, Outline, Span, Syntax, split_name};
 use crate::shorten;
@@ -158,7 +158,7 @@ impl<'s> Walk<'s> {
             return Some(Next::Sibling);
         }
         let is_beside_pending = depth <= self.pending.depth;
-        let item = (self.syntax.dialect().item)(&Spot {
+        let item = (self.syntax.dialect().item)(&Visit {
             node,
             kind,
             syntax: self.syntax,

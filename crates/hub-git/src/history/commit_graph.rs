@@ -12,7 +12,6 @@ use gix_commitgraph::{Graph, Position};
 use gix_hash::ObjectId;
 
 use crate::object::cache::{Item, ObjectCache};
-use crate::object::reader::Reader;
 
 const SEEDS: [u32; 2] = [0x293a_e76f, 0x7e64_6e2c];
 const HASHES_PER_PATH: u32 = 7;
@@ -59,16 +58,14 @@ impl CommitGraph {
     }
 }
 
-impl Reader {
-    pub(crate) fn filters(&self) -> Option<Filters<'_>> {
-        let graph = self.opened.graph.as_ref()?;
-        let cache = self.opened.cache.as_ref();
-        let layers = graph
+impl CommitGraph {
+    pub(crate) fn filters(&self, cache: Option<&ObjectCache>) -> Filters<'_> {
+        let layers = self
             .layers
             .iter()
             .enumerate()
             .map(|(number, layer)| layer.filters(Item::FiltersOfLayer(number), cache));
-        Some(Filters { graph, layers: layers.collect() })
+        Filters { graph: self, layers: layers.collect() }
     }
 }
 

@@ -28,7 +28,7 @@ impl Repository {
         Ok([("HEAD", fs::read(self.folder.join("HEAD"))?), ("packed-refs", lines.collect())])
     }
 
-    /// Every whole pack and loose object, relative to the repository. They stay for as long as the turn is held.
+    /// Every whole pack and loose object, relative to the repository. They stay for as long as the lock is held.
     pub fn object_files(&self, _packing: &RepoLock) -> Result<Vec<PathBuf>> {
         let names = |folder: &Path| -> io::Result<Vec<PathBuf>> {
             fs::read_dir(self.folder.join(folder))?.map(|entry| Ok(folder.join(entry?.file_name()))).collect()

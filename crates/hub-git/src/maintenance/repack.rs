@@ -14,7 +14,7 @@ const GC_CONFIG: [&str; 7] = [
     "gc.autoPackLimit=20",
     "gc.writeCommitGraph=false",
     "repack.updateServerInfo=false",
-    // These three would lock refs out of turn.
+    // These three would lock refs without our own lock.
     "gc.packRefs=false",
     "gc.reflogExpire=never",
     "gc.reflogExpireUnreachable=never",

@@ -13,7 +13,7 @@ use crate::error::GitError;
 use crate::maintenance::scratch::Scratch;
 use crate::object::reader::{Reader, parse_id};
 use crate::process::command::{Git, os_str};
-use crate::repository::sync_folder;
+use crate::process::disk::sync_folder;
 
 const MAX_ATTRIBUTE_FILES: usize = 1000;
 const MAX_ATTRIBUTE_BYTES: u64 = 1 << 20;

@@ -8,14 +8,14 @@ use gix_pack::cache::lru::MemoryCappedHashmap;
 
 use super::cache::{Item, ObjectCache};
 use crate::error::GitError;
-use crate::history::commit_graph::CommitGraph;
+use crate::history::commit_graph::{CommitGraph, Filters};
 use crate::process::cancel;
 use crate::process::command::{Git, Stream};
 use crate::process::spool::Spools;
 use crate::refs::packed::PackedRefs;
 use crate::{HASH, Result};
 
-/// Walking history reads chains of deltas, and each reader remembers this many bytes of their bases.
+/// Walking history reads chains of deltas, and each reader caches this many bytes of their bases.
 const DELTA_CACHE_BYTES: usize = 2 << 20;
 
 /// A message of a gigabyte packs into a megabyte. No more of a commit or tag than this is read.
@@ -132,6 +132,10 @@ impl Reader {
 
     pub(crate) fn git(&self) -> Git {
         Git::new(&self.opened.folder)
+    }
+
+    pub(crate) fn filters(&self) -> Option<Filters<'_>> {
+        Some(self.opened.graph.as_ref()?.filters(self.opened.cache.as_ref()))
     }
 
     fn header(&self, id: ObjectId) -> Result<Option<gix_object::Header>> {

@@ -17,7 +17,7 @@ pub struct CancelToken {
     is_cancelled: Arc<AtomicBool>,
 }
 
-/// That of the git processes which an errand starts.
+/// The priority of the git processes that a request starts.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Priority {
     Usual,
@@ -27,7 +27,7 @@ pub enum Priority {
 struct Ending;
 
 impl CancelToken {
-    /// Reads inside `work` fail with [`GitError::Cancelled`] once the errand is abandoned.
+    /// Reads inside `work` fail with [`GitError::Cancelled`] once the token is cancelled.
     pub fn run<T>(&self, priority: Priority, work: impl FnOnce() -> T) -> T {
         CURRENT.set(Some((self.clone(), priority)));
         let _ending = Ending;

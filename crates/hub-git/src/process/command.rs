@@ -13,9 +13,9 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process_group, setpriority_process};
 
 use super::cancel::{self, Priority};
+use super::disk::free_bytes;
 use crate::Result;
 use crate::error::GitError;
-use crate::repository::free_bytes;
 
 /// How long a page may wait for one piece of git work.
 pub(crate) const PAGE_DEADLINE: Duration = Duration::from_secs(60);

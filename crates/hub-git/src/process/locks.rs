@@ -116,6 +116,14 @@ pub(crate) fn is_old(path: &Path) -> bool {
     age.is_some_and(|age| age > OLD_ENOUGH_TO_BE_ABANDONED)
 }
 
+pub(crate) const REFS_LOCK: &str = "hub-refs.turn";
+
+pub(crate) const PACKING_LOCK: &str = "hub-packing.turn";
+
+pub(crate) const WRITE_LOCK: &str = "hub-write.turn";
+
+pub(crate) const LOCK_FILES: [&str; 3] = [REFS_LOCK, PACKING_LOCK, WRITE_LOCK];
+
 #[cfg(test)]
 mod tests {
     use super::*;

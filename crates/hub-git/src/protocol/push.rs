@@ -16,7 +16,6 @@ use std::io::{self, Read};
 use bstr::ByteSlice;
 use gix_hash::ObjectId;
 
-pub use self::commands::RefUpdate;
 use self::commands::{Commands, Verdict};
 use self::quarantine::Quarantine;
 pub(crate) use self::quarantine::TOLERATED;
@@ -27,6 +26,7 @@ use super::pkt_line;
 use crate::error::GitError;
 use crate::refs::RefKind;
 use crate::refs::journal::{JournalEntry, Note, RefChange};
+pub use crate::refs::update::RefUpdate;
 use crate::repository::Repository;
 use crate::{HASH, Result};
 

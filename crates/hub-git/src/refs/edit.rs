@@ -1,30 +1,19 @@
 //! Moving refs: all of a change, or none.
 
-use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Write};
-
-use bstr::{BString, ByteSlice};
-use gix_hash::ObjectId;
 
 use super::files::RefFiles;
 use super::journal::{JournalEntry, RefChange};
 use super::lock::RepoLock;
+use super::update::{RefEdit, in_two_steps};
 use crate::Result;
 use crate::error::GitError;
 use crate::process::command::Git;
-use crate::protocol::push::RefUpdate;
 use crate::repository::Repository;
 
 /// The hub keeps each proposal's commits under this prefix. Anyone who can fetch may read it, and no push may
 /// write it.
 pub const PROPOSAL_REFS: &str = "refs/proposals/";
-
-/// Names are full and valid. A null id stands for a ref that does not exist.
-pub enum RefEdit {
-    Set { name: BString, new: ObjectId },
-    Swap { name: BString, old: ObjectId, new: ObjectId },
-    Verify { name: BString, id: ObjectId },
-}
 
 /// The inner error is git's reason for not locking the refs. Then nothing has changed.
 pub(crate) type Attempt<T> = Result<Result<T>>;
@@ -61,7 +50,7 @@ impl Repository {
             Err(refusal) => return Ok(Err(refusal)),
         };
         if !second.is_empty() {
-            // Should this fail, the journal has the change, and the next holder of the turn finishes it.
+            // Should this fail, the journal has the change, and the next holder of the lock finishes it.
             self.transact(repo_lock, self.git(), &second, || Ok(()))??;
         }
         if let Err(error) = self.choose_default_branch() {
@@ -99,50 +88,5 @@ impl Repository {
         finished?;
         files.sync_folders();
         Ok(Ok(value))
-    }
-}
-
-/// Git cannot delete `fix` and create `fix/a` in one transaction, nor the other way round. The second step has the
-/// refs that must wait for such a deletion, and the first has all the rest.
-pub(crate) fn in_two_steps(updates: &[RefUpdate]) -> [Vec<&RefUpdate>; 2] {
-    let deleted = updates.iter().filter(|update| update.new.is_null() && !update.old.is_null());
-    let deleted: HashSet<&[u8]> = deleted.map(|update| update.name.as_slice()).collect();
-    let emptied: HashSet<&[u8]> = deleted.iter().flat_map(|name| folders_of(name)).collect();
-    let (second, first) = updates.iter().partition(|update| {
-        update.is_creation()
-            && (emptied.contains(update.name.as_slice())
-                || folders_of(&update.name).any(|folder| deleted.contains(folder)))
-    });
-    [first, second]
-}
-
-/// `refs` and `refs/heads`, for `refs/heads/main`.
-pub(crate) fn folders_of(name: &[u8]) -> impl Iterator<Item = &[u8]> {
-    name.find_iter("/").map(|slash| name.split_at(slash).0)
-}
-
-impl From<&RefUpdate> for RefEdit {
-    fn from(RefUpdate { name, old, new }: &RefUpdate) -> Self {
-        Self::Swap { name: name.clone(), old: *old, new: *new }
-    }
-}
-
-impl RefEdit {
-    pub(crate) fn name(&self) -> &BString {
-        let (Self::Set { name, .. } | Self::Swap { name, .. } | Self::Verify { name, .. }) = self;
-        name
-    }
-
-    pub(crate) fn writes_a_value(&self) -> bool {
-        matches!(self, Self::Set { new, .. } | Self::Swap { new, .. } if !new.is_null())
-    }
-
-    fn command(&self) -> Vec<u8> {
-        let (verb, ids) = match self {
-            Self::Set { new, .. } => ("update ", format!("\0{new}\0\0")),
-            Self::Swap { old, new, .. } => ("update ", format!("\0{new}\0{old}\0")),
-            Self::Verify { id, .. } => ("verify ", format!("\0{id}\0")),
-        };
-        [verb.as_bytes(), self.name(), ids.as_bytes()].concat()
     }
 }

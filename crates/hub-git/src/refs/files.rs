@@ -5,10 +5,11 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
-use super::edit::RefEdit;
+use super::update::RefEdit;
 use crate::Result;
 use crate::process::command::os_str;
-use crate::repository::{Repository, sync_folder};
+use crate::process::disk::sync_folder;
+use crate::repository::Repository;
 
 /// A file system serves flushes that arrive together with one write to its journal.
 const AT_ONCE: usize = 16;

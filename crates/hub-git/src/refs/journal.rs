@@ -3,6 +3,12 @@
 //! Git moves the refs of one change file by file, and the database is told afterwards. So a change is first written
 //! here, as `FOLDER.moving`. That becomes `FOLDER.ID` once all its refs have moved, and is removed once the database
 //! has it. Its writer keeps it locked, so one that is not locked is anyone's to finish.
+//!
+//! | a crash leaves | what that means | who mends it |
+//! |---|---|---|
+//! | half of a `.moving` file | no ref has moved | the next holder of the lock on refs drops it |
+//! | a whole `.moving` file | some refs may have moved | the next holder moves the rest |
+//! | a `.ID` file | all refs have moved, and the rows may not have | any node's job thread, in `hub-store`'s `recovery.rs` |
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -11,12 +17,13 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 use gix_hash::ObjectId;
 
-use super::edit::{RefEdit, in_two_steps};
 use super::lock::{RepoLock, remove_if_present};
+use super::update::{RefEdit, in_two_steps};
 use crate::object::reader::parse_id;
+use crate::process::disk::sync_folder;
 use crate::process::locks::Lock;
-use crate::protocol::push::RefUpdate;
-use crate::repository::{Repositories, Repository, sync_folder};
+use crate::refs::update::RefUpdate;
+use crate::repository::{Repositories, Repository};
 use crate::{HASH, Result};
 
 const MOVING: &str = "moving";
@@ -39,7 +46,7 @@ pub struct RefChange {
     pub new_commits: Vec<ObjectId>,
 }
 
-/// A change whose refs have moved. Unless it is struck off, [`Repositories::unrecorded`] will yield it again.
+/// A change whose refs have moved. Unless it is completed, [`Repositories::unrecorded`] will yield it again.
 pub struct JournalEntry {
     pub change: RefChange,
     path: PathBuf,

@@ -1,5 +1,15 @@
-//! One git at a time changes a repository's refs, and one packs it. So whoever has the turn knows that any lock
-//! file of git's own was left by one that died.
+//! A repository's three locks. Each is a `flock` on a file in its folder, which the kernel frees when its holder dies.
+//!
+//! | lock | held by |
+//! |---|---|
+//! | write | whoever changes the repo's rows, from their last check to their commit |
+//! | refs | whoever moves a ref, which a push does without the write lock |
+//! | packing | whoever may remove objects, and whoever needs them to stay |
+//!
+//! The write lock comes before the one on refs, and both come before a database transaction.
+//!
+//! Git has lock files of its own, which a killed git leaves behind. Since only one git at a time changes refs, whoever
+//! has just taken our lock knows that any such file is stale, and removes it.
 
 use std::fs::{self, File};
 use std::io::{self, Seek};
@@ -8,13 +18,8 @@ use std::path::Path;
 use crate::Result;
 use crate::error::GitError;
 use crate::process::command::Git;
-use crate::process::locks::{Lock, Sharing};
+use crate::process::locks::{Lock, PACKING_LOCK, REFS_LOCK, Sharing, WRITE_LOCK};
 use crate::repository::Repository;
-
-const REFS_LOCK: &str = "hub-refs.turn";
-const PACKING_LOCK: &str = "hub-packing.turn";
-const WRITE_LOCK: &str = "hub-write.turn";
-pub(crate) const LOCK_FILES: [&str; 3] = [REFS_LOCK, PACKING_LOCK, WRITE_LOCK];
 
 pub struct RepoLock {
     lock: Lock,
@@ -39,7 +44,7 @@ impl Repository {
         Lock::with_timeout(&self.folder.join(REFS_LOCK), Sharing::Shared).map(drop)
     }
 
-    /// For whoever changes the repo's rows. Take it before a turn, and never inside a transaction. `None` if the
+    /// For whoever changes the repo's rows. Take it before the lock on refs, and never inside a transaction. `None` if the
     /// repository has been removed.
     pub fn write_lock(&self) -> Result<Option<Lock>> {
         match Lock::with_timeout(&self.folder.join(WRITE_LOCK), Sharing::Exclusive) {
@@ -55,7 +60,7 @@ impl Repository {
 }
 
 impl RepoLock {
-    /// Git gets the lock's file as its standard error, and so keeps the turn if it outlives the hub.
+    /// Git gets the lock's file as its standard error, and so keeps the lock if it outlives the hub.
     pub(crate) fn lend(&self, git: Git) -> Result<Git> {
         let mut file: File = self.lock.0.try_clone()?;
         file.set_len(0)?;

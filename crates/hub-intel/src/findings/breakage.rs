@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolKey};
 use crate::graph::{Dangling, Leads};
-use crate::index::Oid;
+use crate::oid::Oid;
 use crate::table::FileId;
 
 #[derive(Serialize, Deserialize)]

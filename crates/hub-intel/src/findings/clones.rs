@@ -5,7 +5,7 @@ use hub_code::outline::Span;
 use serde::{Deserialize, Serialize};
 
 use crate::graph::Leads;
-use crate::index::Graph;
+use crate::symbols::Graph;
 use crate::table::SymbolId;
 
 /// Shorter bodies are not worth sharing.

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::gravity::circles;
 use super::sorted;
 use crate::graph::Leads;
-use crate::index::Graph;
 use crate::rules::{Purpose, folder_of};
+use crate::symbols::Graph;
 use crate::table::{FileId, Table};
 
 /// As many as a drawing can show.

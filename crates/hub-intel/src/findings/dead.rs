@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::facts::{Facts, Words};
 use crate::graph::Leads;
-use crate::index::Graph;
+use crate::symbols::Graph;
 use crate::table::SymbolId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

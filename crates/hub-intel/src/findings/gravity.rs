@@ -4,7 +4,7 @@ use hub_code::outline::split_name;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use crate::index::Graph;
+use crate::symbols::Graph;
 use crate::table::{Position, SymbolId, Table};
 
 /// Reach is followed for this many words of symbols at a time, which bounds its memory.

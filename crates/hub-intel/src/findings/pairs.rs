@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::history::History;
-use crate::index::{Graph, Index};
+use crate::index::Index;
+use crate::symbols::Graph;
 use crate::table::SymbolId;
 
 /// One shared commit is chance.

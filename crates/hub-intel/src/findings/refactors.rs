@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolChange};
-use crate::index::Oid;
+use crate::oid::Oid;
 
 const MAX_REFACTORS: usize = 2000;
 

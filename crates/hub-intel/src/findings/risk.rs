@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::RECENT;
 use crate::history::History;
-use crate::index::Graph;
+use crate::symbols::Graph;
 use crate::table::SymbolId;
 
 /// The points for dependents, for recent edits, and for having no test.

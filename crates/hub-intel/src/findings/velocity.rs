@@ -8,7 +8,7 @@ use super::{DAY, RECENT};
 use crate::change_log::CommitChanges;
 use crate::delta::How;
 use crate::history::History;
-use crate::index::Oid;
+use crate::oid::Oid;
 
 const PERIODS: usize = 24;
 

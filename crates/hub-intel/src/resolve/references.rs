@@ -4,8 +4,8 @@ use foldhash::HashMap;
 use hub_code::outline::{Access, Exposure, Family, ImplicitUse, Kind, Reference, Usage, split_name};
 
 use super::{Container, MAX_STEPS, Resolver, Want};
-use crate::index::Certainty;
 use crate::rules::Purpose;
+use crate::symbols::Certainty;
 use crate::table::{FileId, SymbolId};
 
 /// One file's references, being resolved from first to last.

@@ -9,6 +9,7 @@ use hub_sign::PublicKey;
 use jiff::Timestamp;
 
 use super::keys::insert_unproven_key;
+use super::revocation::{ENDED, end_agent};
 use super::{Account, SignedAccount};
 use crate::authn::IdentityKind;
 use crate::authn::registration::insert_identity;
@@ -191,22 +192,3 @@ impl Account {
         self.store.repo(&self.viewer(), owner, name, PageKind::Repo)
     }
 }
-
-pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
-    diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)
-}
-
-/// Ends the agents that a key made, so that revoking a stolen key leaves its thief nothing.
-pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
-    diesel::update(agents::table.filter(agents::operator_key_id.eq(key_id)))
-        .set(agents::expires_at.eq(ENDED))
-        .execute(conn)
-}
-
-/// Revoked, as opposed to having run out its time.
-pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &IdentityId) -> QueryResult<bool> {
-    Ok(agents::table.find(id.as_str()).select(agents::expires_at).first(conn).optional()? == Some(ENDED))
-}
-
-/// The expiry of a revoked agent. It is past on every clock, which the present might not be.
-const ENDED: i64 = 0;

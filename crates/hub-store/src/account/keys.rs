@@ -2,7 +2,7 @@ use diesel::prelude::*;
 use hub_sign::{Challenge, PublicKey, Signature};
 use jiff::Timestamp;
 
-use super::agents::{end_agent, end_agents_of_key};
+use super::revocation::{end_agent, end_agents_of_key};
 use super::{Account, SignedAccount};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, KeyId};

@@ -126,7 +126,7 @@ impl Admin {
         let _removals = store.0.data.removals().lock_exclusive()?;
         let (manifest, repos) = store.db().snapshot(|conn| {
             let ref_changes = store.0.data.ref_changes().lock_exclusive()?;
-            // Before the rows: an entry is struck off once they have it, and must be in one or the other.
+            // Before the rows: an entry is removed once they have it, and must be in one or the other.
             let journal = store.0.repositories.copy_of_journal()?;
             let repos = repo_ids(conn)?;
             let made_at = Timestamp::now();

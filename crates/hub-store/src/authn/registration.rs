@@ -26,7 +26,7 @@ pub enum Registration {
     Closed,
 }
 
-/// The door for routes that are open to all. It leads to no repo.
+/// The capability for routes that are open to all. It leads to no repo.
 pub struct Unauthenticated {
     pub(crate) store: Store,
 }

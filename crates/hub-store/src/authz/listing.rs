@@ -20,7 +20,7 @@ use crate::db::values::timestamp;
 use crate::error::Result;
 use crate::names::{Handle, fold_text, lookup_key};
 
-/// The door to lists of what one viewer may see.
+/// The capability to list what one viewer may see.
 pub struct RepoListing {
     store: Store,
     viewer: Viewer,
@@ -50,12 +50,12 @@ enum AccessSource {
 }
 
 pub struct RepoPage {
-    /// Each with the place after it.
+    /// Each with the cursor after it.
     pub repos: Vec<(RepoHandle<Read>, RepoCursor)>,
     pub next: Option<RepoCursor>,
 }
 
-/// The place after one repo in a listing.
+/// The position after one repo in a listing.
 #[derive(Clone)]
 pub struct RepoCursor {
     updated_at: i64,

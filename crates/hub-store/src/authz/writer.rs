@@ -108,7 +108,7 @@ impl RepoWriter {
     }
 }
 
-/// Outdates what any node remembers of the repo, and locks its row. Returns 0 if it has been deleted.
+/// Outdates what any node has cached of the repo, and locks its row. Returns 0 if it has been deleted.
 pub(crate) fn bump_revision(conn: &mut Conn, repo: &RepoId) -> QueryResult<usize> {
     diesel::update(repos::table.find(repo.as_str()))
         .set(repos::revision.eq(repos::revision + 1))

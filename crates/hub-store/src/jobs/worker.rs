@@ -22,7 +22,7 @@ pub(crate) struct Wakeups {
     signal: Condvar,
 }
 
-/// Dropping this lets the threads end after the jobs in hand.
+/// Dropping this lets the threads end after the jobs that are running.
 pub struct Worker {
     store: Store,
     is_stopping: Arc<AtomicBool>,

@@ -39,7 +39,7 @@ struct Crumb {
     href: Href,
 }
 
-/// A page about a place, with the picker and the trail of folders above it.
+/// A page about a path, with the picker and the trail of folders above it.
 pub(crate) fn path_page(
     request: &Request,
     repo: &Readable,
@@ -80,7 +80,7 @@ fn show(request: &Request, repo: &Readable, at: &TreePath) -> Result<Response> {
     path_page(request, repo, at, "code/folder.html")?.with("at", &tree::load(request, repo, at)?).render()
 }
 
-/// Lets the picker keep the reader's place in a revision that may lack it.
+/// Lets the picker keep the reader's path in a revision that may lack it.
 fn descend(repo: &Readable, mut at: TreePath, path: &[u8]) -> Result<TreePath> {
     for name in path.split_str("/").filter(|name| !name.is_empty()) {
         let Some(node) = repo.git()?.lookup(at.node, name)? else { break };

@@ -7,14 +7,13 @@ use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
 use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
-use include_dir::{Dir, File, include_dir};
+use include_dir::{Dir, File};
 use once_cell::sync::Lazy;
 use serde::Serialize;
 use tera::{Context, Tera, TeraResult, Value};
 
+use super::static_files::TEMPLATES;
 use super::{filters, static_files};
-
-pub(crate) static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../templates");
 
 static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
     let mut tera = Tera::new();

@@ -3,11 +3,11 @@
 use hub_http::Surface::Page;
 use hub_http::store::Unauthenticated;
 use hub_http::{Problem, Request, Response, Result, Route, header};
+use include_dir::{Dir, include_dir};
 use once_cell::sync::Lazy;
 use sha2::{Digest, Sha256};
 
 use super::icons;
-use super::page::TEMPLATES;
 
 /// In cascade order.
 const STYLE_PARTS: [&str; 10] =
@@ -50,3 +50,5 @@ fn asset(request: &Request, _: Unauthenticated) -> Result<Response> {
 fn text(name: &str) -> &'static str {
     TEMPLATES.get_file(format!("assets/{name}")).and_then(|file| file.contents_utf8()).unwrap_or_default()
 }
+
+pub(crate) static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../templates");

@@ -249,8 +249,15 @@ pub(crate) struct Mist {
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Session {
+pub(crate) struct SessionSummary {
     pub(crate) id: String,
+    pub(crate) intent: String,
+    pub(crate) started_at: String,
+    pub(crate) ended_at: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Session {
     pub(crate) intent: String,
     pub(crate) notes: String,
     pub(crate) started_at: String,

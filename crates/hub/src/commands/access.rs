@@ -6,7 +6,7 @@ use hub_http::encode_component;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::repo::api_path;
+use super::repo_name::api_path;
 use crate::client::Client;
 use crate::client::responses::{Access, Typed};
 use crate::ui::output::{Output, printable, table};

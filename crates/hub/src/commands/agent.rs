@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::access::RoleArg;
 use super::git_credential;
-use super::repo::{RepoArg, full_name};
+use super::repo_name::{RepoArg, full_name};
 use crate::client::responses::{Agent, List, Typed};
 use crate::client::{Client, ClientArgs, key_file};
 use crate::ui::output::{Output, merged, quoted, table};

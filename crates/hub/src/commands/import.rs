@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use base64::Engine;
+use clap::ValueEnum;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use ureq::http::StatusCode;
 
-use super::repo::{Visibility, api_path};
+use super::repo_name::api_path;
 use crate::client::responses::{CommitSummary, List, Repo, Typed};
 use crate::client::{Client, Refused, git};
 
@@ -186,6 +188,13 @@ fn repo_name(location: &str) -> String {
         name if name.is_empty() => "repo".into(),
         name => format!("{name:.100}"),
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Visibility {
+    Public,
+    Private,
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use hub_http::Href;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::repo::{RepoArg, api_path, full_name};
+use super::repo_name::{RepoArg, api_path, full_name};
 use crate::client::responses::{List, Located, Person, Typed};
 use crate::client::{Client, ClientArgs};
 use crate::ui::output::{Output, table};

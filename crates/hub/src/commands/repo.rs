@@ -4,14 +4,13 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use clap::{Subcommand, ValueEnum};
+use clap::Subcommand;
 use hub_http::encode_component;
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::import::{Import, Source};
+use super::import::{Import, Source, Visibility};
+use super::repo_name::{RepoArg, api_path, full_name};
 use super::{access, git_credential};
-use crate::client::config::is_same_hub;
 use crate::client::responses::{Repo, RepoSettings, Typed};
 use crate::client::{Client, ClientArgs, git};
 use crate::ui::output::{Output, table};
@@ -92,12 +91,6 @@ enum Command {
     Access(access::Command),
 }
 
-#[derive(clap::Args, Default)]
-pub(crate) struct RepoArg {
-    /// OWNER/NAME, or NAME for one of yours [default: the one that this folder is a clone of]
-    repo: Option<String>,
-}
-
 #[derive(clap::Args)]
 struct About {
     /// One line about the repo
@@ -112,13 +105,6 @@ struct About {
     /// The same as --visibility private
     #[arg(long)]
     private: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Visibility {
-    Public,
-    Private,
 }
 
 impl About {
@@ -189,36 +175,6 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             show("Imported", import.push(&client, &Source::open(&source)?)?)
         }
     }
-}
-
-impl RepoArg {
-    pub(crate) fn resolve(self, client: &Client) -> Result<String> {
-        let from_remote = || {
-            let remotes = git::ask(git::command().args(["remote", "--verbose"])).ok()?;
-            remotes.split_whitespace().filter_map(|word| url::Url::parse(word).ok()).find_map(|url| {
-                is_same_hub(&url.origin().ascii_serialization(), &client.url).then(|| url.path().to_owned())
-            })
-        };
-        self.repo
-            .or_else(from_remote)
-            .with_context(|| format!("no repo is named, and this folder has no git remote at {}", client.url))
-    }
-}
-
-/// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.
-pub(crate) fn full_name<'a>(client: &'a Client, repo: &'a str) -> Result<[&'a str; 2]> {
-    let repo = repo.trim_start_matches(&client.url).trim_matches('/').trim_end_matches(".git");
-    Ok(match repo.split_once('/') {
-        Some(both) => both.into(),
-        None => [&client.identity()?.handle, repo],
-    })
-}
-
-pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
-    Ok(format!(
-        "/api/repos/{}",
-        full_name(client, repo)?.map(|part| encode_component(part.as_bytes())).join("/")
-    ))
 }
 
 fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {

@@ -5,7 +5,7 @@ use clap::ValueEnum;
 use hub_http::Href;
 
 use super::in_repo::Limit;
-use super::repo::api_path;
+use super::repo_name::api_path;
 use crate::client::ClientArgs;
 use crate::client::responses::Hit;
 use crate::ui::output::Output;

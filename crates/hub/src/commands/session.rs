@@ -6,7 +6,7 @@ use hub_http::Href;
 use serde_json::json;
 
 use super::in_repo::{InRepo, Limit, amended, handles};
-use crate::client::responses::{CommitSummary, Session, Typed};
+use crate::client::responses::{CommitSummary, Session, SessionSummary, Typed};
 use crate::ui::output::{merged, table};
 use crate::ui::text::Body;
 
@@ -64,7 +64,7 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             "Stopped",
             &repo.call("POST", which.href(repo)?.join("stop").as_str(), &json!({"notes": notes.read()?}))?,
         ),
-        Command::List(limit) => repo.show_list(&all(), &limit, |session: &Session| {
+        Command::List(limit) => repo.show_list(&all(), &limit, |session: &SessionSummary| {
             let state = if session.ended_at.is_none() { "running" } else { "ended" };
             [&session.id, state, &session.started_at, &session.intent].map(Into::into)
         }),
@@ -84,7 +84,7 @@ impl Which {
         if let Some(id) = &self.id {
             return Ok(all().segment(id));
         }
-        let sessions = repo.list::<Session>(&all(), "", usize::MAX)?;
+        let sessions = repo.list::<SessionSummary>(&all(), "", usize::MAX)?;
         let running = Vec::from_iter(sessions.items.iter().filter(|session| session.ended_at.is_none()));
         match running.as_slice() {
             [only] => Ok(all().segment(&only.id)),

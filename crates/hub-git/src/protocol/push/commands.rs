@@ -3,30 +3,16 @@
 use std::io::Read;
 
 use bstr::{BString, ByteSlice};
-use gix_hash::ObjectId;
 
 use super::list_space::{ListSpace, Reservation};
 use crate::Result;
 use crate::error::GitError;
 use crate::object::reader::parse_id;
 use crate::protocol::pkt_line;
+use crate::refs::update::RefUpdate;
 
 /// For all of a push's options together.
 const MAX_OPTION_BYTES: usize = 1 << 20;
-
-/// A null id stands for a ref that does not exist.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct RefUpdate {
-    pub name: BString,
-    pub old: ObjectId,
-    pub new: ObjectId,
-}
-
-impl RefUpdate {
-    pub fn is_creation(&self) -> bool {
-        self.old.is_null() && !self.new.is_null()
-    }
-}
 
 /// How the client asked to be answered.
 #[derive(Clone, Copy, PartialEq, Eq)]

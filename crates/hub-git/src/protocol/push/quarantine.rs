@@ -14,7 +14,8 @@ use crate::error::GitError;
 use crate::history::divergence::merge_base;
 use crate::maintenance::scratch::Scratch;
 use crate::process::command::{Git, Stream};
-use crate::repository::{Repository, sync_folder};
+use crate::process::disk::sync_folder;
+use crate::repository::Repository;
 
 /// Oddities that real history has and that harm no reader. Any other finding of fsck refuses the push.
 pub(crate) const TOLERATED: [&str; 19] = [

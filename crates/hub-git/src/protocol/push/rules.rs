@@ -5,13 +5,13 @@ use std::ops::Bound;
 
 use bstr::{BString, ByteSlice};
 
-use super::commands::RefUpdate;
 use super::quarantine::Quarantine;
 use super::report::Refusal;
 use crate::Result;
 use crate::object::reader::Reader;
-use crate::refs::edit::{PROPOSAL_REFS, folders_of, in_two_steps};
+use crate::refs::edit::PROPOSAL_REFS;
 use crate::refs::shadow::{shadowed_by, shadows_of};
+use crate::refs::update::{RefUpdate, folders_of, in_two_steps};
 use crate::refs::{RefKind, head_branch, is_valid_name, short_name};
 
 /// How an existing branch may be changed by a push. Each is stricter than the one before.

@@ -74,7 +74,7 @@ impl RepoWriter {
         Ok(RefChange { note: self.note(occasion)?, updates: vec![update], new_commits })
     }
 
-    /// Settles a change whose refs moved, and whose writer died before it could say whether the rows followed.
+    /// Recovers a change whose refs moved, and whose writer died before it could say whether the rows followed.
     ///
     /// Someone may have fetched a branch since, so a push or a merge stands, and the rows are made to agree. A
     /// proposal's ref or a release's tag means nothing without its row, so without that row it is put back.

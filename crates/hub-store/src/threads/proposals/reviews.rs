@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{ProposalRange, Viewed};
-use crate::account::agents::is_revoked_agent;
+use crate::account::revocation::is_revoked_agent;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
 use crate::db::schema::events;

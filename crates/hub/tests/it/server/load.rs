@@ -1,4 +1,4 @@
-//! Remembered pages, and the bounds on anonymous work.
+//! Cached pages, and the bounds on anonymous work.
 
 use std::io::Write;
 use std::net::TcpStream;
@@ -71,7 +71,7 @@ fn a_page_is_remembered_for_one_viewer_and_only_behind_the_gate() {
     let known = viewers[0].get(&path).header("etag").to_owned();
     let revalidate = || viewers[0].send("GET", &path, &[("if-none-match", &known)], b"").status;
     assert_eq!(revalidate(), 304);
-    // Behind the hub's back, so that nothing outdates what it remembers.
+    // Behind the hub's back, so that nothing outdates what it has cached.
     fixture.hub.execute("UPDATE repos SET visibility = 'private'");
     assert_eq!((revalidate(), viewers[2].get(&path).status), (404, 404));
     alice.get(&path).expect_saying(200, "1");

@@ -1,0 +1,26 @@
+//! Ending agents before their time.
+
+use diesel::prelude::*;
+
+use crate::db::Conn;
+use crate::db::ids::IdentityId;
+use crate::db::schema::agents;
+
+/// The expiry of a revoked agent. It is past on every clock, which the present might not be.
+pub(super) const ENDED: i64 = 0;
+
+pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
+    diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)
+}
+
+/// Ends the agents that a key made, so that revoking a stolen key leaves its thief nothing.
+pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
+    diesel::update(agents::table.filter(agents::operator_key_id.eq(key_id)))
+        .set(agents::expires_at.eq(ENDED))
+        .execute(conn)
+}
+
+/// Revoked, as opposed to having run out its time.
+pub(crate) fn is_revoked_agent(conn: &mut Conn, id: &IdentityId) -> QueryResult<bool> {
+    Ok(agents::table.find(id.as_str()).select(agents::expires_at).first(conn).optional()? == Some(ENDED))
+}

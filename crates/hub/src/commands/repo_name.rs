@@ -1,0 +1,43 @@
+//! How a command line names a repo.
+
+use anyhow::Result;
+use hub_http::encode_component;
+
+use crate::client::config::is_same_hub;
+use crate::client::{Client, git};
+
+#[derive(clap::Args, Default)]
+pub(crate) struct RepoArg {
+    /// OWNER/NAME, or NAME for one of yours [default: the one that this folder is a clone of]
+    repo: Option<String>,
+}
+
+impl RepoArg {
+    pub(crate) fn resolve(self, client: &Client) -> Result<String> {
+        let from_remote = || {
+            let remotes = git::ask(git::command().args(["remote", "--verbose"])).ok()?;
+            remotes.split_whitespace().filter_map(|word| url::Url::parse(word).ok()).find_map(|url| {
+                is_same_hub(&url.origin().ascii_serialization(), &client.url).then(|| url.path().to_owned())
+            })
+        };
+        self.repo
+            .or_else(from_remote)
+            .with_context(|| format!("no repo is named, and this folder has no git remote at {}", client.url))
+    }
+}
+
+/// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.
+pub(crate) fn full_name<'a>(client: &'a Client, repo: &'a str) -> Result<[&'a str; 2]> {
+    let repo = repo.trim_start_matches(&client.url).trim_matches('/').trim_end_matches(".git");
+    Ok(match repo.split_once('/') {
+        Some(both) => both.into(),
+        None => [&client.identity()?.handle, repo],
+    })
+}
+
+pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {
+    Ok(format!(
+        "/api/repos/{}",
+        full_name(client, repo)?.map(|part| encode_component(part.as_bytes())).join("/")
+    ))
+}
