@@ -11,7 +11,10 @@ function all(selector, within = document) {
   return [...within.querySelectorAll(selector)].filter((element) => element instanceof HTMLElement);
 }
 
-/** @param {HTMLElement} button @returns {void} */
+/**
+ * @param {HTMLElement} button
+ * @returns {void}
+ */
 function enableCopy(button) {
   button.hidden = !navigator.clipboard;
   button.addEventListener("click", async () => {
@@ -21,7 +24,10 @@ function enableCopy(button) {
   });
 }
 
-/** @param {HTMLElement} input @returns {void} */
+/**
+ * @param {HTMLElement} input
+ * @returns {void}
+ */
 function enableFilter(input) {
   const menu = input.closest("details");
   if (!menu || !(input instanceof HTMLInputElement)) return;
@@ -37,7 +43,10 @@ function enableFilter(input) {
   });
 }
 
-/** @param {EventTarget | null} clicked @returns {void} */
+/**
+ * @param {EventTarget | null} clicked
+ * @returns {void}
+ */
 function closeMenus(clicked) {
   for (const menu of all(".menu[open]")) {
     if (!(clicked instanceof Node && menu.contains(clicked))) menu.removeAttribute("open");
@@ -59,8 +68,11 @@ function markLines() {
   }
 }
 
-/** A click on a line's number chooses it without scrolling, and with Shift extends the choice.
- * @param {MouseEvent} event @returns {void} */
+/**
+ * A click on a line's number chooses it without scrolling, and with Shift extends the choice.
+ * @param {MouseEvent} event
+ * @returns {void}
+ */
 function chooseLine(event) {
   const link = event.target instanceof Element && event.target.closest('.code th a[href^="#L"]');
   if (!link || event.ctrlKey || event.metaKey) return;
@@ -70,14 +82,25 @@ function chooseLine(event) {
   markLines();
 }
 
-/** Ctrl or Cmd with Enter presses a form's main button. @param {KeyboardEvent} event @returns {void} */
+/**
+ * Ctrl or Cmd with Enter presses a form's main button.
+ * @param {KeyboardEvent} event
+ * @returns {void}
+ */
 function sendOnShortcut(event) {
-  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey) || !(event.target instanceof HTMLTextAreaElement)) return;
+  if (
+    event.key !== "Enter" ||
+    !(event.ctrlKey || event.metaKey) ||
+    !(event.target instanceof HTMLTextAreaElement)
+  )
+    return;
   if (event.target.form) all("button.primary", event.target.form)[0]?.click();
 }
 
 document.addEventListener("keydown", sendOnShortcut);
-all("[data-submit]").forEach((select) => select.addEventListener("change", () => select.closest("form")?.requestSubmit()));
+for (const select of all("[data-submit]")) {
+  select.addEventListener("change", () => select.closest("form")?.requestSubmit());
+}
 all("[data-copy]").forEach(enableCopy);
 all("[data-filter]").forEach(enableFilter);
 document.addEventListener("click", (event) => closeMenus(event.target));
@@ -90,6 +113,8 @@ document.querySelector("tr.chosen")?.scrollIntoView();
 
 // On a phone, a row of tabs may be wider than the screen.
 for (const tab of document.querySelectorAll("nav > [aria-current]")) {
-  const [row, own] = [tab.parentElement?.getBoundingClientRect(), tab.getBoundingClientRect()];
-  if (row && own.right > row.right) tab.parentElement?.scrollBy(own.left - row.left - (row.width - own.width) / 2, 0);
+  const row = tab.parentElement?.getBoundingClientRect();
+  const own = tab.getBoundingClientRect();
+  if (row && own.right > row.right)
+    tab.parentElement?.scrollBy(own.left - row.left - (row.width - own.width) / 2, 0);
 }

@@ -1,4 +1,9 @@
 //! What a name means, as far as scopes and imports tell without a compiler.
+//!
+//! A path such as `a::b::c` is resolved a name at a time. Each step gives a [`Container`], in which the next name is
+//! looked up. Within a file, a name may be defined there, imported by name, or brought in by a glob. An import leads
+//! to another file, where the same is asked again, and that is how re-exports are followed. A `Trail` stops a lookup
+//! that comes back to itself, and `MAX_STEPS` one that fans out. `modules.rs` knows where each language keeps a module.
 
 mod members;
 mod modules;
@@ -120,8 +125,8 @@ impl<'a> Resolver<'a> {
         self.follow(file, import, Want::Any, None)
     }
 
-    pub(crate) fn file_of(&self, place: &Container<'_>) -> Option<FileId> {
-        match place {
+    pub(crate) fn file_of(&self, container: &Container<'_>) -> Option<FileId> {
+        match container {
             Container::Symbol(symbol) => Some(self.graph.symbols[*symbol].file),
             Container::File(file) => Some(*file),
             Container::Package(Family::Python, folder) => self.layout.python_init(folder),
@@ -136,16 +141,16 @@ impl<'a> Resolver<'a> {
             (_, Family::Python) => Want::Module,
             _ => Want::Scope,
         };
-        let (mut place, mut rest) = match (&import.origin, import.path.split_first()) {
+        let (mut container, mut rest) = match (&import.origin, import.path.split_first()) {
             (Origin::Named, Some((first, rest))) if family == Family::Rust => {
                 (self.rust_start(file, first, want_before(rest), trail), rest)
             }
             _ => self.layout.start(file, family, import),
         };
-        while let Some((name, after)) = rest.split_first().filter(|_| place.is_found()) {
-            (place, rest) = (self.member(&place, name, want_before(after), trail), after);
+        while let Some((name, after)) = rest.split_first().filter(|_| container.is_found()) {
+            (container, rest) = (self.member(&container, name, want_before(after), trail), after);
         }
-        place
+        container
     }
 
     /// The first name of a path, which may also be a keyword or another crate.
@@ -164,17 +169,17 @@ impl<'a> Resolver<'a> {
 
     fn member(
         &self,
-        place: &Container<'a>,
+        container: &Container<'a>,
         name: &str,
         want: Want,
         trail: Option<&Trail<'_>>,
     ) -> Container<'a> {
-        match place {
+        match container {
             Container::File(file) if name == "super" => {
                 self.layout.parent_module(*file).map_or(Container::Outside, Container::File)
             }
             Container::File(file) => match self.in_file(*file, name, want, trail) {
-                place if place.is_found() || self.layout.parent_module(*file).is_some() => place,
+                container if container.is_found() || self.layout.parent_module(*file).is_some() => container,
                 missing => self.exported_macro(*file, name).map_or(missing, Container::Symbol),
             },
             Container::Package(Family::Python, folder) => self.in_python_package(folder, name, want, trail),
@@ -225,8 +230,8 @@ impl<'a> Resolver<'a> {
             Want::Any => defined().or_else(|| through(false)).or_else(|| through(true)),
             Want::Module | Want::Scope => through(true).or_else(defined).or_else(|| through(false)),
         };
-        if let Some(place) = found {
-            return place;
+        if let Some(container) = found {
+            return container;
         }
         if !bound.is_empty() {
             return Container::Outside;
@@ -238,8 +243,8 @@ impl<'a> Resolver<'a> {
             || scope.defined.contains_key(name);
         for glob in scope.globs.iter().take(64) {
             match self.member(&self.follow(file, glob, Want::Scope, trail), name, want, trail) {
-                place if place.is_found() => return place,
-                place => may_exist |= place == Container::Outside,
+                container if container.is_found() => return container,
+                container => may_exist |= container == Container::Outside,
             }
         }
         if may_exist { Container::Outside } else { Container::NoName }
@@ -265,12 +270,12 @@ impl<'a> Resolver<'a> {
             init.map(|init| self.in_file(init, name, want, trail)),
             self.layout.python_module(folder, name),
         ) {
-            (Some(place), _) if place.is_found() => place,
+            (Some(container), _) if container.is_found() => container,
             // An extension module, or one that the build writes, is not among the files.
-            (Some(place), Container::NoModule(_))
-                if !name.starts_with('_') || place == Container::Outside =>
+            (Some(container), Container::NoModule(_))
+                if !name.starts_with('_') || container == Container::Outside =>
             {
-                place
+                container
             }
             (_, module) => module,
         }

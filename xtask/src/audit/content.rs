@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use hub_testkit::WorkTree;
 
-use super::fixtures::{Audience, FEATURES};
+use super::fixtures::FEATURES;
 
 /// The markers in git's data and in the repo's own row. Each feature in `fixtures/` adds its own.
 const READERS_FIELDS: [&str; 18] = [

@@ -109,7 +109,7 @@ impl<'a> Sweep<'a> {
                 let swept = if route.changes_state() { self.writes(case, writes) } else { self.reads(case) };
                 if let Err(Unknown(name)) = swept {
                     let detail =
-                        format!("cannot be exercised: give `{name}` a value in xtask/src/audit/call.rs");
+                        format!("cannot be exercised: give `{name}` a value in xtask/src/audit/fixtures/");
                     self.report.judge(check, route, Some(detail));
                 }
             }

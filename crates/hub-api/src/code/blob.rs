@@ -1,5 +1,3 @@
-use std::io::Read;
-
 use hub_code::{Language, decode};
 use hub_http::Surface::Api;
 use hub_http::git::{EntryKind, Reader};

@@ -1,6 +1,6 @@
 //! A branch, tag or commit, as an address names it.
 
-use hub_http::git::{self, ObjectId, Reader, RefKind};
+use hub_http::git::{self, ByteSlice, ObjectId, Reader, RefKind};
 use hub_http::{Href, Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -83,7 +83,7 @@ impl<'a> Layout<'a> {
     ) -> (Container<'a>, &'i [String]) {
         let from = self.sources[file].path.as_str();
         let path = import.path.as_slice();
-        let place = match (&import.origin, family) {
+        let container = match (&import.origin, family) {
             (Origin::Here, _) => Container::File(file),
             (Origin::Child(_), _) => {
                 return (self.child_module(file, import).map_or(Container::Outside, Container::File), &[]);
@@ -108,7 +108,7 @@ impl<'a> Layout<'a> {
             (Origin::Quoted(text), Family::C) => self.header(from, text),
             (Origin::Quoted(text), _) => self.script(from, text),
         };
-        (place, path)
+        (container, path)
     }
 
     fn child_module(&self, file: FileId, import: &Import) -> Option<FileId> {
@@ -169,7 +169,7 @@ impl<'a> Layout<'a> {
     fn python_start(&self, from: &str, path: &[String]) -> Container<'a> {
         let Some(name) = path.first() else { return Container::Outside };
         // A folder that is no package counts only if it holds the next name, since it may be named after a library.
-        let is_real = |place: &Container<'_>| match place {
+        let is_real = |container: &Container<'_>| match container {
             Container::Package(_, folder) if self.python_init(folder).is_none() => {
                 path.get(1).is_some_and(|next| self.python_module(folder, next).is_found())
             }

@@ -30,9 +30,9 @@ impl Resolver<'_> {
             let name = outline.name_of(reference);
             let owner = source.owner_of(reference);
             self.steps_left.set(MAX_STEPS);
-            let place =
+            let container =
                 pass.trace(reference, name, owner, if is_qualifier { Want::Scope } else { Want::Any });
-            let found = match place {
+            let found = match container {
                 Container::Symbol(symbol) => Some((symbol, Certainty::Traced)),
                 Container::Value if reference.usage == Usage::Call => {
                     let guess = *pass.guesses.entry(name).or_insert_with(|| self.guess(file, family, name));
@@ -41,7 +41,7 @@ impl Resolver<'_> {
                 }
                 _ => None,
             };
-            pass.places.push(place);
+            pass.places.push(container);
             found
         };
         outline.references.iter().enumerate().map(resolve).collect()
@@ -87,7 +87,7 @@ impl<'a> Pass<'_, 'a> {
         let has_dots = !matches!(self.family, Family::Rust | Family::C);
         let before = self.places.last().unwrap_or(&Container::Outside);
         match (self.resolver.member(before, name, want, None), before) {
-            (place, _) if place.is_found() => place,
+            (container, _) if container.is_found() => container,
             (_, Container::Symbol(_) | Container::Value) if has_dots => Container::Value,
             _ => Container::Outside,
         }
@@ -119,12 +119,12 @@ impl<'a> Pass<'_, 'a> {
         if name == "super" && is_in_module() {
             return Container::File(file);
         }
-        let place = self
+        let container = self
             .globals
             .entry((name, want))
             .or_insert_with(|| global(resolver, file, family, name, want))
             .clone();
-        match place {
+        match container {
             // An inherited method, or a field, which Java writes without `this`.
             Container::Outside
                 if family == Family::Java

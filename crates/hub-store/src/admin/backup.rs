@@ -221,6 +221,6 @@ mod tests {
         let mut left = store.db().load(tables::names).unwrap();
         left.retain(|name| !TABLES.contains(&name.as_str()));
         left.sort();
-        assert_eq!(left, [migrations::RECORD, "challenges", "hub", "jobs", "login_links", "registrations"]);
+        assert_eq!(left, [migrations::RECORD, "challenges", "hub", "login_links", "registrations"]);
     }
 }

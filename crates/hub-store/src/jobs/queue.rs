@@ -205,3 +205,47 @@ impl Attempt {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+    use crate::StoreConfig;
+
+    static GREETED: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    static KINDS: [Kind; 1] = [Kind::of::<Greet>()];
+
+    #[derive(Serialize, serde::Deserialize)]
+    struct Greet {
+        name: String,
+    }
+
+    impl Job for Greet {
+        const NAME: &'static str = "greet";
+        const QUEUE: Queue = Queue::Indexing;
+        const EFFECT: Effect = Effect::Unseen;
+
+        fn run(self, _: &Store, _: &RepoId) -> Result<()> {
+            GREETED.lock().unwrap().push(self.name);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_job_runs_with_its_payload_and_an_equal_one_is_queued_once() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(StoreConfig::new(folder.path())).unwrap();
+        let repo = RepoId::generate().unwrap();
+        for name in ["Ada", "Zoë", "Ada"] {
+            store.db().write(|conn| enqueue(conn, &repo, &Greet { name: name.into() })).unwrap();
+        }
+        while let Some(attempt) = store.claim_job(&KINDS, Queue::Indexing).unwrap() {
+            attempt.run(&store).unwrap();
+            store.db().write(|conn| attempt.finish(conn)).unwrap();
+        }
+        let mut greeted = GREETED.lock().unwrap();
+        greeted.sort();
+        assert_eq!(*greeted, ["Ada", "Zoë"]);
+    }
+}

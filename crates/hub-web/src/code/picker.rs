@@ -1,8 +1,8 @@
 //! The choices of the branch and tag picker.
 
 use hub_api::Readable;
-use hub_api::code::location::slug;
 use hub_api::code::refs;
+use hub_api::code::revision::slug;
 use hub_code::escape_into;
 use hub_http::git::{Ref, RefKind};
 use hub_http::{Problem, Result};

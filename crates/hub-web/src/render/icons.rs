@@ -76,14 +76,17 @@ pub(crate) fn css() -> String {
 
 #[cfg(test)]
 mod tests {
-    use crate::render::page::TEMPLATES;
+    use crate::render::static_files::TEMPLATES;
 
     #[test]
     fn no_layout_rule_has_an_icons_name() {
         let sheets = TEMPLATES.get_dir("assets").unwrap().files().filter_map(|file| file.contents_utf8());
-        for line in sheets.flat_map(str::lines).filter(|line| !line.contains("{ --")) {
-            let clash = super::ICONS.iter().find(|(name, _)| line.trim().starts_with(&format!(".{name} {{")));
-            assert_eq!(clash, None, "{line}");
+        for rule in sheets.flat_map(|sheet| sheet.split('}')) {
+            let Some((before, declarations)) = rule.rsplit_once(" {") else { continue };
+            let selector = before.rsplit(['\n', ',']).next().unwrap().trim();
+            let only_sets_colours = declarations.trim_start().starts_with("--");
+            let clash = super::ICONS.iter().find(|(name, _)| selector == format!(".{name}"));
+            assert!(only_sets_colours || clash.is_none(), "{rule}");
         }
     }
 }

@@ -1,5 +1,5 @@
 use hub_api::Owned;
-use hub_api::code::location::slug;
+use hub_api::code::revision::slug;
 use hub_api::repo::{UpdateRepo, Visibility};
 use hub_http::git::RefKind;
 use hub_http::store::RepoChanges;

@@ -1,6 +1,6 @@
 //! What only proposals have: their form, commits, changes, reviews and merge.
 
-use hub_api::code::location::slug;
+use hub_api::code::revision::slug;
 use hub_api::code::{compare, refs};
 use hub_api::common::list::PAGING;
 use hub_api::threads::proposals::{self, CreateReview, Merge, MergeMethod};

@@ -3,13 +3,13 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Subcommand;
 use hub_http::encode_component;
 use serde_json::{Value, json};
 
 use super::import::{Import, Source, Visibility};
-use super::repo_name::{RepoArg, api_path, full_name};
+use super::repo_name::{RepoArg, api_path};
 use super::{access, git_credential};
 use crate::client::responses::{Repo, RepoSettings, Typed};
 use crate::client::{Client, ClientArgs, git};

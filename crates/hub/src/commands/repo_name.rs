@@ -1,6 +1,6 @@
 //! How a command line names a repo.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hub_http::encode_component;
 
 use crate::client::config::is_same_hub;

@@ -51,6 +51,11 @@ fn every_released_format_opens_whole() {
                 [node.user("bob"), node.anonymous()].map(|caller| caller.get(REPO).status),
                 [200, 404]
             );
+            // People have profiles, and agents have none.
+            assert_eq!(
+                ["/api/users/bob", "/api/users/helper"].map(|path| alice.get(path).status),
+                [200, 404]
+            );
             let tree = WorkTree::clone_from(&alice.git_url(REPO), &[]);
             tree.commit("Later");
             tree.git(&["push", "origin", "HEAD:refs/heads/later"]);
