@@ -109,8 +109,16 @@ impl Trial {
         let nobody = self.owner.signing_as("nobody", key_named("nobody"));
         let body = vec![0; size];
         self.measure(|| {
-            let begin =
-                |number| SlowUpload::begin(&nobody, &format!("/no/such{number}/git-upload-pack"), &[], &body);
+            let begin = |number| {
+                // Each comes from another address, as one address would soon have used up its share.
+                let address = format!("192.0.2.{number}");
+                SlowUpload::begin(
+                    &nobody,
+                    &format!("/no/such{number}/git-upload-pack"),
+                    &[("X-Forwarded-For", &address)],
+                    &body,
+                )
+            };
             let _unfinished: Vec<_> = (0..count).map(begin).collect();
             Ok(timed(|| self.comment(&self.owner, &"long ".repeat(10_000)).expect(201)))
         })

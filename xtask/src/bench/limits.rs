@@ -56,8 +56,13 @@ const LIMITS: [Limit; 7] = [
 ];
 
 pub fn run() -> Result<()> {
-    let launch =
-        || ReleaseHub::launch(&format!("ulimit -d {}; exec \"$HUB\" serve {FLAGS}", MEMORY_CAP_MIB << 10));
+    // Trusting loopback as a proxy lets a case send from several addresses.
+    let launch = || {
+        ReleaseHub::launch(&format!(
+            "ulimit -d {}; exec \"$HUB\" serve {FLAGS} --trusted-proxy 127.0.0.1",
+            MEMORY_CAP_MIB << 10
+        ))
+    };
     let hub = launch()?;
     println!("With {MEMORY_CAP_MIB} MiB of memory and {FLAGS}; the best of {TRIES}, in ms:\n");
     println!(
