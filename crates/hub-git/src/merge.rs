@@ -142,7 +142,8 @@ fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Resu
             continue;
         }
         if commit.parents == [tip] {
-            (tip, tip_tree) = (id, commit.tree);
+            tip = id;
+            tip_tree = commit.tree;
             continue;
         }
         let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &plan.committer);
@@ -151,7 +152,8 @@ fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Resu
             conflicts => return Ok(conflicts),
         };
         if tree != tip_tree || was_empty {
-            (tip, tip_tree) = (sandbox.write_commit(tree, &[tip], &rest)?, tree);
+            tip = sandbox.write_commit(tree, &[tip], &rest)?;
+            tip_tree = tree;
         }
     }
     Ok(Ok(tip))

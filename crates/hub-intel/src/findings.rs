@@ -102,7 +102,8 @@ impl Findings {
             .filter(|(_, file)| file.annotations.possible > 0 && file.purpose != Purpose::Test);
         Self {
             hotspots: rank(graph, |symbol| {
-                Some(symbol.edits().count()).filter(|count| *count > 0).map(Reverse)
+                let count = symbol.edits().count();
+                (count > 0).then_some(Reverse(count))
             }),
             stable: rank(graph, |symbol| Some((last_edit(symbol), Reverse(symbol.dependents)))),
             dead: dead::find(graph, leads, facts),

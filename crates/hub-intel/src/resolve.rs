@@ -147,8 +147,11 @@ impl<'a> Resolver<'a> {
             }
             _ => self.layout.start(file, family, import),
         };
-        while let Some((name, after)) = rest.split_first().filter(|_| container.is_found()) {
-            (container, rest) = (self.member(&container, name, want_before(after), trail), after);
+        while let Some((name, after)) = rest.split_first()
+            && container.is_found()
+        {
+            container = self.member(&container, name, want_before(after), trail);
+            rest = after;
         }
         container
     }

@@ -101,7 +101,7 @@ fn edit(request: &Request, repo: Writable) -> Result<Response> {
     let form: ReleaseForm = request.form()?;
     let ReleaseForm { tag, target, title, body, draft, prerelease, .. } = form.clone();
     // An unticked box sends nothing. The button that only publishes sends no title, and leaves it alone.
-    let tag = Some(tag).filter(|tag| !tag.is_empty());
+    let tag = (!tag.is_empty()).then_some(tag);
     let prerelease = (title.is_some() && form.shown_prerelease != Some(prerelease)).then_some(prerelease);
     let title = title.filter(|title| digest(title) != form.shown_title);
     let body = body.filter(|body| digest(body) != form.shown_body);

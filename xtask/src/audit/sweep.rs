@@ -180,7 +180,9 @@ impl<'a> Sweep<'a> {
         for actor in &case.world.actors {
             let expected = expected(case.route, actor, case.target);
             for mut call in Values::new(case.world, case.target, actor).calls(case.route, &actor.caller)? {
-                if let Some(etag) = self.etags.get(&call.path).filter(|_| expected != Expected::Success) {
+                if let Some(etag) = self.etags.get(&call.path)
+                    && expected != Expected::Success
+                {
                     call = call.with_header("if-none-match", etag);
                 }
                 cases.push((actor, call, expected));

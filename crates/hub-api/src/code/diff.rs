@@ -248,7 +248,8 @@ impl FileDiff {
     }
 
     fn keep(&mut self, diff: LineDiff<'_>) {
-        (self.additions, self.deletions) = (diff.additions, diff.deletions);
+        self.additions = diff.additions;
+        self.deletions = diff.deletions;
         let mut line_count = 0;
         let mut text_bytes = 0;
         for git::Hunk { old_start, new_start, heading, lines: all } in diff.hunks {

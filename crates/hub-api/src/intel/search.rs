@@ -96,7 +96,8 @@ pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
     let limit = list::limit(request, PER_PAGE)?;
     let mut finder = Finder::new(&text);
     let mut items = Vec::new();
-    let mut cursor = Some(list::cursor(request)?.unwrap_or(Cursor::Names(None))).filter(|_| !text.is_empty());
+    let start = list::cursor(request)?.unwrap_or(Cursor::Names(None));
+    let mut cursor = if text.is_empty() { None } else { Some(start) };
     if let Some(Cursor::Names(after)) = &cursor {
         let page = wanted
             .is_none_or(|wanted| wanted == HitType::Repo)
@@ -125,10 +126,12 @@ pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
             let room = limit - items.len();
             items.extend(found.by_ref().take(room));
             if found.next().is_some() {
-                (is_finished, skip) = (false, skip + room);
+                is_finished = false;
+                skip += room;
                 break;
             }
-            (after, skip) = (Some(at), 0);
+            after = Some(at);
+            skip = 0;
         }
         cursor = (!is_finished).then_some(Cursor::Contents { after, skip });
     }

@@ -171,7 +171,9 @@ impl<'s> Mentions<'s> {
     fn declare(&mut self, token: &Token<'_, 's, '_>) {
         let whole =
             token.ancestors.iter().rfind(|above| !above.is_binding && above.kind != "variable_declarator");
-        if let Some((scope, whole)) = self.scopes.last_mut().zip(whole).filter(|_| token.is_local) {
+        if let Some((scope, whole)) = self.scopes.last_mut().zip(whole)
+            && token.is_local
+        {
             scope.push(token.text);
             let declaration =
                 Declaration { first_reference: whole.first_reference, end: whole.node.end_byte() };

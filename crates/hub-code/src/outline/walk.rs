@@ -372,7 +372,8 @@ impl<'s> Walk<'s> {
         if at < self.frame.body_start {
             hashes.signature = mix(hashes.signature, token);
         } else {
-            (hashes.body, hashes.whole) = (mix(hashes.body, token), mix(hashes.whole, token));
+            hashes.body = mix(hashes.body, token);
+            hashes.whole = mix(hashes.whole, token);
             hashes.tokens += 1;
         }
     }

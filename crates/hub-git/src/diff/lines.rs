@@ -85,7 +85,8 @@ impl<'a> LineDiff<'a> {
         let mut old = 1;
         let mut new = 1;
         for hunk in self.hunks.iter().take_while(|hunk| hunk.old_start <= line) {
-            (old, new) = (hunk.old_start, hunk.new_start);
+            old = hunk.old_start;
+            new = hunk.new_start;
             for each in &hunk.lines {
                 if old == line && each.kind != LineKind::Added {
                     return (each.kind == LineKind::Context).then_some(new);

@@ -65,7 +65,9 @@ impl Reader {
                 return Err(GitError::TimedOut(PAGE_DEADLINE));
             }
             // With no other line of history to take turns with, a whole stretch can be passed at once.
-            if let Some(filters) = filters.as_ref().filter(|_| frontier.heap.is_empty()) {
+            if let Some(filters) = filters.as_ref()
+                && frontier.heap.is_empty()
+            {
                 let next = filters.skip(id, rules_out);
                 if next != id {
                     seen.insert(next).then(|| frontier.push(next, 0));
@@ -127,7 +129,8 @@ impl Reader {
                 break;
             }
             let child = |node: Option<Node>| node.map_or(Ok(None), |node| self.child(node, name));
-            (a, b) = (child(a)?, child(b)?);
+            a = child(a)?;
+            b = child(b)?;
         }
         Ok(a == b)
     }

@@ -59,7 +59,8 @@ impl Spool {
         };
         let count = source.read(buffer)?;
         self.file.write_all_at(buffer.split_at(count).0, self.length)?;
-        (self.length, self.source) = (self.length + count as u64, Some(source));
+        self.length += count as u64;
+        self.source = Some(source);
         Ok(Some(count))
     }
 }

@@ -55,7 +55,9 @@ fn reworks(entry: &CommitChanges) -> Vec<Rework> {
         let from = renames
             .get(path)
             .filter(|from| change.origin.as_ref().is_some_and(|origin| origin.path == ***from));
-        if let Some(from) = from.filter(|_| listed_files.insert(path)) {
+        if let Some(from) = from
+            && listed_files.insert(path)
+        {
             reworks.push(Rework::File { from: (*from).clone(), to: path.clone() });
         }
         // A member that goes along with its type or its file is no refactor of its own.

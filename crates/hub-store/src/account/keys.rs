@@ -29,6 +29,14 @@ pub struct KeyProof {
     pub signature: Signature,
 }
 
+#[derive(Queryable)]
+struct KeyRow {
+    id: String,
+    public_key: String,
+    label: String,
+    created_at: i64,
+}
+
 impl KeyProof {
     pub(crate) fn use_up(&self, conn: &mut Conn) -> Result<()> {
         let refused = |reason: &str| Err(StoreError::BadCredential(reason.to_owned()));
@@ -146,12 +154,12 @@ fn insert_row(conn: &mut Conn, identity: &IdentityId, public_key: &PublicKey, la
 }
 
 fn active_keys(conn: &mut Conn, identity: &IdentityId) -> QueryResult<Vec<Key>> {
-    let rows: Vec<(String, String, String, i64)> = keys::table
+    let rows: Vec<KeyRow> = keys::table
         .filter(keys::identity_id.eq(identity.as_str()).and(keys::revoked_at.is_null()))
         .order((keys::created_at, keys::id))
         .select((keys::id, keys::public_key, keys::label, keys::created_at))
         .load(conn)?;
-    let keys = rows.into_iter().filter_map(|(id, public_key, label, created_at)| {
+    let keys = rows.into_iter().filter_map(|KeyRow { id, public_key, label, created_at }| {
         Some(Key { id, public_key: public_key.parse().ok()?, label, created_at: timestamp(created_at) })
     });
     Ok(keys.collect())

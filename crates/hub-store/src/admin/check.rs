@@ -37,6 +37,21 @@ pub struct Findings {
     pub notes: Vec<String>,
 }
 
+#[derive(Queryable)]
+struct NamedRepo {
+    id: String,
+    owner: String,
+    name: String,
+}
+
+#[derive(Queryable)]
+struct AssetRow {
+    id: String,
+    name: String,
+    expected: String,
+    tag: Vec<u8>,
+}
+
 impl Admin {
     pub fn check(&self, progress: &dyn Progress) -> Result<Findings> {
         let store = &self.store;
@@ -54,7 +69,7 @@ impl Admin {
                 findings.problems.extend(complaints.iter().map(|text| format!("the database: {text}")));
             }
             let named = repos::table.inner_join(identities::table).order(repos::created_at);
-            let repos: Vec<(String, String, String)> =
+            let repos: Vec<NamedRepo> =
                 named.select((repos::id, identities::handle, repos::name)).load(conn)?;
             let queued: Vec<String> = jobs::table.select(jobs::repo_id).load(conn)?;
             let awaited: HashSet<RepoId> =
@@ -66,7 +81,7 @@ impl Admin {
         }
 
         progress.begin(Stage::Repos, repos.len() as u64);
-        for (id, owner, name) in repos {
+        for NamedRepo { id, owner, name } in repos {
             let mut own = Findings::default();
             own.problems.extend(miscounted.contains(&id).then(|| "its issues are miscounted".to_owned()));
             match self.check_repo(&id.into(), &mut own) {
@@ -125,12 +140,12 @@ impl Admin {
     fn check_assets(&self, repo: &RepoId, findings: &mut Findings) -> Result<()> {
         let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
         let columns = (assets::id, assets::name, assets::sha256, releases::tag);
-        let rows: Vec<(String, String, String, Vec<u8>)> = self
+        let rows: Vec<AssetRow> = self
             .store
             .db()
             .read(|conn| assets::table.inner_join(releases::table.on(own)).select(columns).load(conn))?;
         findings.assets = rows.len();
-        for (id, name, expected, tag) in rows {
+        for AssetRow { id, name, expected, tag } in rows {
             let fault = match sha256_of(&self.store.assets_folder(repo).join(id)) {
                 Ok(actual) if actual == expected => continue,
                 Ok(_) => "is not what was uploaded".into(),

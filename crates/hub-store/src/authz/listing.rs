@@ -62,6 +62,13 @@ pub struct RepoCursor {
     id: RepoId,
 }
 
+#[derive(Queryable)]
+struct ProfileRow {
+    id: String,
+    handle: String,
+    at: i64,
+}
+
 impl Store {
     pub fn listing(&self, viewer: &Viewer) -> RepoListing {
         RepoListing { store: self.clone(), viewer: viewer.clone() }
@@ -90,7 +97,7 @@ impl Store {
 impl RepoListing {
     /// Agents have none: they show only in the repos that they pushed to.
     pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
-        let row: Option<(String, String, i64)> = self.store.db().read(|conn| {
+        let row: Option<ProfileRow> = self.store.db().read(|conn| {
             identities::table
                 .filter(
                     identities::folded_handle
@@ -101,7 +108,7 @@ impl RepoListing {
                 .first(conn)
                 .optional()
         })?;
-        Ok(row.map(|(id, handle, at)| Profile {
+        Ok(row.map(|ProfileRow { id, handle, at }| Profile {
             id: id.into(),
             handle: Handle(handle),
             created_at: timestamp(at),

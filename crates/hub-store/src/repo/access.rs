@@ -34,6 +34,13 @@ pub struct Protection {
     pub requires_approval: bool,
 }
 
+#[derive(Queryable)]
+struct CollaboratorRow {
+    handle: String,
+    role: String,
+    at: i64,
+}
+
 impl Protection {
     /// The strictest of the protections that match.
     pub(crate) fn guard(all: &[Self], branch: &[u8]) -> Guard {
@@ -76,7 +83,7 @@ impl<A: Access> RepoHandle<A> {
 
 impl RepoHandle<OwnerOnly> {
     pub fn collaborators(&self) -> Result<Vec<Collaborator>> {
-        let rows: Vec<(String, String, i64)> = self.store.db().read(|conn| {
+        let rows: Vec<CollaboratorRow> = self.store.db().read(|conn| {
             grants::table
                 .inner_join(identities::table)
                 .filter(grants::repo_id.eq(self.id.as_str()))
@@ -84,7 +91,7 @@ impl RepoHandle<OwnerOnly> {
                 .select((identities::handle, grants::role, grants::created_at))
                 .load(conn)
         })?;
-        let collaborators = rows.into_iter().filter_map(|(handle, role, at)| {
+        let collaborators = rows.into_iter().filter_map(|CollaboratorRow { handle, role, at }| {
             Some(Collaborator {
                 handle: Handle(handle),
                 role: Role::from_stored(&role)?,

@@ -46,10 +46,32 @@ pub struct Day {
     pub by_agents: i64,
 }
 
+#[derive(Queryable)]
+struct PusherRow {
+    id: String,
+    commits: Option<i64>,
+    pushes: i64,
+    last: Option<i64>,
+}
+
+#[derive(Queryable)]
+struct ClaimRow {
+    value: String,
+    commits: i64,
+    last: Option<i64>,
+}
+
+#[derive(Queryable)]
+struct PushRow {
+    id: String,
+    pushed_at: i64,
+    commits: i32,
+}
+
 impl RepoHandle<Read> {
     /// Those who pushed here, with the most commits first.
     pub fn contributors(&self) -> Result<Vec<Contributor>> {
-        let rows: Vec<(String, Option<i64>, i64, Option<i64>)> = self.store.db().read(|conn| {
+        let rows: Vec<PusherRow> = self.store.db().read(|conn| {
             pushes::table
                 .filter(pushes::repo_id.eq(self.id.as_str()))
                 .group_by(pushes::identity_id)
@@ -61,8 +83,8 @@ impl RepoHandle<Read> {
                 ))
                 .load(conn)
         })?;
-        let pushers = self.actors(rows.iter().map(|(id, ..)| id))?;
-        let contributors = rows.into_iter().filter_map(|(id, commits, pushes, last)| {
+        let pushers = self.actors(rows.iter().map(|row| &row.id))?;
+        let contributors = rows.into_iter().filter_map(|PusherRow { id, commits, pushes, last }| {
             Some(Contributor {
                 pusher: pushers.get(&id)?.clone(),
                 commits: commits?,
@@ -82,7 +104,7 @@ impl RepoHandle<Read> {
         by: Option<&Actor>,
         window: Window,
     ) -> Result<Vec<TrailerClaim>> {
-        let rows: Vec<(String, i64, Option<i64>)> = self.store.db().read(|conn| {
+        let rows: Vec<ClaimRow> = self.store.db().read(|conn| {
             let mut query = trailers::table
                 .filter(trailers::repo_id.eq(self.id.as_str()).and(trailers::kind.eq(kind.key())))
                 .group_by(trailers::value)
@@ -96,7 +118,7 @@ impl RepoHandle<Read> {
         })?;
         Ok(rows
             .into_iter()
-            .map(|(value, commits, last)| TrailerClaim {
+            .map(|ClaimRow { value, commits, last }| TrailerClaim {
                 value,
                 commits,
                 last_pushed_at: timestamp(last.unwrap_or(0)),
@@ -142,16 +164,16 @@ impl RepoHandle<Read> {
     /// The last `days` days, oldest first, ending with today.
     pub fn daily_commits(&self, days: u16) -> Result<Vec<Day>> {
         let first = (crate::db::values::now() / DAY + 1 - i64::from(days)) * DAY;
-        let rows: Vec<(String, i64, i32)> = self.store.db().read(|conn| {
+        let rows: Vec<PushRow> = self.store.db().read(|conn| {
             let recent =
                 pushes::table.filter(pushes::repo_id.eq(self.id.as_str()).and(pushes::pushed_at.ge(first)));
             recent.select((pushes::identity_id, pushes::pushed_at, pushes::commit_count)).load(conn)
         })?;
-        let pushers = self.actors(rows.iter().map(|(id, ..)| id))?;
+        let pushers = self.actors(rows.iter().map(|row| &row.id))?;
         let mut all: Vec<Day> = (0..i64::from(days))
             .map(|n| Day { start: timestamp(first + n * DAY), by_people: 0, by_agents: 0 })
             .collect();
-        for (id, pushed_at, commits) in rows {
+        for PushRow { id, pushed_at, commits } in rows {
             let Some(day) =
                 usize::try_from((pushed_at - first) / DAY).ok().and_then(|index| all.get_mut(index))
             else {

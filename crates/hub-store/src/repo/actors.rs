@@ -27,6 +27,13 @@ pub struct Actor {
 /// Actors by their ids.
 pub(crate) struct Actors(HashMap<String, Actor>);
 
+#[derive(Queryable)]
+struct ActorRow {
+    id: String,
+    handle: String,
+    operator: Option<String>,
+}
+
 impl Actor {
     /// An agent's operator, or else the actor.
     pub fn person(&self) -> &Handle {
@@ -43,12 +50,12 @@ impl Actors {
         for chunk in ids.chunks(IDS_PER_QUERY) {
             let columns = (identities::id, identities::handle, agents::operator_handle.nullable());
             let query = identities::table.left_join(agents::table).select(columns);
-            let rows: Vec<(String, String, Option<String>)> = match chunk {
+            let rows: Vec<ActorRow> = match chunk {
                 // A query with a list is prepared anew each time.
                 [only] => query.filter(identities::id.eq(only)).load(conn)?,
                 _ => query.filter(identities::id.eq_any(chunk)).load(conn)?,
             };
-            for (id, handle, operator) in rows {
+            for ActorRow { id, handle, operator } in rows {
                 actors.insert(
                     id.clone(),
                     Actor { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },

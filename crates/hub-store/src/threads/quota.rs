@@ -25,6 +25,14 @@ struct Usage {
 
 diesel::define_sql_function!(fn octet_length(text: diesel::sql_types::Text) -> diesel::sql_types::Integer);
 
+#[derive(Queryable)]
+struct UsageRow {
+    id: String,
+    by_writer: bool,
+    entries: i64,
+    bytes: Option<i64>,
+}
+
 impl Usage {
     fn plus(self, other: Self) -> Self {
         Self { entries: self.entries + other.entries, bytes: self.bytes + other.bytes }
@@ -80,17 +88,17 @@ impl RepoWriter {
             return Ok(None);
         }
 
-        let rows: Vec<(String, bool, i64, Option<i64>)> = timeline
+        let rows: Vec<UsageRow> = timeline
             .group_by((events::actor_id, events::by_writer))
             .select((events::actor_id, events::by_writer, count_star(), sum(octet_length(events::body))))
             .load(conn)?;
         let own_id = self.actor.as_str().to_owned();
-        let actors = Actors::load(conn, rows.iter().map(|(id, ..)| id).chain([&author_id, &own_id]))?;
+        let actors = Actors::load(conn, rows.iter().map(|row| &row.id).chain([&author_id, &own_id]))?;
         let person = |id: &str| actors.get(id).map(|actor| actor.person().clone());
         let author = person(&author_id)?;
         let sender = person(&own_id)?;
         let [mut writers, mut visitors, mut own] = [Usage::default(); 3];
-        for (id, by_writer, entries, bytes) in rows {
+        for UsageRow { id, by_writer, entries, bytes } in rows {
             let usage = Usage { entries, bytes: bytes.unwrap_or(0) };
             if by_writer {
                 writers = writers.plus(usage);

@@ -84,7 +84,8 @@ fn show(request: &Request, repo: &Readable, at: &TreePath) -> Result<Response> {
 fn descend(repo: &Readable, mut at: TreePath, path: &[u8]) -> Result<TreePath> {
     for name in path.split_str("/").filter(|name| !name.is_empty()) {
         let Some(node) = repo.git()?.lookup(at.node, name)? else { break };
-        (at.node, at.path) = (node, join_path(&at.path, name));
+        at.node = node;
+        at.path = join_path(&at.path, name);
     }
     Ok(at)
 }

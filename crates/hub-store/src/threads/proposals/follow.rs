@@ -44,7 +44,8 @@ impl RepoWriter {
             if aimed_here.is_empty() && branch != default_branch {
                 continue;
             }
-            let gained = git.commits_gained(Some(update.old).filter(|old| !old.is_null()), update.new)?;
+            let old = if update.old.is_null() { None } else { Some(update.old) };
+            let gained = git.commits_gained(old, update.new)?;
             // A merge has closed the issues that it listed. The messages that it wrote are not read.
             if branch == default_branch && !Occasion::is_merge(push) {
                 self.close_by_commits(&git, &gained)?;

@@ -30,6 +30,13 @@ pub(super) struct Push {
     pub(super) pushed_at: i64,
 }
 
+#[derive(Queryable)]
+struct PushRow {
+    pusher: String,
+    pushed_at: i64,
+    replaced: Option<String>,
+}
+
 impl RepoWriter {
     /// Moves an open proposal to where its branch is now.
     pub(super) fn catch_up(&self, number: Number) -> Result<()> {
@@ -111,7 +118,7 @@ impl RepoWriter {
             && found.len() < MAX_PUSHES_SHOWN
             && found.iter().all(|push| push.commit != commit)
         {
-            let latest: Option<(String, i64, Option<String>)> = pushes::table
+            let latest: Option<PushRow> = pushes::table
                 .inner_join(ref_updates::table)
                 .filter(pushes::repo_id.eq(self.repo.as_str()))
                 .filter(ref_updates::name.eq(name.as_slice()).and(ref_updates::new_id.eq(commit.to_string())))
@@ -119,7 +126,7 @@ impl RepoWriter {
                 .select((pushes::identity_id, pushes::pushed_at, ref_updates::old_id))
                 .first(conn)
                 .optional()?;
-            let Some((pusher, pushed_at, replaced)) = latest else { break };
+            let Some(PushRow { pusher, pushed_at, replaced }) = latest else { break };
             found.push(Push { pusher: pusher.into(), commit, pushed_at });
             let Some(replaced) = replaced else { break };
             commit = object_id(&replaced)?;

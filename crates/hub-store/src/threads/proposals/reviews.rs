@@ -98,7 +98,10 @@ impl<A: Access> RepoHandle<A> {
     pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<(Vec<Review>, Approval)> {
         let mut reviews = Vec::new();
         for (mut review, base) in self.store.db().load(|conn| self.latest_reviews(conn, thread))? {
-            if let Some(base) = base.filter(|_| review.verdict == Verdict::Approve && !review.is_stale) {
+            if let Some(base) = base
+                && review.verdict == Verdict::Approve
+                && !review.is_stale
+            {
                 review.is_stale = !self.lands_diff_against(range, base)?;
             }
             reviews.push(review);
