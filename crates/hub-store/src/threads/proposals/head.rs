@@ -8,8 +8,8 @@ use super::{Proposal, Source, branch_tip};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
-use crate::db::schema::{proposals, pushes, ref_updates};
-use crate::db::values::object_id;
+use crate::db::schema::{events, proposals, pushes, ref_updates};
+use crate::db::values::{count, object_id};
 use crate::error::Result;
 use crate::threads::{EventKind, NewEvent, Number, ThreadKind, ThreadState};
 
@@ -35,6 +35,13 @@ struct PushRow {
     pusher: String,
     pushed_at: i64,
     replaced: Option<String>,
+}
+
+#[derive(Queryable)]
+struct MoveRow {
+    pusher: String,
+    pushed_at: i64,
+    commit: String,
 }
 
 impl RepoWriter {
@@ -69,6 +76,20 @@ impl RepoWriter {
         Ok(Some(HeadMove { head, base: base.unwrap_or(head), pushes }))
     }
 
+    /// Like `pending_move`, with every push made since the proposal was closed, even one that was taken back.
+    pub(super) fn move_on_reopening(&self, number: Number, proposal: &Proposal) -> Result<Option<HeadMove>> {
+        let moved = self.pending_move(proposal)?;
+        let Source::Branch(branch) = &proposal.source else { return Ok(moved) };
+        let head = moved.as_ref().map_or(proposal.head, |moved| moved.head);
+        let base = moved.as_ref().map_or(proposal.base, |moved| moved.base);
+        let pushes = self.load(|conn| self.pushes_since_closing(conn, number, branch))?;
+        // The times of pushes that raced can be out of order, and the timeline must end at the head.
+        if pushes.last().is_none_or(|last| last.commit != head) {
+            return Ok(moved);
+        }
+        Ok(Some(HeadMove { head, base, pushes }))
+    }
+
     pub(super) fn move_head(&self, conn: &mut Conn, number: Number, moved: &HeadMove) -> Result<()> {
         let ids =
             (proposals::head_id.eq(moved.head.to_string()), proposals::base_id.eq(moved.base.to_string()));
@@ -100,6 +121,28 @@ impl RepoWriter {
             repository.edit_refs(&[RefEdit::Set { name: name.into(), new }])?;
         }
         Ok(())
+    }
+
+    fn pushes_since_closing(&self, conn: &mut Conn, number: Number, branch: &[u8]) -> Result<Vec<Push>> {
+        let closed_at: Option<i64> = events::table
+            .filter(events::repo_id.eq(self.repo.as_str()).and(events::number.eq(number)))
+            .filter(events::kind.eq(EventKind::Closed.as_str()))
+            .select(diesel::dsl::max(events::created_at))
+            .first(conn)?;
+        let Some(closed_at) = closed_at else { return Ok(Vec::new()) };
+        let name = RefKind::Branch.full_name(branch);
+        let rows: Vec<MoveRow> = pushes::table
+            .inner_join(ref_updates::table)
+            .filter(pushes::repo_id.eq(self.repo.as_str()).and(pushes::pushed_at.gt(closed_at)))
+            .filter(ref_updates::name.eq(name.as_slice()).and(ref_updates::new_id.is_not_null()))
+            .order(pushes::pushed_at.desc())
+            .limit(count(MAX_PUSHES_SHOWN))
+            .select((pushes::identity_id, pushes::pushed_at, ref_updates::new_id.assume_not_null()))
+            .load(conn)?;
+        let push = |row: MoveRow| {
+            Ok(Push { pusher: row.pusher.into(), commit: object_id(&row.commit)?, pushed_at: row.pushed_at })
+        };
+        rows.into_iter().rev().map(push).collect()
     }
 
     /// Follows each push back to the value that it replaced. Their times would not do, as two that race may be

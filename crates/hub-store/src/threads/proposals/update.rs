@@ -50,7 +50,10 @@ impl RepoWriter {
         }
 
         // Pushes to its branch were not followed while it was closed.
-        let moved = self.pending_move(&after)?;
+        let moved = match thread.state {
+            ThreadState::Open => self.pending_move(&after)?,
+            _ => self.move_on_reopening(thread.number, &after)?,
+        };
         if let Some(HeadMove { head, base, .. }) = &moved {
             after = Proposal { head: *head, base: *base, ..after };
         }

@@ -276,6 +276,14 @@ fn closing_and_reopening_keep_the_diff_and_record_each_push() {
         ]
     );
     assert!(tree.git(&["ls-remote", &fixture.remote(), "refs/proposals/2/head"]).starts_with(&by_alice));
+
+    alice.json("PATCH", &upper, &json!({"state": "closed"})).expect(200);
+    let taken_back = tree.commit("Taken back");
+    tree.git(&["push", &fixture.remote(), "upper"]);
+    tree.git(&["push", "--force", &fixture.remote(), "HEAD^:upper"]);
+    alice.json("PATCH", &upper, &json!({"state": "open"})).expect(200);
+    let timeline = lines(&fixture.api("/proposals/2/timeline")["items"], &["/kind", "/commit"]);
+    assert_eq!(timeline[5..7], [taken_back, by_alice].map(|commit| format!("pushed {commit}")));
 }
 
 #[test]
