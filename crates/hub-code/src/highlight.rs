@@ -25,7 +25,7 @@ pub fn highlight_linked_lines(
 ) -> Vec<String> {
     let mut links = links.iter().peekable();
     let configuration =
-        language.filter(|_| text.len() <= MAX_HIGHLIGHT_BYTES).and_then(Language::configuration);
+        if text.len() <= MAX_HIGHLIGHT_BYTES { language.and_then(Language::configuration) } else { None };
     let runs = configuration.and_then(|configuration| styled_runs(text, configuration)).unwrap_or_default();
     let mut runs = runs.iter().peekable();
     let mut line_start = 0;
@@ -42,7 +42,9 @@ pub fn highlight_linked_lines(
             let rest = text.get(at..until).unwrap_or_default();
             let word =
                 rest.split(|c: char| !c.is_alphanumeric() && !"_$#".contains(c)).next().unwrap_or_default();
-            let link = links.next_if(|(start, _)| *start == at).filter(|_| !word.is_empty());
+            // A link that begins here is consumed even if there is no word to put it on.
+            let link_here = links.next_if(|(start, _)| *start == at);
+            let link = if word.is_empty() { None } else { link_here };
             let piece = match (link, links.peek()) {
                 (Some(_), _) => word,
                 (None, next) => next.and_then(|(start, _)| rest.get(..start - at)).unwrap_or(rest),

@@ -72,15 +72,12 @@ impl Language {
     pub fn detect(file_name: &str, content: &str) -> Option<Self> {
         let name = file_name.rsplit('/').next().unwrap_or_default();
         let is_known_whole = name.contains('.') || name.to_ascii_lowercase().ends_with("file");
-        Self::named(name)
-            .filter(|_| is_known_whole)
-            .or_else(|| Self::named(name.rsplit_once('.')?.1))
-            .or_else(|| {
-                let mut words = content.strip_prefix("#!")?.lines().next()?.split(['/', ' ']);
-                words.find_map(|word| {
-                    Self::named(word.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.'))
-                })
-            })
+        let by_name = if is_known_whole { Self::named(name) } else { None };
+        by_name.or_else(|| Self::named(name.rsplit_once('.')?.1)).or_else(|| {
+            let mut words = content.strip_prefix("#!")?.lines().next()?.split(['/', ' ']);
+            words
+                .find_map(|word| Self::named(word.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.')))
+        })
     }
 
     pub fn name(self) -> &'static str {

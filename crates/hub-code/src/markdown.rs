@@ -164,11 +164,10 @@ fn describe_outside_images(root: Node<'_>) {
             NodeValue::Image(image) if is_absolute(&image.url) => image.url.clone(),
             _ => continue,
         };
-        let [mut description, mut href] = [String::new(), String::new()];
-        escape_into(
-            &mut description,
-            Some(node.collect_text()).filter(|text| !text.is_empty()).as_deref().unwrap_or("Image"),
-        );
+        let text = node.collect_text();
+        let mut description = String::new();
+        escape_into(&mut description, if text.is_empty() { "Image" } else { &text });
+        let mut href = String::new();
         escape_into(&mut href, &url);
         let label = format!("<span class=\"outside-image\">{description}</span>");
         let is_linked = node.ancestors().any(|outer| matches!(outer.data().value, NodeValue::Link(_)));

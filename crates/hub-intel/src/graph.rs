@@ -148,7 +148,9 @@ fn link<'a>(
         let place = resolver.import(file, import);
         let target = resolver.file_of(&place).filter(|target| *target != file);
         imports.extend(target);
-        leads.loads.extend(target.filter(|_| import.timing != Timing::Deferred).map(|target| (file, target)));
+        if import.timing != Timing::Deferred {
+            leads.loads.extend(target.map(|target| (file, target)));
+        }
         match place {
             Container::Symbol(symbol) => {
                 links.push((import.at, symbol));

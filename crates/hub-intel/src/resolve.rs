@@ -103,7 +103,8 @@ impl<'a> Resolver<'a> {
         let mut by_name = HashMap::<_, HashMap<_, Vec<_>>>::default();
         let mut scopes = sources.map(|_| Scope::default());
         for (file, source) in sources.rows() {
-            let (Some((family, outline)), scope) = (source.code, &mut scopes[file]) else { continue };
+            let Some((family, outline)) = source.code else { continue };
+            let scope = &mut scopes[file];
             for (id, symbol) in graph.symbols_of(file) {
                 by_name.entry(family).or_default().entry(symbol.name()).or_default().push(id);
                 scope.defined.entry(symbol.name()).or_default().push(id);
@@ -207,9 +208,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn in_file(&self, file: FileId, name: &str, want: Want, outer: Option<&Trail<'_>>) -> Container<'a> {
-        let (scope, Some((family, outline))) = (&self.scopes[file], self.sources[file].code) else {
-            return Container::Outside;
-        };
+        let Some((family, outline)) = self.sources[file].code else { return Container::Outside };
+        let scope = &self.scopes[file];
         let mut under_way = std::iter::successors(outer, |trail| trail.outer);
         if under_way.any(|trail| (trail.file, trail.name, trail.want) == (file, name, want)) {
             return Container::NoName;
@@ -268,7 +268,7 @@ impl<'a> Resolver<'a> {
         want: Want,
         trail: Option<&Trail<'_>>,
     ) -> Container<'a> {
-        let init = self.layout.python_init(folder).filter(|_| want != Want::Module);
+        let init = if want == Want::Module { None } else { self.layout.python_init(folder) };
         match (
             init.map(|init| self.in_file(init, name, want, trail)),
             self.layout.python_module(folder, name),

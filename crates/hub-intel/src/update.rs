@@ -60,7 +60,8 @@ impl IndexDir {
 
     fn finished(&self) -> Result<Option<Finished>> {
         let has_parts = self.open::<Index>()?.is_some() && self.open::<TextIndex>()?.is_some();
-        Ok(self.load()?.filter(|_| has_parts))
+        let finished = self.load::<Finished>()?;
+        Ok(if has_parts { finished } else { None })
     }
 
     /// Makes the next update do its work, even if nothing was pushed.

@@ -47,10 +47,13 @@ pub struct Range {
 
 pub fn load(repo: &Readable, at: &TreePath) -> Result<Blame> {
     let blob = blob::load(repo, at)?;
-    let shown_lines =
-        blob.text.as_ref().filter(|_| blob.size <= MAX_TEXT_BYTES).map_or(0, |text| text.line_count);
-    let Some(tip) = at.revision.target.commit().filter(|_| shown_lines > 0) else {
-        return Ok(Blame { blob, ranges: Vec::new(), are_ranges_cut: false });
+    let shown_lines = match &blob.text {
+        Some(text) if blob.size <= MAX_TEXT_BYTES => text.line_count,
+        _ => 0,
+    };
+    let tip = match at.revision.target.commit() {
+        Some(tip) if shown_lines > 0 => tip,
+        _ => return Ok(Blame { blob, ranges: Vec::new(), are_ranges_cut: false }),
     };
     let all = repo.cached(CacheKey { object: tip, detail: at.path.to_vec() }, || {
         let ranges = repo.git()?.blame(tip, &at.path)?;

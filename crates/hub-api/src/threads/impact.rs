@@ -69,7 +69,10 @@ pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Resul
     let index = repo.index()?;
     let indexed = index.as_deref().map(|index| Indexed::new(repo, index));
     let before = |change: &intel::SymbolChange| {
-        let indexed = indexed.as_ref().filter(|_| change.how != How::Added)?;
+        if change.how == How::Added {
+            return None;
+        }
+        let indexed = indexed.as_ref()?;
         let id = indexed
             .find(change.origin.as_ref().unwrap_or(&change.key))
             .or_else(|| indexed.find(&change.key))?;

@@ -282,6 +282,7 @@ impl TimelineEntry {
             }),
             _ => None,
         };
+        let has_subject = !event.detail.is_empty() && !names_thread && event.anchor.is_none();
         let can_edit = is_written && repo.is_viewer(&event.actor) && repo.may(PageKind::Comment);
         Ok(Self {
             spot: tracker.position(&event)?,
@@ -290,8 +291,7 @@ impl TimelineEntry {
             author: Author::from(&event.actor),
             body_html: markdown::render(repo, &event.body)?,
             body: event.body,
-            subject: Some(event.detail)
-                .filter(|detail| !detail.is_empty() && !names_thread && event.anchor.is_none()),
+            subject: if has_subject { Some(event.detail) } else { None },
             related,
             commit: event.commit.map(|id| id.to_string()),
             reply_to: event.reply_to,

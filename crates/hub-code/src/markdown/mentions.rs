@@ -58,10 +58,13 @@ pub(super) fn link_mentions(root: Node<'_>, mut find: impl FnMut(Mention<'_>) ->
         };
         let mut html = String::new();
         for (word, gap) in words(&text) {
-            let found = mention(word, follows_closing_word).filter(|_| lookups.next().is_some());
-            match found.and_then(|mention| Some((mention, find(mention)?))) {
-                Some((mention, link)) => write_link(&mut html, word, mention, &link),
-                None => escape_into(&mut html, word),
+            if let Some(found) = mention(word, follows_closing_word)
+                && lookups.next().is_some()
+                && let Some(link) = find(found)
+            {
+                write_link(&mut html, word, found, &link);
+            } else {
+                escape_into(&mut html, word);
             }
             escape_into(&mut html, gap);
             if !word.is_empty() {

@@ -111,8 +111,8 @@ fn function<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
         matches!(node.kind(), "function_declarator" | "operator_cast" | "parenthesized_declarator")
     })?;
     let scopes = chain.iter().filter_map(|node| words(visit.text(node.child_by_field_name("scope")?)).next());
-    let owner =
-        Some(scopes.map(|(_, scope)| scope).collect::<Vec<_>>().join(".")).filter(|owner| !owner.is_empty());
+    let owner = scopes.map(|(_, scope)| scope).collect::<Vec<_>>().join(".");
+    let owner = if owner.is_empty() { None } else { Some(owner) };
     let text = visit.text(name);
     if matches!(text, "if" | "for" | "while" | "switch") {
         return None;

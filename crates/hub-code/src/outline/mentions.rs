@@ -152,11 +152,11 @@ impl<'s> Mentions<'s> {
         // In `let open = open()` the call still means the function.
         let is_called =
             matches!((parent, field), (_, "function" | "macro" | "path") | ("method_invocation", "name"));
-        let local = self
-            .locals
-            .get(text)
-            .and_then(|all| all.last())
-            .filter(|_| !is_called && !here.kind.starts_with("type"));
+        let local = if is_called || here.kind.starts_with("type") {
+            None
+        } else {
+            self.locals.get(text).and_then(|all| all.last())
+        };
         let access = match (last, local) {
             (Last::Joint(access), _) => access,
             _ if here.is_binding && !text.starts_with(char::is_uppercase) => return self.declare(token),

@@ -100,9 +100,10 @@ fn assignment<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
 }
 
 fn exports<'t>(visit: &Visit<'_, 't>) -> Option<Item<'t>> {
-    let list = visit
-        .field("right")
-        .filter(|_| visit.field("left").is_some_and(|left| visit.text(left) == "__all__"))?;
+    if visit.text(visit.field("left")?) != "__all__" {
+        return None;
+    }
+    let list = visit.field("right")?;
     Some(Item::Exports(words(visit.text(list)).map(|(_, name)| name.into()).collect(), Vec::new()))
 }
 

@@ -120,9 +120,12 @@ fn use_tree(visit: &Visit<'_, '_>, node: Node<'_>, prefix: &[String], imports: &
         }
         "scoped_use_list" => {
             let path = extended(field("path"));
-            let list = field("list");
-            let list = list.filter(|_| (prefix.len() + 1..MAX_USE_DEPTH).contains(&path.len()));
-            return list.into_iter().for_each(|list| use_tree(visit, list, &path, imports));
+            if let Some(list) = field("list")
+                && (prefix.len() + 1..MAX_USE_DEPTH).contains(&path.len())
+            {
+                use_tree(visit, list, &path, imports);
+            }
+            return;
         }
         "use_wildcard" => (node.named_child(0), Some(Binding::Everything)),
         "use_as_clause" => {

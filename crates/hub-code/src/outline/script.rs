@@ -124,7 +124,8 @@ fn with_heritage<'t>(header: Header<'t>, class: Node<'t>) -> Header<'t> {
 }
 
 fn declarator<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
-    let (Some(name), value) = (visit.field("name"), visit.field("value")) else { return Item::Nothing };
+    let Some(name) = visit.field("name") else { return Item::Nothing };
+    let value = visit.field("value");
     if let Some(source) = value.and_then(|value| required(visit, value)) {
         let import = |path: &[&str], local: Node<'_>| {
             let path = path.iter().map(|name| (*name).into()).collect();
@@ -190,10 +191,10 @@ fn assignment<'t>(visit: &Visit<'_, 't>) -> Option<Item<'t>> {
 /// The string in `require("…")` or `import("…")`.
 fn required<'t>(visit: &Visit<'_, 't>, call: Node<'t>) -> Option<Node<'t>> {
     let is_loader = matches!(visit.text(call.child_by_field_name("function")?), "require" | "import");
-    call.child_by_field_name("arguments")
-        .filter(|_| is_loader)?
-        .named_child(0)
-        .filter(|first| first.kind() == "string")
+    if !is_loader {
+        return None;
+    }
+    call.child_by_field_name("arguments")?.named_child(0).filter(|first| first.kind() == "string")
 }
 
 fn imports(visit: &Visit<'_, '_>, source: Node<'_>) -> Vec<Import> {

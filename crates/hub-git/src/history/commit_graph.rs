@@ -83,8 +83,11 @@ impl Layer {
         let (index, data) = find_chunks(&file)?;
         let index_size = self.commit_count as usize * 4;
         let [data_size] = read_words(&file, index + index_size as u64 - 4)?;
-        let mut bytes =
-            vec![0; Some(index_size + data_size as usize).filter(|size| *size <= MAX_FILTERS_BYTES)?];
+        let size = index_size + data_size as usize;
+        if size > MAX_FILTERS_BYTES {
+            return None;
+        }
+        let mut bytes = vec![0; size];
         let (ends, filters) = bytes.split_at_mut(index_size);
         file.read_exact_at(ends, index).and(file.read_exact_at(filters, data)).ok()?;
         Some(bytes)
@@ -137,9 +140,10 @@ impl Filter<'_> {
 impl PathKey {
     pub(crate) fn new(path: &[u8]) -> Self {
         // Version 1 of the filters hashes bytes over 127 differently from one platform to another.
-        let is_usable = path.is_ascii() && !path.is_empty();
-        let [first, step] =
-            SEEDS.map(|seed| murmur3::murmur3_32(&mut &*path, seed).ok().filter(|_| is_usable));
+        if !path.is_ascii() || path.is_empty() {
+            return Self(None);
+        }
+        let [first, step] = SEEDS.map(|seed| murmur3::murmur3_32(&mut &*path, seed).ok());
         Self(first.zip(step).map(Into::into))
     }
 }

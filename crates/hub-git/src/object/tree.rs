@@ -89,8 +89,11 @@ impl Reader {
 
     /// What is at `path` below `root`. An empty path is the root itself.
     pub fn lookup(&self, root: Node, path: &[u8]) -> Result<Option<Node>> {
+        if path.is_empty() {
+            return Ok(Some(root));
+        }
         let mut node = root;
-        for part in path.split_str("/").filter(|_| !path.is_empty()) {
+        for part in path.split_str("/") {
             match self.child(node, part)? {
                 Some(child) => node = child,
                 None => return Ok(None),
@@ -111,7 +114,10 @@ impl Reader {
                 break;
             }
             let link = self.blob(node.id)?;
-            let Some(next) = resolve_path(&path, &link).filter(|_| !link.starts_with(b"/")) else { break };
+            if link.starts_with(b"/") {
+                break;
+            }
+            let Some(next) = resolve_path(&path, &link) else { break };
             path = next;
         }
         Ok(None)

@@ -68,10 +68,8 @@ fn losses<'a>(entries: &[(Oid, &'a CommitChanges)]) -> (Losses<'a>, Losses<'a>) 
             let (folder, name) = old.rsplit_once_str("/").unwrap_or((b"", old));
             let stands_for_folder =
                 name.starts_with(b"__init__.") || name.starts_with(b"index.") || name.ends_with(b".go");
-            let stem = old
-                .rsplit_once_str(".")
-                .map(|(stem, _)| stem)
-                .filter(|_| hub_code::outline::Syntax::detect(&name.to_str_lossy(), "").is_some());
+            let is_source = hub_code::outline::Syntax::detect(&name.to_str_lossy(), "").is_some();
+            let stem = if is_source { old.rsplit_once_str(".").map(|(stem, _)| stem) } else { None };
             for path in
                 [Some(old.as_slice()), stem, stands_for_folder.then_some(folder)].into_iter().flatten()
             {

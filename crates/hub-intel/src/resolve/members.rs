@@ -78,7 +78,8 @@ impl Resolver<'_> {
         let all: Vec<SymbolId> = self.namesakes(family, name).iter().copied().filter(is_candidate).collect();
         let only = |keep: &dyn Fn(SymbolId) -> bool| {
             let mut kept = all.iter().copied().filter(|id| keep(*id));
-            kept.next().filter(|_| kept.next().is_none())
+            let first = kept.next();
+            if kept.next().is_none() { first } else { None }
         };
         let knows =
             |name: &str| scopes[file].mentioned.contains(name) || scopes[file].defined.contains_key(name);

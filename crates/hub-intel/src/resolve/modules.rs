@@ -135,9 +135,10 @@ impl<'a> Layout<'a> {
             .unwrap_or(file);
         // A macro may hide the `mod` that leads to a file.
         let path = self.sources[top].path.as_str();
-        let sources = path
-            .rfind("src/")
-            .filter(|_| !path.contains("/bin/") && !matches!(last_part(path), "main.rs" | "lib.rs"));
+        if path.contains("/bin/") || matches!(last_part(path), "main.rs" | "lib.rs") {
+            return top;
+        }
+        let sources = path.rfind("src/");
         sources.and_then(|at| self.first_of(path.get(..at + 3)?, ["lib.rs", "main.rs"])).unwrap_or(top)
     }
 
@@ -197,7 +198,10 @@ impl<'a> Layout<'a> {
 
     /// A library or a generator may add classes to one of the repo's packages.
     pub(super) fn missing_class(&self, family: Family, package: &str, name: &str) -> Container<'a> {
-        let sibling = self.java_packages.get(package).filter(|_| family == Family::Java);
+        if family != Family::Java {
+            return Container::Outside;
+        }
+        let sibling = self.java_packages.get(package);
         sibling.map_or(Container::Outside, |file| {
             Container::NoModule(joined(folder_of(&self.sources[*file].path), name))
         })
@@ -251,7 +255,8 @@ impl<'a> Layout<'a> {
                     })
                     .map_or(Container::Outside, Container::File)
             }
-            None => match relative(from, specifier).filter(|_| specifier.starts_with('.')) {
+            None if !specifier.starts_with('.') => Container::Outside,
+            None => match relative(from, specifier) {
                 Some(path) => find(&path).map_or(Container::NoModule(path), Container::File),
                 None => Container::Outside,
             },

@@ -22,8 +22,14 @@ impl Resolver<'_> {
     pub(crate) fn references(&self, file: FileId) -> Vec<Option<(SymbolId, Certainty)>> {
         let source = &self.sources[file];
         let Some((family, outline)) = source.code else { return Vec::new() };
-        let (places, globals, guesses) = Default::default();
-        let mut pass = Pass { resolver: self, file, family, places, globals, guesses };
+        let mut pass = Pass {
+            resolver: self,
+            file,
+            family,
+            places: Vec::new(),
+            globals: HashMap::default(),
+            guesses: HashMap::default(),
+        };
         let resolve = |(position, reference): (usize, &Reference)| {
             let is_qualifier =
                 outline.references.get(position + 1).is_some_and(|next| next.access == Access::Chained);
@@ -106,9 +112,11 @@ impl<'a> Pass<'_, 'a> {
         };
         // A constructor has its class's name, and the class is what that name means.
         let mut scopes = enclosing(owner).filter(|scope| is_nameable && split_name(scope).1 != name);
-        if let Some(symbol) =
-            scopes.find_map(|scope| resolver.member_of(file, scope, name).filter(|_| is_open(scope)))
-        {
+        let member = scopes.find_map(|scope| {
+            let symbol = resolver.member_of(file, scope, name)?;
+            if is_open(scope) { Some(symbol) } else { None }
+        });
+        if let Some(symbol) = member {
             return Container::Symbol(symbol);
         }
         let is_in_module = || {

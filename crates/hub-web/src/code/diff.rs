@@ -86,17 +86,18 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, notes: &mut Notes) -> Vec<Part> {
             html.extend(["<tr", class, ">"]);
             for ((side, key), number) in sides.into_iter().zip(&keys).zip(numbers) {
                 let takes_comments = side == DiffSide::New || line.kind == LineKind::Removed;
-                match number.zip(notes.link.as_ref()).filter(|_| takes_comments) {
-                    Some((line, link)) => {
+                match number.zip(notes.link.as_ref()) {
+                    Some((line, link)) if takes_comments => {
                         let at = format!("{key}-{}-{line}", side.as_str());
                         html.push_str("<th><a rel=\"nofollow\" title=\"Comment on this line\" href=\"");
                         escape_into(&mut html, link.query("at", &at).fragment("compose").as_str());
                         html.extend(["\">", &line.to_string(), "</a></th>"]);
-                        let path_slug =
-                            file.path_slug(side).filter(|_| notes.composing_at.as_ref() == Some(&at));
-                        compose = path_slug.map(|slug| Compose { path_slug: slug.into(), side, line });
+                        if notes.composing_at.as_ref() == Some(&at) {
+                            let path_slug = file.path_slug(side);
+                            compose = path_slug.map(|slug| Compose { path_slug: slug.into(), side, line });
+                        }
                     }
-                    None => html.extend([
+                    _ => html.extend([
                         "<th>",
                         &number.map(|line| line.to_string()).unwrap_or_default(),
                         "</th>",

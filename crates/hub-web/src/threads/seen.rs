@@ -31,9 +31,10 @@ pub(crate) struct Seen {
 
 impl Seen {
     pub(crate) fn of(request: &Request, repo: &RepoHandle<impl Access>, thread: &Thread) -> Self {
-        let Some(present) = thread.version().filter(|_| repo.may(PageKind::Comment)) else {
+        let Some(present) = thread.version() else { return Self::default() };
+        if !repo.may(PageKind::Comment) {
             return Self::default();
-        };
+        }
         let mut version = asked(request).unwrap_or_else(|| present.to_owned());
         // This page shows something else than that version. Were the author to push it back, its reader could
         // approve it after reading only this, so what is passed on from here can never match again.

@@ -119,9 +119,15 @@ impl Read for PushResponse {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let count = self.ready.read(buffer)?;
-            let Some(receiver) = self.awaited.as_ref().filter(|_| count == 0) else { return Ok(count) };
+            if count > 0 {
+                return Ok(count);
+            }
+            let Some(receiver) = self.awaited.as_ref() else { return Ok(0) };
             match receiver.recv_timeout(KEEP_ALIVE_EVERY) {
-                Ok(report) => (self.ready, self.awaited) = (Cursor::new(report), None),
+                Ok(report) => {
+                    self.ready = Cursor::new(report);
+                    self.awaited = None;
+                }
                 Err(RecvTimeoutError::Timeout) if self.framing == Framing::SideBand => {
                     self.ready = Cursor::new(data_packet(b""));
                 }

@@ -48,7 +48,7 @@ pub(super) fn check(
     let outcome = Outcome::of(git, updates);
     for update @ RefUpdate { name, old, new } in updates {
         let branch = short_name(RefKind::Branch, name);
-        let rule = branch.filter(|_| !old.is_null()).map_or(Guard::None, &guard);
+        let rule = if old.is_null() { Guard::None } else { branch.map_or(Guard::None, &guard) };
         let objection = if !is_valid_name(name.as_bstr()) || name == "refs/heads" || name == "refs/tags" {
             "not a valid ref name of at most 1000 bytes, with at most 250 between slashes"
         } else if let Some(reason) = reserved(update) {

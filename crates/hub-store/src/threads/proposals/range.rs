@@ -70,7 +70,8 @@ fn is_version(text: &str) -> bool {
 impl<A: Access> RepoHandle<A> {
     pub fn range(&self, thread: &Thread) -> Result<ProposalRange> {
         let proposal = thread.as_proposal()?;
-        let tip = branch_tip(self.git()?, &proposal.to_branch)?.filter(|_| thread.state == ThreadState::Open);
+        let present_tip = branch_tip(self.git()?, &proposal.to_branch)?;
+        let tip = if thread.state == ThreadState::Open { present_tip } else { None };
         let apart = self.divergence(tip.unwrap_or(proposal.base), proposal.head)?;
         Ok(ProposalRange { tip, head: proposal.head, apart })
     }
@@ -119,7 +120,10 @@ impl<A: Access> RepoHandle<A> {
     /// Whether merging would still land the diff that was shown against `base`. That is not so if the branch has
     /// since gained a commit of the proposal's that a later one undoes, as the old diff showed neither.
     pub(super) fn lands_diff_against(&self, range: &ProposalRange, base: ObjectId) -> Result<bool> {
-        let Some(tip) = range.tip.filter(|_| base != range.base()) else { return Ok(true) };
+        let Some(tip) = range.tip else { return Ok(true) };
+        if base == range.base() {
+            return Ok(true);
+        }
         if !matches!(self.mergeability(range)?, Mergeability::Clean) {
             return Ok(true);
         }
