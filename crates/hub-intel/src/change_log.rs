@@ -5,7 +5,7 @@ use hub_git::model::{ChangeKind, ObjectId, Reader};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::delta::{Briefs, Delta, SymbolChange};
+use crate::delta::{BlobSummaries, Delta, SymbolChange};
 use crate::facts::MAX_PARSED_BYTES;
 use crate::oid::Oid;
 use crate::rules::Rules;
@@ -45,7 +45,7 @@ impl ChangeLog {
         git: &Reader,
         commits: &[ObjectId],
         rules: &Rules,
-        briefs: &mut Briefs,
+        summaries: &mut BlobSummaries,
         may_go_on: &dyn Fn() -> bool,
     ) -> Result<usize> {
         let mut earlier = std::mem::take(&mut self.entries);
@@ -58,7 +58,7 @@ impl ChangeLog {
         for id in commits {
             let entry = match earlier.remove(&(*id).into()) {
                 Some(entry) => entry,
-                None if unread == 0 && may_go_on() => CommitChanges::read(git, *id, rules, briefs)?,
+                None if unread == 0 && may_go_on() => CommitChanges::read(git, *id, rules, summaries)?,
                 None => {
                     unread += 1;
                     continue;
@@ -85,10 +85,11 @@ impl ChangeLog {
 }
 
 impl CommitChanges {
-    fn read(git: &Reader, id: ObjectId, rules: &Rules, briefs: &mut Briefs) -> Result<Self> {
+    fn read(git: &Reader, id: ObjectId, rules: &Rules, summaries: &mut BlobSummaries) -> Result<Self> {
         let commit = git.commit(id)?;
-        let delta = Delta::read(git, (commit.parents.first().copied(), id), rules, briefs, MAX_PARSED_BYTES)?;
-        briefs.forget_new(&delta);
+        let delta =
+            Delta::read(git, (commit.parents.first().copied(), id), rules, summaries, MAX_PARSED_BYTES)?;
+        summaries.forget_new(&delta);
         let files = delta.files.iter().map(|change| match (change.kind(), &change.old) {
             (ChangeKind::Deleted, _) => FileChange::Deleted(change.path().into()),
             (ChangeKind::Renamed, Some(old)) => {

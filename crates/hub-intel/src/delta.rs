@@ -64,7 +64,7 @@ pub enum How {
 
 /// What comparing needs of a symbol.
 #[derive(Serialize, Deserialize)]
-struct Brief {
+struct DefinitionSummary {
     qualified: String,
     kind: Kind,
     line: u32,
@@ -76,21 +76,26 @@ struct Brief {
 
 /// The symbols of blobs, by id and file name. `None` stands for a blob that is not parsed.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Briefs(HashMap<(Oid, String), Option<Arc<Vec<Brief>>>>);
+pub(crate) struct BlobSummaries(HashMap<(Oid, String), Option<Arc<Vec<DefinitionSummary>>>>);
 
-impl Briefs {
+impl BlobSummaries {
     pub(crate) fn of(facts: &Facts) -> Self {
         let parsed = facts.texts().filter(|(_, text)| text.syntax.is_some());
         Self(
             parsed
                 .map(|(file, text)| {
-                    ((file.blob, file_name(&file.path).into()), text.outline.as_ref().map(briefs))
+                    ((file.blob, file_name(&file.path).into()), text.outline.as_ref().map(summaries))
                 })
                 .collect(),
         )
     }
 
-    fn get(&mut self, git: &Reader, side: &Side, bytes_read: &mut u64) -> Result<Option<Arc<Vec<Brief>>>> {
+    fn get(
+        &mut self,
+        git: &Reader,
+        side: &Side,
+        bytes_read: &mut u64,
+    ) -> Result<Option<Arc<Vec<DefinitionSummary>>>> {
         let key = (side.node.id.into(), file_name(&side.path).into_owned());
         // Only a name with no extension needs its first line read.
         if side.node.kind() != EntryKind::File
@@ -106,7 +111,7 @@ impl Briefs {
         let parsed = text.filter(|text| !rules::is_generated(text)).and_then(|text| {
             let outline = Outline::parse(Syntax::detect(&key.1, &text)?, &text);
             *bytes_read += outline.as_ref().map_or(MAX_REQUEST_BYTES / 2, |_| size);
-            outline.as_ref().map(briefs)
+            outline.as_ref().map(summaries)
         });
         self.0.insert(key, parsed.clone());
         Ok(parsed)
@@ -133,8 +138,8 @@ impl Briefs {
     }
 }
 
-fn briefs(outline: &Outline) -> Arc<Vec<Brief>> {
-    let briefs = grouped(outline).into_iter().map(|group| Brief {
+fn summaries(outline: &Outline) -> Arc<Vec<DefinitionSummary>> {
+    let summaries = grouped(outline).into_iter().map(|group| DefinitionSummary {
         qualified: group.first.qualified.clone(),
         kind: group.first.kind,
         line: group.first.span.line,
@@ -149,20 +154,26 @@ fn briefs(outline: &Outline) -> Arc<Vec<Brief>> {
         role: group.role(),
         is_public: group.exposure() == Exposure::Public,
     });
-    Arc::new(briefs.collect())
+    Arc::new(summaries.collect())
 }
 
 impl Delta {
     /// For a page: the work is bounded accordingly.
     pub fn between(git: &Reader, old: ObjectId, new: ObjectId) -> Result<Self> {
-        Self::read(git, (Some(old), new), &Rules::at(git, new)?, &mut Briefs::default(), MAX_REQUEST_BYTES)
+        Self::read(
+            git,
+            (Some(old), new),
+            &Rules::at(git, new)?,
+            &mut BlobSummaries::default(),
+            MAX_REQUEST_BYTES,
+        )
     }
 
     pub(crate) fn read(
         git: &Reader,
         (old, new): (Option<ObjectId>, ObjectId),
         rules: &Rules,
-        known: &mut Briefs,
+        known: &mut BlobSummaries,
         max_bytes: u64,
     ) -> Result<Self> {
         let changes = git.changes(old, new)?;
@@ -183,9 +194,9 @@ impl Delta {
         }
         let mut pairing = Pairing::default();
         for (change, old, new) in &parsed {
-            let [before, after] = [(&change.old, old), (&change.new, new)].map(|(side, briefs)| {
+            let [before, after] = [(&change.old, old), (&change.new, new)].map(|(side, summaries)| {
                 let path = side.as_ref().map_or(&b""[..], |side| side.path.as_bytes());
-                briefs.iter().map(|brief| Version { path, brief }).collect()
+                summaries.iter().map(|summary| Version { path, summary }).collect()
             });
             pairing.add_file(before, after);
         }

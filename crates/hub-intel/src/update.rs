@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::change_log::{ChangeLog, MAX_COMMITS};
-use crate::delta::{Briefs, Delta};
+use crate::delta::{BlobSummaries, Delta};
 use crate::facts::{Facts, IndexProgress, MAX_PARSED_BYTES};
 use crate::findings::{Findings, SinceTag};
 use crate::history::{self, History};
@@ -42,7 +42,7 @@ macro_rules! stored {
 }
 
 stored! {
-    Briefs = "tagged",
+    BlobSummaries = "tagged",
     Facts = "facts",
     Finished = "finished",
     Index = "index",
@@ -84,16 +84,16 @@ impl IndexDir {
         self.remove::<Finished>()?;
         let rules = Rules::at(git, tip)?;
         let facts = self.read_files(git, tip, &rules)?;
-        let mut briefs = Briefs::of(&facts);
+        let mut summaries = BlobSummaries::of(&facts);
         let since_tag =
-            goal.tag.clone().map(|tag| self.since_tag(git, tag, tip, &rules, &mut briefs)).transpose()?;
+            goal.tag.clone().map(|tag| self.since_tag(git, tag, tip, &rules, &mut summaries)).transpose()?;
 
         let (commits, total) = git.plain_commits(tip, MAX_COMMITS)?;
         let mut change_log = self.load::<ChangeLog>()?.unwrap_or_default();
         let started = Instant::now();
         let unread =
-            change_log.advance(git, &commits, &rules, &mut briefs, &|| may_go_on(started.elapsed()))?;
-        drop(briefs);
+            change_log.advance(git, &commits, &rules, &mut summaries, &|| may_go_on(started.elapsed()))?;
+        drop(summaries);
         self.save(&change_log)?;
 
         let (mut graph, leads) = Graph::join(&facts);
@@ -132,12 +132,12 @@ impl IndexDir {
         (name, commit): (Vec<u8>, Oid),
         tip: ObjectId,
         rules: &Rules,
-        briefs: &mut Briefs,
+        summaries: &mut BlobSummaries,
     ) -> Result<SinceTag> {
-        briefs.absorb(self.load()?.unwrap_or_default());
-        let delta = Delta::read(git, (Some(commit.into()), tip), rules, briefs, MAX_PARSED_BYTES)?;
+        summaries.absorb(self.load()?.unwrap_or_default());
+        let delta = Delta::read(git, (Some(commit.into()), tip), rules, summaries, MAX_PARSED_BYTES)?;
         if delta.bytes_read > 0 {
-            self.save(&briefs.old_of(&delta))?;
+            self.save(&summaries.old_of(&delta))?;
         }
         Ok(SinceTag::new(name, delta))
     }

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use hub_code::outline::{ImplicitUse, split_name};
 use hub_git::model::ByteSlice;
 
-use super::{Brief, How, SymbolChange, SymbolKey};
+use super::{DefinitionSummary, How, SymbolChange, SymbolKey};
 use crate::rules::Purpose;
 
 /// Shorter bodies are alike by chance.
@@ -15,7 +15,7 @@ const MIN_TELLING_TOKENS: u32 = 12;
 #[derive(Clone, Copy)]
 pub(super) struct Version<'a> {
     pub(super) path: &'a [u8],
-    pub(super) brief: &'a Brief,
+    pub(super) summary: &'a DefinitionSummary,
 }
 
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub(super) struct Pairing<'a> {
 impl<'a> Pairing<'a> {
     pub(super) fn add_file(&mut self, removed: Vec<Version<'a>>, added: Vec<Version<'a>>) {
         let mut file = Self { removed, added, changes: Vec::new() };
-        file.pair_by(|each| Some(&each.brief.qualified));
+        file.pair_by(|each| Some(&each.summary.qualified));
         self.removed.extend(file.removed);
         self.added.extend(file.added);
         self.changes.extend(file.changes);
@@ -36,31 +36,31 @@ impl<'a> Pairing<'a> {
 
     /// Tries the surest signs first.
     pub(super) fn finish(mut self) -> Vec<SymbolChange> {
-        let name = |brief: &'a Brief| split_name(&brief.qualified).1;
-        self.pair_by(|Version { brief, .. }| {
-            Some((&brief.qualified, brief.hashes.signature, brief.hashes.whole))
+        let name = |summary: &'a DefinitionSummary| split_name(&summary.qualified).1;
+        self.pair_by(|Version { summary, .. }| {
+            Some((&summary.qualified, summary.hashes.signature, summary.hashes.whole))
         });
-        self.pair_by(|Version { brief, .. }| {
-            (brief.hashes.tokens >= MIN_TELLING_TOKENS)
-                .then_some((brief.kind.is_callable(), brief.hashes.whole))
+        self.pair_by(|Version { summary, .. }| {
+            (summary.hashes.tokens >= MIN_TELLING_TOKENS)
+                .then_some((summary.kind.is_callable(), summary.hashes.whole))
         });
-        self.pair_by(|Version { brief, .. }| {
-            (brief.role < ImplicitUse::Entry).then_some((
-                &brief.qualified,
-                brief.kind,
-                brief.hashes.signature,
+        self.pair_by(|Version { summary, .. }| {
+            (summary.role < ImplicitUse::Entry).then_some((
+                &summary.qualified,
+                summary.kind,
+                summary.hashes.signature,
             ))
         });
-        self.pair_by(|Version { path, brief }| {
-            Some((path, name(brief), brief.hashes.signature, brief.hashes.whole))
+        self.pair_by(|Version { path, summary }| {
+            Some((path, name(summary), summary.hashes.signature, summary.hashes.whole))
         });
-        // A short body is enough where the signature and the place are the same too.
-        self.pair_by(|Version { path, brief }| {
-            (brief.kind.is_callable() && brief.hashes.tokens > 2).then_some((
+        // A short body is enough where the signature, the file and the enclosing scope are the same too.
+        self.pair_by(|Version { path, summary }| {
+            (summary.kind.is_callable() && summary.hashes.tokens > 2).then_some((
                 path,
-                split_name(&brief.qualified).0,
-                brief.hashes.signature,
-                brief.hashes.whole,
+                split_name(&summary.qualified).0,
+                summary.hashes.signature,
+                summary.hashes.whole,
             ))
         });
         let mut changes = self.changes;
@@ -95,8 +95,8 @@ impl<'a> Pairing<'a> {
 }
 
 fn compare(old: Version<'_>, new: Version<'_>) -> Option<SymbolChange> {
-    let before = old.brief;
-    let after = new.brief;
+    let before = old.summary;
+    let after = new.summary;
     let has_moved = (old.path, &before.qualified) != (new.path, &after.qualified);
     let how = match () {
         () if split_name(&before.qualified).1 != split_name(&after.qualified).1 => How::Renamed,
@@ -109,7 +109,7 @@ fn compare(old: Version<'_>, new: Version<'_>) -> Option<SymbolChange> {
     Some(SymbolChange {
         origin: has_moved.then(|| old.key()),
         signatures: (how == How::Signature && before.signature != after.signature)
-            .then(|| [before, after].map(|brief| brief.signature.clone())),
+            .then(|| [before, after].map(|summary| summary.signature.clone())),
         was_public: old.change(how).was_public,
         ..new.change(how)
     })
@@ -117,11 +117,11 @@ fn compare(old: Version<'_>, new: Version<'_>) -> Option<SymbolChange> {
 
 impl Version<'_> {
     fn key(&self) -> SymbolKey {
-        SymbolKey { path: self.path.into(), qualified: self.brief.qualified.clone() }
+        SymbolKey { path: self.path.into(), qualified: self.summary.qualified.clone() }
     }
 
     fn change(&self, how: How) -> SymbolChange {
-        let Brief { kind, line, role, is_public, .. } = *self.brief;
+        let DefinitionSummary { kind, line, role, is_public, .. } = *self.summary;
         let purpose =
             if role == ImplicitUse::Test { Purpose::Test } else { Purpose::of(&self.path.to_str_lossy()) };
         let is_public = is_public && purpose == Purpose::Product;
