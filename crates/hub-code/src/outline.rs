@@ -47,7 +47,7 @@ pub struct Outline {
     pub imports: Vec<Import>,
     /// Java's `package`.
     pub package: Option<String>,
-    /// Whether the file may offer names that it does not spell out.
+    /// Whether the file may export names that it does not list.
     pub is_open: bool,
 }
 

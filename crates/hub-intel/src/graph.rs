@@ -145,13 +145,13 @@ fn link<'a>(
         outline.definitions.iter().map(|each| each.at).zip(source.symbols.iter().copied()).collect();
     let mut imports = Vec::new();
     for import in outline.imports.iter().filter(|import| import.is_dependency()) {
-        let place = resolver.import(file, import);
-        let target = resolver.file_of(&place).filter(|target| *target != file);
+        let container = resolver.import(file, import);
+        let target = resolver.file_of(&container).filter(|target| *target != file);
         imports.extend(target);
         if import.timing != Timing::Deferred {
             leads.loads.extend(target.map(|target| (file, target)));
         }
-        match place {
+        match container {
             Container::Symbol(symbol) => {
                 links.push((import.at, symbol));
                 leads.imported.insert(symbol);

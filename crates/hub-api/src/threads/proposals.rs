@@ -241,8 +241,10 @@ pub fn changes(request: &Request, repo: &Readable, thread: &store::Thread) -> Re
     let mut budget = Budget::of(PAGE_BYTES);
     for comment in list::in_batches(0, |batch| repo.line_comments(thread, batch)) {
         let comment = comment?;
-        let Some(spot) = tracker.position(&comment)?.filter(|spot| spot.line.is_some()) else { continue };
-        if !changes.diff.items.iter().any(|file| file.path_slug(spot.side) == Some(&spot.path_slug)) {
+        let Some(position) = tracker.position(&comment)?.filter(|position| position.line.is_some()) else {
+            continue;
+        };
+        if !changes.diff.items.iter().any(|file| file.path_slug(position.side) == Some(&position.path_slug)) {
             continue;
         }
         if budget.is_spent() {

@@ -27,7 +27,7 @@ pub(crate) struct Vertex {
     pub(crate) time: i64,
 }
 
-/// Commits waiting their turn in `git log`'s order: newest first, and ties as they were found.
+/// Commits waiting to be visited, in `git log`'s order: newest first, and ties as they were found.
 #[derive(Default)]
 pub(crate) struct Frontier {
     heap: BinaryHeap<(i64, Reverse<u64>, ObjectId)>,
@@ -64,7 +64,7 @@ impl Reader {
             if started.elapsed() > PAGE_DEADLINE {
                 return Err(GitError::TimedOut(PAGE_DEADLINE));
             }
-            // With no other line of history to take turns with, a whole stretch can be passed at once.
+            // With no other line of history to interleave, a whole run of commits can be skipped at once.
             if let Some(filters) = filters.as_ref()
                 && frontier.heap.is_empty()
             {

@@ -129,9 +129,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_closer_waits_for_those_inside_and_keeps_newcomers_out() {
+    fn an_exclusive_lock_waits_for_shared_holders_and_blocks_new_ones() {
         let folder = tempfile::tempdir().unwrap();
-        let lock = FileRwLock::at(folder.path().join("barrier"));
+        let lock = FileRwLock::at(folder.path().join("lock"));
         let inside = [lock.lock_shared().unwrap(), lock.try_lock_shared().unwrap().unwrap()];
         std::thread::scope(|scope| {
             let closer = scope.spawn(|| lock.lock_exclusive().unwrap());

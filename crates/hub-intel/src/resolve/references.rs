@@ -13,7 +13,7 @@ struct Pass<'r, 'a> {
     resolver: &'r Resolver<'a>,
     file: FileId,
     family: Family,
-    places: Vec<Container<'a>>,
+    containers: Vec<Container<'a>>,
     globals: HashMap<(&'a str, Want), Container<'a>>,
     guesses: HashMap<&'a str, Option<SymbolId>>,
 }
@@ -26,7 +26,7 @@ impl Resolver<'_> {
             resolver: self,
             file,
             family,
-            places: Vec::new(),
+            containers: Vec::new(),
             globals: HashMap::default(),
             guesses: HashMap::default(),
         };
@@ -47,7 +47,7 @@ impl Resolver<'_> {
                 }
                 _ => None,
             };
-            pass.places.push(container);
+            pass.containers.push(container);
             found
         };
         outline.references.iter().enumerate().map(resolve).collect()
@@ -77,7 +77,7 @@ impl<'a> Pass<'_, 'a> {
             _ if is_field => None,
             Access::OnSelf => of_own_type(),
             Access::OnLocal { first, count } => {
-                self.places.iter().skip(first as usize).take(count.into()).find_map(|hint| match hint {
+                self.containers.iter().skip(first as usize).take(count.into()).find_map(|hint| match hint {
                     Container::Symbol(id) if symbols[*id].kind.is_type() => {
                         resolver.member_of(symbols[*id].file, &symbols[*id].qualified, name)
                     }
@@ -91,7 +91,7 @@ impl<'a> Pass<'_, 'a> {
 
     fn chained(&self, name: &str, want: Want) -> Container<'a> {
         let has_dots = !matches!(self.family, Family::Rust | Family::C);
-        let before = self.places.last().unwrap_or(&Container::Outside);
+        let before = self.containers.last().unwrap_or(&Container::Outside);
         match (self.resolver.member(before, name, want, None), before) {
             (container, _) if container.is_found() => container,
             (_, Container::Symbol(_) | Container::Value) if has_dots => Container::Value,

@@ -61,7 +61,11 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, notes: &mut Notes) -> Vec<Part> {
     // Otherwise a change of line endings would look like no change at all.
     let shows_endings = has(Ending::Lf) && has(Ending::Crlf);
     let is_in_file = |event: &mut Event| {
-        event.entry.spot.as_ref().is_some_and(|spot| file.path_slug(spot.side) == Some(&spot.path_slug))
+        event
+            .entry
+            .spot
+            .as_ref()
+            .is_some_and(|position| file.path_slug(position.side) == Some(&position.path_slug))
     };
     let mut waiting: Vec<Event> = notes.comments.extract_if(.., is_in_file).collect();
     let mut parts = Vec::new();
@@ -107,11 +111,9 @@ fn file_parts(hunks: &[Hunk], file: &FileDiff, notes: &mut Notes) -> Vec<Part> {
             write_cell(&mut html, line, partner, shows_endings);
             let is_here = |event: &mut Event| {
                 let [old, new] = numbers;
-                event
-                    .entry
-                    .spot
-                    .as_ref()
-                    .is_some_and(|spot| spot.line == if spot.side == DiffSide::Old { old } else { new })
+                event.entry.spot.as_ref().is_some_and(|position| {
+                    position.line == if position.side == DiffSide::Old { old } else { new }
+                })
             };
             let comments: Vec<Event> = waiting.extract_if(.., is_here).collect();
             if !comments.is_empty() || compose.is_some() {

@@ -216,6 +216,8 @@ fn conflicts(action: &str, paths: &[BString]) -> StoreError {
     let mut names: Vec<String> =
         paths.iter().take(MAX_NAMED_CONFLICTS).map(|path| format!("`{:.300}`", path.to_string())).collect();
     names.extend((paths.len() > names.len()).then(|| format!("and {} more", paths.len() - names.len())));
-    let place = if names.is_empty() { "a renamed folder".into() } else { names.join(", ") };
-    StoreError::Conflict(format!("{action} gives conflicts in {place}. Resolve them in a clone, and push."))
+    let conflicted = if names.is_empty() { "a renamed folder".into() } else { names.join(", ") };
+    StoreError::Conflict(format!(
+        "{action} gives conflicts in {conflicted}. Resolve them in a clone, and push."
+    ))
 }
