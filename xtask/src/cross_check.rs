@@ -174,7 +174,7 @@ fn coupling(tree: &WorkTree, ours: &[Value], depth: u64) {
             }
         }
         let distinct =
-            BTreeSet::from_iter(files.iter().copied().filter(|_| files.len() <= MAX_FILES_TOGETHER));
+            if files.len() <= MAX_FILES_TOGETHER { files.iter().copied().collect() } else { BTreeSet::new() };
         for first in &distinct {
             distinct
                 .iter()

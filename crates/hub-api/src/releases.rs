@@ -140,7 +140,9 @@ impl Release {
         let tagged = git.find_ref(RefKind::Tag, &release.tag)?.map(|tag| git.revision_of(tag)).transpose()?;
         let commit = tagged.as_ref().and_then(|revision| revision.target.commit());
         let archive = |ending: &str| {
-            let name = &tagged.as_ref().filter(|_| commit.is_some())?.spelling;
+            // A tag of anything but a commit has no archive.
+            commit.as_ref()?;
+            let name = &tagged.as_ref()?.spelling;
             Some(Href::repo(repo.repo()).join("archive").join([name.as_slice(), ending.as_bytes()].concat()))
         };
         Ok(Self {

@@ -25,7 +25,7 @@ impl Conditions {
         Self {
             if_match: request.get_header(),
             if_none_match: request.get_header(),
-            range: request.get_header().filter(|_| is_range_usable),
+            range: if is_range_usable { request.get_header() } else { None },
             if_range,
             accepts_gzip: encoding == Some(Encoding::gzip()),
         }

@@ -48,9 +48,9 @@ pub(crate) fn authenticate(
 fn scheme(request: &Request) -> Result<Option<Scheme<'_>>> {
     let mut values = request.headers.get_all(AUTHORIZATION);
     let Some(value) = values.next() else { return Ok(None) };
-    let header = value.to_str().ok().filter(|_| values.next().is_none());
-    let header = header
-        .ok_or_else(|| refused(&CredentialError::Malformed("send one `Authorization` header, in ASCII")))?;
+    let (Ok(header), None) = (value.to_str(), values.next()) else {
+        return Err(refused(&CredentialError::Malformed("send one `Authorization` header, in ASCII")));
+    };
     Ok(Some(match header.split_once(' ') {
         Some((name, encoded)) if name.eq_ignore_ascii_case("Basic") => Scheme::Basic(encoded.trim()),
         _ => Scheme::MSign(header),

@@ -217,9 +217,8 @@ fn check_file_name(text: &str) -> Result<String, String> {
 }
 
 fn required_line(what: &str, text: &str, max_chars: usize) -> Result<String, String> {
-    Some(one_line(what, text, max_chars)?)
-        .filter(|line| !line.is_empty())
-        .ok_or(format!("The {what} is empty."))
+    let line = one_line(what, text, max_chars)?;
+    if line.is_empty() { Err(format!("The {what} is empty.")) } else { Ok(line) }
 }
 
 fn is_made_of(text: &str, punctuation: &str, max_chars: usize) -> bool {

@@ -119,7 +119,7 @@ impl RepoHandle<Write> {
             releases::id.eq(id.as_str()),
             releases::repo_id.eq(self.id.as_str()),
             releases::tag.eq(tag.as_slice()),
-            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
+            releases::target_id.eq(if is_draft { target.map(|id| id.to_string()) } else { None }),
             releases::author_id.eq(writer.actor.as_str()),
             releases::creator_id.eq(writer.actor.as_str()),
             releases::is_draft.eq(is_draft),
@@ -158,7 +158,7 @@ impl RepoHandle<Write> {
         let now = now();
         let columns = (
             releases::tag.eq(tag.as_slice()),
-            releases::target_id.eq(target.filter(|_| is_draft).map(|id| id.to_string())),
+            releases::target_id.eq(if is_draft { target.map(|id| id.to_string()) } else { None }),
             is_rewritten.then_some((
                 releases::title.eq(title),
                 releases::body.eq(body),

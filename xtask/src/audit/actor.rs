@@ -62,12 +62,11 @@ pub(super) enum Identity {
 
 impl Actor {
     pub(super) fn new(name: &str, who: Who, caller: &Caller) -> Self {
-        let (caller, signer) = (caller.clone(), caller.clone());
         Self {
             name: name.to_owned(),
             who,
-            caller,
-            signer,
+            caller: caller.clone(),
+            signer: caller.clone(),
             rests_on_spare_key: false,
             account_fixtures: AccountFixtures::default(),
         }

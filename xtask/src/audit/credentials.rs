@@ -120,7 +120,10 @@ pub(super) fn check(world: &World, routes: &[Route], is_whole: bool, report: &mu
             world.hub.execute("UPDATE keys SET revoked_at = 1 WHERE label = '' AND identity_id NOT IN (SELECT identity_id FROM agents)");
         }
     }
-    for allowed in ALLOWED.iter().filter(|_| is_whole) {
+    if !is_whole {
+        return;
+    }
+    for allowed in &ALLOWED {
         let fault = (!seen.contains(allowed))
             .then(|| format!("{allowed:?} never happened, so its refusals prove nothing"));
         report.judge(Check::Credentials, "the fixture", fault);

@@ -244,8 +244,10 @@ impl<'a> Sweep<'a> {
         }
 
         // The values for other routes may have been made just now.
-        let before =
-            self.state.take().filter(|_| is_repo_scoped(route)).unwrap_or_else(|| world.hub.snapshot());
+        let before = match self.state.take() {
+            Some(state) if is_repo_scoped(route) => state,
+            _ => world.hub.snapshot(),
+        };
         self.send_all(case, &refused);
         let after = world.hub.snapshot();
         let changed = before.keys().chain(after.keys()).find(|part| before.get(*part) != after.get(*part));

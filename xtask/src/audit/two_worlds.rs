@@ -49,9 +49,9 @@ pub(super) fn record(world: &World, routes: &[Route], actor_count: usize) -> Vec
                 // A route that cannot be called is the sweep's finding.
                 let mut calls =
                     Values::new(world, target, actor).calls(route, &actor.caller).unwrap_or_default();
-                if let Some(call) = calls
-                    .first()
-                    .filter(|_| target.name == world.secret.name && probed.insert(route.pattern()))
+                if let Some(call) = calls.first()
+                    && target.name == world.secret.name
+                    && probed.insert(route.pattern())
                 {
                     calls.extend(other_ways_in(call));
                 }

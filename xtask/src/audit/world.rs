@@ -281,9 +281,12 @@ impl Target {
     }
 
     pub(super) fn role_of(&self, handle: &str) -> Option<Role> {
-        let role =
-            [(READER, Role::Read), (WRITER, Role::Write)].into_iter().find(|(holder, _)| *holder == handle);
-        role.filter(|_| self.has_grants && self.visibility.is_some()).map(|(_, role)| role)
+        match handle {
+            _ if !self.has_grants || self.visibility.is_none() => None,
+            READER => Some(Role::Read),
+            WRITER => Some(Role::Write),
+            _ => None,
+        }
     }
 
     fn is_readable_by(&self, actor: &Actor, surface: Surface) -> bool {

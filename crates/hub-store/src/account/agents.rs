@@ -46,6 +46,15 @@ pub struct Agent {
     pub expires_at: Timestamp,
 }
 
+#[derive(Queryable)]
+struct AgentRow {
+    id: String,
+    handle: String,
+    role: String,
+    created_at: i64,
+    expires_at: i64,
+}
+
 impl SignedAccount {
     /// The handle of one of this person's agents that has ended may be used again, and keeps its record.
     pub fn create_agent(&self, new: &NewAgent) -> Result<Agent> {
@@ -105,7 +114,7 @@ impl SignedAccount {
 impl Account {
     /// Newest first.
     pub fn agents(&self) -> Result<Vec<Agent>> {
-        let rows: Vec<(String, String, String, i64, i64)> = self.store.db().read(|conn| {
+        let rows: Vec<AgentRow> = self.store.db().read(|conn| {
             agents::table
                 .inner_join(identities::table)
                 .filter(agents::operator_id.eq(self.identity.id.as_str()).and(agents::expires_at.gt(now())))
@@ -119,7 +128,7 @@ impl Account {
                 ))
                 .load(conn)
         })?;
-        let agent = |(id, handle, role, created_at, expires_at): (String, String, String, i64, i64)| {
+        let agent = |AgentRow { id, handle, role, created_at, expires_at }| {
             Ok(Agent {
                 handle: Handle(handle),
                 role: Role::from_stored(&role).unwrap_or(Role::Read),

@@ -29,6 +29,14 @@ pub struct Browser {
     pub is_current: bool,
 }
 
+#[derive(Queryable)]
+struct BrowserRow {
+    id: String,
+    user_agent: String,
+    created_at: i64,
+    expires_at: i64,
+}
+
 impl SignedAccount {
     pub fn create_login_link(&self) -> Result<Token> {
         let token = Token::generate()?;
@@ -48,7 +56,7 @@ impl SignedAccount {
 impl Account {
     /// Newest first.
     pub fn browsers(&self) -> Result<Vec<Browser>> {
-        let rows: Vec<(String, String, i64, i64)> = self.store.db().read(|conn| {
+        let rows: Vec<BrowserRow> = self.store.db().read(|conn| {
             browsers::table
                 .inner_join(keys::table)
                 .filter(keys::identity_id.eq(self.identity.id.as_str()).and(keys::revoked_at.is_null()))
@@ -57,7 +65,7 @@ impl Account {
                 .select((browsers::id, browsers::user_agent, browsers::created_at, browsers::expires_at))
                 .load(conn)
         })?;
-        let browser = |(id, user_agent, created_at, expires_at): (String, String, i64, i64)| Browser {
+        let browser = |BrowserRow { id, user_agent, created_at, expires_at }| Browser {
             is_current: self.identity.browser_id.as_ref().is_some_and(|current| current.as_str() == id),
             id,
             user_agent,

@@ -97,9 +97,12 @@ impl Backup {
         let mut files = Vec::new();
         for index in 0..self.zip.len() {
             let file = self.zip.by_index_raw(index)?;
-            let path =
-                file.enclosed_name().filter(|path| path.starts_with(REPOS) || path.starts_with(JOURNAL));
-            files.extend(path.filter(|_| file.is_file()).map(|path| (index, path, file.size())));
+            if let Some(path) = file.enclosed_name()
+                && file.is_file()
+                && (path.starts_with(REPOS) || path.starts_with(JOURNAL))
+            {
+                files.push((index, path, file.size()));
+            }
         }
         progress.begin(Stage::Files, files.iter().map(|(.., size)| size).sum());
         let repositories = data.repositories();

@@ -36,6 +36,16 @@ pub struct SessionChanges {
     pub participants: Option<Vec<String>>,
 }
 
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = sessions)]
+struct Row {
+    id: String,
+    intent: String,
+    notes: String,
+    started_at: i64,
+    ended_at: Option<i64>,
+}
+
 type Query<'a> = sessions::BoxedQuery<'a, <Conn as Connection>::Backend>;
 
 impl RepoHandle<OwnerOnly> {
@@ -144,25 +154,23 @@ impl RepoHandle<OwnerOnly> {
 }
 
 fn load(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Session>> {
-    let columns = (sessions::id, sessions::intent, sessions::notes, sessions::started_at, sessions::ended_at);
-    let rows: Vec<(String, String, String, i64, Option<i64>)> = query.select(columns).load(conn)?;
-    let seats: Vec<(String, String)> = session_participants::table
-        .filter(session_participants::session_id.eq_any(rows.iter().map(|(id, ..)| id)))
+    let rows: Vec<Row> = query.select(Row::as_select()).load(conn)?;
+    let pairs: Vec<(String, String)> = session_participants::table
+        .filter(session_participants::session_id.eq_any(rows.iter().map(|row| &row.id)))
         .load(conn)?;
-    let actors = Actors::load(conn, seats.iter().map(|(_, identity)| identity))?;
-    let session = |(id, intent, notes, start, end): (String, String, String, i64, Option<i64>)| {
-        let seated =
-            seats.iter().filter(|(session, _)| *session == id).map(|(_, identity)| actors.get(identity));
-        let mut participants = seated.collect::<Result<Vec<_>>>()?;
+    let actors = Actors::load(conn, pairs.iter().map(|(_, identity)| identity))?;
+    let session = |Row { id, intent, notes, started_at, ended_at }| {
+        let own = pairs.iter().filter(|(session, _)| *session == id);
+        let mut participants = own.map(|(_, identity)| actors.get(identity)).collect::<Result<Vec<_>>>()?;
         participants.sort_by_cached_key(|actor| actor.handle.folded());
         Ok(Session {
             id,
             intent,
             notes,
             participants,
-            started_at: timestamp(start),
-            ended_at: end.map(timestamp),
-            span: (start, end),
+            started_at: timestamp(started_at),
+            ended_at: ended_at.map(timestamp),
+            span: (started_at, ended_at),
         })
     };
     rows.into_iter().map(session).collect()

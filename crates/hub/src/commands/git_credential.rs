@@ -49,7 +49,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         .get("protocol")
         .zip(asked.get("host"))
         .and_then(|(scheme, host)| parse_hub_url(&format!("{scheme}://{host}")).ok());
-    let Some(url) = url.filter(|_| args.operation == "get") else { return Ok(()) };
+    let (Some(url), "get") = (url, args.operation.as_str()) else { return Ok(()) };
 
     let client = match &args.client.url {
         // The handle and key that were given belong to another hub.

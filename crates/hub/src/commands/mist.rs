@@ -59,8 +59,8 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
     let all = Href::root().join("mists");
     match command {
         Command::Create { file, details } => {
-            let own_name =
-                file.file_name().filter(|_| file != Path::new("-")).map(|name| name.to_string_lossy().into());
+            let own_name = if file == Path::new("-") { None } else { file.file_name() };
+            let own_name = own_name.map(|name| name.to_string_lossy().into());
             let filename = details.filename.clone().or(own_name).context("give --filename")?;
             let mist = json!({"filename": filename, "content": text::read(&file)?, "visibility": details.visibility()});
             let mist: Typed<MistSummary> = repo.call("POST", all.as_str(), &mist)?;
