@@ -28,6 +28,7 @@ use hub_testkit::{Options, TestHub};
 pub use self::report::{Check, Finding, Report};
 pub use self::router::mount_probe;
 use self::sweep::{Sweep, Writes};
+pub use self::world::Namespace;
 use self::world::World;
 
 /// What is audited. Tests change it to plant faults.
@@ -38,6 +39,8 @@ pub struct Subject {
     pub exemptions: String,
     /// Which routes the live checks call.
     pub is_swept: fn(&Route) -> bool,
+    /// Whose repos they are called on.
+    pub namespaces: &'static [Namespace],
     /// Hears what the live checks are at, from several threads.
     pub progress: fn(&str),
 }
@@ -51,6 +54,7 @@ impl Subject {
             extras: mount_probe,
             exemptions,
             is_swept: |_| true,
+            namespaces: &[Namespace::Person, Namespace::Organisation],
             progress: |_| {},
         })
     }
@@ -76,14 +80,22 @@ pub fn run(subject: &Subject) -> Result<Report> {
     let routes: Vec<Route> =
         subject.routes.iter().filter(|route| (subject.is_swept)(route)).cloned().collect();
     // Each part has a hub of its own, so that they can run side by side.
-    let parts: [Part; 3] = [compare_worlds, sweep_everything, sweep_after_changes];
-    let needed = parts.iter().take(if routes.is_empty() { 0 } else { parts.len() });
+    let parts: [(Namespace, Part); 5] = [
+        (Namespace::Person, compare_worlds),
+        (Namespace::Person, sweep_everything),
+        (Namespace::Person, sweep_after_changes),
+        (Namespace::Organisation, compare_worlds),
+        (Namespace::Organisation, sweep_organisation),
+    ];
+    let needed = parts
+        .into_iter()
+        .filter(|(namespace, _)| !routes.is_empty() && subject.namespaces.contains(namespace));
     let reports: Vec<_> = std::thread::scope(|scope| {
-        let running = needed.map(|part| {
+        let running = needed.map(|(namespace, part)| {
             let routes = &routes;
             scope.spawn(move || {
                 let mut report = Report::new(&subject.routes);
-                part(subject, routes, &mut report).map(|()| report)
+                part(subject, namespace, routes, &mut report).map(|()| report)
             })
         });
         let running: Vec<_> = running.collect();
@@ -99,10 +111,15 @@ pub fn run(subject: &Subject) -> Result<Report> {
 }
 
 /// Some of the live checks, on the routes given.
-type Part = fn(&Subject, &[Route], &mut Report) -> Result<()>;
+type Part = fn(&Subject, Namespace, &[Route], &mut Report) -> Result<()>;
 
-fn compare_worlds(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
-    let mut world = World::without_secret(subject);
+fn compare_worlds(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    let mut world = World::without_secret(subject, namespace);
     let actor_count = world.actors.len();
     (subject.progress)("two worlds: reads without the private repo");
     let without = two_worlds::record(&world, routes, actor_count);
@@ -112,16 +129,24 @@ fn compare_worlds(subject: &Subject, routes: &[Route], report: &mut Report) -> R
 
     if routes.iter().any(Route::changes_state) {
         (subject.progress)("two worlds: writes");
-        let without = two_worlds::record_writes(&World::without_secret(subject), routes, actor_count);
+        let without =
+            two_worlds::record_writes(&World::without_secret(subject, namespace), routes, actor_count);
         two_worlds::compare(&without, &two_worlds::record_writes(&world, routes, actor_count), report);
-        (subject.progress)("credentials");
-        credentials::check(&world, routes, routes.len() == subject.routes.len(), report);
+        if namespace == Namespace::Person {
+            (subject.progress)("credentials");
+            credentials::check(&world, routes, routes.len() == subject.routes.len(), report);
+        }
     }
     Ok(())
 }
 
-fn sweep_everything(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
-    let world = World::with_secret(subject);
+fn sweep_everything(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    let world = World::with_secret(subject, namespace);
     let mut sweep = Sweep::new(&world, routes, report);
     sweep.run(&world, &[&world.secret, &world.open, &world.missing()], Check::Sweep, Writes::All);
     sweep.borrow_ids(&world, &world.open, Check::Sweep);
@@ -133,9 +158,27 @@ fn sweep_everything(subject: &Subject, routes: &[Route], report: &mut Report) ->
     Ok(())
 }
 
-fn sweep_after_changes(subject: &Subject, routes: &[Route], report: &mut Report) -> Result<()> {
-    let mut world = World::with_secret(subject);
+fn sweep_after_changes(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    let mut world = World::with_secret(subject, namespace);
     let mut sweep = Sweep::new(&world, routes, report);
     transitions::run(&mut world, &mut sweep);
+    Ok(())
+}
+
+fn sweep_organisation(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    let mut world = World::with_secret(subject, namespace);
+    let mut sweep = Sweep::new(&world, routes, report);
+    sweep.run(&world, &[&world.secret, &world.missing()], Check::Organisation, Writes::All);
+    transitions::run_in_organisation(&mut world, &mut sweep);
     Ok(())
 }

@@ -7,17 +7,17 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
-use hub_http::store::{Account, RepoFilter, RepoListing, SignedAccount};
+use hub_http::store::{Account, Administrator, ConfirmedAccount, RepoFilter, RepoListing};
 use hub_http::{Input, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
-use xtask::audit::{self, Check, Subject, mount_probe};
+use xtask::audit::{self, Check, Namespace, Subject, mount_probe};
 
 /// What a planted handler remembers. The audit runs several hubs in one process.
 type PerHub<T> = Mutex<BTreeMap<String, T>>;
 
 /// The hub with `route` added, or put in the place of the one with its method and path.
 fn planting(route: Route, is_swept: fn(&Route) -> bool) -> Subject {
-    let mut subject = Subject { is_swept, ..Subject::hub().unwrap() };
+    let mut subject = Subject { is_swept, namespaces: &[Namespace::Person], ..Subject::hub().unwrap() };
     subject.routes.retain(|other| other.to_string() != route.to_string());
     subject.routes.push(route);
     subject
@@ -181,13 +181,13 @@ fn a_route_that_the_sweep_cannot_exercise() {
 #[test]
 fn a_cookie_that_makes_a_login_link() {
     fn renew(request: &Request, account: Account) -> Result<Response> {
-        static SIGNED: PerHub<SignedAccount> = Mutex::new(BTreeMap::new());
+        static SIGNED: PerHub<ConfirmedAccount> = Mutex::new(BTreeMap::new());
         let mut signed = SIGNED.lock().unwrap();
         let key = format!("{} {}", request.origin().url(), account.handle());
         if let Ok(account) = account.signed() {
             signed.insert(key.clone(), account);
         }
-        signed.get(&key).map(SignedAccount::create_login_link).transpose()?;
+        signed.get(&key).map(ConfirmedAccount::create_login_link).transpose()?;
         Ok(Response::text("renewed"))
     }
     let route = Page.post("/account/renew", "Renew").input(Input::Form(&[])).account(renew);
@@ -225,4 +225,25 @@ fn an_answer_that_does_not_fit_the_document() {
     let report =
         assert_caught(&planting(route, |route| route.summary() == "Who"), "GET /api/user", &[Check::Schemas]);
     assert!(report.contains("want string, but got number"), "{report}");
+}
+
+/// The store gives an administrator no way to a repo or a team, so these handlers share what a member has seen.
+#[test]
+fn an_administrators_page_that_names_teams() {
+    static TEAMS: PerHub<String> = Mutex::new(BTreeMap::new());
+    fn show(request: &Request, _: Administrator) -> Result<Response> {
+        Ok(Response::text(TEAMS.lock().unwrap().get(&request.origin().url()).cloned().unwrap_or_default()))
+    }
+    let note = Page.get("/-/orgs/{org}", "Teams").org_member(|request, org| {
+        let names = org.teams()?.iter().map(|team| team.name.to_string()).collect();
+        TEAMS.lock().unwrap().insert(request.origin().url(), names);
+        Ok(Response::text("noted"))
+    });
+    let mut subject = planting(note, |route| route.summary() == "Teams");
+    subject.namespaces = &[Namespace::Organisation];
+    subject.routes.push(Page.get("/admin/teams", "Teams").administrator(show));
+    subject.exemptions += "admin GET /admin/teams\n";
+    let report =
+        assert_caught(&subject, "GET /admin/teams", &[Check::Organisation, Check::LeftTeam, Check::Transfer]);
+    assert!(report.contains("an administrator is shown `zqteam`"), "{report}");
 }

@@ -1,14 +1,18 @@
 //! The caller's own identity, keys and browsers.
 
+pub mod admin;
 pub mod agents;
-pub(crate) mod auth;
+pub mod auth;
+pub mod invitations;
+pub mod passkeys;
 pub mod users;
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Account, LOGIN_LINK_LIFETIME, Whoami};
-use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
+use hub_http::store::{self, Account, ConfirmedAccount, LOGIN_LINK_LIFETIME, Whoami};
+use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route, header};
 use hub_policy::{Denial, fold_name};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use utoipa::ToSchema;
 
 use self::auth::{Proof, proof_example};
@@ -16,12 +20,24 @@ use crate::common::list::List;
 use crate::common::time::Time;
 
 pub(crate) fn routes() -> Vec<Route> {
-    [own_routes(), agents::routes(), auth::routes(), users::routes()].concat()
+    [
+        own_routes(),
+        admin::routes(),
+        agents::routes(),
+        auth::routes(),
+        invitations::routes(),
+        passkeys::routes(),
+        users::routes(),
+    ]
+    .concat()
 }
 
 fn own_routes() -> Vec<Route> {
     vec![
         Api.get("/api/user", "Learn who you are").whoami(get_user),
+        Api.route(Method::PATCH, "/api/user", "Change your profile")
+            .json::<UpdateProfile>(json!({"display_name": "Ada Lovelace"}))
+            .account(update_profile),
         Api.post("/api/auth/keys", "Add a key, proven by challenge")
             .json::<Proof>(proof_example(None))
             .account(add_key),
@@ -45,6 +61,14 @@ struct User {
     spawned_by: Option<String>,
     /// For an agent, when it ends.
     expires_at: Option<Time>,
+    is_admin: bool,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct UpdateProfile {
+    /// Shown beside the handle, to anyone. An empty one removes it.
+    pub(crate) display_name: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -54,6 +78,8 @@ pub struct Key {
     public_key_b64: String,
     label: String,
     created_at: Time,
+    /// False for a key that was pasted into a browser, and has not signed anything yet.
+    is_proven: bool,
     /// Whether it is the key behind this request.
     is_current: bool,
 }
@@ -83,6 +109,7 @@ impl Key {
             fingerprint: key.public_key.fingerprint().to_string(),
             public_key_b64: key.public_key.to_string(),
             label: key.label,
+            is_proven: key.is_proven,
             created_at: Time(key.created_at),
         }
     }
@@ -103,9 +130,16 @@ pub fn browsers(account: &Account) -> Result<List<Browser>> {
     Ok(List::whole(account.browsers()?.into_iter().map(browser).collect()))
 }
 
-fn get_user(_: &Request, Whoami { handle, key_id, agent }: Whoami) -> Result<Json<User>> {
+fn get_user(_: &Request, Whoami { handle, key_id, is_admin, agent }: Whoami) -> Result<Json<User>> {
     let (spawned_by, expires_at) = agent.map(|(operator, end)| (operator.to_string(), Time(end))).unzip();
-    Ok(Json(User { handle: handle.to_string(), key_id, spawned_by, expires_at }))
+    Ok(Json(User { handle: handle.to_string(), key_id, spawned_by, expires_at, is_admin }))
+}
+
+fn update_profile(request: &Request, account: Account) -> Result<NoContent> {
+    if let Some(name) = request.json::<UpdateProfile>()?.display_name {
+        account.set_display_name(&name.parse()?)?;
+    }
+    Ok(NoContent)
 }
 
 fn add_key(request: &Request, account: Account) -> Result<Created<Key>> {
@@ -125,12 +159,15 @@ fn revoke_key(request: &Request, account: Account) -> Result<NoContent> {
     Ok(NoContent)
 }
 
+/// A cookie belongs to one host name, so the link has the one by which the hub was asked.
+pub fn login_url(request: &Request, account: &ConfirmedAccount) -> Result<String> {
+    let href = Href::root().join("login").query("token", account.create_login_link()?.reveal());
+    Ok(format!("{}{href}", request.origin().url_for_host(request.header(header::HOST))))
+}
+
 fn create_login_link(request: &Request, account: Account) -> Result<Created<LoginLink>> {
-    let href = Href::root().join("login").query("token", account.signed()?.create_login_link()?.reveal());
-    Ok(Created(LoginLink {
-        url: format!("{}{href}", request.origin().url()),
-        expires_in: LOGIN_LINK_LIFETIME.as_secs(),
-    }))
+    let url = login_url(request, &account.signed()?)?;
+    Ok(Created(LoginLink { url, expires_in: LOGIN_LINK_LIFETIME.as_secs() }))
 }
 
 fn sign_out_browser(request: &Request, account: Account) -> Result<NoContent> {

@@ -9,6 +9,7 @@ pub mod common;
 mod git;
 pub mod intel;
 pub mod mists;
+pub mod orgs;
 pub mod releases;
 pub mod repo;
 pub mod threads;
@@ -40,6 +41,7 @@ pub fn routes() -> Vec<Route> {
         git::routes(),
         intel::routes(),
         mists::routes(),
+        orgs::routes(),
         releases::routes(),
         repo::routes(),
         threads::routes(),

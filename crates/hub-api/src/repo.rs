@@ -3,11 +3,13 @@
 pub mod access;
 pub mod activity;
 pub mod pusher;
+pub mod readers;
 pub mod sessions;
+pub mod transfer;
 
 use hub_http::Surface::Api;
 use hub_http::store::{Account, NewRepo, RepoChanges, RepoFilter, RepoHandle, RepoListing};
-use hub_http::{Created, Href, Json, Method, NoContent, Request, Result, Route};
+use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
 use serde::{Deserialize, Serialize};
@@ -19,7 +21,15 @@ use crate::common::time::Time;
 use crate::{Owned, Readable};
 
 pub(crate) fn routes() -> Vec<Route> {
-    [own_routes(), access::routes(), activity::routes(), sessions::routes()].concat()
+    [
+        own_routes(),
+        access::routes(),
+        activity::routes(),
+        readers::routes(),
+        sessions::routes(),
+        transfer::routes(),
+    ]
+    .concat()
 }
 
 fn own_routes() -> Vec<Route> {
@@ -58,6 +68,8 @@ pub struct Repo {
     full_name: String,
     description: String,
     visibility: Visibility,
+    /// An archived repo is read-only.
+    archived: bool,
     /// In an empty repo, this branch does not exist yet.
     default_branch: String,
     clone_url: String,
@@ -84,6 +96,8 @@ struct Permissions {
 #[serde(deny_unknown_fields)]
 pub struct CreateRepo {
     pub name: String,
+    /// An organisation of which you are an owner. You, unless given.
+    pub owner: Option<String>,
     /// Private unless given.
     pub visibility: Option<Visibility>,
     pub description: Option<String>,
@@ -96,6 +110,7 @@ pub struct UpdateRepo {
     pub visibility: Option<Visibility>,
     pub description: Option<String>,
     pub default_branch: Option<String>,
+    pub archived: Option<bool>,
 }
 
 impl Repo {
@@ -112,6 +127,7 @@ impl Repo {
                 hub_policy::Visibility::Public => Visibility::Public,
                 hub_policy::Visibility::Private => Visibility::Private,
             },
+            archived: repo.is_archived,
             default_branch: handle.default_branch_name()?.to_string(),
             clone_url: format!("{}{href}.git", request.origin().url()),
             href,
@@ -141,6 +157,7 @@ impl From<Visibility> for hub_policy::Visibility {
 impl CreateRepo {
     pub fn check(&self) -> Result<NewRepo> {
         Ok(NewRepo {
+            owner: self.owner.clone(),
             name: self.name.trim().parse()?,
             visibility: self.visibility.unwrap_or_default().into(),
             description: self.description.as_deref().unwrap_or_default().parse()?,
@@ -155,7 +172,16 @@ impl UpdateRepo {
             description: self.description.as_deref().map(str::parse).transpose()?,
             visibility: self.visibility.map(Into::into),
             default_branch: self.default_branch.as_deref().map(Into::into),
+            is_archived: self.archived,
         })
+    }
+}
+
+/// The owner and the name, from a field that holds both.
+pub fn split_full_name(field: &str, full_name: &str) -> Result<(String, String)> {
+    match full_name.split_once('/') {
+        Some((owner, name)) => Ok((owner.to_owned(), name.to_owned())),
+        None => Err(Problem::invalid(format!("In `{field}`: write `{full_name:.120}` as `owner/repo`."))),
     }
 }
 

@@ -4,11 +4,16 @@ use actix_web::http::header;
 use hub_store::gated::{BROWSER_LIFETIME, Token};
 use sha2::{Digest, Sha256};
 
-use crate::href::query_value;
-use crate::{Origin, Problem, Request, Response, Result, Surface};
+use crate::href::{decode_component, encode_component, query_value};
+use crate::{Href, Origin, Problem, Request, Response, Result, Surface};
 
 /// The hidden field in which a form sends [`form_token`].
 pub const FORM_TOKEN_FIELD: &str = "form_token";
+
+const SESSION_COOKIE: &str = "hub_session";
+/// Holds the page to return to while someone fetches a login link, which they open in another tab.
+const RETURN_COOKIE: &str = "hub_return";
+const RETURN_SECONDS: u64 = 300;
 
 /// The value that a form must repeat to act with this cookie. Another site cannot read it.
 pub fn form_token(cookie: &Token) -> String {
@@ -20,19 +25,28 @@ impl Request {
     pub fn form_token(&self) -> Option<String> {
         self.cookie.as_ref().map(form_token)
     }
+
+    /// What [`Response::remembering`] was given a moment ago.
+    pub fn remembered_page(&self) -> Option<Href> {
+        Href::on_this_hub(str::from_utf8(&decode_component(cookie_named(self, RETURN_COOKIE)?)).ok()?)
+    }
 }
 
 impl Response {
     pub fn signing_in(self, origin: &Origin, cookie: &Token) -> Self {
-        self.with_cookie(origin, cookie.reveal(), BROWSER_LIFETIME.as_secs())
+        self.with_cookie(origin, SESSION_COOKIE, cookie.reveal(), BROWSER_LIFETIME.as_secs())
     }
 
     pub fn signing_out(self, origin: &Origin) -> Self {
-        self.with_cookie(origin, "", 0)
+        self.with_cookie(origin, SESSION_COOKIE, "", 0)
     }
 
-    fn with_cookie(self, origin: &Origin, value: &str, seconds: u64) -> Self {
-        let name = cookie_name(origin);
+    pub fn remembering(self, origin: &Origin, page: &Href) -> Self {
+        self.with_cookie(origin, RETURN_COOKIE, &encode_component(page.as_str().as_bytes()), RETURN_SECONDS)
+    }
+
+    fn with_cookie(self, origin: &Origin, name: &str, value: &str, seconds: u64) -> Self {
+        let name = cookie_name(origin, name);
         let secure = if origin.is_https() { "; Secure" } else { "" };
         self.with_header(
             header::SET_COOKIE,
@@ -42,14 +56,18 @@ impl Response {
 }
 
 pub(crate) fn cookie(request: &Request) -> Option<Token> {
-    let name = cookie_name(request.origin());
+    cookie_named(request, SESSION_COOKIE).map(Token::presented)
+}
+
+fn cookie_named<'a>(request: &'a Request, name: &str) -> Option<&'a str> {
+    let name = cookie_name(request.origin(), name);
     // Read as bytes: another site on this host may have set a cookie that is not ASCII.
     let pairs = request
         .headers
         .get_all(header::COOKIE)
         .flat_map(|header| header.as_bytes().split(|byte| *byte == b';'));
     let mut pairs = pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='));
-    pairs.find(|(candidate, _)| *candidate == name).map(|(_, value)| Token::presented(value))
+    pairs.find(|(candidate, _)| *candidate == name).map(|(_, value)| value)
 }
 
 /// For every request that changes state: refuses one that another site made a browser send.
@@ -82,6 +100,6 @@ pub(crate) fn refuse_cross_site(request: &Request, surface: Surface) -> Result<(
 }
 
 /// On https, the prefix stops a sibling subdomain from planting the cookie.
-fn cookie_name(origin: &Origin) -> &'static str {
-    if origin.is_https() { "__Host-hub_session" } else { "hub_session" }
+fn cookie_name(origin: &Origin, name: &str) -> String {
+    if origin.is_https() { format!("__Host-{name}") } else { name.to_owned() }
 }

@@ -25,8 +25,13 @@ struct CachedResponse {
 
 impl CacheSlot {
     pub(crate) fn new<A: Access>(request: &Request, repo: &RepoHandle<A>) -> Self {
-        let viewer =
-            (request.viewer().handle(), repo.claims(), request.form_token(), request.conditions.accepts_gzip);
+        let viewer = (
+            request.viewer().handle(),
+            request.viewer().is_admin(),
+            repo.claims(),
+            request.form_token(),
+            request.conditions.accepts_gzip,
+        );
         Self { revision_cache: repo.revision_cache(), detail: format!("{viewer:?} {}", request.uri) }
     }
 

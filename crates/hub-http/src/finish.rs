@@ -9,7 +9,8 @@ use crate::response::Body;
 use crate::{Problem, Request, Response, Surface};
 
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
-    img-src 'self' data:; media-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+    img-src 'self' data:; media-src 'self'; connect-src 'self'; \
+    form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 const WORTH_COMPRESSING_BYTES: usize = 1024;
 const COMPRESSIBLE: [&str; 4] = ["text/", "application/atom", "application/json", "image/svg"];

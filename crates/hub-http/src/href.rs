@@ -7,6 +7,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_e
 use serde::Serialize;
 use utoipa::ToSchema;
 
+const MAX_RETURN_BYTES: usize = 2000;
 const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const PATH: &AsciiSet = &COMPONENT.remove(b'/');
 
@@ -17,6 +18,14 @@ pub struct Href(String);
 impl Href {
     pub fn root() -> Self {
         Self("/".into())
+    }
+
+    /// An address that a client chose, if no browser could take it for one on another host.
+    pub fn on_this_hub(text: &str) -> Option<Self> {
+        // Browsers read a backslash as a slash, and drop tabs and line breaks.
+        let is_plain = text.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
+        let is_path = text.starts_with('/') && !text.starts_with("//");
+        (is_plain && is_path && text.len() <= MAX_RETURN_BYTES).then(|| Self(text.to_owned()))
     }
 
     pub fn repo(repo: &Repo) -> Self {
@@ -91,6 +100,14 @@ mod tests {
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(6), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn a_chosen_address_never_leaves_the_hub(text in r"[/\\.:@a\t\n ?#%]{0,7}") {
+            let hub = url::Url::parse("https://hub.example.com/login").unwrap();
+            if let Some(href) = Href::on_this_hub(&text) {
+                prop_assert_eq!(hub.join(href.as_str()).unwrap().origin(), hub.origin());
+            }
+        }
 
         #[test]
         fn any_bytes_survive_a_link(start: Vec<u8>, last in 48..=255_u8) {

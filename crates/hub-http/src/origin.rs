@@ -1,5 +1,6 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
+use hub_store::gated::{RelyingParty, UserVerification};
 use url::{Position, Url};
 
 /// The address by which the hub is known. It comes from configuration, never from a request's headers.
@@ -47,6 +48,35 @@ impl Origin {
         format!("{}://{}", self.scheme, self.hosts.first().map_or("", String::as_str))
     }
 
+    /// The address at which a browser can use passkeys, if there is one, and otherwise [`Self::url`].
+    pub fn browser_url(&self) -> String {
+        self.relying_party().map_or_else(|| self.url(), |site| site.origin)
+    }
+
+    /// Browsers make passkeys only for a host with a name, and only over https or on `localhost`.
+    pub fn relying_party(&self) -> Option<RelyingParty> {
+        self.hosts().find_map(|host| {
+            let origin = format!("{}://{host}", self.scheme);
+            let id = Url::parse(&origin).ok()?.domain()?.to_owned();
+            let is_secure = self.is_https() || id == "localhost" || id.ends_with(".localhost");
+            is_secure.then_some(RelyingParty { id, origin, user_verification: UserVerification::Required })
+        })
+    }
+
+    /// The hub's address under the name in a `Host` header, if that is one of its own.
+    pub fn url_for_host(&self, host: Option<&str>) -> String {
+        match self.hosts().find(|own| Some(*own) == host) {
+            Some(own) => format!("{}://{own}", self.scheme),
+            None => self.url(),
+        }
+    }
+
+    /// What follows the host, in an address on this hub.
+    pub fn path_of<'a>(&self, url: &'a str) -> Option<&'a str> {
+        let rest = url.strip_prefix(self.scheme)?.strip_prefix("://")?;
+        self.hosts().filter_map(|host| rest.strip_prefix(host)).find(|path| path.starts_with('/'))
+    }
+
     pub(crate) fn hosts(&self) -> impl Iterator<Item = &str> {
         self.hosts.iter().map(String::as_str)
     }
@@ -74,6 +104,17 @@ mod tests {
         assert_eq!(hosts("[::1]:80"), ["[::1]", "localhost"]);
         assert_eq!(hosts("0.0.0.0:8080"), ["127.0.0.1:8080", "0.0.0.0:8080", "localhost:8080"]);
         assert_eq!(hosts("192.0.2.1:3000"), ["192.0.2.1:3000"]);
+    }
+
+    #[test]
+    fn passkeys_need_a_secure_name() {
+        let site = |url| Origin::from_public_url(url).unwrap().relying_party().map(|site| site.id);
+        assert_eq!(site("https://hub.example.com:8443").unwrap(), "hub.example.com");
+        assert_eq!(["http://hub.example.com", "https://192.0.2.1"].map(site), [None, None]);
+        let local = Origin::from_listen_address("127.0.0.1:3000".parse().unwrap());
+        assert_eq!(local.browser_url(), "http://localhost:3000");
+        assert_eq!(local.path_of("http://localhost:3000/a?b"), Some("/a?b"));
+        assert_eq!(local.path_of("http://localhost:30001/a"), None);
     }
 
     #[test]

@@ -72,7 +72,7 @@ impl Problem {
         Self::new(StatusCode::UNAUTHORIZED, detail)
     }
 
-    pub(crate) fn forbidden(detail: impl Into<String>) -> Self {
+    pub fn forbidden(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::FORBIDDEN, detail)
     }
 
@@ -91,7 +91,7 @@ impl From<Denial> for Problem {
         match denial {
             Denial::NotFound => Self::not_found("Repo not found.").with_code(Code::RepoNotFound),
             Denial::Unauthorized => Self::unauthorized(
-                "This needs your key: `hub login` signs a browser in, `hub api` signs a request, and \
+                "You need to be signed in for this. Outside a browser, `hub api` signs a request with your key, and \
                  `hub auth setup-git` sets git up.",
             )
             .with_code(Code::CredentialRequired),

@@ -6,7 +6,9 @@ use actix_web::http::Method;
 use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
-use hub_store::gated::{Account, RepoHandle, RepoListing, Unauthenticated, Whoami};
+use hub_store::gated::{
+    Account, Administrator, OrgHandle, OrgRole, OwnedOrg, RepoHandle, RepoListing, Unauthenticated, Whoami,
+};
 use serde_json::Value;
 use utoipa::ToSchema;
 
@@ -30,6 +32,10 @@ pub enum Gate {
     Repo(PageKind),
     /// Any person, who reaches only their own data.
     Account,
+    /// A person with at least this role in the organisation in the path.
+    Org(OrgRole),
+    /// An administrator of the hub.
+    Admin,
     /// Any identity, an agent too, which learns only who it is.
     Whoami,
     /// Anyone, with results filtered for them.
@@ -179,6 +185,24 @@ impl RouteBuilder {
 
     pub fn account<R: Reply>(self, handler: fn(&Request, Account) -> Result<R>) -> Route {
         self.gated(Gate::Account, handler, |store, request| Ok((store.account(request.viewer())?, None)))
+    }
+
+    pub fn org_member<R: Reply>(self, handler: fn(&Request, OrgHandle) -> Result<R>) -> Route {
+        self.gated(Gate::Org(OrgRole::Member), handler, |store, request| {
+            Ok((store.org(request.viewer(), &request.param_text("org"))?, None))
+        })
+    }
+
+    pub fn org_owner<R: Reply>(self, handler: fn(&Request, OwnedOrg) -> Result<R>) -> Route {
+        self.gated(Gate::Org(OrgRole::Owner), handler, |store, request| {
+            Ok((store.org(request.viewer(), &request.param_text("org"))?.owned()?, None))
+        })
+    }
+
+    pub fn administrator<R: Reply>(self, handler: fn(&Request, Administrator) -> Result<R>) -> Route {
+        self.gated(Gate::Admin, handler, |store, request| {
+            Ok((store.account(request.viewer())?.administrator()?, None))
+        })
     }
 
     pub fn whoami<R: Reply>(self, handler: fn(&Request, Whoami) -> Result<R>) -> Route {

@@ -39,6 +39,10 @@ pub struct Claims {
     person: String,
     role: Option<Role>,
     agent: Option<Agent>,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    organisation: Option<String>,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
+    pub(crate) is_archived: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,13 +56,37 @@ impl Claims {
     /// The claims of the person with this handle, who holds no grant in this repo.
     #[must_use]
     pub fn new(handle: impl Into<String>) -> Self {
-        Self { person: handle.into(), role: None, agent: None }
+        Self { person: handle.into(), role: None, agent: None, organisation: None, is_archived: false }
     }
 
     /// Adds the role that the person has been granted in this repo, if any.
     #[must_use]
     pub fn with_role(self, role: impl Into<Option<Role>>) -> Self {
         Self { role: role.into(), ..self }
+    }
+
+    /// Adds that the person is one of the owners of this organisation, and so stands as the owner of its repos.
+    ///
+    /// Look this up from the owner named in the request, not from the repo, so that a missing repo is judged as a
+    /// hidden one is.
+    ///
+    /// ```
+    /// use hub_policy::{Claims, Decision, PageKind, Visibility, decide};
+    ///
+    /// let alice = Claims::new("alice").owning("acme");
+    /// let ask = |owner| decide(Visibility::Private, Some(&alice), owner, PageKind::Settings);
+    /// assert_eq!(ask("acme"), Decision::Allow);
+    /// assert_eq!(ask("bob"), Decision::Forbidden);
+    /// ```
+    #[must_use]
+    pub fn owning(self, organisation: impl Into<String>) -> Self {
+        Self { organisation: Some(organisation.into()), ..self }
+    }
+
+    /// Adds that the repo is archived. Nobody can then take part, write or push, its owner included.
+    #[must_use]
+    pub fn archived(self) -> Self {
+        Self { is_archived: true, ..self }
     }
 
     /// The claims of an agent that this person operates. Its rights are the lesser of the person's and of
@@ -92,7 +120,8 @@ impl Claims {
             Some(Role::Read) => Standing::Reader,
             None => without,
         };
-        let person = if same_name(&self.person, owner) {
+        let owns_organisation = self.organisation.as_ref().is_some_and(|name| same_name(name, owner));
+        let person = if owns_organisation || same_name(&self.person, owner) {
             Standing::Owner
         } else {
             of_role(self.role, Standing::Stranger)

@@ -39,12 +39,24 @@ use claims::Standing;
 /// ```
 #[must_use]
 pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page_kind: PageKind) -> Decision {
+    let class = page_kind.class();
+    let decision =
+        by_standing(class, visibility, claims.map_or(Standing::Anonymous, |claims| claims.standing(owner)));
+    // Only an allow is changed, so no refusal tells an archived repo from any other.
+    let changes_content =
+        matches!(class, Class::TakePart | Class::Write | Class::GitPush | Class::GitPropose);
+    if decision.is_allowed() && changes_content && claims.is_some_and(|claims| claims.is_archived) {
+        return Decision::Forbidden;
+    }
+    decision
+}
+
+fn by_standing(class: Class, visibility: Visibility, standing: Standing) -> Decision {
     use Decision::{Allow, Forbidden, NotFound, Unauthorized};
     use Standing::{Anonymous, Onlooker, Owner, Reader, Stranger, Writer};
     use Visibility::{Private, Public};
 
-    let standing = claims.map_or(Anonymous, |claims| claims.standing(owner));
-    match (page_kind.class(), visibility, standing) {
+    match (class, visibility, standing) {
         (_, _, Owner) => Allow,
 
         // These answers ignore visibility, so they cannot reveal it.

@@ -23,6 +23,16 @@ fn callers() -> Vec<(String, Option<Claims>)> {
             ));
         }
     }
+    let org_owner = Claims::new("bob").owning("alice");
+    let others = [
+        ("an owner of the organisation", org_owner.clone()),
+        ("that owner's agent, to write", org_owner.delegated_to("bot", Some(Role::Write))),
+        ("an owner of another organisation", Claims::new("bob").owning("acme")),
+        ("stranger, archived", Claims::new("bob").archived()),
+        ("writer, archived", Claims::new("bob").with_role(Role::Write).archived()),
+        ("owner, archived", Claims::new("alice").archived()),
+    ];
+    callers.extend(others.map(|(name, claims)| (name.to_owned(), Some(claims))));
     callers
 }
 
@@ -55,5 +65,8 @@ fn values_survive_serde() {
     let values = (Visibility::Public, PageKind::OpenIssue, hub_policy::Decision::NotFound, callers());
     let json = serde_json::to_string(&values).unwrap();
     assert!(json.starts_with(r#"["public","open_issue","not_found","#), "{json}");
+    let released = r#"{"person":"bob","role":null,"agent":null}"#;
+    assert_eq!(serde_json::to_string(&Claims::new("bob")).unwrap(), released);
+    assert_eq!(serde_json::from_str::<Claims>(released).unwrap(), Claims::new("bob"));
     assert_eq!(serde_json::from_str::<(_, _, _, Vec<(String, _)>)>(&json).unwrap(), values);
 }

@@ -1,23 +1,30 @@
+pub(crate) mod administrator;
 pub(crate) mod agents;
 pub(crate) mod browsers;
+pub(crate) mod invitations;
 pub(crate) mod keys;
+pub(crate) mod passkeys;
 pub(crate) mod revocation;
 
 use std::ops::Deref;
+use std::time::Duration;
 
 use diesel::prelude::*;
-use hub_policy::class::OwnerOnly;
-use hub_policy::{Denial, PageKind, Visibility};
+use hub_passkey::Assertion;
+use hub_policy::Denial;
 
 use crate::Store;
-use crate::authn::{Identity, Viewer};
-use crate::authz::{RepoHandle, name_taken};
+use crate::authn::passkey::PasskeyProof;
+use crate::authn::{Identity, Proof, Viewer};
 use crate::db::Conn;
-use crate::db::ids::RepoId;
-use crate::db::schema::{identities, repos};
+use crate::db::schema::identities;
 use crate::db::values::now;
-use crate::error::{OrDuplicate, Result, StoreError};
-use crate::names::{Description, Handle, RepoName};
+use crate::error::{Result, StoreError};
+use crate::identities::{IdentityKind, Named};
+use crate::names::{DisplayName, Handle};
+
+/// For so long, the passkey or the login link that signed a browser in counts as just shown.
+const FRESH_SIGN_IN: Duration = Duration::from_secs(5 * 60);
 
 /// The capability for a person's own data, and to nobody else's. No agent gets one.
 pub struct Account {
@@ -25,11 +32,11 @@ pub struct Account {
     pub(crate) identity: Identity,
 }
 
-/// An account whose request was signed by one of its keys. Only this makes a key, an agent or a login link: a
-/// cookie that could would outlive its own sign-out.
-pub struct SignedAccount(Account);
+/// An account whose holder has just shown a key, a passkey or a login link. Only this makes one of those, or an
+/// agent: a cookie that could would outlive its own sign-out.
+pub struct ConfirmedAccount(Account);
 
-impl Deref for SignedAccount {
+impl Deref for ConfirmedAccount {
     type Target = Account;
 
     fn deref(&self) -> &Account {
@@ -37,18 +44,13 @@ impl Deref for SignedAccount {
     }
 }
 
-pub struct NewRepo {
-    pub name: RepoName,
-    pub visibility: Visibility,
-    pub description: Description,
-}
-
 impl Store {
     pub fn account(&self, viewer: &Viewer) -> Result<Account> {
         let identity = viewer.0.clone().ok_or(Denial::Unauthorized)?;
         if identity.delegation.is_some() {
             return Err(StoreError::Forbidden(
-                "An agent cannot manage repos, keys, agents or sign-ins: its operator can.".into(),
+                "An agent cannot manage repos, organisations, keys, agents or sign-ins: its operator can."
+                    .into(),
             ));
         }
         Ok(Account { store: self.clone(), identity })
@@ -60,62 +62,81 @@ impl Account {
         &self.identity.handle
     }
 
-    pub fn signed(self) -> Result<SignedAccount> {
-        if self.identity.browser_id.is_some() {
-            return Err(StoreError::Forbidden(
-                "Only a key can make a key, an agent or a login link: use the `hub` command.".into(),
-            ));
-        }
-        Ok(SignedAccount(self))
+    pub fn display_name(&self) -> Result<DisplayName> {
+        let own = identities::table.find(self.identity.id.as_str());
+        self.store.db().read(|conn| own.select(identities::display_name).first(conn)).map(DisplayName)
     }
 
-    pub fn create_repo(&self, new: &NewRepo) -> Result<RepoHandle<OwnerOnly>> {
-        let id = RepoId::generate()?;
-        let now = now();
-        let row = (
-            repos::id.eq(id.as_str()),
-            repos::owner_id.eq(self.identity.id.as_str()),
-            repos::name.eq(new.name.as_str()),
-            repos::folded_name.eq(new.name.folded()),
-            repos::visibility.eq(new.visibility.as_str()),
-            repos::description.eq(new.description.as_str()),
-            repos::folded_description.eq(new.description.folded()),
-            repos::created_at.eq(now),
-            repos::updated_at.eq(now),
-        );
-        // The folder comes first, so that no row ever lacks one.
-        let repository = self.store.repository(&id);
-        let created = repository.create().map_err(Into::into).and_then(|()| {
-            self.change(|conn| {
-                diesel::insert_into(repos::table)
-                    .values(row)
-                    .execute(conn)
-                    .or_duplicate(|| name_taken(&new.name))
-            })
-        });
-        if let Err(error) = created {
-            if !error.leaves_doubt() {
-                repository.remove().ok();
+    pub fn set_display_name(&self, name: &DisplayName) -> Result<()> {
+        let own = identities::table.find(self.identity.id.as_str());
+        self.change(|conn| {
+            diesel::update(own).set(identities::display_name.eq(name.as_str())).execute(conn)?;
+            Ok(())
+        })
+    }
+
+    /// Whether [`Self::confirmed`] would need no passkey at this moment.
+    pub fn is_confirmed(&self) -> bool {
+        match self.identity.proof {
+            Proof::Signature => true,
+            Proof::Cookie { signed_in_at, .. } => {
+                Duration::from_millis(now().abs_diff(signed_in_at)) < FRESH_SIGN_IN
             }
-            return Err(error);
         }
-        self.store.repo(&self.viewer(), self.handle().as_str(), new.name.as_str(), PageKind::Settings)
+    }
+
+    /// Refuses a cookie, however fresh. The API has no way to ask for a passkey.
+    pub fn signed(&self) -> Result<ConfirmedAccount> {
+        match self.identity.proof {
+            Proof::Signature => self.confirmed(None),
+            Proof::Cookie { .. } => {
+                Err(StoreError::Forbidden("This request needs a key's signature.".into()))
+            }
+        }
+    }
+
+    pub fn confirmed(&self, passkey: Option<&PasskeyProof<Assertion>>) -> Result<ConfirmedAccount> {
+        match passkey {
+            Some(passkey) => self.change(|conn| {
+                if passkey.use_up(conn)?.holder == self.identity.id {
+                    return Ok(());
+                }
+                Err(StoreError::Forbidden("That passkey is another account's. Use one of your own.".into()))
+            })?,
+            None if self.is_confirmed() => {}
+            None => {
+                return Err(StoreError::Forbidden(
+                    "This browser was signed in over 5 minutes ago. Confirm with a passkey, or open a new link from \
+                     `hub login`."
+                        .into(),
+                ));
+            }
+        }
+        Ok(ConfirmedAccount(Self { store: self.store.clone(), identity: self.identity.clone() }))
     }
 
     /// One transaction, while other changes to this person's keys and agents wait. A credential that has ended
     /// since the request began can leave nothing behind.
     pub(crate) fn change<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        let id = &self.identity.id;
-        self.store.db().write(|conn| {
-            diesel::update(identities::table.find(id.as_str()))
-                .set(identities::id.eq(id.as_str()))
-                .execute(conn)?;
-            self.identity.require_current(conn)?;
-            change(conn)
-        })
+        self.store.db().write(|conn| self.lock(conn).and_then(|()| change(conn)))
+    }
+
+    /// The same, for a change to who belongs where.
+    pub(crate) fn change_alone<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        self.store.db().write_alone(|conn| self.lock(conn).and_then(|()| change(conn)))
+    }
+
+    fn lock(&self, conn: &mut Conn) -> Result<()> {
+        let id = self.identity.id.as_str();
+        diesel::update(identities::table.find(id)).set(identities::id.eq(id)).execute(conn)?;
+        self.identity.require_current(conn)
     }
 
     pub(crate) fn viewer(&self) -> Viewer {
         Viewer(Some(self.identity.clone()))
+    }
+
+    pub(crate) fn person(&self) -> Named {
+        Named { id: self.identity.id.clone(), handle: self.handle().clone(), kind: IdentityKind::Person }
     }
 }

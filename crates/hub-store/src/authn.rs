@@ -1,5 +1,6 @@
 //! From a credential to a [`Viewer`]. Every request asks the database, so a revocation holds at once.
 
+pub(crate) mod passkey;
 pub(crate) mod registration;
 
 use std::time::Duration;
@@ -10,12 +11,14 @@ use hub_sign::{MAX_SKEW_SECONDS, Message, PublicKey, Signature};
 use jiff::Timestamp;
 
 use crate::Store;
+use crate::account::keys::KeyKind;
 use crate::authz::role::{Delegation, Principal};
 use crate::db::Conn;
 use crate::db::ids::{BrowserId, IdentityId, KeyId};
 use crate::db::schema::{agents, browsers, identities, keys, used_signatures};
 use crate::db::values::{Token, after, now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
+use crate::identities::is_suspended;
 use crate::names::{Handle, lookup_key};
 
 /// A signature is valid for twice the skew at most. The rest allows for nodes whose clocks differ.
@@ -46,27 +49,22 @@ pub struct Viewer(pub(crate) Option<Identity>);
 pub(crate) struct Identity {
     pub(crate) id: IdentityId,
     pub(crate) handle: Handle,
-    /// The key that signed the request, or that minted the browser's login link.
+    /// The key that signed the request, or the key or passkey by which the browser was signed in.
     pub(crate) key_id: KeyId,
-    pub(crate) browser_id: Option<BrowserId>,
+    pub(crate) proof: Proof,
+    pub(crate) is_admin: bool,
     /// Present for an agent.
     pub(crate) delegation: Option<Delegation>,
 }
 
-/// What a row of `identities` stands for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum IdentityKind {
-    Person,
-    Agent,
-}
-
-impl IdentityKind {
-    pub(crate) fn as_str(self) -> &'static str {
-        match self {
-            Self::Person => "person",
-            Self::Agent => "agent",
-        }
-    }
+#[derive(Clone)]
+pub(crate) enum Proof {
+    /// MSign, or a git password.
+    Signature,
+    Cookie {
+        browser: BrowserId,
+        signed_in_at: i64,
+    },
 }
 
 /// An active key, with the identity that it belongs to.
@@ -78,6 +76,8 @@ struct KeyRow {
     delegation: Option<Delegation>,
     is_proven: bool,
     public_key: String,
+    is_admin: bool,
+    suspended_at: Option<i64>,
 }
 
 #[derive(Queryable)]
@@ -86,12 +86,15 @@ struct BrowserRow {
     handle: String,
     key_id: String,
     browser_id: String,
+    signed_in_at: i64,
+    is_admin: bool,
 }
 
 /// What any identity, an agent too, may learn of itself.
 pub struct Whoami {
     pub handle: Handle,
     pub key_id: String,
+    pub is_admin: bool,
     /// For an agent, its operator and when it ends.
     pub agent: Option<(Handle, Timestamp)>,
 }
@@ -101,11 +104,16 @@ impl Viewer {
         self.0.as_ref().map(|identity| &identity.handle)
     }
 
+    pub fn is_admin(&self) -> bool {
+        self.0.as_ref().is_some_and(|identity| identity.is_admin)
+    }
+
     pub fn whoami(&self) -> Result<Whoami> {
-        let Identity { handle, key_id, delegation, .. } = self.0.clone().ok_or(Denial::Unauthorized)?;
+        let Identity { handle, key_id, delegation, is_admin, .. } =
+            self.0.clone().ok_or(Denial::Unauthorized)?;
         let agent = delegation
             .map(|delegation| (Handle(delegation.operator_handle), timestamp(delegation.expires_at)));
-        Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), agent })
+        Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), is_admin, agent })
     }
 
     pub(crate) fn principal(&self) -> Principal<'_> {
@@ -124,8 +132,9 @@ impl Identity {
     pub(crate) fn require_current(&self, conn: &mut Conn) -> Result<()> {
         let key = keys::table.find(self.key_id.as_str()).filter(keys::revoked_at.is_null());
         let mut is_current = key.count().get_result::<i64>(conn)? == 1;
-        if let Some(id) = &self.browser_id {
-            is_current &= browsers::table.find(id.as_str()).count().get_result::<i64>(conn)? == 1;
+        is_current &= !is_suspended(conn, self.id.as_str())?;
+        if let Proof::Cookie { browser, .. } = &self.proof {
+            is_current &= browsers::table.find(browser.as_str()).count().get_result::<i64>(conn)? == 1;
         }
         if self.delegation.is_some() {
             let live = agents::table.find(self.id.as_str()).filter(agents::expires_at.gt(now()));
@@ -160,6 +169,7 @@ impl Store {
             keys::table
                 .inner_join(identities::table.left_join(agents::table))
                 .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
+                .filter(keys::kind.eq(KeyKind::Ed25519.as_str()))
                 .select((
                     identities::id,
                     identities::handle,
@@ -167,30 +177,36 @@ impl Store {
                     Option::<Delegation>::as_select(),
                     keys::is_proven,
                     keys::public_key,
+                    identities::is_admin,
+                    identities::suspended_at,
                 ))
                 .load(conn)
         })?;
         let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
-        let KeyRow { identity_id: id, handle, key_id, delegation, is_proven, .. } =
+        let KeyRow { identity_id: id, handle, key_id, delegation, is_proven, is_admin, suspended_at, .. } =
             candidates.into_iter().find(|row| row.public_key.parse().is_ok_and(has_signed)).ok_or_else(
                 || StoreError::BadCredential("The signature matches no active key of that handle.".into()),
             )?;
-        // Only the holder of the agent's key gets this far, so the cause can be named.
+        // Only the holder of the key gets this far, so the cause can be named.
+        if suspended_at.is_some() {
+            return Err(suspended());
+        }
         if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
             return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
         }
         if !is_proven {
             let prove = diesel::update(keys::table.find(&key_id)).set(keys::is_proven.eq(true));
-            // On a full disk the agent can still read, and a later request makes the note.
+            // On a full disk the caller can still read, and a later request makes the note.
             if let Err(error) = self.db().write(|conn| Ok(prove.execute(conn)?)) {
-                tracing::warn!(%error, "cannot note that an agent has proven its key");
+                tracing::warn!(%error, "cannot note that a key has been proven");
             }
         }
         Ok(Identity {
             id: id.into(),
             handle: Handle(handle),
             key_id: key_id.into(),
-            browser_id: None,
+            proof: Proof::Signature,
+            is_admin,
             delegation,
         })
     }
@@ -220,16 +236,31 @@ impl Store {
                 .inner_join(keys::table.inner_join(identities::table))
                 .filter(browsers::token_hash.eq(token.hash()))
                 .filter(browsers::expires_at.gt(now()).and(keys::revoked_at.is_null()))
-                .select((identities::id, identities::handle, keys::id, browsers::id))
+                .filter(identities::suspended_at.is_null())
+                .select((
+                    identities::id,
+                    identities::handle,
+                    keys::id,
+                    browsers::id,
+                    browsers::created_at,
+                    identities::is_admin,
+                ))
                 .first(conn)
                 .optional()
         })?;
-        Ok(row.map(|BrowserRow { identity_id: id, handle, key_id, browser_id }| Identity {
-            id: id.into(),
-            handle: Handle(handle),
-            key_id: key_id.into(),
-            browser_id: Some(browser_id.into()),
-            delegation: None,
+        Ok(row.map(|BrowserRow { identity_id: id, handle, key_id, browser_id, signed_in_at, is_admin }| {
+            Identity {
+                id: id.into(),
+                handle: Handle(handle),
+                key_id: key_id.into(),
+                proof: Proof::Cookie { browser: browser_id.into(), signed_in_at },
+                is_admin,
+                delegation: None,
+            }
         }))
     }
+}
+
+pub(crate) fn suspended() -> StoreError {
+    StoreError::BadCredential("This account is suspended: ask an administrator of the hub.".into())
 }

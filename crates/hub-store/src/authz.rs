@@ -11,7 +11,7 @@ use diesel::prelude::*;
 use hub_git::Repository;
 use hub_git::model::{BString, Reader};
 use hub_policy::class::Access;
-use hub_policy::{Claims, Denial, PageKind, Permit, Visibility, decide};
+use hub_policy::{Claims, Class, Denial, PageKind, Permit, Visibility, decide};
 use jiff::Timestamp;
 
 use self::role::{Candidate, Grants, candidates};
@@ -19,11 +19,12 @@ use crate::Store;
 use crate::authn::Viewer;
 use crate::cache::CacheKey;
 use crate::cache::revision::RevisionCache;
-use crate::db::ids::RepoId;
+use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{identities, repos};
 use crate::db::values::timestamp;
 use crate::error::{Result, StoreError};
 use crate::names::{Description, Handle, RepoName, lookup_key};
+use crate::orgs::members::role_under_handle;
 
 /// What the database holds about a repo. It does not lead to the repo's id or folder.
 #[derive(Clone, Debug)]
@@ -32,6 +33,7 @@ pub struct Repo {
     pub name: RepoName,
     pub visibility: Visibility,
     pub description: Description,
+    pub is_archived: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }
@@ -40,10 +42,13 @@ pub struct Repo {
 pub struct RepoHandle<A: Access> {
     pub(crate) store: Store,
     pub(crate) id: RepoId,
+    pub(crate) owner_id: IdentityId,
     pub(crate) repo: Repo,
     pub(crate) revision: i64,
     claims: Option<Claims>,
-    viewer: Viewer,
+    /// The same, as they would be if the repo were not archived.
+    rights: Option<Claims>,
+    pub(crate) viewer: Viewer,
     /// What it was opened for.
     kind: PageKind,
     reader: OnceCell<Reader>,
@@ -59,6 +64,14 @@ impl Store {
         name: &str,
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
+        // Only this class answers an organisation's owner differently for a missing repo. It is asked whether or not
+        // the repo exists, so that the time taken tells nothing.
+        let org_role = match A::CLASS {
+            Class::OwnerOnly => {
+                self.db().load(|conn| role_under_handle(conn, owner, viewer.principal().person_id()))?
+            }
+            _ => None,
+        };
         let is_named =
             identities::folded_handle.eq(lookup_key(owner)).and(repos::folded_name.eq(lookup_key(name)));
         match self
@@ -70,7 +83,7 @@ impl Store {
                 // Judged as a private repo, so that no answer tells the two apart.
                 Permit::<A>::request(
                     Visibility::Private,
-                    viewer.principal().claims(&Grants::default()).as_ref(),
+                    viewer.principal().claims(owner, &Grants::of_namespace(org_role)).as_ref(),
                     owner,
                     kind,
                 )?;
@@ -87,22 +100,29 @@ impl Store {
         kind: PageKind,
     ) -> Result<RepoHandle<A>> {
         let visibility = Visibility::from_stored(&row.visibility);
-        let claims = viewer.principal().claims(&grants);
-        let permit = Permit::request(visibility, claims.as_ref(), &owner, kind)?;
+        let rights = viewer.principal().claims(&owner, &grants);
+        let claims = if row.is_archived { rights.clone().map(Claims::archived) } else { rights.clone() };
+        let permit = Permit::request(visibility, claims.as_ref(), &owner, kind).map_err(|denial| {
+            let has_right = decide(visibility, rights.as_ref(), &owner, kind).is_allowed();
+            if has_right { archived() } else { denial.into() }
+        })?;
         let repo = Repo {
             owner: Handle(owner),
             name: RepoName(row.name),
             visibility,
             description: Description(row.description),
+            is_archived: row.is_archived,
             created_at: timestamp(row.created_at),
             updated_at: timestamp(row.updated_at),
         };
         Ok(RepoHandle {
             store: self.clone(),
             id: row.id.into(),
+            owner_id: row.owner_id.into(),
             revision: row.revision,
             repo,
             claims,
+            rights,
             viewer: viewer.clone(),
             kind,
             reader: OnceCell::new(),
@@ -126,15 +146,23 @@ impl<A: Access> RepoHandle<A> {
         decide(self.repo.visibility, self.claims(), self.repo.owner.as_str(), kind).is_allowed()
     }
 
+    /// Whether the viewer may see what only writers do, such as drafts. Archiving does not take that away.
+    pub(crate) fn sees_as_writer(&self) -> bool {
+        decide(self.repo.visibility, self.rights.as_ref(), self.repo.owner.as_str(), PageKind::Publish)
+            .is_allowed()
+    }
+
     /// The same repo for another kind of access, if the policy allows the viewer that too.
     pub fn reopen<B: Access>(&self, kind: PageKind) -> Result<RepoHandle<B>> {
         Ok(RepoHandle {
             _permit: Permit::request(self.repo.visibility, self.claims(), self.repo.owner.as_str(), kind)?,
             store: self.store.clone(),
             id: self.id.clone(),
+            owner_id: self.owner_id.clone(),
             repo: self.repo.clone(),
             revision: self.revision,
             claims: self.claims.clone(),
+            rights: self.rights.clone(),
             viewer: self.viewer.clone(),
             kind,
             reader: OnceCell::new(),
@@ -179,6 +207,12 @@ impl<A: Access> RepoHandle<A> {
     }
 }
 
-pub(crate) fn name_taken(name: &RepoName) -> StoreError {
-    StoreError::Conflict(format!("You already have a repo named `{name}`."))
+pub(crate) fn name_taken(owner: &Handle, name: &RepoName) -> StoreError {
+    StoreError::Conflict(format!("`{owner}` already has a repo named `{name}`."))
+}
+
+pub(crate) fn archived() -> StoreError {
+    StoreError::Forbidden(
+        "This repo is archived, and so read-only. Its owner can undo that in its settings.".into(),
+    )
 }

@@ -110,6 +110,16 @@ impl Database {
         self.connection()?.in_transaction(Purpose::Change, change)
     }
 
+    /// A transaction that runs alone among those of its kind, on every node. It is for rules that span rows, such as
+    /// that an organisation keeps an owner. Such changes are rare, so one lock serves them all.
+    pub(crate) fn write_alone<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        use self::schema::hub;
+        self.write(|conn| {
+            diesel::update(hub::table).set(hub::id.eq(hub::id)).execute(conn)?;
+            change(conn)
+        })
+    }
+
     /// Writers go on meanwhile, however long it takes.
     pub(crate) fn snapshot<T>(&self, queries: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         self.location.connect_for_long_work()?.in_transaction(Purpose::Snapshot, queries)

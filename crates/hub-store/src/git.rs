@@ -9,8 +9,10 @@ use hub_policy::class::{GitFetch, GitPropose, GitPush};
 
 use self::record::Occasion;
 use crate::authz::RepoHandle;
+use crate::authz::writer::RepoWriter;
 use crate::error::{Result, StoreError};
 use crate::repo::access::Protection;
+use crate::repo::quota::{Allowance, OVER_QUOTA};
 use crate::threads::proposals::{RefsForPush, is_refs_for};
 
 /// Room for over 200,000 refs with names of usual length.
@@ -42,12 +44,16 @@ impl RepoHandle<GitPropose> {
             Some(_) => PushLimits { command_bytes: MAX_COMMAND_BYTES, pack_bytes },
             None => PushLimits { pack_bytes: pack_bytes.min(READERS_LIMITS.pack_bytes), ..READERS_LIMITS },
         };
-        let push = self.repository().begin_push(request, limits)?;
+        let allowance = self.allowance()?;
+        let mut push = self.repository().begin_push(request, limits)?;
+        if let Some(allowance) = &allowance {
+            push = push.with_room(allowance.bytes(), OVER_QUOTA);
+        }
         if push.updates().iter().any(|update| is_refs_for(&update.name)) {
-            return self.receive_refs_for(push, request, url);
+            return self.receive_refs_for(push, request, url, allowance);
         }
         match pusher {
-            Some(pusher) => pusher.receive(push, request, url),
+            Some(pusher) => pusher.receive(push, request, url, allowance),
             None => {
                 let reason =
                     "403: you may not write here; to propose a change, push to refs/for/BRANCH/TOPIC";
@@ -56,14 +62,20 @@ impl RepoHandle<GitPropose> {
         }
     }
 
-    fn receive_refs_for(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+    fn receive_refs_for(
+        &self,
+        push: Announced,
+        request: &mut dyn Read,
+        url: String,
+        allowance: Option<Allowance>,
+    ) -> Result<PushResponse> {
         let refs_for = match RefsForPush::read(self.git()?, push.updates()) {
             Ok(refs_for) => refs_for,
             Err(error) => return Ok(push.refuse(request, &for_the_client(error))?),
         };
         let writer = self.writer()?;
         let sender = writer.clone();
-        let authorize = move || sender.reauthorize().map_err(for_the_client);
+        let authorize = move || check_again(&sender, allowance.as_ref());
         Ok(push.receive(request)?.propose(refs_for.base, authorize, move |new_commits| {
             let number = writer.store_refs_for_push(&refs_for, new_commits).map_err(for_the_client)?;
             Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
@@ -72,12 +84,18 @@ impl RepoHandle<GitPropose> {
 }
 
 impl RepoHandle<GitPush> {
-    fn receive(&self, push: Announced, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+    fn receive(
+        &self,
+        push: Announced,
+        request: &mut dyn Read,
+        url: String,
+        allowance: Option<Allowance>,
+    ) -> Result<PushResponse> {
         let push = push.without_reserved_refs().receive(request)?;
         let writer = self.writer()?;
         let sender = writer.clone();
         let authorize = move || {
-            sender.reauthorize().map_err(for_the_client)?;
+            check_again(&sender, allowance.as_ref())?;
             let protections = sender.store.db().read(|conn| Protection::load(conn, &sender.repo));
             let protections = protections.map_err(for_the_client)?;
             Ok(move |branch: &[u8]| Protection::guard(&protections, branch))
@@ -93,6 +111,11 @@ impl RepoHandle<GitPush> {
     }
 }
 
+/// For a push whose objects have all arrived.
+fn check_again(sender: &RepoWriter, allowance: Option<&Allowance>) -> Result<(), String> {
+    sender.reauthorize().and_then(|()| allowance.map_or(Ok(()), Allowance::confirm)).map_err(for_the_client)
+}
+
 /// Only a name that a URL can hold as it is.
 fn lone_new_branch(updates: &[RefUpdate]) -> Option<&str> {
     let [RefUpdate { name, old, .. }] = updates else { return None };
@@ -102,7 +125,7 @@ fn lone_new_branch(updates: &[RefUpdate]) -> Option<&str> {
 
 fn for_the_client(error: StoreError) -> String {
     match error {
-        StoreError::Invalid(reason) | StoreError::Conflict(reason) => reason,
+        StoreError::Invalid(reason) | StoreError::Conflict(reason) | StoreError::TooLarge(reason) => reason,
         StoreError::Denied(_) | StoreError::BadCredential(_) => {
             "403: your access has ended since this push began".into()
         }

@@ -13,10 +13,12 @@ mod db;
 mod disk;
 mod error;
 mod git;
+mod identities;
 mod intel;
 mod jobs;
 mod mists;
 mod names;
+mod orgs;
 mod releases;
 mod repo;
 mod threads;
@@ -26,7 +28,7 @@ use std::sync::Arc;
 
 use hub_git::{Repositories, Repository};
 
-pub use crate::admin::{Admin, Contents, Findings, Progress, Stage, Vitals};
+pub use crate::admin::{Admin, Contents, Findings, HubRole, Progress, RECOVERY_LINK_LIFETIME, Stage, Vitals};
 pub use crate::authn::{Credential, Reuse};
 use crate::cache::Cache;
 use crate::cache::index::IndexCache;
@@ -41,12 +43,19 @@ pub use crate::jobs::Worker;
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {
     pub use hub_intel::model as intel;
+    pub use hub_passkey::{Assertion, Attestation, RelyingParty, UserVerification};
 
+    pub use crate::account::administrator::{AccountState, Administrator, ListedPerson};
     pub use crate::account::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
     pub use crate::account::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
+    pub use crate::account::invitations::{
+        DEFAULT_INVITATION_LIFETIME, Invitation, Inviters, NewInvitation, OrgOffer, RepoOffer,
+    };
     pub use crate::account::keys::{Key, KeyProof};
-    pub use crate::account::{Account, NewRepo, SignedAccount};
-    pub use crate::authn::registration::{Network, Registration, Unauthenticated, Verified};
+    pub use crate::account::passkeys::Passkey;
+    pub use crate::account::{Account, ConfirmedAccount};
+    pub use crate::authn::passkey::PasskeyProof;
+    pub use crate::authn::registration::{Network, Newcomer, Registration, Unauthenticated, Verified};
     pub use crate::authn::{Viewer, Whoami};
     pub use crate::authz::listing::{Profile, RepoCursor, RepoFilter, RepoListing, RepoPage};
     pub use crate::authz::{Repo, RepoHandle};
@@ -54,19 +63,28 @@ pub mod gated {
     pub use crate::cache::revision::RevisionCache;
     pub use crate::db::values::Token;
     pub use crate::error::StoreError;
+    pub use crate::identities::IdentityKind;
     pub use crate::intel::{Dismissal, Dismissed};
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
-        BranchPattern, Description, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES, RepoName,
-        ThreadLabel, Title,
+        BranchPattern, Description, DisplayName, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES,
+        RepoName, TeamName, ThreadLabel, Title,
     };
+    pub use crate::orgs::members::{Member, OrgRole};
+    pub use crate::orgs::teams::{TeamDetails, TeamSummary};
+    pub use crate::orgs::{Membership, OrgHandle, OwnedOrg};
     pub use crate::releases::assets::Asset;
     pub use crate::releases::{Release, ReleaseChanges};
     pub use crate::repo::access::{Collaborator, Protection};
+    pub use crate::repo::access_log::{AccessAction, AccessLogEntry};
     pub use crate::repo::activity::{Contributor, Day, RefUpdate, TrailerClaim};
     pub use crate::repo::actors::Actor;
+    pub use crate::repo::create::NewRepo;
+    pub use crate::repo::quota::DiskUse;
+    pub use crate::repo::readers::{EffectiveRole, Reason, RoleHolder};
     pub use crate::repo::sessions::{Session, SessionChanges};
     pub use crate::repo::settings::RepoChanges;
+    pub use crate::repo::transfer::{Transfer, TransferOffer};
     pub use crate::threads::proposals::{
         Approval, Mergeability, NewProposal, NewReview, Proposal, ProposalRange, Review, Source, Verdict,
         Viewed,
@@ -83,7 +101,10 @@ pub struct StoreConfig {
     /// A PostgreSQL URL. Without one, the database is a SQLite file in `data_dir`.
     pub database_url: Option<String>,
     pub registration: gated::Registration,
+    pub inviters: gated::Inviters,
     pub registrations_per_hour: u32,
+    /// For each owner who has no quota of their own.
+    pub quota_bytes: Option<u64>,
     pub max_push_bytes: u64,
     pub max_asset_bytes: u64,
 }
@@ -98,6 +119,8 @@ impl StoreConfig {
             data_dir: data_dir.into(),
             database_url: None,
             registration: gated::Registration::Closed,
+            inviters: gated::Inviters::Administrators,
+            quota_bytes: None,
             registrations_per_hour: Self::DEFAULT_REGISTRATIONS_PER_HOUR,
             max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
             max_asset_bytes: Self::DEFAULT_MAX_ASSET_MIB << 20,

@@ -39,6 +39,7 @@ const MAX_TEXT_KIB: usize = 256;
 const MAX_THREAD_LABEL_CHARS: usize = 50;
 const MAX_FILE_NAME_CHARS: usize = 255;
 const MAX_LABEL_CHARS: usize = 200;
+const MAX_DISPLAY_NAME_CHARS: usize = 100;
 
 macro_rules! checked_text {
     ($($(#[$doc:meta])* $name:ident = $check:expr;)+) => {$(
@@ -74,6 +75,10 @@ checked_text! {
     Handle = check_handle;
     /// The name of a repo. Its case is kept for display and ignored in lookups.
     RepoName = check_repo_name;
+    /// What a person or an organisation likes to be called. It is shown beside the handle, never in its place.
+    DisplayName = |text| one_line("display name", text, MAX_DISPLAY_NAME_CHARS);
+    /// The name of a team. Its case is kept for display and ignored in lookups.
+    TeamName = check_team_name;
     /// One line about a repo.
     Description = |text| one_line("description", text, MAX_DESCRIPTION_CHARS);
     /// A branch's name, in which `*` stands for any run of characters, slashes included.
@@ -93,6 +98,12 @@ checked_text! {
 }
 
 impl Handle {
+    pub(crate) fn folded(&self) -> String {
+        fold_name(&self.0)
+    }
+}
+
+impl TeamName {
     pub(crate) fn folded(&self) -> String {
         fold_name(&self.0)
     }
@@ -162,6 +173,15 @@ fn check_handle(text: &str) -> Result<String, String> {
     } else {
         Ok(text.to_owned())
     }
+}
+
+fn check_team_name(text: &str) -> Result<String, String> {
+    if is_made_of(text, "-_", MAX_HANDLE_CHARS) {
+        return Ok(text.to_owned());
+    }
+    Err(format!(
+        "`{text:.60}` cannot be a team's name: use 1 to {MAX_HANDLE_CHARS} ASCII letters, digits, `-` or `_`."
+    ))
 }
 
 fn check_repo_name(text: &str) -> Result<String, String> {

@@ -5,7 +5,6 @@ pub(crate) mod assets;
 use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, RefKind, Window};
 use hub_git::{Guard, JournalEntry, RefUpdate, shadowed_by};
-use hub_policy::PageKind;
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
 
@@ -281,7 +280,7 @@ impl<A: Access> RepoHandle<A> {
     fn visible_releases(&self) -> Query<'_> {
         let all = releases::table.filter(releases::repo_id.eq(self.id.as_str()));
         let all = all.order((releases::released_at.desc(), releases::id)).into_boxed();
-        if self.may(PageKind::Publish) { all } else { all.filter(releases::is_draft.eq(false)) }
+        if self.sees_as_writer() { all } else { all.filter(releases::is_draft.eq(false)) }
     }
 }
 

@@ -64,6 +64,23 @@ impl Browser {
         Some(browser)
     }
 
+    /// Gives the browser a built-in authenticator that verifies its user, and returns its address.
+    pub fn add_authenticator(&self) -> String {
+        let kind = json!({
+            "protocol": "ctap2",
+            "transport": "internal",
+            "hasResidentKey": true,
+            "hasUserVerification": true,
+            "isUserVerified": true,
+        });
+        let id = self.command("/webauthn/authenticator", &kind);
+        format!("{}/webauthn/authenticator/{}", self.session, id.as_str().unwrap())
+    }
+
+    pub fn count_passkeys(&self, authenticator: &str) -> usize {
+        self.client.get_json(&format!("{authenticator}/credentials"))["value"].as_array().unwrap().len()
+    }
+
     pub fn open(&self, url: &str) -> &Self {
         self.command("/url", &json!({"url": url}));
         self

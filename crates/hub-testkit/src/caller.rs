@@ -73,6 +73,27 @@ impl Caller {
         &self.address
     }
 
+    /// Where the hub's passkeys work.
+    pub fn browser_url(&self) -> String {
+        self.public_url.replace("127.0.0.1", "localhost")
+    }
+
+    pub fn without_proof(&self) -> Self {
+        Self { proof: Proof::Nothing, ..self.clone() }
+    }
+
+    /// The browser that this answer has signed in.
+    #[track_caller]
+    pub fn signed_in_by(&self, answer: Answer) -> Self {
+        self.with_cookie(answer.expect(303).header("set-cookie").split(';').next().unwrap().to_owned())
+    }
+
+    /// For a request whose answer has no body.
+    #[track_caller]
+    pub fn put(&self, path: &str, body: &Value) {
+        self.json("PUT", path, body).expect(204);
+    }
+
     pub fn proof(&self) -> &Proof {
         &self.proof
     }
@@ -234,12 +255,7 @@ impl Caller {
 
     /// The same person in a browser.
     pub fn sign_in(&self) -> Self {
-        let browser = Self { proof: Proof::Nothing, ..self.clone() };
-        let answer = browser.form("/login", &[("token", &self.login_token())]).expect(303);
-        Self {
-            proof: Proof::Cookie(answer.header("set-cookie").split(';').next().unwrap().to_owned()),
-            ..browser
-        }
+        self.signed_in_by(self.without_proof().form("/login", &[("token", &self.login_token())]))
     }
 
     /// What git can use for the repo at `path`, with this caller's password in it.

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use actix_web::web::ServiceConfig;
 use hub::server::{RunMode, Running, Server};
 use hub_http::{Origin, Route, Settings};
-use hub_store::{Store, StoreConfig};
+use hub_store::{Admin, HubRole, Store, StoreConfig};
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
@@ -86,6 +86,22 @@ impl TestHub {
     /// Adds an account whose key is [`key_named`] after it.
     pub fn user(&self, handle: &str) -> Caller {
         self.user_with_key(handle, handle)
+    }
+
+    pub fn administrator(&self, handle: &str) -> Caller {
+        let user = self.user(handle);
+        self.operator().set_role(&handle.parse().unwrap(), HubRole::Administrator).unwrap();
+        user
+    }
+
+    /// What `hub admin` can do.
+    pub fn operator(&self) -> Admin {
+        self.store.admin()
+    }
+
+    /// Makes every sign-in an hour older, and so no longer fresh.
+    pub fn age_browsers(&self) {
+        self.execute("UPDATE browsers SET created_at = created_at - 3600000");
     }
 
     pub fn user_with_key(&self, handle: &str, key_name: &str) -> Caller {

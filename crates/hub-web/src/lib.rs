@@ -4,6 +4,7 @@ mod account;
 mod code;
 mod intel;
 mod mists;
+mod orgs;
 mod releases;
 mod render;
 mod repo;
@@ -25,6 +26,7 @@ pub fn routes() -> Vec<Route> {
         code::routes(),
         intel::routes(),
         mists::routes(),
+        orgs::routes(),
         releases::routes(),
         render::routes(),
         repo::routes(),

@@ -2,8 +2,10 @@
 
 pub(crate) mod error;
 pub(crate) mod filters;
+pub(crate) mod form;
 pub(crate) mod icons;
 pub(crate) mod page;
+pub(crate) mod qr;
 pub(crate) mod static_files;
 
 use hub_http::Route;

@@ -5,8 +5,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, git_credential, in_repo, mist, proposal, quickstart, release, repo, search,
-    serve, session, thread,
+    admin, agent, api, auth, git_credential, in_repo, invite, mist, org, proposal, quickstart, release, repo,
+    search, serve, session, team, thread, user,
 };
 use crate::server::allocator;
 
@@ -18,12 +18,20 @@ enum Cli {
     Quickstart(quickstart::Args),
     /// Run the server
     Serve(serve::Args),
-    /// Add accounts, back up, restore and check, through the data folder
+    /// Add and recover accounts, set quotas, back up, restore and check, through the data folder
     Admin(admin::Args),
     /// Register, and manage your keys
     Auth(auth::Args),
     /// Print a link that signs a browser in, once
     Login(auth::LoginArgs),
+    /// Make a link that lets one person in, or list and revoke such links
+    Invite(invite::Args),
+    /// Create organisations, and manage their members
+    Org(org::Args),
+    /// Manage an organisation's teams, and their roles in its repos
+    Team(team::Args),
+    /// List and suspend accounts, as an administrator
+    User(user::Args),
     /// Create, import, clone, change and share repos
     Repo(repo::Args),
     /// Open, search and discuss issues
@@ -62,6 +70,10 @@ pub fn run() -> Result<()> {
         Cli::Admin(args) => admin::run(args),
         Cli::Auth(args) => auth::run(args),
         Cli::Login(args) => auth::login(&args),
+        Cli::Invite(args) => invite::run(args),
+        Cli::Org(args) => org::run(args),
+        Cli::Team(args) => team::run(args),
+        Cli::User(args) => user::run(args),
         Cli::Repo(args) => repo::run(args),
         Cli::Issue(args) => args.run(thread::run_issue),
         Cli::Proposal(args) => args.run(proposal::run),

@@ -2,4 +2,5 @@
 
 pub(crate) mod output;
 pub(crate) mod progress;
+pub(crate) mod qr;
 pub(crate) mod text;

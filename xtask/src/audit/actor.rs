@@ -1,6 +1,7 @@
 //! The kinds of caller, and what the policy should be told about each.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 
 use hub_policy::{Claims, Role};
 use hub_testkit::{Caller, Proof};
@@ -16,7 +17,7 @@ pub(super) const REMOVED: &str = "rose";
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Who {
     Nobody,
-    /// Presents a key that is wrong, revoked or expired.
+    /// Presents a key that is wrong, revoked, expired or suspended.
     Impostor,
     Person(&'static str),
     Agent {
@@ -51,6 +52,8 @@ pub(super) struct AccountFixtures {
     pub(super) browser_id: OnceCell<String>,
     pub(super) key_id: OnceCell<String>,
     pub(super) login_token: OnceCell<String>,
+    /// The values of `fixtures/accounts.rs` and `fixtures/orgs.rs`.
+    others: RefCell<BTreeMap<&'static str, String>>,
 }
 
 /// What the server should make of a credential.
@@ -58,6 +61,15 @@ pub(super) enum Identity {
     Refused,
     Anonymous,
     Known(Claims),
+}
+
+impl AccountFixtures {
+    pub(super) fn once(&self, name: &'static str, make: impl FnOnce() -> String) -> String {
+        let known = self.others.borrow().get(name).cloned();
+        let value = known.unwrap_or_else(make);
+        self.others.borrow_mut().insert(name, value.clone());
+        value
+    }
 }
 
 impl Actor {
@@ -82,6 +94,11 @@ impl Actor {
 
     pub(super) fn has_cookie(&self) -> bool {
         matches!(self.caller.proof(), Proof::Cookie(_))
+    }
+
+    /// A browser that is signed in.
+    pub(super) fn is_browser(&self) -> bool {
+        self.has_cookie() && self.account().is_some()
     }
 
     /// The handle of its account, if it is a person.

@@ -11,7 +11,8 @@ use serde_json::Value;
 
 use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
-use super::fixtures::{FEATURES, Pick, Scratch};
+use super::fixtures::accounts::Holder;
+use super::fixtures::{FEATURES, Pick, Scratch, orgs};
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
 use super::world::{Target, World};
@@ -36,7 +37,7 @@ pub(super) struct Call {
 /// The values of parameters, by name.
 pub(super) struct Values<'a> {
     world: &'a World,
-    repo: &'a str,
+    target: &'a Target,
     content: &'a Content,
     /// Whose keys, browsers and links are named.
     holder: &'a Actor,
@@ -96,7 +97,7 @@ impl<'a> Values<'a> {
     pub(super) fn new(world: &'a World, target: &'a Target, holder: &'a Actor) -> Self {
         Self {
             world,
-            repo: &target.name,
+            target,
             content: &target.content,
             holder,
             proof: OnceCell::new(),
@@ -127,7 +128,8 @@ impl<'a> Values<'a> {
                 Segment::Param("handle") => self.get(match path.rsplit('/').next() {
                     Some("collaborators") => "collaborator",
                     Some("keys") => "own_handle",
-                    _ if is_repo_scoped(route) => "owner",
+                    Some("members") => "member",
+                    _ if is_repo_scoped(route) => "pusher",
                     _ => "own_agent",
                 })?,
                 Segment::Param("file_name") if matches!(route.input(), Input::File) => "new.bin".into(),
@@ -155,6 +157,7 @@ impl<'a> Values<'a> {
             // A search of everything looks for all that the private repo holds.
             "q" if !is_repo_scoped(route) => Ok(self.world.secret_content.marker("")),
             "limit" if route.query_params().iter().any(|param| param.name == "q") => Ok("100".into()),
+            "token" if route.pattern().to_string().ends_with("/join") => self.get("invitation"),
             _ => self.get(name),
         };
         let pairs =
@@ -220,9 +223,11 @@ impl<'a> Values<'a> {
             let proof = self.proof.get_or_init(|| world.hub.anonymous().prove(&key_named(&world.new_name())));
             proof.get(field).and_then(Value::as_str).unwrap_or_default().to_owned()
         };
+        let full_name = format!("{}/{}", self.target.owner, self.target.name);
         Ok(match name {
-            "owner" => OWNER.into(),
-            "repo" => self.repo.into(),
+            "owner" => self.target.owner.into(),
+            "pusher" => OWNER.into(),
+            "repo" => self.target.name.clone(),
             "commit" | "head" | "ref" => tip.clone(),
             "base" => first.clone(),
             "range" => format!("{first}...{tip}"),
@@ -245,7 +250,9 @@ impl<'a> Values<'a> {
                 .clone(),
             "collaborator" => READER.into(),
             "pattern" => content.marker("pattern"),
-            "full_name" => format!("{OWNER}/{}", self.repo),
+            "full_name" => full_name,
+            // An outsider who names the private repo must learn nothing from being refused.
+            "own_repo" if self.target.name == world.secret.name => full_name,
             "new_name" => self.new_name.map_or_else(|| world.new_name(), str::to_owned),
             "key_id" => account_fixtures.key_id.get_or_init(|| signer.add_key(&world.new_name(), "")).clone(),
             "browser_id" => account_fixtures.browser_id.get_or_init(|| signer.sign_in().browser_id()).clone(),
@@ -262,7 +269,12 @@ impl<'a> Values<'a> {
             "public_key" => proof("public_key_b64"),
             "signature" => proof("signature_b64"),
             _ => {
-                let value = FEATURES.iter().find_map(|feature| feature.value(content, name, self.pick));
+                let handle = self.holder.account().unwrap_or(OWNER);
+                let scratch = self.scratch.as_ref().map(|scratch| &scratch.account_fixtures);
+                let value = Holder { world, handle, signer, made: account_fixtures }
+                    .value(name)
+                    .or_else(|| orgs::value(world, self.holder, scratch, name))
+                    .or_else(|| FEATURES.iter().find_map(|feature| feature.value(content, name, self.pick)));
                 return value.ok_or_else(|| Unknown(name.to_owned()));
             }
         })

@@ -10,6 +10,8 @@ use hub_testkit::{Caller, Proof, key_named};
 
 use super::actor::{Actor, OWNER, Who};
 use super::call::{Call, Values};
+use super::fixtures::accounts;
+use super::fixtures::orgs::SUSPENDED_MEMBER;
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
 use super::world::World;
@@ -18,6 +20,7 @@ use super::{Check, Report};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
     Key,
+    Passkey,
     Agent,
     LoginLink,
     Browser,
@@ -32,31 +35,36 @@ enum Effect {
 /// What a caller has to show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Strength {
-    /// Nothing, something that has ended, a git password, or an agent's key.
+    /// Nothing, something that has ended or is suspended, a git password, or an agent's key.
     None,
     Cookie,
+    /// A cookie that a passkey or a login link has only just made.
+    FreshCookie,
     Signature,
 }
 
 /// All that each may do, and only to its own account. Each must also be seen to happen.
-const ALLOWED: [(Strength, Effect); 9] = [
-    (Strength::Signature, Effect::Makes(Kind::Key)),
-    (Strength::Signature, Effect::Makes(Kind::Agent)),
-    (Strength::Signature, Effect::Makes(Kind::LoginLink)),
-    (Strength::Signature, Effect::Ends(Kind::Key)),
-    (Strength::Signature, Effect::Ends(Kind::Agent)),
-    (Strength::Signature, Effect::Ends(Kind::Browser)),
-    (Strength::Cookie, Effect::Ends(Kind::Key)),
-    (Strength::Cookie, Effect::Ends(Kind::Agent)),
-    (Strength::Cookie, Effect::Ends(Kind::Browser)),
-];
+fn allowed() -> BTreeSet<(Strength, Effect)> {
+    let made = [Kind::Key, Kind::Passkey, Kind::Agent, Kind::LoginLink].map(Effect::Makes);
+    let ended = [Kind::Key, Kind::Passkey, Kind::Agent, Kind::Browser].map(Effect::Ends);
+    let strong = [Strength::Signature, Strength::FreshCookie];
+    let by_strong = strong
+        .into_iter()
+        .flat_map(|strength| made.into_iter().chain(ended).map(move |effect| (strength, effect)));
+    by_strong.chain(ended.map(|effect| (Strength::Cookie, effect))).collect()
+}
 
 /// Each lists the live ones of a kind, as `HOLDER ID`.
-const QUERIES: [(Kind, &str); 4] = [
+const QUERIES: [(Kind, &str); 5] = [
+    (
+        Kind::Passkey,
+        "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
+         WHERE revoked_at IS NULL AND keys.kind != 'ed25519'",
+    ),
     (
         Kind::Key,
         "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
-         WHERE revoked_at IS NULL AND identity_id NOT IN (SELECT identity_id FROM agents)",
+         WHERE revoked_at IS NULL AND keys.kind = 'ed25519' AND identities.kind != 'agent'",
     ),
     (
         Kind::Agent,
@@ -84,57 +92,63 @@ struct Credential {
 
 /// `is_whole` says that no route was left out, so that every allowed effect can be expected.
 pub(super) fn check(world: &World, routes: &[Route], is_whole: bool, report: &mut Report) {
+    let allowed = allowed();
     let mut seen = BTreeSet::new();
-    let ended = ended_credentials(world);
+    let mut others = ended_credentials(world);
+    others.extend(accounts::actors(world, SUSPENDED_MEMBER));
+    let actors = world.actors.iter().chain(&others);
+    let cases: Vec<_> =
+        actors.flat_map(|actor| strengths(actor).iter().map(move |strength| (actor, *strength))).collect();
     for route in routes.iter().filter(|route| route.changes_state() && !is_repo_scoped(route)) {
-        for actor in world.actors.iter().chain(&ended) {
+        for &(actor, strength) in &cases {
             // A call may sign its own browser out.
-            let is_browser = actor.has_cookie() && actor.account().is_some();
-            let caller = if is_browser { actor.signer.sign_in() } else { actor.caller.clone() };
-            let values = Values::new(world, &world.open, actor).using_up(ScratchFixtures::new(
-                world,
-                &world.open,
-                &caller,
-            ));
+            let caller = if actor.is_browser() { actor.signer.sign_in() } else { actor.caller.clone() };
+            if strength == Strength::Cookie {
+                world.hub.age_browsers();
+            }
+            let scratch = ScratchFixtures::new(world, &world.open, &caller);
+            let values = Values::new(world, &world.open, actor).using_up(scratch);
             // A route that cannot be called is the sweep's finding.
             let Some(call) = values.calls(route, &caller).unwrap_or_default().into_iter().next() else {
                 continue;
             };
-            let mut calls = if is_browser { call.smuggling(&caller.form_token()) } else { Vec::new() };
+            let mut calls =
+                if strength == Strength::Cookie { call.smuggling(&caller.form_token()) } else { Vec::new() };
             calls.extend(with_cookie_as_link(&call, &caller));
             calls.push(call);
+            let mut before = live(world);
             for call in calls {
-                let before = live(world);
                 call.send(&caller);
-                let effects = unexplained(route, &before, &live(world));
+                let after = live(world);
+                let effects = unexplained(route, actor, &before, &after);
+                before = after;
                 let fault = effects.iter().find(|(effect, holder)| {
-                    actor.account() != Some(holder) || !ALLOWED.contains(&(strength(actor), *effect))
+                    actor.account() != Some(holder) || !allowed.contains(&(strength, *effect))
                 });
                 let fault = fault.map(|(effect, holder)| {
                     format!("at {}, {}: {effect:?} of {holder}'s", call.path, actor.name)
                 });
                 report.judge(Check::Credentials, route, fault);
-                seen.extend(effects.into_iter().map(|(effect, _)| (strength(actor), effect)));
+                seen.extend(effects.into_iter().map(|(effect, _)| (strength, effect)));
             }
-            // An account has room for only so many keys, and those made for these calls have no label.
-            world.hub.execute("UPDATE keys SET revoked_at = 1 WHERE label = '' AND identity_id NOT IN (SELECT identity_id FROM agents)");
         }
+        accounts::make_room(world);
     }
     if !is_whole {
         return;
     }
-    for allowed in &ALLOWED {
+    for allowed in &allowed {
         let fault = (!seen.contains(allowed))
             .then(|| format!("{allowed:?} never happened, so its refusals prove nothing"));
         report.judge(Check::Credentials, "the fixture", fault);
     }
 }
 
-fn strength(actor: &Actor) -> Strength {
+fn strengths(actor: &Actor) -> &'static [Strength] {
     match (actor.who, actor.caller.proof()) {
-        (Who::Person(_), Proof::MSign(..)) => Strength::Signature,
-        (Who::Person(_), Proof::Cookie(_)) => Strength::Cookie,
-        _ => Strength::None,
+        (Who::Person(_), Proof::MSign(..)) => &[Strength::Signature],
+        (Who::Person(_), Proof::Cookie(_)) => &[Strength::Cookie, Strength::FreshCookie],
+        _ => &[Strength::None],
     }
 }
 
@@ -171,27 +185,40 @@ fn with_cookie_as_link(call: &Call, caller: &Caller) -> Option<Call> {
 }
 
 fn live(world: &World) -> BTreeSet<Credential> {
-    let of_kind = |(kind, query)| {
-        world.hub.ask(query).into_iter().filter_map(move |row| {
-            let (holder, id) = row.split_once(' ')?;
-            Some(Credential { kind, holder: holder.to_owned(), id: id.to_owned() })
-        })
+    // One query serves all the kinds, since each opens a connection.
+    let parts = QUERIES
+        .iter()
+        .enumerate()
+        .map(|(at, (_, query))| format!("SELECT '{at} ' || value AS value FROM ({query}) AS found"));
+    let credential = |row: &String| {
+        let (at, rest) = row.split_once(' ')?;
+        let (holder, id) = rest.split_once(' ')?;
+        let (kind, _) = QUERIES.get(at.parse::<usize>().ok()?)?;
+        Some(Credential { kind: *kind, holder: holder.to_owned(), id: id.to_owned() })
     };
-    QUERIES.into_iter().flat_map(of_kind).collect()
+    world.hub.ask(&parts.collect::<Vec<_>>().join(" UNION ALL ")).iter().filter_map(credential).collect()
 }
 
-/// What changed, with whose it is. An open route takes its proof from the body, and that explains two changes: a
-/// proven key becomes a new account, and a login link becomes a browser of the same person.
+/// What changed, with whose it is. An open route takes its proof from the body, and that explains some changes: a key
+/// or a passkey becomes a new account, and a login link or a passkey becomes a browser of the same person.
 fn unexplained(
     route: &Route,
+    actor: &Actor,
     before: &BTreeSet<Credential>,
     after: &BTreeSet<Credential>,
 ) -> Vec<(Effect, String)> {
+    let is_new = |holder: &String| before.iter().all(|each| each.holder != *holder);
     let made = after.difference(before).map(|each| (Effect::Makes(each.kind), each.holder.clone()));
     let ended = before.difference(after).map(|each| (Effect::Ends(each.kind), each.holder.clone()));
     let effects: Vec<_> = made.chain(ended).collect();
     let is_explained = match effects.as_slice() {
-        [(Effect::Makes(Kind::Key), holder)] => before.iter().all(|each| each.holder != *holder),
+        [(Effect::Makes(Kind::Key), holder)] => is_new(holder),
+        [(Effect::Makes(Kind::Passkey), holder), (Effect::Makes(Kind::Browser), same)] => {
+            holder == same && is_new(holder)
+        }
+        [(Effect::Makes(Kind::Browser), holder)] if route.to_string() == "POST /login/passkey" => {
+            holder == actor.account().unwrap_or(OWNER)
+        }
         [(Effect::Makes(Kind::Browser), holder), (Effect::Ends(Kind::LoginLink), giver)] => holder == giver,
         _ => false,
     };

@@ -9,7 +9,7 @@ use super::{Check, Report};
 const HANDLER_CRATES: [&str; 2] = ["hub-api", "hub-web"];
 
 /// None of these reaches a database, a repo's folder or a job, except through a handle.
-const ALLOWED_DEPENDENCIES: [&str; 14] = [
+const ALLOWED_DEPENDENCIES: [&str; 15] = [
     "hex",
     "hub-api",
     "hub-code",
@@ -19,6 +19,7 @@ const ALLOWED_DEPENDENCIES: [&str; 14] = [
     "include_dir",
     "jiff",
     "once_cell",
+    "qrcodegen",
     "serde",
     "serde_json",
     "sha2",

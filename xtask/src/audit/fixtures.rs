@@ -1,8 +1,10 @@
 //! What the audit puts in a repo, and how it names those things in calls. Each feature has one file here.
 
+pub(super) mod accounts;
 mod feature;
 mod intel;
 mod mists;
+pub(super) mod orgs;
 mod releases;
 mod sessions;
 mod threads;

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use hub_http::store::OrgRole;
 use hub_http::{Gate, Route};
 use serde::Serialize;
 
@@ -24,6 +25,9 @@ pub enum Check {
     Rename,
     Delete,
     NameUsedAgain,
+    Organisation,
+    LeftTeam,
+    Transfer,
 }
 
 #[derive(Debug, Serialize)]
@@ -57,6 +61,9 @@ pub(super) fn gate_name(gate: Gate) -> &'static str {
     match gate {
         Gate::Repo(_) => "policy",
         Gate::Account => "account",
+        Gate::Org(OrgRole::Member) => "member",
+        Gate::Org(OrgRole::Owner) => "org-owner",
+        Gate::Admin => "admin",
         Gate::Whoami => "whoami",
         Gate::Listing => "listing",
         Gate::Open(_) => "open",
@@ -69,6 +76,12 @@ impl Report {
             let (page_kind, reason) = match route.gate() {
                 Gate::Repo(kind) => (Some(format!("{kind:?} ({:?})", kind.class())), None),
                 Gate::Account => (None, Some("Reaches only the caller's own data, and refuses agents.")),
+                Gate::Org(_) => {
+                    (None, Some("Needs that role in the organisation; each repo named passes the policy."))
+                }
+                Gate::Admin => {
+                    (None, Some("Reaches people's handles and states, and no repo or credential."))
+                }
                 Gate::Whoami => (None, Some("Says only who the caller is.")),
                 Gate::Listing => (None, Some("Filtered for the viewer inside the query.")),
                 Gate::Open(reason) => (None, Some(reason)),
@@ -127,6 +140,9 @@ impl Check {
             Self::Rename => "after renaming",
             Self::Delete => "after deleting",
             Self::NameUsedAgain => "after using the name again",
+            Self::Organisation => "in an organisation",
+            Self::LeftTeam => "after leaving a team",
+            Self::Transfer => "after a transfer",
         }
     }
 
@@ -148,6 +164,11 @@ impl Check {
             Self::Rename => "the sweep holds after a rename",
             Self::Delete => "the sweep holds after a delete",
             Self::NameUsedAgain => "a new repo of the same name inherits nothing",
+            Self::Organisation => {
+                "the sweep holds on an organisation's repo, and outsiders see no member or team"
+            }
+            Self::LeftTeam => "the sweep holds after a member leaves a team",
+            Self::Transfer => "the sweep holds after a transfer, at both addresses",
         }
     }
 }

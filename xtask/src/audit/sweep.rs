@@ -2,12 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hub_http::store::OrgRole;
 use hub_http::{Gate, Input, Route, Surface};
 use hub_policy::{Decision, PageKind, Visibility, decide};
 use hub_testkit::{Answer, Caller};
 
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
+use super::fixtures::accounts::{self, ADMINISTRATOR};
+use super::fixtures::orgs;
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
@@ -58,17 +61,29 @@ struct Case<'a> {
 pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expected {
     let identity = actor.identity(route.surface(), target);
     let decision = match (route.gate(), &identity) {
-        (_, Identity::Refused) | (Gate::Account | Gate::Whoami, Identity::Anonymous) => {
+        (_, Identity::Refused)
+        | (Gate::Account | Gate::Org(_) | Gate::Admin | Gate::Whoami, Identity::Anonymous) => {
             Decision::Unauthorized
         }
-        (Gate::Account, _) if actor.account().is_none() => Decision::Forbidden,
+        (Gate::Account | Gate::Org(_), _) if actor.account().is_none() => Decision::Forbidden,
+        (Gate::Admin, _) if actor.account() != Some(ADMINISTRATOR) => Decision::Forbidden,
+        (Gate::Org(needed), _) => match actor.account().and_then(orgs::role_of) {
+            None => Decision::NotFound,
+            Some(OrgRole::Member) if needed == OrgRole::Owner => Decision::Forbidden,
+            Some(_) => Decision::Allow,
+        },
         (Gate::Repo(kind), _) => {
-            match decide(target.visibility.unwrap_or(Visibility::Private), identity.claims(), OWNER, kind) {
+            match decide(
+                target.visibility.unwrap_or(Visibility::Private),
+                identity.claims(),
+                target.owner,
+                kind,
+            ) {
                 Decision::Allow if target.visibility.is_none() => Decision::NotFound,
                 decision => decision,
             }
         }
-        (Gate::Account | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
+        (Gate::Account | Gate::Admin | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
     };
     let is_cookie_on_api =
         actor.has_cookie() && identity.claims().is_some() && route.surface() == Surface::Api;
@@ -104,7 +119,9 @@ impl<'a> Sweep<'a> {
                 (world.progress)(&format!("{}: route {} of {}", check.name(), done + 1, self.routes.len()));
             }
             let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
-            for target in targets {
+            for target in
+                targets.iter().filter(|target| target.owner == orgs::ORG || !orgs::needs_org_repo(route))
+            {
                 let case = Case { world, route, target, check };
                 let swept = if route.changes_state() { self.writes(case, writes) } else { self.reads(case) };
                 if let Err(Unknown(name)) = swept {
@@ -128,7 +145,7 @@ impl<'a> Sweep<'a> {
             let sender = match route.gate() {
                 Gate::Repo(_) => owner,
                 Gate::Account => stranger,
-                Gate::Whoami | Gate::Listing | Gate::Open(_) => continue,
+                Gate::Org(_) | Gate::Admin | Gate::Whoami | Gate::Listing | Gate::Open(_) => continue,
             };
             let call_for = |target, holder| {
                 Values::new(world, target, holder).calls(route, &sender.caller).ok()?.into_iter().next()
@@ -273,6 +290,7 @@ impl<'a> Sweep<'a> {
             true if uses_repo_up => world.copy_of(target),
             true => self.scratch.entry(target.name.clone()).or_insert_with(|| world.copy_of(target)).clone(),
         };
+        accounts::prepare(world, route, &copy);
         let caller = if is_repo_scoped(route) || actor.has_cookie() {
             world.stand_in(actor, &copy)
         } else {
@@ -315,7 +333,9 @@ impl<'a> Sweep<'a> {
         let is_storable = answer.header("cache-control") != "private, no-store";
         let is_personal = !shown.is_empty() && world.secret.visibility != Some(Visibility::Public);
 
-        let hidden = if shown.is_empty() { Vec::new() } else { world.hidden_from(actor, route.surface()) };
+        let mut hidden =
+            if shown.is_empty() { Vec::new() } else { world.hidden_from(actor, route.surface()) };
+        hidden.retain(|marker| expected != Expected::Success || !orgs::is_handle_shown(world, route, marker));
         let fault = match expected {
             _ if let Some(marker) = shown.iter().find(|marker| hidden.contains(marker)) => {
                 Some(format!("is shown `{marker}`"))

@@ -9,7 +9,8 @@ use super::report::gate_name;
 use super::{Check, Report, Subject};
 
 /// Stated here a second time, so that a route's own declaration is not the only witness.
-const OWNER_ONLY_FAMILIES: [&str; 4] = ["collaborators", "protected-branches", "sessions", "settings"];
+const OWNER_ONLY_FAMILIES: [&str; 6] =
+    ["collaborators", "protected-branches", "sessions", "settings", "teams", "transfer"];
 
 pub(super) fn check(subject: &Subject, report: &mut Report) {
     let lines = subject.exemptions.lines().map(str::trim);
@@ -41,6 +42,9 @@ fn fault(route: &Route, is_exempt: bool, all: &[Route]) -> Option<String> {
         (Gate::Repo(kind), Some(_)) => kind,
         (Gate::Repo(_), None) => return Some("is gated by the policy, but has no repo in its path".into()),
         (_, Some(_)) => return Some("has a repo in its path, and is not gated by the policy".into()),
+        (gate, None) if names_org(route) != matches!(gate, Gate::Org(_)) => {
+            return Some("must be gated by an organisation if it has one in its path, and only then".into());
+        }
         (Gate::Open(""), None) => return Some("is open, and gives no reason".into()),
         (_, None) => {
             return (!is_exempt)
@@ -76,6 +80,10 @@ fn family(route: &Route) -> Option<&str> {
         Some(Segment::Literal(word)) => word,
         _ => "",
     })
+}
+
+fn names_org(route: &Route) -> bool {
+    route.pattern().segments().any(|segment| segment == Segment::Param("org"))
 }
 
 pub(super) fn is_repo_scoped(route: &Route) -> bool {

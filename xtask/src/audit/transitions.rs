@@ -6,8 +6,9 @@ use hub_policy::Visibility;
 use serde_json::json;
 
 use super::Check;
-use super::actor::{OWNER, READER, WRITER};
+use super::actor::{OWNER, READER, STRANGER, WRITER};
 use super::content::Content;
+use super::fixtures::orgs::{ORG, TEAM, TEAM_MEMBER};
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
 
@@ -52,8 +53,30 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
         is_in_agents_scope: false,
         ..world.secret.clone()
     };
+    world.hub.user(&world.secret.content.friend());
     world.create_seeded(&world.secret);
     world.secret.seed_restricted(&world.owner);
     again(world, &[], Check::NameUsedAgain);
     sweep.borrow_ids(world, &world.secret, Check::NameUsedAgain);
+}
+
+pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
+    let membership = format!("/api/orgs/{ORG}/teams/{TEAM}/members/{TEAM_MEMBER}");
+    world.person(TEAM_MEMBER).delete(&membership).expect(204);
+    world.secret.has_team = false;
+    world.open.has_team = false;
+    sweep.run(world, &[&world.secret], Check::LeftTeam, Writes::RefusedOnly);
+
+    // He joins again, so that the team has something to lose.
+    world.owner.put(&membership, &json!({}));
+    world.open.has_team = true;
+    world.owner.post(&format!("{}/transfer", world.secret.api_path()), &json!({"to": STRANGER})).expect(202);
+    let recipient = world.person(STRANGER);
+    let offer = recipient.get_json("/api/transfers").pointer("/items/0/id").cloned().unwrap_or_default();
+    recipient
+        .post(&format!("/api/transfers/{}/accept", offer.as_str().unwrap_or_default()), &json!({}))
+        .expect(200);
+    let old_address = Target { visibility: None, ..world.secret.clone() };
+    world.secret.owner = STRANGER;
+    sweep.run(world, &[&world.secret, &old_address], Check::Transfer, Writes::RefusedOnly);
 }

@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use hub_http::Route;
-use hub_testkit::Answer;
+use hub_testkit::{Answer, Caller};
 
 use super::actor::{OWNER, Who};
 use super::call::{Call, Values, send_all};
+use super::fixtures::accounts;
 use super::scratch::ScratchFixtures;
 use super::sweep::{Expected, expected};
 use super::table::is_repo_scoped;
@@ -78,17 +79,18 @@ pub(super) fn record_writes(world: &World, routes: &[Route], actor_count: usize)
                 Values::new(world, &world.open, actor).naming(SECRET_NAME),
             ] {
                 // A call may sign its own browser out.
-                let caller = if actor.has_cookie() { actor.signer.sign_in() } else { actor.caller.clone() };
+                let caller = if actor.is_browser() { actor.signer.sign_in() } else { actor.caller.clone() };
                 let values = values.using_up(ScratchFixtures::new(world, &world.open, &caller));
                 for call in values.calls(route, &caller).unwrap_or_default() {
                     observations.push(Observation {
                         route: route.to_string(),
                         request: format!("{} {} by {}", call.method, call.path, actor.name),
-                        answer: without_new_values(call.send(&caller), world.hub.url()),
+                        answer: without_new_values(without_ages(call.send(&caller)), &world.owner),
                     });
                 }
             }
         }
+        accounts::make_room(world);
     }
     observations
 }
@@ -138,10 +140,14 @@ fn without_ages(mut answer: Answer) -> Answer {
 }
 
 /// Blanks what differs between any two writes: ids, times, the fixture's own new names, and the hub's address.
-fn without_new_values(mut answer: Answer, hub_url: &str) -> Answer {
+fn without_new_values(mut answer: Answer, caller: &Caller) -> Answer {
     let ends_word = |c: char| !c.is_ascii_alphanumeric() && !"-_:".contains(c);
     let blanked = |text: &str| -> String {
-        let text = text.replace(hub_url, "");
+        let mut text = text.replace(caller.address(), "").replace(&caller.browser_url(), "");
+        // A QR code draws a new secret.
+        if let (Some(start), Some(end)) = (text.find("<svg class=\"qr\""), text.rfind("</svg>")) {
+            text.replace_range(start..end, "");
+        }
         let blank = |piece: &str| {
             let word = piece.trim_end_matches(ends_word);
             let is_new = word.len() >= LONG_WORD_BYTES || word.starts_with("made");

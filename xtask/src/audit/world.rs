@@ -7,15 +7,15 @@ use std::rc::Rc;
 use aho_corasick::{AhoCorasick, BuildError};
 use hub_http::Surface;
 use hub_policy::{Claims, PageKind, Role, Visibility, decide};
-use hub_store::gated::Registration;
+use hub_store::gated::{OrgRole, Registration};
 use hub_testkit::{Caller, Options, Proof, TestHub, key_named};
 use serde_json::json;
 
 use super::Subject;
 use super::actor::{Actor, Identity, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
 use super::content::Content;
-use super::fixtures::Audience;
-use super::fixtures::{FEATURES, Seeder};
+use super::fixtures::orgs::{self, ORG, TEAM, TEAM_MEMBER};
+use super::fixtures::{Audience, FEATURES, Seeder, accounts};
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
@@ -25,9 +25,17 @@ const ACCOUNT_MARKERS: [&str; 3] = ["zqlabel", "zqbrowser", "zqhelper"];
 /// The removed collaborator's agent.
 const ORPHAN: &str = "orphan";
 
-/// A name under the owner, and what is there.
+/// Whose repos are audited.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Namespace {
+    Person,
+    Organisation,
+}
+
+/// A name under an owner, and what is there.
 #[derive(Clone)]
 pub(super) struct Target {
+    pub(super) owner: &'static str,
     pub(super) name: String,
     /// `None` if there is no such repo.
     pub(super) visibility: Option<Visibility>,
@@ -35,6 +43,8 @@ pub(super) struct Target {
     pub(super) content: Rc<Content>,
     /// Whether the reader and the writer hold their roles here.
     pub(super) has_grants: bool,
+    /// Whether the team member holds the team's role here.
+    pub(super) has_team: bool,
     pub(super) is_in_agents_scope: bool,
 }
 
@@ -53,7 +63,7 @@ pub(super) struct World {
 }
 
 impl World {
-    pub(super) fn without_secret(subject: &Subject) -> Self {
+    pub(super) fn without_secret(subject: &Subject, namespace: Namespace) -> Self {
         let hub = TestHub::with(Options {
             routes: subject.routes.clone(),
             probes: subject.extras,
@@ -88,9 +98,17 @@ impl World {
             spare,
         ];
         actors.splice(2..2, people);
+        if namespace == Namespace::Organisation {
+            // The other kinds of caller are no different here, and are swept on a person's repo.
+            actors.retain(|actor| ["anonymous", OWNER, STRANGER].contains(&actor.name.as_str()));
+        }
+        accounts::seed(&hub);
+        orgs::seed(&hub, &owner);
 
         let secret_content = Rc::new(Content::new("zq"));
         let target = |name: &str, visibility, content| Target {
+            owner: if namespace == Namespace::Person { OWNER } else { ORG },
+            has_team: namespace == Namespace::Organisation,
             name: name.into(),
             visibility,
             content,
@@ -109,21 +127,41 @@ impl World {
             owner,
             hub,
         };
+        // Administrators see every handle, so these must be the same in both worlds.
+        for target in [&world.open, &world.secret] {
+            world.hub.user(&target.content.friend());
+        }
         world.create_seeded(&world.open);
         // A second public repo gives listings a next page, and an agent somewhere else to work.
         let elsewhere = world.copy_of(&world.open).path();
-        let caller = world.owner.spawn_agent("elsewhere", &[&elsewhere], "write");
-        let who = Who::Agent { operator: OWNER, ceiling: Role::Write, scope: Scope::Elsewhere };
-        world.add_agent(Actor::new("an agent out of scope", who, &caller));
-        let removed = world.owner.signing_as(REMOVED, key_named(REMOVED));
-        let caller = removed.spawn_agent(ORPHAN, &[&world.open.path()], "write");
-        let who = Who::Agent { operator: REMOVED, ceiling: Role::Write, scope: Scope::Both };
-        world.add_agent(Actor::new("an agent whose operator lost access", who, &caller));
+        match namespace {
+            Namespace::Person => world.add_agents_outside(&elsewhere),
+            Namespace::Organisation => {
+                let members = orgs::actors(&world);
+                world.actors.extend(members);
+            }
+        }
+        // A sign-in would otherwise stop being fresh in the middle of some check.
+        world.hub.age_browsers();
         world
     }
 
-    pub(super) fn with_secret(subject: &Subject) -> Self {
-        let mut world = Self::without_secret(subject);
+    fn add_agents_outside(&mut self, elsewhere: &str) {
+        let caller = self.owner.spawn_agent("elsewhere", &[elsewhere], "write");
+        let who = Who::Agent { operator: OWNER, ceiling: Role::Write, scope: Scope::Elsewhere };
+        self.add_agent(Actor::new("an agent out of scope", who, &caller));
+        let caller = self.person(REMOVED).spawn_agent(ORPHAN, &[&self.open.path()], "write");
+        let who = Who::Agent { operator: REMOVED, ceiling: Role::Write, scope: Scope::Both };
+        self.add_agent(Actor::new("an agent whose operator lost access", who, &caller));
+    }
+
+    /// Signs with the key that the account was made with.
+    pub(super) fn person(&self, handle: &str) -> Caller {
+        self.owner.signing_as(handle, key_named(handle))
+    }
+
+    pub(super) fn with_secret(subject: &Subject, namespace: Namespace) -> Self {
+        let mut world = Self::without_secret(subject, namespace);
         world.add_secret();
         world
     }
@@ -133,6 +171,10 @@ impl World {
         self.secret.visibility = Some(Visibility::Private);
         self.create_seeded(&self.secret);
         [&self.secret, &self.open].into_iter().for_each(|target| target.seed_restricted(&self.owner));
+        if self.secret.owner == ORG {
+            orgs::agents(self).into_iter().for_each(|agent| self.add_agent(agent));
+            return;
+        }
         let scope = [self.secret.path(), self.open.path()];
         scope.iter().for_each(|repo| self.owner.grant(repo, REMOVED, "write"));
         for (name, operator, key, ceiling) in [
@@ -169,9 +211,8 @@ impl World {
         Target { name: "missing".into(), visibility: None, ..self.secret.clone() }
     }
 
-    /// With one of each thing that a reader can see. The content must not have been used before.
+    /// With one of each thing that a reader can see. The content must be new, and its friend must have an account.
     pub(super) fn create_seeded(&self, target: &Target) {
-        self.hub.user(&target.content.friend());
         self.create(target);
         target.seed_readable(&self.owner);
         self.hub.wait_for_jobs();
@@ -179,7 +220,7 @@ impl World {
 
     fn create(&self, target: &Target) {
         let visibility = target.visibility.unwrap_or_default().as_str();
-        let body = json!({"name": target.name, "visibility": visibility, "description": target.content.marker("description")});
+        let body = json!({"owner": target.owner, "name": target.name, "visibility": visibility, "description": target.content.marker("description")});
         self.owner.post("/api/repos", &body).expect(201);
         target.content.tree.push(&self.owner.git_url(&target.path()));
         self.owner
@@ -192,6 +233,11 @@ impl World {
                 &json!({}),
             )
             .expect(204);
+        if target.has_team {
+            self.owner
+                .json("PUT", &format!("{}/teams/{TEAM}", target.api_path()), &json!({"role": "write"}))
+                .expect(200);
+        }
         self.owner.grant(&target.path(), &target.content.friend(), "read");
         for (handle, role) in
             [READER, WRITER].into_iter().filter_map(|handle| Some((handle, target.role_of(handle)?)))
@@ -226,7 +272,11 @@ impl World {
     }
 
     pub(super) fn new_name(&self) -> String {
-        format!("made{}", self.names_made.replace(self.names_made.get() + 1))
+        format!("made{}", self.next_number())
+    }
+
+    pub(super) fn next_number(&self) -> usize {
+        self.names_made.replace(self.names_made.get() + 1)
     }
 
     pub(super) fn markers(&self) -> Vec<String> {
@@ -234,6 +284,7 @@ impl World {
             .markers()
             .into_iter()
             .chain(ACCOUNT_MARKERS.map(String::from))
+            .chain(orgs::MARKERS.map(String::from))
             .chain([SECRET_NAME.into()])
             .collect()
     }
@@ -259,9 +310,16 @@ impl World {
         if !self.secret.allows(actor, surface, PageKind::Publish) {
             hidden.extend(self.secret_content.markers_for(Audience::Writers));
         }
-        if actor.identity(surface, &self.secret).claims().is_none_or(|claims| claims.handle() != OWNER) {
-            hidden.extend(ACCOUNT_MARKERS.map(String::from));
+        if !self.secret.allows(actor, surface, PageKind::Settings) {
             hidden.extend(self.secret_content.markers_for(Audience::Owner));
+        }
+        let identity = actor.identity(surface, &self.secret);
+        let handle = identity.claims().map(Claims::handle);
+        if handle != Some(OWNER) {
+            hidden.extend(ACCOUNT_MARKERS.map(String::from));
+        }
+        if handle.and_then(orgs::role_of).is_none() {
+            hidden.extend(orgs::MARKERS.map(String::from));
         }
         hidden
     }
@@ -282,7 +340,9 @@ impl Target {
 
     pub(super) fn role_of(&self, handle: &str) -> Option<Role> {
         match handle {
-            _ if !self.has_grants || self.visibility.is_none() => None,
+            _ if self.visibility.is_none() => None,
+            TEAM_MEMBER if self.has_team => Some(Role::Write),
+            _ if !self.has_grants => None,
             READER => Some(Role::Read),
             WRITER => Some(Role::Write),
             _ => None,
@@ -295,12 +355,12 @@ impl Target {
 
     pub(super) fn allows(&self, actor: &Actor, surface: Surface, kind: PageKind) -> bool {
         self.visibility.is_some_and(|visibility| {
-            decide(visibility, actor.identity(surface, self).claims(), OWNER, kind).is_allowed()
+            decide(visibility, actor.identity(surface, self).claims(), self.owner, kind).is_allowed()
         })
     }
 
     pub(super) fn path(&self) -> String {
-        format!("/{OWNER}/{}", self.name)
+        format!("/{}/{}", self.owner, self.name)
     }
 
     pub(super) fn api_path(&self) -> String {
@@ -311,7 +371,10 @@ impl Target {
 impl Actor {
     /// Worked out from the fixture's own account of `target`, never by asking the server.
     pub(super) fn identity(&self, surface: Surface, target: &Target) -> Identity {
-        let person = |handle| Claims::new(handle).with_role(target.role_of(handle));
+        let person = |handle| {
+            let claims = Claims::new(handle).with_role(target.role_of(handle));
+            if orgs::role_of(handle) == Some(OrgRole::Owner) { claims.owning(ORG) } else { claims }
+        };
         match (self.who, self.caller.proof(), surface) {
             (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git) => Identity::Anonymous,
             (Who::Impostor, ..) | (_, Proof::GitPassword(..), Surface::Page | Surface::Api) => {

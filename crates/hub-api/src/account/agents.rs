@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use hub_http::Surface::Api;
 use hub_http::store::{self, Account, DEFAULT_AGENT_LIFETIME, NewAgent};
-use hub_http::{Created, Json, Method, NoContent, Problem, Request, Result, Route};
+use hub_http::{Created, Json, Method, NoContent, Request, Result, Route};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -13,6 +13,7 @@ use super::auth::field;
 use crate::common::list::List;
 use crate::common::time::Time;
 use crate::repo::access::Role;
+use crate::repo::split_full_name;
 
 pub(crate) fn routes() -> Vec<Route> {
     let example = json!({"handle": "{new_name}", "public_key_b64": "{public_key}", "repos": ["{full_name}"], "role": "write", "expires_in": 7200});
@@ -75,15 +76,10 @@ pub fn list(account: &Account) -> Result<List<Agent>> {
 fn create(request: &Request, account: Account) -> Result<Created<Agent>> {
     let account = account.signed()?;
     let body: CreateAgent = request.json()?;
-    let split = |full_name: &String| {
-        let parts = full_name.split_once('/').map(|(owner, name)| (owner.to_owned(), name.to_owned()));
-        parts
-            .ok_or_else(|| Problem::invalid(format!("In `repos`: write `{full_name:.120}` as `owner/repo`.")))
-    };
     let agent = account.create_agent(&NewAgent {
         handle: body.handle.parse()?,
         public_key: field("public_key_b64", &body.public_key_b64)?,
-        repos: body.repos.iter().map(split).collect::<Result<_>>()?,
+        repos: body.repos.iter().map(|name| split_full_name("repos", name)).collect::<Result<_>>()?,
         role: body.role.unwrap_or_default().into(),
         lifetime: body.expires_in.map_or(DEFAULT_AGENT_LIFETIME, Duration::from_secs),
     })?;

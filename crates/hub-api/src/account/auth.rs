@@ -3,12 +3,14 @@
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
-use hub_http::store::{Handle, KeyProof, Label, Unauthenticated, Verified};
+use hub_http::store::{Handle, KeyProof, Label, Token, Unauthenticated};
 use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route, StatusCode};
-use hub_sign::KeyError;
+use hub_sign::{KeyError, PublicKey};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
+
+use super::invitations::Invitation;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -61,6 +63,8 @@ struct Registration {
     proof: Proof,
     /// Required for a key that is new to the hub.
     handle: Option<String>,
+    /// The `token` of an invitation. It is taken up by the new account, or by the one that has the key already.
+    invitation: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -68,6 +72,8 @@ struct Registered {
     handle: String,
     /// Null if the key was registered before.
     key_id: Option<String>,
+    /// What the invitation gave, if one was sent.
+    invitation: Option<Invitation>,
 }
 
 impl Reply for Registered {
@@ -102,12 +108,20 @@ fn verify(request: &Request, unauthenticated: Unauthenticated) -> Result<Registe
     let body: Registration = request.json()?;
     let (proof, label) = body.proof.parse()?;
     let handle: Option<Handle> = body.handle.map(|handle| handle.parse()).transpose()?;
-    Ok(match unauthenticated.verify(&proof, handle.as_ref(), &label, request.network())? {
-        Verified::Registered { handle, key_id } => {
-            Registered { handle: handle.to_string(), key_id: Some(key_id) }
-        }
-        Verified::AlreadyKnown(handle) => Registered { handle: handle.to_string(), key_id: None },
+    let invitation = body.invitation.as_deref().map(Token::presented);
+    let verified =
+        unauthenticated.verify(&proof, handle.as_ref(), &label, invitation.as_ref(), request.network())?;
+    Ok(Registered {
+        handle: verified.handle.to_string(),
+        key_id: verified.key_id,
+        invitation: verified.invitation.map(Invitation::from),
     })
+}
+
+/// Whatever a public key's file may hold.
+pub fn pasted_key(text: &str) -> Result<PublicKey> {
+    PublicKey::from_file_text(text)
+        .map_err(|error| Problem::invalid(format!("This key cannot be used: {error}.")))
 }
 
 pub(crate) fn field<T: FromStr<Err = KeyError>>(name: &str, text: &str) -> Result<T> {

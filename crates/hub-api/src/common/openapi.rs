@@ -62,6 +62,10 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
         Gate::Account | Gate::Whoami => {
             ("Reaches only the caller's own data.".to_owned(), json!([{"msign": []}]))
         }
+        Gate::Org(role) => {
+            (format!("Needs the role `{}` in the organisation.", role.as_str()), json!([{"msign": []}]))
+        }
+        Gate::Admin => ("Needs an administrator of the hub.".to_owned(), json!([{"msign": []}])),
         Gate::Listing => ("Holds only what the caller may see.".to_owned(), json!([{}, {"msign": []}])),
         Gate::Open(reason) => (reason.to_owned(), json!([])),
     };

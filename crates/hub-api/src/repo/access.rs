@@ -1,4 +1,4 @@
-//! Collaborators and protected branches.
+//! Collaborators, teams and protected branches.
 
 use hub_http::Surface::Api;
 use hub_http::store;
@@ -22,6 +22,18 @@ pub(crate) fn routes() -> Vec<Route> {
             .repo(Settings, grant),
         Api.route(Method::DELETE, "R/collaborators/{handle}", "Take a person's role away")
             .repo(Settings, remove_grant),
+        Api.get("R/teams", "List the teams that have a role")
+            .repo(Settings, |_, repo| Ok(Json(List::whole(teams(&repo)?)))),
+        Api.route(Method::PUT, "R/teams/{team}", "Give a team of the repo's organisation a role")
+            .json::<Grant>(json!({"role": "write"}))
+            .repo(Settings, grant_team),
+        Api.route(Method::DELETE, "R/teams/{team}", "Take a team's role away").repo(
+            Settings,
+            |request, repo: Owned| {
+                repo.remove_team_grant(&request.param_text("team"))?;
+                Ok(NoContent)
+            },
+        ),
         Api.route(
             Method::PUT,
             "R/protected-branches/{pattern*}",
@@ -46,9 +58,16 @@ pub enum Role {
 #[derive(Serialize, ToSchema)]
 pub struct Access {
     collaborators: Vec<Collaborator>,
+    teams: Vec<TeamRole>,
     protected_branches: Vec<ProtectedBranch>,
     /// Refs that git would take for a protected branch. Fetches are not offered them.
     hidden_refs: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct TeamRole {
+    name: String,
+    role: Role,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -82,6 +101,7 @@ pub fn load(repo: &Owned) -> Result<Access> {
     Ok(Access {
         hidden_refs: repo.hidden_refs()?.iter().map(ToString::to_string).collect(),
         collaborators: repo.collaborators()?.into_iter().map(Collaborator::from).collect(),
+        teams: teams(repo)?,
         protected_branches: repo
             .protected_branches()?
             .into_iter()
@@ -99,6 +119,19 @@ fn list_collaborators(request: &Request, repo: Owned) -> Result<Json<List<Collab
 
 fn grant(request: &Request, repo: Owned) -> Result<Json<Collaborator>> {
     Ok(Json(repo.grant(&request.param_text("handle"), request.json::<Grant>()?.role.into())?.into()))
+}
+
+fn teams(repo: &Owned) -> Result<Vec<TeamRole>> {
+    let teams = repo.teams()?.into_iter();
+    Ok(teams
+        .filter_map(|(name, role)| Some(TeamRole { name: name.to_string(), role: role?.into() }))
+        .collect())
+}
+
+fn grant_team(request: &Request, repo: Owned) -> Result<Json<TeamRole>> {
+    let role = request.json::<Grant>()?.role;
+    let name = repo.grant_team(&request.param_text("team"), role.into())?;
+    Ok(Json(TeamRole { name: name.to_string(), role }))
 }
 
 fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {

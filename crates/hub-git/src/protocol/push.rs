@@ -42,6 +42,8 @@ pub struct Announced {
     repository: Repository,
     commands: Commands,
     max_pack_bytes: u64,
+    /// A lower limit than that, and what to say of a pack that is over it.
+    room: Option<(u64, &'static str)>,
 }
 
 /// How much one push may bring.
@@ -86,7 +88,7 @@ impl Repository {
             let is_unchanged = old == new && git.ref_id(name.as_bstr()).is_ok_and(|id| id == Some(*new));
             is_unchanged.then_some(Verdict::Unchanged)
         });
-        Ok(Announced { repository: self.clone(), commands, max_pack_bytes: limits.pack_bytes })
+        Ok(Announced { repository: self.clone(), commands, max_pack_bytes: limits.pack_bytes, room: None })
     }
 }
 
@@ -103,6 +105,11 @@ impl Announced {
         self
     }
 
+    /// Refuses a pack of more than `bytes`, for this reason.
+    pub fn with_room(self, bytes: u64, reason: &'static str) -> Self {
+        Self { room: (bytes < self.max_pack_bytes).then_some((bytes, reason)), ..self }
+    }
+
     /// Turns the push down without storing any of it.
     pub fn refuse(self, request: &mut dyn Read, reason: &str) -> Result<PushResponse> {
         self.drain(request)?;
@@ -112,10 +119,20 @@ impl Announced {
 
     /// Hands the pack to git as it arrives.
     pub fn receive(self, request: &mut dyn Read) -> Result<Incoming> {
+        let (max_bytes, too_large) = match self.room {
+            Some((bytes, reason)) => (bytes, reason.to_owned()),
+            None => {
+                let mib = self.max_pack_bytes >> 20;
+                (
+                    self.max_pack_bytes,
+                    format!("the push is over this hub's limit of {mib} MiB: push older commits first"),
+                )
+            }
+        };
         let mut objects = Quarantine::new(&self.repository).map_err(Refusal::from);
         if let Ok(quarantine) = &mut objects
             && self.updates().iter().any(|update| !update.new.is_null())
-            && let Err(refusal) = quarantine.fill(request, self.max_pack_bytes)
+            && let Err(refusal) = quarantine.fill(request, max_bytes, &too_large)
         {
             objects = Err(refusal);
         }

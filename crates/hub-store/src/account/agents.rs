@@ -10,16 +10,15 @@ use jiff::Timestamp;
 
 use super::keys::insert_unproven_key;
 use super::revocation::{ENDED, end_agent};
-use super::{Account, SignedAccount};
-use crate::authn::IdentityKind;
-use crate::authn::registration::insert_identity;
+use super::{Account, ConfirmedAccount};
 use crate::authz::{Repo, RepoHandle};
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
 use crate::db::schema::{agent_repos, agents, events, identities, keys, repos};
 use crate::db::values::{after, now, timestamp};
 use crate::error::{Result, StoreError};
-use crate::names::{Handle, lookup_key};
+use crate::identities::{IdentityKind, Named};
+use crate::names::{Handle, Label, lookup_key};
 use crate::threads::EventKind;
 
 pub const DEFAULT_AGENT_LIFETIME: Duration = Duration::from_secs(2 * 3600);
@@ -55,7 +54,7 @@ struct AgentRow {
     expires_at: i64,
 }
 
-impl SignedAccount {
+impl ConfirmedAccount {
     /// The handle of one of this person's agents that has ended may be used again, and keeps its record.
     pub fn create_agent(&self, new: &NewAgent) -> Result<Agent> {
         if new.lifetime.is_zero() || new.lifetime.as_secs() > MAX_LIFETIME_DAYS * 24 * 3600 {
@@ -83,7 +82,7 @@ impl SignedAccount {
                     "You have {MAX_LIVE_AGENTS} live agents, the limit: revoke some."
                 )));
             }
-            insert_unproven_key(conn, &id, &new.public_key)?;
+            insert_unproven_key(conn, &id, &new.public_key, &Label(String::new()))?;
             let row = (
                 agents::identity_id.eq(id.as_str()),
                 agents::operator_id.eq(self.identity.id.as_str()),
@@ -149,7 +148,7 @@ impl Account {
 
     fn claim_handle(&self, conn: &mut Conn, handle: &Handle) -> Result<IdentityId> {
         let Some((id, expires_at)) = self.own_agent(conn, &handle.folded())? else {
-            return insert_identity(conn, handle, IdentityKind::Agent);
+            return Ok(Named::insert(conn, handle, IdentityKind::Agent)?.id);
         };
         if diesel::delete(agents::table.find(&id).filter(agents::expires_at.le(now()))).execute(conn)? == 0 {
             return Err(StoreError::Conflict(format!(

@@ -1,14 +1,17 @@
-//! Signing a browser in: a key mints a link, and the link, once, a cookie.
+//! Signing a browser in: a passkey, or a link that works once, is traded for a cookie.
 
 use std::time::Duration;
 
 use diesel::prelude::*;
+use hub_passkey::Assertion;
 use jiff::Timestamp;
 
-use super::{Account, SignedAccount};
+use super::{Account, ConfirmedAccount};
+use crate::authn::Proof;
+use crate::authn::passkey::PasskeyProof;
 use crate::authn::registration::Unauthenticated;
 use crate::db::Conn;
-use crate::db::ids::BrowserId;
+use crate::db::ids::{BrowserId, KeyId};
 use crate::db::schema::{browsers, identities, keys, login_links};
 use crate::db::values::{Token, after, now, timestamp};
 use crate::error::{Result, StoreError};
@@ -37,19 +40,9 @@ struct BrowserRow {
     expires_at: i64,
 }
 
-impl SignedAccount {
+impl ConfirmedAccount {
     pub fn create_login_link(&self) -> Result<Token> {
-        let token = Token::generate()?;
-        self.change(|conn| {
-            diesel::delete(login_links::table.filter(login_links::expires_at.lt(now()))).execute(conn)?;
-            let row = (
-                login_links::token_hash.eq(token.hash()),
-                login_links::key_id.eq(self.identity.key_id.as_str()),
-                login_links::expires_at.eq(after(LOGIN_LINK_LIFETIME)),
-            );
-            Ok(diesel::insert_into(login_links::table).values(row).execute(conn)?)
-        })?;
-        Ok(token)
+        self.change(|conn| insert_login_link(conn, &self.identity.key_id, LOGIN_LINK_LIFETIME))
     }
 }
 
@@ -66,7 +59,7 @@ impl Account {
                 .load(conn)
         })?;
         let browser = |BrowserRow { id, user_agent, created_at, expires_at }| Browser {
-            is_current: self.identity.browser_id.as_ref().is_some_and(|current| current.as_str() == id),
+            is_current: matches!(&self.identity.proof, Proof::Cookie { browser, .. } if browser.as_str() == id),
             id,
             user_agent,
             created_at: timestamp(created_at),
@@ -84,7 +77,10 @@ impl Account {
 
     /// Ends the sign-in behind this request, if it came from a browser.
     pub fn sign_out(&self) -> Result<()> {
-        self.identity.browser_id.as_ref().map_or(Ok(()), |id| self.sign_out_browser(id.as_str()))
+        match &self.identity.proof {
+            Proof::Cookie { browser, .. } => self.sign_out_browser(browser.as_str()),
+            Proof::Signature => Ok(()),
+        }
     }
 }
 
@@ -96,29 +92,54 @@ impl Unauthenticated {
 
     /// Trades a live link for the secret of a cookie.
     pub fn use_login_link(&self, link: &Token, user_agent: &str) -> Result<Option<Token>> {
-        let id = BrowserId::generate()?;
-        let cookie = Token::generate()?;
-        let user_agent: String =
-            user_agent.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect();
         self.store.db().write(|conn| {
             let Some((key_id, _)) = live_link(conn, link)? else { return Ok(None) };
             // Of two racing requests, only one deletes the row.
             if diesel::delete(login_links::table.find(link.hash())).execute(conn)? == 0 {
                 return Ok(None);
             }
-            diesel::delete(browsers::table.filter(browsers::expires_at.lt(now()))).execute(conn)?;
-            let row = (
-                browsers::id.eq(id.as_str()),
-                browsers::token_hash.eq(cookie.hash()),
-                browsers::key_id.eq(key_id),
-                browsers::user_agent.eq(user_agent),
-                browsers::created_at.eq(now()),
-                browsers::expires_at.eq(after(BROWSER_LIFETIME)),
-            );
-            diesel::insert_into(browsers::table).values(row).execute(conn)?;
-            Ok(Some(cookie))
+            start_browser(conn, &key_id.into(), user_agent).map(Some)
         })
     }
+
+    /// Trades a passkey's answer for the secret of a cookie.
+    pub fn use_passkey(&self, proof: &PasskeyProof<Assertion>, user_agent: &str) -> Result<Token> {
+        self.store.db().write(|conn| {
+            let passkey = proof.use_up(conn)?;
+            start_browser(conn, &passkey.key_id, user_agent)
+        })
+    }
+}
+
+pub(crate) fn insert_login_link(conn: &mut Conn, key_id: &KeyId, lifetime: Duration) -> Result<Token> {
+    let token = Token::generate()?;
+    diesel::delete(login_links::table.filter(login_links::expires_at.lt(now()))).execute(conn)?;
+    let row = (
+        login_links::token_hash.eq(token.hash()),
+        login_links::key_id.eq(key_id.as_str()),
+        login_links::expires_at.eq(after(lifetime)),
+    );
+    diesel::insert_into(login_links::table).values(row).execute(conn)?;
+    Ok(token)
+}
+
+/// Returns the secret of its cookie.
+pub(crate) fn start_browser(conn: &mut Conn, key_id: &KeyId, user_agent: &str) -> Result<Token> {
+    let id = BrowserId::generate()?;
+    let cookie = Token::generate()?;
+    let user_agent: String =
+        user_agent.chars().filter(|c| !c.is_control()).take(MAX_USER_AGENT_CHARS).collect();
+    diesel::delete(browsers::table.filter(browsers::expires_at.lt(now()))).execute(conn)?;
+    let row = (
+        browsers::id.eq(id.as_str()),
+        browsers::token_hash.eq(cookie.hash()),
+        browsers::key_id.eq(key_id.as_str()),
+        browsers::user_agent.eq(user_agent),
+        browsers::created_at.eq(now()),
+        browsers::expires_at.eq(after(BROWSER_LIFETIME)),
+    );
+    diesel::insert_into(browsers::table).values(row).execute(conn)?;
+    Ok(cookie)
 }
 
 /// The key's id and its holder's handle.
@@ -127,6 +148,7 @@ fn live_link(conn: &mut Conn, link: &Token) -> QueryResult<Option<(String, Strin
         .inner_join(keys::table.inner_join(identities::table))
         .filter(login_links::token_hash.eq(link.hash()))
         .filter(login_links::expires_at.gt(now()).and(keys::revoked_at.is_null()))
+        .filter(identities::suspended_at.is_null())
         .select((keys::id, identities::handle))
         .first(conn)
         .optional()

@@ -2,17 +2,41 @@ use diesel::prelude::*;
 use hub_sign::{Challenge, PublicKey, Signature};
 use jiff::Timestamp;
 
-use super::revocation::{end_agent, end_agents_of_key};
-use super::{Account, SignedAccount};
+use super::revocation::{end_agent, end_key};
+use super::{Account, ConfirmedAccount};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, KeyId};
-use crate::db::schema::{challenges, keys};
+use crate::db::schema::{challenges, identities, keys};
 use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
-use crate::names::Label;
+use crate::identities::{IdentityKind, Named};
+use crate::names::{Handle, Label};
 
 /// A signed request may be tried against each of them.
-const MAX_ACTIVE_KEYS: usize = 50;
+const MAX_ACTIVE_KEYS: i64 = 50;
+
+/// What a row of `keys` stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum KeyKind {
+    Ed25519,
+    Passkey,
+    /// Proves nothing. The links that the hub's operator prints rest on it, since their holder may have no key.
+    Recovery,
+}
+
+impl KeyKind {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Ed25519 => "ed25519",
+            Self::Passkey => "passkey",
+            Self::Recovery => "recovery",
+        }
+    }
+
+    fn noun(self) -> &'static str {
+        if self == Self::Passkey { "passkey" } else { "key" }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Key {
@@ -20,6 +44,8 @@ pub struct Key {
     pub public_key: PublicKey,
     pub label: String,
     pub created_at: Timestamp,
+    /// False for one that was pasted into a browser, and has not signed anything yet.
+    pub is_proven: bool,
 }
 
 /// A client's answer to a challenge.
@@ -35,6 +61,7 @@ struct KeyRow {
     public_key: String,
     label: String,
     created_at: i64,
+    is_proven: bool,
 }
 
 impl KeyProof {
@@ -67,28 +94,43 @@ impl Account {
         self.identity.key_id.as_str()
     }
 
-    /// Also ends the browser sign-ins, login links and agents that the key minted.
+    /// Also ends the browser sign-ins, links and agents that the key made.
     pub fn revoke_key(&self, key_id: &str) -> Result<()> {
-        let id = &self.identity.id;
+        self.revoke(KeyKind::Ed25519, key_id)
+    }
+
+    pub(super) fn revoke(&self, kind: KeyKind, key_id: &str) -> Result<()> {
         self.change(|conn| {
-            let active = active_keys(conn, id)?;
-            if !active.iter().any(|key| key.id == key_id) {
-                return Err(StoreError::NotFound("You have no active key with that id.".into()));
+            let key_id = self.own_key(conn, kind, key_id)?;
+            // A pasted key may be a wrong one, and so is no way back in until it has signed.
+            let others = keys::table
+                .filter(keys::identity_id.eq(self.identity.id.as_str()).and(keys::id.ne(key_id.as_str())))
+                .filter(keys::revoked_at.is_null().and(keys::is_proven.eq(true)))
+                .filter(keys::kind.ne(KeyKind::Recovery.as_str()));
+            let is_proven: bool = keys::table.find(key_id.as_str()).select(keys::is_proven).first(conn)?;
+            if is_proven && others.count().get_result::<i64>(conn)? == 0 {
+                return Err(StoreError::Conflict(format!(
+                    "This is your only {}, and without it you would be locked out: add another key or passkey first.",
+                    kind.noun()
+                )));
             }
-            if active.len() == 1 {
-                return Err(StoreError::Conflict(
-                    "This is your only key, and without one you would be locked out: add another first."
-                        .into(),
-                ));
-            }
-            diesel::update(keys::table.find(key_id)).set(keys::revoked_at.eq(now())).execute(conn)?;
-            end_agents_of_key(conn, key_id)?;
+            end_key(conn, key_id.as_str())?;
             Ok(())
         })
     }
+
+    pub(super) fn own_key(&self, conn: &mut Conn, kind: KeyKind, key_id: &str) -> Result<KeyId> {
+        let own: Vec<String> = keys::table
+            .filter(keys::identity_id.eq(self.identity.id.as_str()))
+            .filter(keys::kind.eq(kind.as_str()).and(keys::revoked_at.is_null()))
+            .select(keys::id)
+            .load(conn)?;
+        let found = own.into_iter().find(|id| id == key_id).map(KeyId::from);
+        found.ok_or_else(|| StoreError::NotFound(format!("You have no active {} with that id.", kind.noun())))
+    }
 }
 
-impl SignedAccount {
+impl ConfirmedAccount {
     /// The proof keeps anyone from claiming a public key that is not theirs.
     pub fn add_key(&self, proof: &KeyProof, label: &Label) -> Result<Key> {
         self.change(|conn| {
@@ -96,10 +138,23 @@ impl SignedAccount {
             insert_key(conn, &self.identity.id, &proof.public_key, label)
         })
     }
+
+    /// A browser cannot prove a key. So until this one signs as this account, it goes to whoever does prove it.
+    pub fn paste_key(&self, public_key: &PublicKey, label: &Label) -> Result<()> {
+        self.change(|conn| {
+            // Public keys are public, and pasting one must not keep its holder from pasting it too.
+            let people = identities::table.filter(identities::kind.eq(IdentityKind::Person.as_str()));
+            let pasted = keys::table
+                .filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)))
+                .filter(keys::identity_id.eq_any(people.select(identities::id)));
+            diesel::delete(pasted).execute(conn)?;
+            insert_unproven_key(conn, &self.identity.id, public_key, label)
+        })
+    }
 }
 
-/// For a key that its holder has proven, or that the hub's operator vouches for. Anyone can make an agent with
-/// someone else's public key, so an agent that has never signed with it loses it here, and ends.
+/// For a key that its holder has proven, or that the hub's operator vouches for. Anyone can paste someone else's
+/// public key, or make an agent with it, so whoever has never signed with it loses it here. Such an agent ends.
 pub(crate) fn insert_key(
     conn: &mut Conn,
     identity: &IdentityId,
@@ -110,57 +165,103 @@ pub(crate) fn insert_key(
         keys::table.filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)));
     let claimed: Option<(String, Option<i64>)> =
         unproven.clone().select((keys::identity_id, keys::revoked_at)).first(conn).optional()?;
-    if let Some((agent, revoked_at)) = claimed {
+    if let Some((claimant, revoked_at)) = claimed {
         diesel::delete(unproven).execute(conn)?;
         // An agent whose key was revoked has been made again with another, or has ended already.
         if revoked_at.is_none() {
-            end_agent(conn, &agent)?;
+            end_agent(conn, &claimant)?;
         }
     }
-    insert_row(conn, identity, public_key, label)
-}
-
-/// For an agent's key, which only its operator has named so far.
-pub(crate) fn insert_unproven_key(conn: &mut Conn, agent: &IdentityId, public_key: &PublicKey) -> Result<()> {
-    let key = insert_row(conn, agent, public_key, &Label(String::new()))?;
-    diesel::update(keys::table.find(key.id)).set(keys::is_proven.eq(false)).execute(conn)?;
-    Ok(())
-}
-
-fn insert_row(conn: &mut Conn, identity: &IdentityId, public_key: &PublicKey, label: &Label) -> Result<Key> {
-    if active_keys(conn, identity)?.len() >= MAX_ACTIVE_KEYS {
-        return Err(StoreError::Conflict(format!(
-            "An account has at most {MAX_ACTIVE_KEYS} keys: revoke one first."
-        )));
-    }
-    let id = KeyId::generate()?;
-    let created_at = now();
-    let row = (
-        keys::id.eq(id.as_str()),
-        keys::identity_id.eq(identity.as_str()),
-        keys::public_key.eq(public_key.to_string()),
-        keys::label.eq(label.as_str()),
-        keys::created_at.eq(created_at),
-    );
-    diesel::insert_into(keys::table).values(row).execute(conn).or_duplicate(|| {
-        StoreError::Conflict("This key is registered already, or was revoked: use another.".into())
-    })?;
+    let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
     Ok(Key {
         id: id.as_str().to_owned(),
         public_key: public_key.clone(),
         label: label.to_string(),
-        created_at: timestamp(created_at),
+        created_at: timestamp(keys::table.find(id.as_str()).select(keys::created_at).first(conn)?),
+        is_proven: true,
     })
+}
+
+/// For a key that has only been named so far: an agent's, or a pasted one.
+pub(crate) fn insert_unproven_key(
+    conn: &mut Conn,
+    identity: &IdentityId,
+    public_key: &PublicKey,
+    label: &Label,
+) -> Result<()> {
+    let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
+    diesel::update(keys::table.find(id.as_str())).set(keys::is_proven.eq(false)).execute(conn)?;
+    Ok(())
+}
+
+/// The key's holder has proven it and named `handle`. If that person has pasted it, both have now agreed.
+pub(crate) fn claim_pasted_key(conn: &mut Conn, handle: &Handle, public_key: &PublicKey) -> Result<()> {
+    if let Some(Named { id, kind: IdentityKind::Person, .. }) = Named::find(conn, handle.as_str())? {
+        let pasted = keys::table
+            .filter(keys::public_key.eq(public_key.to_string()).and(keys::identity_id.eq(id.as_str())))
+            .filter(keys::revoked_at.is_null().and(keys::is_proven.eq(false)));
+        diesel::update(pasted).set(keys::is_proven.eq(true)).execute(conn)?;
+    }
+    Ok(())
+}
+
+/// Someone who has never signed with a key does not count as holding it.
+pub(crate) fn holder_of(conn: &mut Conn, key: &PublicKey) -> Result<Option<Named>> {
+    let holder: Option<String> = keys::table
+        .filter(keys::public_key.eq(key.to_string()).and(keys::revoked_at.is_null()))
+        .filter(keys::is_proven.eq(true))
+        .select(keys::identity_id)
+        .first(conn)
+        .optional()?;
+    holder.map(|id| Named::load(conn, &id)).transpose()
+}
+
+pub(crate) fn insert_row(
+    conn: &mut Conn,
+    identity: &IdentityId,
+    kind: KeyKind,
+    public_key: &str,
+    label: &Label,
+) -> Result<KeyId> {
+    let noun = kind.noun();
+    let active = keys::table
+        .filter(keys::identity_id.eq(identity.as_str()))
+        .filter(keys::kind.eq(kind.as_str()).and(keys::revoked_at.is_null()));
+    if active.count().get_result::<i64>(conn)? >= MAX_ACTIVE_KEYS {
+        return Err(StoreError::Conflict(format!(
+            "An account has at most {MAX_ACTIVE_KEYS} {noun}s: revoke one first."
+        )));
+    }
+    let id = KeyId::generate()?;
+    let row = (
+        keys::id.eq(id.as_str()),
+        keys::identity_id.eq(identity.as_str()),
+        keys::kind.eq(kind.as_str()),
+        keys::public_key.eq(public_key),
+        keys::label.eq(label.as_str()),
+        keys::created_at.eq(now()),
+    );
+    diesel::insert_into(keys::table).values(row).execute(conn).or_duplicate(|| {
+        StoreError::Conflict(format!("This {noun} is registered already, or was revoked: use another."))
+    })?;
+    Ok(id)
 }
 
 fn active_keys(conn: &mut Conn, identity: &IdentityId) -> QueryResult<Vec<Key>> {
     let rows: Vec<KeyRow> = keys::table
-        .filter(keys::identity_id.eq(identity.as_str()).and(keys::revoked_at.is_null()))
+        .filter(keys::identity_id.eq(identity.as_str()))
+        .filter(keys::kind.eq(KeyKind::Ed25519.as_str()).and(keys::revoked_at.is_null()))
         .order((keys::created_at, keys::id))
-        .select((keys::id, keys::public_key, keys::label, keys::created_at))
+        .select((keys::id, keys::public_key, keys::label, keys::created_at, keys::is_proven))
         .load(conn)?;
-    let keys = rows.into_iter().filter_map(|KeyRow { id, public_key, label, created_at }| {
-        Some(Key { id, public_key: public_key.parse().ok()?, label, created_at: timestamp(created_at) })
+    let keys = rows.into_iter().filter_map(|KeyRow { id, public_key, label, created_at, is_proven }| {
+        Some(Key {
+            id,
+            public_key: public_key.parse().ok()?,
+            label,
+            created_at: timestamp(created_at),
+            is_proven,
+        })
     });
     Ok(keys.collect())
 }

@@ -1,10 +1,11 @@
-//! Ending agents before their time.
+//! Ending keys and agents before their time.
 
 use diesel::prelude::*;
 
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
-use crate::db::schema::agents;
+use crate::db::schema::{agents, keys};
+use crate::db::values::now;
 
 /// The expiry of a revoked agent. It is past on every clock, which the present might not be.
 pub(super) const ENDED: i64 = 0;
@@ -13,8 +14,10 @@ pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
     diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)
 }
 
-/// Ends the agents that a key made, so that revoking a stolen key leaves its thief nothing.
-pub(crate) fn end_agents_of_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
+/// Revokes a key or a passkey, and ends the agents that it made, so that its thief is left with nothing. Sign-ins,
+/// links and offers are always read together with their key, and so end too.
+pub(crate) fn end_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
+    diesel::update(keys::table.find(key_id)).set(keys::revoked_at.eq(now())).execute(conn)?;
     diesel::update(agents::table.filter(agents::operator_key_id.eq(key_id)))
         .set(agents::expires_at.eq(ENDED))
         .execute(conn)

@@ -21,13 +21,21 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 28] = [
+const TABLES: [&str; 36] = [
     "identities",
     "keys",
+    "passkeys",
     "used_signatures",
     "browsers",
     "repos",
     "grants",
+    "org_members",
+    "teams",
+    "team_members",
+    "team_grants",
+    "invitations",
+    "transfers",
+    "access_log",
     "protected_branches",
     "agents",
     "agent_repos",
@@ -72,7 +80,7 @@ pub(super) struct Dumped {
 #[derive(Serialize)]
 pub struct Contents {
     pub made_at: Timestamp,
-    /// People and agents.
+    /// People, agents and organisations.
     pub identities: u64,
     pub repos: u64,
     pub assets: u64,

@@ -11,14 +11,15 @@ use jiff::Timestamp;
 use super::RepoHandle;
 use super::role::{Candidate, candidates};
 use crate::Store;
-use crate::authn::IdentityKind;
 use crate::authn::Viewer;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
-use crate::db::schema::{agent_repos, grants, identities, repos};
+use crate::db::schema::{agent_repos, grants, identities, org_members, repos, team_grants, team_members};
 use crate::db::values::timestamp;
 use crate::error::Result;
+use crate::identities::IdentityKind;
 use crate::names::{Handle, fold_text, lookup_key};
+use crate::orgs::members::{OrgRole, role_in};
 
 /// The capability to list what one viewer may see.
 pub struct RepoListing {
@@ -30,6 +31,10 @@ pub struct RepoListing {
 pub struct Profile {
     id: IdentityId,
     pub handle: Handle,
+    pub kind: IdentityKind,
+    pub display_name: String,
+    /// The viewer's own, in an organisation.
+    pub viewers_role: Option<OrgRole>,
     pub created_at: Timestamp,
 }
 
@@ -47,6 +52,8 @@ enum AccessSource {
     Public,
     Owned,
     Granted,
+    OwnedOrganisation,
+    Team,
 }
 
 pub struct RepoPage {
@@ -66,6 +73,8 @@ pub struct RepoCursor {
 struct ProfileRow {
     id: String,
     handle: String,
+    kind: String,
+    display_name: String,
     at: i64,
 }
 
@@ -102,15 +111,31 @@ impl RepoListing {
                 .filter(
                     identities::folded_handle
                         .eq(lookup_key(handle))
-                        .and(identities::kind.eq(IdentityKind::Person.as_str())),
+                        .and(identities::kind.ne(IdentityKind::Agent.as_str())),
                 )
-                .select((identities::id, identities::handle, identities::created_at))
+                .select((
+                    identities::id,
+                    identities::handle,
+                    identities::kind,
+                    identities::display_name,
+                    identities::created_at,
+                ))
                 .first(conn)
                 .optional()
         })?;
-        Ok(row.map(|ProfileRow { id, handle, at }| Profile {
-            id: id.into(),
+        let Some(ProfileRow { id, handle, kind, display_name, at }) = row else { return Ok(None) };
+        let id = IdentityId::from(id);
+        let viewers_role = match &self.viewer.0 {
+            Some(viewer) => self.store.db().load(|conn| role_in(conn, &id, &viewer.id))?,
+            None => None,
+        };
+        let kind = IdentityKind::from_stored(&kind)?;
+        Ok(Some(Profile {
+            id,
             handle: Handle(handle),
+            kind,
+            display_name,
+            viewers_role,
             created_at: timestamp(at),
         }))
     }
@@ -133,6 +158,18 @@ impl RepoListing {
                 AccessSource::Granted => query
                     .filter(grants::identity_id.nullable().eq(principal.person_id()))
                     .filter(grants::role.nullable().eq_any([Role::Read, Role::Write].map(Role::as_str))),
+                AccessSource::OwnedOrganisation => query
+                    .filter(org_members::identity_id.nullable().eq(principal.person_id()))
+                    .filter(org_members::role.nullable().eq(OrgRole::Owner.as_str())),
+                AccessSource::Team => {
+                    let own_teams = team_members::table
+                        .filter(team_members::identity_id.eq(principal.person_id()))
+                        .select(team_members::team_id);
+                    let granted = team_grants::table
+                        .filter(team_grants::team_id.eq_any(own_teams))
+                        .filter(team_grants::role.eq_any([Role::Read, Role::Write].map(Role::as_str)));
+                    query.filter(repos::id.eq_any(granted.select(team_grants::repo_id)))
+                }
             };
             if principal.agent_id().is_some() {
                 query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
@@ -161,7 +198,12 @@ impl RepoListing {
         };
         let mut rows = self.store.db().read(|conn| load(conn, AccessSource::Public))?;
         if viewer.handle().is_some() {
-            for source in [AccessSource::Owned, AccessSource::Granted] {
+            for source in [
+                AccessSource::Owned,
+                AccessSource::Granted,
+                AccessSource::OwnedOrganisation,
+                AccessSource::Team,
+            ] {
                 rows.extend(self.store.db().read(|conn| load(conn, source))?);
             }
         }

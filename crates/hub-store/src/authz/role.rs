@@ -9,7 +9,9 @@ use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{agents, repos};
+use crate::identities::{Named, is_suspended};
 use crate::names::Handle;
+use crate::orgs::members::OrgRole;
 
 /// Whose rights are in question: the caller's, or those of an assignee or a reviewer.
 #[derive(Clone, Copy)]
@@ -41,45 +43,80 @@ pub(crate) struct Candidate {
 #[diesel(table_name = repos)]
 pub(crate) struct RepoRow {
     pub(crate) id: String,
-    pub(super) name: String,
+    pub(crate) owner_id: String,
+    pub(crate) name: String,
     pub(super) visibility: String,
     pub(super) description: String,
     pub(super) created_at: i64,
     pub(crate) updated_at: i64,
     pub(super) revision: i64,
+    pub(super) is_archived: bool,
 }
 
 /// What the database holds between one principal and one repo.
 #[derive(Default, Queryable)]
 pub(crate) struct Grants {
     granted_role: Option<String>,
+    /// The greatest that any of the person's teams has.
+    team_role: Option<String>,
+    /// In the organisation that owns the repo.
+    org_role: Option<String>,
     agent_in_scope: Option<String>,
+}
+
+impl Grants {
+    /// For a repo that does not exist, under a handle in which the person has this role.
+    pub(super) fn of_namespace(org_role: Option<OrgRole>) -> Self {
+        Self { org_role: org_role.map(|role| role.as_str().to_owned()), ..Self::default() }
+    }
 }
 
 /// The query for a principal's [`Candidate`]s. It is one query whether or not the repo exists, so that its time
 /// tells nothing. It is a macro because its type is too long to write.
 macro_rules! candidates {
     ($principal:expr) => {{
-        use $crate::db::schema::{agent_repos, grants, identities, repos};
+        use $crate::db::schema::{
+            agent_repos, grants, identities, org_members, repos, team_grants, team_members,
+        };
         let granted =
             grants::repo_id.eq(repos::id).and(grants::identity_id.eq($principal.person_id().to_owned()));
         let in_scope = agent_repos::repo_id
             .eq(repos::id)
             .and(agent_repos::agent_id.eq($principal.agent_id().unwrap_or("").to_owned()));
+        let own_teams = team_members::table
+            .filter(team_members::identity_id.eq($principal.person_id().to_owned()))
+            .select(team_members::team_id);
+        // `write` sorts after `read`.
+        let team_role = team_grants::table
+            .filter(team_grants::repo_id.eq(repos::id).and(team_grants::team_id.eq_any(own_teams)))
+            .select(diesel::dsl::max(team_grants::role));
+        let membership = org_members::org_id
+            .eq(repos::owner_id)
+            .and(org_members::identity_id.eq($principal.person_id().to_owned()));
         repos::table
             .inner_join(identities::table)
             .left_join(grants::table.on(granted))
+            .left_join(org_members::table.on(membership))
             .left_join(agent_repos::table.on(in_scope))
             .select((
                 $crate::authz::role::RepoRow::as_select(),
                 identities::handle,
-                (grants::role.nullable(), agent_repos::agent_id.nullable()),
+                (
+                    grants::role.nullable(),
+                    team_role.single_value(),
+                    org_members::role.nullable(),
+                    agent_repos::agent_id.nullable(),
+                ),
             ))
     }};
 }
 pub(crate) use candidates;
 
 impl<'a> Principal<'a> {
+    pub(crate) fn of(person: &'a Named) -> Self {
+        Self::Person { id: &person.id, handle: &person.handle }
+    }
+
     /// The id of the person whose rights count, who for an agent is its operator. Empty if anonymous.
     pub(crate) fn person_id(self) -> &'a str {
         match self {
@@ -96,19 +133,21 @@ impl<'a> Principal<'a> {
         }
     }
 
-    pub(crate) fn claims(self, grants: &Grants) -> Option<Claims> {
-        let role = grants.granted_role.as_deref().and_then(Role::from_stored);
+    pub(crate) fn claims(self, owner: &str, grants: &Grants) -> Option<Claims> {
+        let role = |stored: &Option<String>| stored.as_deref().and_then(Role::from_stored);
+        let person = |handle: &str| {
+            let claims =
+                Claims::new(handle).with_role(role(&grants.granted_role).max(role(&grants.team_role)));
+            let owns_org = grants.org_role.as_deref() == Some(OrgRole::Owner.as_str());
+            if owns_org { claims.owning(owner) } else { claims }
+        };
         match self {
             Self::Anonymous => None,
-            Self::Person { handle, .. } => Some(Claims::new(handle.as_str()).with_role(role)),
+            Self::Person { handle, .. } => Some(person(handle.as_str())),
             Self::Agent { handle, delegation, .. } => {
                 // Outside the repos that it was given, an agent has no role at all.
                 let ceiling = grants.agent_in_scope.as_ref().and(Role::from_stored(&delegation.role));
-                Some(
-                    Claims::new(&delegation.operator_handle)
-                        .with_role(role)
-                        .delegated_to(handle.as_str(), ceiling),
-                )
+                Some(person(&delegation.operator_handle).delegated_to(handle.as_str(), ceiling))
             }
         }
     }
@@ -117,10 +156,23 @@ impl<'a> Principal<'a> {
         candidates!(self).filter(repos::id.eq(repo.as_str())).first(conn).optional()
     }
 
-    /// What the policy says at present. Nobody may do anything in a repo that has been deleted.
+    /// Whether the principal has this right at present, which archiving does not change. Nobody has any in a repo
+    /// that has been deleted, or while they are suspended.
     pub(crate) fn may(self, conn: &mut Conn, repo: &RepoId, kind: PageKind) -> QueryResult<bool> {
-        let Some(Candidate { row, owner, grants }) = self.candidate(conn, repo)? else { return Ok(false) };
-        let visibility = Visibility::from_stored(&row.visibility);
-        Ok(decide(visibility, self.claims(&grants).as_ref(), &owner, kind).is_allowed())
+        Ok(self.admitted(conn, repo, kind)?.is_some())
+    }
+
+    /// The repo, if [`Self::may`] holds.
+    pub(crate) fn admitted(
+        self,
+        conn: &mut Conn,
+        repo: &RepoId,
+        kind: PageKind,
+    ) -> QueryResult<Option<Candidate>> {
+        let Some(candidate) = self.candidate(conn, repo)? else { return Ok(None) };
+        let Candidate { row, owner, grants } = &candidate;
+        let claims = self.claims(owner, grants);
+        let decision = decide(Visibility::from_stored(&row.visibility), claims.as_ref(), owner, kind);
+        Ok((decision.is_allowed() && !is_suspended(conn, self.person_id())?).then_some(candidate))
     }
 }

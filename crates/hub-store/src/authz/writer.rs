@@ -54,6 +54,14 @@ impl<A: Access> RepoHandle<A> {
 }
 
 impl Store {
+    /// A push may have passed its last check just before a change of access. It lands before this returns, so that
+    /// nothing lands under the old rules once the owner has been told of the new ones.
+    pub(crate) fn wait_for_pushes(&self, repo: &RepoId) {
+        if let Err(error) = self.repository(repo).wait_for_ref_changes() {
+            tracing::warn!(%error, "a push outlasted a change of access");
+        }
+    }
+
     pub(crate) fn lock_repo(&self, repo: &RepoId) -> Result<WriteLock> {
         Ok(WriteLock { _file: self.repository(repo).write_lock()?.ok_or(Denial::NotFound)? })
     }

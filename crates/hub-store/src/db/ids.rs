@@ -29,9 +29,11 @@ macro_rules! id_types {
 
 id_types! {
     RepoId,
-    /// A person or an agent.
+    /// A person, an agent or an organisation.
     IdentityId,
+    /// A key or a passkey.
     KeyId,
+    TeamId,
     /// One sign-in of a browser.
     BrowserId,
     /// A row that is named only within its own module, such as a release or a session.

@@ -1,8 +1,10 @@
 //! The tables of `migrations/`, which are the same on both databases.
 
 mod collaboration;
+mod membership;
 
 pub(crate) use self::collaboration::*;
+pub(crate) use self::membership::*;
 
 diesel::table! {
     identities (id) {
@@ -11,6 +13,10 @@ diesel::table! {
         folded_handle -> Text,
         created_at -> BigInt,
         kind -> Text,
+        display_name -> Text,
+        is_admin -> Bool,
+        suspended_at -> Nullable<BigInt>,
+        quota_mib -> Nullable<BigInt>,
     }
 }
 
@@ -23,6 +29,16 @@ diesel::table! {
         created_at -> BigInt,
         revoked_at -> Nullable<BigInt>,
         is_proven -> Bool,
+        kind -> Text,
+    }
+}
+
+diesel::table! {
+    passkeys (key_id) {
+        key_id -> Text,
+        cose_key -> Binary,
+        counter -> BigInt,
+        last_used_at -> Nullable<BigInt>,
     }
 }
 
@@ -72,6 +88,7 @@ diesel::table! {
         created_at -> BigInt,
         updated_at -> BigInt,
         revision -> BigInt,
+        is_archived -> Bool,
     }
 }
 
@@ -177,6 +194,14 @@ diesel::joinable!(ref_updates -> pushes (push_id));
 diesel::joinable!(keys -> identities (identity_id));
 diesel::joinable!(login_links -> keys (key_id));
 diesel::joinable!(browsers -> keys (key_id));
+diesel::joinable!(passkeys -> keys (key_id));
+diesel::joinable!(invitations -> keys (key_id));
+diesel::joinable!(transfers -> keys (key_id));
+diesel::joinable!(org_members -> identities (identity_id));
+diesel::joinable!(team_members -> identities (identity_id));
+diesel::joinable!(team_members -> teams (team_id));
+diesel::joinable!(team_grants -> teams (team_id));
+diesel::joinable!(access_log -> identities (actor_id));
 diesel::joinable!(repos -> identities (owner_id));
 diesel::allow_tables_to_appear_in_same_query!(
     agent_repos,
@@ -186,7 +211,15 @@ diesel::allow_tables_to_appear_in_same_query!(
     keys,
     login_links,
     browsers,
-    repos
+    repos,
+    passkeys,
+    invitations,
+    transfers,
+    org_members,
+    teams,
+    team_members,
+    team_grants,
+    access_log
 );
 diesel::allow_tables_to_appear_in_same_query!(pushes, ref_updates);
 

@@ -20,6 +20,7 @@ use crate::db::values::{now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::FileName;
 use crate::repo::actors::{Actor, Actors};
+use crate::repo::quota::{Allowance, over_quota};
 
 const MAX_PER_RELEASE: usize = 1000;
 const CHUNK_BYTES: usize = 64 << 10;
@@ -105,14 +106,17 @@ impl RepoHandle<Write> {
         content: &mut dyn io::Read,
     ) -> Result<Asset> {
         self.store.db().load(|conn| self.find_release(conn, tag))?.require_room_for(name)?;
-        self.require_size(announced.unwrap_or(0))?;
+        let allowance = self.allowance()?;
+        let room = allowance.as_ref().map_or(u64::MAX, Allowance::bytes);
+        self.require_size(announced.unwrap_or(0), room)?;
         let folder = self.assets_folder();
         // Not `create_dir_all`, which would bring back the folder of a repo that has just been deleted.
         fs::create_dir(&folder).or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) })?;
         sync_folder(&self.store.folder(&self.id))?;
         let mut file = tempfile::Builder::new().prefix("tmp_").tempfile_in(&folder)?;
         let _in_use = Lock::mark_in_use(file.as_file())?;
-        let (size, sha256) = self.fill(&mut file, content)?;
+        let (size, sha256) = self.fill(&mut file, content, room)?;
+        allowance.as_ref().map_or(Ok(()), Allowance::confirm)?;
 
         let id = RowId::generate()?;
         let created_at = now();
@@ -160,7 +164,7 @@ impl RepoHandle<Write> {
     }
 
     /// Returns the size and the digest. Not `io::copy`, which would not tell the client's failure from the disk's.
-    fn fill(&self, file: &mut NamedTempFile, content: &mut dyn io::Read) -> Result<(u64, String)> {
+    fn fill(&self, file: &mut NamedTempFile, content: &mut dyn io::Read, room: u64) -> Result<(u64, String)> {
         let mut chunk = Vec::new();
         let mut size = 0;
         let mut digest = Sha256::new();
@@ -172,18 +176,19 @@ impl RepoHandle<Write> {
                 return Ok((size, hex::encode(digest.finalize())));
             }
             size += chunk.len() as u64;
-            self.require_size(size)?;
+            self.require_size(size, room)?;
             digest.update(&chunk);
             file.write_all(&chunk)?;
         }
     }
 
-    fn require_size(&self, size: u64) -> Result<()> {
+    fn require_size(&self, size: u64, room: u64) -> Result<()> {
         match self.max_asset_bytes() {
             limit if size > limit => Err(StoreError::TooLarge(format!(
                 "The asset is over this hub's limit of {} MiB.",
                 limit >> 20
             ))),
+            _ if size > room => Err(over_quota()),
             _ => Ok(()),
         }
     }

@@ -6,17 +6,18 @@ use diesel::prelude::*;
 use hub_git::Guard;
 use hub_git::model::BString;
 use hub_policy::class::{Access, OwnerOnly};
-use hub_policy::{Role, fold_name};
+use hub_policy::{Denial, PageKind, Role};
 use jiff::Timestamp;
 
-use crate::authn::IdentityKind;
+use super::access_log::{AccessAction, AccessChange};
 use crate::authz::RepoHandle;
 use crate::db::Conn;
-use crate::db::ids::RepoId;
+use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{grants, identities, protected_branches};
 use crate::db::values::{now, timestamp};
 use crate::error::{Result, StoreError};
-use crate::names::{BranchPattern, Handle, lookup_key};
+use crate::identities::Named;
+use crate::names::{BranchPattern, Handle};
 
 const MAX_COLLABORATORS: i64 = 1000;
 const MAX_PATTERNS: i64 = 100;
@@ -103,53 +104,44 @@ impl RepoHandle<OwnerOnly> {
 
     /// Gives a person `role`, in the place of any that they had.
     pub fn grant(&self, handle: &str, role: Role) -> Result<Collaborator> {
-        if fold_name(handle) == self.repo.owner.folded() {
-            return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
-        }
         self.change_access(|conn| {
-            let Some((id, handle)) = person(conn, handle)? else {
-                return Err(StoreError::NotFound(format!(
-                    "No person here has the handle `{handle:.60}`. They need an account first; an agent gets \
-                     its access from its operator."
-                )));
-            };
-            let repo = self.id.as_str();
-            let grant = grants::table.find((repo, &id));
-            if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {
-                let count: i64 = grants::table.filter(grants::repo_id.eq(repo)).count().get_result(conn)?;
-                if count >= MAX_COLLABORATORS {
-                    let detail = format!("A repo has at most {MAX_COLLABORATORS} collaborators.");
-                    return Err(StoreError::Conflict(detail));
-                }
-                let row = (
-                    grants::repo_id.eq(repo),
-                    grants::identity_id.eq(&id),
-                    grants::role.eq(role.as_str()),
-                    grants::created_at.eq(now()),
-                );
-                diesel::insert_into(grants::table).values(row).execute(conn)?;
+            let person = Named::person(conn, handle)?;
+            if person.id == self.owner_id {
+                return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
             }
+            set_grant(conn, &self.id, &self.writer()?.actor, &person, role)?;
+            let grant = grants::table.find((self.id.as_str(), person.id.as_str()));
             let created_at = timestamp(grant.select(grants::created_at).first(conn)?);
-            Ok(Collaborator { handle: Handle(handle), role, created_at })
+            Ok(Collaborator { handle: person.handle, role, created_at })
         })
     }
 
-    /// A push may have passed its last check just before this change. It lands before this returns, so that nothing
-    /// lands under the old rules once the owner has been told of the new ones.
-    fn change_access<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        let changed = self.change(change)?;
-        if let Err(error) = self.repository().wait_for_ref_changes() {
-            tracing::warn!(%error, "a push outlasted a change of access");
-        }
+    /// Runs alone among changes to organisations, which could otherwise take the caller's rights away meanwhile.
+    pub(super) fn change_access<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        let lock = self.writer()?.lock()?;
+        let changed = self.store.db().write_alone(|conn| {
+            self.require_still_owned(conn)?;
+            change(conn)
+        })?;
+        drop(lock);
+        self.store.wait_for_pushes(&self.id);
         Ok(changed)
+    }
+
+    pub(super) fn require_still_owned(&self, conn: &mut Conn) -> Result<()> {
+        match self.viewer.principal().admitted(conn, &self.id, PageKind::Settings)? {
+            Some(repo) if repo.row.owner_id == self.owner_id.as_str() => Ok(()),
+            _ => Err(Denial::NotFound.into()),
+        }
     }
 
     pub fn remove_grant(&self, handle: &str) -> Result<()> {
         self.change_access(|conn| {
-            let (id, _) = person(conn, handle)?.unwrap_or_default();
-            match diesel::delete(grants::table.find((self.id.as_str(), id))).execute(conn)? {
-                0 => Err(StoreError::NotFound(format!("`{handle:.60}` is not a collaborator here."))),
-                _ => Ok(()),
+            let missing = || StoreError::NotFound(format!("`{handle:.60}` is not a collaborator here."));
+            let person = Named::find(conn, handle)?.ok_or_else(missing)?;
+            match diesel::delete(grants::table.find((self.id.as_str(), person.id.as_str()))).execute(conn)? {
+                0 => Err(missing()),
+                _ => self.log(conn, AccessAction::Revoked, person.handle.as_str(), ""),
             }
         })
     }
@@ -161,6 +153,9 @@ impl RepoHandle<OwnerOnly> {
             let present = dsl::protected_branches.find((self.id.as_str(), pattern.as_str()));
             let before = present.select(dsl::requires_approval).first(conn).optional()?;
             let requires_approval = requires_approval.or(before).unwrap_or(false);
+            if before == Some(requires_approval) {
+                return Ok(());
+            }
             diesel::delete(present).execute(conn)?;
             if dsl::protected_branches
                 .filter(dsl::repo_id.eq(self.id.as_str()))
@@ -177,7 +172,9 @@ impl RepoHandle<OwnerOnly> {
                 dsl::pattern.eq(pattern.as_str()),
                 dsl::requires_approval.eq(requires_approval),
             );
-            Ok(diesel::insert_into(dsl::protected_branches).values(row).execute(conn).map(drop)?)
+            diesel::insert_into(dsl::protected_branches).values(row).execute(conn)?;
+            let detail = if requires_approval { "require_approval" } else { "" };
+            self.log(conn, AccessAction::Protected, pattern.as_str(), detail)
         })
     }
 
@@ -187,21 +184,43 @@ impl RepoHandle<OwnerOnly> {
                 .execute(conn)?
             {
                 0 => Err(StoreError::NotFound(format!("`{pattern}` is not among the protected patterns."))),
-                _ => Ok(()),
+                _ => self.log(conn, AccessAction::Unprotected, pattern.as_str(), ""),
             }
         })
     }
 }
 
-/// The id and handle of an identity that is no agent.
-fn person(conn: &mut Conn, handle: &str) -> QueryResult<Option<(String, String)>> {
-    identities::table
-        .filter(
-            identities::folded_handle
-                .eq(lookup_key(handle))
-                .and(identities::kind.eq(IdentityKind::Person.as_str())),
-        )
-        .select((identities::id, identities::handle))
-        .first(conn)
-        .optional()
+pub(crate) fn granted_role(conn: &mut Conn, repo: &RepoId, person: &IdentityId) -> QueryResult<Option<Role>> {
+    let grant = grants::table.find((repo.as_str(), person.as_str()));
+    let role: Option<String> = grant.select(grants::role).first(conn).optional()?;
+    Ok(role.as_deref().and_then(Role::from_stored))
+}
+
+pub(crate) fn set_grant(
+    conn: &mut Conn,
+    repo: &RepoId,
+    actor: &IdentityId,
+    person: &Named,
+    role: Role,
+) -> Result<()> {
+    if granted_role(conn, repo, &person.id)? == Some(role) {
+        return Ok(());
+    }
+    let grant = grants::table.find((repo.as_str(), person.id.as_str()));
+    if diesel::update(grant).set(grants::role.eq(role.as_str())).execute(conn)? == 0 {
+        let count: i64 = grants::table.filter(grants::repo_id.eq(repo.as_str())).count().get_result(conn)?;
+        if count >= MAX_COLLABORATORS {
+            return Err(StoreError::Conflict(format!(
+                "A repo has at most {MAX_COLLABORATORS} collaborators."
+            )));
+        }
+        let row = (
+            grants::repo_id.eq(repo.as_str()),
+            grants::identity_id.eq(person.id.as_str()),
+            grants::role.eq(role.as_str()),
+            grants::created_at.eq(now()),
+        );
+        diesel::insert_into(grants::table).values(row).execute(conn)?;
+    }
+    AccessChange::of(AccessAction::Granted, person.handle.as_str(), role.as_str()).log(conn, repo, actor)
 }

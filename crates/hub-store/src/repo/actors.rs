@@ -12,6 +12,7 @@ use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{agent_repos, agents, identities};
 use crate::error::{Result, StoreError};
+use crate::identities::IdentityKind;
 use crate::names::{Handle, lookup_key};
 
 pub(crate) const IDS_PER_QUERY: usize = 500;
@@ -119,7 +120,10 @@ impl<A: Access> RepoHandle<A> {
     }
 
     fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
-        let named = identities::table.filter(identities::folded_handle.eq(key_of(handle)));
+        // An organisation does nothing itself. Asked about one, the policy would take it for the owner.
+        let named = identities::table
+            .filter(identities::folded_handle.eq(key_of(handle)))
+            .filter(identities::kind.ne(IdentityKind::Organisation.as_str()));
         let Some(id) = named.select(identities::id).first::<String>(conn).optional()? else {
             return Ok(None);
         };

@@ -6,7 +6,7 @@ use hub_policy::class::OwnerOnly;
 use jiff::Timestamp;
 
 use super::actors::{Actor, Actors};
-use crate::authz::RepoHandle;
+use crate::authz::{RepoHandle, archived};
 use crate::db::Conn;
 use crate::db::ids::RowId;
 use crate::db::schema::{pushed_commits, session_participants, sessions};
@@ -32,7 +32,7 @@ pub struct Session {
 pub struct SessionChanges {
     pub intent: Option<Intent>,
     pub notes: Option<Prose>,
-    /// Handles. The owner always takes part.
+    /// Handles. The owner who names them always takes part.
     pub participants: Option<Vec<String>>,
 }
 
@@ -84,7 +84,7 @@ impl RepoHandle<OwnerOnly> {
             sessions::intent.eq(intent.as_str()),
             sessions::notes.eq(notes.as_str()),
         );
-        self.change(|conn| {
+        self.change_sessions(|conn| {
             diesel::insert_into(sessions::table).values(row).execute(conn)?;
             self.set_participants(conn, id.as_str(), participants, &[])
         })?;
@@ -92,11 +92,11 @@ impl RepoHandle<OwnerOnly> {
     }
 
     pub fn update_session(&self, id: &str, changes: &SessionChanges) -> Result<()> {
-        self.change(|conn| self.edit_session(conn, id, changes).map(drop))
+        self.change_sessions(|conn| self.edit_session(conn, id, changes).map(drop))
     }
 
     pub fn stop_session(&self, id: &str, changes: &SessionChanges) -> Result<()> {
-        self.change(|conn| {
+        self.change_sessions(|conn| {
             if self.edit_session(conn, id, changes)?.ended_at.is_some() {
                 return Err(StoreError::Conflict("This session has ended already.".into()));
             }
@@ -105,6 +105,11 @@ impl RepoHandle<OwnerOnly> {
                 .execute(conn)
                 .map(drop)?)
         })
+    }
+
+    /// The policy lets an owner at the settings of an archived repo, and sessions share their class.
+    fn change_sessions(&self, change: impl FnOnce(&mut Conn) -> Result<()>) -> Result<()> {
+        if self.repo.is_archived { Err(archived()) } else { self.change(change) }
     }
 
     /// Returns the session as it was before.
@@ -135,7 +140,8 @@ impl RepoHandle<OwnerOnly> {
             )));
         }
         diesel::delete(dsl::session_participants.filter(dsl::session_id.eq(id))).execute(conn)?;
-        for actor in self.members(conn, &[handles, &[self.repo.owner.to_string()]].concat(), present)? {
+        let owner = self.viewer.handle().map(ToString::to_string);
+        for actor in self.members(conn, &[handles, owner.as_slice()].concat(), present)? {
             let row = (dsl::session_id.eq(id), dsl::identity_id.eq(actor.id.as_str()));
             diesel::insert_into(dsl::session_participants).values(row).execute(conn)?;
         }

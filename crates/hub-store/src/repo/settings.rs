@@ -1,11 +1,12 @@
 use diesel::prelude::*;
 use hub_git::model::{BString, RefKind};
 use hub_policy::class::OwnerOnly;
-use hub_policy::{Denial, Visibility};
+use hub_policy::{Denial, PageKind, Visibility};
 
+use super::access_log::AccessAction;
 use crate::authz::{RepoHandle, name_taken};
 use crate::db::schema::repos;
-use crate::db::values::{now, timestamp};
+use crate::db::values::now;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::jobs;
 use crate::names::{Description, RepoName};
@@ -17,6 +18,7 @@ pub struct RepoChanges {
     pub description: Option<Description>,
     pub visibility: Option<Visibility>,
     pub default_branch: Option<BString>,
+    pub is_archived: Option<bool>,
 }
 
 impl RepoHandle<OwnerOnly> {
@@ -42,14 +44,28 @@ impl RepoHandle<OwnerOnly> {
                 )
             }),
             changes.visibility.map(|visibility| repos::visibility.eq(visibility.as_str())),
+            changes.is_archived.map(|is_archived| repos::is_archived.eq(is_archived)),
             repos::updated_at.eq(now),
             repos::revision.eq(repos::revision + 1),
         );
-        let _lock = self.writer()?.lock()?;
-        self.store.db().write(|conn| {
-            let updated = diesel::update(repos::table.find(self.id.as_str())).set(columns).execute(conn);
-            if updated.or_duplicate(|| name_taken(changes.name.as_ref().unwrap_or(&self.repo.name)))? == 0 {
-                return Err(Denial::NotFound.into());
+        self.change_access(|conn| {
+            let row = repos::table.find(self.id.as_str());
+            let (visibility, was_archived): (String, bool) =
+                row.select((repos::visibility, repos::is_archived)).first(conn)?;
+            let name = changes.name.as_ref().unwrap_or(&self.repo.name);
+            diesel::update(row)
+                .set(columns)
+                .execute(conn)
+                .or_duplicate(|| name_taken(&self.repo.owner, name))?;
+            if let Some(wanted) = changes.visibility
+                && wanted.as_str() != visibility
+            {
+                self.log(conn, AccessAction::VisibilityChanged, "", wanted.as_str())?;
+            }
+            match (was_archived, changes.is_archived) {
+                (false, Some(true)) => self.log(conn, AccessAction::Archived, "", "")?,
+                (true, Some(false)) => self.log(conn, AccessAction::Unarchived, "", "")?,
+                _ => {}
             }
             let Some(branch) = branch else { return Ok(()) };
             jobs::enqueue(conn, &self.id, &jobs::Index)?;
@@ -57,19 +73,17 @@ impl RepoHandle<OwnerOnly> {
         })?;
         self.store.0.jobs.wake();
 
-        let repo = &mut self.repo;
-        repo.name = changes.name.unwrap_or_else(|| repo.name.clone());
-        repo.description = changes.description.unwrap_or_else(|| repo.description.clone());
-        repo.visibility = changes.visibility.unwrap_or(repo.visibility);
-        repo.updated_at = timestamp(now);
-        self.revision += 1;
+        // Archiving changes what the policy allows, so the handle is made anew.
+        let updated = self.store.db().read(|conn| self.viewer.principal().candidate(conn, &self.id))?;
+        *self = self.store.admit(&self.viewer, updated.ok_or(Denial::NotFound)?, PageKind::Settings)?;
         Ok(())
     }
 
     /// The repo is gone at once. A job removes its folder, so that a crash cannot leave that behind.
     pub fn delete(self) -> Result<()> {
-        // It takes no lock, so that a repo whose folder is damaged can still be deleted.
-        self.store.db().write(|conn| {
+        // It takes no lock on the folder, so that a repo whose folder is damaged can still be deleted.
+        self.store.db().write_alone(|conn| {
+            self.require_still_owned(conn)?;
             diesel::delete(repos::table.find(self.id.as_str())).execute(conn)?;
             jobs::enqueue(conn, &self.id, &jobs::RemoveFolder)
         })?;

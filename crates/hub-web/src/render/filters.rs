@@ -4,6 +4,7 @@ use hub_http::encode_component;
 use jiff::Timestamp;
 use tera::{Kwargs, State, Tera, TeraResult, Value};
 
+use super::qr;
 use crate::code::picker;
 
 /// How many colours the stylesheet has for avatars.
@@ -29,6 +30,7 @@ pub(crate) fn register(tera: &mut Tera) {
     tera.register_filter("subject", |text: &str, _: Kwargs, _: &State| {
         Value::safe_string(&if text.is_empty() { "<em>No message</em>".into() } else { prose(text) })
     });
+    tera.register_filter("qr", |text: &str, _: Kwargs, _: &State| Value::safe_string(&qr::svg(text)));
     tera.register_filter("choices", picker::links);
     tera.register_filter("prose", |text: &str, _: Kwargs, _: &State| Value::safe_string(&prose(text)));
 }

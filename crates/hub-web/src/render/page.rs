@@ -80,6 +80,7 @@ impl Page {
     pub(crate) fn new(request: &Request, template: &'static str) -> Self {
         Self { template, context: Context::new(), status: StatusCode::OK }
             .with("viewer", &request.viewer().handle().map(|handle| handle.as_str()))
+            .with("is_admin", &request.viewer().is_admin())
             .with("form_token", &request.form_token())
             .with("hub_url", &request.origin().url())
             .with("is_first_page", &request.query("cursor").is_none_or(|cursor| cursor == b"0"))
@@ -121,6 +122,11 @@ impl Page {
     pub(crate) fn with_value(mut self, name: &'static str, value: Value) -> Self {
         self.context.insert_value(name, value);
         self
+    }
+
+    /// For a page with a form that makes or uses a passkey.
+    pub(crate) fn with_passkeys(self, request: &Request) -> Self {
+        self.with("passkey_origin", &request.origin().relying_party().map(|site| site.origin))
     }
 
     /// Gives the template each `filter`, and as `kept` a query with all but `switch`, which its links choose.

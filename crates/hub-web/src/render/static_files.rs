@@ -10,13 +10,29 @@ use sha2::{Digest, Sha256};
 use super::icons;
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 10] =
-    ["theme", "layout", "components", "repo", "code", "markdown", "work", "threads", "symbols", "intel"];
+const STYLE_PARTS: [&str; 11] = [
+    "theme",
+    "layout",
+    "components",
+    "repo",
+    "code",
+    "markdown",
+    "work",
+    "threads",
+    "symbols",
+    "intel",
+    "account",
+];
 
 static STYLESHEET: Lazy<String> =
     Lazy::new(|| STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css());
 static VERSION: Lazy<String> = Lazy::new(|| {
-    format!("{:.12}", hex::encode(Sha256::digest([&STYLESHEET, text("hub.js"), text("logo.svg")].concat())))
+    format!(
+        "{:.12}",
+        hex::encode(Sha256::digest(
+            [&STYLESHEET, text("hub.js"), text("passkeys.js"), text("logo.svg")].concat()
+        ))
+    )
 });
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -37,6 +53,7 @@ fn asset(request: &Request, _: Unauthenticated) -> Result<Response> {
     let response = match request.param_text("asset").as_str() {
         "hub.css" => Response::bytes("text/css; charset=utf-8", STYLESHEET.as_str()),
         "hub.js" => Response::bytes("text/javascript; charset=utf-8", text("hub.js")),
+        "passkeys.js" => Response::bytes("text/javascript; charset=utf-8", text("passkeys.js")),
         "logo.svg" => Response::bytes("image/svg+xml", text("logo.svg")),
         _ => return Err(Problem::not_found("There is nothing at this address.")),
     };

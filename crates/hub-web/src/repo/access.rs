@@ -1,19 +1,22 @@
-//! The settings page for collaborators and protected branches.
+//! The settings pages for who can reach a repo, and for the log of how that has changed.
 
 use hub_api::Owned;
+use hub_api::common::list::PAGING;
 use hub_api::repo::access::{self, Role};
-use hub_http::store::StoreError;
-use hub_http::{Href, Input, Problem, Request, Response, Result, Route, Surface};
+use hub_api::repo::readers;
+use hub_http::store::{IdentityKind, StoreError};
+use hub_http::{Href, Problem, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind::Settings;
 use serde::{Deserialize, Serialize};
 
+use crate::render::form::{post, redirect_or_explain, typed_handle};
 use crate::render::page::{Page, Tab};
 
 pub(crate) fn routes() -> Vec<Route> {
-    let post = |path, summary, example| Surface::Page.post(path, summary).input(Input::Form(example));
     vec![
         Surface::Page
-            .get("R/settings/access", "Collaborators and protected branches")
+            .get("R/settings/access", "Who can see a repo, and its protected branches")
+            .query(PAGING)
             .repo(Settings, |request, repo| page(request, &repo, &AccessForm::default())?.render()),
         post(
             "R/settings/access/grant",
@@ -21,12 +24,17 @@ pub(crate) fn routes() -> Vec<Route> {
             &[("handle", "{collaborator}"), ("role", "write")],
         )
         .repo(Settings, |request, repo| {
-            apply(request, &repo, |form| {
-                repo.grant(form.handle.trim().trim_start_matches('@'), form.role.into()).map(drop)
-            })
+            apply(request, &repo, |form| repo.grant(typed_handle(&form.handle), form.role.into()).map(drop))
         }),
         post("R/settings/access/remove", "Take a person's role away", &[("handle", "{collaborator}")])
             .repo(Settings, |request, repo| apply(request, &repo, |form| repo.remove_grant(&form.handle))),
+        post("R/settings/access/grant-team", "Give a team a role", &[("team", "{team}"), ("role", "write")])
+            .repo(Settings, |request, repo| {
+                apply(request, &repo, |form| repo.grant_team(&form.team, form.role.into()).map(drop))
+            }),
+        post("R/settings/access/remove-team", "Take a team's role away", &[("team", "{team}")])
+            .repo(Settings, |request, repo| apply(request, &repo, |form| repo.remove_team_grant(&form.team))),
+        Surface::Page.get("R/settings/log", "Changes to a repo's access").query(PAGING).repo(Settings, log),
         post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")]).repo(
             Settings,
             |request, repo| {
@@ -44,15 +52,27 @@ pub(crate) fn routes() -> Vec<Route> {
 #[serde(default)]
 struct AccessForm {
     handle: String,
+    team: String,
     role: Role,
     pattern: String,
     require_approval: Option<bool>,
 }
 
 fn page(request: &Request, repo: &Owned, typed: &AccessForm) -> Result<Page> {
+    let other_teams =
+        repo.teams()?.into_iter().filter(|(_, role)| role.is_none()).map(|(name, _)| name.to_string());
     Ok(Page::of_repo(request, repo, Tab::Settings, "repo/access.html")?
+        .with("readers", &readers::list(request, repo)?)
+        .with("is_in_org", &(repo.owner_kind()? == IdentityKind::Organisation))
+        .with("other_teams", &other_teams.collect::<Vec<_>>())
         .with("access", &access::load(repo)?)
         .with("typed", typed))
+}
+
+fn log(request: &Request, repo: Owned) -> Result<Response> {
+    Page::of_repo(request, &repo, Tab::Settings, "repo/log.html")?
+        .with("log", &readers::log(request, &repo)?)
+        .render()
 }
 
 fn apply(
@@ -61,11 +81,6 @@ fn apply(
     change: impl FnOnce(&AccessForm) -> Result<(), StoreError>,
 ) -> Result<Response> {
     let form: AccessForm = request.form()?;
-    match change(&form) {
-        Ok(()) => Ok(Response::redirect(&Href::repo(repo.repo()).join("settings/access"))),
-        Err(error @ (StoreError::Invalid(_) | StoreError::Conflict(_) | StoreError::NotFound(_))) => {
-            page(request, repo, &form)?.refusing(&Problem::from(error)).render()
-        }
-        Err(error) => Err(error.into()),
-    }
+    let next = change(&form).map(|()| Href::repo(repo.repo()).join("settings/access")).map_err(Problem::from);
+    redirect_or_explain(next, || page(request, repo, &form))
 }

@@ -3,12 +3,16 @@
 //! These are the client's own types, because it must also talk to hubs that are older or newer than itself. Unknown
 //! fields are ignored, and one that an older hub lacks has a default.
 
+mod teams;
+
 use std::ops::Deref;
 
 use hub_http::store::Number;
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
+
+pub(crate) use self::teams::*;
 
 /// A response as `T`, beside the whole of its JSON, which is what `--json` prints.
 pub(crate) struct Typed<T> {
@@ -96,6 +100,8 @@ pub(crate) struct Repo {
     pub(crate) default_branch: Option<String>,
     pub(crate) clone_url: String,
     pub(crate) updated_at: String,
+    #[serde(default)]
+    pub(crate) archived: bool,
 }
 
 #[derive(Deserialize)]
@@ -106,6 +112,8 @@ pub(crate) struct RepoSettings {
 #[derive(Deserialize)]
 pub(crate) struct Access {
     pub(crate) collaborators: Vec<Collaborator>,
+    #[serde(default)]
+    pub(crate) teams: Vec<TeamRole>,
     pub(crate) protected_branches: Vec<Protection>,
     #[serde(default)]
     pub(crate) hidden_refs: Vec<String>,

@@ -1,4 +1,4 @@
-//! The `hub repo` commands for collaborators and protected branches.
+//! The `hub repo` commands for who can reach a repo, and for its protected branches.
 
 use anyhow::Result;
 use clap::{Subcommand, ValueEnum};
@@ -6,15 +6,24 @@ use hub_http::encode_component;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::in_repo::Limit;
 use super::repo_name::api_path;
 use crate::client::Client;
-use crate::client::responses::{Access, Typed};
+use crate::client::responses::{Access, AccessLogEntry, AccessReason, RoleHolder, Typed};
 use crate::ui::output::{Output, printable, table};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Show a repo's collaborators and protected branches
+    /// Show a repo's collaborators, teams and protected branches
     Access { repo: String },
+    /// List everyone who has a role in a repo, and why
+    Readers { repo: String },
+    /// List changes to a repo's visibility, roles and protections, newest first
+    AccessLog {
+        repo: String,
+        #[command(flatten)]
+        limit: Limit,
+    },
     /// Give a person a role in a repo, or change theirs
     Grant {
         repo: String,
@@ -53,6 +62,8 @@ pub(crate) enum RoleArg {
 /// Makes the change, and shows the access that results.
 pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<()> {
     let (repo, change) = match command {
+        Command::Readers { repo } => return readers(client, repo, output),
+        Command::AccessLog { repo, limit } => return log(client, repo, limit, output),
         Command::Access { repo } => (repo, None),
         Command::Grant { repo, person, role } => {
             (repo, Some(("PUT", "collaborators", person, json!({"role": role}))))
@@ -76,7 +87,9 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
         .protected_branches
         .iter()
         .map(|rule| [if rule.require_approval { "needs approval" } else { "protected" }, &rule.pattern]);
-    let rows: Vec<_> = people.chain(patterns).collect();
+    let teams: Vec<_> = access.teams.iter().map(|team| (&team.role, format!("team {}", team.name))).collect();
+    let teams = teams.iter().map(|(role, name)| [role.as_str(), name]);
+    let rows: Vec<_> = people.chain(teams).chain(patterns).collect();
     for name in &access.hidden_refs {
         let name = printable(name);
         eprintln!(
@@ -86,5 +99,31 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
     output.show(
         &access.json,
         if rows.is_empty() { "No collaborators, and no protected branches.".into() } else { table(&rows) },
+    )
+}
+
+fn readers(client: &Client, repo: &str, output: Output) -> Result<()> {
+    let readers = client.list(&format!("{}/settings/readers", api_path(client, repo)?), "", usize::MAX)?;
+    let why = |reason: &AccessReason| match reason {
+        AccessReason { team: Some(team), .. } => format!("team {team}"),
+        AccessReason { operator: Some(operator), .. } => format!("agent of {operator}"),
+        AccessReason { kind, .. } => kind.replace('_', " "),
+    };
+    let row = |reader: &RoleHolder| {
+        let reasons = reader.reasons.iter().map(why).chain(reader.is_suspended.then(|| "suspended".into()));
+        [reader.handle.clone(), reader.role.clone(), reasons.collect::<Vec<_>>().join(", ")]
+    };
+    output.show_table(&readers.json, readers.items.iter().map(row))
+}
+
+fn log(client: &Client, repo: &str, limit: &Limit, output: Output) -> Result<()> {
+    let log = client.list::<AccessLogEntry>(
+        &format!("{}/settings/log", api_path(client, repo)?),
+        "",
+        limit.limit,
+    )?;
+    output.show_table(
+        &log.json,
+        log.items.iter().map(|entry| [&entry.created_at, &entry.actor, &entry.summary]),
     )
 }

@@ -1,16 +1,15 @@
 //! `hub admin`: what the holder of the data folder can do, whether or not the server is running.
 
+mod accounts;
+
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Subcommand;
-use hub_sign::PublicKey;
-use hub_store::gated::{Handle, Key, Label, StoreError};
-use hub_store::{Admin, Contents, Findings, Store};
+use hub_store::{Contents, Findings, Store};
 use serde_json::json;
 
 use super::serve::DataArgs;
-use crate::client::key_file;
 use crate::ui::output::Output;
 use crate::ui::progress::Bar;
 
@@ -26,10 +25,8 @@ pub(crate) struct Args {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Add an account from a public key
-    AddUser(KeyArgs),
-    /// Add a public key to an account, for someone who has lost theirs
-    AddKey(KeyArgs),
+    #[command(flatten)]
+    Accounts(accounts::Command),
     /// Copy the whole hub into a new file, while it runs
     Backup { file: PathBuf },
     /// Make a hub from a backup, in an empty data folder and on either database
@@ -38,28 +35,10 @@ enum Command {
     Check,
 }
 
-#[derive(clap::Args)]
-struct KeyArgs {
-    handle: Handle,
-    /// An Ed25519 public key: an `ssh-ed25519` line, PEM or base64url
-    #[arg(long, value_name = "FILE")]
-    key: PathBuf,
-}
-
-type AddKey = fn(&Admin, &Handle, &PublicKey, &Label) -> Result<Key, StoreError>;
-
 pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
     let config = data.config()?;
-    let add = |KeyArgs { handle, key: path }: KeyArgs, open: fn(_) -> Result<Store, _>, add: AddKey, done| {
-        let public_key = key_file::load_public(&path)?;
-        let label = key_file::label(&path).parse()?;
-        let key = open(config.clone()).and_then(|store| add(&store.admin(), &handle, &public_key, &label))?;
-        let text = format!("{done} {handle}, with key {}", public_key.fingerprint());
-        output.show(&json!({"handle": handle.as_str(), "key_id": key.id}), text)
-    };
     match command {
-        Command::AddUser(args) => add(args, Store::open_as_it_is, Admin::add_user, "Added"),
-        Command::AddKey(args) => add(args, Store::open_existing, Admin::add_key, "Updated"),
+        Command::Accounts(command) => accounts::run(command, config, output),
         Command::Backup { file } => {
             let contents = Store::open_existing(config)?.admin().backup(&file, &Bar::default())?;
             output.show(&json!(contents), format!("Saved {} in {}", described(&contents), file.display()))

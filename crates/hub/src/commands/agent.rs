@@ -145,7 +145,7 @@ fn environment(
     Ok(own.into_iter().map(|(name, value)| (name.to_owned(), value)).chain(git).collect())
 }
 
-fn parse_seconds(text: &str) -> Result<u64, String> {
+pub(super) fn parse_seconds(text: &str) -> Result<u64, String> {
     let as_span = || {
         text.parse::<Span>()
             .ok()?

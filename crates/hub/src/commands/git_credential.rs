@@ -1,13 +1,13 @@
 //! Git's credential helper: it answers with a password that is a fresh signature for one repo.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
 use crate::client::config::{ConfigDir, is_same_hub};
-use crate::client::{Client, ClientArgs, parse_hub_url};
+use crate::client::{Client, ClientArgs, git, parse_hub_url};
 use crate::ui::output::quoted;
 
 /// Git hands every helper the state of all of them, so each marks its own.
@@ -30,6 +30,24 @@ pub(crate) fn settings(url: &str, config_dir: &ConfigDir) -> Result<[(String, St
         (format!("credential.{url}.helper"), format!("!{program} git-credential{}", config_dir.flag()?)),
         (format!("credential.{url}.useHttpPath"), "true".into()),
     ])
+}
+
+/// Writes those settings through `git_config`, which makes the command that chooses the file.
+pub(crate) fn install(url: &str, config_dir: &ConfigDir, git_config: impl Fn() -> Command) -> Result<()> {
+    // A hub on loopback answers to both names, and its pages may show either.
+    let urls = BTreeSet::from([
+        url.replace("//localhost:", "//127.0.0.1:"),
+        url.replace("//127.0.0.1:", "//localhost:"),
+    ]);
+    let mut written = Vec::new();
+    for url in urls {
+        for (name, value) in settings(&url, config_dir)? {
+            let how = if written.contains(&name) { "--add" } else { "--replace-all" };
+            git::run(git_config().args([how, &name, &value]))?;
+            written.push(name);
+        }
+    }
+    Ok(())
 }
 
 /// Gives one git command the client's identity, if it has one, and returns the settings that it then needs.

@@ -12,9 +12,10 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use ureq::http::StatusCode;
 
-use super::repo_name::api_path;
+use super::repo_name::{api_path, new_repo};
 use crate::client::responses::{CommitSummary, List, Repo, Typed};
 use crate::client::{Client, Refused, git};
+use crate::ui::output::merged;
 
 const REFSPECS: [&str; 3] =
     ["refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*", "refs/notes/*:refs/notes/*"];
@@ -30,7 +31,7 @@ pub(crate) struct Import {
 pub(crate) struct Source {
     folder: PathBuf,
     name: String,
-    _download: Option<TempDir>,
+    download: Option<TempDir>,
 }
 
 impl Import {
@@ -38,7 +39,10 @@ impl Import {
     pub(crate) fn push(&self, client: &Client, source: &Source) -> Result<Typed<Repo>> {
         let name = self.name.as_ref().unwrap_or(&source.name);
         let path = api_path(client, name)?;
-        let body = json!({"name": name, "visibility": self.visibility, "description": self.description});
+        let body = merged(
+            new_repo(client, name)?,
+            json!({"visibility": self.visibility, "description": self.description}),
+        );
         match client.call::<Repo>("POST", "/api/repos", &body) {
             Ok(repo) => {
                 source
@@ -88,7 +92,7 @@ impl Source {
             let download = tempfile::tempdir()?;
             git::run(git::command().args(["clone", "--bare", "--", &shown]).arg(download.path()))?;
             let source = Self::open(download.path())?;
-            return Ok(Self { name: repo_name(&shown), _download: Some(download), ..source });
+            return Ok(Self { name: repo_name(&shown), download: Some(download), ..source });
         }
         let ask = |question: &str| git::ask(git::inside(source).args(["rev-parse", question]));
         let git_dir = ask("--absolute-git-dir").with_context(|| format!("`{shown}` is not a git repo"))?;
@@ -104,8 +108,13 @@ impl Source {
         Ok(Self {
             folder: source.to_owned(),
             name: repo_name(&ask("--show-toplevel").unwrap_or(git_dir)),
-            _download: None,
+            download: None,
         })
+    }
+
+    /// `None` if it was fetched from a URL.
+    pub(crate) fn own_folder(&self) -> Option<&Path> {
+        self.download.is_none().then_some(&self.folder)
     }
 
     fn push(&self, client: &Client, repo: &Repo) -> Result<()> {

@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use hub_store::HubRole;
 use hub_store::gated::Handle;
 
 use super::auth;
 use super::import::{Import, Source};
+use super::remote::AddRemote;
 use super::serve::{self, Started};
 use crate::client::config::{ConfigDir, Identity};
 use crate::client::responses::{Repo, Typed};
@@ -18,6 +20,8 @@ pub(crate) struct Args {
     /// The git repos to import [default: the current folder]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    remote: AddRemote,
     #[command(flatten)]
     serve: serve::Args,
     /// Your handle [default: your user name]
@@ -40,11 +44,20 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let hub = serve::start(&args.serve)?;
     let client = sign_up(&args, &hub)?;
     let import = Import::default();
+    let mut repos = Vec::new();
     // A repo that cannot be updated is no reason to stop serving it.
-    let pushed = sources
-        .iter()
-        .map(|source| import.push(&client, source).inspect_err(|error| eprintln!("Not imported: {error:#}")));
-    let repos: Vec<Typed<Repo>> = pushed.flatten().collect();
+    for source in &sources {
+        let Ok(repo) = import.push(&client, source).inspect_err(|error| eprintln!("Not imported: {error:#}"))
+        else {
+            continue;
+        };
+        if let Some(folder) = source.own_folder()
+            && let Err(error) = args.remote.add_or_advise(folder, &repo, &client, &args.config_dir)
+        {
+            eprintln!("No remote was added: {error:#}");
+        }
+        repos.push(repo);
+    }
     print!("{}", welcome(&args, &hub, &client, &repos)?);
     Ok(hub.running.wait()?)
 }
@@ -67,6 +80,10 @@ fn sign_up(args: &Args, hub: &Started) -> Result<Client> {
                 "`{}` is the key of `{holder}`: another handle needs another --key",
                 path.display()
             );
+            // A hub from before there were administrators gets its first.
+            if !admin.has_administrator()? {
+                admin.set_role(&holder, HubRole::Administrator)?;
+            }
             holder
         }
         None => {
@@ -74,6 +91,7 @@ fn sign_up(args: &Args, hub: &Started) -> Result<Client> {
             admin.add_user(&handle, &key.public_key(), &key_file::label(&path).parse()?).with_context(
                 || format!("cannot make the account `{handle}`; give its --key, or another --handle"),
             )?;
+            admin.set_role(&handle, HubRole::Administrator)?;
             handle
         }
     };
@@ -101,14 +119,17 @@ fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Typed<Repo>]) -
     let mut text =
         format!("\nHub is running at {}, with its data in {}\n\n", hub.url, hub.data_dir.display());
     text += &format!("Sign in as {} (this link works once, within 5 minutes):\n", client.identity()?.handle);
-    text += &format!("  {}\n\n", auth::login_link(client)?.url);
+    // A cookie and a passkey each belong to one host name, so every link for a browser has the same.
+    let link = auth::login_link(client)?.url.replacen(&hub.url, &hub.browser_url, 1);
+    text += &format!("  {link}\n\n");
     if !repos.is_empty() {
         text += "Then open your private repos:\n";
-        text.extend(repos.iter().map(|repo| format!("  {}{}\n", hub.url, repo.href)));
+        text.extend(repos.iter().map(|repo| format!("  {}{}\n", hub.browser_url, repo.href)));
         text += "\n";
     }
-    text += "In another terminal, list repos, get a new link, or let git sign with your key:\n";
-    text.extend(["repo list", "login", "auth setup-git"].map(command));
+    text +=
+        "In another terminal, list repos, get a new link, invite someone, or let git sign with your key:\n";
+    text.extend(["repo list", "login", "invite", "auth setup-git"].map(command));
     if let Some(repo) = repos.first() {
         text += &format!(
             "  git clone {} {}\n",

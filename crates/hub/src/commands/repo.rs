@@ -9,11 +9,12 @@ use hub_http::encode_component;
 use serde_json::{Value, json};
 
 use super::import::{Import, Source, Visibility};
-use super::repo_name::{RepoArg, api_path};
-use super::{access, git_credential};
+use super::remote::AddRemote;
+use super::repo_name::{RepoArg, api_path, new_repo};
+use super::{access, git_credential, transfer};
 use crate::client::responses::{Repo, RepoSettings, Typed};
 use crate::client::{Client, ClientArgs, git};
-use crate::ui::output::{Output, table};
+use crate::ui::output::{Output, merged, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -29,13 +30,14 @@ pub(crate) struct Args {
 enum Command {
     /// Create an empty repo, private unless you say otherwise
     Create {
+        /// NAME, or ORG/NAME in an organisation that you own
         name: String,
         #[command(flatten)]
         about: About,
     },
     /// List the repos that you may see, most recently updated first
     List {
-        /// Only this person's
+        /// Only this person's or organisation's
         owner: Option<String>,
         /// Stop after this many
         #[arg(long, short = 'L')]
@@ -59,6 +61,16 @@ enum Command {
         #[command(flatten)]
         about: About,
     },
+    /// Make a repo read-only
+    Archive {
+        #[command(flatten)]
+        repo: RepoArg,
+    },
+    /// Undo that
+    Unarchive {
+        #[command(flatten)]
+        repo: RepoArg,
+    },
     /// Delete a repo for good
     Delete {
         /// OWNER/NAME, or NAME for one of yours
@@ -81,14 +93,18 @@ enum Command {
         /// A folder, or a URL that your git can clone
         #[arg(default_value = ".")]
         source: PathBuf,
-        /// The repo's name on the hub [default: that of the source]
+        /// The repo's name on the hub, or ORG/NAME [default: that of the source]
         #[arg(long)]
         name: Option<String>,
         #[command(flatten)]
         about: About,
+        #[command(flatten)]
+        remote: AddRemote,
     },
     #[command(flatten)]
     Access(access::Command),
+    #[command(flatten)]
+    Transfer(transfer::Command),
 }
 
 #[derive(clap::Args)]
@@ -121,12 +137,16 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
     let show = |verb: &str, repo: Typed<Repo>| {
         output.show(&repo.json, format!("{verb} {}{} ({})", client.url, repo.href, repo.visibility))
     };
+    let set_archived = |repo: RepoArg, archived: bool| {
+        client.call("PATCH", &api_path(&client, &repo.resolve(&client)?)?, &json!({"archived": archived}))
+    };
     match command {
+        Command::Archive { repo } => show("Archived", set_archived(repo, true)?),
+        Command::Unarchive { repo } => show("Unarchived", set_archived(repo, false)?),
+        Command::Transfer(command) => transfer::run(&command, &client, output),
         Command::Create { name, about } => {
-            let own = format!("{}/", client.identity()?.handle);
-            let name = name.strip_prefix(&own).unwrap_or(&name);
-            let body =
-                json!({"name": name, "description": about.description, "visibility": about.visibility()?});
+            let about = json!({"description": about.description, "visibility": about.visibility()?});
+            let body = merged(new_repo(&client, &name)?, about);
             show("Created", client.call("POST", "/api/repos", &body)?)
         }
         Command::Access(command) => access::run(&command, &client, output),
@@ -139,6 +159,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
                 ["full_name", &repo.full_name],
                 ["description", &repo.description],
                 ["visibility", &repo.visibility],
+                ["archived", if repo.archived { "yes" } else { "no" }],
                 ["default_branch", repo.default_branch.as_deref().unwrap_or_default()],
                 ["clone_url", &repo.clone_url],
                 ["updated_at", &repo.updated_at],
@@ -169,10 +190,15 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             clone(&client, &args, &repo, folder.as_deref(), &git_flags)?;
             show("Cloned", repo)
         }
-        Command::Import { source, name, about } => {
+        Command::Import { source, name, about, remote } => {
             client.identity()?;
             let import = Import { name, visibility: about.visibility()?, description: about.description };
-            show("Imported", import.push(&client, &Source::open(&source)?)?)
+            let source = Source::open(&source)?;
+            let repo = import.push(&client, &source)?;
+            if let Some(folder) = source.own_folder() {
+                remote.add_or_advise(folder, &repo, &client, &args.config_dir)?;
+            }
+            show("Imported", repo)
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 use hub_http::encode_component;
+use serde_json::{Value, json};
 
 use crate::client::config::is_same_hub;
 use crate::client::{Client, git};
@@ -16,14 +17,27 @@ impl RepoArg {
     pub(crate) fn resolve(self, client: &Client) -> Result<String> {
         let from_remote = || {
             let remotes = git::ask(git::command().args(["remote", "--verbose"])).ok()?;
-            remotes.split_whitespace().filter_map(|word| url::Url::parse(word).ok()).find_map(|url| {
-                is_same_hub(&url.origin().ascii_serialization(), &client.url).then(|| url.path().to_owned())
-            })
+            remotes.split_whitespace().find_map(|word| repo_of_remote(word, client))
         };
         self.repo
             .or_else(from_remote)
             .with_context(|| format!("no repo is named, and this folder has no git remote at {}", client.url))
     }
+}
+
+/// `OWNER/NAME`, if a remote with this URL is on the client's hub.
+pub(crate) fn repo_of_remote(url: &str, client: &Client) -> Option<String> {
+    let url = url::Url::parse(url).ok()?;
+    let is_here = is_same_hub(&url.origin().ascii_serialization(), &client.url);
+    is_here.then(|| url.path().trim_matches('/').trim_end_matches(".git").to_owned())
+}
+
+/// The fields that name a new repo. `owner` is left out for the caller's own, as an older hub would refuse it.
+pub(crate) fn new_repo(client: &Client, repo: &str) -> Result<Value> {
+    let own = &client.identity()?.handle;
+    let (owner, name) = repo.split_once('/').unwrap_or((own, repo));
+    let is_own = owner.eq_ignore_ascii_case(own);
+    Ok(if is_own { json!({"name": name}) } else { json!({"owner": owner, "name": name}) })
 }
 
 /// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.

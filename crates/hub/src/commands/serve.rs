@@ -22,9 +22,12 @@ pub(crate) struct Args {
     /// The URL by which people reach the hub; needed behind a proxy, or from other machines
     #[arg(long, value_name = "URL", value_parser = Origin::from_public_url)]
     public_url: Option<Origin>,
-    /// Whether anyone with a key may make an account
+    /// Whether anyone may make an account without an invitation
     #[arg(long, default_value = "closed")]
     registration: Registration,
+    /// Whose invitations make a new account where registration is closed
+    #[arg(long, default_value = "administrators")]
+    inviters: Inviters,
     /// An address or network, such as 10.0.0.0/8, whose X-Forwarded-For is believed; may be repeated
     #[arg(long, value_name = "ADDR", value_delimiter = ',', value_parser = network)]
     trusted_proxy: Vec<IpNet>,
@@ -48,6 +51,9 @@ struct Limits {
     /// The largest file that a release may have
     #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_ASSET_MIB)]
     max_asset_mib: u64,
+    /// The most disk that one person's or organisation's repos may take; `hub admin quota` makes exceptions
+    #[arg(long, value_name = "MIB")]
+    quota_mib: Option<u32>,
     /// How many accounts one address may register in an hour
     #[arg(long, value_name = "COUNT", default_value_t = StoreConfig::DEFAULT_REGISTRATIONS_PER_HOUR)]
     registrations_per_hour: u32,
@@ -76,10 +82,18 @@ enum Registration {
     Closed,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Inviters {
+    Administrators,
+    Everyone,
+}
+
 pub(crate) struct Started {
     pub(crate) running: Running,
     pub(crate) store: Store,
     pub(crate) url: String,
+    /// Where passkeys work. It differs from `url` only on loopback.
+    pub(crate) browser_url: String,
     /// The URL of the socket itself.
     pub(crate) local_url: String,
     address: SocketAddr,
@@ -131,6 +145,11 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     };
     let config = StoreConfig {
         registration,
+        inviters: match args.inviters {
+            Inviters::Administrators => gated::Inviters::Administrators,
+            Inviters::Everyone => gated::Inviters::Everyone,
+        },
+        quota_bytes: args.limits.quota_mib.map(|mib| u64::from(mib) << 20),
         registrations_per_hour: args.limits.registrations_per_hour,
         max_push_bytes: args.limits.max_push_mib.saturating_mul(1 << 20),
         max_asset_bytes: args.limits.max_asset_mib.saturating_mul(1 << 20),
@@ -141,6 +160,7 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     let local_url = local.url();
     let origin = args.public_url.clone().unwrap_or(local);
     let url = origin.url();
+    let browser_url = origin.browser_url();
     if let Some(metrics) = &metrics {
         tracing::info!(url = format!("http://{}/metrics", metrics.local_addr()?), "serving metrics");
     }
@@ -153,5 +173,5 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     let running = Server { store: store.clone(), listener, origin, settings, routes: server::routes(), mode }
         .start()?;
     std::thread::spawn(hub_web::warm_up);
-    Ok(Started { running, store, url, local_url, address, data_dir })
+    Ok(Started { running, store, url, browser_url, local_url, address, data_dir })
 }

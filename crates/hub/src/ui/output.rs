@@ -19,6 +19,15 @@ impl Output {
         let text = if self.json { format!("{value:#}") } else { printable(&text.to_string()) };
         Ok(writeln!(io::stdout(), "{text}")?)
     }
+
+    pub(crate) fn show_table<Cell: AsRef<str>, const COLUMNS: usize>(
+        self,
+        value: &Value,
+        rows: impl Iterator<Item = [Cell; COLUMNS]>,
+    ) -> Result<()> {
+        let rows: Vec<_> = rows.collect();
+        self.show(value, if rows.is_empty() { "None.".into() } else { table(&rows) })
+    }
 }
 
 /// An object with the fields of both.

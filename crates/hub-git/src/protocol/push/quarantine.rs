@@ -58,7 +58,12 @@ impl Quarantine {
     }
 
     /// Feeds the pack to git, which goes on checking it after this returns.
-    pub(super) fn fill(&mut self, pack: &mut dyn Read, max_bytes: u64) -> Result<(), Refusal> {
+    pub(super) fn fill(
+        &mut self,
+        pack: &mut dyn Read,
+        max_bytes: u64,
+        too_large: &str,
+    ) -> Result<(), Refusal> {
         let cut_off = || Refusal::of_push("the pack is cut off");
         let mut header = [0; 12];
         pack.read_exact(&mut header).map_err(|_| cut_off())?;
@@ -68,10 +73,7 @@ impl Quarantine {
         let (mut stdin, indexing) = self.index_pack()?;
         self.indexing = Some(indexing);
         match io::copy(&mut header.chain(pack).take(max_bytes.saturating_add(1)), &mut stdin) {
-            Ok(size) if size > max_bytes => Err(Refusal::of_push(format!(
-                "the push is over this hub's limit of {} MiB: push older commits first",
-                max_bytes >> 20
-            ))),
+            Ok(size) if size > max_bytes => Err(Refusal::of_push(too_large)),
             // Git stopped reading, and `verify` will say why.
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
             Err(_) => Err(cut_off()),

@@ -7,7 +7,7 @@ use diesel::prelude::*;
 
 use crate::db::Conn;
 use crate::db::ids::RowId;
-use crate::db::schema::{hub, registrations};
+use crate::db::schema::registrations;
 use crate::db::values::{after, now};
 use crate::error::{Result, StoreError};
 
@@ -26,11 +26,10 @@ impl From<IpAddr> for Network {
     }
 }
 
+/// Call it inside `write_alone`, so that nodes count in turn.
 pub(super) fn count_registration(conn: &mut Conn, Network(network): Network, limit: u32) -> Result<()> {
     let id = RowId::generate()?;
     let network = network.to_string();
-    // Locks the one row, so that nodes count in turn.
-    diesel::update(hub::table).set(hub::id.eq(hub::id)).execute(conn)?;
     diesel::delete(registrations::table.filter(registrations::expires_at.lt(now()))).execute(conn)?;
     let earlier = registrations::table.filter(registrations::network.eq(&network));
     if earlier.count().get_result::<i64>(conn)? >= i64::from(limit) {
