@@ -71,7 +71,9 @@ async function usePasskey(form) {
     },
   });
   const { rawId, response } = /** @type {PublicKeyCredential} */ (credential);
-  const { clientDataJSON, authenticatorData, signature } = /** @type {AuthenticatorAssertionResponse} */ (response);
+  const { clientDataJSON, authenticatorData, signature } = /** @type {AuthenticatorAssertionResponse} */ (
+    response
+  );
   return joined([rawId, clientDataJSON, authenticatorData, signature]);
 }
 
@@ -90,7 +92,11 @@ async function makePasskey(form) {
       user: { id: crypto.getRandomValues(new Uint8Array(16)), name, displayName: name },
       pubKeyCredParams: ALGORITHMS.map((alg) => ({ type: "public-key", alg })),
       excludeCredentials: knownPasskeys(form),
-      authenticatorSelection: { residentKey: "required", requireResidentKey: true, userVerification: "required" },
+      authenticatorSelection: {
+        residentKey: "required",
+        requireResidentKey: true,
+        userVerification: "required",
+      },
       timeout: TIMEOUT_MILLISECONDS,
     },
   });
@@ -111,7 +117,8 @@ function deviceName() {
  */
 function explanation(error) {
   if (!(error instanceof Error)) return String(error);
-  if (error.name === "NotAllowedError") return "That was cancelled, or this device has no passkey for it. Try again.";
+  if (error.name === "NotAllowedError")
+    return "That was cancelled, or this device has no passkey for it. Try again.";
   if (error.name === "InvalidStateError") return "This device has a passkey for your account already.";
   return error.message;
 }

@@ -119,7 +119,15 @@ fn compare_worlds(
     routes: &[Route],
     report: &mut Report,
 ) -> Result<()> {
-    let mut world = World::without_secret(subject, namespace);
+    let new_world = || {
+        let mut world = World::without_secret(subject, namespace);
+        if namespace == Namespace::Organisation {
+            // Refused and absent credentials are compared on a person's repo. Here the outsiders have accounts.
+            world.actors.retain(|actor| actor.account().is_some());
+        }
+        world
+    };
+    let mut world = new_world();
     let actor_count = world.actors.len();
     (subject.progress)("two worlds: reads without the private repo");
     let without = two_worlds::record(&world, routes, actor_count);
@@ -129,8 +137,7 @@ fn compare_worlds(
 
     if routes.iter().any(Route::changes_state) {
         (subject.progress)("two worlds: writes");
-        let without =
-            two_worlds::record_writes(&World::without_secret(subject, namespace), routes, actor_count);
+        let without = two_worlds::record_writes(&new_world(), routes, actor_count);
         two_worlds::compare(&without, &two_worlds::record_writes(&world, routes, actor_count), report);
         if namespace == Namespace::Person {
             (subject.progress)("credentials");

@@ -99,7 +99,12 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(13), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn no_changed_bit_of_an_assertion_passes(name in select(&ACCEPTED[..]), part in 0..3_usize, at: Index, bit in 0..8_u8) {
+    fn no_changed_bit_of_an_assertion_passes(
+        name in select(&ACCEPTED[..]),
+        part in 0..3_usize,
+        at: Index,
+        bit in 0..8_u8,
+    ) {
         let Vector { attestation, mut assertion, .. } = vector(name);
         let key = site().register(&attestation).unwrap().public_key;
         let parts = [&mut assertion.client_data, &mut assertion.authenticator_data, &mut assertion.signature];

@@ -67,8 +67,8 @@ pub mod gated {
     pub use crate::intel::{Dismissal, Dismissed};
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
-        BranchPattern, Description, DisplayName, FileName, Handle, Intent, Label, Prose, RESERVED_HANDLES,
-        RepoName, TeamName, ThreadLabel, Title,
+        BranchPattern, Description, DisplayName, FileName, Handle, Intent, Label, Prose, RepoName, TeamName,
+        ThreadLabel, Title,
     };
     pub use crate::orgs::members::{Member, OrgRole};
     pub use crate::orgs::teams::{TeamDetails, TeamSummary};

@@ -10,7 +10,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::error::{Result, StoreError};
 
 /// These are, or may become, paths that stand where a handle could. A test holds the route table to this list.
-pub const RESERVED_HANDLES: &[&str] = &[
+const RESERVED_HANDLES: &[&str] = &[
     "about",
     "account",
     "activity",

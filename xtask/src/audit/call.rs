@@ -157,6 +157,8 @@ impl<'a> Values<'a> {
             // A search of everything looks for all that the private repo holds.
             "q" if !is_repo_scoped(route) => Ok(self.world.secret_content.marker("")),
             "limit" if route.query_params().iter().any(|param| param.name == "q") => Ok("100".into()),
+            // The first reader, or the latest change, may have no marker.
+            "limit" if route.pattern().to_string().contains("/settings/") => Ok("100".into()),
             "token" if route.pattern().to_string().ends_with("/join") => self.get("invitation"),
             _ => self.get(name),
         };

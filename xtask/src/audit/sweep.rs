@@ -118,6 +118,11 @@ impl<'a> Sweep<'a> {
             if done % ROUTES_BETWEEN_REPORTS == 0 {
                 (world.progress)(&format!("{}: route {} of {}", check.name(), done + 1, self.routes.len()));
             }
+            // These refusals depend on the credential alone, and only one transition changes that.
+            let is_account_write = route.changes_state() && !is_repo_scoped(route);
+            if is_account_write && writes == Writes::RefusedOnly && check != Check::RevokedKey {
+                continue;
+            }
             let targets = if is_repo_scoped(route) { targets } else { &[&world.open] };
             for target in
                 targets.iter().filter(|target| target.owner == orgs::ORG || !orgs::needs_org_repo(route))

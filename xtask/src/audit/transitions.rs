@@ -6,7 +6,7 @@ use hub_policy::Visibility;
 use serde_json::json;
 
 use super::Check;
-use super::actor::{OWNER, READER, STRANGER, WRITER};
+use super::actor::{OWNER, READER, STRANGER, WRITER, Who};
 use super::content::Content;
 use super::fixtures::orgs::{ORG, TEAM, TEAM_MEMBER};
 use super::sweep::{Sweep, Writes};
@@ -61,6 +61,8 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
 }
 
 pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
+    // Those who are refused before any repo is looked up have been swept, and no change of a repo concerns them.
+    world.actors.retain(|actor| actor.who != Who::Impostor);
     let membership = format!("/api/orgs/{ORG}/teams/{TEAM}/members/{TEAM_MEMBER}");
     world.person(TEAM_MEMBER).delete(&membership).expect(204);
     world.secret.has_team = false;
@@ -78,5 +80,7 @@ pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
         .expect(200);
     let old_address = Target { visibility: None, ..world.secret.clone() };
     world.secret.owner = STRANGER;
+    // The log hides the organisation's entries from him, and needs one with a marker that he may see.
+    recipient.grant(&world.secret.path(), &world.secret.content.friend(), "write");
     sweep.run(world, &[&world.secret, &old_address], Check::Transfer, Writes::RefusedOnly);
 }

@@ -220,7 +220,12 @@ impl World {
 
     fn create(&self, target: &Target) {
         let visibility = target.visibility.unwrap_or_default().as_str();
-        let body = json!({"owner": target.owner, "name": target.name, "visibility": visibility, "description": target.content.marker("description")});
+        let body = json!({
+            "owner": target.owner,
+            "name": target.name,
+            "visibility": visibility,
+            "description": target.content.marker("description"),
+        });
         self.owner.post("/api/repos", &body).expect(201);
         target.content.tree.push(&self.owner.git_url(&target.path()));
         self.owner

@@ -118,8 +118,18 @@ fn verify(request: &Request, unauthenticated: Unauthenticated) -> Result<Registe
     })
 }
 
+pub fn is_private_key(text: &str) -> bool {
+    text.contains("PRIVATE KEY")
+}
+
 /// Whatever a public key's file may hold.
 pub fn pasted_key(text: &str) -> Result<PublicKey> {
+    if is_private_key(text) {
+        return Err(Problem::invalid(
+            "That is a private key, which should never leave your computer. It was not stored. Make a new one, and \
+             paste its public half, from the file that ends in `.pub`.",
+        ));
+    }
     PublicKey::from_file_text(text)
         .map_err(|error| Problem::invalid(format!("This key cannot be used: {error}.")))
 }

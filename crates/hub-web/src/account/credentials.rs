@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hub_api::account::auth::pasted_key;
+use hub_api::account::auth::{is_private_key, pasted_key};
 use hub_api::account::{login_url, passkeys};
 use hub_api::repo::access::Role;
 use hub_http::store::{Account, ConfirmedAccount, DEFAULT_AGENT_LIFETIME, NewAgent};
@@ -71,7 +71,7 @@ fn once_confirmed(
     let passkey = filled(&form.assertion).map(|answer| passkeys::proof(request, &answer)).transpose();
     let made = passkey.and_then(|passkey| make(&account.confirmed(passkey.as_ref())?, &form));
     // A private key that was pasted by mistake is not sent over the network a second time.
-    if form.public_key.contains("PRIVATE KEY") {
+    if is_private_key(&form.public_key) {
         form.public_key.clear();
     }
     respond_or_explain(made, || Ok(page(request, account)?.with("typed", &form).with("open_form", name)))

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hub_api::repo::Repo;
 use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
-use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode};
+use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode, header};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
 use include_dir::{Dir, File};
@@ -126,7 +126,9 @@ impl Page {
 
     /// For a page with a form that makes or uses a passkey.
     pub(crate) fn with_passkeys(self, request: &Request) -> Self {
-        self.with("passkey_origin", &request.origin().relying_party().map(|site| site.origin))
+        // The commands that such a page shows must lead back to the host name that has the cookie.
+        self.with("hub_url", &request.origin().url_for_host(request.header(header::HOST)))
+            .with("passkey_origin", &request.origin().relying_party().map(|site| site.origin))
     }
 
     /// Gives the template each `filter`, and as `kept` a query with all but `switch`, which its links choose.

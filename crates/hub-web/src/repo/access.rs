@@ -63,6 +63,7 @@ fn page(request: &Request, repo: &Owned, typed: &AccessForm) -> Result<Page> {
         repo.teams()?.into_iter().filter(|(_, role)| role.is_none()).map(|(name, _)| name.to_string());
     Ok(Page::of_repo(request, repo, Tab::Settings, "repo/access.html")?
         .with("readers", &readers::list(request, repo)?)
+        .with("log", &readers::log(request, repo)?)
         .with("is_in_org", &(repo.owner_kind()? == IdentityKind::Organisation))
         .with("other_teams", &other_teams.collect::<Vec<_>>())
         .with("access", &access::load(repo)?)

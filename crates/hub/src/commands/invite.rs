@@ -100,6 +100,9 @@ fn create(
     let who = if link.invitation.makes_account { "one person" } else { "one person who has an account here" };
     let offer = printable(&described(&link.invitation));
     eprintln!("This link gives {who} {offer}. It is shown only now.");
+    if link.url.starts_with("http://localhost") {
+        eprintln!("It works only on this machine. For other devices, the hub needs a --public-url.");
+    }
     output.show(&link.json, &link.url)
 }
 

@@ -10,7 +10,7 @@ use super::auth;
 use super::import::{Import, Source};
 use super::remote::AddRemote;
 use super::serve::{self, Started};
-use crate::client::config::{ConfigDir, Identity};
+use crate::client::config::{ConfigDir, Identity, is_same_hub};
 use crate::client::responses::{Repo, Typed};
 use crate::client::{Client, key_file};
 use crate::ui::output::quoted;
@@ -95,10 +95,10 @@ fn sign_up(args: &Args, hub: &Started) -> Result<Client> {
             handle
         }
     };
-    config.remember(&hub.url, handle.as_str(), &path)?;
+    config.remember(&hub.browser_url, handle.as_str(), &path)?;
     args.config_dir.save(&config)?;
     let mut client =
-        Client::with_key(hub.url.clone(), Identity { handle: handle.to_string(), key: path }, key);
+        Client::with_key(hub.browser_url.clone(), Identity { handle: handle.to_string(), key: path }, key);
     client.address.clone_from(&hub.local_url);
     Ok(client)
 }
@@ -109,10 +109,10 @@ fn user_name() -> Result<Handle> {
 }
 
 fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Typed<Repo>]) -> Result<String> {
-    let is_default_hub = args.config_dir.load()?.default_url.as_ref() == Some(&hub.url)
+    let is_default_hub = args.config_dir.load()?.default_url.is_some_and(|url| is_same_hub(&url, &hub.url))
         && std::env::var_os("HUB_URL").is_none();
     let flags = args.config_dir.flag()?
-        + &if is_default_hub { String::new() } else { format!(" --url {}", quoted(&hub.url)) };
+        + &if is_default_hub { String::new() } else { format!(" --url {}", quoted(&hub.browser_url)) };
     let program = program()?;
     let command = |words: &str| format!("  {program} {words}{flags}\n");
 

@@ -1,5 +1,6 @@
 //! Whole journeys, in Chromium.
 
+use hub_store::HubRole;
 use hub_testkit::{Browser, Caller};
 use serde_json::json;
 
@@ -113,4 +114,63 @@ fn from_a_search_to_a_definition_and_a_dismissed_finding() {
         .sees("_unused")
         .click_on("button[value=dismiss]")
         .sees("Dismissed 1");
+}
+
+#[test]
+fn from_an_invitation_to_a_comment_and_out_and_in_again_with_a_passkey() {
+    let Some(browser) = Browser::start() else { return };
+    let authenticator = browser.add_authenticator();
+    let fixture = Fixture::seeded();
+    fixture.hub.operator().set_role(&"alice".parse().unwrap(), HubRole::Administrator).unwrap();
+    fixture.issue("Welcome aboard");
+    let link = fixture.alice.create("/api/invitations", &json!({"repo": "alice/notes"}), "url");
+    let url = fixture.alice.browser_url();
+
+    browser.open(&link.replace("localhost", "127.0.0.1")).sees("Passkeys work at").click(&url);
+    browser
+        .sees("invites you to read alice/notes")
+        .fill("handle", "alice")
+        .click("Join with a passkey")
+        .sees("is taken");
+    assert_eq!(browser.count_passkeys(&authenticator), 0);
+    browser
+        .fill("handle", "nina")
+        .fill("display_name", "Nina N.")
+        .click("Join with a passkey")
+        .sees("Private");
+    browser
+        .click_on(".tabs [href$=issues]")
+        .click("Welcome aboard")
+        .fill("comment", "Glad to be here")
+        .click("Comment");
+    browser.sees("Delete");
+    assert_eq!(fixture.api("/issues/1/comments")["items"][0]["author"]["handle"], "nina");
+
+    browser.click_on(".topbar summary").click("Sign out").sees("Welcome to Hub");
+    assert_eq!(browser.open(&format!("{url}{REPO}/issues/1")).status(), 404);
+    browser.click_on("main a.primary").click("Sign in with a passkey").sees("Glad to be here");
+
+    // An hour later the cookie is not enough, and the form asks the authenticator.
+    fixture.hub.age_browsers();
+    browser
+        .open(&format!("{url}/account"))
+        .click("Sign in another device")
+        .sees("You will be asked for a passkey");
+    browser.click("Show the link").sees("Scan this");
+    let link = browser.evaluate("document.querySelector('.command pre').textContent");
+    browser
+        .open(&format!("{url}/account"))
+        .click("Add a passkey")
+        .click("Make the passkey")
+        .sees("has a passkey for your account already");
+
+    let Some(laptop) = Browser::start() else { return };
+    laptop.add_authenticator();
+    laptop
+        .open(link.as_str().unwrap())
+        .sees("Sign in as nina")
+        .click_on("main button")
+        .click("Add a passkey");
+    laptop.click("Make the passkey").click_on("#passkeys li:nth-child(2) summary.danger");
+    assert_eq!(fixture.hub.ask("SELECT key_id AS value FROM passkeys").len(), 2);
 }

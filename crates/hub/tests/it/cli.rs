@@ -1,5 +1,7 @@
 //! The real binary, as a person would run it.
 
+mod teams;
+
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
@@ -85,14 +87,16 @@ fn quickstart_prints_what_works_and_can_run_again() {
     let indented: Vec<_> = printed.iter().filter_map(|line| line.strip_prefix("  ")).collect();
     let [link, repo_url, commands @ ..] = indented.as_slice() else { panic!("{printed:?}") };
     let (url, token) = link.split_once("/login?token=").unwrap();
-    let guest = Caller::anonymous(url, url);
+    assert!(url.starts_with("http://localhost:"), "{url}");
+    let by_address = url.replace("localhost", "127.0.0.1");
+    let guest = Caller::anonymous(&by_address, &by_address);
     let repo = repo_url.strip_prefix(url).unwrap();
 
     guest.get(repo).expect(404);
     guest.get(&format!("/login?token={token}")).expect_saying(200, "Sign in as ada");
     let cookie = guest.form("/login", &[("token", token)]).header("set-cookie").to_owned();
     guest.send("GET", repo, &[("cookie", &cookie)], b"").expect_saying(200, "From the machine");
-    assert_eq!(commands.len(), 4);
+    assert_eq!(commands.len(), 5);
     commands.iter().for_each(|command| _ = machine.run(command));
     assert_eq!(machine.run("cat .*-clone/README.md; rm -rf .*-clone"), "# From the machine");
     let log = machine.run("cat .git/log");
@@ -100,7 +104,7 @@ fn quickstart_prints_what_works_and_can_run_again() {
     let key = std::fs::metadata(machine.0.path().join(".git/my config/id_ed25519")).unwrap();
     assert_eq!(key.permissions().mode() & 0o777, 0o600);
 
-    let listen = url.trim_start_matches("http://");
+    let listen = by_address.trim_start_matches("http://");
     machine.fails(&format!("hub serve --listen {listen}"), "cannot listen on");
     drop(server);
     machine.0.commit("Second");
@@ -124,7 +128,7 @@ fn an_operator_adds_an_ssh_key_that_has_a_passphrase() {
     );
     let unlocked = format!("{as_ada}HUB_KEY_PASSPHRASE='open sesame'");
 
-    machine.fails(&format!("{unlocked} hub auth register"), "Send the hub's operator this public key");
+    machine.fails(&format!("{unlocked} hub auth register"), "send it to the hub's operator");
     machine.fails("hub admin add-user ada --key other.pub --data-dir .git/data", "only Ed25519 keys work");
     machine.run("HUB_DATA_DIR=.git/data hub admin add-user ada --key id.pub");
     machine.fails(&format!("{as_ada}HUB_KEY_PASSPHRASE=wrong hub auth whoami"), "the passphrase is wrong");
@@ -179,7 +183,8 @@ fn the_helper_signs_for_its_own_hub_alone() {
     machine.run("hub repo create notes; git config --global credential.helper store");
     machine.fails(&push, "could not read Username");
     machine.run(&format!("hub auth setup-git; hub auth setup-git; {push}; test ! -e ~/.git-credentials"));
-    assert_eq!(machine.run("git config --global --get-regexp helper | grep -c git-credential"), "1");
+    // One for each of a loopback hub's two names, however often it is set up.
+    assert_eq!(machine.run("git config --global --get-regexp helper | grep -c git-credential"), "2");
     assert_eq!(
         machine
             .run("printf 'protocol=https\\nhost=other.example\\npath=ada/notes\\n' | hub git-credential get"),

@@ -9,6 +9,7 @@ mod compatibility;
 mod git;
 mod intel;
 mod mists;
+mod orgs;
 mod releases;
 mod repo;
 mod server;

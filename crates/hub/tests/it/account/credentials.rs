@@ -1,5 +1,6 @@
 //! No credential makes a stronger one, or outlives its end by starting early.
 
+use hub_store::gated::AccountState;
 use hub_testkit::{Caller, SlowUpload, eventually, key_named, noise};
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -59,12 +60,15 @@ fn a_key_goes_to_whoever_proves_it() {
 /// Each takes access away from a new writer, whose caller it is given with a name that is theirs alone.
 type Ending = fn(&Fixture, &Caller, &str);
 
-const ENDINGS: [(&str, Ending); 6] = [
+const ENDINGS: [(&str, Ending); 8] = [
     ("stays", |_, _, _| {}),
     ("removed", |fixture, _, name| {
         drop(fixture.alice.delete(&format!("{API}/collaborators/{name}")).expect(204))
     }),
     ("demoted", |fixture, _, name| fixture.alice.grant(REPO, name, "read")),
+    ("suspended", |fixture, _, name| {
+        fixture.hub.operator().set_state(&name.parse().unwrap(), AccountState::Suspended).unwrap()
+    }),
     ("rekeyed", |_, writer, name| {
         let key_id = writer.get_json("/api/user")["key_id"].take();
         writer.add_key(&format!("{name} again"), "");
@@ -74,6 +78,10 @@ const ENDINGS: [(&str, Ending); 6] = [
         drop(writer.delete(&format!("/api/identities/agent/{name}-bot")).expect(204))
     }),
     ("agent-expired", |fixture, _, _| fixture.hub.execute("UPDATE agents SET expires_at = 1")),
+    // Last, since nothing can be sent afterwards.
+    ("archived", |fixture, _, _| {
+        drop(fixture.alice.json("PATCH", API, &json!({"archived": true})).expect(200))
+    }),
 ];
 
 /// Sends, as each writer, an upload that ends only after their access has.

@@ -16,7 +16,7 @@ fn a_new_repo_is_private_and_explains_itself() {
     for page in ["commits", "branches", "tags", "compare", "settings"] {
         alice.get(&format!("{REPO}/{page}")).expect(200);
     }
-    alice.post("/api/repos", &json!({"name": "NOTES"})).expect_saying(409, "already have");
+    alice.post("/api/repos", &json!({"name": "NOTES"})).expect_saying(409, "already has");
     assert_eq!(hub.repo_folders().len(), 1);
     hub.user("bob").create_repo("notes", "private");
 }

@@ -1,4 +1,4 @@
-use hub_http::store::RESERVED_HANDLES;
+use hub_http::store::Handle;
 use hub_http::{Segment, Surface};
 use hub_testkit::TestHub;
 
@@ -25,7 +25,7 @@ fn the_document_has_every_api_route_and_no_dangling_schema() {
 fn no_handle_can_shadow_a_top_level_path() {
     for route in hub::server::routes() {
         if let Some(Segment::Literal(word)) = route.pattern().segments().next() {
-            assert!(word.is_empty() || word.contains('.') || RESERVED_HANDLES.contains(&word), "{route}");
+            assert!(word.parse::<Handle>().is_err(), "{route}");
         }
     }
 }
