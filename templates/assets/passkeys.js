@@ -34,15 +34,15 @@ function field(form, name) {
 }
 
 /**
- * @param {string} [newHandle] For a new account. The hub refuses one that is taken, before any passkey is made.
+ * @param {{handle?: string, invitation?: string}} newcomer The hub refuses what cannot be used before a passkey is made.
  * @returns {Promise<Uint8Array<ArrayBuffer>>}
  */
-async function challenge(newHandle) {
+async function challenge(newcomer = {}) {
   // The API refuses a write that comes with a cookie.
   const response = await fetch("/api/auth/passkey-challenge", {
     method: "POST",
     credentials: "omit",
-    body: JSON.stringify({ handle: newHandle }),
+    body: JSON.stringify(newcomer),
   });
   const answer = await response.json();
   if (!response.ok) throw new Error(answer.detail.replaceAll("`", ""));
@@ -86,7 +86,7 @@ async function makePasskey(form) {
   const name = newHandle ?? form.dataset.handle ?? "";
   const credential = await navigator.credentials.create({
     publicKey: {
-      challenge: await challenge(newHandle),
+      challenge: await challenge({ handle: newHandle, invitation: field(form, "token")?.value || undefined }),
       rp: { name: location.host },
       // The hub finds the account from the passkey's own id. A new user id never overwrites another passkey.
       user: { id: crypto.getRandomValues(new Uint8Array(16)), name, displayName: name },

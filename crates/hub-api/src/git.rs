@@ -58,7 +58,7 @@ fn fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
 }
 
 fn push(request: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
-    let url = format!("{}{}", request.origin().url(), Href::repo(repo.repo()));
+    let url = format!("{}{}", request.origin().url_for_host(request.header("host")), Href::repo(repo.repo()));
     Ok(Response::stream(PUSH_RESULT, repo.push(&mut request.git_stream()?, url)?, None))
 }
 

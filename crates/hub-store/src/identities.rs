@@ -47,8 +47,8 @@ impl Named {
         match Self::find(conn, handle)? {
             Some(person) if person.kind == IdentityKind::Person => Ok(person),
             _ => Err(StoreError::NotFound(format!(
-                "No person here has the handle `{handle:.60}`. Invite them if they have no account; an agent gets \
-                 its access from its operator."
+                "No person here has the handle `{handle:.60}`. They need an account first. For an agent, name its \
+                 operator."
             ))),
         }
     }

@@ -147,6 +147,11 @@ impl OrgHandle {
 }
 
 impl OwnedOrg {
+    pub(crate) fn require_still_owned(&self, conn: &mut Conn) -> Result<()> {
+        let role = role_in(conn, &self.org.id, &self.account.identity.id)?;
+        if role == Some(OrgRole::Owner) { Ok(()) } else { Err(not_an_owner()) }
+    }
+
     pub fn set_display_name(&self, name: &DisplayName) -> Result<()> {
         self.change(OrgRole::Owner, |editor| editor.set_display_name(name))
     }

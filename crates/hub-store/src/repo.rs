@@ -5,6 +5,7 @@ pub(crate) mod access_log;
 pub(crate) mod activity;
 pub(crate) mod actors;
 pub(crate) mod create;
+pub(crate) mod offers;
 pub(crate) mod quota;
 pub(crate) mod readers;
 pub(crate) mod sessions;

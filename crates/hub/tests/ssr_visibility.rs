@@ -80,7 +80,10 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
     let family_of = |path: &str| match path {
-        _ if ["/settings", "/collaborators", "/sessions"].iter().any(|word| path.contains(word)) => {
+        _ if ["/settings", "/collaborators", "/teams", "/sessions"]
+            .iter()
+            .any(|word| path.contains(word)) =>
+        {
             Family::OwnerOnly
         }
         _ if path.ends_with("/new") => Family::Forms,

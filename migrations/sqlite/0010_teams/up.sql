@@ -17,6 +17,9 @@ CREATE TABLE passkeys (
     last_used_at BIGINT
 );
 
+-- A link for another device ends when the browser that made it signs out.
+ALTER TABLE login_links ADD COLUMN browser_id TEXT REFERENCES browsers (id) ON DELETE CASCADE;
+
 CREATE TABLE org_members (
     org_id TEXT NOT NULL REFERENCES identities (id) ON DELETE CASCADE,
     identity_id TEXT NOT NULL REFERENCES identities (id),
@@ -58,11 +61,13 @@ CREATE TABLE invitations (
     repo_role TEXT,
     org_id TEXT REFERENCES identities (id) ON DELETE SET NULL,
     org_role TEXT,
-    team_id TEXT REFERENCES teams (id) ON DELETE SET NULL,
+    team_id TEXT REFERENCES teams (id) ON DELETE CASCADE,
     created_at BIGINT NOT NULL,
     expires_at BIGINT NOT NULL
 );
 CREATE INDEX invitations_by_key ON invitations (key_id);
+CREATE INDEX invitations_by_repo ON invitations (repo_id);
+CREATE INDEX invitations_by_org ON invitations (org_id);
 
 -- Offers that have not been accepted yet, one for each repo at most.
 CREATE TABLE transfers (
@@ -79,7 +84,7 @@ CREATE TABLE access_log (
     repo_id TEXT NOT NULL REFERENCES repos (id) ON DELETE CASCADE,
     position BIGINT NOT NULL,
     org_id TEXT,
-    actor_id TEXT NOT NULL REFERENCES identities (id),
+    actor_id TEXT NOT NULL REFERENCES identities (id) ON DELETE CASCADE,
     action TEXT NOT NULL,
     subject TEXT NOT NULL,
     detail TEXT NOT NULL,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Account, DEFAULT_INVITATION_LIFETIME, NewInvitation, OrgRole};
+use hub_http::store::{self, Account, ConfirmedAccount, DEFAULT_INVITATION_LIFETIME, NewInvitation, OrgRole};
 use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -18,14 +18,17 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.post("/api/invitations", "Make a link that lets one person in")
             .json::<CreateInvitation>(json!({"repo": "{own_repo}", "role": "read", "expires_in": 86400}))
-            .account(|request, account| create(request, &account, &request.json_or_default()?).map(Created)),
-        Api.get("/api/invitations", "List your open invitations")
-            .account(|_, account| list(&account).map(Json)),
-        Api.route(Method::DELETE, "/api/invitations/{invitation_id}", "Revoke one of your invitations")
             .account(|request, account| {
+                create(request, &account.signed()?, &request.json_or_default()?).map(Created)
+            }),
+        Api.get("/api/invitations", "List open invitations: yours, and others' into what you own")
+            .account(|_, account| list(&account).map(Json)),
+        Api.route(Method::DELETE, "/api/invitations/{invitation_id}", "Revoke one of those").account(
+            |request, account| {
                 account.revoke_invitation(&request.param_text("invitation_id"))?;
                 Ok(NoContent)
-            }),
+            },
+        ),
     ]
 }
 
@@ -119,13 +122,18 @@ impl CreateInvitation {
         Ok(NewInvitation {
             repo: repo.map(|(owner, name)| (owner, name, repo_role.into())),
             org: self.org.clone().map(|org| (org, org_role)),
-            team: self.team.clone(),
+            // The commands for teams write one as `org/team`.
+            team: self.team.as_ref().map(|team| team.rsplit('/').next().unwrap_or(team).to_owned()),
             lifetime: self.expires_in.map_or(DEFAULT_INVITATION_LIFETIME, Duration::from_secs),
         })
     }
 }
 
-pub fn create(request: &Request, account: &Account, wanted: &CreateInvitation) -> Result<InvitationLink> {
+pub fn create(
+    request: &Request,
+    account: &ConfirmedAccount,
+    wanted: &CreateInvitation,
+) -> Result<InvitationLink> {
     let (token, invitation) = account.invite(&wanted.check()?)?;
     let href = Href::root().join("-/join").query("token", token.reveal());
     Ok(InvitationLink {

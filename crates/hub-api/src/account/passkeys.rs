@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Account, PasskeyProof, Unauthenticated};
+use hub_http::store::{self, Account, PasskeyProof, Token, Unauthenticated};
 use hub_http::{Json, Method, NoContent, Problem, Request, Result, Route};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -18,7 +18,10 @@ pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.post("/api/auth/passkey-challenge", "Get a challenge with which to make or use a passkey")
             .json::<PasskeyChallengeRequest>(json!({}))
-            .open("Comes before signing in, and says only whether a handle is free.", create_challenge),
+            .open(
+                "Comes before signing in, and says only whether a handle or an invitation can be used.",
+                create_challenge,
+            ),
         Api.get("/api/auth/passkeys", "List your passkeys").account(|_, account| list(&account).map(Json)),
         Api.route(Method::PATCH, one, "Rename one of your passkeys")
             .json::<RenamePasskey>(json!({"label": "Phone"}))
@@ -35,6 +38,8 @@ pub(crate) fn routes() -> Vec<Route> {
 struct PasskeyChallengeRequest {
     /// For a new account. The request is refused if this cannot be had, before any passkey is made for it.
     handle: Option<String>,
+    /// The same for an invitation's token.
+    invitation: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -91,7 +96,11 @@ pub fn proof<T: FromStr<Err: Display>>(request: &Request, field: &str) -> Result
 }
 
 fn create_challenge(request: &Request, unauthenticated: Unauthenticated) -> Result<Json<PasskeyChallenge>> {
-    if let Some(handle) = request.json_or_default::<PasskeyChallengeRequest>()?.handle {
+    let PasskeyChallengeRequest { handle, invitation } = request.json_or_default()?;
+    if let Some(token) = invitation {
+        unauthenticated.require_invitation(&Token::presented(&token))?;
+    }
+    if let Some(handle) = handle {
         unauthenticated.require_free(&handle.parse()?)?;
     }
     Ok(Json(PasskeyChallenge { challenge: unauthenticated.passkey_challenge()?.to_string() }))

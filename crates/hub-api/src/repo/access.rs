@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::transfer::TransferOffer;
 use crate::Owned;
 use crate::common::list::{List, PAGING};
 use crate::common::time::Time;
@@ -59,6 +60,8 @@ pub enum Role {
 pub struct Access {
     collaborators: Vec<Collaborator>,
     teams: Vec<TeamRole>,
+    /// An offer of this repo that has not been accepted yet.
+    transfer_offer: Option<TransferOffer>,
     protected_branches: Vec<ProtectedBranch>,
     /// Refs that git would take for a protected branch. Fetches are not offered them.
     hidden_refs: Vec<String>,
@@ -102,6 +105,7 @@ pub fn load(repo: &Owned) -> Result<Access> {
         hidden_refs: repo.hidden_refs()?.iter().map(ToString::to_string).collect(),
         collaborators: repo.collaborators()?.into_iter().map(Collaborator::from).collect(),
         teams: teams(repo)?,
+        transfer_offer: repo.transfer_offer()?.map(TransferOffer::from),
         protected_branches: repo
             .protected_branches()?
             .into_iter()

@@ -112,6 +112,7 @@ fn summary(store::AccessLogEntry { action, subject, detail, .. }: &store::Access
         AccessAction::Unarchived => "unarchived the repo".into(),
         AccessAction::TransferOffered => format!("offered the repo to `{subject}`"),
         AccessAction::TransferWithdrawn => format!("withdrew the offer to `{subject}`"),
+        AccessAction::TransferDeclined => "declined the repo".into(),
         AccessAction::Transferred => format!("moved the repo from `{detail}` to `{subject}`"),
     }
 }

@@ -15,6 +15,7 @@ use crate::db::values::{count, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::identities::{IdentityKind, Named};
 use crate::names::{Handle, lookup_key};
+use crate::repo::offers;
 
 /// The capability to list and suspend people.
 pub struct Administrator(Account);
@@ -108,7 +109,7 @@ impl Store {
     }
 }
 
-/// Nothing is deleted, so all that a person had works again when their suspension ends.
+/// Their credentials are kept, and work again when their suspension ends.
 pub(crate) fn set_state(conn: &mut Conn, person: &IdentityId, state: AccountState) -> Result<()> {
     let since = identities::suspended_at.eq((state == AccountState::Suspended).then(now));
     // The person's row comes first. Its lock waits for any agent that they are making.
@@ -116,7 +117,7 @@ pub(crate) fn set_state(conn: &mut Conn, person: &IdentityId, state: AccountStat
     let own_agents =
         agents::table.filter(agents::operator_id.eq(person.as_str())).select(agents::identity_id);
     diesel::update(identities::table.filter(identities::id.eq_any(own_agents))).set(since).execute(conn)?;
-    Ok(())
+    if state == AccountState::Suspended { offers::end_transfers_of(conn, person) } else { Ok(()) }
 }
 
 pub(crate) fn is_admin(conn: &mut Conn, person: &IdentityId) -> QueryResult<bool> {

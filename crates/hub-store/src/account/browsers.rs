@@ -42,7 +42,14 @@ struct BrowserRow {
 
 impl ConfirmedAccount {
     pub fn create_login_link(&self) -> Result<Token> {
-        self.change(|conn| insert_login_link(conn, &self.identity.key_id, LOGIN_LINK_LIFETIME))
+        self.change(|conn| {
+            let token = insert_login_link(conn, &self.identity.key_id, LOGIN_LINK_LIFETIME)?;
+            if let Proof::Cookie { browser, .. } = &self.identity.proof {
+                let link = login_links::table.find(token.hash());
+                diesel::update(link).set(login_links::browser_id.eq(browser.as_str())).execute(conn)?;
+            }
+            Ok(token)
+        })
     }
 }
 

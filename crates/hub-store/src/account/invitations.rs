@@ -7,15 +7,15 @@ use hub_policy::class::OwnerOnly;
 use hub_policy::{PageKind, Role};
 use jiff::Timestamp;
 
-use super::Account;
 use super::administrator::is_admin;
+use super::{Account, ConfirmedAccount};
 use crate::Store;
 use crate::authn::registration::{Registration, Unauthenticated};
 use crate::authz::role::Principal;
 use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
-use crate::db::schema::{identities, invitations, keys};
-use crate::db::values::{Token, after, now, timestamp};
+use crate::db::schema::{identities, invitations, keys, org_members, repos};
+use crate::db::values::{Token, after, count, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::identities::{IdentityKind, Named};
 use crate::names::{Handle, RepoName, TeamName};
@@ -28,6 +28,7 @@ pub const DEFAULT_INVITATION_LIFETIME: Duration = Duration::from_secs(7 * DAY_SE
 const DAY_SECONDS: u64 = 24 * 3600;
 const MAX_LIFETIME_DAYS: u64 = 90;
 const MAX_OPEN_INVITATIONS: usize = 500;
+const MAX_LISTED_INVITATIONS: usize = 2000;
 
 /// Whose invitations make a new account where registration is closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +93,13 @@ struct Row {
     expires_at: i64,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Whose {
+    Own,
+    /// Also those that other owners have made into the person's organisations, or into their repos.
+    OwnAndCoOwners,
+}
+
 impl OrgOffer {
     pub fn handle(&self) -> &Handle {
         &self.org.handle
@@ -102,7 +110,7 @@ impl OrgOffer {
     }
 }
 
-impl Account {
+impl ConfirmedAccount {
     /// Returns the link's secret, which is not stored.
     pub fn invite(&self, new: &NewInvitation) -> Result<(Token, Invitation)> {
         if new.lifetime.is_zero() || new.lifetime.as_secs() > MAX_LIFETIME_DAYS * DAY_SECONDS {
@@ -119,14 +127,20 @@ impl Account {
         let org = new.org.as_ref().map(|(handle, _)| self.store.org(&viewer, handle)?.owned()).transpose()?;
         let id = RowId::generate()?;
         let token = Token::generate()?;
-        let shown = self.change(|conn| {
+        let shown = self.change_alone(|conn| {
+            if let Some(repo) = &repo {
+                repo.require_still_owned(conn)?;
+            }
+            if let Some(org) = &org {
+                org.require_still_owned(conn)?;
+            }
             let team = match (&org, &new.team) {
                 (Some(org), Some(name)) => Some(Team::named(conn, &org.org, name)?),
                 (None, Some(_)) => return Err(StoreError::Invalid("A `team` needs its `org`.".into())),
                 (_, None) => None,
             };
             diesel::delete(invitations::table.filter(invitations::expires_at.lt(now()))).execute(conn)?;
-            if self.open_invitations(conn)?.len() >= MAX_OPEN_INVITATIONS {
+            if self.open_invitations(conn, Whose::Own)?.len() >= MAX_OPEN_INVITATIONS {
                 return Err(StoreError::Conflict(format!(
                     "You have {MAX_OPEN_INVITATIONS} open invitations, the limit: revoke some."
                 )));
@@ -157,18 +171,29 @@ impl Account {
         })?;
         Ok((token, shown))
     }
+}
 
-    /// Those that this person made and nobody has used, newest first.
+impl Account {
+    /// Those that nobody has used, newest first: this person's, and those of others that lead into what they own.
     pub fn invitations(&self) -> Result<Vec<Invitation>> {
+        let person = self.person();
         self.store.db().load(|conn| {
-            let rows = self.open_invitations(conn)?;
-            rows.into_iter().map(|row| self.store.evaluate(conn, &self.person(), row)).collect()
+            let mut all = Vec::new();
+            for (row, inviter) in self.open_invitations(conn, Whose::OwnAndCoOwners)? {
+                // Another owner's link may also lead to something that this person knows nothing of.
+                let repo = repo_offer(conn, &person, &row)?;
+                let org = org_offer(conn, &person, &row)?;
+                let inviter = Named::load(conn, &inviter)?;
+                let as_made = self.store.evaluate(conn, &inviter, row)?;
+                all.push(Invitation { repo, org, ..as_made });
+            }
+            Ok(all)
         })
     }
 
     pub fn revoke_invitation(&self, id: &str) -> Result<()> {
         self.change(|conn| {
-            if !self.open_invitations(conn)?.iter().any(|row| row.id == id) {
+            if !self.open_invitations(conn, Whose::OwnAndCoOwners)?.iter().any(|(row, _)| row.id == id) {
                 return Err(StoreError::NotFound("You have no open invitation with that id.".into()));
             }
             diesel::delete(invitations::table.find(id)).execute(conn)?;
@@ -180,18 +205,35 @@ impl Account {
         self.change_alone(|conn| self.store.require_invitation(conn, token)?.accept(conn, &self.person()))
     }
 
-    fn open_invitations(&self, conn: &mut Conn) -> QueryResult<Vec<Row>> {
-        invitations::table
-            .inner_join(keys::table)
-            .filter(keys::identity_id.eq(self.identity.id.as_str()).and(keys::revoked_at.is_null()))
-            .filter(invitations::expires_at.gt(now()))
+    /// Each with its maker's id.
+    fn open_invitations(&self, conn: &mut Conn, whose: Whose) -> QueryResult<Vec<(Row, String)>> {
+        let person = self.identity.id.as_str();
+        let owned_orgs = org_members::table
+            .filter(org_members::identity_id.eq(person).and(org_members::role.eq(OrgRole::Owner.as_str())))
+            .select(org_members::org_id);
+        let their_repos = repos::table.filter(repos::owner_id.eq_any(owned_orgs)).select(repos::id);
+        let mut chosen =
+            invitations::table.inner_join(keys::table).filter(keys::identity_id.eq(person)).into_boxed();
+        if whose == Whose::OwnAndCoOwners {
+            chosen = chosen
+                .or_filter(invitations::org_id.assume_not_null().eq_any(owned_orgs))
+                .or_filter(invitations::repo_id.assume_not_null().eq_any(their_repos));
+        }
+        chosen
+            .filter(invitations::expires_at.gt(now()).and(keys::revoked_at.is_null()))
             .order((invitations::created_at.desc(), invitations::id))
-            .select(Row::as_select())
+            .limit(count(MAX_LISTED_INVITATIONS))
+            .select((Row::as_select(), keys::identity_id))
             .load(conn)
     }
 }
 
 impl Unauthenticated {
+    /// Asked before a device makes a passkey, like [`Self::require_free`].
+    pub fn require_invitation(&self, token: &Token) -> Result<()> {
+        self.store.db().load(|conn| self.store.require_invitation(conn, token)).map(drop)
+    }
+
     /// Looking does not use it up, so a link preview does no harm.
     pub fn peek_invitation(&self, token: &Token) -> Result<Option<Invitation>> {
         Ok(self.store.db().load(|conn| self.store.find_invitation(conn, token))?.map(|live| live.shown))

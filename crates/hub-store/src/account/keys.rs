@@ -6,7 +6,7 @@ use super::revocation::{end_agent, end_key};
 use super::{Account, ConfirmedAccount};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, KeyId};
-use crate::db::schema::{challenges, identities, keys};
+use crate::db::schema::{challenges, keys};
 use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::{IdentityKind, Named};
@@ -142,25 +142,34 @@ impl ConfirmedAccount {
     /// A browser cannot prove a key. So until this one signs as this account, it goes to whoever does prove it.
     pub fn paste_key(&self, public_key: &PublicKey, label: &Label) -> Result<()> {
         self.change(|conn| {
-            // Public keys are public, and pasting one must not keep its holder from pasting it too.
-            let people = identities::table.filter(identities::kind.eq(IdentityKind::Person.as_str()));
-            let pasted = keys::table
-                .filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)))
-                .filter(keys::identity_id.eq_any(people.select(identities::id)));
-            diesel::delete(pasted).execute(conn)?;
+            // Public keys are public, and naming one must not keep its holder from pasting it.
+            release_unproven(conn, public_key)?;
             insert_unproven_key(conn, &self.identity.id, public_key, label)
         })
     }
 }
 
-/// For a key that its holder has proven, or that the hub's operator vouches for. Anyone can paste someone else's
-/// public key, or make an agent with it, so whoever has never signed with it loses it here. Such an agent ends.
+/// For a key that its holder has proven, or that the hub's operator vouches for.
 pub(crate) fn insert_key(
     conn: &mut Conn,
     identity: &IdentityId,
     public_key: &PublicKey,
     label: &Label,
 ) -> Result<Key> {
+    release_unproven(conn, public_key)?;
+    let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
+    Ok(Key {
+        id: id.as_str().to_owned(),
+        public_key: public_key.clone(),
+        label: label.to_string(),
+        created_at: timestamp(keys::table.find(id.as_str()).select(keys::created_at).first(conn)?),
+        is_proven: true,
+    })
+}
+
+/// Anyone can paste someone else's public key, or make an agent with it. So whoever has never signed with a key can lose
+/// it, and such an agent then ends.
+fn release_unproven(conn: &mut Conn, public_key: &PublicKey) -> Result<()> {
     let unproven =
         keys::table.filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)));
     let claimed: Option<(String, Option<i64>)> =
@@ -172,14 +181,7 @@ pub(crate) fn insert_key(
             end_agent(conn, &claimant)?;
         }
     }
-    let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
-    Ok(Key {
-        id: id.as_str().to_owned(),
-        public_key: public_key.clone(),
-        label: label.to_string(),
-        created_at: timestamp(keys::table.find(id.as_str()).select(keys::created_at).first(conn)?),
-        is_proven: true,
-    })
+    Ok(())
 }
 
 /// For a key that has only been named so far: an agent's, or a pasted one.

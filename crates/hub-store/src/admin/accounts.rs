@@ -10,7 +10,7 @@ use crate::account::administrator::{AccountState, set_state};
 use crate::account::browsers::insert_login_link;
 use crate::account::keys::{Key, KeyKind, holder_of, insert_key, insert_row};
 use crate::db::Conn;
-use crate::db::schema::{identities, keys, login_links};
+use crate::db::schema::{browsers, identities, keys, login_links};
 use crate::db::values::Token;
 use crate::error::{Result, StoreError};
 use crate::identities::{IdentityKind, Named, is_suspended};
@@ -50,7 +50,8 @@ impl Admin {
         })
     }
 
-    /// The secret of a link for someone who has no key or passkey at hand. It replaces any earlier one.
+    /// The secret of a link for someone who has no key or passkey at hand. It replaces any earlier one, and
+    /// signs out whoever used that.
     pub fn login_link(&self, handle: &Handle) -> Result<Token> {
         self.store.db().write_alone(|conn| {
             let person = account(conn, handle)?;
@@ -68,6 +69,7 @@ impl Admin {
             };
             diesel::delete(login_links::table.filter(login_links::key_id.eq(key_id.as_str())))
                 .execute(conn)?;
+            diesel::delete(browsers::table.filter(browsers::key_id.eq(key_id.as_str()))).execute(conn)?;
             insert_login_link(conn, &key_id, RECOVERY_LINK_LIFETIME)
         })
     }

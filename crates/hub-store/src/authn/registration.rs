@@ -180,8 +180,8 @@ impl Unauthenticated {
             None if self.registration() == Registration::Open => {}
             None => {
                 return Err(StoreError::Forbidden(
-                    "Registration is closed. Ask an administrator for an invitation, or the hub's operator to add \
-                     your public key with `hub admin add-user`."
+                    "Registration is closed, and no account has this key. For a new account, ask an administrator \
+                     for an invitation, or the hub's operator to run `hub admin add-user`."
                         .into(),
                 ));
             }

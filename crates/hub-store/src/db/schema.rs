@@ -62,6 +62,7 @@ diesel::table! {
         token_hash -> Text,
         key_id -> Text,
         expires_at -> BigInt,
+        browser_id -> Nullable<Text>,
     }
 }
 

@@ -12,6 +12,7 @@ use crate::error::{Result, StoreError};
 use crate::identities::Named;
 use crate::names::{Handle, lookup_key};
 use crate::repo::access_log::AccessAction;
+use crate::repo::offers;
 
 const MAX_MEMBERS: i64 = 5000;
 
@@ -118,6 +119,7 @@ impl OrgEditor<'_> {
             (false, OrgRole::Owner) => AccessAction::OwnerAdded,
             (true, OrgRole::Member) => {
                 self.require_an_owner()?;
+                offers::end_in_org(self.conn, &self.org.id, &person.id)?;
                 AccessAction::OwnerRemoved
             }
             _ => return Ok(()),

@@ -106,7 +106,8 @@ impl RepoHandle<OwnerOnly> {
     pub fn grant(&self, handle: &str, role: Role) -> Result<Collaborator> {
         self.change_access(|conn| {
             let person = Named::person(conn, handle)?;
-            if person.id == self.owner_id {
+            // An organisation's owner would otherwise keep a role after losing that standing.
+            if Some(&person.id) == self.viewer_id() {
                 return Err(StoreError::Invalid("You own this repo, and need no grant.".into()));
             }
             set_grant(conn, &self.id, &self.writer()?.actor, &person, role)?;
@@ -128,7 +129,8 @@ impl RepoHandle<OwnerOnly> {
         Ok(changed)
     }
 
-    pub(super) fn require_still_owned(&self, conn: &mut Conn) -> Result<()> {
+    pub(crate) fn require_still_owned(&self, conn: &mut Conn) -> Result<()> {
+        self.viewer.0.as_ref().ok_or(Denial::Unauthorized)?.require_current(conn)?;
         match self.viewer.principal().admitted(conn, &self.id, PageKind::Settings)? {
             Some(repo) if repo.row.owner_id == self.owner_id.as_str() => Ok(()),
             _ => Err(Denial::NotFound.into()),

@@ -42,6 +42,7 @@ stored_enum! {
         /// `subject` is whom the repo was offered to.
         TransferOffered = "transfer_offered",
         TransferWithdrawn = "transfer_withdrawn",
+        TransferDeclined = "transfer_declined",
         /// `subject` is the new owner, and `detail` the one before.
         Transferred = "transferred",
     }

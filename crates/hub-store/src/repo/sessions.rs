@@ -9,7 +9,7 @@ use super::actors::{Actor, Actors};
 use crate::authz::{RepoHandle, archived};
 use crate::db::Conn;
 use crate::db::ids::RowId;
-use crate::db::schema::{pushed_commits, session_participants, sessions};
+use crate::db::schema::{pushed_commits, repos, session_participants, sessions};
 use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{Intent, Prose};
@@ -109,7 +109,10 @@ impl RepoHandle<OwnerOnly> {
 
     /// The policy lets an owner at the settings of an archived repo, and sessions share their class.
     fn change_sessions(&self, change: impl FnOnce(&mut Conn) -> Result<()>) -> Result<()> {
-        if self.repo.is_archived { Err(archived()) } else { self.change(change) }
+        self.change(|conn| {
+            let is_archived = repos::table.find(self.id.as_str()).select(repos::is_archived).first(conn)?;
+            if is_archived { Err(archived()) } else { change(conn) }
+        })
     }
 
     /// Returns the session as it was before.

@@ -8,6 +8,7 @@ use hub_policy::class::OwnerOnly;
 use jiff::Timestamp;
 
 use super::access_log::{AccessAction, AccessChange};
+use super::offers;
 use crate::account::Account;
 use crate::authz::role::{Candidate, Principal};
 use crate::authz::{RepoHandle, name_taken};
@@ -135,8 +136,10 @@ impl Account {
     pub fn decline_transfer(&self, id: &str) -> Result<()> {
         self.change_alone(|conn| {
             let offer = self.own_offer(conn, id)?;
-            diesel::delete(transfers::table.find(offer.id)).execute(conn)?;
-            Ok(())
+            diesel::delete(transfers::table.find(&offer.id)).execute(conn)?;
+            // The recipient stands as the actor, since the giver may not know who an organisation's owners are.
+            let declined = AccessChange::of(AccessAction::TransferDeclined, offer.recipient().as_str(), "");
+            declined.log(conn, &offer.repo_id, &offer.recipient.id)
         })
     }
 
@@ -207,7 +210,7 @@ fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &Identity
         .execute(conn)
         .or_duplicate(|| name_taken(&recipient.handle, &RepoName(name)))?;
     diesel::delete(team_grants::table.filter(team_grants::repo_id.eq(repo.as_str()))).execute(conn)?;
-    diesel::delete(transfers::table.filter(transfers::repo_id.eq(repo.as_str()))).execute(conn)?;
+    offers::end_for_former_owners(conn, repo)?;
     // The new owner's grant would lie unseen, and come back to life if they passed the repo on.
     diesel::delete(grants::table.find((repo.as_str(), recipient.id.as_str()))).execute(conn)?;
     AccessChange::of(AccessAction::Transferred, recipient.handle.as_str(), before.handle.as_str())

@@ -60,6 +60,12 @@ pub(super) struct CredentialForm {
     expires_in: Option<u64>,
 }
 
+/// `assertion` is the form's field of that name, which is empty unless a passkey was asked for.
+pub(super) fn confirm(request: &Request, account: &Account, assertion: &str) -> Result<ConfirmedAccount> {
+    let passkey = filled(assertion).map(|answer| passkeys::proof(request, &answer)).transpose()?;
+    Ok(account.confirmed(passkey.as_ref())?)
+}
+
 /// Confirms who is at the browser, and then runs `make`. On any refusal, the form `name` is shown again.
 fn once_confirmed(
     request: &Request,
@@ -68,8 +74,7 @@ fn once_confirmed(
     make: impl FnOnce(&ConfirmedAccount, &CredentialForm) -> Result<Response>,
 ) -> Result<Response> {
     let mut form: CredentialForm = request.form()?;
-    let passkey = filled(&form.assertion).map(|answer| passkeys::proof(request, &answer)).transpose();
-    let made = passkey.and_then(|passkey| make(&account.confirmed(passkey.as_ref())?, &form));
+    let made = confirm(request, account, &form.assertion).and_then(|confirmed| make(&confirmed, &form));
     // A private key that was pasted by mistake is not sent over the network a second time.
     if is_private_key(&form.public_key) {
         form.public_key.clear();

@@ -114,6 +114,7 @@ pub(crate) struct Access {
     pub(crate) collaborators: Vec<Collaborator>,
     #[serde(default)]
     pub(crate) teams: Vec<TeamRole>,
+    pub(crate) transfer_offer: Option<TransferOffer>,
     pub(crate) protected_branches: Vec<Protection>,
     #[serde(default)]
     pub(crate) hidden_refs: Vec<String>,

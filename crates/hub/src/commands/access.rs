@@ -89,7 +89,8 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
         .map(|rule| [if rule.require_approval { "needs approval" } else { "protected" }, &rule.pattern]);
     let teams: Vec<_> = access.teams.iter().map(|team| (&team.role, format!("team {}", team.name))).collect();
     let teams = teams.iter().map(|(role, name)| [role.as_str(), name]);
-    let rows: Vec<_> = people.chain(teams).chain(patterns).collect();
+    let offer = access.transfer_offer.iter().map(|offer| ["offered to", &offer.to]);
+    let rows: Vec<_> = people.chain(teams).chain(patterns).chain(offer).collect();
     for name in &access.hidden_refs {
         let name = printable(name);
         eprintln!(

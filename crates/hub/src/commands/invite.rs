@@ -31,7 +31,7 @@ pub(crate) struct Args {
 enum Command {
     /// Make a link, as `hub invite` alone does
     Create(Offer),
-    /// List your open invitations
+    /// List open invitations: yours, and others' into what you own
     List,
     /// Revoke one of them
     Revoke { id: String },
@@ -71,8 +71,9 @@ pub(crate) fn run(Args { command, offer, output, client }: Args) -> Result<()> {
         Command::Create(offer) => create(&client, &offer, output),
         Command::List => {
             let open: Typed<List<Invitation>> = client.get("/api/invitations")?;
-            let row =
-                |each: &Invitation| [each.id.clone(), format!("until {}", each.expires_at), described(each)];
+            let row = |each: &Invitation| {
+                [each.id.clone(), format!("by {} until {}", each.inviter, each.expires_at), described(each)]
+            };
             output.show_table(&open.json, open.items.iter().map(row))
         }
         Command::Revoke { id } => {
@@ -115,7 +116,11 @@ pub(super) fn described(invitation: &Invitation) -> String {
         }
     }
     parts.extend(team.iter().map(|team| format!("a place in the team {team}")));
-    let offer = if parts.is_empty() { "an account".into() } else { parts.join(", and ") };
+    let offer = match (parts.is_empty(), invitation.makes_account) {
+        (false, _) => parts.join(", and "),
+        (true, true) => "an account".into(),
+        (true, false) => "nothing".into(),
+    };
     if invitation.has_lapsed_offer {
         format!("{offer}, but not a role that its maker can no longer grant")
     } else {

@@ -207,8 +207,12 @@ fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> R
     let path = owner
         .map_or("/api/repos".into(), |owner| format!("/api/users/{}", encode_component(owner.as_bytes())));
     let repos = client.list::<Repo>(&path, if owner.is_some() { "/repos" } else { "" }, limit)?;
-    let rows =
-        Vec::from_iter(repos.items.iter().map(|repo| [&repo.full_name, &repo.visibility, &repo.description]));
+    let row = |repo: &Repo| {
+        let state =
+            if repo.archived { format!("{}, archived", repo.visibility) } else { repo.visibility.clone() };
+        [repo.full_name.clone(), state, repo.description.clone()]
+    };
+    let rows: Vec<_> = repos.items.iter().map(row).collect();
     output.show(&repos.json, if rows.is_empty() { "No repos.".into() } else { table(&rows) })
 }
 

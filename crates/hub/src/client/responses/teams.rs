@@ -11,6 +11,7 @@ pub(crate) struct Registered {
 #[derive(Deserialize)]
 pub(crate) struct Invitation {
     pub(crate) id: String,
+    pub(crate) inviter: String,
     pub(crate) makes_account: bool,
     pub(crate) repo: Option<String>,
     pub(crate) role: Option<String>,

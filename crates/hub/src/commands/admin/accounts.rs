@@ -150,6 +150,6 @@ fn show_quota(operator: &Admin, owner: &Handle, output: Output) -> Result<()> {
     };
     output.show(
         &json!({"owner": owner.as_str(), "used_bytes": disk.used_bytes, "quota_bytes": disk.quota_bytes}),
-        format!("{owner} uses {} MiB, {limit}", disk.used_bytes.div_ceil(1 << 20)),
+        format!("{owner} uses {:.1} MiB, {limit}", disk.used_bytes as f64 / f64::from(1 << 20)),
     )
 }

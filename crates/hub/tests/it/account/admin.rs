@@ -83,4 +83,6 @@ fn the_operators_link_lets_someone_with_nothing_add_a_passkey() {
     let id = Passkey::named("nina").add_to(&browser);
     assert_eq!(browser.get_json("/api/auth/keys/nina")["items"], json!([]));
     browser.form(&format!("/account/passkeys/{id}/remove"), &[]).expect_saying(409, "your only passkey");
+    operator.login_link(&handle).unwrap();
+    browser.get("/account").expect(401);
 }

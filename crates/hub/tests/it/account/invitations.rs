@@ -132,6 +132,8 @@ fn a_role_is_given_only_if_the_inviter_can_still_grant_it() {
     acme.alice.put(&format!("{ORG}/members/olga"), &json!({"role": "member"}));
     acme.alice.json("PATCH", ORG_API, &json!({"name": "renamed"})).expect(200);
     assert!(!olga.get("/api/invitations").expect(200).text().contains("renamed"));
+    // Getting her rights back does not wake the old links.
+    acme.alice.put(&format!("{ORG}/members/olga"), &json!({"role": "owner"}));
     for (handle, token) in kept {
         let page =
             hub.anonymous().get(&format!("/-/join?token={token}")).expect_saying(200, "no longer grant");
@@ -161,6 +163,29 @@ fn a_link_follows_its_repo_and_not_the_name() {
 
     take_up(&hub, "bob", &invite(&carol, json!({"repo": "carol/notes"}))).expect(200);
     assert_eq!(standing(&bob, "/api/repos/carol/notes"), "read");
+}
+
+#[test]
+fn owners_see_and_revoke_each_others_links_and_no_more() {
+    let acme = Acme::new();
+    let olga = acme.add("olga", "owner");
+    let mia = acme.add("mia", "member");
+    olga.create_repo("diary", "private");
+    invite(&olga, json!({"repo": "olga/diary"}));
+    let tokens = [json!({"org": "acme", "repo": "olga/diary"}), json!({"repo": "acme/api"})]
+        .map(|offer| invite(&olga, offer));
+    assert_eq!(mia.get_json("/api/invitations")["items"], json!([]));
+    let listed = acme.alice.get_json("/api/invitations");
+    assert!(!listed.to_string().contains("diary"));
+    assert_eq!(column(&listed["items"], "inviter"), ["olga"; 2]);
+    for id in column(&listed["items"], "id") {
+        mia.delete(&format!("/api/invitations/{id}")).expect(404);
+        acme.alice.delete(&format!("/api/invitations/{id}")).expect(204);
+    }
+    for token in tokens {
+        take_up(&acme.hub, "mia", &token).expect_saying(403, "revoked");
+        acme.hub.anonymous().post("/api/auth/passkey-challenge", &json!({"invitation": token})).expect(403);
+    }
 }
 
 #[test]

@@ -59,15 +59,19 @@ fn an_old_sign_in_makes_nothing_without_one_of_its_own_passkeys() {
     let [key, agent_key] = ["laptop", "bot"].map(|name| key_named(name).public_key().to_file_text().unwrap());
     let attestation = Passkey::named("new").attestation(&browser);
     type Fields<'a> = &'a [(&'a str, &'a str)];
-    let forms: [(&str, Fields<'_>, u16); 4] = [
+    let forms: [(&str, Fields<'_>, u16); 5] = [
         ("/account/passkeys", &[("attestation", &attestation), ("label", "Typed")], 303),
         ("/account/keys", &[("public_key", &key), ("label", "Typed")], 303),
         ("/account/agents", &[("public_key", &agent_key), ("handle", "Typed"), ("repos", "notes;")], 303),
+        ("/account/invitations", &[("repo", "notes"), ("team", " ")], 200),
         ("/account/browsers", &[("label", "Typed")], 200),
     ];
     for (path, fields, success) in forms {
         let post = |assertion: &str| browser.form(path, &[fields, &[("assertion", assertion)]].concat());
-        post("").expect_saying(403, "over 5 minutes ago").expect_saying(403, "value=\"Typed\"");
+        let typed = if path.ends_with("invitations") { "notes" } else { "Typed" };
+        assert!(
+            post("").expect_saying(403, "over 5 minutes ago").attributes("value").contains(&typed.to_owned())
+        );
         post(&foreign.assertion(&browser)).expect_saying(403, "another account");
         let answer = own.assertion(&browser);
         post(&answer).expect(success);
@@ -75,6 +79,20 @@ fn an_old_sign_in_makes_nothing_without_one_of_its_own_passkeys() {
     }
     fixture.alice.signing_as("alice", key_named("laptop")).get(API).expect(200);
     fixture.alice.signing_as("Typed", key_named("bot")).get(API).expect(200);
+}
+
+#[test]
+fn a_link_for_another_device_ends_with_the_browser_that_made_it() {
+    let fixture = Fixture::new();
+    for (signs_out, status) in [(false, 303), (true, 410)] {
+        let browser = fixture.alice.sign_in();
+        let page = browser.form("/account/browsers", &[]).expect(200).text();
+        let token = page.split("/login?token=").nth(1).unwrap().split('&').next().unwrap();
+        if signs_out {
+            browser.form("/logout", &[]).expect(303);
+        }
+        fixture.hub.anonymous().form("/login", &[("token", token)]).expect(status);
+    }
 }
 
 #[test]
@@ -119,6 +137,9 @@ fn a_pasted_key_stays_its_holders() {
     register("carols", None).expect_saying(422, "This key is new here");
     register("carols", Some("carol")).expect(201);
     guest.signing_as("eve", key_named("carols")).get("/api/user").expect(401);
+
+    hub.user("mal").spawn_agent("squatter", &[], "read");
+    paste(&nina, "squatter").expect(303);
 
     paste(&eve, "ninas second").expect(303);
     paste(&nina, "ninas second").expect(303);

@@ -86,6 +86,8 @@ fn an_organisation_is_nobody() {
     let acme = Acme::new();
     let bot = acme.alice.spawn_agent("bot", &[ORG_REPO], "write");
     acme.hub.user("bob");
+    let own_grant = format!("{ORG_API}/collaborators/alice");
+    acme.alice.json("PUT", &own_grant, &json!({"role": "write"})).expect_saying(422, "need no grant");
     for handle in ["acme", "bot", "nobody"] {
         acme.alice
             .json("PUT", &format!("{ORG}/members/{handle}"), &json!({}))
@@ -116,11 +118,7 @@ fn an_organisation_is_nobody() {
 fn a_handle_that_is_used_again_inherits_nothing() {
     let acme = Acme::new();
     let tom = acme.developer("tom");
-    let invitation = acme.alice.create(
-        "/api/invitations",
-        &json!({"org": "acme", "team": "dev", "role": "owner"}),
-        "token",
-    );
+    let invitation = acme.alice.create("/api/invitations", &json!({"org": "acme", "role": "owner"}), "token");
     acme.alice.delete(ORG).expect_saying(409, "still has repos");
     acme.alice.delete(ORG_API).expect(204);
     acme.alice.delete(ORG).expect(204);

@@ -1,5 +1,6 @@
 //! Giving a repo to another owner.
 
+use hub_store::gated::AccountState;
 use hub_testkit::Caller;
 use serde_json::json;
 
@@ -76,6 +77,13 @@ fn an_offer_ends_with_its_makers_rights() {
     };
     let offered = offer(&olga, ORG_API, "bob", &bob);
     acme.alice.put(&format!("{ORG}/members/olga"), &json!({"role": "member"}));
+    acme.alice.put(&format!("{ORG}/members/olga"), &json!({"role": "owner"}));
+    is_dead(offered);
+
+    let offered = offer(&olga, ORG_API, "bob", &bob);
+    for state in [AccountState::Suspended, AccountState::Active] {
+        acme.hub.operator().set_state(&"olga".parse().unwrap(), state).unwrap();
+    }
     is_dead(offered);
 
     let offered = offer(&acme.alice, ORG_API, "bob", &bob);
@@ -87,7 +95,12 @@ fn an_offer_ends_with_its_makers_rights() {
     is_dead(offered);
 
     let offered = offer(&acme.alice, ORG_API, "bob", &bob);
+    assert_eq!(acme.alice.get_json(&format!("{ORG_API}/settings/access"))["transfer_offer"]["to"], "bob");
     bob.delete(&offered).expect(204);
+    assert_eq!(
+        acme.alice.get_json(&format!("{ORG_API}/settings/log"))["items"][0]["action"],
+        "transfer_declined"
+    );
     is_dead(offered);
 
     let stolen_id = acme.alice.add_key("stolen", "");
