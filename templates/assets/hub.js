@@ -97,6 +97,45 @@ function sendOnShortcut(event) {
   if (event.target.form) all("button.primary", event.target.form)[0]?.click();
 }
 
+/** @type {Record<string, [string, number]>} What each key steps through, and in which direction. */
+const STEPS = { j: [".file-change", 1], k: [".file-change", -1], n: [".remark", 1], p: [".remark", -1] };
+
+/**
+ * Steps from the element that has the focus, or else from the top of the window.
+ * @param {string} selector
+ * @param {number} direction
+ * @returns {void}
+ */
+function step(selector, direction) {
+  const stops = all(selector).filter((stop) => stop.checkVisibility());
+  if (direction < 0) stops.reverse();
+  const at = stops.findIndex((stop) => stop.matches(":focus"));
+  const next =
+    at >= 0 ? stops[at + 1] : stops.find((stop) => stop.getBoundingClientRect().top * direction > 1);
+  if (!next) return;
+  next.tabIndex = -1;
+  next.focus({ preventScroll: true });
+  next.scrollIntoView({ block: selector === ".remark" ? "center" : "start" });
+}
+
+/**
+ * @param {KeyboardEvent} event
+ * @returns {void}
+ */
+function followShortcut(event) {
+  const isTyping = event.target instanceof Element && event.target.matches("input, textarea, select");
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  const control = all("[data-key]").find((each) => each.dataset.key === event.key);
+  if (control) {
+    event.preventDefault();
+    control.focus({ preventScroll: control instanceof HTMLButtonElement });
+    control.click();
+  } else if (Object.hasOwn(STEPS, event.key)) {
+    step(...STEPS[event.key]);
+  }
+}
+
+document.addEventListener("keydown", followShortcut);
 document.addEventListener("keydown", sendOnShortcut);
 for (const select of all("[data-submit]")) {
   select.addEventListener("change", () => select.closest("form")?.requestSubmit());

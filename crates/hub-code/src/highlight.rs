@@ -9,7 +9,7 @@ use crate::styles::STYLES;
 use crate::text::{MAX_LINE_CHARS, escape_into, shorten};
 
 /// Larger or slower files are shown without colours.
-const MAX_HIGHLIGHT_BYTES: usize = 512 << 10;
+pub(crate) const MAX_HIGHLIGHT_BYTES: usize = 512 << 10;
 const BUDGET: Duration = Duration::from_secs(2);
 
 /// One piece of HTML for each of `text.lines()`. A very long line is shortened, with a note.
@@ -60,7 +60,7 @@ pub fn highlight_linked_lines(
     text.split_inclusive('\n').map(render).collect()
 }
 
-fn push_piece(html: &mut String, piece: &str, class: Option<&str>, href: Option<&str>) {
+pub(crate) fn push_piece(html: &mut String, piece: &str, class: Option<&str>, href: Option<&str>) {
     let tag = match (href, class) {
         (Some(_), _) => "a",
         (None, Some(_)) => "span",
@@ -80,12 +80,12 @@ fn push_piece(html: &mut String, piece: &str, class: Option<&str>, href: Option<
 }
 
 /// A stretch of one style. It starts where the one before it ends.
-struct Run {
-    end: usize,
-    class: Option<&'static str>,
+pub(crate) struct Run {
+    pub(crate) end: usize,
+    pub(crate) class: Option<&'static str>,
 }
 
-fn styled_runs(text: &str, configuration: &HighlightConfiguration) -> Option<Vec<Run>> {
+pub(crate) fn styled_runs(text: &str, configuration: &HighlightConfiguration) -> Option<Vec<Run>> {
     let cancelled = AtomicUsize::new(0);
     std::thread::scope(|scope| {
         let (_running, ended) = mpsc::channel::<()>();

@@ -2,6 +2,8 @@
 //!
 //! All HTML from this crate is safe to put in a page. Nothing here knows repos, users or SQL.
 
+mod excerpt;
+mod generated;
 mod highlight;
 mod language;
 mod markdown;
@@ -10,6 +12,8 @@ mod styles;
 mod table;
 mod text;
 
+pub use excerpt::{Colours, Decorations};
+pub use generated::{has_generated_header, has_generated_name};
 pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
 pub use markdown::{

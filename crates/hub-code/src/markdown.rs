@@ -189,6 +189,7 @@ fn sanitise(
         .add_tag_attributes("input", ["checked"])
         .set_tag_attribute_value("input", "type", "checkbox")
         .set_tag_attribute_value("input", "disabled", "")
+        .set_tag_attribute_value("input", "aria-label", "Done")
         .add_allowed_classes("a", ["anchor"])
         .add_allowed_classes("div", ALERT_CLASSES)
         .add_allowed_classes("p", ["markdown-alert-title"])

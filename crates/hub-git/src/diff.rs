@@ -2,3 +2,4 @@
 
 pub(crate) mod changes;
 pub(crate) mod lines;
+pub(crate) mod words;

@@ -32,7 +32,8 @@ pub mod model {
     pub use gix_hash::ObjectId;
 
     pub use crate::diff::changes::{Change, ChangeKind, Changes, Side};
-    pub use crate::diff::lines::{Hunk, Line, LineDiff, LineKind};
+    pub use crate::diff::lines::{DiffOptions, Hunk, Line, LineDiff, LineKind, Whitespace};
+    pub use crate::diff::words::{ChangedWords, pair_lines};
     pub use crate::error::GitError;
     pub use crate::history::blame::BlameRange;
     pub use crate::history::divergence::Divergence;

@@ -2,6 +2,8 @@
 
 use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderName};
+use hub_policy::class::Read;
+use hub_store::gated::RepoHandle;
 use sha2::{Digest, Sha256};
 
 use crate::gzip::gzip;
@@ -15,14 +17,9 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; scr
 const WORTH_COMPRESSING_BYTES: usize = 1024;
 const COMPRESSIBLE: [&str; 4] = ["text/", "application/atom", "application/json", "image/svg"];
 
-pub(crate) fn refusal(
-    request: &Request,
-    surface: Surface,
-    problem: &Problem,
-    error_page: ErrorPage,
-) -> Response {
+pub(crate) fn refusal(surface: Surface, problem: &Problem, page: impl FnOnce() -> Response) -> Response {
     let response = match surface {
-        Surface::Page => error_page(request, problem),
+        Surface::Page => page(),
         Surface::Api => {
             Response::bytes("application/problem+json", serde_json::to_vec(problem).unwrap_or_default())
         }
@@ -104,5 +101,5 @@ impl Response {
     }
 }
 
-/// Renders a refusal for a browser.
-pub type ErrorPage = fn(&Request, &Problem) -> Response;
+/// Renders a refusal for a browser. For something that is missing inside a repo, it gets that repo if the viewer may read it.
+pub type ErrorPage = fn(&Request, &Problem, Option<RepoHandle<Read>>) -> Response;

@@ -80,6 +80,11 @@ impl Problem {
         StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
     }
 
+    /// A 404 for anything but a repo.
+    pub(crate) fn is_missing_thing(&self) -> bool {
+        matches!(self.code, Code::NotFound)
+    }
+
     pub fn detail(&self) -> &str {
         &self.detail
     }

@@ -4,7 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix_web::http::{Method, StatusCode, header};
+use hub_policy::PageKind;
+use hub_policy::class::Read;
 use hub_store::Store;
+use hub_store::gated::RepoHandle;
 
 use crate::buffer::BufferSpace;
 use crate::finish::{ErrorPage, refusal};
@@ -99,7 +102,17 @@ impl Site {
     }
 
     pub(crate) fn refuse(&self, resource: &Resource, request: &Request, problem: &Problem) -> Response {
-        refusal(request, resource.surface(request), problem, self.error_page)
+        let page = || (self.error_page)(request, problem, self.repo_around(request, problem));
+        refusal(resource.surface(request), problem, page)
+    }
+
+    /// It passes the gate like any other. The address may match no route, so its first two segments are read here.
+    fn repo_around(&self, request: &Request, problem: &Problem) -> Option<RepoHandle<Read>> {
+        if !problem.is_missing_thing() {
+            return None;
+        }
+        let mut segments = request.uri.path().split('/').skip(1);
+        self.store.repo(request.viewer(), segments.next()?, segments.next()?, PageKind::Repo).ok()
     }
 }
 

@@ -77,6 +77,20 @@ impl Browser {
         format!("{}/webauthn/authenticator/{}", self.session, id.as_str().unwrap())
     }
 
+    /// `light` or `dark`.
+    pub fn prefer_colours(&self, scheme: &str) {
+        let features = json!({"features": [{"name": "prefers-color-scheme", "value": scheme}]});
+        self.command("/goog/cdp/execute", &json!({"cmd": "Emulation.setEmulatedMedia", "params": features}));
+    }
+
+    /// Runs a library in the page on show, whatever its content security policy says.
+    pub fn inject(&self, script: &str) {
+        self.command(
+            "/goog/cdp/execute",
+            &json!({"cmd": "Runtime.evaluate", "params": {"expression": script}}),
+        );
+    }
+
     pub fn count_passkeys(&self, authenticator: &str) -> usize {
         self.client.get_json(&format!("{authenticator}/credentials"))["value"].as_array().unwrap().len()
     }

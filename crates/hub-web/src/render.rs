@@ -7,6 +7,7 @@ pub(crate) mod icons;
 pub(crate) mod page;
 pub(crate) mod qr;
 pub(crate) mod static_files;
+pub(crate) mod tabs;
 
 use hub_http::Route;
 

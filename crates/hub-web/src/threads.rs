@@ -16,6 +16,7 @@ use hub_policy::class::Access;
 use serde::{Deserialize, Serialize};
 
 use self::seen::Seen;
+use crate::code::diff::view;
 use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -213,7 +214,8 @@ fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response
                 .post::<F>(request, &repo)?;
             form.comment.clear();
             next = match request.query("diff") {
-                Some(page) => home.join("diff").query("cursor", page).fragment(&format!("event-{position}")),
+                Some(page) => view::keep(request, &home.join("diff").query("cursor", page))
+                    .fragment(&format!("event-{position}")),
                 None => timeline::href_of(&repo, F::KIND, number, position)?,
             };
         }

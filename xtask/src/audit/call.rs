@@ -240,6 +240,10 @@ impl<'a> Values<'a> {
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
             "cursor" => String::new(),
+            "layout" => "split".into(),
+            "whitespace" => "ignore".into(),
+            "context" => "10".into(),
+            "expand" => content.file(),
             "asset" => "hub.css".into(),
             "own_handle" => self.holder.account().unwrap_or(OWNER).into(),
             "own_agent" => account_fixtures

@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
+use super::diff::scope::SCOPE;
 use super::diff::{self, Diff};
 use super::raw::serve_generated;
 use super::revision::{Revision, resolve_commit};
@@ -21,6 +22,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .cached()
             .query(PAGING)
+            .query(SCOPE)
             .repo(PageKind::Commits, |request, repo| load(request, &repo).map(Json)),
         Api.get("R/patch/{range*}", "Download the whole diff of a range, or of one commit")
             .costly()

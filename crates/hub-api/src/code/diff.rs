@@ -1,14 +1,18 @@
 //! Diffs, a page of files at a time. Whatever is cut here is whole in the raw patch.
 
-use hub_code::{MAX_LINE_CHARS, decode, shorten};
+pub mod links;
+pub mod scope;
+
+use hub_code::{MAX_LINE_CHARS, decode, has_generated_header, has_generated_name, shorten};
 use hub_http::Surface::Api;
-use hub_http::git::{self, Change, ChangeKind, EntryKind, LineDiff, ObjectId, Reader};
+use hub_http::git::{self, Change, ChangeKind, DiffOptions, EntryKind, LineDiff, ObjectId, Reader};
 use hub_http::store::DiffSide;
 use hub_http::{Href, Json, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use self::scope::{SCOPE, Scope};
 use super::commits::{self, clip};
 use super::content::MAX_TEXT_BYTES;
 use super::revision::slug;
@@ -31,6 +35,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .cached()
             .query(PAGING)
+            .query(SCOPE)
             .repo(PageKind::Commits, |request, repo| {
                 of_commit(request, &repo, &commits::find(request, &repo)?).map(Json)
             }),
@@ -55,7 +60,7 @@ pub struct Diff {
 #[derive(Serialize, ToSchema)]
 pub struct FileDiff {
     status: Status,
-    path: String,
+    pub path: String,
     /// Null for an added file.
     old: Option<Side>,
     /// Null for a deleted file.
@@ -65,7 +70,19 @@ pub struct FileDiff {
     deletions: usize,
     pub hunks: Vec<Hunk>,
     /// Whether lines after the first 3000, or the first 768 KiB, are left out.
-    is_cut: bool,
+    pub is_cut: bool,
+    /// Whether it is a lock file, or a program wrote it. Pages fold such files.
+    pub is_generated: bool,
+    #[serde(skip)]
+    pub source: Option<Source>,
+}
+
+/// What a page needs to colour a file's hunks and to offer more of it.
+pub struct Source {
+    pub path: Vec<u8>,
+    pub old: String,
+    pub new: String,
+    pub context: usize,
 }
 
 #[derive(Clone, Copy, Serialize, ToSchema)]
@@ -86,6 +103,8 @@ enum Content {
     Same,
     /// The bytes differ, and the text does not.
     Reencoded,
+    /// Only whitespace changed, and that was to be ignored.
+    Whitespace,
     Image,
     Binary,
     TooLarge,
@@ -149,6 +168,7 @@ pub(crate) fn between(
     let git = repo.git()?;
     let home = Href::repo(repo.repo());
     let window = list::window(request, FILES_PER_PAGE)?;
+    let scope = Scope::of(request)?;
     let changes = repo.changes(old, new)?;
     let side = |side: &Option<git::Side>, commit: Option<ObjectId>| {
         let (side, commit) = side.as_ref().zip(commit)?;
@@ -165,7 +185,7 @@ pub(crate) fn between(
     let mut budget = Budget::of(PAGE_SHOWN_BYTES);
     for change in changes.files.iter().skip(window.skip).take(window.take) {
         let mut file = FileDiff::empty(change, side(&change.old, old), side(&change.new, Some(new)));
-        bytes += file.compare(git, change)?;
+        bytes += file.compare(git, change, scope.options_for(change.path()))?;
         lines += file.hunks.iter().map(|hunk| hunk.lines.len()).sum::<usize>();
         items.push(budget.spend_on(file)?);
         if lines >= PAGE_LINES || bytes >= PAGE_COMPARED_BYTES || budget.is_spent() {
@@ -207,6 +227,10 @@ impl FileDiff {
         let path = String::from_utf8_lossy(change.path()).into_owned();
         Self {
             status,
+            // A file that is renamed to such a name is shown, as that would be a way to hide a change.
+            is_generated: has_generated_name(&path)
+                && old.as_ref().is_none_or(|old| has_generated_name(&old.path)),
+            source: None,
             path,
             old,
             new,
@@ -219,7 +243,7 @@ impl FileDiff {
     }
 
     /// Fills in the content, and returns how many bytes that took reading.
-    fn compare(&mut self, git: &Reader, change: &Change) -> Result<u64> {
+    fn compare(&mut self, git: &Reader, change: &Change, options: DiffOptions) -> Result<u64> {
         let [old, new] = [&change.old, &change.new].map(|side| side.as_ref().map(|side| side.node));
         if old.map(|node| node.id) == new.map(|node| node.id) {
             return Ok(0);
@@ -240,8 +264,18 @@ impl FileDiff {
                 Content::Reencoded
             }
             Some((before, after)) => {
-                self.keep(LineDiff::new(&before.content, &after.content));
-                Content::Text
+                self.keep(LineDiff::with(&before.content, &after.content, options));
+                // The header must have been there before, or adding one would hide a change.
+                self.is_generated |=
+                    has_generated_header(&before.content) && has_generated_header(&after.content);
+                let is_alike = self.additions + self.deletions == 0 && before.content != after.content;
+                self.source = Some(Source {
+                    path: change.path().to_vec(),
+                    old: before.content.into_owned(),
+                    new: after.content.into_owned(),
+                    context: options.context,
+                });
+                if is_alike { Content::Whitespace } else { Content::Text }
             }
         };
         Ok((old_bytes.len() + new_bytes.len()) as u64)

@@ -16,6 +16,7 @@ use super::timeline::{Event, TimelineEntry};
 use super::viewed::viewed;
 use super::{CreateIssue, Family, Proposals, Thread};
 use crate::code::commits::CommitSummary;
+use crate::code::diff::scope::SCOPE;
 use crate::code::diff::{self, Diff};
 use crate::common::list::{self, Budget, List, PAGE_BYTES, PAGING};
 use crate::common::markdown::Author;
@@ -31,6 +32,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .repo(PageKind::Proposals, |request, repo| commits(request, &repo, &Proposals::find(request, &repo)?).map(Json)),
         Api.get("R/proposals/{proposal}/diff", "Get a proposal's changes, with the comments on their lines").costly()
             .query(PAGING)
+            .query(SCOPE)
             .repo(PageKind::Proposals, |request, repo| changes(request, &repo, &Proposals::find(request, &repo)?).map(Json)),
         Api.post("R/proposals/{proposal}/reviews", "Approve a proposal, or request changes")
             .json::<CreateReview>(json!({"verdict": "approve", "body": "Good."}))

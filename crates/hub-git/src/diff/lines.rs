@@ -1,10 +1,29 @@
 //! Which lines differ between two texts.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use gix_imara_diff::{Algorithm, Diff, InternedInput};
 
-const CONTEXT_LINES: usize = 3;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DiffOptions {
+    /// How many unchanged lines are kept around each change.
+    pub context: usize,
+    pub whitespace: Whitespace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Whitespace {
+    Counts,
+    /// As in `git diff -w`. A line that differs in nothing else is shown as it is afterwards.
+    Ignored,
+}
+
+impl Default for DiffOptions {
+    fn default() -> Self {
+        Self { context: 3, whitespace: Whitespace::Counts }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LineKind {
@@ -39,7 +58,15 @@ pub struct LineDiff<'a> {
 
 impl<'a> LineDiff<'a> {
     pub fn new(old: &'a str, new: &'a str) -> Self {
-        let input = InternedInput::new(old, new);
+        Self::with(old, new, DiffOptions::default())
+    }
+
+    pub fn with(old: &'a str, new: &'a str, DiffOptions { context, whitespace }: DiffOptions) -> Self {
+        let [compared_old, compared_new] = [old, new].map(|text| match whitespace {
+            Whitespace::Counts => Cow::Borrowed(text),
+            Whitespace::Ignored => Cow::Owned(without_whitespace(text)),
+        });
+        let input = InternedInput::new(compared_old.as_ref(), compared_new.as_ref());
         let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
         let mut diff = Diff::compute(Algorithm::Myers, &input);
         // Slides each hunk to where git would show it.
@@ -55,10 +82,10 @@ impl<'a> LineDiff<'a> {
         let mut diff = Self::default();
         let mut heading = "";
         let mut searched = 0;
-        for group in edits.chunk_by(|[a, _], [b, _]| b.start - a.end <= 2 * CONTEXT_LINES) {
+        for group in edits.chunk_by(|[a, _], [b, _]| b.start - a.end <= 2 * context) {
             let Some([first_old, first_new]) = group.first() else { continue };
-            let lead = first_old.start.min(CONTEXT_LINES);
-            let mut at = first_old.start - lead;
+            let lead = first_old.start.min(context);
+            let at = first_old.start - lead;
             let above = old.get(searched..at).unwrap_or_default();
             heading =
                 above.iter().rfind(|line| starts_definition(line)).map_or(heading, |line| line.trim_end());
@@ -66,15 +93,16 @@ impl<'a> LineDiff<'a> {
 
             let mut hunk =
                 Hunk { old_start: at + 1, new_start: first_new.start - lead + 1, heading, lines: Vec::new() };
+            let mut at = first_new.start - lead;
             for [removed, added] in group {
-                hunk.lines.extend(lines(LineKind::Context, &old, at..removed.start));
+                hunk.lines.extend(lines(LineKind::Context, &new, at..added.start));
                 hunk.lines.extend(lines(LineKind::Removed, &old, removed.clone()));
                 hunk.lines.extend(lines(LineKind::Added, &new, added.clone()));
                 diff.deletions += removed.len();
                 diff.additions += added.len();
-                at = removed.end;
+                at = added.end;
             }
-            hunk.lines.extend(lines(LineKind::Context, &old, at..at + CONTEXT_LINES));
+            hunk.lines.extend(lines(LineKind::Context, &new, at..at + context));
             diff.hunks.push(hunk);
         }
         diff
@@ -99,6 +127,12 @@ impl<'a> LineDiff<'a> {
     }
 }
 
+/// It has as many lines as the text.
+fn without_whitespace(text: &str) -> String {
+    let lines = text.split_inclusive('\n');
+    lines.flat_map(|line| line.chars().filter(|c| !c.is_ascii_whitespace()).chain(['\n'])).collect()
+}
+
 /// Git's default rule.
 fn starts_definition(line: &str) -> bool {
     line.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_' || c == '$')
@@ -111,39 +145,48 @@ mod tests {
 
     use super::*;
 
-    proptest! {
-            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() })]
-
-            #[test]
-            fn applying_the_hunks_gives_the_new_text(
-                head in "([a-d]\n){0,12}", middle in "([a-d]\n){0,12}", edits in ["([a-e]\n){0,3}", "([a-e]\n){0,3}e?", "([a-e]\n){0,3}", "([a-e]\n){0,3}e?"],
-            ) {
-                let old = format!("{head}{}{middle}{}", edits[0], edits[1]);
-                let new = format!("{head}{}{middle}{}", edits[2], edits[3]);
-                let old_lines: Vec<_> = old.split_inclusive('\n').collect();
-    let mut result = Vec::new();
-    let mut at = 0;
-                for hunk in LineDiff::new(&old, &new).hunks {
-                    result.extend(&old_lines[at..hunk.old_start - 1]);
-                    at = hunk.old_start - 1;
-                    prop_assert_eq!(result.len() + 1, hunk.new_start);
-                    for line in hunk.lines {
-                        if line.kind != LineKind::Added {
-                            prop_assert_eq!(old_lines[at], line.text);
-                            at += 1;
-                        }
-                        if line.kind != LineKind::Removed {
-                            result.push(line.text);
-                        }
-                    }
+    fn assert_applies(old: &str, new: &str, context: usize) {
+        let old_lines: Vec<_> = old.split_inclusive('\n').collect();
+        let diff = LineDiff::with(old, new, DiffOptions { context, ..DiffOptions::default() });
+        let mut result = Vec::new();
+        let mut at = 0;
+        for hunk in &diff.hunks {
+            result.extend(&old_lines[at..hunk.old_start - 1]);
+            at = hunk.old_start - 1;
+            assert_eq!(result.len() + 1, hunk.new_start);
+            for line in &hunk.lines {
+                if line.kind != LineKind::Added {
+                    assert_eq!(old_lines[at], line.text);
+                    at += 1;
                 }
-                result.extend(&old_lines[at..]);
-                let diff = LineDiff::new(&old, &new);
-                let followed: Vec<_> = (1..=old_lines.len()).filter_map(|line| Some((line, diff.follow(line)?))).collect();
-                prop_assert_eq!(followed.len(), old_lines.len() - diff.deletions);
-                prop_assert!(followed.iter().all(|(from, to)| old_lines[from - 1] == result[to - 1]));
-                prop_assert!(followed.is_sorted_by(|a, b| a.1 < b.1));
-                prop_assert_eq!(result.concat(), new.as_str());
+                if line.kind != LineKind::Removed {
+                    result.push(line.text);
+                }
             }
         }
+        result.extend(&old_lines[at..]);
+        assert_eq!(result.concat(), new);
+
+        let followed: Vec<_> =
+            (1..=old_lines.len()).filter_map(|line| Some((line, diff.follow(line)?))).collect();
+        assert_eq!(followed.len(), old_lines.len() - diff.deletions);
+        assert!(followed.iter().all(|(from, to)| old_lines[from - 1] == result[to - 1]));
+        assert!(followed.is_sorted_by(|a, b| a.1 < b.1));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn applying_the_hunks_gives_the_new_text(
+            head in "([a-d]\n){0,12}",
+            middle in "([a-d]\n){0,12}",
+            edits in ["([a-e]\n){0,3}", "([a-e]\n){0,3}e?", "([a-e]\n){0,3}", "([a-e]\n){0,3}e?"],
+            context in 0..9_usize,
+        ) {
+            let old = format!("{head}{}{middle}{}", edits[0], edits[1]);
+            let new = format!("{head}{}{middle}{}", edits[2], edits[3]);
+            assert_applies(&old, &new, context);
+        }
+    }
 }

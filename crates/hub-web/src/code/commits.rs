@@ -5,7 +5,8 @@ use hub_api::common::list::PAGING;
 use hub_http::{Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
 
-use super::diff::take_rows;
+use super::diff::ShownDiff;
+use super::diff::view::VIEW;
 use super::picker::Picker;
 use crate::render::page::{Page, Tab};
 
@@ -23,12 +24,14 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .cached()
             .query(PAGING)
+            .query(VIEW)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "code/commit.html")),
         Surface::Page
             .get("R/commits/{commit}/diff", "A commit's changes alone")
             .costly()
             .cached()
             .query(PAGING)
+            .query(VIEW)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "code/commit_diff.html")),
     ]
 }
@@ -45,5 +48,5 @@ fn show(request: &Request, repo: &Readable, template: &'static str) -> Result<Re
     let mut diff = diff::of_commit(request, repo, &commit)?;
     let page =
         Page::of_repo(request, repo, Tab::Commits, template)?.with("commit", &Commit::load(repo, &commit)?);
-    page.with("rows", &take_rows(&mut diff)).with("diff", &diff).render()
+    page.with("shown", &ShownDiff::without_notes(request, repo, &mut diff)?).with("diff", &diff).render()
 }

@@ -4,7 +4,8 @@ use hub_api::common::list::PAGING;
 use hub_http::{Href, QueryParam, Request, Response, Result, Route, StatusCode, Surface};
 use hub_policy::PageKind;
 
-use super::diff::take_rows;
+use super::diff::ShownDiff;
+use super::diff::view::VIEW;
 use super::picker::Picker;
 use crate::render::page::{Page, Tab};
 
@@ -22,6 +23,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .cached()
             .query(PAGING)
+            .query(VIEW)
             .repo(PageKind::Commits, show),
         Surface::Page
             .get("R/patch/{range*}", "A whole diff")
@@ -45,7 +47,8 @@ fn show(request: &Request, repo: Readable) -> Result<Response> {
     let page = page(request, &repo, &request.param_text("range"))?;
     match compare::load(request, &repo) {
         Ok(mut comparison) => {
-            page.with("rows", &comparison.diff.as_mut().map(take_rows)).with("comparison", &comparison)
+            let shown = comparison.diff.as_mut().map(|diff| ShownDiff::without_notes(request, &repo, diff));
+            page.with("shown", &shown.transpose()?).with("comparison", &comparison)
         }
         // The form stays, so that a mistyped name can be corrected.
         Err(problem) if problem.status() == StatusCode::NOT_FOUND => page.refusing(&problem),

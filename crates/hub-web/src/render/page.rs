@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use hub_api::repo::Repo;
-use hub_http::store::{RepoHandle, ThreadKind, ThreadState};
+use hub_http::store::RepoHandle;
 use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode, header};
 use hub_policy::class::Access;
-use hub_policy::{PageKind, decide};
 use include_dir::{Dir, File};
 use once_cell::sync::Lazy;
 use serde::Serialize;
 use tera::{Context, Tera, TeraResult, Value};
 
 use super::static_files::TEMPLATES;
-use super::{filters, static_files};
+pub(crate) use super::tabs::Tab;
+use super::{filters, static_files, tabs};
 
 static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
     let mut tera = Tera::new();
@@ -28,46 +28,6 @@ static TERA: Lazy<TeraResult<Tera>> = Lazy::new(|| {
 
 fn files_in<'a>(folder: &'a Dir<'a>) -> Vec<&'a File<'a>> {
     folder.files().chain(folder.dirs().flat_map(files_in)).collect()
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Tab {
-    Code,
-    Commits,
-    Issues,
-    Proposals,
-    Releases,
-    Symbols,
-    Intel,
-    Mists,
-    Agents,
-    Sessions,
-    Settings,
-}
-
-/// Label, icon, path below the repo, and the kind that decides whether the tab shows.
-const TABS: [(Tab, &str, &str, &str, PageKind); 11] = [
-    (Tab::Code, "Code", "code", "", PageKind::Repo),
-    (Tab::Commits, "Commits", "commit", "commits", PageKind::Commits),
-    (Tab::Issues, "Issues", "issue", "issues", PageKind::Issues),
-    (Tab::Proposals, "Proposals", "proposal", "proposals", PageKind::Proposals),
-    (Tab::Releases, "Releases", "tag", "releases", PageKind::Releases),
-    (Tab::Symbols, "Symbols", "braces", "symbols", PageKind::Symbols),
-    (Tab::Intel, "Intel", "bars", "intel", PageKind::Intel),
-    (Tab::Mists, "Mists", "mist", "mists", PageKind::Mists),
-    (Tab::Agents, "Agents", "agent", "agents", PageKind::Agents),
-    (Tab::Sessions, "Sessions", "history", "sessions", PageKind::Sessions),
-    (Tab::Settings, "Settings", "sliders", "settings", PageKind::Settings),
-];
-
-#[derive(Serialize)]
-struct TabLink {
-    label: &'static str,
-    icon: &'static str,
-    href: Href,
-    is_current: bool,
-    /// How many are open.
-    count: i32,
 }
 
 pub(crate) struct Page {
@@ -93,25 +53,17 @@ impl Page {
         tab: Tab,
         template: &'static str,
     ) -> Result<Self> {
-        let repo = handle.repo();
-        let counts = handle.thread_counts()?;
-        let allowed = TABS.iter().filter(|(.., kind)| {
-            decide(repo.visibility, handle.claims(), repo.owner.as_str(), *kind).is_allowed()
-        });
-        let tabs = allowed.map(|&(this, label, icon, path, _)| TabLink {
-            label,
-            icon,
-            href: Href::repo(repo).join(path),
-            is_current: this == tab,
-            count: match this {
-                Tab::Issues => counts.of(ThreadKind::Issue, ThreadState::Open),
-                Tab::Proposals => counts.of(ThreadKind::Proposal, ThreadState::Open),
-                _ => 0,
-            },
-        });
-        Ok(Self::new(request, template)
-            .with("repo", &Repo::new(request, handle)?)
-            .with("tabs", &tabs.collect::<Vec<_>>()))
+        Self::new(request, template).inside(request, handle, Some(tab))
+    }
+
+    /// Adds the repo's header.
+    pub(crate) fn inside<A: Access>(
+        self,
+        request: &Request,
+        handle: &RepoHandle<A>,
+        tab: Option<Tab>,
+    ) -> Result<Self> {
+        Ok(self.with("repo", &Repo::new(request, handle)?).with("tabs", &tabs::of(handle, tab)?))
     }
 
     pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {

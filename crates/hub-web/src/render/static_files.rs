@@ -10,12 +10,13 @@ use sha2::{Digest, Sha256};
 use super::icons;
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 11] = [
+const STYLE_PARTS: [&str; 12] = [
     "theme",
     "layout",
     "components",
     "repo",
     "code",
+    "diff",
     "markdown",
     "work",
     "threads",
@@ -26,13 +27,13 @@ const STYLE_PARTS: [&str; 11] = [
 
 static STYLESHEET: Lazy<String> =
     Lazy::new(|| STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css());
+/// Each is served as it is, and `base.html` or the page that needs it loads it.
+const SCRIPTS: [&str; 4] = ["hub.js", "drafts.js", "diff.js", "passkeys.js"];
+
 static VERSION: Lazy<String> = Lazy::new(|| {
-    format!(
-        "{:.12}",
-        hex::encode(Sha256::digest(
-            [&STYLESHEET, text("hub.js"), text("passkeys.js"), text("logo.svg")].concat()
-        ))
-    )
+    let digest =
+        Sha256::digest([STYLESHEET.as_str(), &SCRIPTS.map(text).concat(), text("logo.svg")].concat());
+    format!("{:.12}", hex::encode(digest))
 });
 
 pub(crate) fn routes() -> Vec<Route> {
@@ -52,8 +53,7 @@ pub(crate) fn version() -> &'static str {
 fn asset(request: &Request, _: Unauthenticated) -> Result<Response> {
     let response = match request.param_text("asset").as_str() {
         "hub.css" => Response::bytes("text/css; charset=utf-8", STYLESHEET.as_str()),
-        "hub.js" => Response::bytes("text/javascript; charset=utf-8", text("hub.js")),
-        "passkeys.js" => Response::bytes("text/javascript; charset=utf-8", text("passkeys.js")),
+        name if SCRIPTS.contains(&name) => Response::bytes("text/javascript; charset=utf-8", text(name)),
         "logo.svg" => Response::bytes("image/svg+xml", text("logo.svg")),
         _ => return Err(Problem::not_found("There is nothing at this address.")),
     };

@@ -16,7 +16,8 @@ use serde::Deserialize;
 
 use super::seen::SEEN;
 use super::{ThreadForm, answer, thread_page};
-use crate::code::diff::{Notes, Part, take_rows, take_rows_with_notes};
+use crate::code::diff::view::VIEW;
+use crate::code::diff::{Notes, ShownDiff};
 use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 const FROM: QueryParam = QueryParam { name: "from_branch", about: "The branch to propose." };
@@ -46,6 +47,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .query(PAGING)
             .query(&[AT, SEEN])
+            .query(VIEW)
             .repo(PageKind::Proposals, changes),
         get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
             .costly()
@@ -121,8 +123,12 @@ fn new_proposal(
                 typed.title.get_or_insert(subject.into());
                 typed.body.get_or_insert(body.trim_start_matches('\n').into());
             }
-            page =
-                page.with("rows", &comparison.diff.as_mut().map(take_rows)).with("comparison", &comparison);
+            let branches = Href::default().query(FROM.name, from.unwrap_or_default()).query(TO.name, to);
+            let shown = comparison
+                .diff
+                .as_mut()
+                .map(|diff| ShownDiff::take(request, repo, diff, &branches, Notes::default()));
+            page = page.with("shown", &shown.transpose()?).with("comparison", &comparison);
         }
         Some(Err(problem)) if problem.status() == StatusCode::NOT_FOUND => page = page.refusing(&problem),
         Some(Err(problem)) => return Err(problem),
@@ -154,21 +160,17 @@ fn changes(request: &Request, repo: Readable) -> Result<Response> {
     // The version is read before the diff. Should the base move in between, an approval is then refused.
     let (page, seen) = thread_page(request, &repo, &thread, "threads/diff.html")?;
     let mut changes = proposals::changes(request, &repo, &thread)?;
-    // Parsed, because every line's link repeats them.
-    let number = |name| request.query_text(name).and_then(|text| text.parse::<usize>().ok());
-    let cursor = number("cursor").unwrap_or(0).to_string();
-    let here = Href::default()
-        .query("cursor", &cursor)
-        .query("limit", number("limit").map(|limit| limit.to_string()).unwrap_or_default())
-        .query(SEEN.name, &seen.version);
+    let cursor =
+        request.query_text("cursor").and_then(|text| text.parse::<u32>().ok()).unwrap_or(0).to_string();
     let notes = Notes {
         comments: std::mem::take(&mut changes.comments),
-        link: repo.may(PageKind::Comment).then_some(here),
+        may_comment: repo.may(PageKind::Comment),
         composing_at: request.query_text(AT.name),
     };
-    let rows = take_rows_with_notes(&mut changes.diff, notes);
-    let is_line_gone = request.query(AT.name).is_some() && !rows.iter().flatten().any(Part::has_form);
-    page.with("rows", &rows)
+    let own_query = Href::default().query(SEEN.name, &seen.version);
+    let shown = ShownDiff::take(request, &repo, &mut changes.diff, &own_query, notes)?;
+    let is_line_gone = request.query(AT.name).is_some() && !shown.has_form();
+    page.with("shown", &shown)
         .with("diff", &changes.diff)
         .with("cursor", &cursor)
         .with("is_line_gone", &is_line_gone)

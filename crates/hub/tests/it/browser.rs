@@ -109,7 +109,8 @@ fn from_a_search_to_a_definition_and_a_dismissed_finding() {
     browser.fill("q", "import greet\n").sees("All in this repo").click("app.py").sees("Blame");
     browser.click_on("#L2 td a").sees("Outline").click_on("#L2 td a").sees("Callers").sees("app.py:2");
     browser
-        .click("Intel")
+        .click("Insights")
+        .click_on(".tabs [href$=intel]")
         .click("Dead code")
         .sees("_unused")
         .click_on("button[value=dismiss]")

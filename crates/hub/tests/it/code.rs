@@ -1,6 +1,7 @@
 //! Browsing and downloading.
 
 pub(crate) mod awkward;
+pub(crate) mod diffs;
 pub(crate) mod downloads;
 pub(crate) mod files;
 pub(crate) mod history;

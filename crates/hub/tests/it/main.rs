@@ -1,6 +1,7 @@
 //! The product, tested through its sockets and its command line.
 #![cfg(test)]
 
+mod accessibility;
 mod account;
 mod browser;
 mod cli;

@@ -217,7 +217,10 @@ fn blame_names_the_commit_of_each_line() {
         .iter()
         .map(|range| json!([range["first_line"], range["line_count"], range["commit"]["id"]]));
     assert_eq!(Value::from_iter(ranges), json!([[1, 2, first], [3, 1, second], [4, 1, first]]));
-    assert_eq!(fixture.page("/blame/main/-f").attributes("id"), ["main", "L1", "L2", "L3", "L4"]);
+    assert_eq!(
+        fixture.page("/blame/main/-f").attributes("id"),
+        ["main", "L1", "L2", "L3", "L4", "shortcuts"]
+    );
 }
 
 #[test]

@@ -39,7 +39,7 @@ fn only_another_person_can_be_granted_a_known_role() {
     };
     grant("alice", "read").expect_saying(422, "You own this repo");
     grant("nobody", "read").expect(404);
-    grant("bot", "read").expect_saying(404, "from its operator");
+    grant("bot", "read").expect_saying(404, "name its operator");
     grant("bob", "admin").expect_saying(422, "`read` or `write`");
     grant("bob", "read").expect(200);
     assert_eq!(column(&alice.get_json(&format!("{API}/collaborators"))["items"], "handle"), ["bob"]);
