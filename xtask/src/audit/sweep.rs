@@ -118,6 +118,10 @@ impl<'a> Sweep<'a> {
             if done % ROUTES_BETWEEN_REPORTS == 0 {
                 (world.progress)(&format!("{}: route {} of {}", check.name(), done + 1, self.routes.len()));
             }
+            if !is_repo_scoped(route) {
+                // The values for such a route are made when it is called, and that changes the hub.
+                self.state = None;
+            }
             // These refusals depend on the credential alone, and only one transition changes that.
             let is_account_write = route.changes_state() && !is_repo_scoped(route);
             if is_account_write && writes == Writes::RefusedOnly && check != Check::RevokedKey {

@@ -104,7 +104,7 @@ pub(super) fn compare(without: &[Observation], with: &[Observation], report: &mu
         let difference = if before.status != after.status {
             Some(format!("status, {} against {}", before.status, after.status))
         } else if before.body != after.body {
-            Some("body".into())
+            Some(format!("body, {}", first_difference(&before.body, &after.body)))
         } else {
             (before.headers != after.headers).then(|| "headers".into())
         };
@@ -114,6 +114,15 @@ pub(super) fn compare(without: &[Observation], with: &[Observation], report: &mu
             difference.map(|part| format!("{request} reveals the private repo by its {part}")),
         );
     }
+}
+
+fn first_difference(before: &[u8], after: &[u8]) -> String {
+    let same = before.iter().zip(after).take_while(|(one, other)| one == other).count();
+    let around = |body: &[u8]| {
+        let shown: Vec<u8> = body.iter().skip(same.saturating_sub(60)).take(160).copied().collect();
+        String::from_utf8_lossy(&shown).into_owned()
+    };
+    format!("{:?} against {:?}", around(before), around(after))
 }
 
 /// Ways in that forges have answered before checking access.
