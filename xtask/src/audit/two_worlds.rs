@@ -159,7 +159,9 @@ fn without_new_values(mut answer: Answer, caller: &Caller) -> Answer {
         }
         let blank = |piece: &str| {
             let word = piece.trim_end_matches(ends_word);
-            let is_new = word.len() >= LONG_WORD_BYTES || word.starts_with("made");
+            // An avatar's hue follows from a name, which is either new or compared itself.
+            let is_new =
+                word.len() >= LONG_WORD_BYTES || word.starts_with("made") || word.starts_with("hue-");
             if is_new { piece.replacen(word, "_", 1) } else { piece.to_owned() }
         };
         text.split_inclusive(ends_word).map(blank).collect()
