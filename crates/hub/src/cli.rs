@@ -1,14 +1,16 @@
 use std::io::Write;
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
-use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
+use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
     admin, agent, api, auth, git_credential, in_repo, invite, mist, org, proposal, quickstart, release, repo,
     search, serve, session, team, thread, user,
 };
 use crate::server::allocator;
+use crate::ui::failure;
 
 /// A git forge whose private repos cannot leak.
 #[derive(Parser)]
@@ -59,8 +61,13 @@ enum Cli {
     Completions { shell: clap_complete::Shell },
 }
 
-pub fn run() -> Result<()> {
-    let cli = Cli::from_arg_matches(&with_variables(Cli::command()).get_matches())?;
+pub fn run() -> ExitCode {
+    let matches = with_variables(Cli::command()).get_matches();
+    dispatch(&matches).map_or_else(|error| failure::report(&error, &matches), |()| ExitCode::SUCCESS)
+}
+
+fn dispatch(matches: &ArgMatches) -> Result<()> {
+    let cli = Cli::from_arg_matches(matches)?;
     if matches!(cli, Cli::Quickstart(_) | Cli::Serve(_)) {
         allocator::restart_with_frugal_settings();
     }
@@ -75,8 +82,8 @@ pub fn run() -> Result<()> {
         Cli::Team(args) => team::run(args),
         Cli::User(args) => user::run(args),
         Cli::Repo(args) => repo::run(args),
-        Cli::Issue(args) => args.run(thread::run_issue),
-        Cli::Proposal(args) => args.run(proposal::run),
+        Cli::Issue(args) => args.on_thread(thread::IssueCommand::thread)?.run(thread::run_issue),
+        Cli::Proposal(args) => args.on_thread(proposal::Command::thread)?.run(proposal::run),
         Cli::Release(args) => args.run(release::run),
         Cli::Mist(args) => args.run(mist::run),
         Cli::Session(args) => args.run(session::run),

@@ -50,6 +50,7 @@ pub(crate) struct ClientArgs {
 #[derive(Debug)]
 pub(crate) struct Refused {
     pub(crate) status: StatusCode,
+    pub(crate) code: Option<String>,
     detail: String,
 }
 
@@ -117,6 +118,32 @@ impl Client {
         self.identity.is_none()
     }
 
+    /// Whether it signs as `handle`.
+    pub(crate) fn is(&self, handle: &str) -> bool {
+        self.identity.as_ref().is_some_and(|identity| identity.handle.eq_ignore_ascii_case(handle))
+    }
+
+    /// A handle as typed, where `@me` stands for the caller's.
+    pub(crate) fn handle(&self, typed: &str) -> Result<String> {
+        Ok(if typed == "@me" { &self.identity()?.handle } else { typed }.to_owned())
+    }
+
+    pub(crate) fn handles(&self, typed: &[String]) -> Result<Vec<String>> {
+        typed.iter().map(|typed| self.handle(typed)).collect()
+    }
+
+    /// Adds `url` to a thing that has an `href`, and to each such item of a list.
+    fn with_urls(&self, mut json: Value) -> Value {
+        if let Some(Value::Array(items)) = json.get_mut("items") {
+            *items = items.drain(..).map(|item| self.with_urls(item)).collect();
+        }
+        let url = json.get("href").and_then(Value::as_str).map(|href| format!("{}{href}", self.url));
+        if let (Some(url), Value::Object(fields)) = (url, &mut json) {
+            fields.entry("url").or_insert(url.into());
+        }
+        json
+    }
+
     pub(crate) fn identity(&self) -> Result<&Identity> {
         let url = &self.url;
         self.identity.as_ref().with_context(|| {
@@ -164,7 +191,7 @@ impl Client {
         }
         let json = serde_json::from_reader(std::io::BufReader::new(response.body_mut().as_reader()))
             .with_context(|| format!("{} did not answer with JSON: is it a hub?", self.url))?;
-        self.read(json)
+        self.read(self.with_urls(json))
     }
 
     /// For a request whose response is of no use.
@@ -289,7 +316,7 @@ impl Refused {
         }
         let problem: Problem = serde_json::from_slice(&response.body_mut().read_to_vec().unwrap_or_default())
             .unwrap_or_default();
-        Err(Self { status: response.status(), detail: printable(&problem.detail) }.into())
+        Err(Self { status: response.status(), code: problem.code, detail: printable(&problem.detail) }.into())
     }
 
     pub(crate) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {

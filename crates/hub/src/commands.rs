@@ -22,5 +22,6 @@ pub(crate) mod serve;
 pub(crate) mod session;
 pub(crate) mod team;
 pub(crate) mod thread;
+pub(crate) mod thread_name;
 pub(crate) mod transfer;
 pub(crate) mod user;

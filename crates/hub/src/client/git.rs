@@ -17,6 +17,11 @@ pub(crate) fn inside(folder: &Path) -> Command {
     git
 }
 
+pub(crate) fn current_branch() -> Result<String> {
+    let name = ask(command().args(["symbolic-ref", "HEAD"]))?;
+    Ok(name.strip_prefix("refs/heads/").unwrap_or(&name).to_owned())
+}
+
 /// Lets git talk to the user. Standard output is kept for our own result.
 pub(crate) fn run(git: &mut Command) -> Result<()> {
     ensure!(

@@ -44,6 +44,7 @@ pub(crate) struct List<T> {
 #[derive(Default, Deserialize)]
 pub(crate) struct Problem {
     pub(crate) detail: String,
+    pub(crate) code: Option<String>,
 }
 
 /// Anything that has a page.
@@ -160,7 +161,10 @@ pub(crate) struct ThreadSummary {
     pub(crate) number: Number,
     pub(crate) title: String,
     pub(crate) state: String,
+    pub(crate) author: Person,
     pub(crate) labels: Vec<String>,
+    pub(crate) from_branch: Option<String>,
+    pub(crate) topic: Option<String>,
 }
 
 /// An issue or a proposal. Only a proposal has the fields from `from_branch` on.
@@ -187,6 +191,16 @@ pub(crate) struct Thread {
     pub(crate) closes: Vec<Number>,
     #[serde(default)]
     pub(crate) changes_nothing: bool,
+    #[serde(default)]
+    pub(crate) reviews: Vec<Review>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Review {
+    pub(crate) reviewer: Person,
+    pub(crate) verdict: String,
+    pub(crate) is_stale: bool,
+    pub(crate) is_binding: bool,
 }
 
 #[derive(Deserialize)]

@@ -1,12 +1,13 @@
 //! What the commands for a repo's issues, proposals, releases, mists and sessions share.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use hub_http::Href;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::repo_name::{RepoArg, api_path, full_name};
+use super::thread_name::ThreadName;
 use crate::client::responses::{List, Located, Person, Typed};
 use crate::client::{Client, ClientArgs};
 use crate::ui::output::{Output, table};
@@ -37,16 +38,37 @@ pub(crate) struct InRepo {
     pub(crate) args: ClientArgs,
     pub(crate) output: Output,
     root: String,
+    /// `OWNER/NAME`.
+    full_name: String,
 }
 
 impl<C: Subcommand> Args<C> {
+    /// Lets the URL of the issue or proposal that the command names say which repo is meant.
+    pub(crate) fn on_thread(mut self, thread: fn(&C) -> Result<Option<ThreadName>>) -> Result<Self> {
+        let Some(name) = thread(&self.command)? else { return Ok(self) };
+        let client = self.client.client()?;
+        if let Some(named) = name.repo(&client)? {
+            if let Some(given) = &self.repo {
+                let given = full_name(&client, given)?.join("/");
+                ensure!(given.eq_ignore_ascii_case(&named), "that is in {named}, but --repo names {given}");
+            }
+            self.repo = Some(named);
+        }
+        Ok(self)
+    }
+
     pub(crate) fn run(self, run: impl FnOnce(C, &InRepo) -> Result<()>) -> Result<()> {
         let client = self.client.client()?;
         let repo =
             self.repo.map_or_else(|| RepoArg::default().resolve(&client).context("give --repo"), Ok)?;
         let tried = full_name(&client, &repo)?.join("/");
-        let in_repo =
-            InRepo { root: api_path(&client, &repo)?, client, args: self.client, output: self.output };
+        let in_repo = InRepo {
+            root: api_path(&client, &repo)?,
+            full_name: tried.clone(),
+            client,
+            args: self.client,
+            output: self.output,
+        };
         run(self.command, &in_repo).map_err(|error| {
             if !repo.contains('/') && error.to_string().starts_with("Repo not found") {
                 return error.context(format!("tried {tried}; name someone else's repo as OWNER/{repo}"));
@@ -59,6 +81,11 @@ impl<C: Subcommand> Args<C> {
 impl InRepo {
     pub(crate) fn path(&self, below: &str) -> String {
         format!("{}{below}", self.root)
+    }
+
+    /// The URL of a page.
+    pub(crate) fn url(&self, below: &str) -> String {
+        format!("{}{}{below}", self.client.url, Href::root().join(&self.full_name).as_str())
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, below: &str) -> Result<Typed<T>> {

@@ -10,9 +10,10 @@ use serde_json::json;
 
 use super::git_credential;
 use super::in_repo::InRepo;
-use super::thread::{self, Details, Which};
+use super::thread::{self, Details};
+use super::thread_name::{self, Found, ThreadName, Which};
 use crate::client::git;
-use crate::client::responses::{Commit, Comparison, Diff, Event, ProposalHead, Repo, Typed};
+use crate::client::responses::{Commit, Comparison, Diff, Event, ProposalHead, Repo, Thread, Typed};
 use crate::ui::output::{merged, printable};
 use crate::ui::text::Body;
 
@@ -97,11 +98,27 @@ pub(crate) struct Viewed {
     match_version: Option<String>,
 }
 
+impl Command {
+    /// The proposal that it acts on.
+    pub(crate) fn thread(&self) -> Result<Option<ThreadName>> {
+        match self {
+            Self::Create { .. } => Ok(None),
+            Self::Diff(which)
+            | Self::Checkout(which)
+            | Self::Comment { which, .. }
+            | Self::Review { viewed: Viewed { which, .. }, .. }
+            | Self::Merge { viewed: Viewed { which, .. }, .. } => which.name(Proposal).map(Some),
+            Self::Shared(command) => command.thread(Proposal),
+        }
+    }
+}
+
 pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
     match command {
         Command::Create { title, from, to, details } => create(repo, title, from, to, &details),
         Command::Diff(which) => {
-            let diff: Typed<Diff> = repo.get(&format!("{}/diff?limit=1", which.path(Proposal)))?;
+            let diff: Typed<Diff> =
+                repo.get(&format!("{}/diff?limit=1", which.find(Proposal, repo)?.path()))?;
             let path = repo.path(&format!("/patch/{}...{}", diff.base, diff.head));
             let mut patch = repo.client.download(&path)?;
             if std::io::stdout().is_terminal() {
@@ -115,24 +132,21 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             }
             Ok(std::io::copy(&mut patch, &mut std::io::stdout()).map(drop)?)
         }
-        Command::Checkout(which) => checkout(repo, &which),
+        Command::Checkout(which) => checkout(repo, which.find(Proposal, repo)?),
         Command::Comment { which, body, path, line, side, reply_to } => {
             let comment = json!({"body": body.require()?, "path": path, "line": line, "side": side, "reply_to": reply_to});
-            thread::comment(repo, &which.path(Proposal), &comment)
+            thread::comment(repo, &which.find(Proposal, repo)?.path(), &comment)
         }
         Command::Review { viewed, approve, body, .. } => {
             let (verdict, verb) =
                 if approve { ("approve", "Approved") } else { ("request_changes", "Requested changes to") };
             let review = json!({"verdict": verdict, "body": body.read()?, "head": viewed.match_head, "version": viewed.match_version});
-            let review: Typed<Event> =
-                repo.call("POST", &format!("{}/reviews", viewed.which.path(Proposal)), &review)?;
+            let found = viewed.which.find(Proposal, repo)?;
+            let review: Typed<Event> = repo.call("POST", &format!("{}/reviews", found.path()), &review)?;
+            warn_unless_binding(repo, found);
             repo.output.show(
                 &review.json,
-                format!(
-                    "{verb} #{} at {:.8}",
-                    viewed.which.number,
-                    review.commit.as_deref().unwrap_or_default()
-                ),
+                format!("{verb} #{} at {:.8}", found.number, review.commit.as_deref().unwrap_or_default()),
             )
         }
         Command::Merge { viewed, squash, rebase, .. } => {
@@ -140,7 +154,11 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let merge = json!({"method": method, "head": viewed.match_head, "version": viewed.match_version});
             repo.done(
                 "Merged",
-                &repo.call("POST", &format!("{}/merge", viewed.which.path(Proposal)), &merge)?,
+                &repo.call(
+                    "POST",
+                    &format!("{}/merge", viewed.which.find(Proposal, repo)?.path()),
+                    &merge,
+                )?,
             )
         }
         Command::Shared(command) => thread::run(Proposal, command, repo),
@@ -154,11 +172,9 @@ fn create(
     to: Option<String>,
     details: &Details,
 ) -> Result<()> {
-    let checked_out =
-        || git::ask(git::command().args(["symbolic-ref", "--short", "HEAD"])).context("give --from");
-    let from = from.map_or_else(checked_out, Ok)?;
+    let from = from.map_or_else(|| git::current_branch().context("give --from"), Ok)?;
     let body = match title {
-        Some(title) => details.titled(&title, None)?,
+        Some(title) => details.titled(&repo.client, &title, None)?,
         None => {
             let range = format!(
                 "{}...refs/heads/{from}",
@@ -172,17 +188,30 @@ fn create(
                 .last()
                 .with_context(|| format!("`{from}` has no new commits on the hub: push it first"))?;
             let first: Typed<Commit> = repo.get(&format!("/commits/{}", first.id))?;
-            details.titled(&first.subject, Some(&first.body))?
+            details.titled(&repo.client, &first.subject, Some(&first.body))?
         }
     };
     let body = merged(body, json!({"from_branch": from, "to_branch": to}));
     repo.done("Opened", &repo.call("POST", "/proposals", &body)?)
 }
 
-fn checkout(repo: &InRepo, which: &Which) -> Result<()> {
-    let proposal: Typed<ProposalHead> = repo.get(&which.path(Proposal))?;
+/// The review is stored by now, so a failure to ask must not look like a failure of it.
+fn warn_unless_binding(repo: &InRepo, found: Found) {
+    let Ok(proposal) = repo.get::<Thread>(&found.path()) else { return };
+    if proposal.reviews.iter().any(|review| repo.client.is(&review.reviewer.handle) && !review.is_binding) {
+        let reason = if repo.client.is(&proposal.author.handle) {
+            "you are its author"
+        } else {
+            "that takes a writer who is not its author, the author's operator, or an agent of either"
+        };
+        eprintln!("Your review does not count towards merging: {reason}.");
+    }
+}
+
+fn checkout(repo: &InRepo, found: Found) -> Result<()> {
+    let proposal: Typed<ProposalHead> = repo.get(&found.path())?;
     let about: Typed<Repo> = repo.get("")?;
-    let branch = format!("proposal/{}", which.number);
+    let branch = format!("proposal/{}", found.number);
     let mut fetch = git::command();
     for setting in git_credential::sign_for(&mut fetch, &repo.client, &repo.args.config_dir)? {
         fetch.args(["-c", &setting]);
@@ -198,5 +227,6 @@ fn checkout(repo: &InRepo, which: &Which) -> Result<()> {
     git::run(fetch.args(["fetch", "--quiet", "--", &url, &format!("+{}:{fetched}", proposal.head_ref)]))?;
     ensure!(is_untouched || is_within(&fetched), "`{branch}` has commits of your own: rename it first");
     git::run(git::command().args(["switch", "--quiet", "--force-create", &branch, &fetched]))?;
+    thread_name::remember(&branch, &repo.url(&found.path()))?;
     repo.output.show(&proposal.json, format!("On {branch}, at {:.8}", proposal.head))
 }

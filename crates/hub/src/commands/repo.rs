@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use clap::Subcommand;
-use hub_http::encode_component;
+use hub_http::{Href, encode_component};
 use serde_json::{Value, json};
 
 use super::import::{Import, Source, Visibility};
@@ -14,6 +14,7 @@ use super::repo_name::{RepoArg, api_path, new_repo};
 use super::{access, git_credential, transfer};
 use crate::client::responses::{Repo, RepoSettings, Typed};
 use crate::client::{Client, ClientArgs, git};
+use crate::ui::browser::{self, Web};
 use crate::ui::output::{Output, merged, table};
 
 #[derive(clap::Args)]
@@ -47,6 +48,8 @@ enum Command {
     View {
         #[command(flatten)]
         repo: RepoArg,
+        #[command(flatten)]
+        web: Web,
     },
     /// Change the settings that you name
     Edit {
@@ -153,14 +156,19 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
         Command::List { owner, limit } => {
             list(&client, owner.as_deref(), limit.unwrap_or(usize::MAX), output)
         }
-        Command::View { repo } => {
+        Command::View { repo, web: Web { web } } => {
             let repo: Typed<Repo> = client.get(&api_path(&client, &repo.resolve(&client)?)?)?;
+            let url = format!("{}{}", client.url, Href::root().join(&repo.full_name).as_str());
+            if web {
+                return browser::open(&url);
+            }
             let rows = [
                 ["full_name", &repo.full_name],
                 ["description", &repo.description],
                 ["visibility", &repo.visibility],
                 ["archived", if repo.archived { "yes" } else { "no" }],
                 ["default_branch", repo.default_branch.as_deref().unwrap_or_default()],
+                ["url", &url],
                 ["clone_url", &repo.clone_url],
                 ["updated_at", &repo.updated_at],
             ];

@@ -7,7 +7,10 @@ use hub_http::store::{Number, ThreadKind};
 use serde_json::{Value, json};
 
 use super::in_repo::{InRepo, Limit, amended, handles};
-use crate::client::responses::{Event, LinePosition, Thread, ThreadSummary, Typed};
+use super::thread_name::{Named, ThreadName, Which};
+use crate::client::Client;
+use crate::client::responses::{Event, LinePosition, Review, Thread, ThreadSummary, Typed};
+use crate::ui::browser::{self, Web};
 use crate::ui::output::merged;
 use crate::ui::text::Body;
 
@@ -42,21 +45,30 @@ pub(crate) enum Command {
         search: Option<String>,
         #[arg(long, short, value_delimiter = ',')]
         label: Vec<String>,
+        /// A handle, or @me
         #[arg(long, short = 'A', value_name = "HANDLE")]
         author: Option<String>,
+        /// A handle, or @me
         #[arg(long, short, value_name = "HANDLE")]
         assignee: Option<String>,
         #[command(flatten)]
         limit: Limit,
+        #[command(flatten)]
+        web: Web,
     },
     /// Show one, with its timeline
-    View(Which),
+    View {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        web: Web,
+    },
     /// Change your own title or text; or as a writer, labels and assignees
     Edit(Edit),
     /// Change the text of your comment
     EditComment {
         #[command(flatten)]
-        which: Which,
+        which: Named,
         /// The comment's id, as `view` shows it
         id: Number,
         #[command(flatten)]
@@ -65,7 +77,7 @@ pub(crate) enum Command {
     /// Delete your comment, or as a writer anyone's
     DeleteComment {
         #[command(flatten)]
-        which: Which,
+        which: Named,
         /// The comment's id, as `view` shows it
         id: Number,
     },
@@ -76,19 +88,13 @@ pub(crate) enum Command {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Which {
-    #[arg(value_parser = parse_number)]
-    pub(crate) number: Number,
-}
-
-#[derive(clap::Args)]
 pub(crate) struct Details {
     #[command(flatten)]
     body: Body,
     /// For writers; a label is made by using it
     #[arg(long, short, value_delimiter = ',')]
     label: Vec<String>,
-    /// For writers
+    /// For writers; a handle, or @me
     #[arg(long, short, value_name = "HANDLE", value_delimiter = ',')]
     assignee: Vec<String>,
 }
@@ -123,27 +129,48 @@ pub(crate) struct StateChange {
     comment: Option<String>,
 }
 
-impl Which {
-    pub(crate) fn path(&self, kind: ThreadKind) -> String {
-        format!("/{}s/{}", kind.as_str(), self.number)
+impl IssueCommand {
+    /// The issue that it acts on.
+    pub(crate) fn thread(&self) -> Result<Option<ThreadName>> {
+        match self {
+            Self::Create { .. } => Ok(None),
+            Self::Comment { which, .. } => which.name(ThreadKind::Issue).map(Some),
+            Self::Shared(command) => command.thread(ThreadKind::Issue),
+        }
+    }
+}
+
+impl Command {
+    pub(crate) fn thread(&self, kind: ThreadKind) -> Result<Option<ThreadName>> {
+        match self {
+            Self::List { .. } => Ok(None),
+            Self::View { which, .. }
+            | Self::Edit(Edit { which, .. })
+            | Self::Close(StateChange { which, .. })
+            | Self::Reopen(StateChange { which, .. }) => which.name(kind).map(Some),
+            Self::EditComment { which, .. } | Self::DeleteComment { which, .. } => {
+                Ok(Some(which.name.clone()))
+            }
+        }
     }
 }
 
 impl Details {
     /// The body of the request that opens it.
-    pub(crate) fn titled(&self, title: &str, default_body: Option<&str>) -> Result<Value> {
+    pub(crate) fn titled(&self, client: &Client, title: &str, default_body: Option<&str>) -> Result<Value> {
         let body = self.body.read()?.or(default_body.map(Into::into));
-        Ok(json!({"title": title, "body": body, "labels": self.label, "assignees": self.assignee}))
+        let assignees = client.handles(&self.assignee)?;
+        Ok(json!({"title": title, "body": body, "labels": self.label, "assignees": assignees}))
     }
 }
 
 pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
     match command {
         IssueCommand::Create { title, details } => {
-            repo.done("Opened", &repo.call("POST", "/issues", &details.titled(&title, None)?)?)
+            repo.done("Opened", &repo.call("POST", "/issues", &details.titled(&repo.client, &title, None)?)?)
         }
         IssueCommand::Comment { which, body } => {
-            comment(repo, &which.path(ThreadKind::Issue), &json!({"body": body.require()?}))
+            comment(repo, &which.find(ThreadKind::Issue, repo)?.path(), &json!({"body": body.require()?}))
         }
         IssueCommand::Shared(command) => run(ThreadKind::Issue, command, repo),
     }
@@ -151,28 +178,33 @@ pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
 
 pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<()> {
     let set_state = |StateChange { which, comment }, state: &str, verb| {
+        let path = which.find(kind, repo)?.path();
         if let Some(body) = comment {
             ensure!(
-                repo.get::<Thread>(&which.path(kind))?.can_close,
+                repo.get::<Thread>(&path)?.can_close,
                 "you cannot close or reopen this, so nothing was posted"
             );
-            repo.call::<Event>("POST", &format!("{}/comments", which.path(kind)), &json!({"body": body}))?;
+            repo.call::<Event>("POST", &format!("{path}/comments"), &json!({"body": body}))?;
         }
-        repo.done(verb, &repo.call("PATCH", &which.path(kind), &json!({"state": state}))?)
+        repo.done(verb, &repo.call("PATCH", &path, &json!({"state": state}))?)
     };
     match command {
-        Command::List { state, search, label, author, assignee, limit } => {
+        Command::List { state, search, label, author, assignee, limit, web: Web { web } } => {
+            let handle = |typed: Option<String>| typed.map(|typed| repo.client.handle(&typed)).transpose();
             let filters = [
                 ("state", Some(state)),
                 ("q", search),
                 ("label", Some(label.join(","))),
-                ("author", author),
-                ("assignee", assignee),
+                ("author", handle(author)?),
+                ("assignee", handle(assignee)?),
             ];
             let all = Href::root().join(format!("{}s", kind.as_str()));
             let href = filters
                 .into_iter()
                 .fold(all, |href, (name, value)| href.query(name, value.unwrap_or_default()));
+            if web {
+                return browser::open(&repo.url(href.as_str()));
+            }
             repo.show_list(&href, &limit, |thread: &ThreadSummary| {
                 [
                     format!("#{}", thread.number),
@@ -182,14 +214,21 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
                 ]
             })
         }
-        Command::View(which) => view(repo, &which.path(kind)),
+        Command::View { which, web: Web { web } } => {
+            let path = which.find(kind, repo)?.path();
+            if web { browser::open(&repo.url(&path)) } else { view(repo, &path) }
+        }
         Command::Edit(edit) => {
-            let path = edit.which.path(kind);
+            let path = edit.which.find(kind, repo)?.path();
             let Edit { add_label, remove_label, add_assignee, remove_assignee, .. } = &edit;
             let present: Typed<Thread> = repo.get(&path)?;
             let labels =
                 amended(present.labels.iter().map(String::as_str).collect(), add_label, remove_label);
-            let assignees = amended(handles(&present.assignees), add_assignee, remove_assignee);
+            let assignees = amended(
+                handles(&present.assignees),
+                &repo.client.handles(add_assignee)?,
+                &repo.client.handles(remove_assignee)?,
+            );
             let title = &edit.title;
             let body = edit.body.read()?;
             let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees, "to_branch": edit.to});
@@ -202,14 +241,15 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
         Command::EditComment { which, id, body } => {
             let edited: Typed<Event> = repo.call(
                 "PATCH",
-                &format!("{}/comments/{id}", which.path(kind)),
+                &format!("{}/comments/{id}", which.name.find(kind, repo)?.path()),
                 &json!({"body": body.require()?}),
             )?;
             repo.output.show(&edited.json, format!("Updated comment {id}"))
         }
-        Command::DeleteComment { which, id } => {
-            repo.delete(&format!("{}/comments/{id}", which.path(kind)), &format!("comment {id}"))
-        }
+        Command::DeleteComment { which, id } => repo.delete(
+            &format!("{}/comments/{id}", which.name.find(kind, repo)?.path()),
+            &format!("comment {id}"),
+        ),
         Command::Close(args) => set_state(args, "closed", "Closed"),
         Command::Reopen(args) => set_state(args, "open", "Reopened"),
     }
@@ -223,8 +263,13 @@ pub(crate) fn comment(repo: &InRepo, thread: &str, body: &Value) -> Result<()> {
 fn view(repo: &InRepo, path: &str) -> Result<()> {
     let thread: Typed<Thread> = repo.get(path)?;
     let home = Href::root().join(path.trim_start_matches('/'));
-    let mut text =
-        format!("#{} {}\n{}{}", thread.number, thread.title, facts(&thread), indented(&thread.body));
+    let mut text = format!(
+        "#{} {}\n{}{}",
+        thread.number,
+        thread.title,
+        facts(&thread, repo.url(path)),
+        indented(&thread.body)
+    );
     let mut timeline = Vec::new();
     for event in &repo.list::<Typed<Event>>(&home.join("timeline"), "", usize::MAX)?.items {
         let later_pages = later_replies(repo, &home, event)?;
@@ -244,7 +289,7 @@ fn view(repo: &InRepo, path: &str) -> Result<()> {
     repo.output.show(&merged(thread.json, json!({"timeline": timeline})), text.trim_end())
 }
 
-fn facts(thread: &Thread) -> String {
+fn facts(thread: &Thread, url: String) -> String {
     let or_empty = |value: &Option<String>| value.clone().unwrap_or_default();
     let closes = Vec::from_iter(thread.closes.iter().map(|number| format!("#{number}")));
     let note = if thread.changes_nothing { "merging would change no file" } else { "" };
@@ -263,12 +308,24 @@ fn facts(thread: &Thread) -> String {
         ("version", or_empty(&thread.version)),
         ("mergeability", or_empty(&thread.mergeability)),
         ("approval", or_empty(&thread.approval)),
+        ("reviews", Vec::from_iter(thread.reviews.iter().map(verdict)).join(", ")),
+        ("url", url),
     ];
     facts
         .iter()
         .filter(|(_, value)| !value.is_empty())
         .map(|(name, value)| format!("{name:13}{value}\n"))
         .collect()
+}
+
+fn verdict(review: &Review) -> String {
+    let what = if review.verdict == "approve" { "approved" } else { "requested changes" };
+    let caveat = match review {
+        Review { is_binding: false, .. } => " (does not count)",
+        Review { is_stale: true, .. } => " (an earlier version)",
+        _ => "",
+    };
+    format!("{} {what}{caveat}", review.reviewer.handle)
 }
 
 /// The timeline brings only the first page of a comment's replies. Each later page is that comment again.
@@ -306,8 +363,4 @@ fn headline(event: &Event) -> String {
 /// So that nobody's text can pass for an event.
 fn indented(text: &str) -> String {
     text.lines().map(|line| format!("    {line}\n")).collect()
-}
-
-fn parse_number(text: &str) -> Result<Number, String> {
-    text.trim_start_matches('#').parse().map_err(|_| "give a number, such as 12".into())
 }

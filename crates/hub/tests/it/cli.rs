@@ -1,5 +1,6 @@
 //! The real binary, as a person would run it.
 
+mod shorthand;
 mod teams;
 
 use std::io::{BufRead, BufReader};
