@@ -3,8 +3,8 @@
 // Drafts stay in this tab, and go when it is closed or its user signs out.
 
 const PREFIX = "draft ";
-/** The fields that say which line or comment a form is about. */
-const SUBJECT = ["path_slug", "side", "line", "reply_to"];
+/** The fields that say which line, comment or version of a file a form is about. */
+const SUBJECT = ["path_slug", "side", "line", "reply_to", "commit", "method", "template"];
 
 /**
  * The form's token belongs to one sign-in, so nobody is offered another person's draft.
@@ -27,7 +27,8 @@ function restore(within) {
     const draft = sessionStorage.getItem(keyOf(box) ?? "");
     if (!draft || draft === box.value) continue;
     box.value = draft;
-    box.closest("details")?.setAttribute("open", "");
+    for (let menu = box.closest("details"); menu; menu = menu.parentElement?.closest("details") ?? null)
+      menu.open = true;
   }
 }
 
@@ -44,8 +45,8 @@ document.addEventListener("input", ({ target }) => {
   const key = keyOf(target);
   if (key) sessionStorage.setItem(key, target.value);
 });
-document.addEventListener("submit", ({ target }) => {
-  if (!(target instanceof HTMLFormElement)) return;
+document.addEventListener("submit", ({ target, defaultPrevented }) => {
+  if (!(target instanceof HTMLFormElement) || defaultPrevented) return;
   if (target.getAttribute("action") === "/logout") sessionStorage.clear();
   else forget(target);
 });

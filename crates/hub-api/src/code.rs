@@ -7,6 +7,8 @@ pub mod commits;
 pub mod compare;
 pub mod content;
 pub mod diff;
+pub mod edit;
+pub mod finder;
 pub mod location;
 pub mod outline;
 pub mod raw;
@@ -26,6 +28,8 @@ pub(crate) fn routes() -> Vec<Route> {
         commits::routes(),
         compare::routes(),
         diff::routes(),
+        edit::routes(),
+        finder::routes(),
         raw::routes(),
         refs::routes(),
         tree::routes(),

@@ -1,9 +1,23 @@
 //! Issues, and what proposals share with them.
 
 pub(crate) mod address;
+pub mod attachments;
+pub mod changes;
+pub mod comments;
+pub(crate) mod completions;
 pub mod impact;
+pub mod labels;
 pub(crate) mod line_comments;
+pub mod merge;
+pub mod milestones;
+pub mod pending;
 pub mod proposals;
+pub mod reactions;
+pub mod reviews;
+pub mod status;
+pub mod suggestions;
+pub mod tasks;
+pub mod templates;
 pub mod timeline;
 pub mod viewed;
 
@@ -20,7 +34,9 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 pub use self::address::href;
-use self::proposals::{Branches, ProposalStatus};
+use self::reactions::Reaction;
+use self::status::{Branches, ProposalStatus};
+use self::tasks::TaskList;
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author, optional};
 use crate::common::time::Time;
@@ -35,6 +51,11 @@ pub const FILTERS: &[QueryParam] = &[
     QueryParam { name: "label", about: "Only those with all of these labels, separated by commas." },
     QueryParam { name: "author", about: "Only those that this handle opened." },
     QueryParam { name: "assignee", about: "Only those assigned to this handle." },
+    QueryParam {
+        name: "reviewer",
+        about: "Only those that wait for this handle's review. Your own teams count for you.",
+    },
+    QueryParam { name: "milestone", about: "Only those in the milestone with this title." },
 ];
 
 /// Tells the routes of issues from those of proposals, which have the same handlers.
@@ -74,7 +95,26 @@ impl Family for Proposals {
 }
 
 pub(crate) fn routes() -> Vec<Route> {
-    [own_routes(), impact::routes(), proposals::routes(), timeline::routes()].concat()
+    [
+        own_routes(),
+        attachments::routes(),
+        changes::routes(),
+        comments::routes(),
+        completions::routes(),
+        impact::routes(),
+        labels::routes(),
+        merge::routes(),
+        milestones::routes(),
+        pending::routes(),
+        proposals::routes(),
+        reactions::routes(),
+        reviews::routes(),
+        suggestions::routes(),
+        tasks::routes(),
+        templates::routes(),
+        timeline::routes(),
+    ]
+    .concat()
 }
 
 fn own_routes() -> Vec<Route> {
@@ -82,12 +122,6 @@ fn own_routes() -> Vec<Route> {
         Api.post("R/issues", "Open an issue")
             .json::<CreateIssue>(json!({"title": "It crashes on start", "body": "Since this morning."}))
             .repo(PageKind::OpenIssue, create_issue),
-        Api.get("R/labels", "List the labels in use").query(PAGING).repo(
-            PageKind::Issues,
-            |request, repo: Readable| {
-                List::page_of(request, repo.labels()?, |name| Ok(Label { name })).map(Json)
-            },
-        ),
     ];
     [own, routes_of::<Issues>(), routes_of::<Proposals>()].concat()
 }
@@ -117,6 +151,10 @@ pub struct ThreadSummary {
     author: Author,
     labels: Vec<String>,
     assignees: Vec<Author>,
+    /// Its title.
+    milestone: Option<String>,
+    /// Whether only writers may add to it.
+    locked: bool,
     comment_count: i32,
     created_at: Time,
     updated_at: Time,
@@ -134,7 +172,12 @@ pub struct Thread {
     body: String,
     body_html: String,
     edited_at: Option<Time>,
+    reactions: Vec<Reaction>,
+    /// Null unless the text has boxes that the caller may tick.
+    tasks: Option<TaskList>,
     can_edit: bool,
+    can_retitle: bool,
+    can_comment: bool,
     /// Whether the caller may close or reopen it.
     can_close: bool,
     /// Only for a proposal.
@@ -157,11 +200,6 @@ struct Totals {
     merged: i32,
 }
 
-#[derive(Serialize, ToSchema)]
-struct Label {
-    name: String,
-}
-
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CreateIssue {
@@ -171,13 +209,16 @@ pub struct CreateIssue {
     /// For writers only, as are assignees. A label is made by using it.
     pub labels: Option<Vec<String>>,
     pub assignees: Option<Vec<String>>,
+    /// Its title. For writers only.
+    pub milestone: Option<String>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct UpdateThread {
-    /// For the author only, as is the body.
+    /// For the author and writers.
     pub title: Option<String>,
+    /// For the author only.
     pub body: Option<String>,
     /// `open` or `closed`, for the author and writers.
     pub state: Option<ThreadState>,
@@ -186,6 +227,12 @@ pub struct UpdateThread {
     /// The whole new list, for writers only, as are assignees.
     pub labels: Option<Vec<String>>,
     pub assignees: Option<Vec<String>>,
+    /// Its title, or an empty one for none. For writers only.
+    pub milestone: Option<String>,
+    /// For writers only.
+    pub locked: Option<bool>,
+    /// For an open proposal's author and writers. A draft cannot be merged.
+    pub draft: Option<bool>,
 }
 
 /// The items of `a, b`.
@@ -208,12 +255,14 @@ pub fn list<F: Family>(request: &Request, repo: &Readable) -> Result<Threads> {
         labels: split_commas(&request.query_text("label").unwrap_or_default()),
         author: request.query_text("author"),
         assignee: request.query_text("assignee"),
+        reviewer: request.query_text("reviewer"),
+        milestone: request.query_text("milestone"),
     };
     let limit = list::limit(request, list::DEFAULT_LIMIT)?;
     let found = repo.threads(F::KIND, &filter, list::cursor(request)?, limit + 1)?;
     let window = Window { skip: 0, take: limit };
     let List { items, next_cursor } =
-        List::fill(window, found.iter().map(Ok), |thread| Ok(ThreadSummary::new(repo, thread)))?;
+        List::fill(window, found.iter().map(Ok), |thread| ThreadSummary::new(repo, thread))?;
     let next_cursor = next_cursor.and(items.last()).map(|last| last.number.to_string());
     let counts = repo.thread_counts()?;
     let [open, closed, merged] = states.map(|state| counts.of(F::KIND, state));
@@ -231,8 +280,8 @@ fn update<F: Family>(request: &Request, repo: Participating) -> Result<Json<Thre
 }
 
 impl ThreadSummary {
-    fn new(repo: &Readable, thread: &store::Thread) -> Self {
-        Self {
+    fn new(repo: &Readable, thread: &store::Thread) -> Result<Self> {
+        Ok(Self {
             number: thread.number,
             kind: thread.kind,
             state: thread.state,
@@ -240,26 +289,33 @@ impl ThreadSummary {
             author: Author::from(&thread.author),
             labels: thread.labels.clone(),
             assignees: thread.assignees.iter().map(Author::from).collect(),
+            milestone: thread.milestone.clone(),
+            locked: thread.is_locked,
             comment_count: thread.comment_count,
             created_at: Time(thread.created_at),
             updated_at: Time(thread.updated_at),
             href: href(repo, thread.kind, thread.number),
-            branches: thread.proposal.as_ref().map(Branches::from),
-        }
+            branches: Branches::of(repo, thread)?,
+        })
     }
 }
 
 impl Thread {
     pub fn load(repo: &Readable, thread: &store::Thread) -> Result<Self> {
         let body = repo.thread_body(thread)?;
-        let can_edit = repo.is_viewer(&thread.author) && repo.may(PageKind::Comment);
+        let can_edit = repo.is_viewer(&thread.author) && repo.may_comment(thread);
+        let can_steer = can_edit || repo.may(PageKind::Triage);
         Ok(Self {
-            summary: ThreadSummary::new(repo, thread),
+            summary: ThreadSummary::new(repo, thread)?,
+            reactions: reactions::at(repo, &repo.reactions(thread)?, store::OPENING),
+            tasks: can_steer.then(|| TaskList::of(&body)).flatten(),
             body_html: markdown::render(repo, &body)?,
             body,
             edited_at: thread.edited_at.map(Time),
             can_edit,
-            can_close: thread.state != ThreadState::Merged && (can_edit || repo.may(PageKind::Triage)),
+            can_retitle: can_steer,
+            can_comment: repo.may_comment(thread),
+            can_close: thread.state != ThreadState::Merged && can_steer,
             status: thread.proposal.as_ref().map(|_| ProposalStatus::load(repo, thread)).transpose()?,
         })
     }
@@ -286,6 +342,7 @@ impl CreateIssue {
             body: self.body.unwrap_or_default().parse()?,
             labels: check_labels(&self.labels.unwrap_or_default())?,
             assignees: self.assignees.unwrap_or_default(),
+            milestone: self.milestone.filter(|title| !title.is_empty()),
         })
     }
 }
@@ -299,6 +356,9 @@ impl UpdateThread {
             to_branch: self.to_branch.map(|name| name.trim().into()),
             labels: self.labels.as_deref().map(check_labels).transpose()?,
             assignees: self.assignees,
+            milestone: self.milestone,
+            is_locked: self.locked,
+            is_draft: self.draft,
         })
     }
 }

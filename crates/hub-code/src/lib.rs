@@ -2,23 +2,29 @@
 //!
 //! All HTML from this crate is safe to put in a page. Nothing here knows repos, users or SQL.
 
+mod code_owners;
 mod excerpt;
 mod generated;
 mod highlight;
 mod language;
 mod markdown;
 pub mod outline;
+mod resave;
 mod styles;
 mod table;
+mod template;
 mod text;
 
+pub use code_owners::CodeOwners;
 pub use excerpt::{Colours, Decorations};
 pub use generated::{has_generated_header, has_generated_name};
 pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
 pub use markdown::{
-    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, TooDeep, references, render_markdown,
-    render_message,
+    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Tasks, TooDeep, references, render_markdown,
+    render_message, suggestion,
 };
+pub use resave::{EditableText, Unencodable};
 pub use table::{Table, TableFormat};
+pub use template::Template;
 pub use text::{MAX_LINE_CHARS, Text, decode, escape_into, shorten};

@@ -1,6 +1,8 @@
 //! GitHub-flavoured Markdown. Raw HTML is allowed in, and the sanitiser runs last, over everything.
 
 mod mentions;
+mod suggestion;
+mod tasks;
 mod weight;
 
 use std::borrow::Cow;
@@ -12,6 +14,8 @@ use comrak::nodes::{NodeHtmlBlock, NodeValue};
 use comrak::{Arena, Node, Options};
 
 pub use self::mentions::{Link, Mention, Reference};
+pub use self::suggestion::suggestion;
+pub use self::tasks::Tasks;
 use crate::{Language, escape_into, highlight_lines};
 
 /// How deeply quotes, lists and emphasis may nest.
@@ -63,10 +67,10 @@ pub fn render_message(
     resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
     find: impl FnMut(Mention<'_>) -> Option<Link>,
 ) -> Result<String, TooDeep> {
-    let mut options = options();
-    options.render.hardbreaks = true;
-    options.extension.front_matter_delimiter = None;
-    render(text, options, resolve, |root| mentions::link_mentions(root, find))
+    render(text, message_options(), resolve, |root| {
+        mentions::link_mentions(root, find);
+        suggestion::mark_blocks(root);
+    })
 }
 
 /// The `#12`s that [`render_message`] shows as links, in order.
@@ -133,6 +137,13 @@ fn options() -> Options<'static> {
     options
 }
 
+fn message_options() -> Options<'static> {
+    let mut options = options();
+    options.render.hardbreaks = true;
+    options.extension.front_matter_delimiter = None;
+    options
+}
+
 fn check_depth(root: Node<'_>) -> Result<(), TooDeep> {
     let mut depth = 0;
     for edge in root.traverse() {
@@ -193,6 +204,7 @@ fn sanitise(
         .add_allowed_classes("a", ["anchor"])
         .add_allowed_classes("div", ALERT_CLASSES)
         .add_allowed_classes("p", ["markdown-alert-title"])
+        .add_allowed_classes("pre", ["suggestion"])
         .add_allowed_classes("section", ["footnotes"])
         .add_allowed_classes("span", SPAN_CLASSES)
         .link_rel(Some("nofollow noopener noreferrer"))

@@ -39,7 +39,7 @@ pub mod model {
     pub use crate::history::divergence::Divergence;
     pub use crate::history::last_commit::LastCommits;
     pub use crate::history::log::Window;
-    pub use crate::merge::{Conflicts, MergeMethod};
+    pub use crate::merge::{CommitPair, Conflicts, FileEdit, MergeMethod};
     pub use crate::object::archive::ArchiveFormat;
     pub use crate::object::commit::{Commit, Person};
     pub use crate::object::reader::Reader;

@@ -5,12 +5,16 @@
 //! each method makes is compared with that diff applied to the branch, and any other is refused. All of it happens in
 //! a sandbox, whose objects enter the repository only for a merge that is made.
 
+mod edit;
+mod interdiff;
 mod sandbox;
 
 use bstr::{BString, ByteSlice};
 use gix_hash::ObjectId;
 use gix_object::Kind;
 
+pub use self::edit::FileEdit;
+pub use self::interdiff::CommitPair;
 use self::sandbox::MergeSandbox;
 use crate::Result;
 use crate::object::reader::{Reader, parse_id};
@@ -81,7 +85,7 @@ impl Repository {
                 return Ok(Err(Unmerged::EmptySquash));
             }
             MergeMethod::Merge | MergeMethod::Squash => commit_merged(&sandbox, plan, tree)?,
-            MergeMethod::Rebase => match rebase(&git, &sandbox, plan)? {
+            MergeMethod::Rebase => match rebase(&git, &sandbox, plan.sides, &plan.committer)? {
                 Ok(last) if sandbox.tree_of(last)? == tree => last,
                 Ok(_) => return Ok(Err(Unmerged::RebaseDiffers)),
                 Err(conflicts) => return Ok(Err(Unmerged::Conflicts(conflicts))),
@@ -89,6 +93,20 @@ impl Repository {
         };
         sandbox.keep()?;
         Ok(Ok(last))
+    }
+
+    /// As `git rebase --onto TIP BASE HEAD`, for a head whose base has reached `tip` as other commits. `None` if there
+    /// are conflicts, or if the result would not hold the whole diff from `base` to `head`. No ref moves.
+    pub fn rebase_onto(&self, sides: MergeSides, committer: &str) -> Result<Option<ObjectId>> {
+        let git = self.reader()?;
+        let sandbox = MergeSandbox::new(&git, sides.tip)?;
+        let Ok(tree) = sandbox.merge_from(&[sides.base], git.vertex(sides.tip)?.tree, sides.head)? else {
+            return Ok(None);
+        };
+        match rebase(&git, &sandbox, sides, committer)? {
+            Ok(last) if sandbox.tree_of(last)? == tree => sandbox.keep().map(|()| Some(last)),
+            _ => Ok(None),
+        }
     }
 }
 
@@ -125,10 +143,20 @@ fn commit_merged(sandbox: &MergeSandbox, plan: &MergePlan, tree: ObjectId) -> Re
 }
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
-fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Result<ObjectId, Conflicts>> {
+fn rebase(
+    git: &Reader,
+    sandbox: &MergeSandbox,
+    sides: MergeSides,
+    committer: &str,
+) -> Result<Result<ObjectId, Conflicts>> {
     let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-mark", "--right-only"];
-    let MergeSides { mut tip, head, .. } = plan.sides;
-    let listed = git.git().arg("rev-list").args(options).arg(format!("{tip}...{head}")).output()?;
+    let MergeSides { mut tip, head, base } = sides;
+    let listed = git
+        .git()
+        .arg("rev-list")
+        .args(options)
+        .args([format!("{tip}...{head}"), format!("^{base}")])
+        .output()?;
     let mut tip_tree = git.vertex(tip)?.tree;
     for (mark, id) in listed
         .lines()
@@ -146,7 +174,7 @@ fn rebase(git: &Reader, sandbox: &MergeSandbox, plan: &MergePlan) -> Result<Resu
             tip_tree = commit.tree;
             continue;
         }
-        let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &plan.committer);
+        let rest = recommitted(&git.read_whole(id, Kind::Commit)?, committer);
         let tree = match sandbox.merge_from(&commit.parents, tip_tree, id)? {
             Ok(tree) => tree,
             conflicts => return Ok(conflicts),

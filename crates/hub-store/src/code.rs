@@ -1,5 +1,8 @@
 //! How two commits differ. Pages and merges ask the same questions, and share the cached answers.
 
+pub(crate) mod branches;
+pub(crate) mod edit;
+
 use std::sync::Arc;
 
 use hub_git::model::{Change, Changes, Divergence, ObjectId};

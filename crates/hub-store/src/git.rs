@@ -5,15 +5,15 @@ use std::io::Read;
 use hub_git::model::{Protocol, PushResponse, RefKind, Stream};
 use hub_git::{Announced, PushLimits, RefUpdate};
 use hub_policy::PageKind;
-use hub_policy::class::{GitFetch, GitPropose, GitPush};
+use hub_policy::class::{GitFetch, GitPropose, GitPush, TakePart};
 
 use self::record::Occasion;
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::error::{Result, StoreError};
-use crate::repo::access::Protection;
+use crate::repo::protection::Protection;
 use crate::repo::quota::{Allowance, OVER_QUOTA};
-use crate::threads::proposals::{RefsForPush, is_refs_for};
+use crate::threads::proposals::{PushOptions, RefsForPush, is_refs_for};
 
 /// Room for over 200,000 refs with names of usual length.
 const MAX_COMMAND_BYTES: usize = 32 << 20;
@@ -69,17 +69,30 @@ impl RepoHandle<GitPropose> {
         url: String,
         allowance: Option<Allowance>,
     ) -> Result<PushResponse> {
-        let refs_for = match RefsForPush::read(self.git()?, push.updates()) {
+        let refs_for = match self.read_refs_for(&push) {
             Ok(refs_for) => refs_for,
             Err(error) => return Ok(push.refuse(request, &for_the_client(error))?),
         };
         let writer = self.writer()?;
+        let author: RepoHandle<TakePart> = self.reopen(PageKind::Propose)?;
         let sender = writer.clone();
         let authorize = move || check_again(&sender, allowance.as_ref());
         Ok(push.receive(request)?.propose(refs_for.base, authorize, move |new_commits| {
             let number = writer.store_refs_for_push(&refs_for, new_commits).map_err(for_the_client)?;
-            Ok(format!("Proposal #{number}: {url}/proposals/{number}"))
+            // The commits are stored by now, so the push has succeeded whatever becomes of its options.
+            let refusal = author.apply_push_options(number, refs_for.options).err().map(for_the_client);
+            let note =
+                refusal.map(|reason| format!("\nIts options were not applied. {reason}")).unwrap_or_default();
+            Ok(format!("Proposal #{number}: {url}/proposals/{number}{note}"))
         })?)
+    }
+
+    /// Options that the API would refuse turn the push down before any of it is stored.
+    fn read_refs_for(&self, push: &Announced) -> Result<RefsForPush> {
+        let options = PushOptions::parse(push.options())?;
+        let author = self.writer()?.actor;
+        self.store.db().load(|conn| self.reviewers_named(conn, &options.reviewers, &author))?;
+        RefsForPush::read(self.git()?, push.updates(), options)
     }
 }
 
@@ -125,7 +138,10 @@ fn lone_new_branch(updates: &[RefUpdate]) -> Option<&str> {
 
 fn for_the_client(error: StoreError) -> String {
     match error {
-        StoreError::Invalid(reason) | StoreError::Conflict(reason) | StoreError::TooLarge(reason) => reason,
+        StoreError::Invalid(reason)
+        | StoreError::Forbidden(reason)
+        | StoreError::Conflict(reason)
+        | StoreError::TooLarge(reason) => reason,
         StoreError::Denied(_) | StoreError::BadCredential(_) => {
             "403: your access has ended since this push began".into()
         }

@@ -61,37 +61,42 @@ pub mod gated {
     pub use crate::authz::{Repo, RepoHandle};
     pub use crate::cache::CacheKey;
     pub use crate::cache::revision::RevisionCache;
+    pub use crate::code::edit::{NewEdit, Signature};
     pub use crate::db::values::Token;
     pub use crate::error::StoreError;
     pub use crate::identities::IdentityKind;
     pub use crate::intel::{Dismissal, Dismissed};
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
-        BranchPattern, Description, DisplayName, FileName, Handle, Intent, Label, Prose, RepoName, TeamName,
-        ThreadLabel, Title,
+        BranchPattern, Color, Description, DisplayName, FileName, Handle, Intent, Label, MilestoneTitle,
+        Prose, RepoName, TeamName, ThreadLabel, Title,
     };
     pub use crate::orgs::members::{Member, OrgRole};
     pub use crate::orgs::teams::{TeamDetails, TeamSummary};
     pub use crate::orgs::{Membership, OrgHandle, OwnedOrg};
     pub use crate::releases::assets::Asset;
     pub use crate::releases::{Release, ReleaseChanges};
-    pub use crate::repo::access::{Collaborator, Protection};
+    pub use crate::repo::access::Collaborator;
     pub use crate::repo::access_log::{AccessAction, AccessLogEntry};
     pub use crate::repo::activity::{Contributor, Day, RefUpdate, TrailerClaim};
     pub use crate::repo::actors::Actor;
     pub use crate::repo::create::NewRepo;
+    pub use crate::repo::protection::{MergeRule, Protection, RuleChanges};
     pub use crate::repo::quota::DiskUse;
     pub use crate::repo::readers::{EffectiveRole, Reason, RoleHolder};
     pub use crate::repo::sessions::{Session, SessionChanges};
     pub use crate::repo::settings::RepoChanges;
     pub use crate::repo::transfer::{Transfer, TransferOffer};
     pub use crate::threads::proposals::{
-        Approval, Mergeability, NewProposal, NewReview, Proposal, ProposalRange, Review, Source, Verdict,
-        Viewed,
+        Approval, Mergeability, NewCommit, NewMerge, NewProposal, NewReview, Proposal, ProposalRange,
+        ProposalRevision, Review, ReviewState, Reviewer, Reviews, RevisionKind, Source, UpdateMethod,
+        Verdict, Viewed, file_key,
     };
     pub use crate::threads::{
-        Anchor, Counts, DiffSide, Event, EventKind, NewComment, NewThread, Number, Placement, Thread,
-        ThreadChanges, ThreadFilter, ThreadKind, ThreadState,
+        Anchor, Attachment, Counts, DiffSide, Event, EventKind, LabelChanges, LinePlacement,
+        MAX_ATTACHMENT_BYTES, Milestone, MilestoneChanges, NewComment, NewThread, Number, OPENING, Placement,
+        Reaction, ReactionKind, RepoLabel, TaskChange, Thread, ThreadChanges, ThreadFilter, ThreadKind,
+        ThreadState, task_version,
     };
 }
 

@@ -93,7 +93,11 @@ checked_text! {
     Prose = check_prose;
     /// A word or two that sorts issues and proposals. Its case is kept for display and ignored in lookups.
     ThreadLabel = check_thread_label;
-    /// The name of a mist or a release's asset.
+    /// Six hex digits in lower case.
+    Color = check_color;
+    /// One line that names a milestone. Its case is kept for display and ignored in lookups.
+    MilestoneTitle = |text| required_line("milestone's title", text, MAX_LABEL_CHARS);
+    /// The name of a mist, an attachment or a release's asset.
     FileName = check_file_name;
 }
 
@@ -226,6 +230,14 @@ fn check_thread_label(text: &str) -> Result<String, String> {
         return Err(format!("`{text:.60}` cannot be a label: a comma separates two labels."));
     }
     required_line("label", text, MAX_THREAD_LABEL_CHARS)
+}
+
+fn check_color(text: &str) -> Result<String, String> {
+    let digits = text.trim().trim_start_matches('#').to_ascii_lowercase();
+    if digits.len() == 6 && digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Ok(digits);
+    }
+    Err(format!("`{text:.60}` cannot be a colour: give six hex digits, such as `d73a4a`."))
 }
 
 fn check_file_name(text: &str) -> Result<String, String> {

@@ -18,8 +18,8 @@ use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::names::{Prose, Title};
-use crate::repo::access::Protection;
 use crate::repo::actors::{Actor, Actors};
+use crate::repo::protection::Protection;
 
 pub struct Release {
     pub(crate) id: RowId,

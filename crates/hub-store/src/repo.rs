@@ -6,6 +6,7 @@ pub(crate) mod activity;
 pub(crate) mod actors;
 pub(crate) mod create;
 pub(crate) mod offers;
+pub(crate) mod protection;
 pub(crate) mod quota;
 pub(crate) mod readers;
 pub(crate) mod sessions;

@@ -1,28 +1,40 @@
 //! What issues and proposals share: a number, a title and text, labels, assignees and a timeline.
 
+mod attachments;
 mod comments;
 mod edit;
 mod events;
+mod labels;
 mod mentions;
+mod milestones;
+mod participants;
 pub(crate) mod proposals;
 mod quota;
+mod reactions;
 mod search;
+mod tasks;
 mod triage;
 
 use std::collections::HashMap;
 
 use diesel::prelude::*;
+use hub_policy::PageKind;
 use hub_policy::class::{Access, Read};
 use jiff::Timestamp;
 
-pub use self::comments::{NewComment, Placement};
+pub use self::attachments::{Attachment, MAX_ATTACHMENT_BYTES};
+pub use self::comments::{LinePlacement, NewComment, Placement};
 pub(crate) use self::edit::Opening;
 pub use self::edit::{NewThread, ThreadChanges};
 pub(crate) use self::events::NewEvent;
 pub use self::events::{Anchor, DiffSide, Event, EventKind};
+pub use self::labels::{LabelChanges, RepoLabel};
 pub(crate) use self::mentions::{Mentions, closed_by};
+pub use self::milestones::{Milestone, MilestoneChanges};
 use self::proposals::Proposal;
+pub use self::reactions::{Reaction, ReactionKind};
 pub use self::search::ThreadFilter;
+pub use self::tasks::{TaskChange, task_version};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
@@ -34,6 +46,9 @@ use crate::repo::actors::{Actor, Actors};
 
 /// Counts from 1: a thread in its repo, or an event in its thread.
 pub type Number = i32;
+
+/// The position that stands for a thread's own text, which comes before its timeline.
+pub const OPENING: Number = 0;
 
 stored_enum! {
     ThreadKind {
@@ -60,6 +75,10 @@ pub struct Thread {
     pub title: String,
     pub labels: Vec<String>,
     pub assignees: Vec<Actor>,
+    /// Its title.
+    pub milestone: Option<String>,
+    /// Whether only writers may add to it.
+    pub is_locked: bool,
     pub comment_count: i32,
     pub comment_bytes: i64,
     pub created_at: Timestamp,
@@ -85,6 +104,8 @@ struct Row {
     created_at: i64,
     updated_at: i64,
     edited_at: Option<i64>,
+    milestone: Option<Number>,
+    is_locked: bool,
 }
 
 impl Counts {
@@ -95,6 +116,10 @@ impl Counts {
 }
 
 impl<A: Access> RepoHandle<A> {
+    pub fn may_comment(&self, thread: &Thread) -> bool {
+        self.may(if thread.is_locked { PageKind::Triage } else { PageKind::Comment })
+    }
+
     pub fn thread_counts(&self) -> Result<Counts> {
         use thread_counts::dsl;
         let counts = dsl::thread_counts.filter(dsl::repo_id.eq(self.id.as_str()));
@@ -122,6 +147,22 @@ impl RepoHandle<Read> {
 impl RepoWriter {
     pub(crate) fn thread(&self, kind: ThreadKind, number: Number) -> Result<Thread> {
         self.load(|conn| Thread::load(conn, &self.repo, kind, number))
+    }
+
+    /// For adding to a thread, which its being locked may forbid.
+    pub(crate) fn unlocked_thread(&self, kind: ThreadKind, number: Number) -> Result<Thread> {
+        let thread = self.thread(kind, number)?;
+        self.require_unlocked(&thread)?;
+        Ok(thread)
+    }
+
+    fn require_unlocked(&self, thread: &Thread) -> Result<()> {
+        if thread.is_locked && !self.is_writer {
+            return Err(StoreError::Conflict(
+                "This conversation is locked: only writers can add to it.".into(),
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -155,6 +196,8 @@ impl Thread {
             conn,
             rows.iter().map(|row| &row.author_id).chain(assignees.iter().map(|(_, id)| id)),
         )?;
+        let milestones =
+            milestones::titles(conn, repo, rows.iter().filter_map(|row| row.milestone).collect())?;
         let mut labels = grouped(labels);
         let mut assignees = grouped(assignees);
         let mut proposals = Proposal::load_all(conn, repo, numbers)?;
@@ -173,6 +216,8 @@ impl Thread {
                 title: row.title,
                 labels,
                 assignees,
+                milestone: row.milestone.and_then(|number| milestones.get(&number).cloned()),
+                is_locked: row.is_locked,
                 comment_count: row.comment_count,
                 comment_bytes: row.comment_bytes,
                 created_at: timestamp(row.created_at),

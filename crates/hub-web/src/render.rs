@@ -8,6 +8,7 @@ pub(crate) mod page;
 pub(crate) mod qr;
 pub(crate) mod static_files;
 pub(crate) mod tabs;
+pub(crate) mod tints;
 
 use hub_http::Route;
 

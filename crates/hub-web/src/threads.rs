@@ -1,109 +1,71 @@
 //! Lists of issues and proposals, and the conversation that each has.
 
-pub(crate) mod proposals;
-pub(crate) mod seen;
+mod comments;
+mod form;
+mod labels;
+mod merge;
+mod milestones;
+mod preview;
+mod proposals;
+mod review;
+mod seen;
+mod triage;
 
 use hub_api::common::list::PAGING;
-use hub_api::threads::timeline::{self, CreateComment};
-use hub_api::threads::{
-    self, CreateIssue, FILTERS, Family, Issues, Proposals, Thread, UpdateThread, split_commas,
-};
-use hub_api::{Participating, Readable, Writable, readable};
-use hub_http::store::{self, DiffSide, Number, RepoHandle, ThreadKind, ThreadState};
-use hub_http::{Href, Input, Request, Response, Result, Route, Surface};
+use hub_api::threads::{self, FILTERS, Family, Issues, Proposals, Thread, pending, templates, timeline};
+use hub_api::{Participating, Readable, readable};
+use hub_http::store::{self, RepoHandle, ThreadKind};
+use hub_http::{Href, QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
 use hub_policy::class::Access;
-use serde::{Deserialize, Serialize};
 
+use self::form::ThreadForm;
+use self::labels::with_labels;
 use self::seen::Seen;
-use crate::code::diff::view;
+use self::triage::with_choices;
+use crate::render::form::post;
 use crate::render::page::{Page, Tab, redirect_or_show_again};
 
-pub(crate) fn routes() -> Vec<Route> {
-    [own_routes(), proposals::routes()].concat()
-}
+const TEMPLATE: QueryParam =
+    QueryParam { name: "template", about: "The file name of the template to begin with." };
 
-fn own_routes() -> Vec<Route> {
+pub(crate) fn routes() -> Vec<Route> {
     let own = vec![
         Surface::Page
             .get("R/issues/new", "The form for a new issue")
-            .repo(PageKind::OpenIssue, |request, repo| {
-                new_issue(request, &repo, &ThreadForm::default())?.render()
-            }),
-        Surface::Page
-            .post("R/issues/new", "Open an issue")
-            .input(Input::Form(&[("title", "It crashes on start")]))
+            .query(&[TEMPLATE])
+            .repo(PageKind::OpenIssue, begin_issue),
+        post("R/issues/new", "Open an issue", &[("title", "It crashes on start")])
             .repo(PageKind::OpenIssue, open_issue),
     ];
-    [own, routes_of::<Issues>(), routes_of::<Proposals>()].concat()
+    [
+        own,
+        routes_of::<Issues>(),
+        routes_of::<Proposals>(),
+        labels::routes(),
+        merge::routes(),
+        milestones::routes(),
+        preview::routes(),
+        proposals::routes(),
+        review::routes(),
+    ]
+    .concat()
 }
 
 fn routes_of<F: Family>() -> Vec<Route> {
-    let post = |end: &str, summary, example| {
-        Surface::Page.post(&format!("{}/{end}", F::ONE), summary).input(Input::Form(example))
-    };
-    vec![
+    let own = vec![
         Surface::Page
             .get(F::LIST, "A list, with filters")
             .query(FILTERS)
             .query(PAGING)
             .repo(F::PAGE_KIND, list::<F>),
         Surface::Page.get(F::ONE, "Its conversation").query(PAGING).repo(F::PAGE_KIND, show::<F>),
-        post("edit", "Edit its title and text", &[("title", "It crashes on exit")])
-            .repo(PageKind::Comment, |request, repo| edit::<F>(request, &repo)),
-        post("triage", "Label and assign it", &[("labels", "bug")])
-            .repo(PageKind::Triage, |request, repo: Writable| {
-                edit::<F>(request, &repo.reopen(PageKind::Comment)?)
-            }),
-        post("comments", "Comment, close or reopen", &[("comment", "I see it too."), ("state", "closed")])
-            .repo(PageKind::Comment, comment::<F>),
-        post("comments/{comment}", "Edit or delete a comment", &[("comment", "No longer.")])
-            .repo(PageKind::Comment, change_comment::<F>),
-    ]
-}
-
-/// The fields of every form about an issue or proposal, so that whichever is refused can be shown again.
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct ThreadForm {
-    pub(crate) title: Option<String>,
-    pub(crate) body: Option<String>,
-    labels: Option<String>,
-    assignees: Option<String>,
-    /// As the page showed them, so that what others have changed since is kept.
-    shown_labels: String,
-    shown_assignees: String,
-    to_branch: Option<String>,
-    pub(crate) comment: String,
-    state: Option<ThreadState>,
-    delete: Option<String>,
-    pub(crate) head: Option<String>,
-    pub(crate) version: Option<String>,
-    path_slug: Option<String>,
-    side: Option<DiffSide>,
-    line: Option<Number>,
-    reply_to: Option<Number>,
-}
-
-impl ThreadForm {
-    pub(crate) fn new_thread(&self) -> Result<store::NewThread> {
-        let [labels, assignees] = self.lists();
-        CreateIssue {
-            title: self.title.clone().unwrap_or_default(),
-            body: self.body.clone(),
-            labels,
-            assignees,
-        }
-        .check()
-    }
-
-    fn lists(&self) -> [Option<Vec<String>>; 2] {
-        [&self.labels, &self.assignees].map(|text| text.as_deref().map(split_commas))
-    }
+    ];
+    [own, comments::routes_of::<F>(), triage::routes_of::<F>()].concat()
 }
 
 /// A page under the heading that a thread's tabs share.
-pub(crate) fn thread_page(
+fn thread_page(
     request: &Request,
     repo: &Readable,
     thread: &store::Thread,
@@ -112,11 +74,12 @@ pub(crate) fn thread_page(
     let shown = Thread::load(repo, thread)?;
     let page = Page::of_repo(request, repo, tab(thread.kind), template)?;
     let seen = Seen::of(request, repo, &shown);
-    Ok((page.with("thread", &shown).with("seen", &seen).with("typed", &ThreadForm::default()), seen))
+    let page = page.with("thread", &shown).with("seen", &seen).with("form_query", &seen.query);
+    Ok((page.with("typed", &ThreadForm::default()), seen))
 }
 
 /// Goes on to `outcome`, or shows the conversation with the refusal and what was typed.
-pub(crate) fn answer<F: Family>(
+fn answer<F: Family>(
     request: &Request,
     repo: &RepoHandle<impl Access>,
     form: &ThreadForm,
@@ -131,15 +94,19 @@ pub(crate) fn answer<F: Family>(
     redirect_or_show_again(outcome, || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form)))
 }
 
+/// The conversation of the thread that the route names.
+fn home<F: Family>(request: &Request, repo: &RepoHandle<impl Access>) -> Href {
+    threads::href(repo, F::KIND, F::number(request))
+}
+
 fn tab(kind: ThreadKind) -> Tab {
     if kind == ThreadKind::Issue { Tab::Issues } else { Tab::Proposals }
 }
 
 fn list<F: Family>(request: &Request, repo: Readable) -> Result<Response> {
-    Page::of_repo(request, &repo, tab(F::KIND), "threads/list.html")?
+    with_labels(Page::of_repo(request, &repo, tab(F::KIND), "threads/list.html")?, &repo)?
         .with("kind", &F::KIND)
         .with("threads", &threads::list::<F>(request, &repo)?)
-        .with("labels", &repo.labels()?)
         .filtered(request, FILTERS, "state")
         .render()
 }
@@ -156,91 +123,30 @@ fn show<F: Family>(request: &Request, repo: Readable) -> Result<Response> {
 fn conversation<F: Family>(request: &Request, repo: &Readable) -> Result<Page> {
     let thread = F::find(request, repo)?;
     let (page, _) = thread_page(request, repo, &thread, "threads/conversation.html")?;
-    Ok(page.with("timeline", &timeline::load(request, repo, &thread)?).with("labels", &repo.labels()?))
+    Ok(with_choices(page, repo)?
+        .with("timeline", &timeline::load(request, repo, &thread)?)
+        .with("pending", &pending::shown(repo, &thread)?)
+        .with("may_dismiss", &(repo.may(PageKind::Settings) && repo.may(PageKind::Comment))))
+}
+
+fn begin_issue(request: &Request, repo: Participating) -> Result<Response> {
+    let mut typed = ThreadForm::default();
+    typed.begin_with(request, templates::of_kind(&readable(&repo)?, ThreadKind::Issue)?);
+    new_issue(request, &repo, &typed)?.render()
 }
 
 fn new_issue(request: &Request, repo: &Participating, typed: &ThreadForm) -> Result<Page> {
-    let page = Page::of_repo(request, repo, Tab::Issues, "threads/new_issue.html")?;
-    Ok(page.with("typed", typed).with("labels", &readable(repo)?.labels()?))
+    let repo = readable(repo)?;
+    let page = Page::of_repo(request, &repo, Tab::Issues, "threads/new_issue.html")?;
+    Ok(with_choices(page, &repo)?
+        .with("typed", typed)
+        .with("templates", &templates::of_kind(&repo, ThreadKind::Issue)?))
 }
 
 fn open_issue(request: &Request, repo: Participating) -> Result<Response> {
-    let form: ThreadForm = request.form()?;
+    let form = ThreadForm::read(request)?;
     let opened = form.new_thread().and_then(|new| Ok(repo.open_issue(&new)?));
     redirect_or_show_again(opened.map(|number| threads::href(&repo, ThreadKind::Issue, number)), || {
         new_issue(request, &repo, &form)
     })
-}
-
-fn edit<F: Family>(request: &Request, repo: &Participating) -> Result<Response> {
-    let form: ThreadForm = request.form()?;
-    let number = F::number(request);
-    let [labels, assignees] = form.lists();
-    let thread = F::find(request, &readable(repo)?)?;
-    let labels = labels.map(|typed| with_others_changes(typed, &form.shown_labels, thread.labels));
-    let handles = thread.assignees.iter().map(|actor| actor.handle.to_string()).collect();
-    let assignees = assignees.map(|typed| with_others_changes(typed, &form.shown_assignees, handles));
-    let changes = UpdateThread {
-        title: form.title.clone(),
-        body: form.body.clone(),
-        state: None,
-        to_branch: form.to_branch.clone(),
-        labels,
-        assignees,
-    }
-    .check();
-    let edited = changes.and_then(|changes| Ok(repo.update_thread(F::KIND, number, &changes)?));
-    answer::<F>(request, repo, &form, edited.map(|()| threads::href(repo, F::KIND, number)))
-}
-
-fn with_others_changes(mut typed: Vec<String>, shown: &str, present: Vec<String>) -> Vec<String> {
-    let shown = split_commas(shown);
-    typed.retain(|item| present.contains(item) || !shown.contains(item));
-    typed.extend(present.into_iter().filter(|item| !shown.contains(item)));
-    typed
-}
-
-fn comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
-    let mut form: ThreadForm = request.form()?;
-    let number = F::number(request);
-    let home = threads::href(&repo, F::KIND, number);
-    let mut act = || {
-        let mut next = home.clone();
-        if form.state.is_none() || !form.comment.trim().is_empty() {
-            let ThreadForm { comment: body, path_slug, line, side, head, version, reply_to, .. } =
-                form.clone();
-            let position = CreateComment { body, path: None, path_slug, line, side, head, version, reply_to }
-                .following_its_line::<F>(request, &repo)?
-                .post::<F>(request, &repo)?;
-            form.comment.clear();
-            next = match request.query("diff") {
-                Some(page) => view::keep(request, &home.join("diff").query("cursor", page))
-                    .fragment(&format!("event-{position}")),
-                None => timeline::href_of(&repo, F::KIND, number, position)?,
-            };
-        }
-        if form.state.is_some() {
-            repo.update_thread(
-                F::KIND,
-                number,
-                &UpdateThread { state: form.state, ..UpdateThread::default() }.check()?,
-            )?;
-        }
-        Ok(next)
-    };
-    let outcome = act();
-    answer::<F>(request, &repo, &form, outcome)
-}
-
-fn change_comment<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
-    let form: ThreadForm = request.form()?;
-    let number = F::number(request);
-    let position = timeline::position(request);
-    let changed = match form.delete {
-        Some(_) => repo.delete_comment(F::KIND, number, position),
-        None => form.comment.parse().and_then(|body| repo.edit_comment(F::KIND, number, position, &body)),
-    };
-    let outcome =
-        changed.map_err(Into::into).and_then(|()| timeline::href_of(&repo, F::KIND, number, position));
-    answer::<F>(request, &repo, &form, outcome)
 }

@@ -6,8 +6,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, git_credential, in_repo, invite, mist, org, proposal, quickstart, release, repo,
-    search, serve, session, team, thread, user,
+    admin, agent, api, auth, branch, git_credential, in_repo, invite, label, milestone, mist, org, proposal,
+    quickstart, release, repo, search, serve, session, team, thread, user,
 };
 use crate::server::allocator;
 use crate::ui::failure;
@@ -41,6 +41,12 @@ enum Cli {
     /// Propose, review and merge changes
     #[command(alias = "pr")]
     Proposal(in_repo::Args<proposal::Command>),
+    /// Create, colour and rename labels
+    Label(in_repo::Args<label::Command>),
+    /// Plan issues and proposals by milestone
+    Milestone(in_repo::Args<milestone::Command>),
+    /// List and delete a repo's branches
+    Branch(in_repo::Args<branch::Command>),
     /// Publish releases and their files
     Release(in_repo::Args<release::Command>),
     /// Share snippets
@@ -84,6 +90,9 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Repo(args) => repo::run(args),
         Cli::Issue(args) => args.on_thread(thread::IssueCommand::thread)?.run(thread::run_issue),
         Cli::Proposal(args) => args.on_thread(proposal::Command::thread)?.run(proposal::run),
+        Cli::Label(args) => args.run(label::run),
+        Cli::Milestone(args) => args.run(milestone::run),
+        Cli::Branch(args) => args.run(branch::run),
         Cli::Release(args) => args.run(release::run),
         Cli::Mist(args) => args.run(mist::run),
         Cli::Session(args) => args.run(session::run),

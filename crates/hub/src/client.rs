@@ -184,8 +184,17 @@ impl Client {
         path: &str,
         body: &Value,
     ) -> Result<Typed<T>> {
+        let mut body = body.clone();
+        // Null means the same as leaving a field out, and an older hub would refuse one that it does not know.
+        if let Value::Object(fields) = &mut body {
+            fields.retain(|_, value| !value.is_null());
+        }
         let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
-        let mut response = Refused::check(self.send(method, path, &body)?)?;
+        self.read_response(self.send(method, path, &body)?)
+    }
+
+    fn read_response<T: DeserializeOwned>(&self, response: Response<Body>) -> Result<Typed<T>> {
+        let mut response = Refused::check(response)?;
         if response.status() == StatusCode::NO_CONTENT {
             return self.read(Value::Null);
         }
@@ -233,12 +242,17 @@ impl Client {
     }
 
     /// Streams a file whose SHA-256 is `digest`.
-    pub(crate) fn upload(&self, path: &str, file: File, digest: &[u8; 32]) -> Result<()> {
+    pub(crate) fn upload<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        file: File,
+        digest: &[u8; 32],
+    ) -> Result<Typed<T>> {
         let sent = self.exchange("POST", path, digest, |agent, request| {
             (&file).rewind()?;
             agent.run(request.header("Content-Type", "application/octet-stream").body(&file)?)
         });
-        Refused::check(sent?).map(drop)
+        self.read_response(sent?)
     }
 
     /// `path` is sent and signed exactly as given.

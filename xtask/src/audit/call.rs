@@ -237,6 +237,8 @@ impl<'a> Values<'a> {
             "ref_file" => format!("{tip}/{}", content.file()),
             "ref_folder" => format!("{tip}/{}", content.marker("folder")),
             "path" => content.file(),
+            "branch_file" => format!("{}/{}", content.marker("branch"), content.file()),
+            "name" => content.marker(""),
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
             "cursor" => String::new(),

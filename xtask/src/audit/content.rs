@@ -64,12 +64,13 @@ impl Content {
             content.tree.write(content.file(), &text).write("README.md", &text).git(&["add", "--all"]);
             let subject = content.marker("subject");
             let body = format!(
-                "{prefix}body\n\nAgent-Id: {prefix}agent\nModel-Id: {prefix}model\nCo-authored-by: {prefix}coauthor"
+                "{prefix}body\n\n- [ ] Do it\n\nAgent-Id: {prefix}agent\nModel-Id: {prefix}model\nCo-authored-by: {prefix}coauthor"
             );
             content.tree.git(&["commit", &author, "--message", &subject, "--message", &body]);
             content.tree.git(&["rev-parse", "HEAD"])
         };
         let text = content.marker("text");
+        content.tree.write(".github/ISSUE_TEMPLATE.md", &text);
         let first = commit(format!("# {text}\n"));
         let tip = commit(format!("# {text}\n\n{text}\n"));
         content.tree.git(&["switch", "--create", &content.marker("feature")]);
@@ -122,7 +123,7 @@ impl Content {
 
     /// Each field's marker, and the commits' ids.
     pub(super) fn markers(&self) -> Vec<String> {
-        let marked = [Audience::Readers, Audience::Writers, Audience::Owner]
+        let marked = [Audience::Readers, Audience::Writers, Audience::Owner, Audience::Author]
             .into_iter()
             .flat_map(|audience| self.markers_for(audience));
         marked.chain([&self.first, &self.tip, &self.proposed].map(String::clone)).collect()
@@ -131,7 +132,7 @@ impl Content {
     pub(super) fn markers_for(&self, audience: Audience) -> Vec<String> {
         let own: &[&str] = match audience {
             Audience::Readers => &READERS_FIELDS,
-            Audience::Writers => &[],
+            Audience::Writers | Audience::Author => &[],
             Audience::Owner => &OWNERS_FIELDS,
         };
         let of_features = FEATURES.iter().flat_map(|feature| feature.fields(audience));
@@ -145,4 +146,6 @@ pub(in crate::audit) enum Audience {
     Readers,
     Writers,
     Owner,
+    /// The person who wrote it, and not even her agents or another owner.
+    Author,
 }

@@ -6,6 +6,7 @@ mod intel;
 mod mists;
 pub(super) mod orgs;
 mod releases;
+mod review;
 mod sessions;
 mod threads;
 
@@ -13,5 +14,11 @@ pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
 pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
-pub(super) const FEATURES: [&dyn Feature; 5] =
-    [&threads::Threads, &releases::Releases, &mists::Mists, &sessions::Sessions, &intel::Intel];
+pub(super) const FEATURES: [&dyn Feature; 6] = [
+    &threads::Threads,
+    &review::Review,
+    &releases::Releases,
+    &mists::Mists,
+    &sessions::Sessions,
+    &intel::Intel,
+];

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use hub_testkit::Caller;
 
-use super::actor::AccountFixtures;
+use super::actor::{AccountFixtures, OWNER, WRITER};
 use super::fixtures::{FEATURES, Scratch, Seeder};
 use super::world::{Target, World};
 
@@ -26,6 +26,12 @@ impl<'a> ScratchFixtures<'a> {
 impl Scratch for ScratchFixtures<'_> {
     fn repo(&self) -> Seeder<'_> {
         self.target.seeder(self.author)
+    }
+
+    fn colleague(&self) -> (Caller, &'static str) {
+        let is_owner = self.author.get_json("/api/user").get("handle").is_some_and(|handle| handle == OWNER);
+        let handle = if is_owner { WRITER } else { OWNER };
+        (self.world.person(handle), handle)
     }
 
     fn new_name(&self) -> String {

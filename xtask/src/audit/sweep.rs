@@ -10,7 +10,7 @@ use hub_testkit::{Answer, Caller};
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
 use super::fixtures::accounts::{self, ADMINISTRATOR};
-use super::fixtures::orgs;
+use super::fixtures::{FEATURES, orgs};
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
@@ -334,6 +334,7 @@ impl<'a> Sweep<'a> {
         let is_success = matches!(answer.status, 200..=299 | 303) && !text.contains("ng refs/");
         let is_secret_read = is_repo_scoped(route)
             && !route.changes_state()
+            && (actor.account() == Some(OWNER) || !FEATURES.iter().any(|feature| feature.is_personal(route)))
             && std::rc::Rc::ptr_eq(&target.content, &world.secret_content);
         let is_secret_search = !is_repo_scoped(route)
             && call.path.contains("?q=")

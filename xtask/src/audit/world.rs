@@ -322,6 +322,7 @@ impl World {
         let handle = identity.claims().map(Claims::handle);
         if handle != Some(OWNER) {
             hidden.extend(ACCOUNT_MARKERS.map(String::from));
+            hidden.extend(self.secret_content.markers_for(Audience::Author));
         }
         if handle.and_then(orgs::role_of).is_none() {
             hidden.extend(orgs::MARKERS.map(String::from));

@@ -6,7 +6,7 @@ pub mod scope;
 use hub_code::{MAX_LINE_CHARS, decode, has_generated_header, has_generated_name, shorten};
 use hub_http::Surface::Api;
 use hub_http::git::{self, Change, ChangeKind, DiffOptions, EntryKind, LineDiff, ObjectId, Reader};
-use hub_http::store::DiffSide;
+use hub_http::store::{DiffSide, file_key};
 use hub_http::{Href, Json, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -73,6 +73,8 @@ pub struct FileDiff {
     pub is_cut: bool,
     /// Whether it is a lock file, or a program wrote it. Pages fold such files.
     pub is_generated: bool,
+    /// Names this change of this file. It is what a reviewer marks as viewed.
+    pub key: String,
     #[serde(skip)]
     pub source: Option<Source>,
 }
@@ -230,6 +232,7 @@ impl FileDiff {
             // A file that is renamed to such a name is shown, as that would be a way to hide a change.
             is_generated: has_generated_name(&path)
                 && old.as_ref().is_none_or(|old| has_generated_name(&old.path)),
+            key: file_key(change),
             source: None,
             path,
             old,

@@ -38,9 +38,9 @@ pub struct Location {
 }
 
 impl TreePath {
-    /// The path named by the route's `{ref_file*}` or `{ref_folder*}`.
+    /// The path named by the route's `{ref_file*}`, `{ref_folder*}` or `{branch_file*}`.
     pub fn of_request(request: &Request, repo: &Readable) -> Result<Self> {
-        let text = [request.param("ref_file"), request.param("ref_folder")].concat();
+        let text = ["ref_file", "ref_folder", "branch_file"].map(|name| request.param(name)).concat();
         let git = repo.git()?;
         let (revision, path) = git.split(&text)?.ok_or_else(|| no_such_revision(&text))?;
         Self::new(git, revision, path)

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use hub_http::Surface::Api;
 use hub_http::git::{self, RefKind, Target};
 use hub_http::store::CacheKey;
-use hub_http::{Href, Json, Problem, Request, Result, Route};
+use hub_http::{Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::{CommitSummary, clip};
 use super::revision::Revision;
-use crate::Readable;
 use crate::common::list::{List, PAGING};
 use crate::common::time::Time;
+use crate::{Readable, Writable};
 
 const MAX_MESSAGE_CHARS: usize = 10_000;
 
@@ -24,6 +24,13 @@ pub(crate) fn routes() -> Vec<Route> {
         Api.get("R/branches", "List branches: the default one, then the newest first")
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Branch).map(Json)),
+        Api.route(Method::DELETE, "R/branches/{branch*}", "Delete a branch").repo(
+            PageKind::Merge,
+            |request, repo: Writable| {
+                repo.delete_branch(&request.param("branch").into(), None)?;
+                Ok(NoContent)
+            },
+        ),
         Api.get("R/tags", "List tags, newest first")
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Tag).map(Json)),

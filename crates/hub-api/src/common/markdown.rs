@@ -36,7 +36,7 @@ impl From<&Actor> for Author {
 }
 
 /// Sanitised HTML. Numbers and commit ids are looked up in this repo alone.
-pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
+pub fn render(repo: &Readable, text: &str) -> Result<String> {
     if text.is_empty() {
         return Ok(String::new());
     }
@@ -44,6 +44,12 @@ pub(crate) fn render(repo: &Readable, text: &str) -> Result<String> {
     let home = Href::repo(repo.repo());
     let mut failure = Ok(());
     let resolve = move |role, url: &str| {
+        if let ["", _, _, "attachments", rest] = Vec::from_iter(url.splitn(5, '/')).as_slice() {
+            // The repo may have been renamed since this was written. Another repo's attachment is not found here.
+            return Some(
+                home.join("attachments").join(resolve_path(b"", &decode_component(rest))?).to_string(),
+            );
+        }
         if url.starts_with('/') {
             // To a browser, `/\host` is another site.
             return Some(url.replace('\\', "%5C").replace(char::is_control, "%20"));

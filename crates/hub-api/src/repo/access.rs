@@ -77,14 +77,30 @@ struct TeamRole {
 struct ProtectedBranch {
     /// A branch's name, in which `*` stands for any characters.
     pattern: String,
+    #[serde(flatten)]
+    rule: MergeRule,
+}
+
+/// What a branch asks of proposals. If it asks anything, it also refuses pushes.
+#[derive(Serialize, ToSchema)]
+pub struct MergeRule {
     require_approval: bool,
+    /// From as many different people.
+    required_approvals: i32,
+    require_resolved_threads: bool,
+    /// Whether only those who pushed none of a proposal can approve it.
+    require_independent_approval: bool,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Protect {
-    /// Whether the branches also refuse pushes, and take only approved proposals. Unchanged unless given.
-    require_approval: Option<bool>,
+pub struct Protect {
+    /// Whether the branches also refuse pushes, and take only approved proposals. Like the other fields, it is unchanged unless given.
+    pub require_approval: Option<bool>,
+    /// From 0 to 10.
+    pub required_approvals: Option<i32>,
+    pub require_resolved_threads: Option<bool>,
+    pub require_independent_approval: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -109,10 +125,7 @@ pub fn load(repo: &Owned) -> Result<Access> {
         protected_branches: repo
             .protected_branches()?
             .into_iter()
-            .map(|each| ProtectedBranch {
-                pattern: each.pattern.to_string(),
-                require_approval: each.requires_approval,
-            })
+            .map(|each| ProtectedBranch { pattern: each.pattern.to_string(), rule: each.rule.into() })
             .collect(),
     })
 }
@@ -144,8 +157,8 @@ fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {
 }
 
 fn protect(request: &Request, repo: Owned) -> Result<NoContent> {
-    let requires_approval = request.json_or_default::<Protect>()?.require_approval;
-    repo.protect(&request.param_text("pattern").parse()?, requires_approval)?;
+    let changes = request.json_or_default::<Protect>()?.into();
+    repo.protect(&request.param_text("pattern").parse()?, &changes)?;
     Ok(NoContent)
 }
 
@@ -160,6 +173,28 @@ impl From<store::Collaborator> for Collaborator {
             handle: collaborator.handle.to_string(),
             role: collaborator.role.into(),
             created_at: Time(collaborator.created_at),
+        }
+    }
+}
+
+impl From<Protect> for store::RuleChanges {
+    fn from(protect: Protect) -> Self {
+        Self {
+            requires_approval: protect.require_approval,
+            required_approvals: protect.required_approvals,
+            requires_resolved_threads: protect.require_resolved_threads,
+            requires_independent_approval: protect.require_independent_approval,
+        }
+    }
+}
+
+impl From<store::MergeRule> for MergeRule {
+    fn from(rule: store::MergeRule) -> Self {
+        Self {
+            require_approval: rule.required_approvals > 0,
+            required_approvals: rule.required_approvals,
+            require_resolved_threads: rule.requires_resolved_threads,
+            require_independent_approval: rule.requires_independent_approval,
         }
     }
 }

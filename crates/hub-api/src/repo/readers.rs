@@ -106,7 +106,10 @@ fn summary(store::AccessLogEntry { action, subject, detail, .. }: &store::Access
         AccessAction::OwnerAdded => format!("made `{subject}` an owner of the organisation"),
         AccessAction::OwnerRemoved => format!("removed `{subject}` as an owner of the organisation"),
         AccessAction::Protected if detail.is_empty() => format!("protected `{subject}`"),
-        AccessAction::Protected => format!("protected `{subject}`, requiring approval"),
+        AccessAction::Protected => {
+            let needs = Vec::from_iter(detail.split(' ').map(requirement));
+            format!("protected `{subject}`, requiring {}", needs.join(", "))
+        }
         AccessAction::Unprotected => format!("stopped protecting `{subject}`"),
         AccessAction::Archived => "archived the repo".into(),
         AccessAction::Unarchived => "unarchived the repo".into(),
@@ -114,5 +117,12 @@ fn summary(store::AccessLogEntry { action, subject, detail, .. }: &store::Access
         AccessAction::TransferWithdrawn => format!("withdrew the offer to `{subject}`"),
         AccessAction::TransferDeclined => "declined the repo".into(),
         AccessAction::Transferred => format!("moved the repo from `{detail}` to `{subject}`"),
+    }
+}
+
+fn requirement(word: &str) -> String {
+    match word.split_once('=') {
+        Some((_, count)) => format!("{count} approvals"),
+        None => word.trim_start_matches("require_").replace('_', " "),
     }
 }

@@ -1,10 +1,11 @@
 //! Comments on lines. Each keeps the commit that it was made on, and is followed from there to the present diff.
 
 use std::cell::OnceCell;
+use std::ops::RangeInclusive;
 
 use hub_code::decode;
 use hub_http::git::{BString, EntryKind, LineDiff, Node, ObjectId, Target};
-use hub_http::store::{self, Anchor, CacheKey, DiffSide, Number, Placement, ProposalRange, Viewed};
+use hub_http::store::{self, Anchor, CacheKey, DiffSide, LinePlacement, Number, ProposalRange, Viewed};
 use hub_http::{Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -15,6 +16,8 @@ use crate::code::diff;
 use crate::code::revision::slug;
 
 const MAX_PATH_BYTES: usize = 4096;
+const MAX_RANGE_LINES: usize = 200;
+const MAX_EXCERPT_CHARS: usize = 16_000;
 const EXCERPT_LINES: usize = 4;
 const MAX_EXCERPT_LINE_CHARS: usize = 300;
 
@@ -25,11 +28,14 @@ pub struct LinePosition {
     path: String,
     pub path_slug: String,
     pub side: DiffSide,
-    /// Where the line is now. Null if it has changed or gone.
+    /// Where the line is now, or the last of several. Null if any has changed or gone.
     pub line: Option<usize>,
+    /// Where the first of several lines is now.
+    pub start_line: Option<usize>,
     original_line: Number,
+    original_start_line: Option<Number>,
     is_outdated: bool,
-    /// The line as it was, after up to three that led to it.
+    /// The lines as they were, after enough that led to them to make four.
     excerpt: Vec<String>,
 }
 
@@ -40,7 +46,7 @@ pub(crate) struct LineTracker<'a> {
     range: OnceCell<Result<ProposalRange>>,
 }
 
-/// Where one line went, between two versions of a file.
+/// Where the last of some lines went, between two versions of a file.
 struct Followed(Option<usize>);
 
 impl<'a> LineTracker<'a> {
@@ -50,35 +56,42 @@ impl<'a> LineTracker<'a> {
 
     pub(crate) fn position(&self, event: &store::Event) -> Result<Option<LinePosition>> {
         let Some((anchor, then)) = event.anchor.as_ref().zip(event.commit) else { return Ok(None) };
-        let range =
-            self.range.get_or_init(|| Ok(self.repo.range(self.thread)?)).as_ref().map_err(Clone::clone)?;
-        let (path, line) = self.follow(anchor, then, range.commit_of(anchor.side))?;
+        let (path, line) = self.follow(anchor, then, self.range()?.commit_of(anchor.side))?;
         Ok(Some(LinePosition {
             path: path.to_string(),
             path_slug: slug(&path),
             side: anchor.side,
             line,
+            start_line: anchor.start_line.and(line).map(|last| last + 1 - lines_of(anchor).count()),
             original_line: anchor.line,
+            original_start_line: anchor.start_line,
             is_outdated: line.is_none(),
             excerpt: event.detail.split('\n').map(Into::into).collect(),
         }))
     }
 
-    /// Where a line of an earlier head is in the present one, and that head. `None` if the line has changed.
+    /// Where lines of an earlier head are in the present one, and that head. `None` if any has changed.
     pub(crate) fn in_present_head(
         &self,
         anchor: &Anchor,
         then: ObjectId,
     ) -> Result<Option<(Anchor, ObjectId)>> {
-        let head = self.repo.range(self.thread)?.head;
+        let head = self.range()?.head;
         let (path, line) = self.follow(anchor, then, head)?;
-        let Some(line) = line.and_then(|line| line.try_into().ok()) else { return Ok(None) };
-        Ok(Some((Anchor { path, side: DiffSide::New, line }, head)))
+        let Some(line) = line.and_then(|line| Number::try_from(line).ok()) else { return Ok(None) };
+        let start_line =
+            anchor.start_line.map(|start| start.saturating_add(line.saturating_sub(anchor.line)));
+        Ok(Some((Anchor { path, side: DiffSide::New, start_line, line }, head)))
     }
 
+    fn range(&self) -> Result<&ProposalRange> {
+        self.range.get_or_init(|| Ok(self.repo.range(self.thread)?)).as_ref().map_err(Clone::clone)
+    }
+
+    /// The file's present path, and where the anchor's last line is now if all its lines are still together.
     fn follow(&self, anchor: &Anchor, then: ObjectId, now: ObjectId) -> Result<(BString, Option<usize>)> {
         let repo = self.repo;
-        let line = anchor.line.unsigned_abs() as usize;
+        let lines = lines_of(anchor);
         let present = match file(repo, now, &anchor.path)? {
             Some(node) => Some((anchor.path.clone(), node)),
             None => repo
@@ -92,27 +105,36 @@ impl<'a> LineTracker<'a> {
             return Ok((anchor.path.clone(), None));
         };
         if old.id == new.id {
-            return Ok((path, Some(line)));
+            return Ok((path, Some(*lines.end())));
         }
         let followed =
-            repo.cached(CacheKey { object: new.id, detail: format!("{} {line}", old.id).into() }, || {
-                let texts = text(repo, old)?.zip(text(repo, new)?);
-                Ok::<_, Problem>((
-                    Followed(texts.and_then(|(old, new)| LineDiff::new(&old, &new).follow(line))),
-                    0,
-                ))
+            repo.cached(CacheKey { object: new.id, detail: format!("{} {lines:?}", old.id).into() }, || {
+                let last = text(repo, old)?.zip(text(repo, new)?).and_then(|(old, new)| {
+                    let diff = LineDiff::new(&old, &new);
+                    let moved = lines
+                        .clone()
+                        .take(MAX_RANGE_LINES)
+                        .map(|line| diff.follow(line))
+                        .collect::<Option<Vec<_>>>()?;
+                    moved.is_sorted_by(|one, next| one + 1 == *next).then_some(*moved.last()?)
+                });
+                Ok::<_, Problem>((Followed(last), 0))
             })?;
         Ok((path, followed.0))
     }
 }
 
-/// Checks that the line exists, in the version of the proposal that the commenter saw.
+pub(crate) fn lines_of(anchor: &Anchor) -> RangeInclusive<usize> {
+    anchor.start_line.unwrap_or(anchor.line).unsigned_abs() as usize..=anchor.line.unsigned_abs() as usize
+}
+
+/// Checks that the lines exist, in the version of the proposal that the commenter saw.
 pub(crate) fn placement(
     repo: &Readable,
     thread: &store::Thread,
-    anchor: Anchor,
+    mut anchor: Anchor,
     viewed: &Viewed,
-) -> Result<Placement> {
+) -> Result<LinePlacement> {
     let range = repo.range(thread)?;
     repo.require_viewed(thread, &range, viewed)?;
     let commit = range.commit_of(anchor.side);
@@ -128,13 +150,22 @@ pub(crate) fn placement(
     let line = usize::try_from(anchor.line).ok().filter(|line| (1..=count).contains(line));
     let line =
         line.ok_or_else(|| Problem::invalid(format!("`line` must be from 1 to {count} in that file.")))?;
-    let lines = content.lines().take(line).skip(line.saturating_sub(EXCERPT_LINES));
-    let excerpt =
-        lines.map(|line| clip(line, MAX_EXCERPT_LINE_CHARS).replace('\0', "")).collect::<Vec<_>>().join("\n");
-    Ok(Placement::Line { anchor, commit, excerpt })
+    anchor.start_line = anchor.start_line.filter(|start| *start != anchor.line);
+    let line_count = lines_of(&anchor).count();
+    if anchor.start_line.is_some_and(|start| start < 1) || !(1..=MAX_RANGE_LINES).contains(&line_count) {
+        return Err(Problem::invalid(format!(
+            "The first line must be from {} to {line}: a comment covers at most {MAX_RANGE_LINES} lines.",
+            line.saturating_sub(MAX_RANGE_LINES) + 1
+        )));
+    }
+    let shown = line_count.max(EXCERPT_LINES);
+    let max_chars = MAX_EXCERPT_LINE_CHARS.min(MAX_EXCERPT_CHARS / shown);
+    let lines = content.lines().take(line).skip(line.saturating_sub(shown));
+    let excerpt = Vec::from_iter(lines.map(|line| clip(line, max_chars).replace('\0', ""))).join("\n");
+    Ok(LinePlacement { anchor, commit, revision: repo.revision_with(thread, range.head)?, excerpt })
 }
 
-fn file(repo: &Readable, commit: ObjectId, path: &[u8]) -> Result<Option<Node>> {
+pub(crate) fn file(repo: &Readable, commit: ObjectId, path: &[u8]) -> Result<Option<Node>> {
     let git = repo.git()?;
     Ok(git.lookup(git.root(Target::Commit(commit))?, path)?.filter(|node| node.kind() != EntryKind::Folder))
 }

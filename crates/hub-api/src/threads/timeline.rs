@@ -1,18 +1,21 @@
-//! Comments, and everything else that happened in an issue or proposal.
+//! Reading the comments, and everything else that happened, in an issue or proposal.
+
+use std::cell::OnceCell;
 
 use hub_http::Surface::Api;
 use hub_http::git::Window;
-use hub_http::store::{self, DiffSide, EventKind, NewComment, Number, Placement, RepoHandle, ThreadKind};
-use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
+use hub_http::store::{self, EventKind, Number, RepoHandle, RevisionKind, ThreadKind};
+use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use hub_policy::class::Access;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::Serialize;
 use utoipa::ToSchema;
 
 pub use super::line_comments::LinePosition;
-use super::line_comments::{self, LineTracker};
-use super::viewed::viewed;
+use super::line_comments::LineTracker;
+use super::reactions::{self, Reaction};
+use super::suggestions::Suggestion;
+use super::tasks::TaskList;
 use super::{Family, Issues, Proposals, href};
 use crate::common::list::{self, List, PAGING};
 use crate::common::markdown::{self, Author};
@@ -38,21 +41,12 @@ pub(crate) fn routes() -> Vec<Route> {
 }
 
 fn routes_of<F: Family>() -> Vec<Route> {
-    let [timeline, all, one] =
-        ["timeline", "comments", "comments/{comment}"].map(|end| format!("{}/{end}", F::ONE));
+    let [timeline, all] = ["timeline", "comments"].map(|end| format!("{}/{end}", F::ONE));
     vec![
         Api.get(&timeline, "List what happened in it, oldest first")
             .query(PAGING)
             .repo(F::PAGE_KIND, |request, repo| load(request, &repo, &F::find(request, &repo)?).map(Json)),
         Api.get(&all, "List its comments, oldest first").query(PAGING).repo(F::PAGE_KIND, list_comments::<F>),
-        Api.post(&all, "Comment")
-            .json::<CreateComment>(json!({"body": "I see it too."}))
-            .repo(PageKind::Comment, create::<F>),
-        Api.route(Method::PATCH, &one, "Edit your comment")
-            .json::<UpdateComment>(json!({"body": "I no longer see it."}))
-            .repo(PageKind::Comment, update::<F>),
-        Api.route(Method::DELETE, &one, "Delete your comment, or as a writer anyone's")
-            .repo(PageKind::Comment, delete::<F>),
     ]
 }
 
@@ -66,7 +60,7 @@ pub struct TimelineEntry {
     /// Markdown. Empty but for comments and reviews.
     body: String,
     body_html: String,
-    /// The label, the assignee's handle, the new branch, or the former title.
+    /// The label, milestone, assignee or reviewer, the new branch, or the former title.
     subject: Option<String>,
     /// What mentioned it, or the proposal that closed it.
     related: Option<Related>,
@@ -75,10 +69,25 @@ pub struct TimelineEntry {
     /// For a comment on a line of a proposal.
     pub spot: Option<LinePosition>,
     reply_to: Option<Number>,
+    /// The one that was pushed, reviewed or commented on.
+    revision: Option<Number>,
+    /// For a push.
+    revision_kind: Option<RevisionKind>,
+    /// For a comment on a line.
+    resolved_by: Option<Author>,
+    suggestion: Option<Suggestion>,
+    /// For a verdict.
+    is_dismissed: bool,
+    /// For a comment of yours that is not sent yet. Its `id` then counts among your pending ones.
+    is_pending: bool,
+    reactions: Vec<Reaction>,
+    /// Null unless the text has boxes that the caller may tick.
+    tasks: Option<TaskList>,
     created_at: Time,
     edited_at: Option<Time>,
     can_edit: bool,
     can_delete: bool,
+    can_resolve: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -98,36 +107,37 @@ struct Related {
     href: Href,
 }
 
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct CreateComment {
-    /// Markdown.
-    pub body: String,
-    /// With `line`, for a comment on a line of a proposal.
-    pub path: Option<String>,
-    /// In the place of `path`, for a name that is not UTF-8.
-    pub path_slug: Option<String>,
-    pub line: Option<Number>,
-    /// Which version of the file `line` counts in: `new` unless given.
-    pub side: Option<DiffSide>,
-    /// The proposal's head as you saw it. The comment is refused if that has moved.
-    pub head: Option<String>,
-    /// The proposal's `version` as you saw it, which covers more than `head` does.
-    pub version: Option<String>,
-    /// The `id` of a comment on a line.
-    pub reply_to: Option<Number>,
+/// What the entries of one thread share, each part loaded when it is first needed.
+pub(crate) struct Conversation<'a> {
+    pub(crate) lines: LineTracker<'a>,
+    reactions: OnceCell<Result<Vec<store::Reaction>>>,
+    revisions: OnceCell<Result<Vec<store::ProposalRevision>>>,
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct UpdateComment {
-    body: String,
+impl<'a> Conversation<'a> {
+    pub(crate) fn new(repo: &'a Readable, thread: &'a store::Thread) -> Self {
+        Self { lines: LineTracker::new(repo, thread), reactions: OnceCell::new(), revisions: OnceCell::new() }
+    }
+
+    fn reactions_to(&self, position: Number) -> Result<Vec<Reaction>> {
+        let LineTracker { repo, thread, .. } = self.lines;
+        let all =
+            self.reactions.get_or_init(|| Ok(repo.reactions(thread)?)).as_ref().map_err(Clone::clone)?;
+        Ok(reactions::at(repo, all, position))
+    }
+
+    fn kind_of(&self, revision: Number) -> Result<Option<RevisionKind>> {
+        let LineTracker { repo, thread, .. } = self.lines;
+        let all =
+            self.revisions.get_or_init(|| Ok(repo.revisions(thread)?)).as_ref().map_err(Clone::clone)?;
+        Ok(all.iter().find(|each| each.number == revision).map(|each| each.kind))
+    }
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<Event>> {
-    let tracker = LineTracker::new(repo, thread);
+    let conversation = Conversation::new(repo, thread);
     let window = list::window(request, PER_PAGE)?;
-    list::of_texts(window, |batch| repo.timeline(thread, batch), |event| Event::new(&tracker, event))
+    list::of_texts(window, |batch| repo.timeline(thread, batch), |event| Event::new(&conversation, event))
 }
 
 /// The line comment that the route names, with the page of its replies that the request asks for.
@@ -136,7 +146,7 @@ pub fn replies(request: &Request, repo: &Readable, thread: &store::Thread) -> Re
     if comment.anchor.is_none() {
         return Err(Problem::not_found("Only a comment on a line has replies."));
     }
-    Event::with_replies(&LineTracker::new(repo, thread), comment, list::window(request, PER_PAGE)?)
+    Event::with_replies(&Conversation::new(repo, thread), comment, list::window(request, PER_PAGE)?)
 }
 
 /// The address that shows an entry, on whichever page of the timeline or of the replies it is.
@@ -169,19 +179,20 @@ pub fn position(request: &Request) -> Number {
 }
 
 impl Event {
-    pub(crate) fn new(tracker: &LineTracker<'_>, event: store::Event) -> Result<Self> {
-        Self::with_replies(tracker, event, Window { skip: 0, take: PER_PAGE })
+    pub(crate) fn new(conversation: &Conversation<'_>, event: store::Event) -> Result<Self> {
+        Self::with_replies(conversation, event, Window { skip: 0, take: PER_PAGE })
     }
 
-    fn with_replies(tracker: &LineTracker<'_>, event: store::Event, window: Window) -> Result<Self> {
-        let List { items, next_cursor } = if event.anchor.is_some() {
-            let load = |batch| tracker.repo.replies(tracker.thread, event.position, batch);
-            list::of_texts(window, load, |reply| TimelineEntry::new(tracker, reply))?
+    fn with_replies(conversation: &Conversation<'_>, event: store::Event, window: Window) -> Result<Self> {
+        let List { items, next_cursor } = if event.anchor.is_some() && !event.is_pending {
+            let load =
+                |batch| conversation.lines.repo.replies(conversation.lines.thread, event.position, batch);
+            list::of_texts(window, load, |reply| TimelineEntry::new(conversation, reply))?
         } else {
             List::whole(Vec::new())
         };
         Ok(Self {
-            entry: TimelineEntry::new(tracker, event)?,
+            entry: TimelineEntry::new(conversation, event)?,
             replies: items,
             replies_next_cursor: next_cursor,
         })
@@ -190,73 +201,14 @@ impl Event {
 
 fn list_comments<F: Family>(request: &Request, repo: Readable) -> Result<Json<List<TimelineEntry>>> {
     let thread = F::find(request, &repo)?;
-    let tracker = LineTracker::new(&repo, &thread);
+    let conversation = Conversation::new(&repo, &thread);
     let window = list::window(request, PER_PAGE)?;
     list::of_texts(
         window,
         |batch| repo.comments(&thread, batch),
-        |comment| TimelineEntry::new(&tracker, comment),
+        |comment| TimelineEntry::new(&conversation, comment),
     )
     .map(Json)
-}
-
-fn create<F: Family>(request: &Request, repo: Participating) -> Result<Created<TimelineEntry>> {
-    let position = request.json::<CreateComment>()?.post::<F>(request, &repo)?;
-    TimelineEntry::after_change::<F>(request, &repo, position).map(Created)
-}
-
-fn update<F: Family>(request: &Request, repo: Participating) -> Result<Json<TimelineEntry>> {
-    let body = request.json::<UpdateComment>()?.body.parse()?;
-    repo.edit_comment(F::KIND, F::number(request), position(request), &body)?;
-    TimelineEntry::after_change::<F>(request, &repo, position(request)).map(Json)
-}
-
-fn delete<F: Family>(request: &Request, repo: Participating) -> Result<NoContent> {
-    repo.delete_comment(F::KIND, F::number(request), position(request))?;
-    Ok(NoContent)
-}
-
-impl CreateComment {
-    /// The author may push while someone types. A comment on a new line that is still there then goes to that line.
-    pub fn following_its_line<F: Family>(self, request: &Request, repo: &Participating) -> Result<Self> {
-        let (Some(path), Some(line), Some(DiffSide::New)) = (&self.path_slug, self.line, self.side) else {
-            return Ok(self);
-        };
-        let repo = readable(repo)?;
-        let Some(then) = viewed(&repo, self.head.as_deref(), None)?.head else { return Ok(self) };
-        let anchor =
-            store::Anchor { path: hub_http::decode_component(path).into(), side: DiffSide::New, line };
-        let thread = F::find(request, &repo)?;
-        // If the line cannot be followed, posting says why.
-        let Ok(Some((anchor, head))) = LineTracker::new(&repo, &thread).in_present_head(&anchor, then) else {
-            return Ok(self);
-        };
-        let path_slug = Some(hub_http::encode_component(&anchor.path));
-        Ok(Self { path_slug, line: Some(anchor.line), head: Some(head.to_string()), version: None, ..self })
-    }
-
-    /// Returns its position.
-    pub fn post<F: Family>(&self, request: &Request, repo: &Participating) -> Result<Number> {
-        let path =
-            self.path_slug.as_deref().map(hub_http::decode_component).or(self.path.clone().map(Into::into));
-        let placement = match (path, self.line, self.reply_to) {
-            (None, None, None) => Placement::Conversation,
-            (None, None, Some(position)) => Placement::Reply(position),
-            (Some(path), Some(line), None) if F::KIND == ThreadKind::Proposal => {
-                let repo = readable(repo)?;
-                let side = self.side.unwrap_or(DiffSide::New);
-                let anchor = store::Anchor { path: path.into(), side, line };
-                let viewed = viewed(&repo, self.head.as_deref(), self.version.as_deref())?;
-                line_comments::placement(&repo, &F::find(request, &repo)?, anchor, &viewed)?
-            }
-            _ => {
-                return Err(Problem::invalid(
-                    "Give `path` and `line` together, on a proposal, and without `reply_to`.",
-                ));
-            }
-        };
-        Ok(repo.comment(F::KIND, F::number(request), &NewComment { body: self.body.parse()?, placement })?)
-    }
 }
 
 impl TimelineEntry {
@@ -267,12 +219,13 @@ impl TimelineEntry {
     ) -> Result<Self> {
         let repo = readable(repo)?;
         let thread = F::find(request, &repo)?;
-        Self::new(&LineTracker::new(&repo, &thread), repo.event(&thread, position)?)
+        Self::new(&Conversation::new(&repo, &thread), repo.event(&thread, position)?)
     }
 
-    fn new(tracker: &LineTracker<'_>, event: store::Event) -> Result<Self> {
-        let repo = tracker.repo;
+    pub(crate) fn new(conversation: &Conversation<'_>, event: store::Event) -> Result<Self> {
+        let LineTracker { repo, thread, .. } = conversation.lines;
         let is_written = !event.body.is_empty();
+        let is_posted = is_written && !event.is_pending;
         let names_thread = matches!(event.kind, EventKind::Mentioned | EventKind::Closed);
         let related = match event.detail.parse() {
             Ok(number) if names_thread => repo.thread_title(number)?.map(|(kind, title)| Related {
@@ -283,9 +236,21 @@ impl TimelineEntry {
             _ => None,
         };
         let has_subject = !event.detail.is_empty() && !names_thread && event.anchor.is_none();
-        let can_edit = is_written && repo.is_viewer(&event.actor) && repo.may(PageKind::Comment);
+        let is_own = is_written && repo.is_viewer(&event.actor) && repo.may(PageKind::Comment);
+        let can_edit = is_own && repo.may_comment(thread);
+        let can_tick = is_posted && (can_edit || repo.may(PageKind::Triage));
+        let pushed = event.revision.filter(|_| event.kind == EventKind::Pushed);
         Ok(Self {
-            spot: tracker.position(&event)?,
+            revision: event.revision,
+            revision_kind: pushed.map(|revision| conversation.kind_of(revision)).transpose()?.flatten(),
+            resolved_by: event.resolved_by.as_ref().map(Author::from),
+            suggestion: Suggestion::of(&conversation.lines, &event)?,
+            is_dismissed: event.is_dismissed,
+            is_pending: event.is_pending,
+            reactions: if is_posted { conversation.reactions_to(event.position)? } else { Vec::new() },
+            tasks: can_tick.then(|| TaskList::of(&event.body)).flatten(),
+            can_resolve: repo.may_resolve(thread, &event),
+            spot: conversation.lines.position(&event)?,
             id: event.position,
             kind: event.kind,
             author: Author::from(&event.actor),
@@ -298,7 +263,7 @@ impl TimelineEntry {
             created_at: Time(event.created_at),
             edited_at: event.edited_at.map(Time),
             can_edit,
-            can_delete: can_edit || (is_written && repo.may(PageKind::Triage)),
+            can_delete: is_own || (is_written && repo.may(PageKind::Triage)),
         })
     }
 }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use gix_hash::ObjectId;
+use gix_object::Kind;
 
 use super::Conflicts;
 use crate::Result;
@@ -26,12 +27,18 @@ pub(super) struct MergeSandbox {
 
 impl MergeSandbox {
     pub(super) fn new(git: &Reader, base: ObjectId) -> Result<Self> {
+        let sandbox = Self::without_attributes(git)?;
+        sandbox.check_out_attributes(git, base)?;
+        Ok(sandbox)
+    }
+
+    /// For writing objects, with no merge.
+    pub(super) fn without_attributes(git: &Reader) -> Result<Self> {
         let repository = git.opened.folder.clone();
         let folder = Scratch::inside(&repository)?;
         let sandbox = Self { repository, folder };
         fs::create_dir(sandbox.objects())?;
         fs::create_dir(sandbox.work_tree())?;
-        sandbox.check_out_attributes(git, base)?;
         Ok(sandbox)
     }
 
@@ -40,13 +47,23 @@ impl MergeSandbox {
         ours: ObjectId,
         theirs: ObjectId,
     ) -> Result<Result<ObjectId, Conflicts>> {
+        let (tree, conflicts) = self.merge_with_markers(ours, theirs)?;
+        Ok(conflicts.map_or(Ok(tree), Err))
+    }
+
+    /// Where there are conflicts, the tree's files hold git's markers.
+    pub(super) fn merge_with_markers(
+        &self,
+        ours: ObjectId,
+        theirs: ObjectId,
+    ) -> Result<(ObjectId, Option<Conflicts>)> {
         let options = ["--write-tree", "--allow-unrelated-histories", "--name-only", "--no-messages", "-z"];
         let git = self.git().arg("merge-tree").args(options).args([ours.to_string(), theirs.to_string()]);
         let (output, status) = git.stream()?.collect()?;
         let mut fields = output.split_str("\0").filter(|field| !field.is_empty());
         match (fields.next().and_then(parse_id), status) {
-            (Some(tree), Ok(())) => Ok(Ok(tree)),
-            (Some(_), Err(_)) => Ok(Err(Conflicts(fields.map(Into::into).collect()))),
+            (Some(tree), Ok(())) => Ok((tree, None)),
+            (Some(tree), Err(_)) => Ok((tree, Some(Conflicts(fields.map(Into::into).collect())))),
             (None, status) => Err(status.err().unwrap_or_else(|| GitError::unreadable("git made no tree"))),
         }
     }
@@ -59,8 +76,12 @@ impl MergeSandbox {
         tree: ObjectId,
         theirs: ObjectId,
     ) -> Result<Result<ObjectId, Conflicts>> {
-        let rest = b"author Hub <> 0 +0000\ncommitter Hub <> 0 +0000\n\nStand-in\n";
-        self.merge_trees(self.write_commit(tree, bases, rest)?, theirs)
+        self.merge_trees(self.write_stand_in(tree, bases)?, theirs)
+    }
+
+    /// A commit that no ref will name. The same tree and parents always give the same id.
+    pub(super) fn write_stand_in(&self, tree: ObjectId, parents: &[ObjectId]) -> Result<ObjectId> {
+        self.write_commit(tree, parents, b"author Hub <> 0 +0000\ncommitter Hub <> 0 +0000\n\nStand-in\n")
     }
 
     pub(super) fn tree_of(&self, commit: ObjectId) -> Result<ObjectId> {
@@ -71,12 +92,15 @@ impl MergeSandbox {
     /// `rest` is the commit from its author on.
     pub(super) fn write_commit(&self, tree: ObjectId, parents: &[ObjectId], rest: &[u8]) -> Result<ObjectId> {
         let parents: String = parents.iter().map(|parent| format!("parent {parent}\n")).collect();
+        self.write_object(Kind::Commit, [format!("tree {tree}\n{parents}").as_bytes(), rest].concat())
+    }
+
+    pub(super) fn write_object(&self, kind: Kind, content: Vec<u8>) -> Result<ObjectId> {
         // `--literally` lets a rebased commit keep an odd author line that a push was allowed to bring.
-        let git = self.git().args(["hash-object", "-w", "-t", "commit", "--literally", "--stdin"]);
-        let content = [format!("tree {tree}\n{parents}").as_bytes(), rest].concat();
+        let git = self.git().args(["hash-object", "-w", "-t", &kind.to_string(), "--literally", "--stdin"]);
         let (output, status) = git.stream_with_input(Cursor::new(content))?.collect()?;
         status?;
-        parse_id(output.trim()).ok_or_else(|| GitError::unreadable("git made no commit"))
+        parse_id(output.trim()).ok_or_else(|| GitError::unreadable("git made no object"))
     }
 
     /// Moves the new objects into the repository.

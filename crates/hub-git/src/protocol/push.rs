@@ -13,7 +13,7 @@ mod rules;
 
 use std::io::{self, Read};
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 use gix_hash::ObjectId;
 
 use self::commands::{Commands, Verdict};
@@ -95,6 +95,11 @@ impl Repository {
 impl Announced {
     pub fn updates(&self) -> &[RefUpdate] {
         &self.commands.updates
+    }
+
+    /// What was given to `git push -o`.
+    pub fn options(&self) -> &[BString] {
+        &self.commands.options
     }
 
     /// Refuses, each on its own, the refs that no push can store, so that the rest of a mirror still arrives.

@@ -21,7 +21,7 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 36] = [
+const TABLES: [&str; 46] = [
     "identities",
     "keys",
     "passkeys",
@@ -51,6 +51,16 @@ const TABLES: [&str; 36] = [
     "thread_terms",
     "events",
     "proposals",
+    "review_details",
+    "revisions",
+    "proposal_pushers",
+    "pending_comments",
+    "viewed_files",
+    "review_requests",
+    "milestones",
+    "reactions",
+    "attachments",
+    "attachment_uses",
     "releases",
     "assets",
     "mists",

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Admin, Progress, Stage};
 use crate::db::ids::RepoId;
-use crate::db::schema::{assets, identities, jobs, pushes, ref_updates, releases, repos};
+use crate::db::schema::{assets, attachments, identities, jobs, pushes, ref_updates, releases, repos};
 use crate::db::values::object_id;
 use crate::db::{Conn, Engine, tables};
 use crate::error::{Result, StoreError};
@@ -145,13 +145,26 @@ impl Admin {
             .db()
             .read(|conn| assets::table.inner_join(releases::table.on(own)).select(columns).load(conn))?;
         findings.assets = rows.len();
-        for AssetRow { id, name, expected, tag } in rows {
+        let mut check = |id: &str, expected: &str, what: String| {
             let fault = match sha256_of(&self.store.assets_folder(repo).join(id)) {
-                Ok(actual) if actual == expected => continue,
+                Ok(actual) if actual == expected => return,
                 Ok(_) => "is not what was uploaded".into(),
                 Err(error) => format!("cannot be read: {error}"),
             };
-            findings.problems.push(format!("the asset `{name}` of `{}` {fault}", tag.as_bstr()));
+            findings.problems.push(format!("{what} {fault}"));
+        };
+        for AssetRow { id, name, expected, tag } in rows {
+            check(&id, &expected, format!("the asset `{name}` of `{}`", tag.as_bstr()));
+        }
+        let attached = attachments::table.filter(attachments::repo_id.eq(repo.as_str())).select((
+            attachments::id,
+            attachments::name,
+            attachments::sha256,
+        ));
+        for (id, name, expected) in
+            self.store.db().read(|conn| attached.load::<(String, String, String)>(conn))?
+        {
+            check(&id, &expected, format!("the attachment `{name}`"));
         }
         Ok(())
     }

@@ -2,9 +2,11 @@
 
 mod collaboration;
 mod membership;
+mod review;
 
 pub(crate) use self::collaboration::*;
 pub(crate) use self::membership::*;
+pub(crate) use self::review::*;
 
 diesel::table! {
     identities (id) {
@@ -118,7 +120,9 @@ diesel::table! {
     protected_branches (repo_id, pattern) {
         repo_id -> Text,
         pattern -> Text,
-        requires_approval -> Bool,
+        required_approvals -> Integer,
+        requires_resolved_threads -> Bool,
+        requires_independent_approval -> Bool,
     }
 }
 

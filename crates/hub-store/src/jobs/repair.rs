@@ -14,7 +14,7 @@ use crate::Store;
 use crate::authz::writer::bump_revision;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
-use crate::db::schema::{assets, releases, repos};
+use crate::db::schema::{assets, attachments, releases, repos};
 use crate::error::Result;
 
 pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<RepoId>> {
@@ -56,7 +56,11 @@ impl Store {
     }
 }
 
+/// Of attachments too, whose files are in the same folder.
 pub(crate) fn asset_ids(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<String>> {
     let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
-    assets::table.inner_join(releases::table.on(own)).select(assets::id).load(conn)
+    let mut ids = assets::table.inner_join(releases::table.on(own)).select(assets::id).load(conn)?;
+    let attached = attachments::table.filter(attachments::repo_id.eq(repo.as_str()));
+    ids.extend(attached.select(attachments::id).load::<String>(conn)?);
+    Ok(ids)
 }

@@ -1,11 +1,7 @@
-//! Who else may use a repo, and which branches nobody may rewrite.
-
-use std::sync::Arc;
+//! Who else may use a repo.
 
 use diesel::prelude::*;
-use hub_git::Guard;
-use hub_git::model::BString;
-use hub_policy::class::{Access, OwnerOnly};
+use hub_policy::class::OwnerOnly;
 use hub_policy::{Denial, PageKind, Role};
 use jiff::Timestamp;
 
@@ -13,14 +9,13 @@ use super::access_log::{AccessAction, AccessChange};
 use crate::authz::RepoHandle;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
-use crate::db::schema::{grants, identities, protected_branches};
+use crate::db::schema::{grants, identities};
 use crate::db::values::{now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::identities::Named;
-use crate::names::{BranchPattern, Handle};
+use crate::names::Handle;
 
 const MAX_COLLABORATORS: i64 = 1000;
-const MAX_PATTERNS: i64 = 100;
 
 pub struct Collaborator {
     pub handle: Handle,
@@ -28,58 +23,11 @@ pub struct Collaborator {
     pub created_at: Timestamp,
 }
 
-/// Matching branches cannot be force-pushed or deleted.
-pub struct Protection {
-    pub pattern: BranchPattern,
-    /// Whether they also move only by an approved proposal.
-    pub requires_approval: bool,
-}
-
 #[derive(Queryable)]
 struct CollaboratorRow {
     handle: String,
     role: String,
     at: i64,
-}
-
-impl Protection {
-    /// The strictest of the protections that match.
-    pub(crate) fn guard(all: &[Self], branch: &[u8]) -> Guard {
-        let guard =
-            |each: &Self| if each.requires_approval { Guard::ProposalsOnly } else { Guard::ForwardOnly };
-        all.iter().filter(|each| each.pattern.matches(branch)).map(guard).max().unwrap_or(Guard::None)
-    }
-
-    pub(crate) fn load(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<Self>> {
-        use protected_branches::dsl;
-        let rows = dsl::protected_branches.filter(dsl::repo_id.eq(repo.as_str())).order(dsl::pattern);
-        let rows: Vec<(String, bool)> = rows.select((dsl::pattern, dsl::requires_approval)).load(conn)?;
-        let protection =
-            |(pattern, requires_approval)| Self { pattern: BranchPattern(pattern), requires_approval };
-        Ok(rows.into_iter().map(protection).collect())
-    }
-}
-
-impl<A: Access> RepoHandle<A> {
-    pub fn protected_branches(&self) -> Result<Vec<Protection>> {
-        self.store.db().read(|conn| Protection::load(conn, &self.id))
-    }
-
-    /// The refs that git would take for a protected branch, and that fetches are therefore not offered. No push or
-    /// release makes such a ref, but it may be older than the protection.
-    pub fn hidden_refs(&self) -> Result<Arc<Vec<BString>>> {
-        self.revision_cache().get_or_compute("hidden refs", || {
-            let protections = self.protected_branches()?;
-            if protections.is_empty() {
-                return Ok((Vec::new(), 0));
-            }
-            let hidden = self
-                .git()?
-                .shadowing_refs(|branch| Protection::guard(&protections, branch) != Guard::None)?;
-            let size = hidden.iter().map(|name| size_of::<BString>() + name.len()).sum();
-            Ok((hidden, size))
-        })
-    }
 }
 
 impl RepoHandle<OwnerOnly> {
@@ -144,49 +92,6 @@ impl RepoHandle<OwnerOnly> {
             match diesel::delete(grants::table.find((self.id.as_str(), person.id.as_str()))).execute(conn)? {
                 0 => Err(missing()),
                 _ => self.log(conn, AccessAction::Revoked, person.handle.as_str(), ""),
-            }
-        })
-    }
-
-    /// With `None`, a pattern that is protected already keeps its rule, and a new one requires no approval.
-    pub fn protect(&self, pattern: &BranchPattern, requires_approval: Option<bool>) -> Result<()> {
-        use protected_branches::dsl;
-        self.change_access(|conn| {
-            let present = dsl::protected_branches.find((self.id.as_str(), pattern.as_str()));
-            let before = present.select(dsl::requires_approval).first(conn).optional()?;
-            let requires_approval = requires_approval.or(before).unwrap_or(false);
-            if before == Some(requires_approval) {
-                return Ok(());
-            }
-            diesel::delete(present).execute(conn)?;
-            if dsl::protected_branches
-                .filter(dsl::repo_id.eq(self.id.as_str()))
-                .count()
-                .get_result::<i64>(conn)?
-                >= MAX_PATTERNS
-            {
-                return Err(StoreError::Conflict(format!(
-                    "A repo has at most {MAX_PATTERNS} patterns: let `*` cover several branches."
-                )));
-            }
-            let row = (
-                dsl::repo_id.eq(self.id.as_str()),
-                dsl::pattern.eq(pattern.as_str()),
-                dsl::requires_approval.eq(requires_approval),
-            );
-            diesel::insert_into(dsl::protected_branches).values(row).execute(conn)?;
-            let detail = if requires_approval { "require_approval" } else { "" };
-            self.log(conn, AccessAction::Protected, pattern.as_str(), detail)
-        })
-    }
-
-    pub fn unprotect(&self, pattern: &BranchPattern) -> Result<()> {
-        self.change(|conn| {
-            match diesel::delete(protected_branches::table.find((self.id.as_str(), pattern.as_str())))
-                .execute(conn)?
-            {
-                0 => Err(StoreError::NotFound(format!("`{pattern}` is not among the protected patterns."))),
-                _ => self.log(conn, AccessAction::Unprotected, pattern.as_str(), ""),
             }
         })
     }

@@ -34,7 +34,7 @@ stored_enum! {
         /// `subject` became an owner of the organisation.
         OwnerAdded = "owner_added",
         OwnerRemoved = "owner_removed",
-        /// `subject` is a pattern, and `detail` is `require_approval` or empty.
+        /// `subject` is a pattern, and `detail` has a word for each thing that it requires, such as `require_approval`.
         Protected = "protected",
         Unprotected = "unprotected",
         Archived = "archived",

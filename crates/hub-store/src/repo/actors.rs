@@ -66,6 +66,10 @@ impl Actors {
         Ok(Self(actors))
     }
 
+    pub(crate) fn into_vec(self) -> Vec<Actor> {
+        self.0.into_values().collect()
+    }
+
     pub(crate) fn get(&self, id: &str) -> Result<Actor> {
         self.0.get(id).cloned().ok_or_else(|| StoreError::Database(format!("no identity has the id {id}")))
     }
@@ -119,7 +123,7 @@ impl<A: Access> RepoHandle<A> {
         Ok(Principal::Person { id: &id, handle: actor.person() }.may(conn, &self.id, kind)?)
     }
 
-    fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
+    pub(crate) fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
         // An organisation does nothing itself. Asked about one, the policy would take it for the owner.
         let named = identities::table
             .filter(identities::folded_handle.eq(key_of(handle)))

@@ -21,14 +21,31 @@ pub struct NewComment {
 
 pub enum Placement {
     Conversation,
-    /// On a line of the file as `commit` has it. `excerpt` is shown once that line is gone.
-    Line {
-        anchor: Anchor,
-        commit: ObjectId,
-        excerpt: String,
-    },
+    Line(LinePlacement),
     /// Under the line comment at this position.
     Reply(Number),
+}
+
+/// Lines of the file as `commit` has it.
+pub struct LinePlacement {
+    pub anchor: Anchor,
+    pub commit: ObjectId,
+    /// The one that the commenter saw.
+    pub revision: Number,
+    /// Shown once those lines are gone.
+    pub excerpt: String,
+}
+
+impl LinePlacement {
+    pub(crate) fn event<'a>(&'a self, body: &'a str) -> NewEvent<'a> {
+        NewEvent {
+            body,
+            anchor: Some(&self.anchor),
+            detail: &self.excerpt,
+            revision: Some(self.revision),
+            ..NewEvent::at(EventKind::Comment, self.commit)
+        }
+    }
 }
 
 impl RepoHandle<TakePart> {
@@ -38,16 +55,11 @@ impl RepoHandle<TakePart> {
         let mentions = Mentions::of(new.body.as_str());
         let writer = self.writer()?;
         let lock = writer.lock()?;
-        let thread = writer.thread(kind, number)?;
+        let thread = writer.unlocked_thread(kind, number)?;
         let mut event = NewEvent { body: new.body.as_str(), ..NewEvent::of(EventKind::Comment) };
         match &new.placement {
             Placement::Conversation => {}
-            Placement::Line { anchor, commit, excerpt } => {
-                // A comment that is refused must leave no ref.
-                writer.load(|conn| writer.require_room_for_entry(conn, number, event.body))?;
-                writer.keep_commented(number, *commit)?;
-                event = NewEvent { anchor: Some(anchor), commit: Some(*commit), detail: excerpt, ..event };
-            }
+            Placement::Line(lines) => event = lines.event(event.body),
             Placement::Reply(position) => {
                 let parent = writer.load(|conn| Event::load(conn, &self.id, number, *position))?;
                 let root = parent.reply_to.or(parent.anchor.and(Some(parent.position)));
@@ -71,7 +83,7 @@ impl RepoHandle<TakePart> {
         let mentions = Mentions::of(body);
         let writer = self.writer()?;
         let lock = writer.lock()?;
-        let thread = writer.thread(kind, number)?;
+        let thread = writer.unlocked_thread(kind, number)?;
         let comment = writer.written(number, position)?;
         if !self.is_viewer(&comment.actor) {
             return Err(StoreError::Forbidden("Only its author can change this text.".into()));
@@ -82,7 +94,7 @@ impl RepoHandle<TakePart> {
             let row = events::table.find((self.id.as_str(), number, position)).filter(events::body.ne(body));
             diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?;
             writer.update_totals(conn, number, &comment.body, body)?;
-            writer.note_mentions(conn, number, &mentions)?;
+            writer.note_mentions(conn, number, position, &mentions)?;
             writer.index_words(conn, number, &words)
         })
     }
@@ -102,6 +114,8 @@ impl RepoHandle<TakePart> {
             let row = events::table.find((self.id.as_str(), number, position));
             diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
             writer.update_totals(conn, number, &comment.body, "")?;
+            writer.note_mentions(conn, number, position, &Mentions::of(""))?;
+            writer.clear_reactions(conn, number, position)?;
             writer.index_words(conn, number, &words)
         })
     }
@@ -118,16 +132,28 @@ impl RepoWriter {
     ) -> Result<Number> {
         let number = thread.number;
         self.load(|conn| self.require_room_for_entry(conn, number, event.body))?;
-        let words = self.words_of_new_comment(number, event.body)?;
+        let words = self.words_of_new_comments(number, &[event.body])?;
         self.transaction(lock, |conn| {
-            self.update_totals(conn, number, "", event.body)?;
             self.index_words(conn, number, &words)?;
-            self.note_mentions(conn, number, mentions)?;
-            self.add_event(conn, number, event)
+            self.insert_comment(conn, number, event, mentions)
         })
     }
 
-    fn written(&self, number: Number, position: Number) -> Result<Event> {
+    /// Its words must be indexed apart from this.
+    pub(crate) fn insert_comment(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        event: NewEvent<'_>,
+        mentions: &Mentions,
+    ) -> Result<Number> {
+        self.update_totals(conn, number, "", event.body)?;
+        let position = self.add_event(conn, number, event)?;
+        self.note_mentions(conn, number, position, mentions)?;
+        Ok(position)
+    }
+
+    pub(super) fn written(&self, number: Number, position: Number) -> Result<Event> {
         let event = self.load(|conn| Event::load(conn, &self.repo, number, position))?;
         if event.body.is_empty() { Err(no_such_comment()) } else { Ok(event) }
     }
@@ -145,6 +171,6 @@ impl RepoWriter {
     }
 }
 
-fn require_text(body: &Prose) -> Result<()> {
+pub(crate) fn require_text(body: &Prose) -> Result<()> {
     if body.is_blank() { Err(StoreError::Invalid("The comment is empty.".into())) } else { Ok(()) }
 }

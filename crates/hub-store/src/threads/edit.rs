@@ -7,7 +7,7 @@ use hub_policy::PageKind;
 use hub_policy::class::TakePart;
 
 use super::search::{Rewrite, WordChanges};
-use super::{EventKind, Mentions, NewEvent, Number, Thread, ThreadKind, ThreadState};
+use super::{EventKind, Mentions, NewEvent, Number, OPENING, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
@@ -19,9 +19,11 @@ use crate::names::{Prose, ThreadLabel, Title};
 pub struct NewThread {
     pub title: Title,
     pub body: Prose,
-    /// Only a writer may give any of these or of the assignees.
+    /// Only a writer may give any of these, assignees or a milestone.
     pub labels: Vec<ThreadLabel>,
     pub assignees: Vec<String>,
+    /// Its title.
+    pub milestone: Option<String>,
 }
 
 /// What is `None` stays as it is.
@@ -34,6 +36,11 @@ pub struct ThreadChanges {
     pub to_branch: Option<BString>,
     pub labels: Option<Vec<ThreadLabel>>,
     pub assignees: Option<Vec<String>>,
+    /// Its title, or an empty one for none.
+    pub milestone: Option<String>,
+    pub is_locked: Option<bool>,
+    /// For an open proposal.
+    pub is_draft: Option<bool>,
 }
 
 /// The title and text of a new thread, parsed and split into words before any lock is taken.
@@ -57,8 +64,8 @@ impl RepoHandle<TakePart> {
         self.change(|conn| self.open_thread(conn, ThreadKind::Issue, new, &opening))
     }
 
-    /// Makes all the changes, or none. The text is its author's alone, the state and the branch are also writers',
-    /// and labels and assignees are writers' alone.
+    /// Makes all the changes, or none. The text is its author's alone. The title, the state, the branch and being a
+    /// draft are also writers'. The rest is writers' alone.
     pub fn update_thread(&self, kind: ThreadKind, number: Number, changes: &ThreadChanges) -> Result<()> {
         let body = changes.body.as_ref().map(Prose::as_str);
         let mentions = Mentions::of(body.unwrap_or_default());
@@ -70,8 +77,13 @@ impl RepoHandle<TakePart> {
 
         let title = changes.title.as_ref().map_or(thread.title.as_str(), Title::as_str);
         // Closing always works, so that a full timeline can be put away. Writers are held only to their comments.
-        let adds_entry =
-            title != thread.title || state == Some(ThreadState::Open) || changes.to_branch.is_some();
+        let adds_entry = title != thread.title
+            || state == Some(ThreadState::Open)
+            || changes.to_branch.is_some()
+            || changes.is_draft.is_some();
+        if adds_entry || body.is_some() {
+            writer.require_unlocked(&thread)?;
+        }
         if adds_entry && !writer.is_writer {
             writer.load(|conn| writer.require_room_for_entry(conn, number, ""))?;
         }
@@ -79,13 +91,15 @@ impl RepoHandle<TakePart> {
             (None, None) => WordChanges::default(),
             _ => writer.words_after(&thread, Rewrite::Opening { title, body })?,
         };
-        let update = writer.plan_proposal_update(&thread, state, changes.to_branch.as_ref())?;
+        let update = writer.plan_proposal_update(&thread, state, changes)?;
 
         writer.transaction(&lock, |conn| {
             writer.rewrite(conn, &thread, changes)?;
-            writer.note_mentions(conn, number, &mentions)?;
+            if body.is_some() {
+                writer.note_mentions(conn, number, OPENING, &mentions)?;
+            }
             writer.index_words(conn, number, &words)?;
-            self.triage(conn, &thread, changes.labels.as_deref(), changes.assignees.as_deref())?;
+            self.triage(conn, &thread, changes)?;
             if let Some(update) = &update {
                 writer.update_proposal(conn, number, update)?;
             }
@@ -95,7 +109,12 @@ impl RepoHandle<TakePart> {
                 Some(_) => writer.set_state(conn, &thread, NewEvent::of(EventKind::Closed)),
             }
         })?;
-        update.map_or(Ok(()), |update| writer.sync_head_ref(number, update.head()))
+        if let Some(update) = update {
+            writer.sync_head_ref(number, update.head())?;
+            drop(lock);
+            writer.request_code_owners(number);
+        }
+        Ok(())
     }
 
     pub(crate) fn open_thread(
@@ -106,9 +125,15 @@ impl RepoHandle<TakePart> {
         opening: &Opening<'_>,
     ) -> Result<Number> {
         let number = self.writer()?.insert_thread(conn, kind, opening)?;
-        if !new.labels.is_empty() || !new.assignees.is_empty() {
+        if !new.labels.is_empty() || !new.assignees.is_empty() || new.milestone.is_some() {
             let thread = Thread::load(conn, &self.id, kind, number)?;
-            self.triage(conn, &thread, Some(&new.labels), Some(&new.assignees))?;
+            let changes = ThreadChanges {
+                labels: Some(new.labels.clone()),
+                assignees: Some(new.assignees.clone()),
+                milestone: new.milestone.clone(),
+                ..ThreadChanges::default()
+            };
+            self.triage(conn, &thread, &changes)?;
         }
         Ok(number)
     }
@@ -121,11 +146,14 @@ impl RepoHandle<TakePart> {
         state: Option<ThreadState>,
     ) -> Result<()> {
         let is_author = self.is_viewer(&thread.author);
-        let is_steering = changes.state.is_some() || changes.to_branch.is_some();
-        Err(if (changes.title.is_some() || changes.body.is_some()) && !is_author {
+        let is_steering = changes.state.is_some()
+            || changes.to_branch.is_some()
+            || changes.title.is_some()
+            || changes.is_draft.is_some();
+        Err(if changes.body.is_some() && !is_author {
             StoreError::Forbidden("Only its author can change this text.".into())
         } else if is_steering && !is_author && !self.may(PageKind::Triage) {
-            StoreError::Forbidden("Only its author or a writer can close, reopen or retarget this.".into())
+            StoreError::Forbidden("Only its author or a writer can close, reopen, retitle or retarget this, or mark it as a draft or ready.".into())
         } else if state.is_some() && thread.state == ThreadState::Merged {
             StoreError::Conflict("This proposal is merged.".into())
         } else if state == Some(ThreadState::Merged) {
@@ -163,7 +191,7 @@ impl RepoWriter {
         self.update_counts(conn, kind, ThreadState::Open, 1)?;
         self.index_new_thread(conn, number, words)?;
         self.index_facets(conn, kind, number)?;
-        self.note_mentions(conn, number, mentions)?;
+        self.note_mentions(conn, number, OPENING, mentions)?;
         Ok(number)
     }
 

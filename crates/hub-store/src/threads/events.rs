@@ -1,5 +1,7 @@
 //! A thread's timeline.
 
+use std::collections::HashMap;
+
 use diesel::dsl::max;
 use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, Window};
@@ -11,7 +13,7 @@ use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
-use crate::db::schema::{events, threads};
+use crate::db::schema::{events, review_details, threads};
 use crate::db::values::{count, now, object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::repo::actors::{Actor, Actors};
@@ -34,6 +36,16 @@ stored_enum! {
         Unassigned = "unassigned",
         Pushed = "pushed",
         Mentioned = "mentioned",
+        /// An owner set someone's verdict aside.
+        Dismissed = "dismissed",
+        ReviewRequested = "review_requested",
+        ReviewRequestRemoved = "review_request_removed",
+        MarkedDraft = "marked_draft",
+        MarkedReady = "marked_ready",
+        Locked = "locked",
+        Unlocked = "unlocked",
+        Milestoned = "milestoned",
+        Demilestoned = "demilestoned",
     }
 }
 
@@ -56,15 +68,25 @@ pub struct Event {
     pub commit: Option<ObjectId>,
     pub anchor: Option<Anchor>,
     pub reply_to: Option<Number>,
+    /// The one that was pushed, reviewed or commented on.
+    pub revision: Option<Number>,
+    pub resolved_by: Option<Actor>,
+    /// For a verdict.
+    pub is_dismissed: bool,
+    /// For a comment that has not been sent. Its position is then an id among its author's pending ones.
+    pub is_pending: bool,
     pub created_at: Timestamp,
     pub edited_at: Option<Timestamp>,
 }
 
-/// The line of a proposal's diff that a comment is on.
+/// The lines of a proposal's diff that a comment is on.
 #[derive(Clone)]
 pub struct Anchor {
     pub path: BString,
     pub side: DiffSide,
+    /// The first of several lines.
+    pub start_line: Option<Number>,
+    /// The last or only one.
     pub line: Number,
 }
 
@@ -79,6 +101,7 @@ pub(crate) struct NewEvent<'a> {
     pub(crate) happened_at: Option<i64>,
     pub(crate) anchor: Option<&'a Anchor>,
     pub(crate) reply_to: Option<Number>,
+    pub(crate) revision: Option<Number>,
 }
 
 #[derive(Queryable, Selectable)]
@@ -98,6 +121,16 @@ struct Row {
     body: String,
 }
 
+#[derive(Default, Queryable, Selectable)]
+#[diesel(table_name = review_details)]
+struct Details {
+    position: Number,
+    revision: Option<Number>,
+    start_line: Option<Number>,
+    resolved_by: Option<String>,
+    is_dismissed: bool,
+}
+
 type Query<'a> = events::BoxedQuery<'a, <Conn as Connection>::Backend>;
 
 impl<'a> NewEvent<'a> {
@@ -115,6 +148,7 @@ impl<'a> NewEvent<'a> {
             happened_at: None,
             anchor: None,
             reply_to: None,
+            revision: None,
         }
     }
 
@@ -126,28 +160,35 @@ impl<'a> NewEvent<'a> {
 impl RepoHandle<Read> {
     /// Oldest first, without replies.
     pub fn timeline(&self, thread: &Thread, window: Window) -> Result<Vec<Event>> {
-        self.events(within(of_thread(&self.id, thread.number).filter(events::reply_to.is_null()), window))
+        self.events(
+            thread,
+            within(of_thread(&self.id, thread.number).filter(events::reply_to.is_null()), window),
+        )
     }
 
     /// Oldest first, replies among them.
     pub fn comments(&self, thread: &Thread, window: Window) -> Result<Vec<Event>> {
         let comments =
             of_thread(&self.id, thread.number).filter(events::kind.eq(EventKind::Comment.as_str()));
-        self.events(within(comments, window))
+        self.events(thread, within(comments, window))
     }
 
     /// Oldest first, without replies.
     pub fn line_comments(&self, thread: &Thread, window: Window) -> Result<Vec<Event>> {
-        self.events(within(of_thread(&self.id, thread.number).filter(events::path.is_not_null()), window))
+        self.events(
+            thread,
+            within(of_thread(&self.id, thread.number).filter(events::path.is_not_null()), window),
+        )
     }
 
     /// The replies to the line comment at `position`, oldest first.
     pub fn replies(&self, thread: &Thread, position: Number, window: Window) -> Result<Vec<Event>> {
-        self.events(within(self.replies_to(thread, position), window))
+        self.events(thread, within(self.replies_to(thread, position), window))
     }
 
     pub fn event(&self, thread: &Thread, position: Number) -> Result<Event> {
-        self.store.db().load(|conn| Event::load(conn, &self.id, thread.number, position))
+        let query = of_thread(&self.id, thread.number).filter(events::position.eq(position));
+        self.events(thread, query)?.pop().ok_or_else(no_such_comment)
     }
 
     /// How many items come before `event`: in the timeline, or for a reply among the replies.
@@ -166,15 +207,24 @@ impl RepoHandle<Read> {
             .filter(events::kind.eq(EventKind::Comment.as_str()))
     }
 
-    fn events(&self, query: Query<'_>) -> Result<Vec<Event>> {
-        self.store.db().load(|conn| Event::load_all(conn, query))
+    fn events(&self, thread: &Thread, query: Query<'_>) -> Result<Vec<Event>> {
+        self.store.db().load(|conn| {
+            let mut events = Event::load_all(conn, &self.id, thread.number, query)?;
+            events.iter_mut().try_for_each(|event| self.name_requested_team(conn, event))?;
+            Ok(events)
+        })
     }
 }
 
 impl Event {
-    pub(super) fn load(conn: &mut Conn, repo: &RepoId, number: Number, position: Number) -> Result<Self> {
-        let found =
-            Self::load_all(conn, of_thread(repo, number).filter(events::position.eq(position)))?.pop();
+    pub(crate) fn load(conn: &mut Conn, repo: &RepoId, number: Number, position: Number) -> Result<Self> {
+        let found = Self::load_all(
+            conn,
+            repo,
+            number,
+            of_thread(repo, number).filter(events::position.eq(position)),
+        )?
+        .pop();
         found.ok_or_else(no_such_comment)
     }
 
@@ -185,13 +235,16 @@ impl Event {
         kinds: &[EventKind],
     ) -> Result<Vec<Self>> {
         let kinds = kinds.iter().map(|kind| kind.as_str());
-        Self::load_all(conn, of_thread(repo, number).filter(events::kind.eq_any(kinds)))
+        Self::load_all(conn, repo, number, of_thread(repo, number).filter(events::kind.eq_any(kinds)))
     }
 
-    fn load_all(conn: &mut Conn, query: Query<'_>) -> Result<Vec<Self>> {
+    fn load_all(conn: &mut Conn, repo: &RepoId, number: Number, query: Query<'_>) -> Result<Vec<Self>> {
         let rows: Vec<Row> = query.order(events::position).select(Row::as_select()).load(conn)?;
-        let actors = Actors::load(conn, rows.iter().map(|row| &row.actor_id))?;
+        let mut details = Details::of(conn, repo, number, &rows)?;
+        let resolvers = details.values().flat_map(|each| &each.resolved_by);
+        let actors = Actors::load(conn, rows.iter().map(|row| &row.actor_id).chain(resolvers))?;
         let event = |row: Row| {
+            let details = details.remove(&row.position).unwrap_or_default();
             let side = row.side.as_deref().map(DiffSide::from_stored).transpose()?;
             Ok(Self {
                 position: row.position,
@@ -203,14 +256,41 @@ impl Event {
                 anchor: row.path.zip(side).zip(row.line).map(|((path, side), line)| Anchor {
                     path: path.into(),
                     side,
+                    start_line: details.start_line,
                     line,
                 }),
                 reply_to: row.reply_to,
+                revision: details.revision,
+                resolved_by: details.resolved_by.map(|id| actors.get(&id)).transpose()?,
+                is_dismissed: details.is_dismissed,
+                is_pending: false,
                 created_at: timestamp(row.created_at),
                 edited_at: row.edited_at.map(timestamp),
             })
         };
         rows.into_iter().map(event).collect()
+    }
+}
+
+impl Details {
+    /// By position. The rows are in the order of their positions.
+    fn of(
+        conn: &mut Conn,
+        repo: &RepoId,
+        number: Number,
+        rows: &[Row],
+    ) -> QueryResult<HashMap<Number, Self>> {
+        let mut positions = rows.iter().filter(|row| row.commit_id.is_some()).map(|row| row.position);
+        let Some(first) = positions.next() else { return Ok(HashMap::new()) };
+        let details = review_details::table
+            .filter(review_details::repo_id.eq(repo.as_str()).and(review_details::number.eq(number)))
+            .filter(review_details::position.between(first, positions.next_back().unwrap_or(first)));
+        Ok(details
+            .select(Self::as_select())
+            .load(conn)?
+            .into_iter()
+            .map(|each: Self| (each.position, each))
+            .collect())
     }
 }
 
@@ -239,6 +319,16 @@ impl RepoWriter {
             events::body.eq(event.body),
         );
         diesel::insert_into(events::table).values(row).execute(conn)?;
+        if let Some(revision) = event.revision {
+            let details = (
+                review_details::repo_id.eq(repo),
+                review_details::number.eq(number),
+                review_details::position.eq(position),
+                review_details::revision.eq(revision),
+                review_details::start_line.eq(event.anchor.and_then(|anchor| anchor.start_line)),
+            );
+            diesel::insert_into(review_details::table).values(details).execute(conn)?;
+        }
         diesel::update(threads::table.find((repo, number))).set(threads::updated_at.eq(now)).execute(conn)?;
         Ok(position)
     }

@@ -1,32 +1,49 @@
 //! Proposals: threads that ask for commits to be merged into a branch.
 
+mod advance;
 mod closing;
+mod code_owners;
 mod follow;
 mod head;
 mod merge;
+mod pending;
+mod push_options;
 mod range;
 mod refs;
 mod refs_for;
+mod requests;
+mod resolving;
+mod reviewing;
 mod reviews;
+mod revisions;
 mod squash;
+mod stack;
 mod update;
+mod viewed_files;
 
 use std::collections::HashMap;
 
 use diesel::prelude::*;
-use hub_git::model::{BString, ObjectId, PROPOSAL_REFS, Reader, RefKind};
+use hub_git::model::{BString, CommitPair, ObjectId, PROPOSAL_REFS, Reader, RefKind};
 use hub_policy::class::TakePart;
 
+pub use self::advance::{NewCommit, UpdateMethod};
+pub use self::merge::NewMerge;
+pub(crate) use self::push_options::PushOptions;
 pub use self::range::{Mergeability, ProposalRange, Viewed};
-pub(crate) use self::refs_for::{RefsForPush, is_refs_for};
-pub use self::reviews::{Approval, NewReview, Review, Verdict};
+pub(crate) use self::refs_for::{RefsForPush, is_refs_for, new_topic};
+pub use self::requests::Reviewer;
+pub use self::reviewing::NewReview;
+pub use self::reviews::{Approval, Review, ReviewState, Reviews, Verdict};
+pub use self::revisions::{ProposalRevision, RevisionKind};
+pub use self::viewed_files::file_key;
 use super::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{proposals, threads};
-use crate::db::values::object_id;
+use crate::db::values::{now, object_id};
 use crate::error::{Result, StoreError};
 
 #[derive(Clone)]
@@ -38,6 +55,8 @@ pub struct Proposal {
     pub base: ObjectId,
     /// The branch's tip just after the merge.
     pub merged_as: Option<ObjectId>,
+    /// A draft cannot be merged.
+    pub is_draft: bool,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -51,6 +70,9 @@ pub struct NewProposal {
     pub thread: NewThread,
     pub from_branch: BString,
     pub to_branch: BString,
+    pub is_draft: bool,
+    /// Handles, and teams as `ORG/TEAM`.
+    pub reviewers: Vec<String>,
 }
 
 #[derive(Queryable, Selectable)]
@@ -63,6 +85,7 @@ struct Row {
     head_id: String,
     base_id: String,
     merge_id: Option<String>,
+    is_draft: bool,
 }
 
 /// An open proposal, with its author's id.
@@ -103,6 +126,7 @@ impl Proposal {
             head: object_id(&row.head_id)?,
             base: object_id(&row.base_id)?,
             merged_as: row.merge_id.as_deref().map(object_id).transpose()?,
+            is_draft: row.is_draft,
         })
     }
 }
@@ -121,7 +145,8 @@ impl Thread {
 }
 
 impl RepoHandle<TakePart> {
-    pub fn propose(&self, NewProposal { thread, from_branch, to_branch }: &NewProposal) -> Result<Number> {
+    pub fn propose(&self, new: &NewProposal) -> Result<Number> {
+        let NewProposal { thread, from_branch, to_branch, is_draft, reviewers } = new;
         let opening = Opening::new(&thread.title, &thread.body);
         let git = self.git()?;
         let writer = self.writer()?;
@@ -130,42 +155,45 @@ impl RepoHandle<TakePart> {
         let head = required_tip(git, from_branch)?;
         let base = merge_base_with_branch(git, to_branch, from_branch, head)?;
         let source = Source::Branch(from_branch.clone());
-        let proposal = Proposal { to_branch: to_branch.clone(), source, head, base, merged_as: None };
+        let proposal = Proposal {
+            to_branch: to_branch.clone(),
+            source,
+            head,
+            base,
+            merged_as: None,
+            is_draft: *is_draft,
+        };
         writer.load(|conn| writer.require_no_twin(conn, &proposal, &writer.actor))?;
         let number = writer.transaction(&lock, |conn| {
             let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
-            writer.insert_proposal(conn, number, &proposal).map(|()| number)
+            writer.insert_proposal(conn, number, &proposal)?;
+            for reviewer in self.reviewers_named(conn, reviewers, &writer.actor)? {
+                writer.set_request(conn, number, &reviewer, true)?;
+            }
+            Ok(number)
         })?;
         writer.sync_head_ref(number, head)?;
+        drop(lock);
+        writer.request_code_owners(number);
         Ok(number)
     }
 }
 
 impl RepoWriter {
-    fn open_proposals(&self, conn: &mut Conn) -> Result<Vec<Open>> {
-        let same = proposals::repo_id.eq(threads::repo_id).and(proposals::number.eq(threads::number));
-        let rows: Vec<(Row, String)> = threads::table
-            .inner_join(proposals::table.on(same))
-            .filter(threads::repo_id.eq(self.repo.as_str()))
-            .filter(
-                threads::kind
-                    .eq(ThreadKind::Proposal.as_str())
-                    .and(threads::state.eq(ThreadState::Open.as_str())),
-            )
-            .select((Row::as_select(), threads::author_id))
-            .load(conn)?;
-        rows.into_iter().map(|(row, author)| Ok((row.number, Proposal::new(row)?, author.into()))).collect()
-    }
-
     /// The open proposal with the same source and target. A topic is its author's alone.
     fn twin(&self, conn: &mut Conn, proposal: &Proposal, author: &IdentityId) -> Result<Option<Open>> {
-        Ok(self.open_proposals(conn)?.into_iter().find(|(_, other, other_author)| {
+        Ok(open_proposals(conn, &self.repo)?.into_iter().find(|(_, other, other_author)| {
             (&other.source, &other.to_branch) == (&proposal.source, &proposal.to_branch)
                 && (matches!(proposal.source, Source::Branch(_)) || other_author == author)
         }))
     }
 
-    fn require_no_twin(&self, conn: &mut Conn, proposal: &Proposal, author: &IdentityId) -> Result<()> {
+    pub(crate) fn require_no_twin(
+        &self,
+        conn: &mut Conn,
+        proposal: &Proposal,
+        author: &IdentityId,
+    ) -> Result<()> {
         self.twin(conn, proposal, author)?.map_or(Ok(()), |(number, ..)| {
             Err(StoreError::Conflict(format!(
                 "Proposal #{number} is open for `{}` already.",
@@ -183,10 +211,28 @@ impl RepoWriter {
             proposals::is_topic.eq(matches!(proposal.source, Source::Topic(_))),
             proposals::head_id.eq(proposal.head.to_string()),
             proposals::base_id.eq(proposal.base.to_string()),
+            proposals::is_draft.eq(proposal.is_draft),
         );
         diesel::insert_into(proposals::table).values(row).execute(conn)?;
-        Ok(())
+        let commits = CommitPair { base: proposal.base, head: proposal.head };
+        self.add_revision(conn, number, RevisionKind::Opened, commits, now()).map(drop)
     }
+}
+
+pub(crate) fn open_proposals(conn: &mut Conn, repo: &RepoId) -> Result<Vec<Open>> {
+    let same = proposals::repo_id.eq(threads::repo_id).and(proposals::number.eq(threads::number));
+    let rows: Vec<(Row, String)> = threads::table
+        .inner_join(proposals::table.on(same))
+        .filter(threads::repo_id.eq(repo.as_str()))
+        .filter(
+            threads::kind
+                .eq(ThreadKind::Proposal.as_str())
+                .and(threads::state.eq(ThreadState::Open.as_str())),
+        )
+        .order(threads::number)
+        .select((Row::as_select(), threads::author_id))
+        .load(conn)?;
+    rows.into_iter().map(|(row, author)| Ok((row.number, Proposal::new(row)?, author.into()))).collect()
 }
 
 /// Where `head`, which is called `source`, parted from a branch that it could be proposed for.
@@ -205,10 +251,10 @@ fn merge_base_with_branch(
     }
 }
 
-fn required_tip(git: &Reader, name: &BString) -> Result<ObjectId> {
+pub(crate) fn required_tip(git: &Reader, name: &BString) -> Result<ObjectId> {
     branch_tip(git, name)?.ok_or_else(|| StoreError::Invalid(format!("There is no branch `{name:.200}`.")))
 }
 
-fn branch_tip(git: &Reader, name: &[u8]) -> Result<Option<ObjectId>> {
+pub(crate) fn branch_tip(git: &Reader, name: &[u8]) -> Result<Option<ObjectId>> {
     Ok(git.find_ref(RefKind::Branch, name)?.map(|branch| branch.id))
 }

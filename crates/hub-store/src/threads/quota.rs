@@ -52,7 +52,17 @@ impl Usage {
 
 impl RepoWriter {
     pub(crate) fn require_room_for_entry(&self, conn: &mut Conn, number: Number, text: &str) -> Result<()> {
-        self.require_room(conn, number, Usage { entries: 1, bytes: count(text.len()) })
+        self.require_room_for_entries(conn, number, &[text])
+    }
+
+    pub(crate) fn require_room_for_entries(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        texts: &[&str],
+    ) -> Result<()> {
+        let bytes = count(texts.iter().map(|text| text.len()).sum());
+        self.require_room(conn, number, Usage { entries: count(texts.len()), bytes })
     }
 
     pub(super) fn require_room_for_edit(

@@ -34,6 +34,10 @@ pub struct ThreadFilter {
     pub labels: Vec<String>,
     pub author: Option<String>,
     pub assignee: Option<String>,
+    /// Whose review is requested.
+    pub reviewer: Option<String>,
+    /// Its title.
+    pub milestone: Option<String>,
 }
 
 impl RepoHandle<Read> {
@@ -56,7 +60,12 @@ impl RepoHandle<Read> {
             if let Some(state) = filter.state {
                 query = query.filter(threads::state.eq(state.as_str()));
             }
-            let mut candidates: Option<BTreeSet<Number>> = None;
+            if let Some(title) = &filter.milestone {
+                let milestone = super::milestones::number_of(conn, &self.id, title)?;
+                query = query.filter(threads::milestone.eq(milestone.unwrap_or(0)));
+            }
+            let mut candidates =
+                filter.reviewer.as_ref().map(|handle| self.awaiting_review_by(conn, handle)).transpose()?;
             for [first, last] in &ranges {
                 let rows = thread_terms::table
                     .filter(thread_terms::repo_id.eq(repo).and(thread_terms::term.between(first, last)));
@@ -121,13 +130,17 @@ impl WordChanges {
 }
 
 impl RepoWriter {
-    pub(crate) fn words_of_new_comment(&self, number: Number, text: &str) -> Result<WordChanges> {
-        if text.is_empty() {
+    pub(crate) fn words_of_new_comments(&self, number: Number, texts: &[&str]) -> Result<WordChanges> {
+        if texts.iter().all(|text| text.is_empty()) {
             return Ok(WordChanges::default());
         }
         let present = self.indexed_words(number)?;
-        let added =
-            if present.len() < MAX_WORDS_PER_THREAD { &words(text) - &present } else { BTreeSet::new() };
+        let mut added = BTreeSet::new();
+        for text in texts {
+            if present.len() + added.len() < MAX_WORDS_PER_THREAD {
+                added.extend(&words(text) - &present);
+            }
+        }
         Ok(WordChanges { added, removed: BTreeSet::new() })
     }
 
@@ -166,7 +179,7 @@ impl RepoWriter {
         Ok(WordChanges { added: &wanted - &present, removed: &present - &wanted })
     }
 
-    pub(super) fn index_words(&self, conn: &mut Conn, number: Number, changes: &WordChanges) -> Result<()> {
+    pub(crate) fn index_words(&self, conn: &mut Conn, number: Number, changes: &WordChanges) -> Result<()> {
         for term in &changes.removed {
             diesel::delete(thread_terms::table.find((self.repo.as_str(), term, number))).execute(conn)?;
         }

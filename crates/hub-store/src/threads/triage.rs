@@ -1,44 +1,37 @@
-//! Labels and assignees. A label exists for as long as some thread has it.
+//! What writers set on a thread: labels, assignees, a milestone, and whether it is locked.
 
 use diesel::prelude::*;
 use hub_policy::PageKind;
-use hub_policy::class::{Read, TakePart};
+use hub_policy::class::TakePart;
 
 use super::search::label_term;
-use super::{EventKind, NewEvent, Thread};
+use super::{EventKind, NewEvent, Thread, ThreadChanges};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
-use crate::db::schema::{labels, thread_assignees, thread_labels, thread_terms};
+use crate::db::schema::{labels, thread_assignees, thread_labels, thread_terms, threads};
 use crate::error::{Result, StoreError};
 use crate::names::ThreadLabel;
 use crate::repo::actors::Actor;
 
 const MAX_PER_THREAD: usize = 50;
-const MAX_LABELS_PER_REPO: i64 = 1000;
-
-impl RepoHandle<Read> {
-    /// In alphabetical order.
-    pub fn labels(&self) -> Result<Vec<String>> {
-        let all = labels::table.filter(labels::repo_id.eq(self.id.as_str())).order(labels::folded_name);
-        self.store.db().read(|conn| all.select(labels::name).load(conn))
-    }
-}
 
 impl RepoHandle<TakePart> {
-    /// Replaces those of the two lists that are given.
-    pub(super) fn triage(
-        &self,
-        conn: &mut Conn,
-        thread: &Thread,
-        labels: Option<&[ThreadLabel]>,
-        assignees: Option<&[String]>,
-    ) -> Result<()> {
-        if labels.is_none() && assignees.is_none() {
+    /// Makes those of the changes that are for writers alone.
+    pub(super) fn triage(&self, conn: &mut Conn, thread: &Thread, changes: &ThreadChanges) -> Result<()> {
+        let labels = changes.labels.as_deref();
+        let assignees = changes.assignees.as_deref();
+        if labels.is_none()
+            && assignees.is_none()
+            && changes.milestone.is_none()
+            && changes.is_locked.is_none()
+        {
             return Ok(());
         }
         if !self.may(PageKind::Triage) {
-            return Err(StoreError::Forbidden("Only a writer can set labels and assignees.".into()));
+            return Err(StoreError::Forbidden(
+                "Only a writer can set labels and assignees, choose a milestone or lock this.".into(),
+            ));
         }
         if labels.map(<[_]>::len).max(assignees.map(<[_]>::len)) > Some(MAX_PER_THREAD) {
             return Err(StoreError::Invalid(format!(
@@ -51,6 +44,15 @@ impl RepoHandle<TakePart> {
         if let Some(handles) = assignees {
             let wanted = self.members(conn, handles, &thread.assignees)?;
             self.writer()?.set_assignees(conn, thread, &wanted)?;
+        }
+        if let Some(title) = &changes.milestone {
+            self.writer()?.set_milestone(conn, thread, title)?;
+        }
+        if let Some(is_locked) = changes.is_locked.filter(|wanted| *wanted != thread.is_locked) {
+            let row = threads::table.find((self.id.as_str(), thread.number));
+            diesel::update(row).set(threads::is_locked.eq(is_locked)).execute(conn)?;
+            let kind = if is_locked { EventKind::Locked } else { EventKind::Unlocked };
+            self.writer()?.add_event(conn, thread.number, NewEvent::of(kind))?;
         }
         self.writer()?.index_facets(conn, thread.kind, thread.number)
     }
@@ -78,29 +80,13 @@ impl RepoWriter {
                 .filter(thread_terms::repo_id.eq(repo).and(thread_terms::term.eq(label_term(name))))
                 .filter(thread_terms::number.ne(number));
             if others.select(thread_terms::number).first::<i32>(conn).optional()?.is_none() {
-                diesel::delete(labels::table.find((repo, name.to_lowercase()))).execute(conn)?;
+                diesel::delete(
+                    labels::table.find((repo, name.to_lowercase())).filter(labels::is_declared.eq(false)),
+                )
+                .execute(conn)?;
             }
         }
         Ok(())
-    }
-
-    /// The repo's spelling of a label, which a new one sets.
-    fn spelling_of(&self, conn: &mut Conn, label: &ThreadLabel) -> Result<String> {
-        let repo = self.repo.as_str();
-        let folded = label.as_str().to_lowercase();
-        if let Some(name) = labels::table.find((repo, &folded)).select(labels::name).first(conn).optional()? {
-            return Ok(name);
-        }
-        if labels::table.filter(labels::repo_id.eq(repo)).count().get_result::<i64>(conn)?
-            >= MAX_LABELS_PER_REPO
-        {
-            return Err(StoreError::Conflict(format!(
-                "A repo has at most {MAX_LABELS_PER_REPO} labels in use."
-            )));
-        }
-        let row = (labels::repo_id.eq(repo), labels::folded_name.eq(folded), labels::name.eq(label.as_str()));
-        diesel::insert_into(labels::table).values(row).execute(conn)?;
-        Ok(label.to_string())
     }
 
     fn set_assignees(&self, conn: &mut Conn, thread: &Thread, wanted: &[Actor]) -> Result<()> {

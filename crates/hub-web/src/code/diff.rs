@@ -27,9 +27,19 @@ const COLOURING_TIME: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub(crate) struct Notes {
     pub(crate) comments: Vec<Event>,
-    /// Whether each line's number links to a form under it.
-    pub(crate) may_comment: bool,
+    pub(crate) commenting: Commenting,
     pub(crate) composing_at: Option<String>,
+    /// The first of the lines with which to fill that form, as a suggestion.
+    pub(crate) suggesting_from: Option<usize>,
+}
+
+/// Which lines' numbers link to a form under them.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Commenting {
+    #[default]
+    Nowhere,
+    OnNewSide,
+    OnBothSides,
 }
 
 #[derive(Serialize)]

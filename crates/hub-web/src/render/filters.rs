@@ -31,8 +31,29 @@ pub(crate) fn register(tera: &mut Tera) {
         Value::safe_string(&if text.is_empty() { "<em>No message</em>".into() } else { prose(text) })
     });
     tera.register_filter("qr", |text: &str, _: Kwargs, _: &State| Value::safe_string(&qr::svg(text)));
+    tera.register_filter("as_code", |text: &str, _: Kwargs, _: &State| {
+        let mut html = String::new();
+        hub_code::escape_into(&mut html, text);
+        Value::safe_string(&html)
+    });
+    tera.register_filter("tickable", |html: &str, given: Kwargs, _: &State| -> TeraResult<Value> {
+        Ok(Value::safe_string(&tickable(html, given.must_get("text")?)))
+    });
     tera.register_filter("choices", picker::links);
     tera.register_filter("prose", |text: &str, _: Kwargs, _: &State| Value::safe_string(&prose(text)));
+}
+
+/// Makes each box of a message's sanitised HTML a button of the form around it.
+fn tickable(html: &str, text: &str) -> String {
+    let button = |index: usize, is_done| {
+        let name = if is_done { "clear" } else { "tick" };
+        let task = index + 1;
+        format!(
+            "<button class=\"task\" role=\"checkbox\" aria-checked=\"{is_done}\" aria-label=\"Task {task}\" \
+             name=\"{name}\" value=\"{task}\"></button>"
+        )
+    };
+    hub_code::Tasks::of(text).replace_boxes(html, button).unwrap_or_else(|| html.to_owned())
 }
 
 fn parse(time: &str) -> Timestamp {

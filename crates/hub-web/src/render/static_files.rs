@@ -7,10 +7,10 @@ use include_dir::{Dir, include_dir};
 use once_cell::sync::Lazy;
 use sha2::{Digest, Sha256};
 
-use super::icons;
+use super::{icons, tints};
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 12] = [
+const STYLE_PARTS: [&str; 14] = [
     "theme",
     "layout",
     "components",
@@ -20,15 +20,18 @@ const STYLE_PARTS: [&str; 12] = [
     "markdown",
     "work",
     "threads",
+    "review",
+    "writing",
     "symbols",
     "intel",
     "account",
 ];
 
-static STYLESHEET: Lazy<String> =
-    Lazy::new(|| STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css());
+static STYLESHEET: Lazy<String> = Lazy::new(|| {
+    STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css() + &tints::css()
+});
 /// Each is served as it is, and `base.html` or the page that needs it loads it.
-const SCRIPTS: [&str; 4] = ["hub.js", "drafts.js", "diff.js", "passkeys.js"];
+const SCRIPTS: [&str; 6] = ["hub.js", "drafts.js", "diff.js", "writing.js", "finder.js", "passkeys.js"];
 
 static VERSION: Lazy<String> = Lazy::new(|| {
     let digest =

@@ -2,7 +2,7 @@
 
 use hub_api::Owned;
 use hub_api::common::list::PAGING;
-use hub_api::repo::access::{self, Role};
+use hub_api::repo::access::{self, Protect, Role};
 use hub_api::repo::readers;
 use hub_http::store::{IdentityKind, StoreError};
 use hub_http::{Href, Problem, Request, Response, Result, Route, Surface};
@@ -38,7 +38,7 @@ pub(crate) fn routes() -> Vec<Route> {
         post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")]).repo(
             Settings,
             |request, repo| {
-                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?, form.require_approval))
+                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?, &form.rule().into()))
             },
         ),
         post("R/settings/access/unprotect", "Stop protecting branches", &[("pattern", "{pattern}")])
@@ -56,6 +56,23 @@ struct AccessForm {
     role: Role,
     pattern: String,
     require_approval: Option<bool>,
+    required_approvals: Option<i32>,
+    require_resolved_threads: Option<bool>,
+    require_independent_approval: Option<bool>,
+    /// Whether the form showed the pattern's present rule, so that an empty box means no.
+    is_whole_rule: bool,
+}
+
+impl AccessForm {
+    fn rule(&self) -> Protect {
+        let tick = |given: Option<bool>| given.or(self.is_whole_rule.then_some(false));
+        Protect {
+            require_approval: self.require_approval,
+            required_approvals: self.required_approvals.filter(|count| *count != 0 || self.is_whole_rule),
+            require_resolved_threads: tick(self.require_resolved_threads),
+            require_independent_approval: tick(self.require_independent_approval),
+        }
+    }
 }
 
 fn page(request: &Request, repo: &Owned, typed: &AccessForm) -> Result<Page> {

@@ -1,13 +1,13 @@
-//! What only proposals have: their form, commits, changes, reviews and merge.
+//! What only proposals have: their form, commits, changes and symbols.
 
 use hub_api::code::revision::slug;
 use hub_api::code::{compare, refs};
 use hub_api::common::list::PAGING;
-use hub_api::threads::proposals::{self, CreateReview, Merge, MergeMethod};
-use hub_api::threads::{self, Family, Proposals, impact, timeline};
-use hub_api::{Participating, Readable, Writable, readable};
+use hub_api::threads::changes::{self, SINCE};
+use hub_api::threads::{self, Family, Proposals, impact, proposals, templates, timeline};
+use hub_api::{Participating, Readable, readable};
 use hub_http::git::{BString, RefKind};
-use hub_http::store::{NewProposal, ThreadKind, Verdict};
+use hub_http::store::{NewProposal, ThreadKind};
 use hub_http::{
     Href, Input, QueryParam, Request, Response, Result, Route, StatusCode, Surface, decode_component,
 };
@@ -15,23 +15,30 @@ use hub_policy::PageKind;
 use serde::Deserialize;
 
 use super::seen::SEEN;
-use super::{ThreadForm, answer, thread_page};
-use crate::code::diff::view::VIEW;
-use crate::code::diff::{Notes, ShownDiff};
+use super::triage::with_choices;
+use super::{TEMPLATE, ThreadForm, home, thread_page};
+use crate::code::diff::view::{self, VIEW};
+use crate::code::diff::{Commenting, Notes, ShownDiff};
 use crate::render::page::{Page, Tab, redirect_or_show_again};
 
 const FROM: QueryParam = QueryParam { name: "from_branch", about: "The branch to propose." };
 const TO: QueryParam = QueryParam { name: "to_branch", about: "The branch to merge it into." };
 const AT: QueryParam =
     QueryParam { name: "at", about: "The line under which to show the form for a comment." };
+const SUGGEST: QueryParam = QueryParam {
+    name: "suggest",
+    about: "Fills that form with a suggestion, for the lines from this one on.",
+};
+/// In the address of a form, the cursor of the diff's page that it is on.
+const DIFF_PAGE: &str = "diff";
 const BRANCH_CHOICES: usize = 1000;
 
-pub(crate) fn routes() -> Vec<Route> {
+pub(super) fn routes() -> Vec<Route> {
     let get = |path, summary| Surface::Page.get(path, summary);
     let post = |path, summary| Surface::Page.post(path, summary);
     vec![
         get("R/proposals/new", "The form for a new proposal")
-            .query(&[FROM, TO])
+            .query(&[FROM, TO, TEMPLATE])
             .repo(PageKind::Propose, choose),
         post("R/proposals/new", "Open a proposal")
             .input(Input::Form(&[
@@ -46,7 +53,7 @@ pub(crate) fn routes() -> Vec<Route> {
         get("R/proposals/{proposal}/diff", "A proposal's changes")
             .costly()
             .query(PAGING)
-            .query(&[AT, SEEN])
+            .query(&[AT, SUGGEST, SEEN, SINCE])
             .query(VIEW)
             .repo(PageKind::Proposals, changes),
         get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
@@ -56,12 +63,6 @@ pub(crate) fn routes() -> Vec<Route> {
         get("R/proposals/{proposal}/comments/{comment}/replies", "A comment on a line, with its replies")
             .query(PAGING)
             .repo(PageKind::Proposals, replies),
-        post("R/proposals/{proposal}/reviews", "Approve, or request changes")
-            .input(Input::Form(&[("verdict", "approve")]))
-            .repo(PageKind::Comment, review),
-        post("R/proposals/{proposal}/merge", "Merge")
-            .input(Input::Form(&[("method", "merge"), ("head", "{proposed}")]))
-            .repo(PageKind::Merge, merge),
     ]
 }
 
@@ -70,18 +71,6 @@ pub(crate) fn routes() -> Vec<Route> {
 struct BranchesForm {
     from_slug: String,
     to_slug: String,
-}
-
-#[derive(Deserialize)]
-struct ReviewForm {
-    verdict: Verdict,
-}
-
-#[derive(Deserialize)]
-struct MergeForm {
-    method: MergeMethod,
-    head: String,
-    version: Option<String>,
 }
 
 fn choose(request: &Request, repo: Participating) -> Result<Response> {
@@ -109,11 +98,14 @@ fn new_proposal(
         from.or_else(|| branches.iter().find(|branch| branch.name != *to).map(|branch| branch.name.clone()));
     let names: Vec<String> =
         branches.iter().take(BRANCH_CHOICES).map(|branch| branch.name.to_string()).collect();
-    let mut page = Page::of_repo(request, repo, Tab::Proposals, "threads/new_proposal.html")?
-        .with("branches", &names)
-        .with("labels", &repo.labels()?)
-        .with("from", &from.as_ref().map(|name| [name.to_string(), slug(name)]))
-        .with("to", &[to.to_string(), slug(to)]);
+    let is_new = typed.title.is_none();
+    let templates = templates::of_kind(repo, ThreadKind::Proposal)?;
+    let mut page =
+        with_choices(Page::of_repo(request, repo, Tab::Proposals, "threads/new_proposal.html")?, repo)?
+            .with("branches", &names)
+            .with("templates", &templates)
+            .with("from", &from.as_ref().map(|name| [name.to_string(), slug(name)]))
+            .with("to", &[to.to_string(), slug(to)]);
     let [base, head] = [Some(to), from.as_ref()].map(|name| name.map(|name| RefKind::Branch.full_name(name)));
     match base.zip(head).map(|(base, head)| compare::between(request, repo, &base, &head)) {
         Some(Ok(mut comparison)) => {
@@ -122,6 +114,9 @@ fn new_proposal(
                 let (subject, body) = message.split_once('\n').unwrap_or((&message, ""));
                 typed.title.get_or_insert(subject.into());
                 typed.body.get_or_insert(body.trim_start_matches('\n').into());
+            }
+            if is_new && typed.title.is_some() {
+                typed.begin_with(request, templates);
             }
             let branches = Href::default().query(FROM.name, from.unwrap_or_default()).query(TO.name, to);
             let shown = comparison
@@ -138,11 +133,17 @@ fn new_proposal(
 }
 
 fn propose(request: &Request, repo: Participating) -> Result<Response> {
-    let form: ThreadForm = request.form()?;
+    let form = ThreadForm::read(request)?;
     let BranchesForm { from_slug, to_slug } = request.form()?;
     let [from, to] = [from_slug, to_slug].map(|slug| BString::from(decode_component(&slug)));
     let opened = form.new_thread().and_then(|thread| {
-        Ok(repo.propose(&NewProposal { thread, from_branch: from.clone(), to_branch: to.clone() })?)
+        Ok(repo.propose(&NewProposal {
+            thread,
+            from_branch: from.clone(),
+            to_branch: to.clone(),
+            is_draft: form.draft == Some(true),
+            reviewers: form.reviewers().unwrap_or_default(),
+        })?)
     });
     redirect_or_show_again(opened.map(|number| threads::href(&repo, ThreadKind::Proposal, number)), || {
         new_proposal(request, &readable(&repo)?, Some(from), &to, form)
@@ -159,23 +160,34 @@ fn changes(request: &Request, repo: Readable) -> Result<Response> {
     let thread = Proposals::find(request, &repo)?;
     // The version is read before the diff. Should the base move in between, an approval is then refused.
     let (page, seen) = thread_page(request, &repo, &thread, "threads/diff.html")?;
-    let mut changes = proposals::changes(request, &repo, &thread)?;
-    let cursor =
-        request.query_text("cursor").and_then(|text| text.parse::<u32>().ok()).unwrap_or(0).to_string();
+    let mut changes = changes::load(request, &repo, &thread)?;
     let notes = Notes {
-        comments: std::mem::take(&mut changes.comments),
-        may_comment: repo.may(PageKind::Comment),
+        comments: changes.comments.drain(..).chain(changes.pending_comments.drain(..)).collect(),
+        commenting: match changes.since {
+            _ if !repo.may_comment(&thread) => Commenting::Nowhere,
+            Some(_) => Commenting::OnNewSide,
+            None => Commenting::OnBothSides,
+        },
         composing_at: request.query_text(AT.name),
+        suggesting_from: request.query_text(SUGGEST.name).and_then(|text| text.parse().ok()),
     };
-    let own_query = Href::default().query(SEEN.name, &seen.version);
-    let shown = ShownDiff::take(request, &repo, &mut changes.diff, &own_query, notes)?;
-    let is_line_gone = request.query(AT.name).is_some() && !shown.has_form();
-    page.with("shown", &shown)
-        .with("diff", &changes.diff)
-        .with("cursor", &cursor)
-        .with("is_line_gone", &is_line_gone)
-        .with("are_comments_cut", &changes.are_comments_cut)
+    let since = changes.since.map(|number| number.to_string()).unwrap_or_default();
+    let kept = |href: Href| href.query(SINCE.name, &since).query(SEEN.name, &seen.version);
+    let shown = ShownDiff::take(request, &repo, &mut changes.diff, &kept(Href::default()), notes)?;
+    let cursor = request.query_text("cursor").and_then(|text| text.parse::<u32>().ok()).unwrap_or(0);
+    let form_query = kept(view::keep(request, &Href::default().query(DIFF_PAGE, cursor.to_string())));
+    page.with("is_line_gone", &(request.query(AT.name).is_some() && !shown.has_form()))
+        .with("shown", &shown)
+        .with("changes", &changes)
+        .with("revisions", &changes::revisions(&repo, &thread)?)
+        .with("form_query", &form_query)
         .render()
+}
+
+/// The page of the diff that the request's form was on, if it was on one.
+pub(super) fn back_to_diff(request: &Request, repo: &Participating) -> Option<Href> {
+    let page = home::<Proposals>(request, repo).join("diff").query("cursor", request.query(DIFF_PAGE)?);
+    Some(view::keep(request, &page).query(SINCE.name, request.query(SINCE.name).unwrap_or_default()))
 }
 
 fn symbols(request: &Request, repo: Readable) -> Result<Response> {
@@ -188,26 +200,4 @@ fn replies(request: &Request, repo: Readable) -> Result<Response> {
     let thread = Proposals::find(request, &repo)?;
     let (page, _) = thread_page(request, &repo, &thread, "threads/replies.html")?;
     page.with("event", &timeline::replies(request, &repo, &thread)?).render()
-}
-
-fn review(request: &Request, repo: Participating) -> Result<Response> {
-    let form: ThreadForm = request.form()?;
-    let ReviewForm { verdict } = request.form()?;
-    let posted = CreateReview {
-        verdict,
-        body: Some(form.comment.clone()),
-        head: form.head.clone(),
-        version: form.version.clone(),
-    }
-    .post(request, &repo);
-    let outcome =
-        posted.and_then(|at| timeline::href_of(&repo, ThreadKind::Proposal, Proposals::number(request), at));
-    answer::<Proposals>(request, &repo, &form, outcome)
-}
-
-fn merge(request: &Request, repo: Writable) -> Result<Response> {
-    let MergeForm { method, head, version } = request.form()?;
-    let merged = Merge { method: Some(method), head: Some(head), version }.apply(request, &repo);
-    let outcome = merged.map(|()| threads::href(&repo, ThreadKind::Proposal, Proposals::number(request)));
-    answer::<Proposals>(request, &repo, &ThreadForm::default(), outcome)
 }

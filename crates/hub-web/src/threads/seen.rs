@@ -24,7 +24,7 @@ pub(crate) struct Seen {
     head: String,
     has_moved: bool,
     /// What passes it on: `?seen=…`, `&seen=…` to end another query, and `seen=…&` to begin one.
-    query: String,
+    pub(crate) query: String,
     more: String,
     first: String,
 }

@@ -4,6 +4,7 @@
 //! fields are ignored, and one that an older hub lacks has a default.
 
 mod teams;
+mod threads;
 
 use std::ops::Deref;
 
@@ -13,6 +14,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 pub(crate) use self::teams::*;
+pub(crate) use self::threads::*;
 
 /// A response as `T`, beside the whole of its JSON, which is what `--json` prints.
 pub(crate) struct Typed<T> {
@@ -131,6 +133,12 @@ pub(crate) struct Collaborator {
 pub(crate) struct Protection {
     pub(crate) pattern: String,
     pub(crate) require_approval: bool,
+    #[serde(default)]
+    pub(crate) required_approvals: u32,
+    #[serde(default)]
+    pub(crate) require_resolved_threads: bool,
+    #[serde(default)]
+    pub(crate) require_independent_approval: bool,
 }
 
 #[derive(Deserialize)]
@@ -148,93 +156,6 @@ pub(crate) struct Commit {
 #[derive(Deserialize)]
 pub(crate) struct Comparison {
     pub(crate) commits: Vec<CommitSummary>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Diff {
-    pub(crate) base: String,
-    pub(crate) head: String,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct ThreadSummary {
-    pub(crate) number: Number,
-    pub(crate) title: String,
-    pub(crate) state: String,
-    pub(crate) author: Person,
-    pub(crate) labels: Vec<String>,
-    pub(crate) from_branch: Option<String>,
-    pub(crate) topic: Option<String>,
-}
-
-/// An issue or a proposal. Only a proposal has the fields from `from_branch` on.
-#[derive(Deserialize)]
-pub(crate) struct Thread {
-    pub(crate) number: Number,
-    pub(crate) title: String,
-    pub(crate) body: String,
-    pub(crate) state: String,
-    pub(crate) author: Person,
-    pub(crate) labels: Vec<String>,
-    pub(crate) assignees: Vec<Person>,
-    pub(crate) can_close: bool,
-    pub(crate) from_branch: Option<String>,
-    pub(crate) topic: Option<String>,
-    pub(crate) to_branch: Option<String>,
-    pub(crate) head: Option<String>,
-    pub(crate) version: Option<String>,
-    pub(crate) mergeability: Option<String>,
-    pub(crate) approval: Option<String>,
-    #[serde(default)]
-    pub(crate) conflicts: Vec<String>,
-    #[serde(default)]
-    pub(crate) closes: Vec<Number>,
-    #[serde(default)]
-    pub(crate) changes_nothing: bool,
-    #[serde(default)]
-    pub(crate) reviews: Vec<Review>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Review {
-    pub(crate) reviewer: Person,
-    pub(crate) verdict: String,
-    pub(crate) is_stale: bool,
-    pub(crate) is_binding: bool,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct ProposalHead {
-    pub(crate) head: String,
-    pub(crate) head_ref: String,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Event {
-    pub(crate) id: Number,
-    pub(crate) kind: String,
-    pub(crate) author: Person,
-    pub(crate) created_at: String,
-    pub(crate) body: Option<String>,
-    pub(crate) subject: Option<String>,
-    pub(crate) commit: Option<String>,
-    pub(crate) spot: Option<LinePosition>,
-    pub(crate) reply_to: Option<Number>,
-    pub(crate) related: Option<Related>,
-    #[serde(default)]
-    pub(crate) replies: Vec<Typed<Event>>,
-    pub(crate) replies_next_cursor: Option<String>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct LinePosition {
-    pub(crate) path: String,
-    pub(crate) line: Option<Number>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Related {
-    pub(crate) number: Number,
 }
 
 #[derive(Deserialize)]
@@ -322,4 +243,12 @@ pub(crate) enum Hit {
 pub(crate) struct MatchedLine {
     pub(crate) number: u64,
     pub(crate) text: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Branch {
+    pub(crate) name: String,
+    pub(crate) id: String,
+    pub(crate) is_default: bool,
+    pub(crate) is_protected: bool,
 }

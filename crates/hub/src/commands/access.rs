@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::in_repo::Limit;
 use super::repo_name::api_path;
 use crate::client::Client;
-use crate::client::responses::{Access, AccessLogEntry, AccessReason, RoleHolder, Typed};
+use crate::client::responses::{Access, AccessLogEntry, AccessReason, Protection, RoleHolder, Typed};
 use crate::ui::output::{Output, printable, table};
 
 #[derive(Subcommand)]
@@ -47,6 +47,15 @@ pub(crate) enum Command {
         /// Also refuse pushes, and take only proposals that another writer has approved; =false undoes that
         #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
         require_approval: Option<bool>,
+        /// The same, with approvals from this many different people
+        #[arg(long, value_name = "COUNT")]
+        required_approvals: Option<u32>,
+        /// Count only approvals from those who pushed none of the proposal; =false undoes that
+        #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        require_independent_approval: Option<bool>,
+        /// Also refuse pushes, and take only proposals whose comments on lines are resolved; =false undoes that
+        #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        require_resolved_threads: Option<bool>,
     },
     /// Stop protecting branches
     Unprotect { repo: String, pattern: String },
@@ -69,10 +78,22 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
             (repo, Some(("PUT", "collaborators", person, json!({"role": role}))))
         }
         Command::Revoke { repo, person } => (repo, Some(("DELETE", "collaborators", person, Value::Null))),
-        Command::Protect { repo, pattern, require_approval } => (
+        Command::Protect {
             repo,
-            Some(("PUT", "protected-branches", pattern, json!({"require_approval": require_approval}))),
-        ),
+            pattern,
+            require_approval,
+            required_approvals,
+            require_independent_approval,
+            require_resolved_threads,
+        } => {
+            let rule = json!({
+                "require_approval": require_approval,
+                "required_approvals": required_approvals,
+                "require_independent_approval": require_independent_approval,
+                "require_resolved_threads": require_resolved_threads,
+            });
+            (repo, Some(("PUT", "protected-branches", pattern, rule)))
+        }
         Command::Unprotect { repo, pattern } => {
             (repo, Some(("DELETE", "protected-branches", pattern, Value::Null)))
         }
@@ -83,10 +104,9 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
     }
     let access: Typed<Access> = client.get(&format!("{path}/settings/access"))?;
     let people = access.collaborators.iter().map(|person| [person.role.as_str(), &person.handle]);
-    let patterns = access
-        .protected_branches
-        .iter()
-        .map(|rule| [if rule.require_approval { "needs approval" } else { "protected" }, &rule.pattern]);
+    let patterns: Vec<_> =
+        access.protected_branches.iter().map(|rule| (needs(rule), &rule.pattern)).collect();
+    let patterns = patterns.iter().map(|(needs, pattern)| [needs.as_str(), pattern]);
     let teams: Vec<_> = access.teams.iter().map(|team| (&team.role, format!("team {}", team.name))).collect();
     let teams = teams.iter().map(|(role, name)| [role.as_str(), name]);
     let offer = access.transfer_offer.iter().map(|offer| ["offered to", &offer.to]);
@@ -101,6 +121,17 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
         &access.json,
         if rows.is_empty() { "No collaborators, and no protected branches.".into() } else { table(&rows) },
     )
+}
+
+fn needs(rule: &Protection) -> String {
+    let count = format!("{} approvals", rule.required_approvals);
+    let parts = [
+        (rule.require_approval, if rule.required_approvals > 1 { &count } else { "approval" }),
+        (rule.require_independent_approval, "not from its pushers"),
+        (rule.require_resolved_threads, "resolved comments"),
+    ];
+    let needs = Vec::from_iter(parts.into_iter().filter(|(applies, _)| *applies).map(|(_, words)| words));
+    if needs.is_empty() { "protected".into() } else { format!("needs {}", needs.join(", ")) }
 }
 
 fn readers(client: &Client, repo: &str, output: Output) -> Result<()> {

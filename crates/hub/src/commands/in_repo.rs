@@ -101,6 +101,15 @@ impl InRepo {
         self.client.call(method, &self.path(below), body)
     }
 
+    pub(crate) fn perform(&self, method: &str, below: &str, body: &Value) -> Result<()> {
+        self.client.perform(method, &self.path(below), body)
+    }
+
+    /// For a request that has no response but its success.
+    pub(crate) fn report(&self, text: &str) -> Result<()> {
+        self.output.show(&json!({"done": text}), text)
+    }
+
     /// Up to `limit` items, from as many pages as that takes. `pointer` leads to the list in each answer.
     pub(crate) fn list<T: DeserializeOwned>(
         &self,

@@ -1,19 +1,21 @@
 //! `hub proposal`.
 
+mod review;
+
 use std::io::{IsTerminal, Write};
 
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use hub_http::Href;
-use hub_http::store::{Number, ThreadKind::Proposal};
-use serde_json::json;
+use hub_http::store::ThreadKind::Proposal;
+use serde_json::{Value, json};
 
 use super::git_credential;
-use super::in_repo::InRepo;
+use super::in_repo::{InRepo, Limit};
 use super::thread::{self, Details};
 use super::thread_name::{self, Found, ThreadName, Which};
 use crate::client::git;
-use crate::client::responses::{Commit, Comparison, Diff, Event, ProposalHead, Repo, Thread, Typed};
+use crate::client::responses::{Commit, Comparison, Diff, ProposalHead, Repo, Revision, Thread, Typed};
 use crate::ui::output::{merged, printable};
 use crate::ui::text::Body;
 
@@ -21,7 +23,7 @@ use crate::ui::text::Body;
 pub(crate) enum Command {
     /// Propose a branch that you have pushed
     ///
-    /// Without the right to push one, run `git push origin HEAD:refs/for/BRANCH/TOPIC` instead.
+    /// Without the right to push one, run `git push origin HEAD:refs/for/BRANCH` instead.
     Create {
         /// [default: the subject of its first commit]
         #[arg(long, short)]
@@ -34,39 +36,42 @@ pub(crate) enum Command {
         to: Option<String>,
         #[command(flatten)]
         details: Details,
+        /// Open it as a draft, which cannot be merged
+        #[arg(long, short)]
+        draft: bool,
+        /// For writers; a handle, or ORG/TEAM
+        #[arg(long, short, value_name = "HANDLE", value_delimiter = ',')]
+        reviewer: Vec<String>,
     },
     /// Print its changes as a patch
-    Diff(Which),
-    /// Fetch its head, and switch to it on the branch proposal/NUMBER
-    Checkout(Which),
-    /// Add a comment, perhaps on a line
-    Comment {
+    Diff {
         #[command(flatten)]
         which: Which,
-        #[command(flatten)]
-        body: Body,
-        /// The file to comment on
-        #[arg(long, requires = "line")]
-        path: Option<String>,
-        #[arg(long, requires = "path")]
-        line: Option<Number>,
-        /// Which version of the file the line counts in
-        #[arg(long, value_parser = ["old", "new"], requires = "path")]
-        side: Option<String>,
-        /// The id of a comment on a line
-        #[arg(long, value_name = "ID", conflicts_with = "path")]
-        reply_to: Option<Number>,
+        /// Only what has changed since this revision, or with `review` since your last review
+        #[arg(long, value_name = "REVISION")]
+        since: Option<String>,
     },
-    /// Approve it, or request changes
-    Review {
+    /// List the heads that it has had
+    Revisions(Which),
+    /// Fetch its head, and switch to it on the branch proposal/NUMBER
+    Checkout(Which),
+    #[command(flatten)]
+    Review(review::Command),
+    /// Mark a draft as ready for review
+    Ready {
         #[command(flatten)]
-        viewed: Viewed,
-        #[arg(long, required_unless_present = "request_changes")]
-        approve: bool,
-        #[arg(long, conflicts_with = "approve")]
-        request_changes: bool,
+        which: Which,
+        /// Make it a draft again
+        #[arg(long)]
+        undo: bool,
+    },
+    /// Merge the branch that it is for into it, on the hub
+    UpdateBranch {
         #[command(flatten)]
-        body: Body,
+        which: Which,
+        /// Rebase it onto that branch instead
+        #[arg(long)]
+        rebase: bool,
     },
     /// Merge it, with a merge commit unless you say otherwise
     Merge {
@@ -81,6 +86,14 @@ pub(crate) enum Command {
         /// Commit by commit, on top of the branch
         #[arg(long)]
         rebase: bool,
+        /// The first line of the commit's message
+        #[arg(long, short = 't')]
+        subject: Option<String>,
+        #[command(flatten)]
+        body: Body,
+        /// Then delete its branch on the hub
+        #[arg(long, short)]
+        delete_branch: bool,
     },
     #[command(flatten)]
     Shared(thread::Command),
@@ -103,10 +116,12 @@ impl Command {
     pub(crate) fn thread(&self) -> Result<Option<ThreadName>> {
         match self {
             Self::Create { .. } => Ok(None),
-            Self::Diff(which)
+            Self::Review(command) => command.thread().map(Some),
+            Self::Diff { which, .. }
             | Self::Checkout(which)
-            | Self::Comment { which, .. }
-            | Self::Review { viewed: Viewed { which, .. }, .. }
+            | Self::Revisions(which)
+            | Self::Ready { which, .. }
+            | Self::UpdateBranch { which, .. }
             | Self::Merge { viewed: Viewed { which, .. }, .. } => which.name(Proposal).map(Some),
             Self::Shared(command) => command.thread(Proposal),
         }
@@ -115,10 +130,18 @@ impl Command {
 
 pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
     match command {
-        Command::Create { title, from, to, details } => create(repo, title, from, to, &details),
-        Command::Diff(which) => {
+        Command::Create { title, from, to, details, draft, reviewer } => {
+            let reviewers = (!reviewer.is_empty()).then(|| repo.client.handles(&reviewer)).transpose()?;
+            let body = merged(
+                opening(repo, title, from, to, &details)?,
+                json!({"draft": draft.then_some(true), "reviewers": reviewers}),
+            );
+            repo.done("Opened", &repo.call("POST", "/proposals", &body)?)
+        }
+        Command::Diff { which, since } => {
+            let query = Href::default().query("limit", "1").query("since", since.unwrap_or_default());
             let diff: Typed<Diff> =
-                repo.get(&format!("{}/diff?limit=1", which.find(Proposal, repo)?.path()))?;
+                repo.get(&format!("{}/diff{query}", which.find(Proposal, repo)?.path()))?;
             let path = repo.path(&format!("/patch/{}...{}", diff.base, diff.head));
             let mut patch = repo.client.download(&path)?;
             if std::io::stdout().is_terminal() {
@@ -133,48 +156,63 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             Ok(std::io::copy(&mut patch, &mut std::io::stdout()).map(drop)?)
         }
         Command::Checkout(which) => checkout(repo, which.find(Proposal, repo)?),
-        Command::Comment { which, body, path, line, side, reply_to } => {
-            let comment = json!({"body": body.require()?, "path": path, "line": line, "side": side, "reply_to": reply_to});
-            thread::comment(repo, &which.find(Proposal, repo)?.path(), &comment)
-        }
-        Command::Review { viewed, approve, body, .. } => {
-            let (verdict, verb) =
-                if approve { ("approve", "Approved") } else { ("request_changes", "Requested changes to") };
-            let review = json!({"verdict": verdict, "body": body.read()?, "head": viewed.match_head, "version": viewed.match_version});
-            let found = viewed.which.find(Proposal, repo)?;
-            let review: Typed<Event> = repo.call("POST", &format!("{}/reviews", found.path()), &review)?;
-            warn_unless_binding(repo, found);
-            repo.output.show(
-                &review.json,
-                format!("{verb} #{} at {:.8}", found.number, review.commit.as_deref().unwrap_or_default()),
-            )
-        }
-        Command::Merge { viewed, squash, rebase, .. } => {
+        Command::Review(command) => review::run(command, repo),
+        Command::Merge { viewed, squash, rebase, subject, body, delete_branch, .. } => {
             let method = squash.then_some("squash").or(rebase.then_some("rebase"));
-            let merge = json!({"method": method, "head": viewed.match_head, "version": viewed.match_version});
+            let path = viewed.which.find(Proposal, repo)?.path();
+            let message = match (subject, body.read()?) {
+                (None, Some(body)) => {
+                    let proposal: Typed<Thread> = repo.get(&path)?;
+                    Some(format!("{} (#{})\n\n{body}", proposal.title, proposal.number))
+                }
+                (subject, body) => {
+                    subject.map(|subject| format!("{subject}\n\n{}", body.unwrap_or_default()))
+                }
+            };
+            let merge = json!({"method": method, "head": viewed.match_head, "version": viewed.match_version, "message": message});
+            repo.done("Merged", &repo.call("POST", &format!("{path}/merge"), &merge)?)?;
+            if delete_branch { thread::delete_spent_branch(repo, &path) } else { Ok(()) }
+        }
+        Command::Ready { which, undo } => {
+            let verb = if undo { "Made a draft of" } else { "Marked as ready" };
             repo.done(
-                "Merged",
-                &repo.call(
-                    "POST",
-                    &format!("{}/merge", viewed.which.find(Proposal, repo)?.path()),
-                    &merge,
-                )?,
+                verb,
+                &repo.call("PATCH", &which.find(Proposal, repo)?.path(), &json!({"draft": undo}))?,
             )
+        }
+        Command::UpdateBranch { which, rebase } => {
+            let path = format!("{}/update", which.find(Proposal, repo)?.path());
+            repo.done("Updated", &repo.call("POST", &path, &json!({"method": rebase.then_some("rebase")}))?)
+        }
+        Command::Revisions(which) => {
+            let path = Href::root()
+                .join(format!("{}/revisions", which.find(Proposal, repo)?.path().trim_start_matches('/')));
+            repo.show_list(&path, &Limit { limit: usize::MAX }, |each: &Revision| {
+                let how = each.kind.replace('_', " ");
+                [
+                    each.number.to_string(),
+                    format!("{:.8}", each.head),
+                    how,
+                    each.pushed_by.handle.clone(),
+                    each.pushed_at.clone(),
+                ]
+            })
         }
         Command::Shared(command) => thread::run(Proposal, command, repo),
     }
 }
 
-fn create(
+/// The body of the request that opens it.
+fn opening(
     repo: &InRepo,
     title: Option<String>,
     from: Option<String>,
     to: Option<String>,
     details: &Details,
-) -> Result<()> {
+) -> Result<Value> {
     let from = from.map_or_else(|| git::current_branch().context("give --from"), Ok)?;
     let body = match title {
-        Some(title) => details.titled(&repo.client, &title, None)?,
+        Some(title) => details.titled(repo, Proposal, &title, None)?,
         None => {
             let range = format!(
                 "{}...refs/heads/{from}",
@@ -188,24 +226,10 @@ fn create(
                 .last()
                 .with_context(|| format!("`{from}` has no new commits on the hub: push it first"))?;
             let first: Typed<Commit> = repo.get(&format!("/commits/{}", first.id))?;
-            details.titled(&repo.client, &first.subject, Some(&first.body))?
+            details.titled(repo, Proposal, &first.subject, Some(&first.body))?
         }
     };
-    let body = merged(body, json!({"from_branch": from, "to_branch": to}));
-    repo.done("Opened", &repo.call("POST", "/proposals", &body)?)
-}
-
-/// The review is stored by now, so a failure to ask must not look like a failure of it.
-fn warn_unless_binding(repo: &InRepo, found: Found) {
-    let Ok(proposal) = repo.get::<Thread>(&found.path()) else { return };
-    if proposal.reviews.iter().any(|review| repo.client.is(&review.reviewer.handle) && !review.is_binding) {
-        let reason = if repo.client.is(&proposal.author.handle) {
-            "you are its author"
-        } else {
-            "that takes a writer who is not its author, the author's operator, or an agent of either"
-        };
-        eprintln!("Your review does not count towards merging: {reason}.");
-    }
+    Ok(merged(body, json!({"from_branch": from, "to_branch": to})))
 }
 
 fn checkout(repo: &InRepo, found: Found) -> Result<()> {

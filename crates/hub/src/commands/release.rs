@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use hub_http::store::FileName;
 use hub_http::{Href, encode_component};
+use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -183,7 +184,7 @@ fn standing(release: &Release) -> &'static str {
     }
 }
 
-fn open(path: &Path) -> Result<(FileName, File)> {
+pub(super) fn open(path: &Path) -> Result<(FileName, File)> {
     let file = File::open(path).with_context(|| format!("cannot read `{}`", path.display()))?;
     ensure!(file.metadata()?.is_file(), "`{}` is not a file", path.display());
     Ok((path.file_name().unwrap_or_default().to_string_lossy().parse()?, file))
@@ -199,7 +200,11 @@ fn upload(repo: &InRepo, release: &Release, files: &[PathBuf]) -> Result<()> {
         ensure!(!is_taken, "this release has an asset `{name}`: delete that first");
         eprintln!("Uploading {name}");
         let digest = copy_and_hash(&mut file, &mut std::io::sink())?;
-        repo.client.upload(&repo.path(&asset_path(&release.tag, name.as_str())), file, &digest)?;
+        repo.client.upload::<IgnoredAny>(
+            &repo.path(&asset_path(&release.tag, name.as_str())),
+            file,
+            &digest,
+        )?;
     }
     Ok(())
 }
@@ -227,7 +232,7 @@ fn download(repo: &InRepo, tag: &str, asset: &Asset, dir: &Path) -> Result<Strin
     Ok(target.display().to_string())
 }
 
-fn copy_and_hash(from: &mut impl Read, to: &mut impl Write) -> Result<[u8; 32]> {
+pub(super) fn copy_and_hash(from: &mut impl Read, to: &mut impl Write) -> Result<[u8; 32]> {
     let mut buffer = vec![0; 64 << 10];
     let mut digest = Sha256::new();
     loop {

@@ -1,17 +1,20 @@
 //! `hub issue`, and the verbs that `hub proposal` shares with it.
 
-use anyhow::{Result, ensure};
+mod extras;
+pub(super) mod view;
+
+use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use hub_http::Href;
 use hub_http::store::{Number, ThreadKind};
 use serde_json::{Value, json};
 
+use self::view::view;
 use super::in_repo::{InRepo, Limit, amended, handles};
 use super::thread_name::{Named, ThreadName, Which};
-use crate::client::Client;
-use crate::client::responses::{Event, LinePosition, Review, Thread, ThreadSummary, Typed};
+use crate::client::responses::{Event, List, Template, Thread, ThreadSummary, Typed};
 use crate::ui::browser::{self, Web};
-use crate::ui::output::merged;
+use crate::ui::output::printable;
 use crate::ui::text::Body;
 
 #[derive(Subcommand)]
@@ -51,6 +54,11 @@ pub(crate) enum Command {
         /// A handle, or @me
         #[arg(long, short, value_name = "HANDLE")]
         assignee: Option<String>,
+        /// Only proposals that wait for this review: a handle, ORG/TEAM or @me
+        #[arg(long, value_name = "HANDLE")]
+        reviewer: Option<String>,
+        #[arg(long, short, value_name = "TITLE")]
+        milestone: Option<String>,
         #[command(flatten)]
         limit: Limit,
         #[command(flatten)]
@@ -63,7 +71,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         web: Web,
     },
-    /// Change your own title or text; or as a writer, labels and assignees
+    /// Change your own title or text; or as a writer, any title, labels, assignees, milestone and reviewers
     Edit(Edit),
     /// Change the text of your comment
     EditComment {
@@ -82,9 +90,17 @@ pub(crate) enum Command {
         id: Number,
     },
     /// Close one
-    Close(StateChange),
+    Close {
+        #[command(flatten)]
+        change: StateChange,
+        /// Also delete a proposal's branch on the hub
+        #[arg(long, short)]
+        delete_branch: bool,
+    },
     /// Reopen one
     Reopen(StateChange),
+    #[command(flatten)]
+    Extra(extras::Command),
 }
 
 #[derive(clap::Args)]
@@ -97,6 +113,12 @@ pub(crate) struct Details {
     /// For writers; a handle, or @me
     #[arg(long, short, value_name = "HANDLE", value_delimiter = ',')]
     assignee: Vec<String>,
+    /// For writers
+    #[arg(long, short, value_name = "TITLE")]
+    milestone: Option<String>,
+    /// Take the text from this template of the repo, by its name or its file's
+    #[arg(long, short = 'T', value_name = "NAME", conflicts_with_all = ["body", "body_file"])]
+    template: Option<String>,
 }
 
 #[derive(clap::Args)]
@@ -118,6 +140,15 @@ pub(crate) struct Edit {
     add_assignee: Vec<String>,
     #[arg(long, value_name = "HANDLE", value_delimiter = ',')]
     remove_assignee: Vec<String>,
+    /// For a proposal: a handle, or ORG/TEAM
+    #[arg(long, value_name = "HANDLE", value_delimiter = ',')]
+    add_reviewer: Vec<String>,
+    #[arg(long, value_name = "HANDLE", value_delimiter = ',')]
+    remove_reviewer: Vec<String>,
+    #[arg(long, short, value_name = "TITLE")]
+    milestone: Option<String>,
+    #[arg(long, conflicts_with = "milestone")]
+    remove_milestone: bool,
 }
 
 #[derive(clap::Args)]
@@ -144,9 +175,10 @@ impl Command {
     pub(crate) fn thread(&self, kind: ThreadKind) -> Result<Option<ThreadName>> {
         match self {
             Self::List { .. } => Ok(None),
+            Self::Extra(command) => command.thread(kind),
             Self::View { which, .. }
             | Self::Edit(Edit { which, .. })
-            | Self::Close(StateChange { which, .. })
+            | Self::Close { change: StateChange { which, .. }, .. }
             | Self::Reopen(StateChange { which, .. }) => which.name(kind).map(Some),
             Self::EditComment { which, .. } | Self::DeleteComment { which, .. } => {
                 Ok(Some(which.name.clone()))
@@ -157,18 +189,39 @@ impl Command {
 
 impl Details {
     /// The body of the request that opens it.
-    pub(crate) fn titled(&self, client: &Client, title: &str, default_body: Option<&str>) -> Result<Value> {
-        let body = self.body.read()?.or(default_body.map(Into::into));
-        let assignees = client.handles(&self.assignee)?;
-        Ok(json!({"title": title, "body": body, "labels": self.label, "assignees": assignees}))
+    pub(crate) fn titled(
+        &self,
+        repo: &InRepo,
+        kind: ThreadKind,
+        title: &str,
+        default_body: Option<&str>,
+    ) -> Result<Value> {
+        let template = self.template.as_deref().map(|name| template_text(repo, kind, name)).transpose()?;
+        let body = self.body.read()?.or(template).or(default_body.map(Into::into));
+        let assignees = repo.client.handles(&self.assignee)?;
+        Ok(
+            json!({"title": title, "body": body, "labels": self.label, "assignees": assignees, "milestone": self.milestone}),
+        )
     }
+}
+
+fn template_text(repo: &InRepo, kind: ThreadKind, name: &str) -> Result<String> {
+    let all: Typed<List<Template>> = repo.get("/templates")?;
+    let own = Vec::from_iter(all.items.iter().filter(|each| each.kind == kind.as_str()));
+    let found = own
+        .iter()
+        .find(|each| each.name.eq_ignore_ascii_case(name) || each.file_name.eq_ignore_ascii_case(name));
+    let names = Vec::from_iter(own.iter().map(|each| each.name.as_str())).join(", ");
+    let choice = if names.is_empty() { "this repo has none".into() } else { format!("choose from {names}") };
+    Ok(found.with_context(|| format!("there is no template `{name}`: {choice}"))?.body.clone())
 }
 
 pub(crate) fn run_issue(command: IssueCommand, repo: &InRepo) -> Result<()> {
     match command {
-        IssueCommand::Create { title, details } => {
-            repo.done("Opened", &repo.call("POST", "/issues", &details.titled(&repo.client, &title, None)?)?)
-        }
+        IssueCommand::Create { title, details } => repo.done(
+            "Opened",
+            &repo.call("POST", "/issues", &details.titled(repo, ThreadKind::Issue, &title, None)?)?,
+        ),
         IssueCommand::Comment { which, body } => {
             comment(repo, &which.find(ThreadKind::Issue, repo)?.path(), &json!({"body": body.require()?}))
         }
@@ -186,10 +239,20 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             );
             repo.call::<Event>("POST", &format!("{path}/comments"), &json!({"body": body}))?;
         }
-        repo.done(verb, &repo.call("PATCH", &path, &json!({"state": state}))?)
+        repo.done(verb, &repo.call("PATCH", &path, &json!({"state": state}))?).map(|()| path)
     };
     match command {
-        Command::List { state, search, label, author, assignee, limit, web: Web { web } } => {
+        Command::List {
+            state,
+            search,
+            label,
+            author,
+            assignee,
+            reviewer,
+            milestone,
+            limit,
+            web: Web { web },
+        } => {
             let handle = |typed: Option<String>| typed.map(|typed| repo.client.handle(&typed)).transpose();
             let filters = [
                 ("state", Some(state)),
@@ -197,6 +260,8 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
                 ("label", Some(label.join(","))),
                 ("author", handle(author)?),
                 ("assignee", handle(assignee)?),
+                ("reviewer", handle(reviewer)?),
+                ("milestone", milestone),
             ];
             let all = Href::root().join(format!("{}s", kind.as_str()));
             let href = filters
@@ -208,9 +273,14 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             repo.show_list(&href, &limit, |thread: &ThreadSummary| {
                 [
                     format!("#{}", thread.number),
-                    thread.state.clone(),
+                    if thread.draft && thread.state == "open" {
+                        "draft".into()
+                    } else {
+                        thread.state.clone()
+                    },
                     thread.title.clone(),
                     thread.labels.join(", "),
+                    thread.review_state.as_deref().unwrap_or_default().replace('_', " "),
                 ]
             })
         }
@@ -218,26 +288,7 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             let path = which.find(kind, repo)?.path();
             if web { browser::open(&repo.url(&path)) } else { view(repo, &path) }
         }
-        Command::Edit(edit) => {
-            let path = edit.which.find(kind, repo)?.path();
-            let Edit { add_label, remove_label, add_assignee, remove_assignee, .. } = &edit;
-            let present: Typed<Thread> = repo.get(&path)?;
-            let labels =
-                amended(present.labels.iter().map(String::as_str).collect(), add_label, remove_label);
-            let assignees = amended(
-                handles(&present.assignees),
-                &repo.client.handles(add_assignee)?,
-                &repo.client.handles(remove_assignee)?,
-            );
-            let title = &edit.title;
-            let body = edit.body.read()?;
-            let changes = json!({"title": title, "body": body, "labels": labels, "assignees": assignees, "to_branch": edit.to});
-            ensure!(
-                changes.as_object().is_some_and(|fields| !fields.values().all(Value::is_null)),
-                "name something to change"
-            );
-            repo.done("Updated", &repo.call("PATCH", &path, &changes)?)
-        }
+        Command::Edit(edit) => self::edit(kind, &edit, repo),
         Command::EditComment { which, id, body } => {
             let edited: Typed<Event> = repo.call(
                 "PATCH",
@@ -250,8 +301,13 @@ pub(crate) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
             &format!("{}/comments/{id}", which.name.find(kind, repo)?.path()),
             &format!("comment {id}"),
         ),
-        Command::Close(args) => set_state(args, "closed", "Closed"),
-        Command::Reopen(args) => set_state(args, "open", "Reopened"),
+        Command::Close { change, delete_branch } => {
+            ensure!(!delete_branch || kind == ThreadKind::Proposal, "an issue has no branch to delete");
+            let path = set_state(change, "closed", "Closed")?;
+            if delete_branch { delete_spent_branch(repo, &path) } else { Ok(()) }
+        }
+        Command::Reopen(change) => set_state(change, "open", "Reopened").map(drop),
+        Command::Extra(command) => extras::run(kind, command, repo),
     }
 }
 
@@ -260,107 +316,50 @@ pub(crate) fn comment(repo: &InRepo, thread: &str, body: &Value) -> Result<()> {
     repo.output.show(&comment.json, format!("Added comment {}", comment.id))
 }
 
-fn view(repo: &InRepo, path: &str) -> Result<()> {
-    let thread: Typed<Thread> = repo.get(path)?;
-    let home = Href::root().join(path.trim_start_matches('/'));
-    let mut text = format!(
-        "#{} {}\n{}{}",
-        thread.number,
-        thread.title,
-        facts(&thread, repo.url(path)),
-        indented(&thread.body)
+fn edit(kind: ThreadKind, edit: &Edit, repo: &InRepo) -> Result<()> {
+    let path = edit.which.find(kind, repo)?.path();
+    let present: Typed<Thread> = repo.get(&path)?;
+    let labels =
+        amended(present.labels.iter().map(String::as_str).collect(), &edit.add_label, &edit.remove_label);
+    let assignees = amended(
+        handles(&present.assignees),
+        &repo.client.handles(&edit.add_assignee)?,
+        &repo.client.handles(&edit.remove_assignee)?,
     );
-    let mut timeline = Vec::new();
-    for event in &repo.list::<Typed<Event>>(&home.join("timeline"), "", usize::MAX)?.items {
-        let later_pages = later_replies(repo, &home, event)?;
-        let replies = Vec::from_iter([event].into_iter().chain(&later_pages).flat_map(|page| &page.replies));
-        for entry in [event].into_iter().chain(replies.iter().copied()) {
-            text +=
-                &format!("\n{}\n{}", headline(entry), indented(entry.body.as_deref().unwrap_or_default()));
+    let changes = json!({
+        "title": edit.title,
+        "body": edit.body.read()?,
+        "labels": labels,
+        "assignees": assignees,
+        "milestone": if edit.remove_milestone { Some("") } else { edit.milestone.as_deref() },
+        "to_branch": edit.to,
+    });
+    let has_reviewers = !edit.add_reviewer.is_empty() || !edit.remove_reviewer.is_empty();
+    ensure!(!has_reviewers || kind == ThreadKind::Proposal, "only a proposal has reviewers");
+    ensure!(
+        has_reviewers || changes.as_object().is_some_and(|fields| !fields.values().all(Value::is_null)),
+        "name something to change"
+    );
+    for (method, names) in [("PUT", &edit.add_reviewer), ("DELETE", &edit.remove_reviewer)] {
+        for name in repo.client.handles(names)? {
+            repo.perform(method, &format!("{path}/reviewers{}", Href::root().join(name)), &Value::Null)?;
         }
-        timeline.push(match later_pages.last() {
-            None => event.json.clone(),
-            Some(last) => {
-                let replies = Vec::from_iter(replies.iter().map(|reply| &reply.json));
-                merged(last.json.clone(), json!({"replies": replies}))
-            }
-        });
     }
-    repo.output.show(&merged(thread.json, json!({"timeline": timeline})), text.trim_end())
+    repo.done("Updated", &repo.call("PATCH", &path, &changes)?)
 }
 
-fn facts(thread: &Thread, url: String) -> String {
-    let or_empty = |value: &Option<String>| value.clone().unwrap_or_default();
-    let closes = Vec::from_iter(thread.closes.iter().map(|number| format!("#{number}")));
-    let note = if thread.changes_nothing { "merging would change no file" } else { "" };
-    let facts = [
-        ("state", thread.state.clone()),
-        ("author", thread.author.handle.clone()),
-        ("labels", thread.labels.join(", ")),
-        ("assignees", handles(&thread.assignees).join(", ")),
-        ("conflicts", thread.conflicts.join(", ")),
-        ("closes", closes.join(", ")),
-        ("note", note.to_owned()),
-        ("from_branch", or_empty(&thread.from_branch)),
-        ("topic", or_empty(&thread.topic)),
-        ("to_branch", or_empty(&thread.to_branch)),
-        ("head", or_empty(&thread.head)),
-        ("version", or_empty(&thread.version)),
-        ("mergeability", or_empty(&thread.mergeability)),
-        ("approval", or_empty(&thread.approval)),
-        ("reviews", Vec::from_iter(thread.reviews.iter().map(verdict)).join(", ")),
-        ("url", url),
-    ];
-    facts
-        .iter()
-        .filter(|(_, value)| !value.is_empty())
-        .map(|(name, value)| format!("{name:13}{value}\n"))
-        .collect()
-}
-
-fn verdict(review: &Review) -> String {
-    let what = if review.verdict == "approve" { "approved" } else { "requested changes" };
-    let caveat = match review {
-        Review { is_binding: false, .. } => " (does not count)",
-        Review { is_stale: true, .. } => " (an earlier version)",
-        _ => "",
-    };
-    format!("{} {what}{caveat}", review.reviewer.handle)
-}
-
-/// The timeline brings only the first page of a comment's replies. Each later page is that comment again.
-fn later_replies(repo: &InRepo, thread: &Href, comment: &Event) -> Result<Vec<Typed<Event>>> {
-    let replies = thread.join(format!("comments/{}/replies", comment.id));
-    let mut pages = Vec::new();
-    let mut next_cursor = comment.replies_next_cursor.clone();
-    while let Some(cursor) = next_cursor {
-        let page: Typed<Event> = repo.get(replies.query("cursor", cursor).as_str())?;
-        next_cursor = page.replies_next_cursor.clone();
-        pages.push(page);
-    }
-    Ok(pages)
-}
-
-fn headline(event: &Event) -> String {
-    let about = if let Some(LinePosition { path, line }) = &event.spot {
-        line.map_or(format!("on {path}, outdated"), |line| format!("on {path}:{line}"))
-    } else if let Some(parent) = event.reply_to {
-        format!("in reply to {parent}")
-    } else if let Some(related) = &event.related {
-        format!("#{}", related.number)
+/// For a proposal that has just been merged or closed, which stands whatever becomes of its branch.
+pub(crate) fn delete_spent_branch(repo: &InRepo, path: &str) -> Result<()> {
+    let proposal: Typed<Thread> = repo.get(path)?;
+    let Some(branch) = &proposal.from_branch else { return Ok(()) };
+    if proposal.can_delete_branch {
+        repo.perform("DELETE", Href::root().join("branches").join(branch).as_str(), &Value::Null)?;
+        eprintln!("Deleted {} on the hub.", printable(branch));
     } else {
-        format!(
-            "{}{:.8}",
-            event.subject.as_deref().unwrap_or_default(),
-            event.commit.as_deref().unwrap_or_default()
-        )
-    };
-    let who = &event.author.handle;
-    let what = event.kind.replace('_', " ");
-    format!("[{}] {} {who}: {what} {about}", event.id, event.created_at).trim_end().to_owned()
-}
-
-/// So that nobody's text can pass for an event.
-fn indented(text: &str) -> String {
-    text.lines().map(|line| format!("    {line}\n")).collect()
+        eprintln!(
+            "{} was not deleted: it is gone or protected, has newer commits, is in use, or is not yours to delete.",
+            printable(branch)
+        );
+    }
+    Ok(())
 }

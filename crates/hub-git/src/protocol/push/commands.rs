@@ -31,6 +31,8 @@ pub(super) struct Commands {
     pub(super) is_atomic: bool,
     pub(super) framing: Framing,
     pub(super) is_from_shallow_clone: bool,
+    /// What was given to `git push -o`.
+    pub(super) options: Vec<BString>,
     reservation: Reservation,
 }
 
@@ -48,6 +50,7 @@ impl Commands {
             is_atomic: false,
             framing: Framing::Silent,
             is_from_shallow_clone: false,
+            options: Vec::new(),
             reservation: Reservation::new(space),
         };
         let mut has_options = false;
@@ -78,7 +81,7 @@ impl Commands {
             commands.updates.push(parse_update(update).ok_or_else(malformed)?);
         }
         if has_options {
-            skip_options(input)?;
+            commands.options = read_options(input)?;
         }
         Ok(commands)
     }
@@ -93,17 +96,18 @@ impl Commands {
     }
 }
 
-/// No option means anything here, but scripts written for other forges send them.
-fn skip_options(input: &mut dyn Read) -> Result<()> {
+fn read_options(input: &mut dyn Read) -> Result<Vec<BString>> {
+    let mut options = Vec::new();
     let mut size = 0;
     while let Some(option) = pkt_line::read(input)? {
-        size += option.len() + 1;
+        size += option.len() + size_of::<BString>();
         if size > MAX_OPTION_BYTES {
             let limit = MAX_OPTION_BYTES >> 20;
             return Err(GitError::BadRequest(format!("The push's options are over {limit} MiB.")));
         }
+        options.push(option.into());
     }
-    Ok(())
+    Ok(options)
 }
 
 fn parse_update(line: &[u8]) -> Option<RefUpdate> {

@@ -1,5 +1,7 @@
 //! The tables of issues, proposals, releases, mists and sessions.
 
+use super::review_details;
+
 diesel::table! {
     threads (repo_id, number) {
         repo_id -> Text,
@@ -14,6 +16,8 @@ diesel::table! {
         edited_at -> Nullable<BigInt>,
         title -> Text,
         body -> Text,
+        milestone -> Nullable<Integer>,
+        is_locked -> Bool,
     }
 }
 
@@ -39,6 +43,9 @@ diesel::table! {
         repo_id -> Text,
         folded_name -> Text,
         name -> Text,
+        color -> Nullable<Text>,
+        description -> Text,
+        is_declared -> Bool,
     }
 }
 
@@ -89,6 +96,50 @@ diesel::table! {
         head_id -> Text,
         base_id -> Text,
         merge_id -> Nullable<Text>,
+        is_draft -> Bool,
+    }
+}
+
+diesel::table! {
+    milestones (repo_id, number) {
+        repo_id -> Text,
+        number -> Integer,
+        title -> Text,
+        folded_title -> Text,
+        description -> Text,
+        due_on -> Nullable<Text>,
+        is_closed -> Bool,
+    }
+}
+
+diesel::table! {
+    reactions (repo_id, number, position, kind, identity_id) {
+        repo_id -> Text,
+        number -> Integer,
+        position -> Integer,
+        kind -> Text,
+        identity_id -> Text,
+    }
+}
+
+diesel::table! {
+    attachments (id) {
+        id -> Text,
+        repo_id -> Text,
+        uploader_id -> Text,
+        name -> Text,
+        size -> BigInt,
+        sha256 -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    attachment_uses (repo_id, number, position, attachment_id) {
+        repo_id -> Text,
+        number -> Integer,
+        position -> Integer,
+        attachment_id -> Text,
     }
 }
 
@@ -153,4 +204,6 @@ diesel::table! {
 }
 
 diesel::allow_tables_to_appear_in_same_query!(threads, thread_terms, proposals);
+diesel::allow_tables_to_appear_in_same_query!(events, review_details);
 diesel::allow_tables_to_appear_in_same_query!(assets, releases);
+diesel::allow_tables_to_appear_in_same_query!(attachments, attachment_uses);

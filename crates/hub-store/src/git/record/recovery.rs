@@ -46,9 +46,11 @@ struct Cause {
 }
 
 impl Occasion {
-    pub(crate) fn is_merge(change: &RefChange) -> bool {
-        let cause = serde_json::from_str::<Cause>(&change.note.text);
-        cause.is_ok_and(|cause| matches!(cause.occasion, Self::Merge { .. }))
+    pub(crate) fn merged_proposal(change: &RefChange) -> Option<Number> {
+        match serde_json::from_str::<Cause>(&change.note.text).ok()?.occasion {
+            Self::Merge { number, .. } => Some(number),
+            _ => None,
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use diesel::prelude::*;
 use hub_git::model::{ObjectId, Reader, RefKind};
 use hub_git::{RefChange, RefUpdate};
 
-use super::{Open, Source};
+use super::{Open, Source, open_proposals};
 use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::Conn;
 use crate::db::schema::proposals;
@@ -28,14 +28,15 @@ impl RepoWriter {
         let moved: Vec<(&[u8], &RefUpdate)> =
             moved.filter_map(|update| Some((update.name.strip_prefix(prefix)?, update))).collect();
         let is_moved = |source: &Source| matches!(source, Source::Branch(name) if moved.iter().any(|(branch, _)| name == branch));
-        let mut open = self.load(|conn| self.open_proposals(conn))?;
+        let mut open = self.load(|conn| open_proposals(conn, &self.repo))?;
         if open.iter().any(|(_, each, _)| is_moved(&each.source)) {
             for (number, ..) in open.iter().filter(|(_, each, _)| is_moved(&each.source)) {
                 self.catch_up(*number)?;
             }
-            open = self.load(|conn| self.open_proposals(conn))?;
+            open = self.load(|conn| open_proposals(conn, &self.repo))?;
         }
 
+        let merged = Occasion::merged_proposal(push);
         let git = self.repository().reader()?;
         let default_branch = self.repository().default_branch()?;
         for (branch, update) in moved {
@@ -47,7 +48,7 @@ impl RepoWriter {
             let old = if update.old.is_null() { None } else { Some(update.old) };
             let gained = git.commits_gained(old, update.new)?;
             // A merge has closed the issues that it listed. The messages that it wrote are not read.
-            if branch == default_branch && !Occasion::is_merge(push) {
+            if branch == default_branch && merged.is_none() {
                 self.close_by_commits(&git, &gained)?;
             }
             let gained: HashSet<ObjectId> = gained.into_iter().collect();
@@ -65,10 +66,15 @@ impl RepoWriter {
                 {
                     let closes = self.closed_without_review(&thread)?;
                     self.mark_merged(&lock, &thread, base.unwrap_or(now.base), update.new, &closes)?;
+                    drop(lock);
+                    // Anyone can propose a branch, and that alone must not redirect the proposals for it.
+                    if self.load(|conn| is_writer(conn, &self.repo, &thread.author))? {
+                        self.follow_merged(*number)?;
+                    }
                 }
             }
         }
-        Ok(())
+        merged.map_or(Ok(()), |number| self.follow_merged(number))
     }
 
     pub(crate) fn mark_merged(

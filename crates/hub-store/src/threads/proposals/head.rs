@@ -1,10 +1,13 @@
 //! Moving a proposal's head. Every move shows in the timeline, under the name of whoever pushed.
 
+use std::collections::BTreeSet;
+
 use diesel::prelude::*;
 use hub_git::RefEdit;
-use hub_git::model::{ObjectId, PROPOSAL_REFS, RefKind};
+use hub_git::model::{CommitPair, ObjectId, PROPOSAL_REFS, RefKind};
 
-use super::{Proposal, Source, branch_tip};
+use super::revisions::first_pushers;
+use super::{Proposal, RevisionKind, Source, branch_tip};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
@@ -21,7 +24,15 @@ pub(super) struct HeadMove {
     pub(super) head: ObjectId,
     pub(super) base: ObjectId,
     /// Oldest first.
-    pub(super) pushes: Vec<Push>,
+    steps: Vec<Step>,
+    /// The ids of those who first pushed the commits that this move drops.
+    earlier_pushers: BTreeSet<String>,
+}
+
+struct Step {
+    push: Push,
+    /// Its kind and its base. `None` for a push to a closed proposal whose commits have been pruned since.
+    revision: Option<(RevisionKind, ObjectId)>,
 }
 
 pub(super) struct Push {
@@ -44,6 +55,14 @@ struct MoveRow {
     commit: String,
 }
 
+impl HeadMove {
+    pub(super) fn mark_as_restack(&mut self) {
+        for (kind, _) in self.steps.iter_mut().filter_map(|step| step.revision.as_mut()) {
+            *kind = RevisionKind::Restack;
+        }
+    }
+}
+
 impl RepoWriter {
     /// Moves an open proposal to where its branch is now.
     pub(super) fn catch_up(&self, number: Number) -> Result<()> {
@@ -53,53 +72,93 @@ impl RepoWriter {
         if thread.state != ThreadState::Open {
             return Ok(());
         }
-        let pending = self.pending_move(proposal)?;
+        let pending = self.pending_move(number, proposal)?;
         if let Some(pending) = &pending {
             self.transaction(&lock, |conn| self.move_head(conn, number, pending))?;
         }
-        self.sync_head_ref(number, pending.map_or(proposal.head, |moved| moved.head))
+        self.sync_head_ref(number, pending.as_ref().map_or(proposal.head, |moved| moved.head))?;
+        drop(lock);
+        if pending.is_some() {
+            self.request_code_owners(number);
+        }
+        Ok(())
     }
 
     /// `None` if the proposal is where its branch is, or the branch is gone. Also if the branch's last push is not
     /// recorded yet: recording it will move the proposal, and will know who pushed.
-    pub(super) fn pending_move(&self, proposal: &Proposal) -> Result<Option<HeadMove>> {
-        let Source::Branch(branch) = &proposal.source else { return Ok(None) };
-        let git = self.repository().reader()?;
-        let Some(head) = branch_tip(&git, branch)?.filter(|tip| *tip != proposal.head) else {
-            return Ok(None);
-        };
-        let pushes = self.load(|conn| self.pushes_between(conn, branch, proposal.head, head))?;
-        if pushes.is_empty() {
-            return Ok(None);
-        }
-        let base = git.merge_base(branch_tip(&git, &proposal.to_branch)?.unwrap_or(proposal.base), head)?;
-        Ok(Some(HeadMove { head, base: base.unwrap_or(head), pushes }))
+    pub(super) fn pending_move(&self, number: Number, proposal: &Proposal) -> Result<Option<HeadMove>> {
+        let pushes = self.pending_pushes(proposal)?;
+        (!pushes.is_empty()).then(|| self.plan_move(number, proposal, pushes)).transpose()
     }
 
     /// Like `pending_move`, with every push made since the proposal was closed, even one that was taken back.
     pub(super) fn move_on_reopening(&self, number: Number, proposal: &Proposal) -> Result<Option<HeadMove>> {
-        let moved = self.pending_move(proposal)?;
-        let Source::Branch(branch) = &proposal.source else { return Ok(moved) };
-        let head = moved.as_ref().map_or(proposal.head, |moved| moved.head);
-        let base = moved.as_ref().map_or(proposal.base, |moved| moved.base);
+        let Source::Branch(branch) = &proposal.source else { return Ok(None) };
+        let head = self.pending_pushes(proposal)?.last().map_or(proposal.head, |last| last.commit);
         let pushes = self.load(|conn| self.pushes_since_closing(conn, number, branch))?;
         // The times of pushes that raced can be out of order, and the timeline must end at the head.
         if pushes.last().is_none_or(|last| last.commit != head) {
-            return Ok(moved);
+            return self.pending_move(number, proposal);
         }
-        Ok(Some(HeadMove { head, base, pushes }))
+        self.plan_move(number, proposal, pushes).map(Some)
+    }
+
+    /// Also gives a ref to each head that a force-push drops, since comments and revisions refer to it.
+    pub(super) fn plan_move(
+        &self,
+        number: Number,
+        proposal: &Proposal,
+        pushes: Vec<Push>,
+    ) -> Result<HeadMove> {
+        let git = self.repository().reader()?;
+        let tip = branch_tip(&git, &proposal.to_branch)?.unwrap_or(proposal.base);
+        let mut moved = HeadMove {
+            head: proposal.head,
+            base: proposal.base,
+            steps: Vec::new(),
+            earlier_pushers: BTreeSet::new(),
+        };
+        for push in pushes {
+            if git.size(push.commit).is_err() {
+                moved.steps.push(Step { push, revision: None });
+                continue;
+            }
+            let is_forced = git.merge_base(moved.head, push.commit)? != Some(moved.head);
+            if is_forced {
+                self.set_ref(format!("{PROPOSAL_REFS}{number}/replaced/{}", moved.head), moved.head)?;
+                let dropped = git.divergence(tip, moved.head)?.ahead;
+                moved.earlier_pushers.extend(self.load(|conn| first_pushers(conn, &self.repo, &dropped))?);
+            }
+            moved.head = push.commit;
+            moved.base = git.merge_base(tip, push.commit)?.unwrap_or(push.commit);
+            let kind = if is_forced { RevisionKind::ForcePush } else { RevisionKind::Push };
+            moved.steps.push(Step { push, revision: Some((kind, moved.base)) });
+        }
+        Ok(moved)
     }
 
     pub(super) fn move_head(&self, conn: &mut Conn, number: Number, moved: &HeadMove) -> Result<()> {
         let ids =
             (proposals::head_id.eq(moved.head.to_string()), proposals::base_id.eq(moved.base.to_string()));
         diesel::update(proposals::table.find((self.repo.as_str(), number))).set(ids).execute(conn)?;
-        for Push { pusher, commit, pushed_at } in &moved.pushes {
+        moved.earlier_pushers.iter().try_for_each(|id| self.add_pusher(conn, number, id))?;
+        for Step { push: Push { pusher, commit, pushed_at }, revision } in &moved.steps {
+            // Whoever merged the proposal below wrote nothing of this one.
+            if !matches!(revision, Some((RevisionKind::Restack, _))) {
+                self.add_pusher(conn, number, pusher.as_str())?;
+            }
             // Only a writer can have pushed to a branch.
             let is_writer = self.is_writer || *pusher != self.actor;
             let pusher = Self { actor: pusher.clone(), is_writer, ..self.clone() };
-            let event =
-                NewEvent { happened_at: Some(*pushed_at), ..NewEvent::at(EventKind::Pushed, *commit) };
+            let add = |(kind, base)| {
+                pusher.add_revision(conn, number, kind, CommitPair { base, head: *commit }, *pushed_at)
+            };
+            let revision = revision.map(add).transpose()?;
+            let event = NewEvent {
+                happened_at: Some(*pushed_at),
+                revision,
+                ..NewEvent::at(EventKind::Pushed, *commit)
+            };
             pusher.add_event(conn, number, event)?;
         }
         Ok(())
@@ -110,9 +169,14 @@ impl RepoWriter {
         self.set_ref(Proposal::head_ref(number), head)
     }
 
-    /// Keeps a commit that a comment counts its line in, even if a force-push drops it.
-    pub(crate) fn keep_commented(&self, number: Number, commit: ObjectId) -> Result<()> {
-        self.set_ref(format!("{PROPOSAL_REFS}{number}/commented/{commit}"), commit)
+    fn pending_pushes(&self, proposal: &Proposal) -> Result<Vec<Push>> {
+        let Source::Branch(branch) = &proposal.source else { return Ok(Vec::new()) };
+        match branch_tip(&self.repository().reader()?, branch)? {
+            Some(head) if head != proposal.head => {
+                self.load(|conn| self.pushes_between(conn, branch, proposal.head, head))
+            }
+            _ => Ok(Vec::new()),
+        }
     }
 
     fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {

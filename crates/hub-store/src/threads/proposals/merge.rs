@@ -5,40 +5,49 @@
 
 use std::collections::BTreeSet;
 
-use hub_git::model::{BString, Conflicts, MergeMethod, RefKind, TrailerKind};
+use hub_git::model::{BString, Conflicts, MergeMethod, RefKind};
 use hub_git::{MergePlan, MergeSides, RefEdit, RefUpdate, Unmerged};
-use hub_policy::class::{Read, Write};
-use hub_policy::{Denial, PageKind};
-use jiff::Timestamp;
+use hub_policy::class::Write;
 
 use super::squash::Squash;
-use super::{Approval, Mergeability, ProposalRange, Source, Verdict, Viewed, branch_tip};
+use super::{Mergeability, ProposalRange, Source, Viewed, branch_tip};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
+use crate::names::Prose;
 use crate::threads::{Number, Thread, ThreadKind};
 
 /// Each attempt that fails means that another push or merge got in.
 const MAX_ATTEMPTS: usize = 20;
 const MAX_NAMED_CONFLICTS: usize = 50;
 /// For a squash or a rebase, which read each commit.
-const MAX_REWRITTEN_COMMITS: usize = 1000;
-/// The hub knows no e-mail addresses, and this domain can never be anyone's.
-const EMAIL_DOMAIN: &str = "hub.invalid";
+pub(super) const MAX_REWRITTEN_COMMITS: usize = 1000;
+
+pub struct NewMerge {
+    pub method: MergeMethod,
+    pub viewed: Viewed,
+    /// In the place of the usual one. A rebase takes none.
+    pub message: Option<Prose>,
+}
 
 impl RepoHandle<Write> {
     /// Merges what was viewed, or else the present head. If a push to the branch gets in first, the merge is made
     /// again on top of it.
-    pub fn merge(&self, number: Number, method: MergeMethod, mut viewed: Viewed) -> Result<()> {
+    pub fn merge(&self, number: Number, mut merge: NewMerge) -> Result<()> {
+        if merge.message.is_some() && merge.method == MergeMethod::Rebase {
+            return Err(StoreError::Invalid(
+                "A rebase keeps each commit's message, and takes no other.".into(),
+            ));
+        }
         let writer = self.writer()?;
         // This very merge may have been cut off after its branch moved.
         self.store.recover_journal_of(&self.id)?;
         for _ in 0..MAX_ATTEMPTS {
             writer.catch_up(number)?;
-            let (thread, range) = self.check_mergeable(&writer, number, &viewed)?;
-            viewed.head = Some(range.head);
-            match self.attempt_merge(&writer, &thread, &range, method, &viewed) {
+            let (thread, range) = self.check_mergeable(&writer, number, &merge.viewed)?;
+            merge.viewed.head = Some(range.head);
+            match self.attempt_merge(&writer, &thread, &range, &merge) {
                 Err(StoreError::RefRace) => {}
                 outcome => return outcome,
             }
@@ -46,19 +55,25 @@ impl RepoHandle<Write> {
         Err(StoreError::RefRace)
     }
 
+    /// What a merge or a squash says unless it is given a message.
+    pub fn merge_message(&self, number: Number, method: MergeMethod) -> Result<String> {
+        let thread = self.writer()?.thread(ThreadKind::Proposal, number)?;
+        Ok(self.author_and_message(&thread, &self.range(&thread)?, method, None)?.1)
+    }
+
     fn attempt_merge(
         &self,
         writer: &RepoWriter,
         thread: &Thread,
         range: &ProposalRange,
-        method: MergeMethod,
-        viewed: &Viewed,
+        merge: &NewMerge,
     ) -> Result<()> {
+        let method = merge.method;
         let git = self.git()?;
         let proposal = thread.as_proposal()?;
         let sides = self.mergeable_sides(range, &proposal.to_branch)?;
         let MergeSides { tip, head, base } = sides;
-        let plan = self.plan(thread, range, method, sides)?;
+        let plan = self.plan(thread, range, merge, sides)?;
         let new =
             self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, &proposal.to_branch))?;
         let closes = self.closes(thread, range)?;
@@ -80,7 +95,7 @@ impl RepoHandle<Write> {
         }
 
         let lock = writer.lock()?;
-        let (now, range_now) = self.check_mergeable(writer, thread.number, viewed)?;
+        let (now, range_now) = self.check_mergeable(writer, thread.number, &merge.viewed)?;
         if range_now.tip != Some(tip)
             || now.as_proposal()?.to_branch != proposal.to_branch
             || self.closes(&now, &range_now)? != closes
@@ -94,7 +109,7 @@ impl RepoHandle<Write> {
         Ok(())
     }
 
-    /// The proposal, if it is open, is as it was viewed, and has any approval that it needs.
+    /// The proposal, if it is open, is as it was viewed, and has all that its branch asks for.
     fn check_mergeable(
         &self,
         writer: &RepoWriter,
@@ -105,22 +120,13 @@ impl RepoHandle<Write> {
         thread.as_open_proposal()?;
         let range = self.range(&thread)?;
         self.require_viewed(&thread, &range, viewed)?;
-        let (reviews, approval) = self.reviews(&thread, &range)?;
-        let objectors =
-            reviews.iter().filter(|review| review.is_binding && review.verdict == Verdict::RequestChanges);
-        let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
-        Err(StoreError::Conflict(match approval {
-            Approval::NotRequired | Approval::Given => return Ok((thread, range)),
-            Approval::ChangesRequested => format!(
-                "{} requested changes, and must approve before this is merged.",
-                objectors.join(" and ")
-            ),
-            Approval::Awaited => {
-                "The branch requires an approval of the present changes, from a writer who is not the author, \
-                 the author's operator, or one of their agents."
-                    .into()
-            }
-        }))
+        if thread.as_proposal()?.is_draft {
+            return Err(StoreError::Conflict("This proposal is a draft: mark it as ready first.".into()));
+        }
+        match self.reviews(&thread, &range)?.objection() {
+            Some(objection) => Err(StoreError::Conflict(objection)),
+            None => Ok((thread, range)),
+        }
     }
 
     /// Refuses with the reason that the proposal's page gives.
@@ -145,38 +151,48 @@ impl RepoHandle<Write> {
         &self,
         thread: &Thread,
         range: &ProposalRange,
-        method: MergeMethod,
+        merge: &NewMerge,
         sides: MergeSides,
     ) -> Result<MergePlan> {
+        let (author, message) =
+            self.author_and_message(thread, range, merge.method, merge.message.as_ref())?;
+        let merger = self.writer()?.signature()?;
+        Ok(MergePlan {
+            method: merge.method,
+            sides,
+            committer: merger.at_present(),
+            author: author.unwrap_or(merger.0),
+            message,
+        })
+    }
+
+    fn author_and_message(
+        &self,
+        thread: &Thread,
+        range: &ProposalRange,
+        method: MergeMethod,
+        given: Option<&Prose>,
+    ) -> Result<(Option<String>, String)> {
         if method != MergeMethod::Merge && range.apart.ahead.len() > MAX_REWRITTEN_COMMITS {
             return Err(StoreError::Conflict(format!(
                 "A squash or rebase takes at most {MAX_REWRITTEN_COMMITS} commits: make a merge commit instead."
             )));
         }
-        let handle = self.claims().ok_or(Denial::Unauthorized)?.handle();
-        let merger = format!("{handle} <{handle}@{EMAIL_DOMAIN}>");
-        let (author, message) = if method == MergeMethod::Squash {
-            self.squash(thread, range)?.finish()
-        } else {
-            let source = thread.as_proposal()?.source.name();
-            (None, format!("Merge proposal #{} from {source}\n\n{}", thread.number, thread.title))
-        };
-        Ok(MergePlan {
-            method,
-            sides,
-            committer: format!("{merger} {} +0000", Timestamp::now().as_second()),
-            author: author.unwrap_or(merger),
-            message,
-        })
+        if method == MergeMethod::Squash {
+            return Ok(self.squash(thread, range)?.finish(given.map(Prose::as_str)));
+        }
+        let source = thread.as_proposal()?.source.name();
+        let usual = format!("Merge proposal #{} from {source}\n\n{}", thread.number, thread.title);
+        Ok((None, given.map_or(usual, ToString::to_string)))
     }
 
     fn squash<'a>(&self, thread: &'a Thread, range: &ProposalRange) -> Result<Squash<'a>> {
         let mut squash = Squash::new(&thread.title, thread.number);
-        let pushers = self.reopen::<Read>(PageKind::Agents)?.pushers_of(&range.apart.ahead)?;
-        let agents = pushers.values().filter(|pusher| pusher.operator.is_some());
+        let pushers = self.pushers(thread, range)?;
+        let agents = pushers.iter().filter(|pusher| pusher.operator.is_some());
         // These go first, so that no number of the commits' own trailers can crowd them out.
         for agent in BTreeSet::from_iter(agents.map(|agent| agent.handle.as_str())) {
-            squash.add_trailer(&format!("{}: {agent}", TrailerKind::Agent.key()));
+            squash.add_agent(agent);
         }
         for id in range.apart.ahead.iter().rev() {
             let commit = self.git()?.commit(*id)?;
@@ -188,7 +204,7 @@ impl RepoHandle<Write> {
     }
 }
 
-fn refusal(method: MergeMethod, why: &Unmerged, branch: &BString) -> StoreError {
+pub(super) fn refusal(method: MergeMethod, why: &Unmerged, branch: &BString) -> StoreError {
     match why {
         Unmerged::Conflicts(Conflicts(paths)) if method == MergeMethod::Rebase => conflicts("Rebasing", paths),
         Unmerged::Conflicts(Conflicts(paths)) => conflicts("Merging", paths),

@@ -1,11 +1,12 @@
-//! A push to `refs/for/BRANCH/TOPIC`, which opens a proposal or updates its author's own.
+//! A push to `refs/for/BRANCH` or `refs/for/BRANCH/TOPIC`, which opens a proposal or updates its author's own.
 
-use hub_git::RefUpdate;
-use hub_git::model::{BString, ByteSlice, ObjectId, Reader, RefKind};
+use std::collections::HashSet;
 
-use super::head::{HeadMove, Push};
-use super::{Proposal, Source, branch_tip};
-use crate::authz::writer::RepoWriter;
+use hub_git::model::{BString, ByteSlice, Change, Commit, CommitPair, ObjectId, Reader, RefKind};
+use hub_git::{JournalEntry, RefUpdate};
+
+use super::{Proposal, PushOptions, Source, branch_tip, open_proposals};
+use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::db::values::now;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
@@ -13,13 +14,16 @@ use crate::names::{Prose, Title};
 use crate::threads::{Number, Opening, ThreadKind};
 
 const PREFIX: &[u8] = b"refs/for/";
+const MAX_TOPIC_CHARS: usize = 40;
+/// Of one author's open proposals, the newest are looked through for the change that a push with no topic continues.
+const MAX_COMPARED: usize = 50;
 
 pub(crate) struct RefsForPush {
     to_branch: BString,
-    topic: BString,
     head: ObjectId,
     /// The tip of `to_branch`.
     pub(crate) base: ObjectId,
+    pub(crate) options: PushOptions,
 }
 
 pub(crate) fn is_refs_for(ref_name: &[u8]) -> bool {
@@ -28,7 +32,7 @@ pub(crate) fn is_refs_for(ref_name: &[u8]) -> bool {
 
 impl RefsForPush {
     /// Refusals are worded for git to print.
-    pub(crate) fn read(git: &Reader, updates: &[RefUpdate]) -> Result<Self> {
+    pub(crate) fn read(git: &Reader, updates: &[RefUpdate], options: PushOptions) -> Result<Self> {
         let refused = |reason: &str| Err(StoreError::Invalid(reason.into()));
         let [RefUpdate { name, new, .. }] = updates else {
             return refused("a push to refs/for/ can touch no other ref: push it alone");
@@ -38,78 +42,144 @@ impl RefsForPush {
         }
         let rest = name.strip_prefix(PREFIX).filter(|rest| RefKind::Branch.allows(rest)).unwrap_or_default();
         // No branch's name is a folder of another's, so at most one of these can be a branch.
-        for slash in rest.find_iter("/") {
-            let (to_branch, topic) = rest.split_at(slash);
+        for end in rest.find_iter("/").chain([rest.len()]) {
+            let (to_branch, topic) = rest.split_at(end);
             if let Some(base) = branch_tip(git, to_branch)? {
+                let topic = topic.strip_prefix(b"/").map(Into::into).or(options.topic.clone());
                 return Ok(Self {
                     to_branch: to_branch.into(),
-                    topic: topic.split_at(1).1.into(),
                     head: *new,
                     base,
+                    options: PushOptions { topic, ..options },
                 });
             }
         }
-        let lack = match rest.split_once_str("/") {
-            Some((branch, _)) if branch_tip(git, rest)?.is_none() => {
-                format!("there is no branch `{:.100}`", branch.as_bstr())
-            }
-            _ => "a topic of your choice is missing".into(),
-        };
-        refused(&format!("{lack}: push to refs/for/BRANCH/TOPIC"))
+        let branch = rest.split_str("/").next().unwrap_or_default().as_bstr();
+        refused(&format!(
+            "there is no branch `{branch:.100}`: push to refs/for/BRANCH or refs/for/BRANCH/TOPIC"
+        ))
     }
 }
 
 impl RepoWriter {
+    /// The options go into a new proposal. Those for one that exists are left to the caller.
     pub(crate) fn store_refs_for_push(
         &self,
         refs_for: &RefsForPush,
         new_commits: Vec<ObjectId>,
     ) -> Result<Number> {
+        let RefsForPush { to_branch, head, options, .. } = refs_for;
         let git = self.repository().reader()?;
-        let apart = git.divergence(refs_for.base, refs_for.head)?;
-        let first =
-            git.commit(apart.ahead.last().copied().unwrap_or(refs_for.head))?.message.replace('\0', "");
-        let (subject, body) = first.split_once('\n').unwrap_or((&first, ""));
-        let title = Title::fitting(subject);
+        let apart = git.divergence(refs_for.base, *head)?;
+        let commits = CommitPair { base: apart.merge_base.unwrap_or(*head), head: *head };
+        let first = git.commit(apart.ahead.last().copied().unwrap_or(*head))?;
+        let message = first.message.replace('\0', "");
+        let (subject, body) = message.split_once('\n').unwrap_or((&message, ""));
+        let title = options.title.clone().unwrap_or_else(|| Title::fitting(subject));
         // Not `trim`, which would turn an indented block into prose.
-        let body = body.trim_start_matches('\n').parse().unwrap_or_else(|_| Prose::empty());
+        let body = options
+            .body
+            .clone()
+            .or_else(|| body.trim_start_matches('\n').parse().ok())
+            .unwrap_or_else(Prose::empty);
         let opening = Opening::new(&title, &body);
+        let topic = match &options.topic {
+            Some(topic) => topic.clone(),
+            None => {
+                self.topic_continued_by(&git, refs_for, &first, commits)?.unwrap_or_else(|| new_topic(&first))
+            }
+        };
         let proposal = Proposal {
-            to_branch: refs_for.to_branch.clone(),
-            source: Source::Topic(refs_for.topic.clone()),
-            head: refs_for.head,
-            base: apart.merge_base.unwrap_or(refs_for.head),
+            to_branch: to_branch.clone(),
+            source: Source::Topic(topic),
+            head: *head,
+            base: commits.base,
             merged_as: None,
+            is_draft: options.is_draft.unwrap_or(false),
         };
 
         let lock = self.lock()?;
-        let twin = self.load(|conn| self.twin(conn, &proposal, &self.actor))?;
-        let number = match &twin {
-            Some((number, open, _)) if open.head == refs_for.head => return Ok(*number),
-            Some((number, ..)) => {
-                self.load(|conn| self.require_room_for_entry(conn, *number, "")).map(|()| *number)?
+        let (number, entry) = match self.load(|conn| self.twin(conn, &proposal, &self.actor))? {
+            Some((number, open, _)) if open.head == *head => return Ok(number),
+            Some((number, open, _)) => {
+                self.load(|conn| self.require_room_for_entry(conn, number, ""))?;
+                let moved = self.plan_own_push(number, &open, *head)?;
+                let thread = self.thread(ThreadKind::Proposal, number)?;
+                (number, self.push_to_proposal(&lock, &thread, &moved, new_commits, |_| Ok(()))?)
             }
-            None => self.store.db().read(|conn| self.last_number(conn))? + 1,
+            None => self.open_topic(&lock, &proposal, &opening, new_commits)?,
         };
-        // The ref moves first, so that the journal has the push before anyone can see its proposal.
-        let name = BString::from(Proposal::head_ref(number));
-        let old = git.ref_id(name.as_ref())?.unwrap_or(refs_for.head.kind().null());
-        let change =
-            self.change_of(Occasion::RefsForPush, RefUpdate { name, old, new: refs_for.head }, new_commits)?;
-        let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::RefRace)?;
-        self.transaction(&lock, |conn| {
-            let pushed_at = now();
-            if twin.is_some() {
-                let pushes = vec![Push { pusher: self.actor.clone(), commit: refs_for.head, pushed_at }];
-                self.move_head(conn, number, &HeadMove { head: refs_for.head, base: proposal.base, pushes })?;
-            } else {
-                self.insert_thread(conn, ThreadKind::Proposal, &opening)?;
-                self.insert_proposal(conn, number, &proposal)?;
-            }
-            self.save_refs(conn, &entry.change, pushed_at)
-        })?;
         drop(lock);
         self.record(entry);
+        self.request_code_owners(number);
         Ok(number)
     }
+
+    /// The entry is to be recorded once the lock is released.
+    pub(crate) fn open_topic(
+        &self,
+        lock: &WriteLock,
+        proposal: &Proposal,
+        opening: &Opening<'_>,
+        new_commits: Vec<ObjectId>,
+    ) -> Result<(Number, JournalEntry)> {
+        let number = self.store.db().read(|conn| self.last_number(conn))? + 1;
+        // The ref moves first, so that the journal has the push before anyone can see its proposal.
+        let name = BString::from(Proposal::head_ref(number));
+        let old = self.repository().reader()?.ref_id(name.as_ref())?.unwrap_or(proposal.head.kind().null());
+        let change =
+            self.change_of(Occasion::RefsForPush, RefUpdate { name, old, new: proposal.head }, new_commits)?;
+        let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::RefRace)?;
+        self.transaction(lock, |conn| {
+            self.insert_thread(conn, ThreadKind::Proposal, opening)?;
+            self.insert_proposal(conn, number, proposal)?;
+            self.save_refs(conn, &entry.change, now())
+        })?;
+        Ok((number, entry))
+    }
+
+    /// An amend or a rebase keeps a commit's author and time. A script can make two changes in one second, so they
+    /// must also share a subject or a file.
+    fn topic_continued_by(
+        &self,
+        git: &Reader,
+        refs_for: &RefsForPush,
+        first: &Commit,
+        commits: CommitPair,
+    ) -> Result<Option<BString>> {
+        let open = self.load(|conn| open_proposals(conn, &self.repo))?;
+        let own = open
+            .into_iter()
+            .rev()
+            .filter(|(_, each, author)| *author == self.actor && each.to_branch == refs_for.to_branch);
+        for (_, proposal, _) in own.take(MAX_COMPARED) {
+            let Source::Topic(topic) = proposal.source else { continue };
+            let Some(&id) = git.divergence(refs_for.base, proposal.head)?.ahead.last() else { continue };
+            let other = git.commit(id)?;
+            if other.author != first.author {
+                continue;
+            }
+            let before = git.changes(Some(proposal.base), proposal.head)?;
+            let paths: HashSet<&[u8]> = before.files.iter().map(Change::path).collect();
+            if other.message.lines().next() == first.message.lines().next()
+                || git
+                    .changes(Some(commits.base), commits.head)?
+                    .files
+                    .iter()
+                    .any(|change| paths.contains(change.path()))
+            {
+                return Ok(Some(topic));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Such as `fix-the-crash-1a2b3c4`.
+pub(crate) fn new_topic(first: &Commit) -> BString {
+    let subject =
+        format!("{:.MAX_TOPIC_CHARS$}", first.message.lines().next().unwrap_or_default()).to_lowercase();
+    let id = format!("{:.7}", first.id.to_string());
+    let words = subject.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    Vec::from_iter(words.chain([id.as_str()])).join("-").into()
 }

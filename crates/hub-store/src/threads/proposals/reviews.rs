@@ -3,47 +3,62 @@
 use std::collections::HashSet;
 
 use diesel::prelude::*;
-use hub_git::Guard;
 use hub_git::model::ObjectId;
 use hub_policy::PageKind;
-use hub_policy::class::{Access, TakePart};
+use hub_policy::class::Access;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{ProposalRange, Viewed};
+use super::ProposalRange;
 use crate::account::revocation::is_revoked_agent;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
-use crate::db::schema::events;
-use crate::db::values::object_id;
+use crate::db::schema::{events, review_details};
+use crate::db::values::{count, object_id};
 use crate::error::Result;
-use crate::names::Prose;
-use crate::repo::access::Protection;
 use crate::repo::actors::{Actor, Actors};
-use crate::threads::{EventKind, Mentions, NewEvent, Number, Thread, ThreadKind};
+use crate::repo::protection::{MergeRule, Protection};
+use crate::threads::{EventKind, Number, Thread};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Approve,
     RequestChanges,
-}
-
-pub struct NewReview {
-    pub verdict: Verdict,
-    pub body: Prose,
-    pub viewed: Viewed,
+    /// Only sends what was written, and leaves an earlier verdict standing.
+    Comment,
 }
 
 /// Someone's latest verdict.
 pub struct Review {
+    /// In the timeline.
+    pub position: Number,
     pub reviewer: Actor,
     pub verdict: Verdict,
     /// An approval of an earlier head, for another branch, or of a diff that is no longer what would land. A
     /// request for changes stands until its giver approves.
     pub is_stale: bool,
-    /// Whether it comes from a writer who is not the author, the author's operator, or an agent of either.
+    /// Whether it comes from a writer who is not the author, the author's operator, or an agent of either. Where
+    /// the branch asks for that, an approver must also have pushed none of it.
     pub is_binding: bool,
+}
+
+/// Each reviewer's latest verdict, and what they come to.
+pub struct Reviews {
+    pub latest: Vec<Review>,
+    pub approval: Approval,
+    /// How many people's approvals count.
+    pub approval_count: usize,
+    pub unresolved_count: usize,
+    pub rule: MergeRule,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ReviewState {
+    ReviewRequested,
+    ChangesRequested,
+    Approved,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -67,68 +82,126 @@ struct Row {
     base_id: Option<String>,
 }
 
-impl RepoHandle<TakePart> {
-    /// Returns its position in the timeline.
-    pub fn review(&self, number: Number, new: &NewReview) -> Result<Number> {
-        let body = if new.body.is_blank() { "" } else { new.body.as_str() };
-        let mentions = Mentions::of(body);
-        let writer = self.writer()?;
-        let check = || -> Result<_> {
-            let thread = writer.thread(ThreadKind::Proposal, number)?;
-            thread.as_open_proposal()?;
-            let range = self.range(&thread)?;
-            self.require_viewed(&thread, &range, &new.viewed)?;
-            Ok((thread, range))
-        };
-        // The first check does the slow work and caches it, so that the one under the lock is quick.
-        check()?;
-        let lock = writer.lock()?;
-        let (thread, range) = check()?;
-        let kind = match new.verdict {
-            Verdict::Approve => EventKind::Approved,
-            Verdict::RequestChanges => EventKind::ChangesRequested,
-        };
-        let event = NewEvent { body, base: Some(range.base()), ..NewEvent::at(kind, range.head) };
-        writer.add_comment(&lock, &thread, event, &mentions)
+impl Reviews {
+    /// Why the branch does not take it yet.
+    pub(super) fn objection(&self) -> Option<String> {
+        let objectors = self.latest.iter().filter(|review| review.stands_as(Verdict::RequestChanges));
+        let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
+        let MergeRule { required_approvals, requires_resolved_threads, requires_independent_approval } =
+            self.rule;
+        Some(match self.approval {
+            Approval::ChangesRequested => {
+                format!(
+                    "{} requested changes, and must approve before this is merged.",
+                    objectors.join(" and ")
+                )
+            }
+            Approval::Awaited => format!(
+                "The branch requires {} of the present changes, from a writer who is not the author, the author's \
+                 operator, or one of their agents{}.",
+                match required_approvals {
+                    1 => "an approval".to_owned(),
+                    count => format!("{count} approvals, and has {},", self.approval_count),
+                },
+                if requires_independent_approval { ", and who pushed none of it" } else { "" }
+            ),
+            _ if requires_resolved_threads && self.unresolved_count > 0 => format!(
+                "The branch requires every comment on a line to be resolved. Unresolved: {}.",
+                self.unresolved_count
+            ),
+            _ => return None,
+        })
+    }
+}
+
+impl Review {
+    fn stands_as(&self, verdict: Verdict) -> bool {
+        self.verdict == verdict && self.is_binding && !self.is_stale
     }
 }
 
 impl<A: Access> RepoHandle<A> {
-    /// Each reviewer's latest verdict, and what they come to.
-    pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<(Vec<Review>, Approval)> {
-        let mut reviews = Vec::new();
+    pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<Reviews> {
+        let rule = Protection::rule(&self.protected_branches()?, &thread.as_proposal()?.to_branch)
+            .unwrap_or_default();
+        let pushers =
+            if rule.requires_independent_approval { self.pushers(thread, range)? } else { Vec::new() };
+        let mut latest = Vec::new();
         for (mut review, base) in self.store.db().load(|conn| self.latest_reviews(conn, thread))? {
-            if let Some(base) = base
-                && review.verdict == Verdict::Approve
-                && !review.is_stale
-            {
-                review.is_stale = !self.lands_diff_against(range, base)?;
+            if review.verdict == Verdict::Approve {
+                review.is_binding &= pushers.iter().all(|pusher| pusher.person() != review.reviewer.person());
+                if let Some(base) = base
+                    && !review.is_stale
+                {
+                    review.is_stale = !self.lands_diff_against(range, base)?;
+                }
             }
-            reviews.push(review);
+            latest.push(review);
         }
-        let stands =
-            |verdict| reviews.iter().any(|each| each.verdict == verdict && each.is_binding && !each.is_stale);
-        let guard = Protection::guard(&self.protected_branches()?, &thread.as_proposal()?.to_branch);
-        let approval = if guard != Guard::ProposalsOnly {
+        // Someone and their agents are one person here, or anyone could make up a quorum.
+        let approvals = latest.iter().filter(|review| review.stands_as(Verdict::Approve));
+        let approval_count =
+            HashSet::<&str>::from_iter(approvals.map(|review| review.reviewer.person().as_str())).len();
+        let approval = if rule.required_approvals == 0 {
             Approval::NotRequired
-        } else if stands(Verdict::RequestChanges) {
+        } else if latest.iter().any(|review| review.stands_as(Verdict::RequestChanges)) {
             Approval::ChangesRequested
-        } else if stands(Verdict::Approve) {
+        } else if count(approval_count) >= rule.required_approvals.into() {
             Approval::Given
         } else {
             Approval::Awaited
         };
-        Ok((reviews, approval))
+        Ok(Reviews {
+            latest,
+            approval,
+            approval_count,
+            rule,
+            unresolved_count: self.unresolved_count(thread)?,
+        })
+    }
+
+    /// For lists. It asks git nothing, and ignores what the branch requires.
+    pub fn review_state(&self, thread: &Thread) -> Result<Option<ReviewState>> {
+        if thread.as_open_proposal().is_err() {
+            return Ok(None);
+        }
+        self.store.db().load(|conn| {
+            let reviews = self.latest_reviews(conn, thread)?;
+            let stands = |verdict| reviews.iter().any(|(review, _)| review.stands_as(verdict));
+            Ok(if stands(Verdict::RequestChanges) {
+                Some(ReviewState::ChangesRequested)
+            } else if stands(Verdict::Approve) {
+                Some(ReviewState::Approved)
+            } else if self.load_requests(conn, thread.number)?.is_empty() {
+                None
+            } else {
+                Some(ReviewState::ReviewRequested)
+            })
+        })
     }
 
     /// As far as the rows can tell, each with the base that its reviewer was shown.
-    fn latest_reviews(&self, conn: &mut Conn, thread: &Thread) -> Result<Vec<(Review, Option<ObjectId>)>> {
+    pub(super) fn latest_reviews(
+        &self,
+        conn: &mut Conn,
+        thread: &Thread,
+    ) -> Result<Vec<(Review, Option<ObjectId>)>> {
         let kinds = [EventKind::Approved, EventKind::ChangesRequested, EventKind::Retargeted];
         let rows: Vec<Row> = events::table
             .filter(events::repo_id.eq(self.id.as_str()).and(events::number.eq(thread.number)))
             .filter(events::kind.eq_any(kinds.map(EventKind::as_str)))
             .order(events::position.desc())
             .select(Row::as_select())
+            .load(conn)?;
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let dismissed: Vec<Number> = review_details::table
+            .filter(
+                review_details::repo_id.eq(self.id.as_str()).and(review_details::number.eq(thread.number)),
+            )
+            .filter(review_details::is_dismissed)
+            .select(review_details::position)
             .load(conn)?;
         let actors = Actors::load(conn, rows.iter().map(|row| &row.actor_id))?;
         let head = thread.as_proposal()?.head.to_string();
@@ -148,7 +221,12 @@ impl<A: Access> RepoHandle<A> {
             if heard.contains(reviewer.person().as_str()) || !heard.insert(reviewer.handle.to_string()) {
                 continue;
             }
+            // A dismissed verdict has still replaced those before it.
+            if dismissed.contains(&row.position) {
+                continue;
+            }
             let review = Review {
+                position: row.position,
                 is_stale: verdict == Verdict::Approve
                     && (row.commit_id.as_ref() != Some(&head) || Some(row.position) < retargeted_at),
                 is_binding: row.by_writer

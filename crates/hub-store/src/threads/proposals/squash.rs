@@ -17,6 +17,8 @@ pub(super) struct Squash<'a> {
     author: Option<String>,
     text: String,
     trailers: String,
+    /// The trailers that the hub vouches for. No edit of the message drops them.
+    agents: Vec<String>,
     /// In lower case.
     seen_trailers: HashSet<String>,
 }
@@ -24,7 +26,14 @@ pub(super) struct Squash<'a> {
 impl<'a> Squash<'a> {
     pub(super) fn new(title: &'a str, number: Number) -> Self {
         let text = format!("{title} (#{number})\n");
-        Self { title, author: None, text, trailers: String::new(), seen_trailers: HashSet::new() }
+        Self {
+            title,
+            author: None,
+            text,
+            trailers: String::new(),
+            agents: Vec::new(),
+            seen_trailers: HashSet::new(),
+        }
     }
 
     /// Call it for each commit, oldest first.
@@ -56,7 +65,13 @@ impl<'a> Squash<'a> {
         }
     }
 
-    pub(super) fn add_trailer(&mut self, trailer: &str) {
+    pub(super) fn add_agent(&mut self, handle: &str) {
+        let trailer = format!("{}: {handle}", TrailerKind::Agent.key());
+        self.add_trailer(&trailer);
+        self.agents.push(trailer);
+    }
+
+    fn add_trailer(&mut self, trailer: &str) {
         if self.trailers.len() + trailer.len() < MAX_TRAILER_BYTES
             && self.seen_trailers.insert(trailer.to_lowercase())
         {
@@ -65,7 +80,15 @@ impl<'a> Squash<'a> {
     }
 
     /// The first commit's author, if any has one, and the message.
-    pub(super) fn finish(self) -> (Option<String>, String) {
-        (self.author, format!("{}\n\n{}", self.text.trim_end(), self.trailers))
+    pub(super) fn finish(self, edited: Option<&str>) -> (Option<String>, String) {
+        let Some(edited) = edited.map(str::trim) else {
+            return (self.author, format!("{}\n\n{}", self.text.trim_end(), self.trailers));
+        };
+        let last_paragraph = edited.rsplit_once("\n\n").map_or("", |(_, last)| last);
+        let is_trailer = |line: &str| line.split_once(": ").is_some_and(|(key, _)| !key.contains(' '));
+        let ends_in_trailers = !last_paragraph.is_empty() && last_paragraph.lines().all(is_trailer);
+        let is_kept = |agent: &String| ends_in_trailers && last_paragraph.lines().any(|line| line == agent);
+        let missing = Vec::from_iter(self.agents.into_iter().filter(|agent| !is_kept(agent))).join("\n");
+        (self.author, [edited, if ends_in_trailers { "\n" } else { "\n\n" }, &missing].concat())
     }
 }

@@ -1,7 +1,7 @@
-//! What closing, reopening or choosing another branch does to a proposal.
+//! What closing, reopening, choosing another branch or being a draft does to a proposal.
 
 use diesel::prelude::*;
-use hub_git::model::{BString, ObjectId};
+use hub_git::model::ObjectId;
 
 use super::head::HeadMove;
 use super::{Proposal, branch_tip, merge_base_with_branch};
@@ -9,13 +9,14 @@ use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::schema::proposals;
 use crate::error::{Result, StoreError};
-use crate::threads::{EventKind, NewEvent, Number, Thread, ThreadState};
+use crate::threads::{EventKind, NewEvent, Number, Thread, ThreadChanges, ThreadState};
 
 /// Worked out with git, before the transaction.
 pub(crate) struct ProposalUpdate {
     after: Proposal,
     moved: Option<HeadMove>,
     is_retargeted: bool,
+    was_draft: bool,
 }
 
 impl ProposalUpdate {
@@ -30,28 +31,32 @@ impl RepoWriter {
         &self,
         thread: &Thread,
         state: Option<ThreadState>,
-        to_branch: Option<&BString>,
+        changes: &ThreadChanges,
     ) -> Result<Option<ProposalUpdate>> {
-        if to_branch.is_none() && (state.is_none() || thread.proposal.is_none()) {
+        let to_branch = changes.to_branch.as_ref();
+        let needs_open = to_branch.is_some() || changes.is_draft.is_some();
+        if !needs_open && (state.is_none() || thread.proposal.is_none()) {
             return Ok(None);
         }
         let mut after = thread.as_proposal()?.clone();
+        let was_draft = after.is_draft;
+        after.is_draft = changes.is_draft.unwrap_or(was_draft);
         let next_state = state.unwrap_or(thread.state);
         let git = self.repository().reader()?;
         if next_state != ThreadState::Open {
-            if to_branch.is_some() {
+            if needs_open {
                 return Err(StoreError::Conflict(format!("This proposal is {}.", next_state.as_str())));
             }
             // From here on its diff is shown against the stored base, which must be the one that it had last.
             if let Some(tip) = branch_tip(&git, &after.to_branch)? {
                 after.base = git.merge_base(tip, after.head)?.unwrap_or(after.base);
             }
-            return Ok(Some(ProposalUpdate { after, moved: None, is_retargeted: false }));
+            return Ok(Some(ProposalUpdate { after, moved: None, is_retargeted: false, was_draft }));
         }
 
         // Pushes to its branch were not followed while it was closed.
         let moved = match thread.state {
-            ThreadState::Open => self.pending_move(&after)?,
+            ThreadState::Open => self.pending_move(thread.number, &after)?,
             _ => self.move_on_reopening(thread.number, &after)?,
         };
         if let Some(HeadMove { head, base, .. }) = &moved {
@@ -65,7 +70,7 @@ impl RepoWriter {
         if state.is_some() || to_branch.is_some() {
             self.load(|conn| self.require_no_twin(conn, &after, &thread.author.id))?;
         }
-        Ok(Some(ProposalUpdate { after, moved, is_retargeted: to_branch.is_some() }))
+        Ok(Some(ProposalUpdate { after, moved, is_retargeted: to_branch.is_some(), was_draft }))
     }
 
     pub(crate) fn update_proposal(
@@ -77,12 +82,19 @@ impl RepoWriter {
         if let Some(moved) = &update.moved {
             self.move_head(conn, number, moved)?;
         }
-        let Proposal { to_branch, base, .. } = &update.after;
-        let columns =
-            (proposals::to_branch.eq(to_branch.as_slice()), proposals::base_id.eq(base.to_string()));
+        let Proposal { to_branch, base, is_draft, .. } = &update.after;
+        let columns = (
+            proposals::to_branch.eq(to_branch.as_slice()),
+            proposals::base_id.eq(base.to_string()),
+            proposals::is_draft.eq(is_draft),
+        );
         diesel::update(proposals::table.find((self.repo.as_str(), number))).set(columns).execute(conn)?;
         if update.is_retargeted {
             self.add_event(conn, number, NewEvent::about(EventKind::Retargeted, &to_branch.to_string()))?;
+        }
+        if *is_draft != update.was_draft {
+            let kind = if *is_draft { EventKind::MarkedDraft } else { EventKind::MarkedReady };
+            self.add_event(conn, number, NewEvent::of(kind))?;
         }
         Ok(())
     }

@@ -4,15 +4,17 @@ use hub_api::code::diff::scope::{CONTEXT, EXPAND, MAX_CONTEXT};
 use hub_api::code::diff::{FileDiff, LineKind};
 use hub_api::threads::timeline::Event;
 use hub_code::escape_into;
+use hub_http::Href;
 use hub_http::store::DiffSide;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::Notes;
 use super::cells::{Block, Cells, NumberedLine, blocks};
 use super::view::View;
+use super::{Commenting, Notes};
 
 const MORE_CONTEXT: usize = 20;
+const MAX_SUGGESTED_LINES: usize = 200;
 
 /// Some rows of one file, and what stands under the last of them.
 #[derive(Serialize)]
@@ -28,7 +30,12 @@ pub(super) struct Part {
 struct Compose {
     path_slug: String,
     side: DiffSide,
+    start_line: usize,
     line: usize,
+    /// What the box begins with.
+    text: String,
+    /// The address of this form.
+    href: Href,
 }
 
 pub(super) struct Rows<'a> {
@@ -39,7 +46,9 @@ pub(super) struct Rows<'a> {
     view: &'a View,
     /// The [`file_key`] of the old and the new side, if the viewer may comment.
     keys: Option<[String; 2]>,
+    commenting: Commenting,
     composing_at: Option<&'a str>,
+    suggesting_from: Option<usize>,
     /// The comments on this file whose lines have not come yet.
     waiting: Vec<Event>,
     html: String,
@@ -69,7 +78,10 @@ impl<'a> Rows<'a> {
             position,
             cells,
             view,
-            keys: notes.may_comment.then(|| [DiffSide::Old, DiffSide::New].map(|side| file_key(file, side))),
+            commenting: notes.commenting,
+            suggesting_from: notes.suggesting_from,
+            keys: (notes.commenting != Commenting::Nowhere)
+                .then(|| [DiffSide::Old, DiffSide::New].map(|side| file_key(file, side))),
             waiting: notes.comments.extract_if(.., is_in_file).collect(),
             composing_at: notes.composing_at.as_deref(),
             html: String::new(),
@@ -166,24 +178,47 @@ impl<'a> Rows<'a> {
     fn write_number(&mut self, line: &NumberedLine<'_>, side: DiffSide, class: &str) {
         self.html.extend(["<th", class, ">"]);
         // An unchanged line takes its comments on the new side.
-        let takes_comments = side == DiffSide::New || line.new.is_none();
+        let takes_comments =
+            side == DiffSide::New || (line.new.is_none() && self.commenting == Commenting::OnBothSides);
         match (line.number(side), &self.keys) {
             (Some(number), Some([old_key, new_key])) if takes_comments => {
                 let key = if side == DiffSide::Old { old_key } else { new_key };
                 let at = format!("{key}-{}-{number}", side.as_str());
-                self.html.push_str("<a rel=\"nofollow\" title=\"Comment on this line\" href=\"");
-                escape_into(&mut self.html, self.view.here.query("at", &at).fragment("compose").as_str());
+                let href = self.view.here.query("at", &at);
+                // The script opens the form in place. Without it, only another tab leaves what is typed here alone.
+                self.html
+                    .push_str("<a rel=\"nofollow\" target=\"_blank\" title=\"Comment on this line\" href=\"");
+                escape_into(&mut self.html, href.fragment("compose").as_str());
                 self.html.extend(["\">", &number.to_string(), "</a>"]);
                 if self.composing_at == Some(&at) {
-                    let path_slug = self.file.path_slug(side);
-                    self.compose =
-                        path_slug.map(|slug| Compose { path_slug: slug.into(), side, line: number });
+                    self.compose = self.form(side, number, href);
                 }
             }
             (Some(number), _) => self.html.push_str(&number.to_string()),
             (None, _) => {}
         }
         self.html.push_str("</th>");
+    }
+
+    fn form(&self, side: DiffSide, line: usize, href: Href) -> Option<Compose> {
+        let first = self.suggesting_from.filter(|first| {
+            side == DiffSide::New && (1..=line).contains(first) && line - first < MAX_SUGGESTED_LINES
+        });
+        let text = first.zip(self.file.source.as_ref()).map(|(first, source)| {
+            let lines = Vec::from_iter(source.new.lines().take(line).skip(first - 1)).join("\n");
+            // The fence must be longer than any run of backticks inside it.
+            let fence = "`".repeat(lines.split(|c| c != '`').map(str::len).max().unwrap_or(0).max(2) + 1);
+            format!("{fence}suggestion\n{lines}\n{fence}")
+        });
+        let path_slug = self.file.path_slug(side)?.into();
+        Some(Compose {
+            path_slug,
+            side,
+            start_line: first.unwrap_or(line),
+            line,
+            text: text.unwrap_or_default(),
+            href,
+        })
     }
 
     fn write_text(&mut self, line: &NumberedLine<'_>, class: &str) {

@@ -25,8 +25,6 @@ pub(super) struct View {
     other_whitespace: Href,
     /// What the links to other pages of the diff keep, ending with `&`.
     for_pager: String,
-    /// What a form keeps, beginning with `&`.
-    for_forms: String,
 }
 
 impl View {
@@ -40,7 +38,6 @@ impl View {
             .query("limit", number("limit").map(|limit| limit.to_string()).unwrap_or_default());
         let pairs = |href: Href| href.as_str().trim_start_matches('?').to_owned();
         let for_pager = pairs(chosen(own_query, is_split, ignores_whitespace));
-        let for_forms = pairs(keep(request, &Href::default()));
         Ok(Self {
             is_split,
             ignores_whitespace,
@@ -50,7 +47,6 @@ impl View {
             split: chosen(&this_page, true, ignores_whitespace),
             other_whitespace: chosen(&this_page, is_split, !ignores_whitespace),
             for_pager: if for_pager.is_empty() { for_pager } else { for_pager + "&" },
-            for_forms: if for_forms.is_empty() { for_forms } else { format!("&{for_forms}") },
         })
     }
 }

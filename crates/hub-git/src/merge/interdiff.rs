@@ -1,0 +1,34 @@
+//! What differs between two versions of one change, apart from what its base has gained.
+
+use gix_hash::ObjectId;
+
+use super::sandbox::MergeSandbox;
+use crate::Result;
+use crate::repository::Repository;
+
+/// A change, as a commit and one of its ancestors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CommitPair {
+    pub base: ObjectId,
+    pub head: ObjectId,
+}
+
+impl Repository {
+    /// Applies the earlier change to the later one's base, and returns a pair whose diff leads from there to the later
+    /// head. Conflicts stay in the files as markers, so the diff shows how they were resolved.
+    ///
+    /// The pair may be stand-ins that no ref names, and that maintenance will prune.
+    pub fn interdiff(&self, earlier: CommitPair, later: CommitPair) -> Result<CommitPair> {
+        let git = self.reader()?;
+        if earlier.base == later.base && git.merge_base(earlier.head, later.head)? == Some(earlier.head) {
+            return Ok(CommitPair { base: earlier.head, head: later.head });
+        }
+        let sandbox = MergeSandbox::new(&git, later.base)?;
+        let new_base = sandbox.write_stand_in(git.vertex(later.base)?.tree, &[earlier.base])?;
+        let (tree, _) = sandbox.merge_with_markers(new_base, earlier.head)?;
+        let base = sandbox.write_stand_in(tree, &[])?;
+        let head = sandbox.write_stand_in(git.vertex(later.head)?.tree, &[base])?;
+        sandbox.keep()?;
+        Ok(CommitPair { base, head })
+    }
+}

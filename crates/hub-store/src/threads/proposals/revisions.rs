@@ -1,0 +1,188 @@
+//! A proposal's revisions, which are the heads that it has had, and who brought them.
+
+use std::collections::BTreeSet;
+
+use diesel::dsl::max;
+use diesel::prelude::*;
+use hub_git::model::{CommitPair, ObjectId};
+use hub_policy::class::{Access, Read};
+use jiff::Timestamp;
+
+use super::ProposalRange;
+use crate::authz::RepoHandle;
+use crate::authz::writer::RepoWriter;
+use crate::cache::CacheKey;
+use crate::db::Conn;
+use crate::db::ids::RepoId;
+use crate::db::schema::{events, proposal_pushers, pushed_commits, review_details, revisions};
+use crate::db::values::{object_id, stored_enum, timestamp};
+use crate::error::{Result, StoreError};
+use crate::repo::actors::{Actor, Actors, IDS_PER_QUERY};
+use crate::threads::{EventKind, Number, Thread};
+
+stored_enum! {
+    RevisionKind {
+        Opened = "opened",
+        Push = "push",
+        /// It lacks the head before it.
+        ForcePush = "force_push",
+        /// The hub rebased it, because a proposal below it in a stack was merged.
+        Restack = "restack",
+    }
+}
+
+pub struct ProposalRevision {
+    pub number: Number,
+    pub kind: RevisionKind,
+    /// Its head, and where that parted from the branch at the time.
+    pub commits: CommitPair,
+    pub pusher: Actor,
+    pub pushed_at: Timestamp,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = revisions)]
+struct Row {
+    revision: Number,
+    kind: String,
+    head_id: String,
+    base_id: String,
+    pusher_id: String,
+    pushed_at: i64,
+}
+
+struct Interdiff(CommitPair);
+
+impl RepoHandle<Read> {
+    /// Oldest first.
+    pub fn revisions(&self, thread: &Thread) -> Result<Vec<ProposalRevision>> {
+        self.store.db().load(|conn| {
+            let rows: Vec<Row> = revisions::table
+                .filter(revisions::repo_id.eq(self.id.as_str()).and(revisions::number.eq(thread.number)))
+                .order(revisions::revision)
+                .select(Row::as_select())
+                .load(conn)?;
+            let actors = Actors::load(conn, rows.iter().map(|row| &row.pusher_id))?;
+            let revision = |row: &Row| {
+                Ok(ProposalRevision {
+                    number: row.revision,
+                    kind: RevisionKind::from_stored(&row.kind)?,
+                    commits: CommitPair { base: object_id(&row.base_id)?, head: object_id(&row.head_id)? },
+                    pusher: actors.get(&row.pusher_id)?,
+                    pushed_at: timestamp(row.pushed_at),
+                })
+            };
+            rows.iter().map(revision).collect()
+        })
+    }
+
+    /// The newest one on which the viewer has sent a review or a comment on a line.
+    pub fn last_reviewed_revision(&self, thread: &Thread) -> Result<Option<Number>> {
+        let Some(viewer) = self.viewer_id() else { return Ok(None) };
+        let own = events::table
+            .filter(events::repo_id.eq(self.id.as_str()).and(events::number.eq(thread.number)))
+            .filter(events::actor_id.eq(viewer.as_str()).and(events::kind.ne(EventKind::Pushed.as_str())));
+        let details = review_details::table
+            .filter(
+                review_details::repo_id.eq(self.id.as_str()).and(review_details::number.eq(thread.number)),
+            )
+            .filter(review_details::position.eq_any(own.select(events::position)));
+        self.store.db().read(|conn| details.select(max(review_details::revision)).first(conn))
+    }
+
+    /// Two commits whose diff is what has changed in the proposal since `earlier`, without what a rebase brought in.
+    pub fn changes_since(&self, earlier: &ProposalRevision, range: &ProposalRange) -> Result<CommitPair> {
+        let later = CommitPair { base: range.base(), head: range.head };
+        let compute = || self.repository().interdiff(earlier.commits, later);
+        let detail = [earlier.commits.base, earlier.commits.head, later.base]
+            .map(|id| id.as_slice().to_vec())
+            .concat();
+        let cached = self
+            .cached(CacheKey { object: later.head, detail }, || compute().map(|pair| (Interdiff(pair), 0)))?;
+        // No ref names a stand-in, so maintenance may have pruned it.
+        let git = self.git()?;
+        let is_whole = git.size(cached.0.base).is_ok() && git.size(cached.0.head).is_ok();
+        Ok(if is_whole { cached.0 } else { compute()? })
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    /// The newest revision that has this head.
+    pub fn revision_with(&self, thread: &Thread, head: ObjectId) -> Result<Number> {
+        let with_head = revisions::table
+            .filter(revisions::repo_id.eq(self.id.as_str()).and(revisions::number.eq(thread.number)))
+            .filter(revisions::head_id.eq(head.to_string()));
+        let number: Option<Number> =
+            self.store.db().read(|conn| with_head.select(max(revisions::revision)).first(conn))?;
+        number.ok_or_else(|| StoreError::Database(format!("no revision has the head {head}")))
+    }
+
+    /// Everyone who has pushed any of it, in any revision.
+    pub(super) fn pushers(&self, thread: &Thread, range: &ProposalRange) -> Result<Vec<Actor>> {
+        self.store.db().load(|conn| {
+            let mut ids = first_pushers(conn, &self.id, &range.apart.ahead)?;
+            let own = proposal_pushers::repo_id
+                .eq(self.id.as_str())
+                .and(proposal_pushers::number.eq(thread.number));
+            ids.extend(
+                proposal_pushers::table
+                    .filter(own)
+                    .select(proposal_pushers::identity_id)
+                    .load::<String>(conn)?,
+            );
+            Ok(Actors::load(conn, &ids)?.into_vec())
+        })
+    }
+}
+
+impl RepoWriter {
+    /// Returns its number.
+    pub(super) fn add_revision(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        kind: RevisionKind,
+        commits: CommitPair,
+        pushed_at: i64,
+    ) -> Result<Number> {
+        let own = revisions::table
+            .filter(revisions::repo_id.eq(self.repo.as_str()).and(revisions::number.eq(number)));
+        let revision = own.select(max(revisions::revision)).first::<Option<Number>>(conn)?.unwrap_or(0) + 1;
+        let row = (
+            revisions::repo_id.eq(self.repo.as_str()),
+            revisions::number.eq(number),
+            revisions::revision.eq(revision),
+            revisions::kind.eq(kind.as_str()),
+            revisions::head_id.eq(commits.head.to_string()),
+            revisions::base_id.eq(commits.base.to_string()),
+            revisions::pusher_id.eq(self.actor.as_str()),
+            revisions::pushed_at.eq(pushed_at),
+        );
+        diesel::insert_into(revisions::table).values(row).execute(conn)?;
+        Ok(revision)
+    }
+
+    pub(super) fn add_pusher(&self, conn: &mut Conn, number: Number, id: &str) -> Result<()> {
+        use proposal_pushers::dsl;
+        let repo = self.repo.as_str();
+        diesel::delete(dsl::proposal_pushers.find((repo, number, id))).execute(conn)?;
+        let row = (dsl::repo_id.eq(repo), dsl::number.eq(number), dsl::identity_id.eq(id));
+        Ok(diesel::insert_into(dsl::proposal_pushers).values(row).execute(conn).map(drop)?)
+    }
+}
+
+/// The ids of those who first brought these commits to the repo.
+pub(super) fn first_pushers(
+    conn: &mut Conn,
+    repo: &RepoId,
+    commits: &[ObjectId],
+) -> Result<BTreeSet<String>> {
+    let mut ids = BTreeSet::new();
+    for chunk in commits.chunks(IDS_PER_QUERY) {
+        let these = pushed_commits::table
+            .filter(pushed_commits::repo_id.eq(repo.as_str()))
+            .filter(pushed_commits::commit_id.eq_any(chunk.iter().map(ObjectId::to_string)));
+        ids.extend(these.select(pushed_commits::identity_id).load::<String>(conn)?);
+    }
+    Ok(ids)
+}
