@@ -126,13 +126,31 @@ impl Browser {
         self
     }
 
+    /// Adds to what the element holds.
+    #[track_caller]
+    pub fn type_into(&self, selector: &str, keys: &str) -> &Self {
+        self.command(&format!("{}/value", self.find("css selector", selector)), &json!({"text": keys}));
+        self
+    }
+
     /// Waits until the page shows `text`.
     #[track_caller]
     pub fn sees(&self, text: &str) -> &Self {
+        self.waits_for("document.body.innerText", text)
+    }
+
+    /// Waits until a field holds `text`.
+    #[track_caller]
+    pub fn sees_in(&self, selector: &str, text: &str) -> &Self {
+        self.waits_for(&format!("document.querySelector({}).value", json!(selector)), text)
+    }
+
+    #[track_caller]
+    fn waits_for(&self, expression: &str, text: &str) -> &Self {
         let started = Instant::now();
         loop {
-            let shown = self.try_script("return document.body.innerText").text();
-            if shown.contains(text) {
+            let shown = self.try_script(&format!("return {expression}")).json()["value"].take();
+            if shown.as_str().is_some_and(|shown| shown.contains(text)) {
                 return self;
             }
             assert!(started.elapsed() < PATIENCE, "`{text}` is not in {shown}");

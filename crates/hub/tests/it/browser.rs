@@ -1,5 +1,7 @@
 //! Whole journeys, in Chromium.
 
+mod review;
+
 use hub_store::HubRole;
 use hub_testkit::{Browser, Caller};
 use serde_json::json;

@@ -3,5 +3,6 @@
 pub(crate) mod awkward;
 pub(crate) mod diffs;
 pub(crate) mod downloads;
+mod edit;
 pub(crate) mod files;
 pub(crate) mod history;
