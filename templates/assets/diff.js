@@ -34,13 +34,13 @@ let chosen;
 
 /**
  * @param {HTMLAnchorElement} link
- * @returns {Promise<boolean>} Whether that worked.
+ * @returns {Promise<HTMLFormElement | undefined>} The line's form, which may have been there already.
  */
-async function openForm(link) {
+async function insertForm(link) {
   const form = (await load(link.href))?.getElementById("compose")?.closest("form");
   const row = link.closest("tr");
   const loadedRow = form?.closest("tr");
-  if (!form || !row || !loadedRow) return false;
+  if (!form || !row || !loadedRow) return undefined;
   form.querySelector("#compose")?.removeAttribute("id");
   if (!notesUnder(row)) {
     row.after(loadedRow);
@@ -51,9 +51,31 @@ async function openForm(link) {
   const side = form.querySelector("[name=side]")?.getAttribute("value");
   const shown = cell?.querySelector(`[name=side][value=${side}]`)?.closest("form") ?? cell?.appendChild(form);
   if (shown === form) announceForms(form);
-  if (shown) chosen = { link, form: shown };
-  shown?.querySelector("textarea")?.focus();
+  return shown;
+}
+
+/**
+ * @param {HTMLAnchorElement} link
+ * @returns {Promise<boolean>} Whether that worked.
+ */
+async function openForm(link) {
+  const form = await insertForm(link);
+  if (!form) return false;
+  chosen = { link, form };
+  form.querySelector("textarea")?.focus();
   return true;
+}
+
+/**
+ * @param {HTMLFormElement | undefined} form
+ * @param {string} line
+ * @returns {void}
+ */
+function startRangeAt(form, line) {
+  const field = form?.elements.namedItem("start_line");
+  if (!(field instanceof HTMLInputElement)) return;
+  field.value = line;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 /**
@@ -81,8 +103,7 @@ async function extendRange(link) {
       .querySelector("[data-cancel]")
       ?.dispatchEvent(new MouseEvent("click", { bubbles: true, cancelable: true }));
   }
-  const field = chosen?.form.elements.namedItem("start_line");
-  if (field instanceof HTMLInputElement) field.value = String(start);
+  startRangeAt(chosen?.form, String(start));
   return true;
 }
 
@@ -223,4 +244,8 @@ document.addEventListener(
   "input",
   ({ target }) => target instanceof HTMLInputElement && target.name === "start_line" && markRanges(),
 );
+document.addEventListener("reopen", async (event) => {
+  if (event instanceof CustomEvent && event.target instanceof HTMLAnchorElement)
+    startRangeAt(await insertForm(event.target), event.detail);
+});
 markRanges();

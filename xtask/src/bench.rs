@@ -9,6 +9,7 @@ mod issues;
 pub mod limits;
 mod measure;
 mod pages;
+mod review;
 pub mod scale;
 mod transport;
 mod visits;
@@ -39,6 +40,8 @@ pub enum Part {
     Crawl,
     /// Clone and push beside git http-backend
     Transport,
+    /// A proposal of 300 files
+    Review,
 }
 
 /// No parts means all of them.
@@ -76,6 +79,9 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     }
     if has(Part::Transport) {
         transport::run(&hub, &cgit, &source, &home)?;
+    }
+    if has(Part::Review) {
+        review::run(&hub, &source, &home)?;
     }
     println!(
         "\nAfter the run, the hub holds {}, of which {} are not mapped files. Its peak was {}.",

@@ -40,7 +40,12 @@ fn fixed_text<Capability>(_: &Request, _: Capability) -> Result<Response> {
 
 #[test]
 fn the_hub_has_no_findings() {
-    let report = audit::run(&Subject::hub().unwrap()).unwrap();
+    let mut subject = Subject::hub().unwrap();
+    // An organisation's repo takes every route's queries to the other database, and a person's would repeat them.
+    if std::env::var_os("HUB_TEST_POSTGRES").is_some() {
+        subject.namespaces = &[Namespace::Organisation];
+    }
+    let report = audit::run(&subject).unwrap();
     assert!(report.findings.is_empty(), "{report}");
 }
 

@@ -89,8 +89,8 @@ pub mod gated {
     pub use crate::repo::transfer::{Transfer, TransferOffer};
     pub use crate::threads::proposals::{
         Approval, Mergeability, NewCommit, NewMerge, NewProposal, NewReview, Proposal, ProposalRange,
-        ProposalRevision, Review, ReviewState, Reviewer, Reviews, RevisionKind, Source, UpdateMethod,
-        Verdict, Viewed, file_key,
+        ProposalRevision, PushKind, Review, ReviewState, Reviewer, Reviews, Source, UpdateMethod, Verdict,
+        Viewed, file_key,
     };
     pub use crate::threads::{
         Anchor, Attachment, Counts, DiffSide, Event, EventKind, LabelChanges, LinePlacement,

@@ -86,9 +86,13 @@ impl Database {
         }
     }
 
-    /// The rows of each table, as text. The tables are found by asking, so a new one cannot be missed.
-    /// A repo's revision is left out: it only outdates caches.
     pub fn tables(&self) -> BTreeMap<String, String> {
+        self.dumper().tables()
+    }
+
+    /// The tables are found by asking, so a new one cannot be missed. A repo's revision is left out: it only outdates
+    /// caches.
+    pub(crate) fn dumper(&self) -> Dumper {
         let mut ask = self.connected();
         let is_postgres = self.url().is_some();
         let names = ask(if is_postgres {
@@ -96,17 +100,20 @@ impl Database {
         } else {
             "SELECT name AS value FROM sqlite_master WHERE type = 'table'"
         });
-        let dump = |table: String| {
-            let row = if is_postgres {
-                "(to_jsonb(t) - 'revision')::text".to_owned()
-            } else {
-                ask(&format!("SELECT 'quote(' || name || ')' AS value FROM pragma_table_info('{table}') WHERE name != 'revision'"))
-                    .join(" || ',' || ")
+        let select = |table: &String| {
+            let row = match (is_postgres, table.as_str()) {
+                (true, "repos") => "(to_jsonb(t) - 'revision')::text".to_owned(),
+                (true, _) => "t::text".to_owned(),
+                (false, _) => ask(&format!(
+                    "SELECT 'quote(' || name || ')' AS value FROM pragma_table_info('{table}')
+                     WHERE name != 'revision' OR '{table}' != 'repos'"
+                ))
+                .join(" || ',' || "),
             };
-            let rows = ask(&format!("SELECT {row} AS value FROM {table} t ORDER BY 1")).join("\n");
-            (table, rows)
+            format!("SELECT '{table} ' || {row} AS value FROM {table} t")
         };
-        names.into_iter().map(dump).collect()
+        let query = Vec::from_iter(names.iter().map(select)).join(" UNION ALL ");
+        Dumper { ask, names, query }
     }
 
     fn connected(&self) -> Box<Ask> {
@@ -125,7 +132,28 @@ impl Database {
     }
 }
 
-type Ask = dyn FnMut(&str) -> Vec<String>;
+type Ask = dyn FnMut(&str) -> Vec<String> + Send;
+
+/// Reads every table. It keeps its connection, since the audit does that thousands of times.
+pub(crate) struct Dumper {
+    ask: Box<Ask>,
+    names: Vec<String>,
+    query: String,
+}
+
+impl Dumper {
+    /// The rows of each table, as text.
+    pub(crate) fn tables(&mut self) -> BTreeMap<String, String> {
+        let mut tables = BTreeMap::from_iter(self.names.iter().map(|name| (name.clone(), String::new())));
+        let mut rows = (self.ask)(&self.query);
+        rows.sort_unstable();
+        for row in rows {
+            let (table, values) = row.split_once(' ').unwrap();
+            tables.get_mut(table).unwrap().extend([values, "\n"]);
+        }
+        tables
+    }
+}
 
 fn sqlite(path: &Path) -> SqliteConnection {
     let mut conn = SqliteConnection::establish(path.to_str().unwrap()).unwrap();

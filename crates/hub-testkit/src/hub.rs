@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use actix_web::web::ServiceConfig;
@@ -11,7 +12,7 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use crate::caller::{Caller, key_named};
-use crate::database::Database;
+use crate::database::{Database, Dumper};
 
 pub struct Options {
     pub routes: Vec<Route>,
@@ -39,6 +40,7 @@ pub struct TestHub {
     _running: Running,
     store: Store,
     anonymous: Caller,
+    dumper: Mutex<Option<Dumper>>,
     database: Database,
     data_dir: TempDir,
 }
@@ -72,7 +74,14 @@ impl TestHub {
             settings: options.settings,
             mode: RunMode::Embedded(options.probes),
         };
-        Self { _running: server.start().unwrap(), store, anonymous, database, data_dir }
+        Self {
+            _running: server.start().unwrap(),
+            store,
+            anonymous,
+            dumper: Mutex::default(),
+            database,
+            data_dir,
+        }
     }
 
     pub fn url(&self) -> &str {
@@ -135,7 +144,7 @@ impl TestHub {
     /// signatures are left out: a refused write rightly uses its own up.
     pub fn snapshot(&self) -> BTreeMap<String, String> {
         self.wait_for_jobs();
-        let mut state = self.database.tables();
+        let mut state = self.dumper.lock().unwrap().get_or_insert_with(|| self.database.dumper()).tables();
         assert!(state.remove("used_signatures").is_some());
         let mut pending = self.repo_folders();
         while let Some(path) = pending.pop() {

@@ -106,7 +106,9 @@ pub(super) fn compare(without: &[Observation], with: &[Observation], report: &mu
         } else if before.body != after.body {
             Some(format!("body, {}", first_difference(&before.body, &after.body)))
         } else {
-            (before.headers != after.headers).then(|| "headers".into())
+            let mut names = before.headers.keys().chain(after.headers.keys());
+            let differing = names.find(|name| before.headers.get(*name) != after.headers.get(*name));
+            differing.map(|name| format!("header `{name}`"))
         };
         report.judge(
             Check::TwoWorlds,

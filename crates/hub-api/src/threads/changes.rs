@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use hub_http::Surface::Api;
 use hub_http::git::{Change, CommitPair};
-use hub_http::store::{self, DiffSide, Number, RevisionKind, file_key};
+use hub_http::store::{self, DiffSide, Number, PushKind, file_key};
 use hub_http::{Json, NoContent, Problem, QueryParam, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::{Deserialize, Serialize};
@@ -73,7 +73,7 @@ pub struct ProposalDiff {
 #[derive(Serialize, ToSchema)]
 pub struct ProposalRevision {
     number: Number,
-    kind: RevisionKind,
+    kind: PushKind,
     head: String,
     /// Where the head parted from the branch at the time.
     base: String,

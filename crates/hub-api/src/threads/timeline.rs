@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use hub_http::Surface::Api;
 use hub_http::git::Window;
-use hub_http::store::{self, EventKind, Number, RepoHandle, RevisionKind, ThreadKind};
+use hub_http::store::{self, EventKind, Number, PushKind, RepoHandle, ThreadKind};
 use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use hub_policy::class::Access;
@@ -72,7 +72,7 @@ pub struct TimelineEntry {
     /// The one that was pushed, reviewed or commented on.
     revision: Option<Number>,
     /// For a push.
-    revision_kind: Option<RevisionKind>,
+    revision_kind: Option<PushKind>,
     /// For a comment on a line.
     resolved_by: Option<Author>,
     suggestion: Option<Suggestion>,
@@ -126,7 +126,7 @@ impl<'a> Conversation<'a> {
         Ok(reactions::at(repo, all, position))
     }
 
-    fn kind_of(&self, revision: Number) -> Result<Option<RevisionKind>> {
+    fn kind_of(&self, revision: Number) -> Result<Option<PushKind>> {
         let LineTracker { repo, thread, .. } = self.lines;
         let all =
             self.revisions.get_or_init(|| Ok(repo.revisions(thread)?)).as_ref().map_err(Clone::clone)?;

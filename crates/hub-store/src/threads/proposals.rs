@@ -35,7 +35,7 @@ pub(crate) use self::refs_for::{RefsForPush, is_refs_for, new_topic};
 pub use self::requests::Reviewer;
 pub use self::reviewing::NewReview;
 pub use self::reviews::{Approval, Review, ReviewState, Reviews, Verdict};
-pub use self::revisions::{ProposalRevision, RevisionKind};
+pub use self::revisions::{ProposalRevision, PushKind};
 pub use self::viewed_files::file_key;
 use super::{NewThread, Number, Opening, Thread, ThreadKind, ThreadState};
 use crate::authz::RepoHandle;
@@ -215,7 +215,7 @@ impl RepoWriter {
         );
         diesel::insert_into(proposals::table).values(row).execute(conn)?;
         let commits = CommitPair { base: proposal.base, head: proposal.head };
-        self.add_revision(conn, number, RevisionKind::Opened, commits, now()).map(drop)
+        self.add_revision(conn, number, PushKind::Opened, commits, now()).map(drop)
     }
 }
 

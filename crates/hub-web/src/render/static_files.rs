@@ -31,7 +31,8 @@ static STYLESHEET: Lazy<String> = Lazy::new(|| {
     STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css() + &tints::css()
 });
 /// Each is served as it is, and `base.html` or the page that needs it loads it.
-const SCRIPTS: [&str; 6] = ["hub.js", "drafts.js", "diff.js", "writing.js", "finder.js", "passkeys.js"];
+const SCRIPTS: [&str; 7] =
+    ["hub.js", "drafts.js", "diff.js", "unsent.js", "writing.js", "finder.js", "passkeys.js"];
 
 static VERSION: Lazy<String> = Lazy::new(|| {
     let digest =

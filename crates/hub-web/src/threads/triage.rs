@@ -23,13 +23,13 @@ pub(super) fn routes_of<F: Family>() -> Vec<Route> {
 
 /// Adds the labels, and for a writer what the other pickers offer.
 pub(super) fn with_choices(page: Page, repo: &Readable) -> Result<Page> {
-    let page = with_labels(page, repo)?;
-    if !repo.may(PageKind::Triage) {
-        return Ok(page);
+    let (mut people, mut teams, mut offered) = (Vec::new(), Vec::new(), Vec::new());
+    if repo.may(PageKind::Triage) {
+        people.extend(repo.participants()?.iter().map(|actor| actor.handle.to_string()));
+        teams.extend(repo.reviewing_teams()?.iter().map(|team| team.name().to_owned()));
+        offered = milestones::all(repo)?;
     }
-    let people: Vec<String> = repo.participants()?.iter().map(|actor| actor.handle.to_string()).collect();
-    let teams: Vec<String> = repo.reviewing_teams()?.iter().map(|team| team.name().to_owned()).collect();
-    Ok(page.with("people", &people).with("teams", &teams).with("milestones", &milestones::all(repo)?))
+    Ok(with_labels(page, repo)?.with("people", &people).with("teams", &teams).with("milestones", &offered))
 }
 
 fn edit<F: Family>(request: &Request, repo: &Participating) -> Result<Response> {

@@ -13,7 +13,8 @@ const FINDINGS: &str = "axe.run({resultTypes: ['violations']}).then(found => fou
     .filter(rule => ['serious', 'critical'].includes(rule.impact))
     .flatMap(rule => rule.nodes.slice(0, 3).map(node => `${rule.id}: ${node.html.slice(0, 160)} ${node.any[0]?.message}`)))";
 /// These are part of a page, or no HTML.
-const NOT_PAGES: [&str; 9] = ["/assets/", "/attachments/", "/view/", "/card", "/raw", "/patch/", "/archive/", ".atom", ".txt"];
+const NOT_PAGES: [&str; 9] =
+    ["/assets/", "/attachments/", "/view/", "/card", "/raw", "/patch/", "/archive/", ".atom", ".txt"];
 
 /// Returns the value of each parameter that the pages' addresses have.
 fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
@@ -35,8 +36,13 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
     post("proposals/2/comments", json!({"body": "Why?", "path": "app.py", "line": 1}));
     post("labels", json!({"name": "pale", "color": "fef2c0"}));
     post("milestones", json!({"title": "1.0", "due_on": "2027-01-31"}));
-    alice.json("PATCH", &format!("{API}/issues/1"), &json!({"labels": ["bug", "pale"], "milestone": "1.0"})).expect(200);
-    post("proposals/2/comments", json!({"body": "```suggestion\nimport sys\n```", "path": "app.py", "line": 2}));
+    alice
+        .json("PATCH", &format!("{API}/issues/1"), &json!({"labels": ["bug", "pale"], "milestone": "1.0"}))
+        .expect(200);
+    post(
+        "proposals/2/comments",
+        json!({"body": "```suggestion\nimport sys\n```", "path": "app.py", "line": 2}),
+    );
     post("proposals/2/pending", json!({"body": "Later", "path": "app.py", "start_line": 4, "line": 5}));
     alice.post(&format!("{API}/issues/1/reactions"), &json!({"reaction": "heart"})).expect(204);
     post("releases", json!({"tag": "v1", "body": "First"}));
@@ -64,7 +70,7 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
         ("{ref_folder*}", "main"),
         ("{ref_file*}", "main/app.py"),
         ("{branch_file*}", "main/app.py"),
-("/search", "/search?q=greet"),
+        ("/search", "/search?q=greet"),
     ];
     let made = [
         ("{mist}", post("mists", json!({"filename": "a.py", "content": code}))),

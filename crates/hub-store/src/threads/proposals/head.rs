@@ -7,7 +7,7 @@ use hub_git::RefEdit;
 use hub_git::model::{CommitPair, ObjectId, PROPOSAL_REFS, RefKind};
 
 use super::revisions::first_pushers;
-use super::{Proposal, RevisionKind, Source, branch_tip};
+use super::{Proposal, PushKind, Source, branch_tip};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
@@ -32,7 +32,7 @@ pub(super) struct HeadMove {
 struct Step {
     push: Push,
     /// Its kind and its base. `None` for a push to a closed proposal whose commits have been pruned since.
-    revision: Option<(RevisionKind, ObjectId)>,
+    revision: Option<(PushKind, ObjectId)>,
 }
 
 pub(super) struct Push {
@@ -58,7 +58,7 @@ struct MoveRow {
 impl HeadMove {
     pub(super) fn mark_as_restack(&mut self) {
         for (kind, _) in self.steps.iter_mut().filter_map(|step| step.revision.as_mut()) {
-            *kind = RevisionKind::Restack;
+            *kind = PushKind::Restack;
         }
     }
 }
@@ -131,7 +131,7 @@ impl RepoWriter {
             }
             moved.head = push.commit;
             moved.base = git.merge_base(tip, push.commit)?.unwrap_or(push.commit);
-            let kind = if is_forced { RevisionKind::ForcePush } else { RevisionKind::Push };
+            let kind = if is_forced { PushKind::ForcePush } else { PushKind::Push };
             moved.steps.push(Step { push, revision: Some((kind, moved.base)) });
         }
         Ok(moved)
@@ -144,7 +144,7 @@ impl RepoWriter {
         moved.earlier_pushers.iter().try_for_each(|id| self.add_pusher(conn, number, id))?;
         for Step { push: Push { pusher, commit, pushed_at }, revision } in &moved.steps {
             // Whoever merged the proposal below wrote nothing of this one.
-            if !matches!(revision, Some((RevisionKind::Restack, _))) {
+            if !matches!(revision, Some((PushKind::Restack, _))) {
                 self.add_pusher(conn, number, pusher.as_str())?;
             }
             // Only a writer can have pushed to a branch.

@@ -21,7 +21,7 @@ use crate::repo::actors::{Actor, Actors, IDS_PER_QUERY};
 use crate::threads::{EventKind, Number, Thread};
 
 stored_enum! {
-    RevisionKind {
+    PushKind {
         Opened = "opened",
         Push = "push",
         /// It lacks the head before it.
@@ -33,7 +33,7 @@ stored_enum! {
 
 pub struct ProposalRevision {
     pub number: Number,
-    pub kind: RevisionKind,
+    pub kind: PushKind,
     /// Its head, and where that parted from the branch at the time.
     pub commits: CommitPair,
     pub pusher: Actor,
@@ -66,7 +66,7 @@ impl RepoHandle<Read> {
             let revision = |row: &Row| {
                 Ok(ProposalRevision {
                     number: row.revision,
-                    kind: RevisionKind::from_stored(&row.kind)?,
+                    kind: PushKind::from_stored(&row.kind)?,
                     commits: CommitPair { base: object_id(&row.base_id)?, head: object_id(&row.head_id)? },
                     pusher: actors.get(&row.pusher_id)?,
                     pushed_at: timestamp(row.pushed_at),
@@ -141,7 +141,7 @@ impl RepoWriter {
         &self,
         conn: &mut Conn,
         number: Number,
-        kind: RevisionKind,
+        kind: PushKind,
         commits: CommitPair,
         pushed_at: i64,
     ) -> Result<Number> {

@@ -38,7 +38,9 @@ impl RepoWriter {
         if !needs_open && (state.is_none() || thread.proposal.is_none()) {
             return Ok(None);
         }
-        let mut after = thread.as_proposal()?.clone();
+        let only_proposals =
+            || StoreError::Invalid("Only a proposal has a branch, or can be a draft.".into());
+        let mut after = thread.proposal.clone().ok_or_else(only_proposals)?;
         let was_draft = after.is_draft;
         after.is_draft = changes.is_draft.unwrap_or(was_draft);
         let next_state = state.unwrap_or(thread.state);

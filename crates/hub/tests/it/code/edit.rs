@@ -55,9 +55,13 @@ fn an_edit_obeys_the_rules_of_a_push_and_overwrites_nobody() {
     fixture.protect("main", true);
     alice.post(&file, &edit).expect_saying(409, "takes only proposals");
 
-    rita.post(&file, &json!({"content": "# Mine\n", "message": "Claim it\n\nBecause.", "propose": true})).expect(201);
+    rita.post(&file, &json!({"content": "# Mine\n", "message": "Claim it\n\nBecause.", "propose": true}))
+        .expect(201);
     let proposal = fixture.api("/proposals/1");
-    assert_eq!([&proposal["title"], &proposal["body"], &proposal["mergeability"]], ["Claim it", "Because.", "clean"]);
+    assert_eq!(
+        [&proposal["title"], &proposal["body"], &proposal["mergeability"]],
+        ["Claim it", "Because.", "clean"]
+    );
     alice.post(&file, &json!({"content": "# Late\n", "commit": began, "propose": true})).expect(201);
     assert_eq!(fixture.api("/proposals/2")["mergeability"], "conflicts");
     assert_eq!(fixture.page("/raw/main/README.md").text(), "# Theirs\n");

@@ -206,21 +206,20 @@ fn nobody_can_fill_a_thread_for_others() {
 fn a_change_that_waits_for_git_stalls_no_other_repo() {
     let fixture = Fixture::seeded();
     let alice = &fixture.alice;
-    let proposal = fixture.propose("topic", "a", "1");
+    fixture.propose("topic", "a", "1");
     fixture.hub.wait_for_jobs();
     let folder = fixture.hub.repo_folders().remove(0);
     let other = alice.create_repo("other", "private");
     let refs_lock = File::open(folder.join("hub-refs.turn")).unwrap();
     refs_lock.lock().unwrap();
     std::thread::scope(|scope| {
-        let comment = json!({"body": "Needs a ref", "path": "a", "line": 1});
-        let waiting = scope.spawn(move || alice.post(&format!("{proposal}/comments"), &comment));
+        let waiting = scope.spawn(move || alice.delete(&format!("{API}/branches/topic")));
         let repo_lock = || File::open(folder.join("hub-write.turn")).unwrap();
-        eventually("the comment has the repo's lock", || repo_lock().try_lock().is_err());
+        eventually("the deletion has the repo's lock", || repo_lock().try_lock().is_err());
         alice.post(&format!("/api/repos{other}/issues"), &json!({"title": "Meanwhile"})).expect(201);
         assert!(!waiting.is_finished());
         refs_lock.unlock().unwrap();
-        waiting.join().unwrap().expect(201);
+        waiting.join().unwrap().expect(204);
     });
 }
 

@@ -24,7 +24,8 @@ fn a_file_is_as_private_as_the_text_that_links_to_it() {
 
     let comment = rita.post(&format!("{issue}/comments"), &json!({"body": markdown})).expect(201).json();
     assert!(comment["body_html"].as_str().unwrap().contains("<img"), "{comment}");
-    let shown = fixture.page("/issues/1").attributes("src").into_iter().find(|src| src.contains("/attachments/"));
+    let shown =
+        fixture.page("/issues/1").attributes("src").into_iter().find(|src| src.contains("/attachments/"));
     assert_eq!(alice.get(&shown.unwrap()).expect(200).body, b"pixels");
     let outsider = fixture.hub.user("outsider");
     let own = outsider.create_repo("own", "public");
@@ -40,7 +41,8 @@ fn a_file_is_as_private_as_the_text_that_links_to_it() {
 fn nothing_attached_runs_on_the_hubs_origin() {
     let fixture = Fixture::seeded();
     for name in ["a.html", "a.svg", "a.js", "a.pdf", "a.xml", "a", "a.png"] {
-        let answer = fixture.alice.get(&attach(&fixture.alice, name, b"<script>alert(1)</script>").0).expect(200);
+        let answer =
+            fixture.alice.get(&attach(&fixture.alice, name, b"<script>alert(1)</script>").0).expect(200);
         assert_eq!(answer.header("x-content-type-options"), "nosniff");
         assert!(answer.header("content-security-policy").contains("sandbox"), "{name}");
         if name != "a.png" {
@@ -49,14 +51,18 @@ fn nothing_attached_runs_on_the_hubs_origin() {
         }
     }
     let too_large = vec![0; (25 << 20) + 1];
-    fixture.alice.send("POST", &format!("{API}/attachments/big"), &[], &too_large).expect_saying(413, "25 MiB");
+    fixture
+        .alice
+        .send("POST", &format!("{API}/attachments/big"), &[], &too_large)
+        .expect_saying(413, "25 MiB");
 }
 
 #[test]
 fn a_form_attaches_and_previews_without_a_script() {
     let fixture = Fixture::seeded();
     let browser = fixture.alice.sign_in();
-    let page = browser.file_form(&format!("{REPO}/preview?to={REPO}/issues/new"), "shot.png", b"pixels").expect(200);
+    let page =
+        browser.file_form(&format!("{REPO}/preview?to={REPO}/issues/new"), "shot.png", b"pixels").expect(200);
     assert!(page.text().contains("![shot.png](/alice/notes/attachments/"), "{}", page.text());
     assert!(page.attributes("action").contains(&format!("{REPO}/issues/new")));
     let elsewhere = browser.file_form(&format!("{REPO}/preview?to=//example.com/"), "shot.png", b"pixels");
@@ -86,6 +92,10 @@ fn a_backup_holds_attachments_and_everything_about_a_review() {
     let again = node.user("alice");
     assert_eq!(again.get(&href).body, noise(100_000));
     for path in ["milestones", "labels", "proposals/1", "proposals/1/diff", "proposals/1/revisions"] {
-        assert_eq!(again.get_json(&format!("{API}/{path}")), alice.get_json(&format!("{API}/{path}")), "{path}");
+        assert_eq!(
+            again.get_json(&format!("{API}/{path}")),
+            alice.get_json(&format!("{API}/{path}")),
+            "{path}"
+        );
     }
 }

@@ -10,7 +10,8 @@ fn a_tick_changes_one_box_of_the_text_that_was_seen() {
     let fixture = Fixture::seeded();
     let [rita, sam] = ["rita", "sam"].map(|handle| fixture.member(handle, "read"));
     let text = "```\n- [ ] code\n```\n- [ ] one\n  - [X] two\n\n> 1. [ ] three";
-    let opened = rita.post(&format!("{API}/issues"), &json!({"title": "List", "body": text})).expect(201).json();
+    let opened =
+        rita.post(&format!("{API}/issues"), &json!({"title": "List", "body": text})).expect(201).json();
     let issue = format!("{API}/issues/1");
     let tasks = format!("{issue}/tasks");
     let tick = |task, done| json!({"task": task, "done": done, "version": opened["tasks"]["version"]});
@@ -18,7 +19,10 @@ fn a_tick_changes_one_box_of_the_text_that_was_seen() {
     rita.post(&tasks, &tick(4, true)).expect(422);
     rita.post(&tasks, &tick(3, true)).expect(204);
     fixture.alice.post(&tasks, &tick(2, false)).expect(204);
-    assert_eq!(fixture.api("/issues/1")["body"], "```\n- [ ] code\n```\n- [ ] one\n  - [ ] two\n\n> 1. [x] three");
+    assert_eq!(
+        fixture.api("/issues/1")["body"],
+        "```\n- [ ] code\n```\n- [ ] one\n  - [ ] two\n\n> 1. [x] three"
+    );
     rita.json("PATCH", &issue, &json!({"body": "- [ ] new\n- [ ] one"})).expect(200);
     fixture.alice.post(&tasks, &tick(1, true)).expect(409);
 }
@@ -66,7 +70,7 @@ fn a_reader_adds_no_word_to_a_locked_conversation_by_any_way() {
     rita.json("PATCH", PROPOSAL, &json!({"locked": true})).expect(403);
     alice.json("PATCH", PROPOSAL, &json!({"locked": true})).expect(200);
     for (method, end, body) in &ways {
-        rita.json(method, &format!("{PROPOSAL}{end}"), body).expect_saying(403, "locked");
+        rita.json(method, &format!("{PROPOSAL}{end}"), body).expect_saying(409, "locked");
     }
     push("title=More").ok();
     assert_eq!(fixture.api("/proposals/1")["title"], "Mine");
@@ -86,7 +90,7 @@ fn a_writer_retitles_on_the_record_and_cannot_rewrite_the_text() {
     fixture.member("rita", "read").json("PATCH", PROPOSAL, &json!({"title": "Mine"})).expect(403);
     bob.json("PATCH", PROPOSAL, &json!({"title": "Spell two numbers"})).expect(200);
     let timeline = fixture.api("/proposals/1/timeline");
-    assert_eq!(lines(&timeline["items"], &["/kind", "/author/handle", "/subject"]), ["retitled bob topic"]);
+    assert_eq!(lines(&timeline["items"], &["/kind", "/author/handle", "/subject"]), ["renamed bob topic"]);
 }
 
 #[test]
@@ -96,7 +100,8 @@ fn completion_offers_threads_and_tells_a_reader_of_no_silent_member() {
     fixture.member("bella", "read");
     fixture.issue("Crash on start");
     remark(&bob, 3, "Why?");
-    let offered = |typed: &str| column(&rita.get_json(&format!("{API}/completions?typed={typed}"))["items"], "text");
+    let offered =
+        |typed: &str| column(&rita.get_json(&format!("{API}/completions?typed={typed}"))["items"], "text");
     assert_eq!(offered("@B"), ["@bob"]);
     assert_eq!(offered("%23"), ["#2", "#1"]);
     assert_eq!(offered("%23cra"), ["#2"]);

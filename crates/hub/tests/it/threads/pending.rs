@@ -69,7 +69,8 @@ fn a_pending_comment_follows_its_lines_through_a_force_push_and_pruning() {
 #[test]
 fn a_range_is_checked_and_is_outdated_once_any_of_it_changes() {
     let (fixture, bob) = under_review();
-    let range = |start: i32, line: i32| json!({"body": "Hm", "path": "poem", "start_line": start, "line": line});
+    let range =
+        |start: i32, line: i32| json!({"body": "Hm", "path": "poem", "start_line": start, "line": line});
     for (start, line) in [(5, 4), (0, 4), (-3, 4)] {
         act(&bob, "comments", range(start, line)).expect_saying(422, "The first line must be from 1 to 4");
     }

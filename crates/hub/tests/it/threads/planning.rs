@@ -19,7 +19,7 @@ fn a_label_is_coloured_renamed_and_deleted_everywhere() {
     assert_eq!(lines(&fixture.api("/labels")["items"], &["/name", "/color"]), ["<fault> d73a4a", "new -"]);
     assert_eq!(column(&fixture.api("/issues?label=%3Cfault%3E")["items"], "title"), ["One"]);
     for page in ["/issues", "/issues/1", "/labels"] {
-        fixture.page(page).expect_saying(200, "&lt;fault&gt;").expect_saying(200, "d73a4a");
+        fixture.page(page).expect_saying(200, "&lt;fault&gt;").expect_saying(200, "tint-35");
     }
     alice.json("PATCH", &format!("{API}/issues/1"), &json!({"labels": ["new"]})).expect(200);
     assert_eq!(column(&fixture.api("/labels")["items"], "name"), ["<fault>", "new"]);
@@ -67,11 +67,16 @@ fn templates_fill_the_forms_however_they_were_saved() {
     fixture.save("First");
     assert_eq!(
         lines(&fixture.api("/templates")["items"], &["/kind", "/name", "/about", "/labels", "/body"]),
-        ["issue Bug report It: breaks [\"bug\",\"new\"] ## Steps\n", "proposal pull_request_template.md  [] Décrivez\n"]
+        [
+            "issue Bug report It: breaks [\"bug\",\"new\"] ## Steps\n",
+            "proposal pull_request_template.md  [] Décrivez\n"
+        ]
     );
     let browser = fixture.alice.sign_in();
     browser.get(&format!("{REPO}/issues/new")).expect_saying(200, "It: breaks");
-    browser.get(&format!("{REPO}/issues/new?template=bug.md")).expect_saying(200, "## Steps");
+    for person in [&browser, &fixture.member("rita", "read").sign_in()] {
+        person.get(&format!("{REPO}/issues/new?template=bug.md")).expect_saying(200, "## Steps");
+    }
     fixture.tree.git(&["switch", "--create", "topic"]);
     fixture.tree.write("a", "1\n");
     fixture.save("Add a");

@@ -89,7 +89,7 @@ fn a_push_for_a_proposal_can_touch_no_other_ref() {
         ("HEAD:refs/for/main/a HEAD:refs/for/main/b", "can touch no other ref"),
         ("HEAD:refs/heads/new", "you may not write here"),
         ("HEAD:refs/proposals/1/head", "you may not write here"),
-        ("HEAD:refs/for/main", "refs/for/BRANCH/TOPIC"),
+        ("HEAD:refs/for/nothing", "refs/for/BRANCH/TOPIC"),
         ("HEAD:refs/for/nothing/a", "there is no branch `nothing`"),
         (":refs/for/main/a", "nothing to delete"),
         ("HEAD^:refs/for/main/a", "all of these commits already"),

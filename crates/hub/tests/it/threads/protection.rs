@@ -1,6 +1,6 @@
 //! What a branch can require, and the orders of steps that might get round it.
 
-use hub_testkit::{Answer, Caller};
+use hub_testkit::{Answer, Caller, WorkTree};
 use serde_json::json;
 
 use super::{PROPOSAL, act, approve, remark, under_review};
@@ -16,7 +16,9 @@ fn several_approvals_come_from_as_many_people() {
     let carol = fixture.member("carol", "write");
     fixture.require(json!({"required_approvals": 2}));
     let own_agent = fixture.alice.spawn_agent("own", &[REPO], "write");
-    for reviewer in [&bob, &bob, &bob.spawn_agent("twin", &[REPO], "write"), &own_agent, &fixture.member("rita", "read")] {
+    for reviewer in
+        [&bob, &bob, &bob.spawn_agent("twin", &[REPO], "write"), &own_agent, &fixture.member("rita", "read")]
+    {
         approve(reviewer);
     }
     merge(&bob).expect_saying(409, "requires 2 approvals, and has 1");
@@ -25,7 +27,10 @@ fn several_approvals_come_from_as_many_people() {
     // A program that knows only the older field does not weaken the rule by saying it again.
     fixture.require(json!({"require_approval": true}));
     merge(&bob).expect(409);
-    fixture.alice.json("PUT", &format!("{API}/protected-branches/main"), &json!({"required_approvals": 11})).expect(422);
+    fixture
+        .alice
+        .json("PUT", &format!("{API}/protected-branches/main"), &json!({"required_approvals": 11}))
+        .expect(422);
     approve(&carol);
     merge(&bob).expect(200);
 }
@@ -74,7 +79,9 @@ fn whoever_pushed_any_of_it_in_any_way_is_no_independent_approver() {
                 act(&bob, "suggestions", json!({"suggestions": [id]})).expect(200);
             }
             "update" => drop(act(&bob, "update", json!({})).expect(200)),
-            "edit" => drop(bob.post(&format!("{API}/edit/topic/poem"), &json!({"content": "1\n"})).expect(201)),
+            "edit" => {
+                drop(bob.post(&format!("{API}/edit/topic/poem"), &json!({"content": "1\n"})).expect(201))
+            }
             _ => {
                 alice.json("PATCH", PROPOSAL, &json!({"state": "closed"})).expect(200);
                 fixture.force_push(&bob, "topic");
@@ -85,7 +92,11 @@ fn whoever_pushed_any_of_it_in_any_way_is_no_independent_approver() {
         assert_eq!(fixture.api("/proposals/1")["approval"], "awaited", "{way}");
         merge(alice).expect_saying(409, "who pushed none of it");
         fixture.require(json!({"require_independent_approval": false}));
-        assert_eq!(fixture.api("/proposals/1")["approval"], "given", "{way}: the older rule keeps its meaning");
+        assert_eq!(
+            fixture.api("/proposals/1")["approval"],
+            "given",
+            "{way}: the older rule keeps its meaning"
+        );
         fixture.require(json!({"require_independent_approval": true}));
         approve(&fixture.member("carol", "write"));
         merge(alice).expect(200);
@@ -128,7 +139,10 @@ fn a_draft_is_not_merged_until_it_is_ready() {
     fixture.alice.json("PATCH", &fixture.issue("No proposal"), &json!({"draft": true})).expect(422);
     set(&bob, false).expect(200);
     merge(&bob).expect(200);
-    assert_eq!(column(&fixture.api("/proposals/1/timeline")["items"], "kind"), ["drafted", "readied", "merged"]);
+    assert_eq!(
+        column(&fixture.api("/proposals/1/timeline")["items"], "kind"),
+        ["marked_draft", "marked_ready", "merged"]
+    );
 }
 
 #[test]
@@ -138,9 +152,9 @@ fn a_merge_takes_a_message_that_closes_nothing_and_keeps_the_agents_name() {
     fixture.tree.write("more", "1\n").commit("More");
     fixture.force_push(&bob.spawn_agent("helper", &[REPO], "write"), "topic");
     act(&bob, "merge", json!({"method": "rebase", "message": "Mine"})).expect(422);
-    act(&bob, "merge", json!({"method": "squash", "message": "Mine\r\n\r\nFixes #2", "delete_branch": true})).expect(200);
-    let message = fixture.api("/commits/main")["message"].take();
-    let message = message.as_str().unwrap();
+    act(&bob, "merge", json!({"method": "squash", "message": "Mine\r\n\r\nFixes #2", "delete_branch": true}))
+        .expect(200);
+    let message = WorkTree::clone_from(&fixture.remote(), &[]).git(&["log", "-1", "--format=%B"]);
     assert!(message.starts_with("Mine\n\nFixes #2") && message.contains("Agent-Id: helper"), "{message}");
     assert_eq!(fixture.api("/issues/2")["state"], "open");
     assert_eq!(column(&fixture.api("/branches")["items"], "name"), ["main"]);

@@ -43,7 +43,9 @@ fn options_give_a_title_reviewers_and_draft_with_the_rights_of_the_api() {
     let rita = fixture.member("rita", "read");
     fixture.member("bob", "write");
     fixture.tree.write("a", "1\n").commit("Add a");
-    let shown = || lines(&json!([fixture.api("/proposals/1")]), &["/title", "/body", "/draft", "/requested_reviewers"]);
+    let shown = || {
+        lines(&json!([fixture.api("/proposals/1")]), &["/title", "/body", "/draft", "/requested_reviewers"])
+    };
     for (pusher, option, complaint) in [
         (&fixture.alice, "reviewer=nobody", "nobody"),
         (&fixture.alice, "draft=perhaps", "`true` or `false`"),

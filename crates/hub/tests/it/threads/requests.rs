@@ -66,7 +66,9 @@ fn code_owners_come_from_the_branch_and_are_asked_once() {
     tree.write("src/a.rs", "1\n").write(".github/CODEOWNERS", "* @dan\n");
     fixture.save("Choose my own reviewer");
     let asked = || fixture.api("/proposals/1")["requested_reviewers"].take();
-    alice.post(&format!("{API}/proposals"), &json!({"title": "T", "from_branch": "topic", "draft": true})).expect(201);
+    alice
+        .post(&format!("{API}/proposals"), &json!({"title": "T", "from_branch": "topic", "draft": true}))
+        .expect(201);
     assert_eq!(asked(), json!([]));
     alice.json("PATCH", PROPOSAL, &json!({"draft": false})).expect(200);
     assert_eq!(asked(), json!(["bob"]));

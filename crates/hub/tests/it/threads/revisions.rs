@@ -38,7 +38,9 @@ fn since_my_last_review_leaves_out_what_a_rebase_brought_in() {
         lines(&fixture.api("/proposals/1/revisions")["items"], &["/number", "/kind"]),
         ["1 opened", "2 force_push", "3 push"]
     );
-    bob.get(&format!("{REPO}/proposals/1")).expect_saying(200, "force-pushed").expect_saying(200, "Since my last review");
+    bob.get(&format!("{REPO}/proposals/1"))
+        .expect_saying(200, "force-pushed")
+        .expect_saying(200, "Since my last review");
     approve(&bob);
     assert_eq!(bob.get_json(PROPOSAL)["last_reviewed_revision"], 3);
 }

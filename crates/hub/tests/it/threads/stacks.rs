@@ -70,7 +70,10 @@ fn a_conflict_is_left_to_the_author_and_a_lasting_branch_carries_no_stack() {
     let head = fixture.api("/proposals/2")["head"].take();
     act(&bob, "merge", json!({"method": "squash"})).expect(200);
     let left = fixture.api("/proposals/2");
-    assert_eq!([&left["head"], &left["to_branch"], &left["mergeability"]], [&head, &json!("main"), &json!("conflicts")]);
+    assert_eq!(
+        [&left["head"], &left["to_branch"], &left["mergeability"]],
+        [&head, &json!("main"), &json!("conflicts")]
+    );
 
     let (fixture, bob) = under_review();
     stack_up(&fixture, "second", "New\n");

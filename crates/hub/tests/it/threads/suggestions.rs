@@ -21,10 +21,14 @@ fn several_become_one_commit_that_credits_their_author_and_resolves_them() {
     fixture.tree.write("poem", format!("Title\n{}", poem(&[(3, "three"), (4, "four")])));
     let before = fixture.save("Add a title");
 
-    let after = act(&fixture.alice, "suggestions", json!({"suggestions": ["1", "2", "3"]})).expect(200).json();
+    let after =
+        act(&fixture.alice, "suggestions", json!({"suggestions": ["1", "2", "3"]})).expect(200).json();
     let expected = poem(&[(3, "3 and 4"), (20, "one\ntwo")]).replace("line 4\n", "").replace("line 10\n", "");
     assert_eq!(fixture.page("/raw/topic/poem").text(), format!("Title\n{expected}"));
-    assert_eq!(lines(&json!([after]), &["/unresolved_count", "/revision", "/reviews/0/is_stale"]), ["0 3 true"]);
+    assert_eq!(
+        lines(&json!([after]), &["/unresolved_count", "/revision", "/reviews/0/is_stale"]),
+        ["0 3 true"]
+    );
     let clone = WorkTree::clone_from(&fixture.remote(), &["--branch", "topic"]);
     clone.git(&["fsck", "--strict"]);
     assert_eq!(
@@ -49,7 +53,8 @@ fn nothing_is_applied_that_was_not_seen_or_no_longer_fits() {
     apply(&[&plain]).expect_saying(422, "suggests nothing");
     apply(&[]).expect(422);
     act(&rita, "suggestions", json!({"suggestions": [first]})).expect_saying(403, "cannot add commits");
-    rita.json("PATCH", &format!("{PROPOSAL}/comments/{first}"), &json!({"body": suggesting("rm -r\n")})).expect(200);
+    rita.json("PATCH", &format!("{PROPOSAL}/comments/{first}"), &json!({"body": suggesting("rm -r\n")}))
+        .expect(200);
     apply(&[key.as_str().unwrap()]).expect_saying(409, "has been edited");
     fixture.tree.write("poem", poem(&[(3, "three"), (4, "FOUR")]));
     let head = fixture.save("Shout");
@@ -84,7 +89,8 @@ fn a_file_keeps_its_encoding_and_line_endings() {
         let comment = json!({"body": suggesting(text).replace('\n', "\r\n"), "path": path, "line": 2});
         fixture.alice.create(&format!("{PROPOSAL}/comments"), &comment, "id")
     };
-    act(&rita, "suggestions", json!({"suggestions": [suggest("latin", "🦀\n")]})).expect_saying(422, "has no `🦀`");
+    act(&rita, "suggestions", json!({"suggestions": [suggest("latin", "🦀\n")]}))
+        .expect_saying(422, "has no `🦀`");
     let ids = Vec::from_iter(cases.iter().map(|(name, ..)| suggest(name, "é\nx\n")));
     let head = act(&rita, "suggestions", json!({"suggestions": ids})).expect(200).json()["head"].take();
     for (name, _, expected) in cases {

@@ -84,7 +84,7 @@ fn every_tab_and_form_passes_on_what_was_read() {
     carol.post(&format!("{proposal}/comments"), &json!({"body": "Hm", "path": "b", "line": 1})).expect(201);
     let browser = carol.sign_in();
     let pages = ["", "/diff"].map(|tab| browser.get(&format!("{REPO}/proposals/1{tab}")));
-    let version = field(&pages[1], "version");
+    let [version, key] = ["version", "key"].map(|name| field(&pages[1], name));
     fixture.tree.write("unseen", "1");
     fixture.save("Slipped in");
 
@@ -95,8 +95,17 @@ fn every_tab_and_form_passes_on_what_was_read() {
         for href in page.attributes("href").into_iter().filter(is_within) {
             visited.push(browser.get(href.split('#').next().unwrap()).expect(200));
         }
-        for action in page.attributes("action").into_iter().filter(is_within) {
-            let sent = browser.form(&action, &[("comment", "More")]).expect(303);
+        // Applying suggestions makes a new version on purpose.
+        let actions = page.attributes("action").into_iter().filter(|action| !action.contains("/suggestions"));
+        for action in actions.filter(is_within) {
+            let fields = [
+                ("comment", "More"),
+                ("add", "heart"),
+                ("resolved", "false"),
+                ("viewed", "false"),
+                ("key", &key),
+            ];
+            let sent = browser.form(&action, &fields).expect(303);
             visited.push(browser.get(sent.header("location").split('#').next().unwrap()).expect(200));
         }
     }
