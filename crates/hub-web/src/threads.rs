@@ -15,7 +15,7 @@ use hub_api::common::list::PAGING;
 use hub_api::threads::{self, FILTERS, Family, Issues, Proposals, Thread, pending, templates, timeline};
 use hub_api::{Participating, Readable, readable};
 use hub_http::store::{self, RepoHandle, ThreadKind};
-use hub_http::{Href, QueryParam, Request, Response, Result, Route, Surface};
+use hub_http::{Href, QueryParam, Request, Response, Result, Route, StatusCode, Surface};
 use hub_policy::PageKind;
 use hub_policy::class::Access;
 
@@ -91,7 +91,14 @@ fn answer<F: Family>(
         }
         ThreadKind::Issue => outcome,
     };
-    redirect_or_show_again(outcome, || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form)))
+    let again = || Ok(conversation::<F>(request, &readable(repo)?)?.with("typed", form));
+    match outcome {
+        // The comment that the text was for has gone meanwhile.
+        Err(problem) if problem.status() == StatusCode::NOT_FOUND && !form.comment.is_empty() => {
+            again()?.refusing(&problem).render()
+        }
+        outcome => redirect_or_show_again(outcome, again),
+    }
 }
 
 /// The conversation of the thread that the route names.

@@ -27,6 +27,8 @@ CREATE TABLE revisions (
     pushed_at BIGINT NOT NULL,
     PRIMARY KEY (repo_id, number, revision)
 );
+CREATE INDEX revisions_by_head ON revisions (repo_id, head_id);
+CREATE INDEX proposals_by_merge ON proposals (repo_id, merge_id);
 -- The earlier heads of an existing proposal may have been pruned, so its present one is its first revision.
 INSERT INTO revisions (repo_id, number, revision, kind, head_id, base_id, pusher_id, pushed_at)
 SELECT repo_id, number, 1, 'opened', head_id, base_id, author_id, created_at

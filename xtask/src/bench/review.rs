@@ -30,7 +30,8 @@ pub(super) fn run(hub: &ReleaseHub, source: &WorkTree, home: &str) -> Result<()>
         let number = owner.create(&format!("/api/repos{home}/proposals"), &proposal, "number");
         hub.wait_for_jobs()?;
         for ((_, end), times) in &mut pages {
-            let expected = if end.is_empty() { from_branch.clone() } else { format!("{FILES} files changed") };
+            let expected =
+                if end.is_empty() { from_branch.clone() } else { format!("{FILES} files changed") };
             times.add(visit(&owner, &format!("{home}/proposals/{number}{end}"), &expected)?.0);
         }
     }

@@ -106,7 +106,7 @@ pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Resul
     let range = repo.range(thread)?;
     let since = asked_revision(request, repo, thread)?;
     let CommitPair { base, head } = match &since {
-        Some(earlier) => repo.changes_since(earlier, &range)?,
+        Some(earlier) => repo.changes_since(thread, earlier, &range)?,
         None => CommitPair { base: range.base(), head: range.head },
     };
     let diff = diff::between(request, repo, Some(base), head)?;

@@ -55,7 +55,7 @@ pub struct ProposalStatus {
     requested_reviewers: Vec<String>,
     /// The number of the present one.
     revision: Number,
-    /// The newest one that the caller has reviewed, or commented on a line of.
+    /// The one on which the caller last sent a review.
     last_reviewed_revision: Option<Number>,
     /// How many comments the caller has pending.
     pending_count: usize,

@@ -18,7 +18,7 @@ use crate::threads::proposals::{Proposal, Source, new_topic, required_tip};
 use crate::threads::{Number, Opening};
 
 /// The hub knows no e-mail addresses, and this domain can never be anyone's.
-const EMAIL_DOMAIN: &str = "hub.invalid";
+pub(crate) const EMAIL_DOMAIN: &str = "hub.invalid";
 /// Each folder on the way is rewritten by a git of its own.
 const MAX_FOLDER_DEPTH: usize = 100;
 

@@ -36,11 +36,25 @@ pub(crate) fn register(tera: &mut Tera) {
         hub_code::escape_into(&mut html, text);
         Value::safe_string(&html)
     });
+    tera.register_filter("coloured", |text: &str, given: Kwargs, _: &State| -> TeraResult<Value> {
+        Ok(Value::from(coloured(text, given.must_get("path")?)))
+    });
     tera.register_filter("tickable", |html: &str, given: Kwargs, _: &State| -> TeraResult<Value> {
         Ok(Value::safe_string(&tickable(html, given.must_get("text")?)))
     });
     tera.register_filter("choices", picker::links);
     tera.register_filter("prose", |text: &str, _: Kwargs, _: &State| Value::safe_string(&prose(text)));
+}
+
+/// The lines of a comment's excerpt as HTML. A page can have a hundred, so long ones stay plain.
+fn coloured(text: &str, path: &str) -> Vec<Value> {
+    const MAX_BYTES: usize = 2000;
+    let name = path.rsplit('/').next().unwrap_or(path);
+    let language = if text.len() <= MAX_BYTES { hub_code::Language::detect(name, text) } else { None };
+    hub_code::highlight_lines(&format!("{text}\n"), language)
+        .iter()
+        .map(|line| Value::safe_string(line))
+        .collect()
 }
 
 /// Makes each box of a message's sanitised HTML a button of the form around it.

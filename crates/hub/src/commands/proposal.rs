@@ -142,6 +142,9 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let query = Href::default().query("limit", "1").query("since", since.unwrap_or_default());
             let diff: Typed<Diff> =
                 repo.get(&format!("{}/diff{query}", which.find(Proposal, repo)?.path()))?;
+            if diff.total_files == 0 {
+                eprintln!("Nothing has changed.");
+            }
             let path = repo.path(&format!("/patch/{}...{}", diff.base, diff.head));
             let mut patch = repo.client.download(&path)?;
             if std::io::stdout().is_terminal() {

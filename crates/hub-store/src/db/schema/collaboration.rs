@@ -1,6 +1,6 @@
 //! The tables of issues, proposals, releases, mists and sessions.
 
-use super::review_details;
+use super::{proposal_pushers, review_details, revisions};
 
 diesel::table! {
     threads (repo_id, number) {
@@ -205,5 +205,6 @@ diesel::table! {
 
 diesel::allow_tables_to_appear_in_same_query!(threads, thread_terms, proposals);
 diesel::allow_tables_to_appear_in_same_query!(events, review_details);
+diesel::allow_tables_to_appear_in_same_query!(proposals, proposal_pushers, revisions);
 diesel::allow_tables_to_appear_in_same_query!(assets, releases);
 diesel::allow_tables_to_appear_in_same_query!(attachments, attachment_uses);

@@ -59,6 +59,8 @@ impl RepoHandle<TakePart> {
     pub fn commit_to_proposal(&self, number: Number, new: &NewCommit) -> Result<()> {
         let viewed = Viewed { head: Some(new.parent), version: None };
         self.updatable(number, &viewed)?;
+        // It resolves comments, which a lock forbids.
+        self.writer()?.unlocked_thread(ThreadKind::Proposal, number)?;
         let commit = self.commit_edits(new.parent, &new.edits, &new.message)?;
         self.advance(number, &viewed, commit, &new.resolves)
     }

@@ -102,6 +102,15 @@ impl RepoHandle<Write> {
         {
             return Err(StoreError::RefRace);
         }
+        if method != MergeMethod::Merge {
+            // The new commits will not say who pushed the originals.
+            let pushers = self.pushers(&now, &range_now)?;
+            writer.transaction(&lock, |conn| {
+                pushers
+                    .iter()
+                    .try_for_each(|pusher| writer.add_pusher(conn, thread.number, pusher.id.as_str()))
+            })?;
+        }
         let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::RefRace)?;
         writer.mark_merged(&lock, &now, base, new, &closes)?;
         drop(lock);

@@ -1,6 +1,7 @@
 //! Comments that wait for their author's review. Every query here is of the viewer's own, and writing one changes
 //! nothing that anyone else can see: no count, time, ref or search result.
 
+use diesel::dsl::max;
 use diesel::prelude::*;
 use hub_policy::class::{Access, Read, TakePart};
 
@@ -15,6 +16,9 @@ use crate::repo::actors::Actors;
 use crate::threads::comments::require_text;
 use crate::threads::{Anchor, DiffSide, Event, EventKind, LinePlacement, Number, Thread, ThreadKind};
 
+/// The text of a row that has been sent or deleted. Such a row stays until there is a newer one, so that no id is used
+/// twice, and a form that was left open cannot change another comment.
+const GONE: &str = "";
 const MAX_COMMENTS: usize = 500;
 const MAX_BYTES: usize = 1 << 20;
 
@@ -47,8 +51,11 @@ impl<A: Access> RepoHandle<A> {
             .eq(self.id.as_str())
             .and(dsl::number.eq(number))
             .and(dsl::author_id.eq(viewer.as_str()));
-        let rows: Vec<Row> =
-            dsl::pending_comments.filter(own).order(dsl::id).select(Row::as_select()).load(conn)?;
+        let rows: Vec<Row> = dsl::pending_comments
+            .filter(own.and(dsl::body.ne(GONE)))
+            .order(dsl::id)
+            .select(Row::as_select())
+            .load(conn)?;
         let comment = |row: Row| {
             let side = DiffSide::from_stored(&row.side)?;
             let anchor = Anchor { path: row.path.into(), side, start_line: row.start_line, line: row.line };
@@ -103,7 +110,11 @@ impl RepoHandle<TakePart> {
         writer.unlocked_thread(ThreadKind::Proposal, number)?;
         let others = writer.load(|conn| self.load_pending(conn, number))?;
         require_room(&others, body)?;
-        let id = others.last().map_or(1, |last| last.id + 1);
+        let own = dsl::pending_comments
+            .filter(dsl::repo_id.eq(self.id.as_str()).and(dsl::number.eq(number)))
+            .filter(dsl::author_id.eq(writer.actor.as_str()));
+        let last: Option<Number> = self.store.db().read(|conn| own.select(max(dsl::id)).first(conn))?;
+        let id = last.unwrap_or(0) + 1;
         let row = (
             dsl::repo_id.eq(self.id.as_str()),
             dsl::number.eq(number),
@@ -120,6 +131,7 @@ impl RepoHandle<TakePart> {
             dsl::body.eq(body.as_str()),
         );
         writer.transaction(&lock, |conn| {
+            diesel::delete(own.filter(dsl::body.eq(GONE))).execute(conn)?;
             Ok(diesel::insert_into(dsl::pending_comments).values(row).execute(conn)?)
         })?;
         Ok(id)
@@ -132,15 +144,14 @@ impl RepoHandle<TakePart> {
         let (found, others): (Vec<_>, Vec<_>) =
             writer.load(|conn| self.load_pending(conn, number))?.into_iter().partition(|each| each.id == id);
         if found.is_empty() {
-            return Err(StoreError::NotFound("You have no such pending comment here.".into()));
+            return Err(StoreError::NotFound(
+                "You have no such pending comment here. It may have been sent.".into(),
+            ));
         }
         body.map_or(Ok(()), |body| require_text(body).and_then(|()| require_room(&others, body)))?;
         let row = dsl::pending_comments.find((self.id.as_str(), number, writer.actor.as_str(), id));
         writer.transaction(&lock, |conn| {
-            match body {
-                Some(body) => diesel::update(row).set(dsl::body.eq(body.as_str())).execute(conn)?,
-                None => diesel::delete(row).execute(conn)?,
-            };
+            diesel::update(row).set(dsl::body.eq(body.map_or(GONE, Prose::as_str))).execute(conn)?;
             Ok(())
         })
     }
@@ -152,7 +163,10 @@ impl RepoWriter {
             .eq(self.repo.as_str())
             .and(dsl::number.eq(number))
             .and(dsl::author_id.eq(self.actor.as_str()));
-        Ok(diesel::delete(dsl::pending_comments.filter(own)).execute(conn).map(drop)?)
+        Ok(diesel::update(dsl::pending_comments.filter(own))
+            .set(dsl::body.eq(GONE))
+            .execute(conn)
+            .map(drop)?)
     }
 }
 

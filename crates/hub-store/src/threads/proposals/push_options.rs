@@ -15,6 +15,8 @@ pub(crate) struct PushOptions {
     pub(crate) body: Option<Prose>,
     pub(crate) is_draft: Option<bool>,
     pub(crate) reviewers: Vec<String>,
+    /// Whether it may drop commits that were made on the hub.
+    pub(super) is_forced: bool,
 }
 
 impl PushOptions {
@@ -37,6 +39,7 @@ impl PushOptions {
                 ("draft", "" | "true") => parsed.is_draft = Some(true),
                 ("draft", "false") | ("ready", _) => parsed.is_draft = Some(false),
                 ("draft", _) => return Err(StoreError::Invalid("`draft` must be `true` or `false`".into())),
+                ("force-push", "" | "true") => parsed.is_forced = true,
                 ("reviewer" | "reviewers", _) => {
                     parsed.reviewers.extend(
                         value.split(',').map(str::trim).filter(|name| !name.is_empty()).map(Into::into),

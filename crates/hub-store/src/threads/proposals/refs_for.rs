@@ -2,11 +2,13 @@
 
 use std::collections::HashSet;
 
-use hub_git::model::{BString, ByteSlice, Change, Commit, CommitPair, ObjectId, Reader, RefKind};
+use hub_git::model::{BString, ByteSlice, Change, Commit, CommitPair, ObjectId, Person, Reader, RefKind};
 use hub_git::{JournalEntry, RefUpdate};
 
+use super::merge::MAX_REWRITTEN_COMMITS;
 use super::{Proposal, PushOptions, Source, branch_tip, open_proposals};
 use crate::authz::writer::{RepoWriter, WriteLock};
+use crate::code::edit::EMAIL_DOMAIN;
 use crate::db::values::now;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
@@ -103,6 +105,13 @@ impl RepoWriter {
             Some((number, open, _)) if open.head == *head => return Ok(number),
             Some((number, open, _)) => {
                 self.load(|conn| self.require_room_for_entry(conn, number, ""))?;
+                if !options.is_forced && drops_commit_made_here(&git, refs_for, open.head)? {
+                    let head_ref = Proposal::head_ref(number);
+                    return Err(StoreError::Conflict(format!(
+                        "this lacks a commit that was added to #{number} on the hub: run `git pull --rebase REMOTE \
+                         {head_ref}`, or drop it with `-o force-push`"
+                    )));
+                }
                 let moved = self.plan_own_push(number, &open, *head)?;
                 let thread = self.thread(ThreadKind::Proposal, number)?;
                 (number, self.push_to_proposal(&lock, &thread, &moved, new_commits, |_| Ok(()))?)
@@ -173,6 +182,26 @@ impl RepoWriter {
         }
         Ok(None)
     }
+}
+
+/// Git cannot refuse a push to `refs/for/` that is behind, and its sender may not know of an applied suggestion. One that
+/// they have rebased keeps its author and time.
+fn drops_commit_made_here(git: &Reader, push: &RefsForPush, old_head: ObjectId) -> Result<bool> {
+    let made_here = |head| -> Result<Vec<Person>> {
+        let mut authors = Vec::new();
+        for id in git.divergence(push.base, head)?.ahead.into_iter().take(MAX_REWRITTEN_COMMITS) {
+            let Commit { author, parents, .. } = git.commit(id)?;
+            if parents.len() == 1 && author.email.ends_with(EMAIL_DOMAIN) {
+                authors.push(author);
+            }
+        }
+        Ok(authors)
+    };
+    if git.merge_base(old_head, push.head)? == Some(old_head) {
+        return Ok(false);
+    }
+    let kept = made_here(push.head)?;
+    Ok(made_here(old_head)?.iter().any(|author| !kept.contains(author)))
 }
 
 /// Such as `fix-the-crash-1a2b3c4`.

@@ -40,16 +40,19 @@ impl RepoHandle<TakePart> {
         let lock = writer.lock()?;
         let (thread, range, is_current) = check()?;
         let revision = is_current.then(|| self.revision_with(&thread, range.head)).transpose()?;
-        let verdict =
-            |kind| NewEvent { body, revision, base: Some(range.base()), ..NewEvent::at(kind, range.head) };
+        let base = is_current.then(|| range.base());
+        let verdict = |kind| NewEvent { body, revision, base, ..NewEvent::at(kind, range.head) };
         let summary = match new.verdict {
             Verdict::Approve => Some(verdict(EventKind::Approved)),
             Verdict::RequestChanges => Some(verdict(EventKind::ChangesRequested)),
             Verdict::Comment if body.is_empty() => None,
-            Verdict::Comment => Some(NewEvent { body, revision, ..NewEvent::of(EventKind::Comment) }),
+            Verdict::Comment => Some(NewEvent { body, revision, base, ..NewEvent::of(EventKind::Comment) }),
         };
         let pending = writer.load(|conn| self.load_pending(conn, number))?;
-        let comments = pending.iter().map(|comment| comment.lines.event(&comment.body));
+        let comments = pending.iter().map(|comment| NewEvent {
+            base: base.filter(|_| revision == Some(comment.lines.revision)),
+            ..comment.lines.event(&comment.body)
+        });
         let entries: Vec<_> =
             summary.into_iter().chain(comments).map(|event| (Mentions::of(event.body), event)).collect();
         let texts: Vec<&str> = entries.iter().map(|(_, event)| event.body).collect();

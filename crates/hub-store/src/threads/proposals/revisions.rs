@@ -14,11 +14,11 @@ use crate::authz::writer::RepoWriter;
 use crate::cache::CacheKey;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
-use crate::db::schema::{events, proposal_pushers, pushed_commits, review_details, revisions};
+use crate::db::schema::{events, proposal_pushers, proposals, pushed_commits, review_details, revisions};
 use crate::db::values::{object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::repo::actors::{Actor, Actors, IDS_PER_QUERY};
-use crate::threads::{EventKind, Number, Thread};
+use crate::threads::{Number, Thread};
 
 stored_enum! {
     PushKind {
@@ -51,6 +51,13 @@ struct Row {
     pushed_at: i64,
 }
 
+#[derive(Queryable)]
+struct OwnReview {
+    revision: Number,
+    /// Of the diff that was shown.
+    base_id: String,
+}
+
 struct Interdiff(CommitPair);
 
 impl RepoHandle<Read> {
@@ -76,27 +83,44 @@ impl RepoHandle<Read> {
         })
     }
 
-    /// The newest one on which the viewer has sent a review or a comment on a line.
+    /// The one on which the viewer last sent a review. A comment that was posted by itself is none.
     pub fn last_reviewed_revision(&self, thread: &Thread) -> Result<Option<Number>> {
-        let Some(viewer) = self.viewer_id() else { return Ok(None) };
-        let own = events::table
-            .filter(events::repo_id.eq(self.id.as_str()).and(events::number.eq(thread.number)))
-            .filter(events::actor_id.eq(viewer.as_str()).and(events::kind.ne(EventKind::Pushed.as_str())));
-        let details = review_details::table
-            .filter(
-                review_details::repo_id.eq(self.id.as_str()).and(review_details::number.eq(thread.number)),
-            )
-            .filter(review_details::position.eq_any(own.select(events::position)));
-        self.store.db().read(|conn| details.select(max(review_details::revision)).first(conn))
+        Ok(self.own_reviews(thread)?.first().map(|review| review.revision))
     }
 
-    /// Two commits whose diff is what has changed in the proposal since `earlier`, without what a rebase brought in.
-    pub fn changes_since(&self, earlier: &ProposalRevision, range: &ProposalRange) -> Result<CommitPair> {
+    /// Newest first.
+    fn own_reviews(&self, thread: &Thread) -> Result<Vec<OwnReview>> {
+        let Some(viewer) = self.viewer_id() else { return Ok(Vec::new()) };
+        let same_entry = review_details::repo_id
+            .eq(events::repo_id)
+            .and(review_details::number.eq(events::number))
+            .and(review_details::position.eq(events::position));
+        let own = events::table
+            .inner_join(review_details::table.on(same_entry))
+            .filter(events::repo_id.eq(self.id.as_str()).and(events::number.eq(thread.number)))
+            .filter(events::actor_id.eq(viewer.as_str()))
+            .filter(events::base_id.is_not_null().and(review_details::revision.is_not_null()))
+            .order(events::position.desc())
+            .select((review_details::revision.assume_not_null(), events::base_id.assume_not_null()));
+        self.store.db().read(|conn| own.load(conn))
+    }
+
+    /// Two commits whose diff is what has changed in the proposal since `revision`, without what a rebase brought in.
+    pub fn changes_since(
+        &self,
+        thread: &Thread,
+        revision: &ProposalRevision,
+        range: &ProposalRange,
+    ) -> Result<CommitPair> {
+        // A diff can grow with no push, as when the proposal gets another branch. So what the viewer saw is what counts.
+        let earlier = match self.own_reviews(thread)?.iter().find(|review| review.revision == revision.number)
+        {
+            Some(review) => CommitPair { base: object_id(&review.base_id)?, ..revision.commits },
+            None => revision.commits,
+        };
         let later = CommitPair { base: range.base(), head: range.head };
-        let compute = || self.repository().interdiff(earlier.commits, later);
-        let detail = [earlier.commits.base, earlier.commits.head, later.base]
-            .map(|id| id.as_slice().to_vec())
-            .concat();
+        let compute = || self.repository().interdiff(earlier, later);
+        let detail = [earlier.base, earlier.head, later.base].map(|id| id.as_slice().to_vec()).concat();
         let cached = self
             .cached(CacheKey { object: later.head, detail }, || compute().map(|pair| (Interdiff(pair), 0)))?;
         // No ref names a stand-in, so maintenance may have pruned it.
@@ -171,7 +195,8 @@ impl RepoWriter {
     }
 }
 
-/// The ids of those who first brought these commits to the repo.
+/// The ids of those who first brought these commits to the repo. One that the hub made in merging or restacking a
+/// proposal stands for all who had pushed to that.
 pub(super) fn first_pushers(
     conn: &mut Conn,
     repo: &RepoId,
@@ -183,6 +208,19 @@ pub(super) fn first_pushers(
             .filter(pushed_commits::repo_id.eq(repo.as_str()))
             .filter(pushed_commits::commit_id.eq_any(chunk.iter().map(ObjectId::to_string)));
         ids.extend(these.select(pushed_commits::identity_id).load::<String>(conn)?);
+
+        let names = || chunk.iter().map(ObjectId::to_string);
+        let merged = proposals::table
+            .filter(proposals::repo_id.eq(repo.as_str()).and(proposals::merge_id.eq_any(names())));
+        let restacked = revisions::table
+            .filter(revisions::repo_id.eq(repo.as_str()).and(revisions::head_id.eq_any(names())))
+            .filter(revisions::kind.eq(PushKind::Restack.as_str()));
+        let is_origin = proposal_pushers::number
+            .eq_any(merged.select(proposals::number))
+            .or(proposal_pushers::number.eq_any(restacked.select(revisions::number)));
+        let earlier =
+            proposal_pushers::table.filter(proposal_pushers::repo_id.eq(repo.as_str()).and(is_origin));
+        ids.extend(earlier.select(proposal_pushers::identity_id).load::<String>(conn)?);
     }
     Ok(ids)
 }

@@ -13,6 +13,7 @@ use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::db::ids::RepoId;
 use crate::error::{Result, StoreError};
+use crate::repo::actors::is_writer;
 use crate::repo::protection::Protection;
 use crate::threads::{Number, Thread, ThreadChanges, ThreadKind};
 
@@ -127,10 +128,21 @@ impl RepoWriter {
         }
     }
 
+    /// Anyone can propose any branch, and that must not be enough to have it rewritten.
+    fn may_rewrite(&self, thread: &Thread) -> Result<bool> {
+        let Source::Branch(branch) = &thread.as_proposal()?.source else { return Ok(true) };
+        Ok(!self.store.lasting_branches(&self.repo)?(branch)
+            && self.load(|conn| is_writer(conn, &self.repo, &thread.author))?)
+    }
+
     /// `None` if it is left to its author, as when there are conflicts or someone is pushing to it.
     fn restack(&self, number: Number, below: Replacement) -> Result<Option<(Source, Replacement)>> {
         let git = self.repository().reader()?;
-        let head = self.thread(ThreadKind::Proposal, number)?.as_proposal()?.head;
+        let thread = self.thread(ThreadKind::Proposal, number)?;
+        if !self.may_rewrite(&thread)? {
+            return Ok(None);
+        }
+        let head = thread.as_proposal()?.head;
         let apart = git.divergence(below.old, head)?;
         let Some(base) = apart.merge_base.filter(|_| apart.ahead.len() <= MAX_REWRITTEN_COMMITS) else {
             return Ok(None);

@@ -9,6 +9,7 @@ use super::{Person, Typed};
 pub(crate) struct Diff {
     pub(crate) base: String,
     pub(crate) head: String,
+    pub(crate) total_files: usize,
 }
 
 #[derive(Deserialize)]

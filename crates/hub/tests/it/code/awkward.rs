@@ -101,6 +101,7 @@ fn every_link_opens_and_so_does_its_json_twin() {
             && address.starts_with(REPO)
             && !address.ends_with("/compare")
             && !address.contains("/new")
+            && !address.contains("/edit/")
         {
             fixture.alice.get(&format!("/api/repos{address}")).expect(200);
         }

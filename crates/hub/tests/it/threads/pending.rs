@@ -129,3 +129,21 @@ fn a_file_stays_viewed_until_it_changes() {
     act(&bob, "viewed", json!({"key": poem_key, "viewed": false})).expect(204);
     assert_eq!(diff()["viewed"], json!([]));
 }
+
+#[test]
+fn a_form_that_was_left_open_changes_no_other_comment_and_keeps_its_text() {
+    let (_fixture, bob) = under_review();
+    let add = |body| bob.create(&format!("{PROPOSAL}/pending"), &on_line(3, body), "id");
+    let sent = add("Sent");
+    act(&bob, "reviews", json!({"verdict": "comment"})).expect(201);
+    let deleted = add("Deleted");
+    bob.delete(&format!("{PROPOSAL}/pending/{deleted}")).expect(204);
+    add("Kept");
+    for id in [sent, deleted] {
+        let late = bob
+            .sign_in()
+            .form(&format!("{REPO}/proposals/1/pending/{id}"), &[("comment", "Typed at length")]);
+        late.expect_saying(404, "Typed at length");
+    }
+    assert_eq!(column(&bob.get_json(&format!("{PROPOSAL}/pending"))["items"], "body"), ["Kept"]);
+}

@@ -3,7 +3,7 @@
 use hub_testkit::{Caller, WorkTree};
 use serde_json::json;
 
-use super::{PROPOSAL, act, approve, poem, under_review};
+use super::{PROPOSAL, act, approve, poem, remark, under_review};
 use crate::{REPO, column, lines};
 
 /// The added and removed lines.
@@ -96,4 +96,38 @@ fn an_update_does_not_rewrite_a_protected_branch() {
     fixture.protect("topic", false);
     act(&bob, "update", json!({"method": "rebase"})).expect_saying(409, "is protected");
     act(&bob, "update", json!({"method": "merge"})).expect(200);
+}
+
+#[test]
+fn what_a_reviewer_was_never_shown_is_in_the_next_round() {
+    let (fixture, bob) = under_review();
+    let retarget = |branch| fixture.alice.json("PATCH", PROPOSAL, &json!({"to_branch": branch})).expect(200);
+    fixture.tree.git(&["branch", "lower"]);
+    fixture.tree.write("seen", "seen\n");
+    fixture.save("More");
+    retarget("lower");
+    act(&bob, "reviews", json!({"verdict": "comment", "body": "Small enough"})).expect(201);
+    assert_eq!(changed_since(&bob, "review"), [""; 0]);
+    retarget("main");
+    fixture.save("Nothing much");
+    // One comment is no review of the rest.
+    remark(&bob, 1, "In passing");
+    assert_eq!(
+        changed_since(&bob, "review"),
+        ["removed line 3", "removed line 4", "added three", "added four"]
+    );
+}
+
+#[test]
+fn keeping_a_file_that_the_branch_has_deleted_is_a_change() {
+    let (fixture, bob) = under_review();
+    let tree = &fixture.tree;
+    approve(&bob);
+    tree.git(&["switch", "main"]);
+    tree.git(&["rm", "poem"]);
+    fixture.save("Drop the poem");
+    tree.git_fails(&["rebase", "main", "topic"]);
+    tree.commit("Keep the poem");
+    fixture.force_push(&fixture.alice, "topic");
+    assert_eq!(changed_since(&bob, "review").len(), 30);
 }

@@ -83,3 +83,62 @@ fn a_conflict_is_left_to_the_author_and_a_lasting_branch_carries_no_stack() {
     assert_eq!(fixture.api("/proposals/2")["to_branch"], "topic");
     fixture.page("/raw/topic/poem").expect(200);
 }
+
+#[test]
+fn proposing_a_branch_is_not_enough_to_have_it_rewritten() {
+    for (branch, proposer, is_rewritten) in
+        [("main", "alice", false), ("work", "rita", false), ("work", "alice", true)]
+    {
+        let fixture = Fixture::seeded();
+        let (alice, tree) = (&fixture.alice, &fixture.tree);
+        let rita = fixture.member("rita", "read");
+        tree.git(&["branch", "stable"]);
+        tree.write("fix", "1\n").commit("Fix");
+        tree.git(&["branch", "fix"]);
+        let tip = tree.write("more", "1\n").commit("More");
+        tree.git(&["branch", "work"]);
+        tree.push(&fixture.remote());
+        let proposals = format!("{API}/proposals");
+        alice
+            .post(&proposals, &json!({"title": "Fix", "from_branch": "fix", "to_branch": "stable"}))
+            .expect(201);
+        let proposer = if proposer == "rita" { &rita } else { alice };
+        proposer
+            .post(&proposals, &json!({"title": "More", "from_branch": branch, "to_branch": "fix"}))
+            .expect(201);
+        act(alice, "merge", json!({"method": "squash"})).expect(200);
+        assert_eq!(fixture.api(&format!("/commits/{branch}"))["id"] != tip, is_rewritten, "{branch}");
+    }
+}
+
+#[test]
+fn commits_that_the_hub_rewrites_still_count_against_whoever_pushed_them() {
+    for way in ["squash", "rebase", "restack"] {
+        let (fixture, bob) = under_review();
+        let (alice, tree) = (&fixture.alice, &fixture.tree);
+        fixture.require(json!({"require_approval": true, "require_independent_approval": true}));
+        let carol = fixture.member("carol", "write");
+        let path = |end: &str| format!("{API}/proposals{end}");
+        let approval = json!({"verdict": "approve"});
+        tree.git(&["switch", "--create", "upper"]);
+        tree.write("bobs", "1\n").commit("Bob's work");
+        fixture.force_push(&bob, "upper");
+        alice
+            .post(&path(""), &json!({"title": "Upper", "from_branch": "upper", "to_branch": "topic"}))
+            .expect(201);
+        let number = if way == "restack" {
+            carol.post(&path("/1/reviews"), &approval).expect(201);
+            act(alice, "merge", json!({"method": "squash"})).expect(200);
+            alice.json("PATCH", &path("/2"), &json!({"state": "closed"})).expect(200);
+            alice.create(&path(""), &json!({"title": "Afresh", "from_branch": "upper"}), "number")
+        } else {
+            alice.post(&format!("{API}/edit/topic/README.md"), &json!({"content": "Later\n"})).expect(201);
+            alice.post(&path("/2/merge"), &json!({"method": way})).expect(200);
+            "1".into()
+        };
+        for (reviewer, expected) in [(&bob, "awaited"), (&carol, "given")] {
+            reviewer.post(&path(&format!("/{number}/reviews")), &approval).expect(201);
+            assert_eq!(fixture.api(&format!("/proposals/{number}"))["approval"], expected, "{way}");
+        }
+    }
+}

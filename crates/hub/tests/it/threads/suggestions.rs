@@ -97,3 +97,28 @@ fn a_file_keeps_its_encoding_and_line_endings() {
         assert_eq!(fixture.page(&format!("/raw/{}/{name}", head.as_str().unwrap())).body, expected, "{name}");
     }
 }
+
+#[test]
+fn a_push_from_a_clone_that_is_behind_does_not_drop_one_unawares() {
+    let fixture = Fixture::seeded();
+    let tree = &fixture.tree;
+    let rita = fixture.member("rita", "read");
+    let url = rita.git_url(REPO);
+    let push = |option| tree.attempt(&["push", "-o", option, &url, "HEAD:refs/for/main"]);
+    let first = tree.write("poem", "1\n").commit("Add a poem");
+    push("ready").unwrap();
+    let id = remark(&fixture.alice, 1, &suggesting("One\n"));
+    fixture.alice.json("PATCH", PROPOSAL, &json!({"locked": true})).expect(200);
+    act(&rita, "suggestions", json!({"suggestions": [id]})).expect_saying(409, "locked");
+    act(&fixture.alice, "suggestions", json!({"suggestions": [id]})).expect(200);
+
+    tree.write("other", "1\n").commit("Add another");
+    assert!(push("ready").unwrap_err().contains("refs/proposals/1/head"));
+    tree.git(&["pull", "--rebase", &url, "refs/proposals/1/head"]);
+    tree.git(&["rebase", "--force-rebase", &format!("{first}^")]);
+    push("ready").unwrap();
+    tree.git(&["reset", "--hard", &first]);
+    push("ready").unwrap_err();
+    push("force-push").unwrap();
+    assert_eq!(fixture.api("/proposals/1")["head"], first);
+}
