@@ -25,7 +25,9 @@ fn world() -> World {
         tree.push(&owner.git_url(&owner.create_repo(visibility, visibility)));
         let post =
             |path: &str, body| owner.create(&format!("/api/repos/alice/{visibility}/{path}"), &body, "id");
-        post("issues", json!({"title": "One"}));
+        let link =
+            owner.create(&format!("/api/repos/alice/{visibility}/attachments/file"), &json!("bytes"), "href");
+        post("issues", json!({"title": "One", "body": link}));
         post("proposals", json!({"title": "Two", "from_branch": "topic"}));
         post("proposals/2/comments", json!({"body": "Why?", "path": "a.py", "line": 1}));
         post("releases", json!({"tag": "v1"}));
@@ -52,15 +54,23 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
             && route.method() == Method::GET
             && route.surface() != Surface::Git
     });
-    let id_in = |list: &str| {
-        let repo = if repo == "alice/public" { repo } else { "alice/private" };
-        owner.get_json(&format!("/api/repos/{repo}/{list}"))["items"][0]["id"].as_str().unwrap().to_owned()
+    let existing = if repo == "alice/public" { repo } else { "alice/private" };
+    let read = |path: &str, pointer| {
+        owner
+            .get_json(&format!("/api/repos/{existing}/{path}"))
+            .pointer(pointer)
+            .unwrap()
+            .as_str()
+            .unwrap()
+            .to_owned()
     };
-    let mist = id_in("mists");
-    let session = id_in("sessions");
+    let [mist, session] = ["mists", "sessions"].map(|list| read(list, "/items/0/id"));
+    let link = read("issues/1", "/body");
     let values = [
         ("{mist}", mist.as_str()),
         ("{session}", &session),
+        ("{attachment}/{attachment_name}", link.split_once("/attachments/").unwrap().1),
+        ("{branch_file*}", "main/README.md"),
         ("{symbol*}", "a.py::f"),
         ("{topic}", "dead"),
         ("{issue}", "1"),
@@ -86,7 +96,7 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
         {
             Family::OwnerOnly
         }
-        _ if path.ends_with("/new") => Family::Forms,
+        _ if path.ends_with("/new") || path.contains("/edit/") => Family::Forms,
         _ => Family::Read,
     };
     let chosen: Vec<_> = all.filter(|path| family_of(path) == *family).collect();
