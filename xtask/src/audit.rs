@@ -13,6 +13,7 @@ mod report;
 mod router;
 mod schemas;
 mod scratch;
+mod sinks;
 mod sweep;
 mod table;
 mod transitions;
@@ -70,15 +71,26 @@ pub fn run_static(subject: &Subject) -> Result<Report> {
         probes: subject.extras,
         ..Options::default()
     });
-    router::check(&hub, &subject.routes, &mut report)?;
+    router::check(&hub, &mut report)?;
     Ok(report)
+}
+
+/// The check of what the hub sends unasked.
+pub fn run_sinks(subject: &Subject) -> Report {
+    let mut report = Report::new(&subject.routes);
+    sinks::check(subject, &mut report);
+    report
 }
 
 pub fn run(subject: &Subject) -> Result<Report> {
     let mut report = run_static(subject)?;
-    (subject.progress)("the static checks are done; filling the hubs");
+    (subject.progress)("the static checks are done");
     let routes: Vec<Route> =
         subject.routes.iter().filter(|route| (subject.is_swept)(route)).cloned().collect();
+    if routes.len() == subject.routes.len() {
+        (subject.progress)("mail and webhooks");
+        report.absorb(run_sinks(subject));
+    }
     // Each part has a hub of its own, so that they can run side by side.
     let parts: [(Namespace, Part); 5] = [
         (Namespace::Person, compare_worlds),

@@ -4,6 +4,7 @@ mod cgit;
 mod costs;
 mod crawl;
 mod gate;
+mod inbox;
 mod index;
 mod issues;
 pub mod limits;
@@ -42,6 +43,8 @@ pub enum Part {
     Transport,
     /// A proposal of 300 files
     Review,
+    /// An inbox of 50,000 rows, and a comment with 1,000 watchers
+    Inbox,
 }
 
 /// No parts means all of them.
@@ -82,6 +85,9 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     }
     if has(Part::Review) {
         review::run(&hub, &source, &home)?;
+    }
+    if has(Part::Inbox) {
+        inbox::run(&hub)?;
     }
     println!(
         "\nAfter the run, the hub holds {}, of which {} are not mapped files. Its peak was {}.",

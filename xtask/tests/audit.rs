@@ -8,7 +8,7 @@ use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
 use hub_http::store::{Account, Administrator, ConfirmedAccount, RepoFilter, RepoListing};
-use hub_http::{Input, Problem, Request, Response, Result, Route};
+use hub_http::{Input, Method, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use xtask::audit::{self, Check, Namespace, Subject, mount_probe};
 
@@ -251,4 +251,16 @@ fn an_administrators_page_that_names_teams() {
     let report =
         assert_caught(&subject, "GET /admin/teams", &[Check::Organisation, Check::LeftTeam, Check::Transfer]);
     assert!(report.contains("an administrator is shown `zqteam`"), "{report}");
+}
+
+/// The store asks the policy before every message, so this leaves the access in place while claiming to end it.
+#[test]
+fn a_removal_after_which_mail_and_webhooks_go_on() {
+    let route =
+        Api.route(Method::DELETE, "/api/orgs/{org}/members/{handle}", "Remove").org_member(fixed_text);
+    let report = audit::run_sinks(&planting(route, |_| false));
+    assert!(report.findings.iter().all(|finding| finding.route == "RemovedOwner"), "{report}");
+    for fault in ["is sent more after her access has ended", "shows lea a title or a count"] {
+        assert!(report.to_string().contains(fault), "{report}");
+    }
 }

@@ -4,6 +4,7 @@ pub mod admin;
 pub mod agents;
 pub mod auth;
 pub mod invitations;
+pub mod mail;
 pub mod passkeys;
 pub mod users;
 
@@ -26,6 +27,7 @@ pub(crate) fn routes() -> Vec<Route> {
         agents::routes(),
         auth::routes(),
         invitations::routes(),
+        mail::routes(),
         passkeys::routes(),
         users::routes(),
     ]

@@ -1,5 +1,6 @@
 //! What the areas share.
 
+pub(crate) mod feed;
 pub(crate) mod health;
 pub mod list;
 pub mod markdown;

@@ -6,13 +6,16 @@
 pub mod account;
 pub mod code;
 pub mod common;
+pub mod events;
 mod git;
+pub mod inbox;
 pub mod intel;
 pub mod mists;
 pub mod orgs;
 pub mod releases;
 pub mod repo;
 pub mod threads;
+pub mod webhooks;
 
 use hub_http::store::RepoHandle;
 use hub_http::{Result, Route};
@@ -38,13 +41,16 @@ pub fn routes() -> Vec<Route> {
         account::routes(),
         code::routes(),
         common::routes(),
+        events::routes(),
         git::routes(),
+        inbox::routes(),
         intel::routes(),
         mists::routes(),
         orgs::routes(),
         releases::routes(),
         repo::routes(),
         threads::routes(),
+        webhooks::routes(),
     ]
     .concat()
 }

@@ -70,6 +70,8 @@ pub struct Repo {
     visibility: Visibility,
     /// An archived repo is read-only.
     archived: bool,
+    /// Whether mail about this repo has a link and none of its text.
+    mails_only_links: bool,
     /// In an empty repo, this branch does not exist yet.
     default_branch: String,
     clone_url: String,
@@ -111,6 +113,7 @@ pub struct UpdateRepo {
     pub description: Option<String>,
     pub default_branch: Option<String>,
     pub archived: Option<bool>,
+    pub mails_only_links: Option<bool>,
 }
 
 impl Repo {
@@ -128,6 +131,7 @@ impl Repo {
                 hub_policy::Visibility::Private => Visibility::Private,
             },
             archived: repo.is_archived,
+            mails_only_links: repo.mails_only_links,
             default_branch: handle.default_branch_name()?.to_string(),
             clone_url: format!("{}{href}.git", request.origin().url()),
             href,
@@ -173,6 +177,7 @@ impl UpdateRepo {
             visibility: self.visibility.map(Into::into),
             default_branch: self.default_branch.as_deref().map(Into::into),
             is_archived: self.archived,
+            mails_only_links: self.mails_only_links,
         })
     }
 }

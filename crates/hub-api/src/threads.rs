@@ -34,6 +34,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 pub use self::address::href;
+pub(crate) use self::address::href_in;
 use self::reactions::Reaction;
 use self::status::{Branches, ProposalStatus};
 use self::tasks::TaskList;

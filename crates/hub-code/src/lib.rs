@@ -21,8 +21,8 @@ pub use generated::{has_generated_header, has_generated_name};
 pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
 pub use markdown::{
-    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Tasks, TooDeep, references, render_markdown,
-    render_message, suggestion,
+    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Tasks, TooDeep, mentioned_handles, references,
+    render_markdown, render_message, suggestion,
 };
 pub use resave::{EditableText, Unencodable};
 pub use table::{Table, TableFormat};

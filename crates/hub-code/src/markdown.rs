@@ -78,19 +78,36 @@ pub fn references(text: &str) -> Vec<Reference> {
     if !text.split('#').skip(1).any(|rest| rest.starts_with(|c: char| c.is_ascii_digit())) {
         return Vec::new();
     }
-    // Raw HTML can hide what Markdown takes for prose. So each reference becomes a link to an address that the
+    shown_mentions(
+        text,
+        |mention| if let Mention::Thread(reference) = mention { Some(reference) } else { None },
+    )
+}
+
+/// The `@handle`s that [`render_message`] would show as links, in order and without the `@`.
+pub fn mentioned_handles(text: &str) -> Vec<String> {
+    if !text.contains('@') {
+        return Vec::new();
+    }
+    shown_mentions(
+        text,
+        |mention| if let Mention::Handle(handle) = mention { Some(handle.into()) } else { None },
+    )
+}
+
+fn shown_mentions<T: Clone>(text: &str, pick: fn(Mention<'_>) -> Option<T>) -> Vec<T> {
+    // Raw HTML can hide what Markdown takes for prose. So each mention becomes a link to an address that the
     // text cannot know, and counts only if that link comes out of the sanitiser.
     let marker = format!("/{:x}/", RandomState::new().hash_one(0));
     let mut found = Vec::new();
     let mark = |mention: Mention<'_>| {
-        let Mention::Thread(reference) = mention else { return None };
-        found.push(reference);
+        found.push(pick(mention)?);
         Some(Link { href: format!("{marker}{}", found.len() - 1), title: String::new() })
     };
     let html = render_message(text, |_, url| Some(url.to_owned()), mark).unwrap_or_default();
     let start = format!("<a href=\"{marker}");
     let shown = html.split(&start).skip(1).filter_map(|rest| rest.split('"').next()?.parse::<usize>().ok());
-    shown.filter_map(|index| found.get(index).copied()).collect()
+    shown.filter_map(|index| found.get(index).cloned()).collect()
 }
 
 fn render(

@@ -28,6 +28,8 @@ impl CacheSlot {
         let viewer = (
             request.viewer().handle(),
             request.viewer().is_admin(),
+            // It changes without the repo's revision, so it is part of the key.
+            request.unread(),
             repo.claims(),
             request.form_token(),
             request.conditions.accepts_gzip,

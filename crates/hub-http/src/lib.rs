@@ -25,9 +25,11 @@ mod proxies;
 mod request;
 mod response;
 mod route;
+mod router;
 mod schema;
 mod serve;
 mod site;
+mod waiting;
 
 pub use actix_web::http::{Method, StatusCode, header};
 /// Values read from git. `hub-web` and `hub-api` get these from here, and depend on neither crate.

@@ -53,6 +53,7 @@ impl Metrics {
         for (name, help, value) in [
             ("database_up", "Whether the database answers", Some(i64::from(vitals.queued_jobs.is_some()))),
             ("jobs", "Background jobs, queued or running on any node", vitals.queued_jobs),
+            ("outbox", "Mails and deliveries that wait for an attempt", vitals.outbox),
             ("disk_free_bytes", "Room on the data folder's volume", vitals.free_bytes.map(u64::cast_signed)),
         ] {
             value.into_iter().for_each(|value| registry.register(name, help, ConstGauge::new(value)));

@@ -28,16 +28,7 @@ impl Pattern {
         })
     }
 
-    /// The same pattern in actix's syntax. A final slash is matched here, so that no redirect is needed for it.
-    pub fn for_router(&self) -> String {
-        match self.0.strip_suffix("*}") {
-            Some(start) => format!("{start}:.+}}"),
-            None if self.0 == "/" => self.0.clone(),
-            None => format!("{}{{slash:/?}}", self.0),
-        }
-    }
-
-    /// A parameter's bytes, from the path as it was sent. The router's own values have lost invalid UTF-8.
+    /// A parameter's bytes, from the path as it was sent.
     pub(crate) fn value(&self, raw_path: &str, name: &str) -> Option<Vec<u8>> {
         let mut rest = raw_path.strip_prefix('/')?;
         for segment in self.segments() {

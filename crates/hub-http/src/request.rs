@@ -1,4 +1,4 @@
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::io::{self, Read, Seek, Write};
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use actix_web::http::header::{self, AsHeaderName, HeaderMap};
 use actix_web::http::{Method, StatusCode, Uri};
 use bytes::Bytes;
 use hub_git::model::GitError;
-use hub_store::gated::{Network, Token, Viewer};
+use hub_store::gated::{Inbox, Network, Token, Viewer};
 use serde::de::DeserializeOwned;
 use tempfile::SpooledTempFile;
 
@@ -16,7 +16,11 @@ use crate::body_limits::{CHUNK_BYTES, MAX_GIT_BODY_BYTES, broken, too_large};
 use crate::conditions::Conditions;
 use crate::gzip::Gunzip;
 use crate::href::query_value;
+use crate::waiting::Wait;
 use crate::{Origin, Pattern, Problem, Result, Segment};
+
+/// The header shows any more as "99+".
+const MAX_UNREAD: i64 = 100;
 
 /// What a handler knows of a request.
 pub struct Request {
@@ -32,6 +36,10 @@ pub struct Request {
     pub(crate) viewer: Viewer,
     /// The cookie's secret, if that is what identified the viewer.
     pub(crate) cookie: Option<Token>,
+    pub(crate) wait: Cell<Option<Wait>>,
+    /// It is here only for [`Self::unread`].
+    pub(crate) inbox: Option<Inbox>,
+    unread: OnceCell<i64>,
     client: IpAddr,
     pattern: Arc<Pattern>,
     origin: Arc<Origin>,
@@ -54,6 +62,9 @@ impl Request {
             digest: [0; 32],
             viewer: Viewer::default(),
             cookie: None,
+            wait: Cell::new(None),
+            inbox: None,
+            unread: OnceCell::new(),
             client,
             pattern,
             origin,
@@ -62,6 +73,13 @@ impl Request {
 
     pub fn viewer(&self) -> &Viewer {
         &self.viewer
+    }
+
+    /// For a page's header: how many notifications the viewer has not read, up to 100. It is asked once, when first
+    /// needed. A page is worth more than its count, so a failure counts as none.
+    pub fn unread(&self) -> i64 {
+        let count = || self.inbox.as_ref().and_then(|inbox| inbox.unread().ok()).unwrap_or(0).min(MAX_UNREAD);
+        *self.unread.get_or_init(count)
     }
 
     pub fn network(&self) -> Network {

@@ -7,7 +7,8 @@ use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
 use hub_store::gated::{
-    Account, Administrator, OrgHandle, OrgRole, OwnedOrg, RepoHandle, RepoListing, Unauthenticated, Whoami,
+    Account, Administrator, Inbox, OrgHandle, OrgRole, OwnedOrg, RepoHandle, RepoListing, Unauthenticated,
+    Whoami,
 };
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -38,6 +39,8 @@ pub enum Gate {
     Admin,
     /// Any identity, an agent too, which learns only who it is.
     Whoami,
+    /// Any identity, which reaches its own notifications from the repos that it may read.
+    Inbox,
     /// Anyone, with results filtered for them.
     Listing,
     /// Anyone, for the reason given.
@@ -207,6 +210,10 @@ impl RouteBuilder {
 
     pub fn whoami<R: Reply>(self, handler: fn(&Request, Whoami) -> Result<R>) -> Route {
         self.gated(Gate::Whoami, handler, |_, request| Ok((request.viewer().whoami()?, None)))
+    }
+
+    pub fn inbox<R: Reply>(self, handler: fn(&Request, Inbox) -> Result<R>) -> Route {
+        self.gated(Gate::Inbox, handler, |store, request| Ok((store.inbox(request.viewer())?, None)))
     }
 
     pub fn listing<R: Reply>(self, handler: fn(&Request, RepoListing) -> Result<R>) -> Route {

@@ -18,10 +18,11 @@ use crate::limiter::{CostClass, WorkPermit};
 use crate::metrics::Metrics;
 use crate::response::Body;
 use crate::route::Admitted;
-use crate::site::{Resource, Site};
+use crate::router::Resource;
+use crate::site::Site;
+use crate::waiting::Waiter;
 use crate::{
-    Gate, Input, Pattern, Problem, Request, Response, Result, Route, Surface, body, browser, credentials,
-    multipart,
+    Gate, Input, Problem, Request, Response, Result, Route, Surface, body, browser, credentials, multipart,
 };
 
 /// Streaming a response takes about as much memory as holding one of this size.
@@ -36,6 +37,7 @@ struct RequestContext {
     cancel_token: CancelToken,
     permit: Option<WorkPermit>,
     anonymous_permit: Option<WorkPermit>,
+    waiter: Option<Waiter>,
 }
 
 /// Actix drops a request's future when its client leaves.
@@ -47,13 +49,9 @@ impl Drop for CancelOnDrop {
     }
 }
 
-pub(crate) async fn serve(
-    site: Arc<Site>,
-    resource: Arc<Resource>,
-    incoming: HttpRequest,
-    payload: Payload,
-) -> HttpResponse {
+async fn serve(site: Arc<Site>, incoming: HttpRequest, payload: Payload) -> HttpResponse {
     let started = Instant::now();
+    let resource = site.router.find(incoming.path()).clone();
     let _in_flight = site.metrics.as_ref().map(Metrics::begin);
     let client = site.settings.proxies.client_of(&incoming);
     let new_request = || Request::new(&incoming, client, resource.pattern.clone(), site.origin.clone());
@@ -71,6 +69,7 @@ pub(crate) async fn serve(
         cancel_token,
         permit: None,
         anonymous_permit: None,
+        waiter: None,
     };
     let (response, permits) = context.run(payload).await.unwrap_or_else(|problem| {
         let request = new_request();
@@ -113,6 +112,15 @@ impl RequestContext {
             });
             let answer;
             (self, answer) = work.await.map_err(Problem::internal)?;
+            if let Some(wait) = self.request.wait.take() {
+                let waiter = self.waiter.take().map_or_else(|| self.site.waiters.enter(&self.request), Ok)?;
+                if !self.site.waiters.is_over(&waiter, &wait) {
+                    self.permit = None;
+                    self.anonymous_permit = None;
+                    self.waiter.insert(waiter).pause(wait).await;
+                    continue;
+                }
+            }
             if let Some(mut response) = answer {
                 if self.request.method == Method::GET
                     && let Body::Whole(bytes) = &response.body
@@ -139,7 +147,15 @@ impl RequestContext {
         let route = resource.route_for(request);
         let changes_state = route.is_some_and(Route::changes_state);
         let reuse = if changes_state { Reuse::Refused } else { Reuse::Allowed };
-        credentials::authenticate(&site.store, request, resource.surface(request), reuse)?;
+        let surface = resource.surface(request);
+        match self.waiter {
+            // Its signature may have grown too old to be checked again.
+            Some(_) => site.store.require_current(request.viewer())?,
+            None => credentials::authenticate(&site.store, request, surface, reuse)?,
+        }
+        if surface == Surface::Page {
+            request.inbox = site.store.inbox(request.viewer()).ok();
+        }
         let gate = route.or(resource.routes.first());
         let gate = gate.ok_or_else(|| Problem::not_found("There is nothing at this address."))?;
         let Admitted { slot, handler } = gate.enter(&site.store, request)?;
@@ -194,28 +210,9 @@ fn send(response: Response, method: &Method, permits: Vec<WorkPermit>, stall: Du
 }
 
 impl Site {
-    /// Mounts the table, and nothing else.
+    /// Takes every request. One whose method the path lacks passes the gate too, before it hears 405.
     pub fn mount(self: &Arc<Self>, config: &mut ServiceConfig) {
-        let handler = |resource: &Arc<Resource>| {
-            let site = self.clone();
-            let resource = resource.clone();
-            move |request: HttpRequest, payload: Payload| {
-                serve(site.clone(), resource.clone(), request, payload)
-            }
-        };
-        for resource in &self.resources {
-            let mut methods: Vec<&Method> = resource.routes.iter().map(Route::method).collect();
-            methods.dedup();
-            let mounted =
-                methods.into_iter().fold(web::resource(resource.pattern.for_router()), |mounted, method| {
-                    mounted.route(web::method(method.clone()).to(handler(resource)))
-                });
-            // Other methods pass the gate too, before they hear 405.
-            config.service(mounted.default_service(web::to(handler(resource))));
-        }
-        config.default_service(web::to(handler(&Arc::new(Resource {
-            pattern: Arc::new(Pattern::new("/")),
-            routes: Vec::new(),
-        }))));
+        let site = self.clone();
+        config.default_service(web::to(move |request, payload| serve(site.clone(), request, payload)));
     }
 }

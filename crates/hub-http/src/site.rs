@@ -1,4 +1,4 @@
-//! Mounting the route table.
+//! What all requests share: the store, the routes and the limits.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +13,9 @@ use crate::buffer::BufferSpace;
 use crate::finish::{ErrorPage, refusal};
 use crate::limiter::Limiter;
 use crate::metrics::Metrics;
-use crate::{Origin, Pattern, Problem, Request, Response, Route, Surface, TrustedProxies};
+use crate::router::{Resource, Router};
+use crate::waiting::Waiters;
+use crate::{Origin, Problem, Request, Response, Route, Surface, TrustedProxies};
 
 /// How a site treats its clients.
 #[derive(Clone, Debug)]
@@ -44,14 +46,9 @@ pub struct Site {
     pub(crate) response_space: BufferSpace,
     pub(crate) settings: Settings,
     pub(crate) metrics: Option<Metrics>,
-    pub(crate) resources: Vec<Arc<Resource>>,
+    pub(crate) router: Router,
+    pub(crate) waiters: Waiters,
     error_page: ErrorPage,
-}
-
-/// The routes that share a path. The one that answers for unknown paths has none.
-pub(crate) struct Resource {
-    pub(crate) pattern: Arc<Pattern>,
-    pub(crate) routes: Vec<Route>,
 }
 
 impl Site {
@@ -59,20 +56,14 @@ impl Site {
         store: Store,
         origin: Origin,
         settings: Settings,
-        mut routes: Vec<Route>,
+        routes: Vec<Route>,
         error_page: ErrorPage,
     ) -> Arc<Self> {
-        routes.sort_by(|a, b| a.pattern().segments().cmp(b.pattern().segments()));
-        let resources = routes.chunk_by(|a, b| a.pattern() == b.pattern()).filter_map(|routes| {
-            Some(Arc::new(Resource {
-                pattern: Arc::new(routes.first()?.pattern().clone()),
-                routes: routes.to_vec(),
-            }))
-        });
         Arc::new(Self {
             store,
             origin: Arc::new(origin),
-            resources: resources.collect(),
+            router: Router::new(routes),
+            waiters: Waiters::default(),
             error_page,
             limiter: Limiter::new(),
             request_space: BufferSpace::for_requests(),
@@ -80,6 +71,11 @@ impl Site {
             metrics: settings.keeps_metrics.then(Metrics::new),
             settings,
         })
+    }
+
+    /// Ends the long polls, which would otherwise hold up a server that is stopping.
+    pub fn stop_waiting(&self) {
+        self.waiters.close();
     }
 
     /// In the OpenMetrics text format. It asks the database, and so blocks.

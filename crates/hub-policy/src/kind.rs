@@ -93,4 +93,8 @@ page_kinds! {
         /// `git push` to `refs/for/…`, which opens or updates a proposal.
         PushProposal,
     }
+    TakePart {
+        /// Choosing what to be told of: watching a repo, or following or muting one of its threads.
+        Watch,
+    }
 }

@@ -3,6 +3,7 @@ pub(crate) mod agents;
 pub(crate) mod browsers;
 pub(crate) mod invitations;
 pub(crate) mod keys;
+pub(crate) mod mail;
 pub(crate) mod passkeys;
 pub(crate) mod revocation;
 
@@ -79,6 +80,7 @@ impl Account {
     pub fn is_confirmed(&self) -> bool {
         match self.identity.proof {
             Proof::Signature => true,
+            Proof::Absent => false,
             Proof::Cookie { signed_in_at, .. } => {
                 Duration::from_millis(now().abs_diff(signed_in_at)) < FRESH_SIGN_IN
             }
@@ -89,7 +91,7 @@ impl Account {
     pub fn signed(&self) -> Result<ConfirmedAccount> {
         match self.identity.proof {
             Proof::Signature => self.confirmed(None),
-            Proof::Cookie { .. } => {
+            Proof::Cookie { .. } | Proof::Absent => {
                 Err(StoreError::Forbidden("This request needs a key's signature.".into()))
             }
         }

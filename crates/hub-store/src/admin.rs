@@ -23,6 +23,8 @@ pub struct Admin {
 pub struct Vitals {
     /// Running ones too.
     pub queued_jobs: Option<i64>,
+    /// Mails and deliveries that wait for an attempt.
+    pub outbox: Option<i64>,
     pub free_bytes: Option<u64>,
 }
 
@@ -36,6 +38,7 @@ impl Admin {
     pub fn vitals(&self) -> Vitals {
         Vitals {
             queued_jobs: self.store.db().read(|conn| jobs::table.count().get_result(conn)).ok(),
+            outbox: self.store.outbox().waiting().ok(),
             free_bytes: hub_git::free_bytes(&self.store.0.data.repos()),
         }
     }

@@ -41,7 +41,7 @@ pub enum Reuse {
     Refused,
 }
 
-/// Who is asking. The default is anonymous, and only [`Store::authenticate`] makes any other.
+/// Who is asking. The default is anonymous, and for a request only [`Store::authenticate`] makes any other.
 #[derive(Clone, Default)]
 pub struct Viewer(pub(crate) Option<Identity>);
 
@@ -65,6 +65,8 @@ pub(crate) enum Proof {
         browser: BrowserId,
         signed_in_at: i64,
     },
+    /// The hub is reading on their behalf. It names no key, and so can change nothing.
+    Absent,
 }
 
 /// An active key, with the identity that it belongs to.
@@ -116,6 +118,29 @@ impl Viewer {
         Ok(Whoami { handle, key_id: key_id.as_str().to_owned(), is_admin, agent })
     }
 
+    /// `None` for someone who is suspended, or an agent that has ended.
+    pub(crate) fn on_behalf_of(conn: &mut Conn, id: &str) -> Result<Option<Self>> {
+        let active = identities::table
+            .left_join(agents::table)
+            .filter(identities::id.eq(id).and(identities::suspended_at.is_null()))
+            .select((identities::handle, Option::<Delegation>::as_select()));
+        let Some((handle, delegation)) = active.first::<(String, Option<Delegation>)>(conn).optional()?
+        else {
+            return Ok(None);
+        };
+        if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
+            return Ok(None);
+        }
+        Ok(Some(Self(Some(Identity {
+            id: id.to_owned().into(),
+            handle: Handle(handle),
+            key_id: String::new().into(),
+            proof: Proof::Absent,
+            is_admin: false,
+            delegation,
+        }))))
+    }
+
     pub(crate) fn principal(&self) -> Principal<'_> {
         match &self.0 {
             None => Principal::Anonymous,
@@ -128,7 +153,7 @@ impl Viewer {
 }
 
 impl Identity {
-    /// For a request that changes something, a while after its credential was checked.
+    /// For a request that changes something or has waited, a while after its credential was checked.
     pub(crate) fn require_current(&self, conn: &mut Conn) -> Result<()> {
         let key = keys::table.find(self.key_id.as_str()).filter(keys::revoked_at.is_null());
         let mut is_current = key.count().get_result::<i64>(conn)? == 1;
@@ -162,6 +187,11 @@ impl Store {
                 Ok(Viewer(Some(identity)))
             }
         }
+    }
+
+    /// For a request that has waited since it was authenticated.
+    pub fn require_current(&self, viewer: &Viewer) -> Result<()> {
+        viewer.0.as_ref().map_or(Ok(()), |identity| self.db().load(|conn| identity.require_current(conn)))
     }
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {

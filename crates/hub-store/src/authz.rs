@@ -19,6 +19,7 @@ use crate::Store;
 use crate::authn::Viewer;
 use crate::cache::CacheKey;
 use crate::cache::revision::RevisionCache;
+use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{identities, repos};
 use crate::db::values::timestamp;
@@ -34,6 +35,7 @@ pub struct Repo {
     pub visibility: Visibility,
     pub description: Description,
     pub is_archived: bool,
+    pub mails_only_links: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }
@@ -92,6 +94,30 @@ impl Store {
         }
     }
 
+    /// The same by id, for what is stored to be shown or sent later. `None` if the policy refuses it now.
+    pub(crate) fn repo_if_allowed<A: Access>(
+        &self,
+        conn: &mut Conn,
+        viewer: &Viewer,
+        repo: &RepoId,
+        kind: PageKind,
+    ) -> Result<Option<RepoHandle<A>>> {
+        let candidate = viewer.principal().candidate(conn, repo)?;
+        Ok(candidate.and_then(|candidate| self.admit(viewer, candidate, kind).ok()))
+    }
+
+    /// The same for someone who is not here to ask, and who may have been suspended.
+    pub(crate) fn repo_on_behalf<A: Access>(
+        &self,
+        conn: &mut Conn,
+        identity: &str,
+        repo: &RepoId,
+        kind: PageKind,
+    ) -> Result<Option<RepoHandle<A>>> {
+        let Some(viewer) = Viewer::on_behalf_of(conn, identity)? else { return Ok(None) };
+        self.repo_if_allowed(conn, &viewer, repo, kind)
+    }
+
     /// Every handle is made here, or reopened from one that was.
     pub(crate) fn admit<A: Access>(
         &self,
@@ -112,6 +138,7 @@ impl Store {
             visibility,
             description: Description(row.description),
             is_archived: row.is_archived,
+            mails_only_links: row.mails_only_links,
             created_at: timestamp(row.created_at),
             updated_at: timestamp(row.updated_at),
         };

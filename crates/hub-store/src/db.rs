@@ -111,7 +111,8 @@ impl Database {
     }
 
     /// A transaction that runs alone among those of its kind, on every node. It is for rules that span rows, such as
-    /// that an organisation keeps an owner. Such changes are rare, so one lock serves them all.
+    /// that an organisation keeps an owner, or that an inbox agrees with its count. These are short, so one lock
+    /// serves them all.
     pub(crate) fn write_alone<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         use self::schema::hub;
         self.write(|conn| {

@@ -13,11 +13,17 @@ pub(crate) use self::indexing::Index;
 use self::indexing::IndexHistory;
 pub(crate) use self::maintenance::{Maintain, RemoveFolder};
 use self::queue::Kind;
-pub(crate) use self::queue::enqueue;
+pub(crate) use self::queue::{Effect, Job, Queue, enqueue};
 pub(crate) use self::repair::{asset_ids, repo_ids};
 pub(crate) use self::worker::Wakeups;
 pub use self::worker::Worker;
+use crate::events::dispatch::Dispatch;
 
 /// Within a queue, the more urgent come first.
-static KINDS: [Kind; 4] =
-    [Kind::of::<RemoveFolder>(), Kind::of::<Maintain>(), Kind::of::<Index>(), Kind::of::<IndexHistory>()];
+static KINDS: [Kind; 5] = [
+    Kind::of::<Dispatch>(),
+    Kind::of::<RemoveFolder>(),
+    Kind::of::<Maintain>(),
+    Kind::of::<Index>(),
+    Kind::of::<IndexHistory>(),
+];

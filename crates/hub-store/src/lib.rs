@@ -12,16 +12,20 @@ mod code;
 mod db;
 mod disk;
 mod error;
+mod events;
 mod git;
 mod identities;
+mod inbox;
 mod intel;
 mod jobs;
 mod mists;
 mod names;
 mod orgs;
+mod outbox;
 mod releases;
 mod repo;
 mod threads;
+mod webhooks;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -37,8 +41,10 @@ use crate::db::Database;
 use crate::db::ids::RepoId;
 use crate::disk::data_folder::{DataFolder, Upgrade};
 use crate::error::{Result, StoreError};
+use crate::events::signals::Signals;
 use crate::jobs::Wakeups;
 pub use crate::jobs::Worker;
+pub use crate::outbox::{DueDelivery, DueMail, Lane, MailContent, Outbox, Outcome, Schedule};
 
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {
@@ -52,6 +58,7 @@ pub mod gated {
         DEFAULT_INVITATION_LIFETIME, Invitation, Inviters, NewInvitation, OrgOffer, RepoOffer,
     };
     pub use crate::account::keys::{Key, KeyProof};
+    pub use crate::account::mail::{MailAddress, MailLevel, MailSettings};
     pub use crate::account::passkeys::Passkey;
     pub use crate::account::{Account, ConfirmedAccount};
     pub use crate::authn::passkey::PasskeyProof;
@@ -64,7 +71,16 @@ pub mod gated {
     pub use crate::code::edit::{NewEdit, Signature};
     pub use crate::db::values::Token;
     pub use crate::error::StoreError;
+    pub use crate::events::feed::EventCursor;
+    pub use crate::events::signals::Signal;
+    pub use crate::events::{
+        EventSubject, RefMove, ReleaseAction, ReleaseKey, RepoEvent, ThreadAction, ThreadEvent,
+    };
     pub use crate::identities::IdentityKind;
+    pub use crate::inbox::list::{InboxCursor, InboxFilter, Notification, Topic};
+    pub use crate::inbox::subscriptions::{Subscription, WatchLevel};
+    pub use crate::inbox::waiting::Waiting;
+    pub use crate::inbox::{Inbox, NotificationReason, NotificationState};
     pub use crate::intel::{Dismissal, Dismissed};
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
@@ -74,6 +90,7 @@ pub mod gated {
     pub use crate::orgs::members::{Member, OrgRole};
     pub use crate::orgs::teams::{TeamDetails, TeamSummary};
     pub use crate::orgs::{Membership, OrgHandle, OwnedOrg};
+    pub use crate::outbox::News;
     pub use crate::releases::assets::Asset;
     pub use crate::releases::{Release, ReleaseChanges};
     pub use crate::repo::access::Collaborator;
@@ -98,6 +115,9 @@ pub mod gated {
         Reaction, ReactionKind, RepoLabel, TaskChange, Thread, ThreadChanges, ThreadFilter, ThreadKind,
         ThreadState, task_version,
     };
+    pub use crate::webhooks::deliveries::{Delivery, DeliveryState, Message};
+    pub use crate::webhooks::kinds::{WebhookEvent, WebhookFormat};
+    pub use crate::webhooks::{Webhook, WebhookChanges, WebhookSecret, WebhookUrl};
 }
 
 #[derive(Clone, Debug)]
@@ -112,6 +132,8 @@ pub struct StoreConfig {
     pub quota_bytes: Option<u64>,
     pub max_push_bytes: u64,
     pub max_asset_bytes: u64,
+    /// Whether the server has an SMTP server to hand mail to.
+    pub sends_mail: bool,
 }
 
 impl StoreConfig {
@@ -126,6 +148,7 @@ impl StoreConfig {
             registration: gated::Registration::Closed,
             inviters: gated::Inviters::Administrators,
             quota_bytes: None,
+            sends_mail: false,
             registrations_per_hour: Self::DEFAULT_REGISTRATIONS_PER_HOUR,
             max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
             max_asset_bytes: Self::DEFAULT_MAX_ASSET_MIB << 20,
@@ -146,6 +169,9 @@ struct Shared {
     revision_caches: RevisionCaches,
     indexes: IndexCache,
     jobs: Wakeups,
+    dispatching: Wakeups,
+    sending: Wakeups,
+    signals: Signals,
 }
 
 impl Store {
@@ -177,6 +203,9 @@ impl Store {
             revision_caches: RevisionCaches::new(),
             indexes: IndexCache::new(),
             jobs: Wakeups::default(),
+            dispatching: Wakeups::default(),
+            sending: Wakeups::default(),
+            signals: Signals::new(),
             data,
             config,
         }));

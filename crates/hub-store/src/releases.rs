@@ -16,6 +16,7 @@ use crate::db::ids::RowId;
 use crate::db::schema::releases;
 use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
+use crate::events::{ReleaseAction, ReleaseKey};
 use crate::git::record::Occasion;
 use crate::names::{Prose, Title};
 use crate::repo::actors::{Actor, Actors};
@@ -84,6 +85,12 @@ impl RepoHandle<Read> {
         self.store.db().load(|conn| self.find_release(conn, tag))
     }
 
+    /// `None` once it has been deleted or made a draft again.
+    pub fn published_release(&self, key: &ReleaseKey) -> Result<Option<Release>> {
+        let published = self.visible_releases().filter(releases::is_draft.eq(false));
+        self.store.db().load(|conn| Ok(load(conn, published.filter(releases::id.eq(key.0.as_str())))?.pop()))
+    }
+
     /// The tag of the newest release that is neither a draft nor a pre-release.
     pub fn latest_release(&self) -> Result<Option<BString>> {
         let finished = self
@@ -128,8 +135,10 @@ impl RepoHandle<Write> {
             releases::title.eq(title.as_str()),
             releases::body.eq(details.body.as_ref().map_or("", Prose::as_str)),
         );
-        writer
-            .save_release(lock, tagged, |conn| diesel::insert_into(releases::table).values(row).execute(conn))
+        writer.save_release(lock, tagged, |conn| {
+            diesel::insert_into(releases::table).values(row).execute(conn)?;
+            if is_draft { Ok(()) } else { writer.log_release(conn, &id, tag, ReleaseAction::Published) }
+        })
     }
 
     pub fn update_release(&self, tag: &[u8], changes: &ReleaseChanges) -> Result<()> {
@@ -169,7 +178,20 @@ impl RepoHandle<Write> {
             releases::updated_at.eq(now),
         );
         let row = releases::table.find(release.id.as_str());
-        writer.save_release(lock, tagged, |conn| diesel::update(row).set(columns).execute(conn))
+        // Readers follow a repo's events, so a draft has none.
+        let logged = match (release.is_draft, is_draft) {
+            (true, true) => None,
+            (true, false) => Some((tag, ReleaseAction::Published)),
+            (false, true) => Some((&release.tag, ReleaseAction::Unpublished)),
+            (false, false) => {
+                let is_changed = is_rewritten || changes.is_prerelease == Some(!release.is_prerelease);
+                is_changed.then_some((tag, ReleaseAction::Edited))
+            }
+        };
+        writer.save_release(lock, tagged, |conn| {
+            diesel::update(row).set(columns).execute(conn)?;
+            logged.map_or(Ok(()), |(tag, action)| writer.log_release(conn, &release.id, tag, action))
+        })
     }
 
     /// Its tag stays.
@@ -177,6 +199,9 @@ impl RepoHandle<Write> {
         let release = self.change(|conn| {
             let release = self.find_release(conn, tag)?;
             diesel::delete(releases::table.find(release.id.as_str())).execute(conn)?;
+            if !release.is_draft {
+                self.writer()?.log_release(conn, &release.id, &release.tag, ReleaseAction::Deleted)?;
+            }
             Ok(release)
         })?;
         release.assets.iter().for_each(|asset| self.remove_file(&asset.id));
@@ -257,11 +282,11 @@ impl RepoWriter {
         &self,
         lock: WriteLock,
         tagged: Option<JournalEntry>,
-        write: impl FnOnce(&mut Conn) -> QueryResult<usize>,
+        write: impl FnOnce(&mut Conn) -> Result<()>,
     ) -> Result<()> {
         self.transaction(&lock, |conn| {
-            write(conn)?;
-            tagged.as_ref().map_or(Ok(()), |entry| self.save_refs(conn, &entry.change, now()))
+            tagged.as_ref().map_or(Ok(()), |entry| self.save_refs(conn, &entry.change, now()))?;
+            write(conn)
         })?;
         drop(lock);
         if let Some(entry) = tagged {

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use actix_web::web::ServiceConfig;
-use hub::server::{RunMode, Running, Server};
+use hub::server::{Outbound, RunMode, Running, Server};
 use hub_http::{Origin, Route, Settings};
 use hub_store::{Admin, HubRole, Store, StoreConfig};
 use sha2::{Digest, Sha256};
@@ -21,6 +21,7 @@ pub struct Options {
     pub public_url: Option<&'static str>,
     pub configure: fn(&mut StoreConfig),
     pub settings: Settings,
+    pub outbound: Outbound,
 }
 
 impl Default for Options {
@@ -31,6 +32,7 @@ impl Default for Options {
             public_url: None,
             configure: |_| {},
             settings: Settings::default(),
+            outbound: Outbound::default(),
         }
     }
 }
@@ -60,6 +62,7 @@ impl TestHub {
         let data_dir = tempfile::tempdir().unwrap();
         let database = Database::create(data_dir.path());
         let mut config = StoreConfig { database_url: database.url(), ..StoreConfig::new(data_dir.path()) };
+        config.sends_mail = options.outbound.mailer.is_some();
         (options.configure)(&mut config);
         let store = Store::open(config).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -72,6 +75,7 @@ impl TestHub {
             origin,
             routes: options.routes,
             settings: options.settings,
+            outbound: options.outbound,
             mode: RunMode::Embedded(options.probes),
         };
         Self {

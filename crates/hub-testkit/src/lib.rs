@@ -14,6 +14,7 @@ mod hub;
 mod installation;
 mod passkey;
 mod programs;
+mod sinks;
 mod soak;
 mod upload;
 pub mod workload;
@@ -27,6 +28,7 @@ pub use crate::hub::{Options, TestHub, eventually};
 pub use crate::installation::{Installation, Node, PUBLIC_URL};
 pub use crate::passkey::Passkey;
 pub use crate::programs::{python_with, skip_for_lack_of};
+pub use crate::sinks::{MAIL_FROM, Received, Reception, Sink};
 pub use crate::soak::{Soaked, soak};
 pub use crate::upload::SlowUpload;
 

@@ -1,5 +1,6 @@
 //! Pushes, merges, uploads and deletes, all at once, with a ledger of what the hub acknowledged.
 
+mod deliveries;
 mod verify;
 
 use std::sync::Mutex;
@@ -7,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use serde_json::{Value, json};
 
+pub use self::deliveries::{add_webhooks, verify_deliveries};
 pub use self::verify::verify;
 use crate::{Caller, WorkTree, noise};
 

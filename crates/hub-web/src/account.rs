@@ -5,6 +5,7 @@ mod credentials;
 mod invitations;
 mod join;
 mod login;
+mod mail;
 
 use hub_api::account::{self, agents, passkeys};
 use hub_api::orgs;
@@ -35,8 +36,16 @@ pub(crate) fn routes() -> Vec<Route> {
             },
         ),
     ];
-    [own, admin::routes(), credentials::routes(), invitations::routes(), join::routes(), login::routes()]
-        .concat()
+    [
+        own,
+        admin::routes(),
+        credentials::routes(),
+        invitations::routes(),
+        join::routes(),
+        login::routes(),
+        mail::routes(),
+    ]
+    .concat()
 }
 
 #[derive(Default, Serialize, Deserialize)]

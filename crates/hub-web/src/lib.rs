@@ -2,6 +2,7 @@
 
 mod account;
 mod code;
+mod inbox;
 mod intel;
 mod mists;
 mod orgs;
@@ -9,6 +10,7 @@ mod releases;
 mod render;
 mod repo;
 mod threads;
+mod webhooks;
 
 use hub_http::Route;
 
@@ -24,6 +26,7 @@ pub fn routes() -> Vec<Route> {
     [
         account::routes(),
         code::routes(),
+        inbox::routes(),
         intel::routes(),
         mists::routes(),
         orgs::routes(),
@@ -31,6 +34,7 @@ pub fn routes() -> Vec<Route> {
         render::routes(),
         repo::routes(),
         threads::routes(),
+        webhooks::routes(),
     ]
     .concat()
 }

@@ -27,7 +27,10 @@ pub(crate) fn routes() -> Vec<Route> {
         }),
         post("R/releases/new", "Make a release", &[("tag", "{new_name}"), ("target", "HEAD")])
             .repo(Publish, create),
-        get("R/releases/{tag*}", "A release").repo(Releases, |request, repo| one(request, &repo)?.render()),
+        get("R/releases/{tag*}", "A release").repo(Releases, |request, repo: Readable| {
+            repo.mark_release_read(&repo.release(&tag(request))?);
+            one(request, &repo)?.render()
+        }),
         post("R/releases/{tag}/edit", "Edit or publish a release", &[("title", "First"), ("draft", "false")])
             .repo(Publish, edit),
         post("R/releases/{tag}/delete", "Delete a release", &[]).repo(Publish, delete),

@@ -14,13 +14,15 @@ mod triage;
 use hub_api::common::list::PAGING;
 use hub_api::threads::{self, FILTERS, Family, Issues, Proposals, Thread, pending, templates, timeline};
 use hub_api::{Participating, Readable, readable};
-use hub_http::store::{self, RepoHandle, ThreadKind};
+use hub_http::store::{self, RepoHandle, Subscription, ThreadKind};
 use hub_http::{Href, QueryParam, Request, Response, Result, Route, StatusCode, Surface};
 use hub_policy::PageKind;
 use hub_policy::class::Access;
+use serde::Deserialize;
 
 use self::form::ThreadForm;
 use self::labels::with_labels;
+pub(crate) use self::seen::SEEN;
 use self::seen::Seen;
 use self::triage::with_choices;
 use crate::render::form::post;
@@ -60,6 +62,8 @@ fn routes_of<F: Family>() -> Vec<Route> {
             .query(PAGING)
             .repo(F::PAGE_KIND, list::<F>),
         Surface::Page.get(F::ONE, "Its conversation").query(PAGING).repo(F::PAGE_KIND, show::<F>),
+        post(&format!("{}/subscription", F::ONE), "Follow or mute it", &[("state", "muted")])
+            .repo(PageKind::Watch, subscribe::<F>),
     ];
     [own, comments::routes_of::<F>(), triage::routes_of::<F>()].concat()
 }
@@ -123,7 +127,10 @@ fn show<F: Family>(request: &Request, repo: Readable) -> Result<Response> {
     match repo.thread_title(number)? {
         // People write `#12` without knowing which of the two it is.
         Some((kind, _)) if kind != F::KIND => Ok(Response::redirect(&threads::href(&repo, kind, number))),
-        _ => conversation::<F>(request, &repo)?.render(),
+        _ => {
+            repo.mark_thread_read(number);
+            conversation::<F>(request, &repo)?.render()
+        }
     }
 }
 
@@ -132,8 +139,18 @@ fn conversation<F: Family>(request: &Request, repo: &Readable) -> Result<Page> {
     let (page, _) = thread_page(request, repo, &thread, "threads/conversation.html")?;
     Ok(with_choices(page, repo)?
         .with("timeline", &timeline::load(request, repo, &thread)?)
+        .with("subscription", &repo.subscription(&thread)?)
         .with("pending", &pending::shown(repo, &thread)?)
         .with("may_dismiss", &(repo.may(PageKind::Settings) && repo.may(PageKind::Comment))))
+}
+
+fn subscribe<F: Family>(request: &Request, repo: Participating) -> Result<Response> {
+    #[derive(Deserialize)]
+    struct Form {
+        state: Subscription,
+    }
+    repo.set_subscription(F::KIND, F::number(request), request.form::<Form>()?.state)?;
+    answer::<F>(request, &repo, &ThreadForm::default(), Ok(home::<F>(request, &repo)))
 }
 
 fn begin_issue(request: &Request, repo: Participating) -> Result<Response> {

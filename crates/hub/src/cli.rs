@@ -6,8 +6,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, branch, git_credential, in_repo, invite, label, milestone, mist, org, proposal,
-    quickstart, release, repo, search, serve, session, team, thread, user,
+    admin, agent, api, auth, branch, git_credential, in_repo, inbox, invite, label, mail, milestone, mist,
+    org, proposal, quickstart, release, repo, search, serve, session, team, thread, user, webhook,
 };
 use crate::server::allocator;
 use crate::ui::failure;
@@ -36,6 +36,10 @@ enum Cli {
     User(user::Args),
     /// Create, import, clone, change and share repos
     Repo(repo::Args),
+    /// See what you have been told, and what waits for you
+    Inbox(inbox::Args),
+    /// Confirm a mail address, and choose what is sent to it
+    Mail(mail::Args),
     /// Open, search and discuss issues
     Issue(in_repo::Args<thread::IssueCommand>),
     /// Propose, review and merge changes
@@ -53,6 +57,8 @@ enum Cli {
     Mist(in_repo::Args<mist::Command>),
     /// Record periods of work in a repo of yours
     Session(in_repo::Args<session::Command>),
+    /// Tell other programs what happens in a repo of yours
+    Webhook(in_repo::Args<webhook::Command>),
     /// Find repos, issues, symbols and code
     Search(search::Args),
     /// Give coding agents and CI jobs limited keys of their own
@@ -96,6 +102,9 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Release(args) => args.run(release::run),
         Cli::Mist(args) => args.run(mist::run),
         Cli::Session(args) => args.run(session::run),
+        Cli::Inbox(args) => inbox::run(args),
+        Cli::Mail(args) => mail::run(args),
+        Cli::Webhook(args) => args.run(webhook::run),
         Cli::Search(args) => search::run(&args),
         Cli::Agent(args) => agent::run(args),
         Cli::Api(args) => api::send(&args),

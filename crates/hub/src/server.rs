@@ -1,6 +1,7 @@
 //! Putting the route table on a socket.
 
 pub(crate) mod allocator;
+mod courier;
 pub(crate) mod logging;
 
 use std::io;
@@ -10,11 +11,15 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use actix_web::dev::{self, ServerHandle};
+use actix_web::rt::signal::unix::{SignalKind, signal};
 use actix_web::web::{self, ServiceConfig};
 use actix_web::{App, HttpResponse, HttpServer};
 use hub_http::{Origin, Route, Settings, Site};
 use hub_store::{Store, Worker};
 use socket2::{SockRef, TcpKeepalive};
+
+pub use self::courier::Outbound;
+use self::courier::RunningCourier;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -29,6 +34,7 @@ pub struct Server {
     pub origin: Origin,
     pub settings: Settings,
     pub routes: Vec<Route>,
+    pub outbound: Outbound,
     pub mode: RunMode,
 }
 
@@ -44,13 +50,15 @@ pub struct Running {
     handle: ServerHandle,
     thread: Option<JoinHandle<io::Result<()>>>,
     _worker: Worker,
+    _courier: RunningCourier,
 }
 
 impl Server {
     pub fn start(self) -> io::Result<Running> {
-        let Self { store, listener, origin, settings, routes, mode } = self;
+        let Self { store, listener, origin, settings, routes, outbound, mode } = self;
         drop_silent_clients(&listener, settings.stall)?;
         let worker = store.start_worker()?;
+        let courier = courier::start(store.outbox(), origin.clone(), outbound)?;
         let site = Site::new(store, origin, settings, routes, hub_web::error_page);
         let probes = if let RunMode::Embedded(probes) = mode { probes } else { |_: &mut ServiceConfig| {} };
         let mounted = site.clone();
@@ -59,6 +67,8 @@ impl Server {
         let server = HttpServer::new(app).tcp_nodelay(true);
         // A client that closes its side has left, and its request is dropped.
         let server = server.h1_allow_half_closed(false);
+        let stopping =
+            matches!(mode, RunMode::Process { .. }).then(|| end_long_polls_at_sigterm(site.clone()));
         let (server, metrics) = match mode {
             RunMode::Process { drain, metrics } => (server.shutdown_timeout(drain.as_secs()), metrics),
             RunMode::Embedded(_) => (server.disable_signals().workers(1), None),
@@ -68,11 +78,19 @@ impl Server {
         let handle = server.handle();
         let thread = std::thread::Builder::new().spawn(move || {
             actix_web::rt::System::new().block_on(async {
+                let _stopping = stopping.map(actix_web::rt::spawn);
                 let _metrics = metrics.map(actix_web::rt::spawn);
                 server.await
             })
         })?;
-        Ok(Running { handle, thread: Some(thread), _worker: worker })
+        Ok(Running { handle, thread: Some(thread), _worker: worker, _courier: courier })
+    }
+}
+
+async fn end_long_polls_at_sigterm(site: Arc<Site>) {
+    if let Ok(mut sigterm) = signal(SignalKind::terminate()) {
+        sigterm.recv().await;
+        site.stop_waiting();
     }
 }
 

@@ -34,6 +34,9 @@ fn world() -> World {
         post("releases/v1/assets/file", json!("bytes"));
         post("mists", json!({"filename": "a", "content": "a", "visibility": "public"}));
         post("sessions", json!({"intent": "Work"}));
+        // This hub may not reach loopback, so the delivery fails with no connection made.
+        let webhook = post("webhooks", json!({"url": format!("{}/hook", hub.url())}));
+        post(&format!("webhooks/{webhook}/ping"), json!({}));
     }
     hub.wait_for_jobs();
     World { hub, owner, stranger }
@@ -64,11 +67,14 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
             .unwrap()
             .to_owned()
     };
-    let [mist, session] = ["mists", "sessions"].map(|list| read(list, "/items/0/id"));
+    let [mist, session, webhook] = ["mists", "sessions", "webhooks"].map(|list| read(list, "/items/0/id"));
+    let delivery = read("webhooks", "/items/0/last_delivery/id");
     let link = read("issues/1", "/body");
     let values = [
         ("{mist}", mist.as_str()),
         ("{session}", &session),
+        ("{webhook}", &webhook),
+        ("{delivery}", &delivery),
         ("{attachment}/{attachment_name}", link.split_once("/attachments/").unwrap().1),
         ("{branch_file*}", "main/README.md"),
         ("{symbol*}", "a.py::f"),
@@ -90,7 +96,7 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
     let family_of = |path: &str| match path {
-        _ if ["/settings", "/collaborators", "/teams", "/sessions"]
+        _ if ["/settings", "/collaborators", "/teams", "/sessions", "/webhooks"]
             .iter()
             .any(|word| path.contains(word)) =>
         {

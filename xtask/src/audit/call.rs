@@ -12,7 +12,7 @@ use serde_json::Value;
 use super::actor::{Actor, OWNER, READER};
 use super::content::Content;
 use super::fixtures::accounts::Holder;
-use super::fixtures::{FEATURES, Pick, Scratch, orgs};
+use super::fixtures::{FEATURES, Pick, Scratch, inbox, orgs};
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
 use super::world::{Target, World};
@@ -258,7 +258,7 @@ impl<'a> Values<'a> {
                 .clone(),
             "collaborator" => READER.into(),
             "pattern" => content.marker("pattern"),
-            "full_name" => full_name,
+            "full_name" | "in" => full_name,
             // An outsider who names the private repo must learn nothing from being refused.
             "own_repo" if self.target.name == world.secret.name => full_name,
             "new_name" => self.new_name.map_or_else(|| world.new_name(), str::to_owned),
@@ -282,6 +282,7 @@ impl<'a> Values<'a> {
                 let value = Holder { world, handle, signer, made: account_fixtures }
                     .value(name)
                     .or_else(|| orgs::value(world, self.holder, scratch, name))
+                    .or_else(|| inbox::value(world, self.holder, scratch.is_some(), name))
                     .or_else(|| FEATURES.iter().find_map(|feature| feature.value(content, name, self.pick)));
                 return value.ok_or_else(|| Unknown(name.to_owned()));
             }

@@ -117,6 +117,11 @@ impl Content {
         self.ids.borrow_mut().entry(field).or_insert_with(make);
     }
 
+    /// For a thing that is made anew after it has been lost.
+    pub(super) fn keep_id(&self, field: &'static str, id: String) {
+        self.ids.borrow_mut().insert(field, id);
+    }
+
     pub(super) fn id_of(&self, field: &str) -> Option<String> {
         self.ids.borrow().get(field).cloned()
     }

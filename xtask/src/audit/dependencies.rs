@@ -1,4 +1,6 @@
-//! That handlers have no way round the gate: Rust code can name only its crate's direct dependencies, and `std`.
+//! That handlers have no way round the gate, and the server no way out but `hub-outbound`.
+//!
+//! Rust code can name only its crate's direct dependencies, and `std`.
 
 use std::path::{Path, PathBuf};
 
@@ -47,6 +49,12 @@ const ALLOWED_STD_MODULES: [&str; 13] = [
 /// All that `hub-http` may pass on of the crates behind it.
 const ALLOWED_REEXPORTS: [&str; 2] = ["pub use hub_git::model as git;", "pub use hub_store::gated as store;"];
 
+/// Crates of the workspace that are no part of the server, and the one part that may connect.
+const MAY_CONNECT: [&str; 4] = ["example-service", "hub-outbound", "hub-testkit", "xtask"];
+/// What makes a connection, in the crates that the workspace has and in `std`. `client` is the command line's.
+const CONNECTING_WORDS: [&str; 8] =
+    ["TcpSocket", "TcpStream", "UdpSocket", "UnixStream", "::connect(", "client::", "lettre", "ureq"];
+
 pub(super) fn check(report: &mut Report) -> Result<()> {
     let packages = crate::metadata()?.packages;
     let find = |name: &str| {
@@ -57,7 +65,7 @@ pub(super) fn check(report: &mut Report) -> Result<()> {
         for dependency in package.dependencies.iter().filter(|dependency| dependency.kind.is_none()) {
             let is_allowed = ALLOWED_DEPENDENCIES.contains(&dependency.name.as_str());
             report.judge(
-                Check::Doors,
+                Check::Dependencies,
                 name,
                 (!is_allowed).then(|| format!("depends on `{}`", dependency.name)),
             );
@@ -65,15 +73,34 @@ pub(super) fn check(report: &mut Report) -> Result<()> {
         for file in sources(&package.manifest_path.with_file_name("src"))? {
             let fault = forbidden_std(&std::fs::read_to_string(&file)?)
                 .map(|word| format!("{} names `std{word}`", file.display()));
-            report.judge(Check::Doors, name, fault);
+            report.judge(Check::Dependencies, name, fault);
         }
     }
     for file in sources(&find("hub-http")?.manifest_path.with_file_name("src"))? {
         let fault = forbidden_reexport(&std::fs::read_to_string(&file)?)
             .map(|line| format!("{} has `{line}`", file.display()));
-        report.judge(Check::Doors, "hub-http", fault);
+        report.judge(Check::Dependencies, "hub-http", fault);
+    }
+    for package in packages.iter().filter(|package| !MAY_CONNECT.contains(&package.name.as_str())) {
+        // The command line and the server share a crate, and only the server's part of it is held to this.
+        let source = package.manifest_path.with_file_name("src");
+        let files = match package.name.as_str() {
+            "hub" => [sources(&source.join("server"))?, vec![source.join("server.rs")]].concat(),
+            _ => sources(&source)?,
+        };
+        for file in files {
+            let fault = connecting_word(&std::fs::read_to_string(&file)?, &package.name)
+                .map(|word| format!("{} names `{word}`", file.display()));
+            report.judge(Check::Dependencies, &package.name, fault);
+        }
     }
     Ok(())
+}
+
+/// Only the server's own crate may hand something to `hub-outbound`.
+fn connecting_word(source: &str, package: &str) -> Option<&'static str> {
+    let mut words = CONNECTING_WORDS.into_iter().chain((package != "hub").then_some("hub_outbound"));
+    words.find(|word| source.contains(word))
 }
 
 /// What follows the first `std` that does not lead straight to an allowed module.
@@ -116,6 +143,19 @@ fn sources(folder: &Path) -> Result<Vec<PathBuf>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn ways_to_the_network_are_found() {
+        assert_eq!(connecting_word("use std::net::TcpListener; use hub_outbound::Poster;", "hub"), None);
+        for source in [
+            "use std::net::TcpStream;",
+            "ureq::get(url)",
+            "use crate::client::Client;",
+            "hub_outbound::Poster",
+        ] {
+            assert!(connecting_word(source, "hub-store").is_some(), "{source}");
+        }
+    }
 
     #[test]
     fn ways_to_the_disk_are_found() {

@@ -2,6 +2,7 @@
 
 pub(super) mod accounts;
 mod feature;
+pub(super) mod inbox;
 mod intel;
 mod mists;
 pub(super) mod orgs;
@@ -9,16 +10,18 @@ mod releases;
 mod review;
 mod sessions;
 mod threads;
+pub(super) mod webhooks;
 
 pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
 pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
-pub(super) const FEATURES: [&dyn Feature; 6] = [
+pub(super) const FEATURES: [&dyn Feature; 7] = [
     &threads::Threads,
     &review::Review,
     &releases::Releases,
     &mists::Mists,
     &sessions::Sessions,
     &intel::Intel,
+    &webhooks::Webhooks,
 ];

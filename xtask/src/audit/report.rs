@@ -13,7 +13,8 @@ const FINDINGS_PER_ROUTE_AND_CHECK: usize = 3;
 pub enum Check {
     Table,
     Router,
-    Doors,
+    #[serde(rename = "doors")]
+    Dependencies,
     Schemas,
     Sweep,
     InnerGates,
@@ -28,6 +29,7 @@ pub enum Check {
     Organisation,
     LeftTeam,
     Transfer,
+    Sinks,
 }
 
 #[derive(Debug, Serialize)]
@@ -64,6 +66,7 @@ pub(super) fn gate_name(gate: Gate) -> &'static str {
         Gate::Org(OrgRole::Member) => "member",
         Gate::Org(OrgRole::Owner) => "org-owner",
         Gate::Admin => "admin",
+        Gate::Inbox => "inbox",
         Gate::Whoami => "whoami",
         Gate::Listing => "listing",
         Gate::Open(_) => "open",
@@ -81,6 +84,9 @@ impl Report {
                 }
                 Gate::Admin => {
                     (None, Some("Reaches people's handles and states, and no repo or credential."))
+                }
+                Gate::Inbox => {
+                    (None, Some("Reaches the caller's own notifications; each repo passes the policy."))
                 }
                 Gate::Whoami => (None, Some("Says only who the caller is.")),
                 Gate::Listing => (None, Some("Filtered for the viewer inside the query.")),
@@ -128,7 +134,7 @@ impl Check {
         match self {
             Self::Table => "table",
             Self::Router => "router",
-            Self::Doors => "doors",
+            Self::Dependencies => "dependencies",
             Self::Schemas => "schemas",
             Self::Sweep => "sweep",
             Self::InnerGates => "inner gates",
@@ -143,14 +149,17 @@ impl Check {
             Self::Organisation => "in an organisation",
             Self::LeftTeam => "after leaving a team",
             Self::Transfer => "after a transfer",
+            Self::Sinks => "sinks",
         }
     }
 
     fn about(self) -> &'static str {
         match self {
             Self::Table => "each route's gate fits its path, its method, its twin and the exemption file",
-            Self::Router => "actix has mounted the table, and nothing else",
-            Self::Doors => "hub-web and hub-api cannot reach the database, the disk or the jobs",
+            Self::Router => "actix serves nothing beside the table",
+            Self::Dependencies => {
+                "handlers cannot reach the database, the disk or the jobs; only hub-outbound connects"
+            }
             Self::Schemas => "every JSON answer of the sweeps fits the OpenAPI document",
             Self::Credentials => "no credential makes a stronger one, or ends one of another account",
             Self::Sweep => "every caller gets what the policy says, and no marker reaches an outsider",
@@ -169,6 +178,9 @@ impl Check {
             }
             Self::LeftTeam => "the sweep holds after a member leaves a team",
             Self::Transfer => "the sweep holds after a transfer, at both addresses",
+            Self::Sinks => {
+                "no mail, webhook or notification reaches an outsider, or someone whose access has ended"
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use hub_testkit::{Answer, Caller};
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
 use super::fixtures::accounts::{self, ADMINISTRATOR};
-use super::fixtures::{FEATURES, orgs};
+use super::fixtures::{FEATURES, inbox, orgs};
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
 use super::table::is_repo_scoped;
@@ -62,7 +62,7 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
     let identity = actor.identity(route.surface(), target);
     let decision = match (route.gate(), &identity) {
         (_, Identity::Refused)
-        | (Gate::Account | Gate::Org(_) | Gate::Admin | Gate::Whoami, Identity::Anonymous) => {
+        | (Gate::Account | Gate::Org(_) | Gate::Admin | Gate::Inbox | Gate::Whoami, Identity::Anonymous) => {
             Decision::Unauthorized
         }
         (Gate::Account | Gate::Org(_), _) if actor.account().is_none() => Decision::Forbidden,
@@ -83,7 +83,9 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
                 decision => decision,
             }
         }
-        (Gate::Account | Gate::Admin | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => Decision::Allow,
+        (Gate::Account | Gate::Admin | Gate::Inbox | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => {
+            Decision::Allow
+        }
     };
     let is_cookie_on_api =
         actor.has_cookie() && identity.claims().is_some() && route.surface() == Surface::Api;
@@ -118,8 +120,8 @@ impl<'a> Sweep<'a> {
             if done % ROUTES_BETWEEN_REPORTS == 0 {
                 (world.progress)(&format!("{}: route {} of {}", check.name(), done + 1, self.routes.len()));
             }
-            if !is_repo_scoped(route) {
-                // The values for such a route are made when it is called, and that changes the hub.
+            if !is_repo_scoped(route) || inbox::marks_as_read(route) {
+                // The values for a route outside a repo are made when it is called, and that changes the hub too.
                 self.state = None;
             }
             // These refusals depend on the credential alone, and only one transition changes that.
@@ -153,7 +155,7 @@ impl<'a> Sweep<'a> {
         for route in self.routes {
             let sender = match route.gate() {
                 Gate::Repo(_) => owner,
-                Gate::Account => stranger,
+                Gate::Account | Gate::Inbox => stranger,
                 Gate::Org(_) | Gate::Admin | Gate::Whoami | Gate::Listing | Gate::Open(_) => continue,
             };
             let call_for = |target, holder| {

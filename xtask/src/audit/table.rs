@@ -9,8 +9,8 @@ use super::report::gate_name;
 use super::{Check, Report, Subject};
 
 /// Stated here a second time, so that a route's own declaration is not the only witness.
-const OWNER_ONLY_FAMILIES: [&str; 6] =
-    ["collaborators", "protected-branches", "sessions", "settings", "teams", "transfer"];
+const OWNER_ONLY_FAMILIES: [&str; 7] =
+    ["collaborators", "protected-branches", "sessions", "settings", "teams", "transfer", "webhooks"];
 
 pub(super) fn check(subject: &Subject, report: &mut Report) {
     let lines = subject.exemptions.lines().map(str::trim);

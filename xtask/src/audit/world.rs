@@ -15,7 +15,7 @@ use super::Subject;
 use super::actor::{Actor, Identity, OWNER, READER, REMOVED, STRANGER, Scope, WRITER, Who};
 use super::content::Content;
 use super::fixtures::orgs::{self, ORG, TEAM, TEAM_MEMBER};
-use super::fixtures::{Audience, FEATURES, Seeder, accounts};
+use super::fixtures::{Audience, FEATURES, Seeder, accounts, inbox};
 
 /// A repo's name is as private as its content.
 pub(super) const SECRET_NAME: &str = "zqname";
@@ -67,6 +67,7 @@ impl World {
         let hub = TestHub::with(Options {
             routes: subject.routes.clone(),
             probes: subject.extras,
+            outbound: inbox::outbound(),
             configure: |config| config.registration = Registration::Open,
             ..Options::default()
         });
@@ -172,6 +173,7 @@ impl World {
         self.create_seeded(&self.secret);
         [&self.secret, &self.open].into_iter().for_each(|target| target.seed_restricted(&self.owner));
         if self.secret.owner == ORG {
+            inbox::notify(self, &[TEAM_MEMBER]);
             orgs::agents(self).into_iter().for_each(|agent| self.add_agent(agent));
             return;
         }
@@ -193,6 +195,7 @@ impl World {
             "INSERT INTO agent_repos (repo_id, agent_id) SELECT repos.id, identities.id FROM repos, identities
              WHERE name = '{SECRET_NAME}' AND handle = '{ORPHAN}'"
         ));
+        inbox::notify(self, &[READER, WRITER, REMOVED]);
         // Whatever the server has cached of her access is warm when she loses it.
         for repo in scope {
             self.owner.signing_as(REMOVED, key_named(REMOVED)).get(&repo).expect(200);
@@ -290,7 +293,7 @@ impl World {
             .into_iter()
             .chain(ACCOUNT_MARKERS.map(String::from))
             .chain(orgs::MARKERS.map(String::from))
-            .chain([SECRET_NAME.into()])
+            .chain([SECRET_NAME, inbox::ADDRESS_MARKER].map(String::from))
             .collect()
     }
 
@@ -322,6 +325,7 @@ impl World {
         let handle = identity.claims().map(Claims::handle);
         if handle != Some(OWNER) {
             hidden.extend(ACCOUNT_MARKERS.map(String::from));
+            hidden.push(inbox::ADDRESS_MARKER.into());
             hidden.extend(self.secret_content.markers_for(Audience::Author));
         }
         if handle.and_then(orgs::role_of).is_none() {

@@ -51,6 +51,8 @@ pub struct CommitSummary {
     /// The first line of the message, up to 300 characters.
     subject: String,
     author: Person,
+    /// The person who has confirmed the author's address. Anyone can put any address in a commit.
+    claimed_author: Option<String>,
     committed_at: Time,
     href: Href,
     /// Who first pushed it to this repo. Unlike everything else here, the hub verified this.
@@ -95,7 +97,23 @@ struct Cursor {
 
 impl CommitSummary {
     pub(crate) fn load(repo: &Readable, id: ObjectId) -> Result<Self> {
-        Ok(Self::new(repo, &repo.git()?.commit(id)?, repo.pushers_of(&[id])?.get(&id)))
+        Self::of(repo, &repo.git()?.commit(id)?)
+    }
+
+    fn of(repo: &Readable, commit: &git::Commit) -> Result<Self> {
+        let mut summary = Self::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id));
+        Self::name_authors(repo, [&mut summary])?;
+        Ok(summary)
+    }
+
+    fn name_authors<'a>(repo: &Readable, summaries: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
+        let summaries = Vec::from_iter(summaries);
+        let people = repo.people_with_addresses(summaries.iter().map(|each| each.author.email.as_str()))?;
+        for summary in summaries {
+            summary.claimed_author =
+                people.get(&summary.author.email.to_ascii_lowercase()).map(ToString::to_string);
+        }
+        Ok(())
     }
 
     /// In the order of `ids`, reading each commit once however often it is there.
@@ -105,7 +123,8 @@ impl CommitSummary {
         let pushers = repo.pushers_of(&distinct)?;
         let summaries =
             distinct.into_iter().map(|id| Ok((id, Self::new(repo, &git.commit(id)?, pushers.get(&id)))));
-        let summaries = summaries.collect::<Result<HashMap<_, _>>>()?;
+        let mut summaries = summaries.collect::<Result<HashMap<_, _>>>()?;
+        Self::name_authors(repo, summaries.values_mut())?;
         Ok(ids.iter().filter_map(|id| summaries.get(id).cloned()).collect())
     }
 
@@ -134,7 +153,9 @@ impl CommitSummary {
         let summary = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
         let List { items, next_cursor } =
             List::fill(window, ids.into_iter().map(Ok), |id| id.map(summary).transpose())?;
-        Ok(List { items: items.into_iter().flatten().collect(), next_cursor })
+        let mut items = Vec::from_iter(items.into_iter().flatten());
+        Self::name_authors(repo, &mut items)?;
+        Ok(List { items, next_cursor })
     }
 
     fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Actor>) -> Self {
@@ -152,6 +173,7 @@ impl CommitSummary {
             id: commit.id.to_string(),
             subject: clip(subject(commit), MAX_LINE_CHARS),
             author: Person::new(&commit.author),
+            claimed_author: None,
             committed_at: Time::claimed(commit.committer.time),
             href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
         }
@@ -163,7 +185,7 @@ impl Commit {
         let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
         Ok(Self {
-            summary: CommitSummary::new(repo, commit, repo.pushers_of(&[commit.id])?.get(&commit.id)),
+            summary: CommitSummary::of(repo, commit)?,
             body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),

@@ -59,7 +59,7 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
         Gate::Repo(kind) => {
             (format!("Decided by the policy, as page kind `{kind:?}`."), json!([{}, {"msign": []}]))
         }
-        Gate::Account | Gate::Whoami => {
+        Gate::Account | Gate::Inbox | Gate::Whoami => {
             ("Reaches only the caller's own data.".to_owned(), json!([{"msign": []}]))
         }
         Gate::Org(role) => {

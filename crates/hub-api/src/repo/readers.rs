@@ -116,6 +116,9 @@ fn summary(store::AccessLogEntry { action, subject, detail, .. }: &store::Access
         AccessAction::TransferOffered => format!("offered the repo to `{subject}`"),
         AccessAction::TransferWithdrawn => format!("withdrew the offer to `{subject}`"),
         AccessAction::TransferDeclined => "declined the repo".into(),
+        AccessAction::WebhookAdded => format!("added a webhook to `{subject}`"),
+        AccessAction::WebhookChanged => format!("changed a webhook to `{subject}`"),
+        AccessAction::WebhookRemoved => format!("removed a webhook to `{subject}`"),
         AccessAction::Transferred => format!("moved the repo from `{detail}` to `{subject}`"),
     }
 }

@@ -21,7 +21,7 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 46] = [
+const TABLES: [&str; 56] = [
     "identities",
     "keys",
     "passkeys",
@@ -68,6 +68,16 @@ const TABLES: [&str; 46] = [
     "session_participants",
     "dismissed_symbols",
     "jobs",
+    "repo_events",
+    "mentions",
+    "watches",
+    "subscriptions",
+    "notifications",
+    "unread_counts",
+    "mail_settings",
+    "mails",
+    "webhooks",
+    "deliveries",
 ];
 
 #[derive(Serialize, Deserialize)]

@@ -18,6 +18,7 @@ use crate::db::schema::{agent_repos, grants, identities, org_members, repos, tea
 use crate::db::values::timestamp;
 use crate::error::Result;
 use crate::identities::IdentityKind;
+use crate::inbox::Inbox;
 use crate::names::{Handle, fold_text, lookup_key};
 use crate::orgs::members::{OrgRole, role_in};
 
@@ -41,6 +42,10 @@ pub struct Profile {
 #[derive(Clone, Copy)]
 pub enum RepoFilter<'a> {
     All,
+    /// Those in which the viewer has a role.
+    Own,
+    /// The public ones in which the viewer has none.
+    Others,
     OwnedBy(&'a Profile),
     /// Each word is in `owner/name` or the description.
     Matching(&'a str),
@@ -104,6 +109,11 @@ impl Store {
 }
 
 impl RepoListing {
+    /// `None` for an anonymous viewer.
+    pub fn inbox(&self) -> Option<Inbox> {
+        self.store.inbox(&self.viewer).ok()
+    }
+
     /// Agents have none: they show only in the repos that they pushed to.
     pub fn profile(&self, handle: &str) -> Result<Option<Profile>> {
         let row: Option<ProfileRow> = self.store.db().read(|conn| {
@@ -151,6 +161,13 @@ impl RepoListing {
         let principal = viewer.principal();
         let load = |conn: &mut Conn, source: AccessSource| {
             let is_public = repos::visibility.eq(Visibility::Public.as_str());
+            let own_teams = team_members::table
+                .filter(team_members::identity_id.eq(principal.person_id()))
+                .select(team_members::team_id);
+            let team_repos = team_grants::table
+                .filter(team_grants::team_id.eq_any(own_teams))
+                .filter(team_grants::role.eq_any([Role::Read, Role::Write].map(Role::as_str)))
+                .select(team_grants::repo_id);
             let query = candidates!(principal).into_boxed();
             let mut query = match source {
                 AccessSource::Public => query.filter(is_public),
@@ -161,15 +178,7 @@ impl RepoListing {
                 AccessSource::OwnedOrganisation => query
                     .filter(org_members::identity_id.nullable().eq(principal.person_id()))
                     .filter(org_members::role.nullable().eq(OrgRole::Owner.as_str())),
-                AccessSource::Team => {
-                    let own_teams = team_members::table
-                        .filter(team_members::identity_id.eq(principal.person_id()))
-                        .select(team_members::team_id);
-                    let granted = team_grants::table
-                        .filter(team_grants::team_id.eq_any(own_teams))
-                        .filter(team_grants::role.eq_any([Role::Read, Role::Write].map(Role::as_str)));
-                    query.filter(repos::id.eq_any(granted.select(team_grants::repo_id)))
-                }
+                AccessSource::Team => query.filter(repos::id.eq_any(team_repos.clone())),
             };
             if principal.agent_id().is_some() {
                 query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
@@ -182,6 +191,17 @@ impl RepoListing {
                         repos::folded_description.assume_not_null().like(pattern.clone()).escape('!');
                     query = query.filter(full_name.like(pattern).escape('!').or(describes));
                 }
+            }
+            if let RepoFilter::Others = filter {
+                query = query
+                    .filter(repos::owner_id.ne(principal.person_id()).and(grants::role.nullable().is_null()))
+                    .filter(
+                        org_members::role
+                            .nullable()
+                            .is_null()
+                            .or(org_members::role.nullable().ne(OrgRole::Owner.as_str())),
+                    )
+                    .filter(repos::id.ne_all(team_repos));
             }
             if let RepoFilter::OwnedBy(owner) = filter {
                 query = query.filter(repos::owner_id.eq(owner.id.as_str()));
@@ -196,8 +216,11 @@ impl RepoListing {
                 .limit(with_one_more)
                 .load::<Candidate>(conn)
         };
-        let mut rows = self.store.db().read(|conn| load(conn, AccessSource::Public))?;
-        if viewer.handle().is_some() {
+        let mut rows = match filter {
+            RepoFilter::Own => Vec::new(),
+            _ => self.store.db().read(|conn| load(conn, AccessSource::Public))?,
+        };
+        if viewer.handle().is_some() && !matches!(filter, RepoFilter::Others) {
             for source in [
                 AccessSource::Owned,
                 AccessSource::Granted,

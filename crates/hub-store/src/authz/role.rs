@@ -51,6 +51,7 @@ pub(crate) struct RepoRow {
     pub(crate) updated_at: i64,
     pub(super) revision: i64,
     pub(super) is_archived: bool,
+    pub(super) mails_only_links: bool,
 }
 
 /// What the database holds between one principal and one repo.

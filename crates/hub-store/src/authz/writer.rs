@@ -81,10 +81,14 @@ impl RepoWriter {
         _: &WriteLock,
         change: impl FnOnce(&mut Conn) -> Result<T>,
     ) -> Result<T> {
-        self.store.db().write(|conn| match bump_revision(conn, &self.repo)? {
+        let changed = self.store.db().write(|conn| match bump_revision(conn, &self.repo)? {
             0 => Err(Denial::NotFound.into()),
             _ => change(conn),
-        })
+        })?;
+        // It may have logged events.
+        self.store.0.signals.raise(self.repo.as_str());
+        self.store.0.dispatching.wake();
+        Ok(changed)
     }
 
     /// For a change that is one transaction and nothing else.

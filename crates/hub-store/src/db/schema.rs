@@ -2,10 +2,12 @@
 
 mod collaboration;
 mod membership;
+mod notifying;
 mod review;
 
 pub(crate) use self::collaboration::*;
 pub(crate) use self::membership::*;
+pub(crate) use self::notifying::*;
 pub(crate) use self::review::*;
 
 diesel::table! {
@@ -92,6 +94,8 @@ diesel::table! {
         updated_at -> BigInt,
         revision -> BigInt,
         is_archived -> Bool,
+        dispatched_sequence -> BigInt,
+        mails_only_links -> Bool,
     }
 }
 
@@ -224,13 +228,18 @@ diesel::allow_tables_to_appear_in_same_query!(
     teams,
     team_members,
     team_grants,
-    access_log
+    access_log,
+    unread_counts
 );
 diesel::allow_tables_to_appear_in_same_query!(pushes, ref_updates);
+diesel::allow_tables_to_appear_in_same_query!(pushes, repos);
+diesel::joinable!(mail_settings -> identities (identity_id));
+diesel::allow_tables_to_appear_in_same_query!(mail_settings, identities);
 
 diesel::table! {
     hub (id) {
         id -> Text,
+        inbox_position -> BigInt,
     }
 }
 

@@ -32,9 +32,13 @@ impl Token {
 }
 
 pub(super) fn random_hex<const BYTES: usize>() -> Result<String> {
+    random_bytes::<BYTES>().map(hex::encode)
+}
+
+pub(crate) fn random_bytes<const BYTES: usize>() -> Result<[u8; BYTES]> {
     let mut bytes = [0; BYTES];
     getrandom::fill(&mut bytes).map_err(|_| StoreError::NoRandomness)?;
-    Ok(hex::encode(bytes))
+    Ok(bytes)
 }
 
 pub(crate) fn now() -> i64 {
@@ -70,6 +74,8 @@ macro_rules! stored_enum {
         }
 
         impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
             pub fn as_str(self) -> &'static str {
                 match self {
                     $(Self::$variant => $word,)+

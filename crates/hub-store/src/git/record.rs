@@ -83,6 +83,7 @@ impl RepoWriter {
             );
             diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
         }
+        self.log_push(conn, push)?;
         jobs::enqueue(conn, &self.repo, &jobs::Index)?;
         jobs::enqueue(conn, &self.repo, &jobs::Maintain)
     }

@@ -38,6 +38,7 @@ pub(crate) trait Job: Serialize + DeserializeOwned {
 pub(crate) enum Queue {
     Maintenance,
     Indexing,
+    Events,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -113,9 +114,11 @@ pub(crate) fn enqueue<J: Job>(conn: &mut Conn, repo: &RepoId, job: &J) -> Result
 }
 
 impl Store {
-    /// Whether no job is queued or running.
+    /// Whether no job is queued or running, and every mail and delivery has been tried.
     pub fn is_idle(&self) -> Result<bool> {
-        Ok(self.db().read(|conn| jobs::table.count().get_result::<i64>(conn))? == 0)
+        // In this order, since a job queues those before it ends.
+        let jobs: i64 = self.db().read(|conn| jobs::table.count().get_result(conn))?;
+        Ok(jobs == 0 && !self.outbox().has_untried()?)
     }
 
     pub(super) fn is_due<J: Job>(&self) -> Result<bool> {

@@ -34,13 +34,13 @@ impl Wakeups {
         self.signal.notify_all();
     }
 
-    fn count(&self) -> u64 {
+    pub(crate) fn count(&self) -> u64 {
         *self.count.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn wait_past(&self, seen: u64) {
+    pub(crate) fn wait_past(&self, seen: u64, at_most: Duration) {
         let count = self.count.lock().unwrap_or_else(PoisonError::into_inner);
-        drop(self.signal.wait_timeout_while(count, POLL_EVERY, |count| *count == seen));
+        drop(self.signal.wait_timeout_while(count, at_most.min(POLL_EVERY), |count| *count == seen));
     }
 }
 
@@ -48,6 +48,7 @@ impl Drop for Worker {
     fn drop(&mut self) {
         self.is_stopping.store(true, Ordering::Relaxed);
         self.store.0.jobs.wake();
+        self.store.0.dispatching.wake();
     }
 }
 
@@ -72,19 +73,26 @@ impl Store {
                 duty(&store, &is_stopping);
             })?;
         }
+        // People wait for this one, so it keeps its priority.
+        let store = self.clone();
+        let is_stopping = worker.is_stopping.clone();
+        std::thread::Builder::new()
+            .name("events".into())
+            .spawn(move || store.work(Queue::Events, &is_stopping))?;
         Ok(worker)
     }
 
     fn work(&self, queue: Queue, is_stopping: &AtomicBool) {
+        let wakeups = if queue == Queue::Events { &self.0.dispatching } else { &self.0.jobs };
         while !is_stopping.load(Ordering::Relaxed) {
-            let seen = self.0.jobs.count();
+            let seen = wakeups.count();
             match self.run_next(queue) {
-                // The other queue may have waited for this repo.
-                Ok(Some(())) => self.0.jobs.wake(),
-                Ok(None) => self.0.jobs.wait_past(seen),
+                // Another queue may have waited for this repo.
+                Ok(Some(())) => wakeups.wake(),
+                Ok(None) => wakeups.wait_past(seen, POLL_EVERY),
                 Err(error) => {
                     tracing::warn!(%error, "a job failed");
-                    self.0.jobs.wait_past(seen);
+                    wakeups.wait_past(seen, POLL_EVERY);
                 }
             }
         }
@@ -129,7 +137,7 @@ impl Store {
                 None => return Ok(None),
                 pass => pass,
             },
-            Queue::Indexing => None,
+            Queue::Indexing | Queue::Events => None,
         };
         self.claim_job(&KINDS, queue)?.map(|job| self.run_with_lease(&job)).transpose()
     }

@@ -66,7 +66,7 @@ impl RepoHandle<OwnerOnly> {
     }
 
     /// Runs alone among changes to organisations, which could otherwise take the caller's rights away meanwhile.
-    pub(super) fn change_access<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+    pub(crate) fn change_access<T>(&self, change: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
         let lock = self.writer()?.lock()?;
         let changed = self.store.db().write_alone(|conn| {
             self.require_still_owned(conn)?;

@@ -45,6 +45,10 @@ stored_enum! {
         TransferDeclined = "transfer_declined",
         /// `subject` is the new owner, and `detail` the one before.
         Transferred = "transferred",
+        /// `subject` is the host that it sends to.
+        WebhookAdded = "webhook_added",
+        WebhookChanged = "webhook_changed",
+        WebhookRemoved = "webhook_removed",
     }
 }
 

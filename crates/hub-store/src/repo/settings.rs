@@ -19,6 +19,7 @@ pub struct RepoChanges {
     pub visibility: Option<Visibility>,
     pub default_branch: Option<BString>,
     pub is_archived: Option<bool>,
+    pub mails_only_links: Option<bool>,
 }
 
 impl RepoHandle<OwnerOnly> {
@@ -45,6 +46,7 @@ impl RepoHandle<OwnerOnly> {
             }),
             changes.visibility.map(|visibility| repos::visibility.eq(visibility.as_str())),
             changes.is_archived.map(|is_archived| repos::is_archived.eq(is_archived)),
+            changes.mails_only_links.map(|only_links| repos::mails_only_links.eq(only_links)),
             repos::updated_at.eq(now),
             repos::revision.eq(repos::revision + 1),
         );

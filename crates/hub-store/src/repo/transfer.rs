@@ -14,7 +14,7 @@ use crate::authz::role::{Candidate, Principal};
 use crate::authz::{RepoHandle, name_taken};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId, RowId};
-use crate::db::schema::{grants, keys, repos, team_grants, transfers};
+use crate::db::schema::{grants, keys, repos, team_grants, transfers, webhooks};
 use crate::db::values::{after, now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::Named;
@@ -210,6 +210,8 @@ fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &Identity
         .execute(conn)
         .or_duplicate(|| name_taken(&recipient.handle, &RepoName(name)))?;
     diesel::delete(team_grants::table.filter(team_grants::repo_id.eq(repo.as_str()))).execute(conn)?;
+    // A webhook's address is often a secret of the old owner's, and leads where the new one has not chosen.
+    diesel::delete(webhooks::table.filter(webhooks::repo_id.eq(repo.as_str()))).execute(conn)?;
     offers::end_for_former_owners(conn, repo)?;
     // The new owner's grant would lie unseen, and come back to life if they passed the repo on.
     diesel::delete(grants::table.find((repo.as_str(), recipient.id.as_str()))).execute(conn)?;

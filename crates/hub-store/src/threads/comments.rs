@@ -12,6 +12,7 @@ use crate::db::Conn;
 use crate::db::schema::{events, threads};
 use crate::db::values::{count, now};
 use crate::error::{Result, StoreError};
+use crate::events::ThreadAction;
 use crate::names::Prose;
 
 pub struct NewComment {
@@ -92,7 +93,11 @@ impl RepoHandle<TakePart> {
         let words = writer.words_after(&thread, Rewrite::Comment { position, body })?;
         writer.transaction(&lock, |conn| {
             let row = events::table.find((self.id.as_str(), number, position)).filter(events::body.ne(body));
-            diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?;
+            if diesel::update(row).set((events::body.eq(body), events::edited_at.eq(now()))).execute(conn)?
+                > 0
+            {
+                writer.log_in_thread(conn, number, position, ThreadAction::Edited)?;
+            }
             writer.update_totals(conn, number, &comment.body, body)?;
             writer.note_mentions(conn, number, position, &mentions)?;
             writer.index_words(conn, number, &words)
@@ -115,6 +120,7 @@ impl RepoHandle<TakePart> {
             diesel::update(row).set((events::kind.eq(left.as_str()), events::body.eq(""))).execute(conn)?;
             writer.update_totals(conn, number, &comment.body, "")?;
             writer.note_mentions(conn, number, position, &Mentions::of(""))?;
+            writer.log_in_thread(conn, number, position, ThreadAction::Erased)?;
             writer.clear_reactions(conn, number, position)?;
             writer.index_words(conn, number, &words)
         })

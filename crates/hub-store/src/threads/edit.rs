@@ -14,6 +14,7 @@ use crate::db::Conn;
 use crate::db::schema::{thread_counts, threads};
 use crate::db::values::now;
 use crate::error::{Result, StoreError};
+use crate::events::ThreadAction;
 use crate::names::{Prose, ThreadLabel, Title};
 
 pub struct NewThread {
@@ -191,6 +192,7 @@ impl RepoWriter {
         self.update_counts(conn, kind, ThreadState::Open, 1)?;
         self.index_new_thread(conn, number, words)?;
         self.index_facets(conn, kind, number)?;
+        self.log_in_thread(conn, number, OPENING, ThreadAction::Opened)?;
         self.note_mentions(conn, number, OPENING, mentions)?;
         Ok(number)
     }
@@ -227,7 +229,9 @@ impl RepoWriter {
                 threads::edited_at.eq(now()),
                 threads::updated_at.eq(now()),
             );
-            diesel::update(row.filter(threads::body.ne(body.as_str()))).set(text).execute(conn)?;
+            if diesel::update(row.filter(threads::body.ne(body.as_str()))).set(text).execute(conn)? > 0 {
+                self.log_in_thread(conn, thread.number, OPENING, ThreadAction::Edited)?;
+            }
         }
         Ok(())
     }

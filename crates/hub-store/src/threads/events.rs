@@ -16,6 +16,7 @@ use crate::db::ids::RepoId;
 use crate::db::schema::{events, review_details, threads};
 use crate::db::values::{count, now, object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
+use crate::events::ThreadAction;
 use crate::repo::actors::{Actor, Actors};
 
 stored_enum! {
@@ -113,6 +114,7 @@ struct Row {
     created_at: i64,
     edited_at: Option<i64>,
     commit_id: Option<String>,
+    base_id: Option<String>,
     reply_to: Option<Number>,
     path: Option<Vec<u8>>,
     side: Option<String>,
@@ -280,7 +282,10 @@ impl Details {
         number: Number,
         rows: &[Row],
     ) -> QueryResult<HashMap<Number, Self>> {
-        let mut positions = rows.iter().filter(|row| row.commit_id.is_some()).map(|row| row.position);
+        let mut positions = rows
+            .iter()
+            .filter(|row| row.commit_id.is_some() || row.base_id.is_some())
+            .map(|row| row.position);
         let Some(first) = positions.next() else { return Ok(HashMap::new()) };
         let details = review_details::table
             .filter(review_details::repo_id.eq(repo.as_str()).and(review_details::number.eq(number)))
@@ -330,6 +335,7 @@ impl RepoWriter {
             diesel::insert_into(review_details::table).values(details).execute(conn)?;
         }
         diesel::update(threads::table.find((repo, number))).set(threads::updated_at.eq(now)).execute(conn)?;
+        self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
         Ok(position)
     }
 }

@@ -33,6 +33,7 @@ pub(crate) use self::push_options::PushOptions;
 pub use self::range::{Mergeability, ProposalRange, Viewed};
 pub(crate) use self::refs_for::{RefsForPush, is_refs_for, new_topic};
 pub use self::requests::Reviewer;
+pub(crate) use self::requests::{TEAM_PREFIX, teams_of};
 pub use self::reviewing::NewReview;
 pub use self::reviews::{Approval, Review, ReviewState, Reviews, Verdict};
 pub use self::revisions::{ProposalRevision, PushKind};

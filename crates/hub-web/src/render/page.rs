@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use hub_api::repo::Repo;
 use hub_http::store::RepoHandle;
 use hub_http::{Href, Problem, QueryParam, Request, Response, Result, StatusCode, header};
+use hub_policy::PageKind;
 use hub_policy::class::Access;
 use include_dir::{Dir, File};
 use once_cell::sync::Lazy;
@@ -41,6 +42,7 @@ impl Page {
         Self { template, context: Context::new(), status: StatusCode::OK }
             .with("viewer", &request.viewer().handle().map(|handle| handle.as_str()))
             .with("is_admin", &request.viewer().is_admin())
+            .with("unread", &request.unread())
             .with("form_token", &request.form_token())
             .with("hub_url", &request.origin().url())
             .with("is_first_page", &request.query("cursor").is_none_or(|cursor| cursor == b"0"))
@@ -63,7 +65,11 @@ impl Page {
         handle: &RepoHandle<A>,
         tab: Option<Tab>,
     ) -> Result<Self> {
-        Ok(self.with("repo", &Repo::new(request, handle)?).with("tabs", &tabs::of(handle, tab)?))
+        let watching = handle.may(PageKind::Watch).then(|| handle.watch_level()).transpose()?;
+        Ok(self
+            .with("repo", &Repo::new(request, handle)?)
+            .with("tabs", &tabs::of(handle, tab)?)
+            .with("watching", &watching))
     }
 
     pub(crate) fn with(mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Self {

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::{icons, tints};
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 14] = [
+const STYLE_PARTS: [&str; 15] = [
     "theme",
     "layout",
     "components",
@@ -25,6 +25,7 @@ const STYLE_PARTS: [&str; 14] = [
     "symbols",
     "intel",
     "account",
+    "inbox",
 ];
 
 static STYLESHEET: Lazy<String> = Lazy::new(|| {

@@ -46,6 +46,7 @@ struct SettingsForm {
     /// Percent-encoded, since a branch's name need not be UTF-8.
     default_branch: Option<String>,
     archived: Option<bool>,
+    mails_only_links: Option<bool>,
     confirm: Option<String>,
     to: String,
     transfer_confirm: String,
@@ -74,9 +75,12 @@ fn page(request: &Request, repo: &Owned) -> Result<Page> {
 
 fn update(request: &Request, mut repo: Owned) -> Result<Response> {
     let form: SettingsForm = request.form()?;
-    let SettingsForm { name, description, visibility, default_branch, archived, .. } = form.clone();
+    let SettingsForm { name, description, visibility, default_branch, archived, mails_only_links, .. } =
+        form.clone();
     let default_branch = default_branch.map(|slug| decode_component(&slug).into());
-    let changes = UpdateRepo { name, description, visibility, archived, default_branch: None }.check();
+    let changes =
+        UpdateRepo { name, description, visibility, archived, mails_only_links, default_branch: None }
+            .check();
     let updated = changes.and_then(|changes| Ok(repo.update(RepoChanges { default_branch, ..changes })?));
     let saved = updated.map(|()| Href::repo(repo.repo()).join("settings").query("saved", "1"));
     redirect_or_show_again(saved, || Ok(page(request, &repo)?.with("typed", &form)))

@@ -3,6 +3,7 @@
 //! These are the client's own types, because it must also talk to hubs that are older or newer than itself. Unknown
 //! fields are ignored, and one that an older hub lacks has a default.
 
+mod notifying;
 mod teams;
 mod threads;
 
@@ -13,6 +14,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+pub(crate) use self::notifying::*;
 pub(crate) use self::teams::*;
 pub(crate) use self::threads::*;
 

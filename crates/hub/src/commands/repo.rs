@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use super::import::{Import, Source, Visibility};
 use super::remote::AddRemote;
 use super::repo_name::{RepoArg, api_path, new_repo};
-use super::{access, git_credential, transfer};
-use crate::client::responses::{Repo, RepoSettings, Typed};
+use super::{access, feed, git_credential, transfer};
+use crate::client::responses::{Repo, RepoSettings, Typed, Watch};
 use crate::client::{Client, ClientArgs, git};
 use crate::ui::browser::{self, Web};
 use crate::ui::output::{Output, merged, table};
@@ -61,8 +61,26 @@ enum Command {
         /// The branch that the home page shows and a clone checks out
         #[arg(long, value_name = "BRANCH")]
         default_branch: Option<String>,
+        /// Whether mail about it has a link and none of its text
+        #[arg(long, value_name = "BOOL")]
+        mails_only_links: Option<bool>,
         #[command(flatten)]
         about: About,
+    },
+    /// Choose how much of a repo you are told of
+    Watch {
+        #[command(flatten)]
+        repo: RepoArg,
+        /// `participating` is only the threads that you take part in, and `releases` adds those
+        #[arg(long, default_value = "all", value_parser = ["all", "releases", "participating", "ignore"])]
+        level: String,
+    },
+    /// Print what has happened in a repo, oldest first
+    Events {
+        #[command(flatten)]
+        repo: RepoArg,
+        #[command(flatten)]
+        feed: feed::Args,
     },
     /// Make a repo read-only
     Archive {
@@ -174,13 +192,29 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             ];
             output.show(&repo.json, table(&rows))
         }
-        Command::Edit { repo, name, default_branch, about } => {
+        Command::Watch { repo, level } => {
+            let path = format!("{}/watch", api_path(&client, &repo.resolve(&client)?)?);
+            client.perform("PUT", &path, &json!({"level": level}))?;
+            let watch: Typed<Watch> = client.get(&path)?;
+            output.show(&watch.json, format!("Watching {}: {}", watch.repo, watch.level))
+        }
+        Command::Events { repo, feed } => {
+            let path = format!("{}/events", api_path(&client, &repo.resolve(&client)?)?);
+            feed.print(&client, output, &path, feed::event_line)
+        }
+        Command::Edit { repo, name, default_branch, mails_only_links, about } => {
             let visibility = about.visibility()?;
-            let body = json!({"name": name, "default_branch": default_branch, "description": about.description, "visibility": visibility});
+            let body = json!({
+                "name": name,
+                "default_branch": default_branch,
+                "description": about.description,
+                "visibility": visibility,
+                "mails_only_links": mails_only_links,
+            });
             let is_change = body.as_object().is_some_and(|fields| !fields.values().all(Value::is_null));
             ensure!(
                 is_change,
-                "name something to change: --name, --description, --visibility or --default-branch"
+                "name something to change: --name, --description, --visibility, --default-branch or --mails-only-links"
             );
             show("Updated", client.call("PATCH", &api_path(&client, &repo.resolve(&client)?)?, &body)?)
         }

@@ -8,10 +8,11 @@ use anyhow::{Context, Result};
 use clap::ValueEnum;
 use etcetera::BaseStrategy;
 use hub_http::{Origin, Settings, TrustedProxies};
+use hub_outbound::{Guard, Mailer};
 use hub_store::{Store, StoreConfig, gated};
 use ipnet::IpNet;
 
-use crate::server::{self, RunMode, Running, Server, logging};
+use crate::server::{self, Outbound, RunMode, Running, Server, logging};
 
 #[derive(clap::Args)]
 #[group(id = "serve")]
@@ -34,12 +35,29 @@ pub(crate) struct Args {
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
+    sending: Sending,
+    #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
     logging: logging::Args,
     /// Serve Prometheus metrics at /metrics on this address, to anyone who can reach it
     #[arg(long, value_name = "ADDR", help_heading = "Watching")]
     metrics_listen: Option<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Mail and webhooks")]
+struct Sending {
+    /// The server that takes the hub's mail: smtps://USER:PASSWORD@HOST, smtp://USER:PASSWORD@HOST?tls=required, or
+    /// smtp://HOST:PORT without encryption
+    #[arg(long, value_name = "URL", requires = "mail_from")]
+    smtp_url: Option<String>,
+    /// The sender of that mail, such as "Hub <hub@example.com>"
+    #[arg(long, value_name = "ADDRESS", requires = "smtp_url")]
+    mail_from: Option<String>,
+    /// A private or loopback network, such as 10.1.0.0/16, that anyone's webhooks may reach; may be repeated
+    #[arg(long, value_name = "NETWORK", value_delimiter = ',', value_parser = network)]
+    webhook_allow: Vec<IpNet>,
 }
 
 #[derive(clap::Args)]
@@ -131,6 +149,12 @@ fn listen(address: &str, flag: &str) -> Result<TcpListener> {
 
 pub(crate) fn start(args: &Args) -> Result<Started> {
     logging::start(&args.logging);
+    let Sending { smtp_url, mail_from, webhook_allow } = &args.sending;
+    let mailer = smtp_url.as_ref().zip(mail_from.as_ref()).map(|(url, from)| Mailer::new(url, from));
+    let outbound = Outbound {
+        guard: Guard { allowed: webhook_allow.clone() },
+        mailer: mailer.transpose().map_err(anyhow::Error::msg)?,
+    };
     let listener = listen(&args.listen, "--listen")?;
     let metrics =
         args.metrics_listen.as_ref().map(|address| listen(address, "--metrics-listen")).transpose()?;
@@ -150,6 +174,7 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
             Inviters::Everyone => gated::Inviters::Everyone,
         },
         quota_bytes: args.limits.quota_mib.map(|mib| u64::from(mib) << 20),
+        sends_mail: outbound.mailer.is_some(),
         registrations_per_hour: args.limits.registrations_per_hour,
         max_push_bytes: args.limits.max_push_mib.saturating_mul(1 << 20),
         max_asset_bytes: args.limits.max_asset_mib.saturating_mul(1 << 20),
@@ -170,8 +195,9 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
         keeps_metrics: metrics.is_some(),
     };
     let mode = RunMode::Process { drain: Duration::from_secs(args.limits.drain_seconds.into()), metrics };
-    let running = Server { store: store.clone(), listener, origin, settings, routes: server::routes(), mode }
-        .start()?;
+    let running =
+        Server { store: store.clone(), listener, origin, settings, routes: server::routes(), outbound, mode }
+            .start()?;
     std::thread::spawn(hub_web::warm_up);
     Ok(Started { running, store, url, browser_url, local_url, address, data_dir })
 }

@@ -20,6 +20,11 @@ impl Output {
         Ok(writeln!(io::stdout(), "{text}")?)
     }
 
+    /// The same for one item of a stream, whose JSON takes one line.
+    pub(crate) fn show_line(self, value: &Value, text: impl Display) -> Result<()> {
+        if self.json { Ok(writeln!(io::stdout(), "{value}")?) } else { self.show(value, text) }
+    }
+
     pub(crate) fn show_table<Cell: AsRef<str>, const COLUMNS: usize>(
         self,
         value: &Value,

@@ -48,7 +48,13 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
     post("releases", json!({"tag": "v1", "body": "First"}));
     alice.post("/api/orgs", &json!({"handle": "acme"})).expect(201);
     alice.put("/api/orgs/acme/teams/dev", &json!({}));
-    fixture.member("bob", "write").spawn_agent("bot", &["/alice/notes"], "read");
+    let bob = fixture.member("bob", "write");
+    bob.spawn_agent("bot", &["/alice/notes"], "read");
+    bob.post(&format!("{API}/issues"), &json!({"title": "Three", "assignees": ["alice"]})).expect(201);
+    bob.post(&format!("{API}/issues/1/comments"), &json!({"body": "Read?"})).expect(201);
+    // This hub may not reach loopback, so the delivery fails with no connection made.
+    let webhook = post("webhooks", json!({"url": format!("{}/hook", hub.url())}));
+    let delivery = post(&format!("webhooks/{webhook}/ping"), json!({}));
     Passkey::named("phone").add_to(alice);
     let invitation = alice.create("/api/invitations", &json!({"repo": "alice/notes"}), "token");
     hub.wait_for_jobs();
@@ -70,11 +76,14 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
         ("{ref_folder*}", "main"),
         ("{ref_file*}", "main/app.py"),
         ("{branch_file*}", "main/app.py"),
+        ("{unsubscribe_token}", "0"),
         ("/search", "/search?q=greet"),
     ];
     let made = [
         ("{mist}", post("mists", json!({"filename": "a.py", "content": code}))),
         ("{session}", post("sessions", json!({"intent": "Work"}))),
+        ("{webhook}", webhook),
+        ("{delivery}", delivery),
         ("/-/join", format!("/-/join?token={invitation}")),
     ];
     fixed.into_iter().map(|(name, value)| (name, value.to_owned())).chain(made).collect()

@@ -7,14 +7,18 @@ mod browser;
 mod cli;
 mod code;
 mod compatibility;
+mod events;
 mod git;
+mod inbox;
 mod intel;
+mod mail;
 mod mists;
 mod orgs;
 mod releases;
 mod repo;
 mod server;
 mod threads;
+mod webhooks;
 
 use hub_store::gated::Registration;
 use hub_testkit::{Caller, Installation, Node, Options, TestHub, WorkTree, noise};

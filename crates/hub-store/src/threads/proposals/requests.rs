@@ -22,7 +22,7 @@ use crate::threads::{Event, EventKind, NewEvent, Number, Thread, ThreadKind};
 
 pub(super) const MAX_REVIEWERS: usize = 50;
 /// Begins an event's `detail` that is a team's id. No handle has a colon.
-const TEAM_PREFIX: &str = "team:";
+pub(crate) const TEAM_PREFIX: &str = "team:";
 
 #[derive(Clone)]
 pub enum Reviewer {
@@ -265,7 +265,7 @@ pub(super) fn open_requests(conn: &mut Conn, repo: &RepoId, number: Number) -> Q
     dsl::review_requests.filter(open).select(dsl::reviewer_id).load(conn)
 }
 
-fn teams_of(conn: &mut Conn, member: &IdentityId) -> QueryResult<Vec<String>> {
+pub(crate) fn teams_of(conn: &mut Conn, member: &IdentityId) -> QueryResult<Vec<String>> {
     team_members::table
         .filter(team_members::identity_id.eq(member.as_str()))
         .select(team_members::team_id)

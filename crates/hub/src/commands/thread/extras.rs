@@ -1,4 +1,4 @@
-//! Locking, reacting, ticking and attaching, for issues and proposals alike.
+//! Locking, muting, reacting, ticking and attaching, for issues and proposals alike.
 
 use std::path::PathBuf;
 
@@ -21,6 +21,10 @@ pub(crate) enum Command {
     Lock(Which),
     /// Let everyone add to it again
     Unlock(Which),
+    /// Be told of what happens in it
+    Subscribe(Which),
+    /// Be told of it only when you are mentioned, assigned or asked for a review
+    Mute(Which),
     /// React to its text, or to a comment
     React {
         #[command(flatten)]
@@ -56,7 +60,9 @@ pub(crate) struct Text {
 impl Command {
     pub(super) fn thread(&self, kind: ThreadKind) -> Result<Option<ThreadName>> {
         match self {
-            Self::Lock(which) | Self::Unlock(which) => which.name(kind).map(Some),
+            Self::Lock(which) | Self::Unlock(which) | Self::Subscribe(which) | Self::Mute(which) => {
+                which.name(kind).map(Some)
+            }
             Self::React { which, .. } | Self::Tick { which, .. } => Ok(Some(which.name.clone())),
             Self::Attach { .. } => Ok(None),
         }
@@ -67,7 +73,14 @@ pub(super) fn run(kind: ThreadKind, command: Command, repo: &InRepo) -> Result<(
     let lock = |which: Which, locked: bool, verb| {
         repo.done(verb, &repo.call("PATCH", &which.find(kind, repo)?.path(), &json!({"locked": locked}))?)
     };
+    let subscribe = |which: Which, state: &str, verb: &str| {
+        let found = which.find(kind, repo)?;
+        repo.perform("PUT", &format!("{}/subscription", found.path()), &json!({"state": state}))?;
+        repo.report(&format!("{verb} #{}", found.number))
+    };
     match command {
+        Command::Subscribe(which) => subscribe(which, "subscribed", "Subscribed to"),
+        Command::Mute(which) => subscribe(which, "muted", "Muted"),
         Command::Lock(which) => lock(which, true, "Locked"),
         Command::Unlock(which) => lock(which, false, "Unlocked"),
         Command::React { which, reaction, text: Text { comment_id, undo } } => {

@@ -104,8 +104,10 @@ fn every_tab_and_form_passes_on_what_was_read() {
                 ("resolved", "false"),
                 ("viewed", "false"),
                 ("key", &key),
+                ("state", "muted"),
             ];
-            let sent = browser.form(&action, &fields).expect(303);
+            let fields = &fields[..if action.contains("/subscription") { 6 } else { 5 }];
+            let sent = browser.form(&action, fields).expect(303);
             visited.push(browser.get(sent.header("location").split('#').next().unwrap()).expect(200));
         }
     }

@@ -1,0 +1,188 @@
+//! Sending what is queued: it takes a message from the store, has its text made, and hands it to `hub-outbound`.
+//!
+//! Each lane has a thread while it has work, and a webhook is a lane of its own. So a slow receiver delays only its own
+//! deliveries.
+
+use std::collections::HashSet;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use hub_api::events::mail::{self, MailThread};
+use hub_api::webhooks;
+use hub_http::Origin;
+use hub_outbound::{Guard, Mail, MailError, Mailer, Poster, Threading, WebhookError, WebhookRequest};
+use hub_store::gated::StoreError;
+use hub_store::{DueDelivery, DueMail, Lane, MailContent, Outbox, Outcome};
+
+const MAX_WEBHOOK_LANES: usize = 256;
+/// One person's slow receivers cannot take them all.
+const MAX_LANES_PER_MAKER: usize = 32;
+const PAUSE_AFTER_FAULT: Duration = Duration::from_secs(1);
+
+/// Where the operator lets the hub send.
+#[derive(Default)]
+pub struct Outbound {
+    pub guard: Guard,
+    pub mailer: Option<Mailer>,
+}
+
+/// Dropping this lets the threads end after the messages that are on their way.
+pub(super) struct RunningCourier(Arc<Courier>);
+
+struct Courier {
+    outbox: Outbox,
+    origin: Origin,
+    poster: Poster,
+    mailer: Option<Mailer>,
+    busy: Mutex<HashSet<Lane>>,
+    is_stopping: AtomicBool,
+}
+
+pub(super) fn start(
+    outbox: Outbox,
+    origin: Origin,
+    Outbound { guard, mailer }: Outbound,
+) -> io::Result<RunningCourier> {
+    let poster = Poster::new(guard);
+    let courier = Arc::new(Courier {
+        outbox,
+        origin,
+        poster,
+        mailer,
+        busy: Mutex::default(),
+        is_stopping: AtomicBool::new(false),
+    });
+    let running = RunningCourier(courier.clone());
+    std::thread::Builder::new().name("courier".into()).spawn(move || courier.run())?;
+    Ok(running)
+}
+
+impl Drop for RunningCourier {
+    fn drop(&mut self) {
+        self.0.is_stopping.store(true, Ordering::Relaxed);
+        self.0.outbox.wake();
+    }
+}
+
+impl Courier {
+    fn run(self: Arc<Self>) {
+        while !self.is_stopping.load(Ordering::Relaxed) {
+            match self.outbox.schedule() {
+                Ok(schedule) => {
+                    schedule.due.iter().for_each(|lane| self.open(lane));
+                    self.outbox.wait(&schedule);
+                }
+                Err(error) => pause_after(&error),
+            }
+        }
+    }
+
+    /// A lane that finds no room is opened when another closes.
+    fn open(self: &Arc<Self>, lane: &Lane) {
+        let mut busy = self.busy();
+        if let Lane::Webhook { maker_id: maker, .. } = lane {
+            let own = busy
+                .iter()
+                .filter(|other| matches!(other, Lane::Webhook { maker_id, .. } if maker_id == maker));
+            if busy.len() >= MAX_WEBHOOK_LANES || own.count() >= MAX_LANES_PER_MAKER {
+                return;
+            }
+        }
+        if !busy.insert(lane.clone()) {
+            return;
+        }
+        let courier = self.clone();
+        let own = lane.clone();
+        let started = std::thread::Builder::new().name("courier".into()).spawn(move || {
+            if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(|| courier.drain(&own))) {
+                pause_after(&error);
+            }
+            courier.busy().remove(&own);
+            courier.outbox.wake();
+        });
+        if started.is_err() {
+            busy.remove(lane);
+        }
+    }
+
+    fn drain(&self, lane: &Lane) -> Result<(), StoreError> {
+        while !self.is_stopping.load(Ordering::Relaxed) {
+            match lane {
+                Lane::Mail => {
+                    let Some(mail) = self.outbox.next_mail()? else { break };
+                    self.outbox.finish_mail(&mail, self.send(&mail))?;
+                }
+                Lane::Webhook { id, .. } => {
+                    let Some(delivery) = self.outbox.next_delivery(id)? else { break };
+                    self.deliver(&delivery)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn deliver(&self, delivery: &DueDelivery) -> Result<(), StoreError> {
+        let finish =
+            |outcome, status, detail: &str| self.outbox.finish_delivery(delivery, outcome, status, detail);
+        let body = match webhooks::body(&self.origin, &delivery.repo, &delivery.message) {
+            Ok(Some(body)) => body.to_string(),
+            Ok(None) => return finish(Outcome::Cancelled, None, "What it was about has been deleted."),
+            Err(problem) => return finish(Outcome::Failed, None, problem.detail()),
+        };
+        if !self.outbox.is_still_allowed(delivery)? {
+            return finish(Outcome::Failed, None, "The webhook was changed just before this was to be sent.");
+        }
+        let request = WebhookRequest {
+            url: delivery.url(),
+            secret: delivery.secret(),
+            id: delivery.message_id(),
+            event: delivery.event.as_str(),
+            body: body.as_bytes(),
+        };
+        match self.poster.post(&request) {
+            Ok(response) => {
+                let outcome =
+                    if (200..300).contains(&response.status) { Outcome::Sent } else { Outcome::Failed };
+                finish(outcome, Some(response.status), &response.text)
+            }
+            Err(error @ WebhookError::ClosedAddress) => finish(Outcome::Refused, None, &error.to_string()),
+            Err(error) => finish(Outcome::Failed, None, &error.to_string()),
+        }
+    }
+
+    fn send(&self, due: &DueMail) -> Outcome {
+        let letter = match &due.content {
+            MailContent::Confirmation { handle, token } => {
+                Ok(Some(mail::confirmation(&self.origin, handle, token)))
+            }
+            MailContent::News(news) => mail::news(&self.origin, news),
+        };
+        let (letter, mailer) = match (letter, &self.mailer) {
+            (Ok(Some(letter)), Some(mailer)) => (letter, mailer),
+            (Ok(None), _) => return Outcome::Cancelled,
+            _ => return Outcome::Failed,
+        };
+        let threading = match &letter.thread {
+            Some(MailThread { id, is_first: true }) => Threading { id, parent: None },
+            thread => Threading { id: &due.id, parent: thread.as_ref().map(|thread| thread.id.as_str()) },
+        };
+        let unsubscribe_url = letter.unsubscribe_url.as_deref();
+        let mail =
+            Mail { to: &due.to, subject: &letter.subject, text: &letter.text, threading, unsubscribe_url };
+        let Err(error) = mailer.send(&mail) else { return Outcome::Sent };
+        tracing::warn!(%error, "cannot send a mail");
+        if let MailError::Permanent(_) = error { Outcome::Refused } else { Outcome::Failed }
+    }
+
+    fn busy(&self) -> MutexGuard<'_, HashSet<Lane>> {
+        self.busy.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn pause_after(error: &StoreError) {
+    tracing::warn!(%error, "cannot read the queue of mail and webhooks");
+    std::thread::sleep(PAUSE_AFTER_FAULT);
+}
