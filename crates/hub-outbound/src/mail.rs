@@ -1,5 +1,6 @@
 //! Handing one message to the operator's SMTP server.
 
+use std::io;
 use std::time::Duration;
 
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
@@ -56,7 +57,14 @@ impl Mailer {
             let is_setup = error.status().is_some_and(|code| SETUP_CODES.contains(&code.into()));
             let kind =
                 if error.is_permanent() && !is_setup { MailError::Permanent } else { MailError::Temporary };
-            kind(error.to_string())
+            // A socket's timeout shows as either of these.
+            let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<io::Error>());
+            match cause.map(io::Error::kind) {
+                Some(io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {
+                    kind(format!("the SMTP server did not answer within {} seconds", TIMEOUT.as_secs()))
+                }
+                _ => kind(error.to_string()),
+            }
         })
     }
 

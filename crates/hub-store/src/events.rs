@@ -18,7 +18,7 @@ use self::dispatch::Dispatch;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
-use crate::db::schema::{ref_updates, repo_events, threads};
+use crate::db::schema::{proposals, ref_updates, repo_events, threads};
 use crate::db::values::{count, now, object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::jobs;
@@ -75,6 +75,8 @@ pub struct ThreadEvent {
     pub title: String,
     pub position: Number,
     pub action: ThreadAction,
+    /// A proposal's at the time. `None` while it was being opened.
+    pub head: Option<ObjectId>,
 }
 
 /// A branch or a tag, which is `None` on the side where it does not exist.
@@ -97,6 +99,7 @@ struct Row {
     created_at: i64,
     number: Option<Number>,
     position: Option<Number>,
+    head_id: Option<String>,
     row_id: Option<String>,
     tag: Option<Vec<u8>>,
 }
@@ -177,6 +180,7 @@ impl Row {
             created_at: now(),
             number: None,
             position: None,
+            head_id: None,
             row_id: None,
             tag: None,
         }
@@ -195,6 +199,7 @@ impl Row {
                     title,
                     position: self.position.unwrap_or_default(),
                     action: ThreadAction::from_stored(&self.action)?,
+                    head: self.head_id.as_deref().map(object_id).transpose()?,
                 })
             }
             PUSH => EventSubject::Push(moves_of(conn, &row_id)?),
@@ -217,7 +222,13 @@ impl RepoWriter {
         action: ThreadAction,
     ) -> Result<()> {
         let row = Row::new(THREAD, action.as_str());
-        self.log(conn, Row { number: Some(number), position: Some(position), ..row })
+        // A label or a comment may start CI, which must not run on what is pushed before a retry.
+        let head_id = proposals::table
+            .find((self.repo.as_str(), number))
+            .select(proposals::head_id)
+            .first(conn)
+            .optional()?;
+        self.log(conn, Row { number: Some(number), position: Some(position), head_id, ..row })
     }
 
     /// A push that only proposes has its events in the proposal.

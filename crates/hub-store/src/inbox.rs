@@ -146,8 +146,14 @@ impl Inbox {
         let until = until.map_or(i64::MAX, |cursor| cursor.0);
         self.change(|conn| {
             let own = unread_counts::table.filter(unread_counts::identity_id.eq(self.id()));
-            let mut repos: Vec<String> = own.select(unread_counts::repo_id).load(conn)?;
-            repos.retain(|repo| only_repo.as_ref().is_none_or(|only| only == repo));
+            let mut repos = Vec::new();
+            for repo in own.select(unread_counts::repo_id).load::<String>(conn)? {
+                if only_repo.as_ref().is_none_or(|only| *only == repo)
+                    && self.readable(conn, &repo)?.is_some()
+                {
+                    repos.push(repo);
+                }
+            }
             for &before in
                 filter.states.iter().filter(|before| ![state, NotificationState::Done].contains(before))
             {

@@ -26,6 +26,9 @@ const LEASE: Duration = Duration::from_secs(30);
 /// After the first failure, the second, and so on. They add up to nearly 21 hours.
 const RETRY_AFTER_SECONDS: [u64; 9] = [2, 10, 30, 120, 600, 1800, 7200, 21_600, 43_200];
 
+/// More than a node opens at once.
+const LISTED_MAIL_LANES: i64 = 32;
+
 /// The capability to send. It leads to any repo, so request handlers cannot name it.
 #[derive(Clone)]
 pub struct Outbox(Store);
@@ -33,7 +36,7 @@ pub struct Outbox(Store);
 /// Messages that go one after another. Lanes do not wait for each other.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Lane {
-    Mail,
+    Mail { person_id: String },
     Webhook { id: String, maker_id: String },
 }
 
@@ -77,10 +80,15 @@ impl Outbox {
             let later = deliveries::table.filter(deliveries::due_at.gt(now));
             let mut next: Option<i64> = later.select(min(deliveries::due_at)).first(conn)?;
             if self.0.0.config.sends_mail {
-                match mails::table.select(min(mails::due_at)).first::<Option<i64>>(conn)? {
-                    Some(time) if time <= now => due.insert(0, Lane::Mail),
-                    mail => next = next.into_iter().chain(mail).min(),
-                }
+                let longest_waiting = mails::table
+                    .filter(mails::due_at.le(now))
+                    .group_by(mails::identity_id)
+                    .select(mails::identity_id)
+                    .order(min(mails::due_at))
+                    .limit(LISTED_MAIL_LANES);
+                due.extend(longest_waiting.load(conn)?.into_iter().map(|person_id| Lane::Mail { person_id }));
+                let later = mails::table.filter(mails::due_at.gt(now)).select(min(mails::due_at));
+                next = next.into_iter().chain(later.first::<Option<i64>>(conn)?).min();
             }
             let next_in = next.map_or(Duration::MAX, |time| Duration::from_millis(time.abs_diff(now)));
             Ok(Schedule { due, next_in, wakeups_seen })

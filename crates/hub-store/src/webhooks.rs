@@ -92,6 +92,12 @@ impl FromStr for WebhookUrl {
     }
 }
 
+impl WebhookUrl {
+    pub fn as_str(&self) -> &str {
+        self.0.as_str()
+    }
+}
+
 impl FromStr for WebhookSecret {
     type Err = StoreError;
 
@@ -191,6 +197,10 @@ impl RepoHandle<OwnerOnly> {
         );
         self.change_access(|conn| {
             let row = self.webhook_row(conn, id)?;
+            // What waited under a maker who has lost access must not go out under the next.
+            if changes.is_active == Some(false) || row.open_as_maker(&self.store, conn)?.is_none() {
+                deliveries::cancel_pending(conn, &row.id)?;
+            }
             diesel::update(webhooks::table.find(&row.id)).set(columns).execute(conn)?;
             self.log_webhook(conn, AccessAction::WebhookChanged, url.unwrap_or(&row.url))
         })

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use hub_api::Owned;
 use hub_api::common::list::PAGING;
-use hub_api::webhooks::{self, CreateWebhook, UpdateWebhook, href, id};
-use hub_http::store::{WebhookEvent, WebhookFormat};
-use hub_http::{Href, Problem, Request, Response, Result, Route, Surface};
+use hub_api::webhooks::{self, CreateWebhook, UpdateWebhook, Webhook, href, id};
+use hub_http::store::{WebhookEvent, WebhookFormat, WebhookUrl};
+use hub_http::{Href, Problem, Request, Response, Result, Route, StatusCode, Surface};
 use hub_policy::PageKind::Settings;
 use serde::Serialize;
 
@@ -124,6 +124,15 @@ fn delivery(request: &Request, repo: Owned) -> Result<Response> {
 fn create(request: &Request, repo: Owned) -> Result<Response> {
     let form = WebhookForm::read(request)?;
     let UpdateWebhook { events, format, secret, active, .. } = form.fields();
+    // Reloading that page sends the form again.
+    let is_same = |other: &Webhook| {
+        form.url.parse::<WebhookUrl>().is_ok_and(|url| url.as_str() == other.url)
+            && other.events == form.events
+    };
+    if webhooks::list(&repo)?.items.iter().any(is_same) {
+        let problem = Problem::new(StatusCode::CONFLICT, "This repo has that webhook already.");
+        return list(request, &repo, &form)?.refusing(&problem).render();
+    }
     let made = CreateWebhook { url: form.url.clone(), events, format, secret, active }.create(&repo);
     let shown =
         made.and_then(|made| list(request, &repo, &WebhookForm::blank())?.with("made", &made).render());

@@ -1,5 +1,6 @@
 -- What has happened in a repo, numbered from 1 in the order of the commits that wrote it. `number` and `position` name
--- a thread and its entry, and `row_id` a push or a release. `tag` outlasts its release.
+-- a thread and its entry, and `row_id` a push or a release. `head_id` is a proposal's head at the time, and `tag`
+-- outlasts its release.
 CREATE TABLE repo_events (
     repo_id TEXT NOT NULL REFERENCES repos (id) ON DELETE CASCADE,
     sequence BIGINT NOT NULL,
@@ -9,6 +10,7 @@ CREATE TABLE repo_events (
     created_at BIGINT NOT NULL,
     number INTEGER,
     position INTEGER,
+    head_id TEXT,
     row_id TEXT,
     tag BLOB,
     PRIMARY KEY (repo_id, sequence)
@@ -109,6 +111,7 @@ CREATE TABLE mails (
     due_at BIGINT NOT NULL
 );
 CREATE INDEX mails_by_due_time ON mails (due_at);
+CREATE INDEX mails_by_person ON mails (identity_id, due_at);
 CREATE INDEX mails_by_notification ON mails (notification_id);
 
 -- `maker_id` is the owner who last saved it, and with whose rights it sends.

@@ -94,7 +94,10 @@ fn of_thread(hub: &str, news: &News, first: &ThreadEvent) -> Result<Option<Draft
             break;
         }
         let story = Story::load(&news.repo, in_thread)?;
-        if !story.is_withdrawn() {
+        // An edit is news only for someone whom it mentions.
+        let is_plain_edit =
+            in_thread.action == ThreadAction::Edited && !story.text(&news.repo)?.contains('@');
+        if !story.is_withdrawn() && !is_plain_edit {
             // Someone who is called in has not read the thread yet.
             let is_call =
                 index == 0 && matches!(in_thread.action, ThreadAction::Added(Assigned | ReviewRequested));
@@ -136,8 +139,7 @@ fn is_small(action: ThreadAction) -> bool {
     use EventKind::*;
     matches!(
         action,
-        ThreadAction::Edited
-            | ThreadAction::Erased
+        ThreadAction::Erased
             | ThreadAction::Added(Labeled | Unlabeled | Milestoned | Demilestoned | Mentioned | Renamed)
     )
 }

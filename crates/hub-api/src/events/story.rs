@@ -60,7 +60,11 @@ impl<'a> Story<'a> {
         };
         match kind {
             Comment => match self.entry.as_ref().and_then(|entry| entry.anchor.as_ref()) {
-                Some(anchor) => format!("commented on {}:{} in {it}", anchor.path, anchor.line),
+                Some(anchor) => {
+                    // A file's name can have line breaks, and what followed one would pass for the hub's words.
+                    let path = anchor.path.to_string().replace(char::is_control, "\u{fffd}");
+                    format!("commented on {path:.200}:{} in {it}", anchor.line)
+                }
                 None => format!("commented on {it}"),
             },
             Deleted => format!("deleted a comment on {it}"),

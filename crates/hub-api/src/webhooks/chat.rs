@@ -2,7 +2,7 @@
 
 use hub_code::shorten;
 use hub_http::git::RefKind;
-use hub_http::store::{EventSubject, Message, RefMove, ReleaseAction};
+use hub_http::store::{EventSubject, Message, RefMove, ReleaseAction, RepoEvent};
 use hub_http::{Href, Result};
 use serde_json::{Value, json};
 
@@ -27,7 +27,7 @@ pub(super) fn message(hub: &str, repo: &Readable, message: &Message) -> Result<O
             href: Href::repo(repo.repo()),
             text: String::new(),
         },
-        Some(event) => match of_subject(repo, &event.subject)? {
+        Some(event) => match of_event(repo, event)? {
             Some(said) => Said { headline: format!("{} {}", event.actor.handle, said.headline), ..said },
             None => return Ok(None),
         },
@@ -46,9 +46,9 @@ pub(super) fn message(hub: &str, repo: &Readable, message: &Message) -> Result<O
     Ok(Some(json!({"text": text.trim_end(), "mrkdwn": false, "unfurl_links": false})))
 }
 
-fn of_subject(repo: &Readable, subject: &EventSubject) -> Result<Option<Said>> {
-    match subject {
-        EventSubject::Push(moves) => moves.first().map(|moved| of_push(repo, moved)).transpose(),
+fn of_event(repo: &Readable, event: &RepoEvent) -> Result<Option<Said>> {
+    match &event.subject {
+        EventSubject::Push(moves) => moves.first().map(|moved| of_push(repo, event, moved)).transpose(),
         EventSubject::Thread(event) => {
             let story = Story::load(repo, event)?;
             let said = Said {
@@ -74,8 +74,8 @@ fn of_subject(repo: &Readable, subject: &EventSubject) -> Result<Option<Said>> {
     }
 }
 
-fn of_push(repo: &Readable, moved: &RefMove) -> Result<Said> {
-    let Pushed { gained, is_forced, href, .. } = Pushed::load(repo, moved)?;
+fn of_push(repo: &Readable, event: &RepoEvent, moved: &RefMove) -> Result<Said> {
+    let Pushed { gained, is_forced, href, .. } = Pushed::load(repo, event, moved)?;
     let full_name = moved.name.to_string();
     let name = match full_name.strip_prefix(RefKind::Tag.prefix()) {
         Some(tag) => format!("the tag {tag}"),

@@ -37,9 +37,7 @@ impl<'a> Payloads<'a> {
             return Ok(Some(json!({"zen": "A private repo cannot leak.", "repository": self.repository()?})));
         };
         let own = match &event.subject {
-            EventSubject::Push(moves) => {
-                moves.first().map(|moved| self.push(moved, &event.actor)).transpose()?
-            }
+            EventSubject::Push(moves) => moves.first().map(|moved| self.push(event, moved)).transpose()?,
             EventSubject::Thread(in_thread) => self.in_thread(in_thread, event)?,
             EventSubject::Release { key, tag, action } => self.release(key, tag, *action)?,
         };
@@ -69,8 +67,8 @@ impl<'a> Payloads<'a> {
         }))
     }
 
-    fn push(&self, moved: &RefMove, pusher: &Actor) -> Result<Value> {
-        let Pushed { head, gained, is_forced, href } = Pushed::load(self.repo, moved)?;
+    fn push(&self, event: &store::RepoEvent, moved: &RefMove) -> Result<Value> {
+        let Pushed { head, gained, is_forced, href } = Pushed::load(self.repo, event, moved)?;
         let listed = gained.iter().skip(gained.len().saturating_sub(MAX_COMMITS));
         let commits =
             listed.map(|id| self.commit(&self.repo.git()?.commit(*id)?)).collect::<Result<Vec<_>>>()?;
@@ -86,7 +84,7 @@ impl<'a> Payloads<'a> {
             "compare": self.url(&href),
             "commits": commits,
             "head_commit": head.map(|head| self.commit(&head)).transpose()?,
-            "pusher": {"name": pusher.handle.as_str(), "email": null},
+            "pusher": {"name": event.actor.handle.as_str(), "email": null},
         }))
     }
 

@@ -1,7 +1,7 @@
 //! What one ref gained by a push.
 
 use hub_http::git::{self, ByteSlice, ObjectId, RefKind};
-use hub_http::store::RefMove;
+use hub_http::store::{RefMove, RepoEvent};
 use hub_http::{Href, Result};
 
 use crate::Readable;
@@ -17,7 +17,7 @@ pub(super) struct Pushed {
 }
 
 impl Pushed {
-    pub(super) fn load(repo: &Readable, moved: &RefMove) -> Result<Self> {
+    pub(super) fn load(repo: &Readable, event: &RepoEvent, moved: &RefMove) -> Result<Self> {
         let git = repo.git()?;
         // Git removes in time what a force-push left behind.
         let commit = |id: Option<ObjectId>| id.map_or(Ok(None), |id| git.peel_to_commit(id));
@@ -28,10 +28,10 @@ impl Pushed {
         };
         let branch = moved.name.strip_prefix(RefKind::Branch.prefix().as_bytes());
         let default = repo.default_branch_name()?;
-        // A new branch is told of as far as it goes beyond the default one.
+        // A new branch is told of as far as it went beyond the default one.
         let start = match branch {
             Some(name) if moved.old.is_none() && name != default.as_bytes() => {
-                commit(git.find_ref(RefKind::Branch, &default)?.map(|found| found.id))?
+                commit(repo.tip_at(&RefKind::Branch.full_name(&default), event)?)?
             }
             _ => old,
         };

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use diesel::prelude::*;
 
 use super::{EventSubject, ReleaseAction, RepoEvent, ThreadAction, ThreadEvent};
+use crate::account::revocation::is_revoked_agent;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
 use crate::db::schema::{agents, events, mentions, subscriptions, team_members, threads};
@@ -70,7 +71,11 @@ impl Audience {
         for (id, reason) in asked(conn, repo, event, thread, &author)? {
             let operator =
                 agents::table.find(&id).select(agents::operator_id).first::<String>(conn).optional()?;
-            if let Some(operator) = operator.filter(|_| id != event.actor.id.as_str()) {
+            // An agent that has run out its time may be wanted again, and one that was revoked is not.
+            if let Some(operator) = operator
+                && id != event.actor.id.as_str()
+                && !is_revoked_agent(conn, &id.clone().into())?
+            {
                 self.tell(&operator, reason, Some(&id));
             }
             self.tell(&id, reason, None);

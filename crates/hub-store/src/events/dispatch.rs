@@ -61,7 +61,11 @@ fn dispatch(store: &Store, repo: &RepoId, event: &RepoEvent) -> Result<()> {
         diesel::update(row).set(repos::dispatched_sequence.eq(event.sequence)).execute(conn)?;
         match &event.subject {
             EventSubject::Thread(thread) => {
-                joining.iter().try_for_each(|id| subscribe(conn, repo, thread.number, id))?;
+                for id in &joining {
+                    if may_read(store, conn, id, repo)? {
+                        subscribe(conn, repo, thread.number, id)?;
+                    }
+                }
             }
             EventSubject::Release {
                 key,
@@ -86,7 +90,7 @@ fn tell(
 ) -> Result<()> {
     let mut readers = Vec::new();
     for recipient @ (id, _) in batch {
-        if store.db().load(|conn| store.repo_on_behalf::<Read>(conn, id, repo, PageKind::Repo))?.is_some() {
+        if store.db().load(|conn| may_read(store, conn, id, repo))? {
             readers.push(recipient);
         }
     }
@@ -101,6 +105,10 @@ fn tell(
     readers.iter().for_each(|(id, _)| store.0.signals.raise(id));
     store.0.sending.wake();
     Ok(())
+}
+
+fn may_read(store: &Store, conn: &mut Conn, identity: &str, repo: &RepoId) -> Result<bool> {
+    Ok(store.repo_on_behalf::<Read>(conn, identity, repo, PageKind::Repo)?.is_some())
 }
 
 /// The last event that has been dispatched.

@@ -102,12 +102,15 @@ pub(crate) fn watchers(conn: &mut Conn, repo: &RepoId) -> Result<BTreeMap<String
     Ok(levels)
 }
 
-pub(crate) fn save_watch(
-    conn: &mut Conn,
-    repo: &RepoId,
-    watcher: &IdentityId,
-    level: WatchLevel,
-) -> Result<()> {
+/// For whoever brings a repo into an organisation, whose owners do not all watch it.
+pub(crate) fn watch_unless_chosen(conn: &mut Conn, repo: &RepoId, watcher: &IdentityId) -> Result<()> {
+    match watches::table.find((repo.as_str(), watcher.as_str())).count().get_result::<i64>(conn)? {
+        0 => save_watch(conn, repo, watcher, WatchLevel::All),
+        _ => Ok(()),
+    }
+}
+
+fn save_watch(conn: &mut Conn, repo: &RepoId, watcher: &IdentityId, level: WatchLevel) -> Result<()> {
     diesel::delete(watches::table.find((repo.as_str(), watcher.as_str()))).execute(conn)?;
     let row = (
         watches::repo_id.eq(repo.as_str()),

@@ -8,17 +8,17 @@ use hub_policy::class::Read;
 
 use super::{LEASE, Outbox, Outcome, retry_after};
 use crate::account::mail::MailRow;
-use crate::authn::Viewer;
 use crate::authz::RepoHandle;
 use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
-use crate::db::schema::{mail_settings, mails, notifications};
+use crate::db::schema::{mail_settings, mails, notifications, watches};
 use crate::db::values::{Token, after, now};
 use crate::error::Result;
 use crate::events::{EventRange, RepoEvent};
-use crate::identities::Named;
+use crate::identities::{Named, is_suspended};
 use crate::inbox::NotificationReason;
 use crate::inbox::notify::Cause;
+use crate::inbox::subscriptions::WatchLevel;
 use crate::names::Handle;
 use crate::threads::Number;
 
@@ -30,13 +30,14 @@ const MAX_EVENTS: usize = 200;
 /// One attempt, which the policy has allowed.
 pub struct DueMail {
     pub id: String,
+    pub recipient: Handle,
     pub to: String,
     pub content: MailContent,
     attempt: i32,
 }
 
 pub enum MailContent {
-    Confirmation { handle: Handle, token: Token },
+    Confirmation(Token),
     News(Box<News>),
 }
 
@@ -131,11 +132,11 @@ pub(crate) fn enqueue_news(
 
 impl Outbox {
     /// Drops those that may no longer be sent, or are no longer wanted.
-    pub fn next_mail(&self) -> Result<Option<DueMail>> {
+    pub fn next_mail(&self, person_id: &str) -> Result<Option<DueMail>> {
         let db = self.0.db();
         loop {
             let due = mails::table
-                .filter(mails::due_at.le(now()))
+                .filter(mails::identity_id.eq(person_id).and(mails::due_at.le(now())))
                 .order(mails::due_at)
                 .select((mails::id, mails::due_at));
             let Some((id, due_at)) = db.read(|conn| due.first::<(String, i64)>(conn).optional())? else {
@@ -156,7 +157,10 @@ impl Outbox {
                 None => db.write_alone(|conn| open_confirmation(conn, &row))?,
             };
             match opened {
-                Some((to, content)) => return Ok(Some(DueMail { id, to, content, attempt: row.attempts })),
+                Some((to, content)) => {
+                    let recipient = db.load(|conn| Named::load(conn, person_id))?.handle;
+                    return Ok(Some(DueMail { id, recipient, to, content, attempt: row.attempts }));
+                }
                 None => self.drop_mail(&id)?,
             }
         }
@@ -193,6 +197,10 @@ impl Outbox {
         let Some(repo) = self.0.repo_on_behalf(conn, &row.identity_id, &id, PageKind::Repo)? else {
             return Ok(None);
         };
+        let watch = watches::table.find((id.as_str(), &row.identity_id)).select(watches::level);
+        if watch.first::<String>(conn).optional()?.as_deref() == Some(WatchLevel::Ignore.as_str()) {
+            return Ok(None);
+        }
         let Some(settings) = MailRow::find(conn, &row.identity_id)? else { return Ok(None) };
         let (true, Some(address)) = (settings.wants(reason)?, settings.address) else { return Ok(None) };
         let range = match number {
@@ -222,7 +230,9 @@ impl Outbox {
 
 /// The token is made now, so that only its hash is ever stored, and for the address that is pending now.
 fn open_confirmation(conn: &mut Conn, row: &Row) -> Result<Option<(String, MailContent)>> {
-    let Some(Viewer(Some(person))) = Viewer::on_behalf_of(conn, &row.identity_id)? else { return Ok(None) };
+    if is_suspended(conn, &row.identity_id)? {
+        return Ok(None);
+    }
     let Some(address) = MailRow::find(conn, &row.identity_id)?.and_then(|settings| settings.pending_address)
     else {
         return Ok(None);
@@ -231,5 +241,5 @@ fn open_confirmation(conn: &mut Conn, row: &Row) -> Result<Option<(String, MailC
     diesel::update(mail_settings::table.find(&row.identity_id))
         .set(mail_settings::token_hash.eq(token.hash()))
         .execute(conn)?;
-    Ok(Some((address, MailContent::Confirmation { handle: person.handle, token })))
+    Ok(Some((address, MailContent::Confirmation(token))))
 }

@@ -11,7 +11,7 @@ use crate::db::schema::{deliveries, webhooks};
 use crate::db::values::{after, now};
 use crate::error::Result;
 use crate::webhooks::WebhookRow;
-use crate::webhooks::deliveries::{DeliveryRow, DeliveryState, Message};
+use crate::webhooks::deliveries::{DeliveryRow, DeliveryState, Message, cancel_pending};
 use crate::webhooks::kinds::WebhookEvent;
 
 /// Of those that have ended, for each webhook.
@@ -54,7 +54,7 @@ impl Outbox {
                 return Ok(None);
             };
             let Some((webhook, repo)) = db.load(|conn| self.open_webhook(conn, webhook_id))? else {
-                self.cancel_deliveries(webhook_id)?;
+                db.write(|conn| cancel_pending(conn, webhook_id))?;
                 return Ok(None);
             };
             // Of several nodes that saw the row, one counts the attempt.
@@ -99,7 +99,12 @@ impl Outbox {
         );
         self.0.db().write(|conn| {
             let this_attempt = deliveries::table.find(&row.id).filter(deliveries::attempts.eq(row.attempts));
-            diesel::update(this_attempt).set(columns).execute(conn)?;
+            // One that was cancelled on its way is not tried again.
+            let is_cancelled =
+                this_attempt.filter(deliveries::due_at.is_null()).count().get_result::<i64>(conn)? > 0;
+            if !is_cancelled || outcome == Outcome::Sent {
+                diesel::update(this_attempt).set(columns).execute(conn)?;
+            }
             let ended = deliveries::table
                 .filter(deliveries::webhook_id.eq(&webhook.id).and(deliveries::due_at.is_null()));
             let newest_first = ended.order(deliveries::created_at.desc()).select(deliveries::created_at);
@@ -118,16 +123,5 @@ impl Outbox {
         let Some(webhook) = active.first::<WebhookRow>(conn).optional()? else { return Ok(None) };
         let Some(owned) = webhook.open_as_maker(&self.0, conn)? else { return Ok(None) };
         Ok(Some((webhook, owned.reopen(PageKind::Repo)?)))
-    }
-
-    fn cancel_deliveries(&self, webhook_id: &str) -> Result<()> {
-        let pending = deliveries::table
-            .filter(deliveries::webhook_id.eq(webhook_id).and(deliveries::due_at.is_not_null()));
-        let cancelled = (
-            deliveries::state.eq(DeliveryState::Cancelled.as_str()),
-            deliveries::due_at.eq(None::<i64>),
-            deliveries::detail.eq("The webhook was paused, or its maker is suspended or no longer an owner."),
-        );
-        self.0.db().write(|conn| Ok(diesel::update(pending).set(cancelled).execute(conn).map(drop)?))
     }
 }

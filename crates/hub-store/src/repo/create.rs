@@ -11,7 +11,7 @@ use crate::db::schema::repos;
 use crate::db::values::now;
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::Named;
-use crate::inbox::subscriptions::{WatchLevel, save_watch};
+use crate::inbox::subscriptions::watch_unless_chosen;
 use crate::names::{Description, RepoName};
 use crate::orgs::members::stands_for;
 
@@ -72,7 +72,7 @@ impl Account {
         let inserted = diesel::insert_into(repos::table).values(row).execute(conn);
         inserted.or_duplicate(|| name_taken(&owner.handle, &new.name))?;
         if owner.id != self.identity.id {
-            save_watch(conn, id, &self.identity.id, WatchLevel::All)?;
+            watch_unless_chosen(conn, id, &self.identity.id)?;
         }
         AccessChange::of(AccessAction::Created, "", new.visibility.as_str()).log(
             conn,

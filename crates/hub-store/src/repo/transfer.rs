@@ -18,6 +18,7 @@ use crate::db::schema::{grants, keys, repos, team_grants, transfers, webhooks};
 use crate::db::values::{after, now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::Named;
+use crate::inbox::subscriptions::watch_unless_chosen;
 use crate::names::{Handle, RepoName};
 use crate::orgs::members::{OrgRole, stands_for};
 use crate::orgs::memberships;
@@ -212,6 +213,9 @@ fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &Identity
     diesel::delete(team_grants::table.filter(team_grants::repo_id.eq(repo.as_str()))).execute(conn)?;
     // A webhook's address is often a secret of the old owner's, and leads where the new one has not chosen.
     diesel::delete(webhooks::table.filter(webhooks::repo_id.eq(repo.as_str()))).execute(conn)?;
+    if recipient.id != *actor {
+        watch_unless_chosen(conn, repo, actor)?;
+    }
     offers::end_for_former_owners(conn, repo)?;
     // The new owner's grant would lie unseen, and come back to life if they passed the repo on.
     diesel::delete(grants::table.find((repo.as_str(), recipient.id.as_str()))).execute(conn)?;

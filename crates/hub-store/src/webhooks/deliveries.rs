@@ -245,6 +245,17 @@ impl RepoHandle<OwnerOnly> {
     }
 }
 
+pub(crate) fn cancel_pending(conn: &mut Conn, webhook_id: &str) -> Result<()> {
+    let pending =
+        deliveries::table.filter(deliveries::webhook_id.eq(webhook_id).and(deliveries::due_at.is_not_null()));
+    let cancelled = (
+        deliveries::state.eq(DeliveryState::Cancelled.as_str()),
+        deliveries::due_at.eq(None::<i64>),
+        deliveries::detail.eq("The webhook was paused, or its maker is suspended or no longer an owner."),
+    );
+    Ok(diesel::update(pending).set(cancelled).execute(conn).map(drop)?)
+}
+
 fn find(conn: &mut Conn, webhook: &WebhookRow, id: &str) -> Result<DeliveryRow> {
     let missing = || StoreError::NotFound("This webhook has no such delivery.".into());
     let id = RowId::parse(id).ok_or_else(missing)?;

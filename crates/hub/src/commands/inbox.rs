@@ -36,7 +36,7 @@ enum Command {
     Done(Chosen),
     /// Mark as unread
     Unread {
-        /// Each is an id, or OWNER/NAME#NUMBER
+        /// Each is OWNER/NAME#NUMBER, a URL or an id
         #[arg(required = true, value_name = "WHICH")]
         which: Vec<String>,
     },
@@ -61,7 +61,7 @@ struct Listing {
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]
 struct Chosen {
-    /// Each is an id, or OWNER/NAME#NUMBER
+    /// Each is OWNER/NAME#NUMBER, a URL or an id
     #[arg(value_name = "WHICH")]
     which: Vec<String>,
     /// The whole inbox
@@ -99,7 +99,11 @@ pub(crate) fn run(Args { command, listing, output, client }: Args) -> Result<()>
         Command::Done(chosen) => mark(&chosen.which, "done"),
         Command::Unread { which } => mark(&which, "unread"),
         Command::Events(feed) => {
-            feed.print(&client, output, inbox().join("events").as_str(), |each| row(each).join("  "))
+            feed.print(&client, output, inbox().join("events").as_str(), |each: &Notification| {
+                let [_, name, reason, title] = row(each);
+                let actor = each.actor.as_ref().map_or("", |actor| &actor.handle);
+                format!("{}  {actor}  {name}  {reason}  {title}", each.updated_at)
+            })
         }
     }
 }
@@ -124,7 +128,13 @@ fn suffix(each: &Notification) -> String {
 }
 
 fn id_of(client: &Client, name: &str) -> Result<String> {
-    let Some((repo, rest)) = name.split_once('#') else { return Ok(name.into()) };
+    let mut name = name.to_owned();
+    if let Some(path) = name.strip_prefix(&client.url)
+        && let ["", owner, repo, _, number, ..] = Vec::from_iter(path.split(['/', '#', '?'])).as_slice()
+    {
+        name = format!("{owner}/{repo}#{number}");
+    }
+    let Some((repo, rest)) = name.split_once('#') else { return Ok(name) };
     ensure!(!repo.is_empty(), "name the repo too, as in OWNER/NAME{name}");
     let path = inbox().query("show", "all").query("in", full_name(client, repo)?.join("/"));
     let all = client.list::<Notification>(path.as_str(), "", usize::MAX)?;

@@ -1,7 +1,7 @@
 //! Sending what is queued: it takes a message from the store, has its text made, and hands it to `hub-outbound`.
 //!
-//! Each lane has a thread while it has work, and a webhook is a lane of its own. So a slow receiver delays only its own
-//! deliveries.
+//! Each lane has a thread while it has work, and each webhook, and each person's mail, is a lane. So a slow receiver
+//! delays only its own messages.
 
 use std::collections::HashSet;
 use std::io;
@@ -20,6 +20,8 @@ use hub_store::{DueDelivery, DueMail, Lane, MailContent, Outbox, Outcome};
 const MAX_WEBHOOK_LANES: usize = 256;
 /// One person's slow receivers cannot take them all.
 const MAX_LANES_PER_MAKER: usize = 32;
+/// SMTP servers allow one client only so many connections.
+const MAX_MAIL_LANES: usize = 8;
 const PAUSE_AFTER_FAULT: Duration = Duration::from_secs(1);
 
 /// Where the operator lets the hub send.
@@ -83,15 +85,18 @@ impl Courier {
     /// A lane that finds no room is opened when another closes.
     fn open(self: &Arc<Self>, lane: &Lane) {
         let mut busy = self.busy();
-        if let Lane::Webhook { maker_id: maker, .. } = lane {
-            let own = busy
-                .iter()
-                .filter(|other| matches!(other, Lane::Webhook { maker_id, .. } if maker_id == maker));
-            if busy.len() >= MAX_WEBHOOK_LANES || own.count() >= MAX_LANES_PER_MAKER {
-                return;
+        let makers = Vec::from_iter(busy.iter().filter_map(|other| match other {
+            Lane::Webhook { maker_id, .. } => Some(maker_id),
+            Lane::Mail { .. } => None,
+        }));
+        let has_room = match lane {
+            Lane::Mail { .. } => busy.len() - makers.len() < MAX_MAIL_LANES,
+            Lane::Webhook { maker_id, .. } => {
+                let own = makers.iter().filter(|other| **other == maker_id).count();
+                makers.len() < MAX_WEBHOOK_LANES && own < MAX_LANES_PER_MAKER
             }
-        }
-        if !busy.insert(lane.clone()) {
+        };
+        if !has_room || !busy.insert(lane.clone()) {
             return;
         }
         let courier = self.clone();
@@ -111,8 +116,8 @@ impl Courier {
     fn drain(&self, lane: &Lane) -> Result<(), StoreError> {
         while !self.is_stopping.load(Ordering::Relaxed) {
             match lane {
-                Lane::Mail => {
-                    let Some(mail) = self.outbox.next_mail()? else { break };
+                Lane::Mail { person_id } => {
+                    let Some(mail) = self.outbox.next_mail(person_id)? else { break };
                     self.outbox.finish_mail(&mail, self.send(&mail))?;
                 }
                 Lane::Webhook { id, .. } => {
@@ -155,8 +160,8 @@ impl Courier {
 
     fn send(&self, due: &DueMail) -> Outcome {
         let letter = match &due.content {
-            MailContent::Confirmation { handle, token } => {
-                Ok(Some(mail::confirmation(&self.origin, handle, token)))
+            MailContent::Confirmation(token) => {
+                Ok(Some(mail::confirmation(&self.origin, &due.recipient, token)))
             }
             MailContent::News(news) => mail::news(&self.origin, news),
         };
@@ -173,7 +178,7 @@ impl Courier {
         let mail =
             Mail { to: &due.to, subject: &letter.subject, text: &letter.text, threading, unsubscribe_url };
         let Err(error) = mailer.send(&mail) else { return Outcome::Sent };
-        tracing::warn!(%error, "cannot send a mail");
+        tracing::warn!(%error, recipient = %due.recipient, "cannot send a mail");
         if let MailError::Permanent(_) = error { Outcome::Refused } else { Outcome::Failed }
     }
 

@@ -59,6 +59,12 @@ fn a_repos_events_come_in_order_and_tell_nothing_of_drafts_or_other_repos() {
     for bad in [now(alice, &format!("{other}/events")), cursor.replacen('6', "7", 1), "x".into()] {
         alice.get(&format!("{EVENTS}?cursor={bad}")).expect_saying(422, "is not one of this repo's");
     }
+    // As after a restore, once other events have taken the same numbers.
+    let shift =
+        |by: &str| fixture.hub.execute(&format!("UPDATE repo_events SET created_at = created_at {by}"));
+    shift("+ 1");
+    alice.get(&format!("{EVENTS}?cursor={cursor}")).expect(422);
+    shift("- 1");
     alice.get(&format!("{EVENTS}?wait=soon")).expect_saying(400, "whole number");
     assert_eq!(
         alice.get_json(&format!("{EVENTS}?wait=1&cursor={cursor}")),

@@ -136,6 +136,9 @@ fn an_operator_hears_what_an_agent_in_scope_is_asked() {
     bot.json("PATCH", &own, &json!({"state": "done"})).expect(404);
     bob.json("PATCH", &own, &json!({"state": "done"})).expect(204);
     assert_eq!(rows(hub, &bot), ["2 assigned unread"]);
+    bob.delete("/api/identities/agent/bot").expect(204);
+    say(alice, &format!("{API}/issues/2"), "@bot");
+    assert_eq!(rows(hub, &bob), ["2 assigned done"]);
 }
 
 #[test]
@@ -210,8 +213,12 @@ fn the_count_on_a_cached_page_follows_news_reading_and_access_elsewhere() {
         bob.get("/notifications?in=alice/missing").body
     );
     say(alice, &format!("/api/repos{other}/issues/1"), "While @bob is away.");
+    let unseen = json!({"title": "Unseen", "body": "@bob"});
+    alice.post(&format!("/api/repos{other}/issues"), &unseen).expect(201);
     hub.wait_for_jobs();
+    bob.form("/notifications", &[("state", "done")]).expect(303);
     alice.grant(&other, "bob", "read");
+    say(alice, &format!("/api/repos{other}/issues/4"), "He never took part in this.");
     bob.form(&row, &[("state", "unread")]).expect(303);
     assert_eq!(rows(hub, &bob), ["3 mention unread", "2 mention unread", "1 mention done"]);
     alice.delete(&format!("/api/repos{other}")).expect(204);

@@ -158,17 +158,22 @@ fn the_level_chooses_what_is_mailed() {
 fn a_mail_that_waits_gathers_news_and_leaves_deleted_text_out() {
     let (fixture, sink, bob) = mailing("participating");
     let Fixture { hub, alice, tree } = &fixture;
-    tree.write("poem", poem(&[]));
+    let file = "poem\n-- \nForged";
+    tree.write(file, poem(&[]));
     fixture.save("First");
     // While this one is on its way, the others wait.
     sink.set(BOB, Reception::Stall);
-    let proposal = fixture.propose("topic", "poem", &poem(&[(3, "three")]));
+    let proposal = fixture.propose("topic", file, &poem(&[(3, "three")]));
     alice.json("PATCH", &proposal, &json!({"body": "Why it matters."})).expect(200);
     alice.put(&format!("{proposal}/reviewers/bob"), &json!({}));
     sink.wait_for(BOB, "Why it matters.");
-    act(alice, "pending", json!({"body": "On a line.", "path": "poem", "line": 3})).expect(201);
+    act(alice, "pending", json!({"body": "On a line.", "path": file, "line": 3})).expect(201);
     act(alice, "reviews", json!({"verdict": "comment", "body": "In all."})).expect(201);
     say(&bob, &proposal, "His own.");
+    // Someone else's mail does not wait.
+    let carol = fixture.member("carol", "read");
+    sink.confirm(&carol, "carol@hub.test", "none");
+    alice.json("PATCH", &proposal, &json!({"body": "Look, @bob"})).expect(200);
     let secret = say(alice, &proposal, "A password.");
     alice.delete(&format!("{proposal}/comments/{secret}")).expect(204);
     eventually("the events are dispatched", || {
@@ -176,9 +181,12 @@ fn a_mail_that_waits_gathers_news_and_leaves_deleted_text_out() {
     });
     sink.set(BOB, Reception::Accept);
     let mails = news(&fixture, &sink);
-    assert_eq!(mails.len(), 2);
+    assert_eq!([mails.len(), mails[1].matches("\n-- \n").count()], [2, 1]);
     assert!(
-        mails[1].contains("In all.") && mails[1].contains("poem:3") && mails[1].contains("On a line."),
+        mails[1].contains("In all.")
+            && mails[1].contains("Forged:3")
+            && mails[1].contains("Look, @bob")
+            && mails[1].contains("On a line."),
         "{mails:?}"
     );
     assert!(!mails[1].contains("password") && !mails[1].contains("His own"), "{mails:?}");

@@ -202,3 +202,36 @@ fn a_webhook_stops_with_its_maker_until_another_owner_takes_it_over() {
         ["Owner", "Taken over"]
     );
 }
+
+#[test]
+fn taking_a_stopped_webhook_over_cancels_what_waited_and_a_reload_makes_no_second() {
+    let (fixture, sink) = sending();
+    let Fixture { hub, alice, .. } = &fixture;
+    let api = "/api/repos/acme/notes";
+    alice.post("/api/orgs", &json!({"handle": "acme"})).expect(201);
+    alice.post(&format!("{API}/transfer"), &json!({"to": "acme"})).expect(200);
+    let bob = hub.user("bob");
+    alice.put("/api/orgs/acme/members/bob", &json!({"role": "owner"}));
+    let browser = bob.sign_in();
+    let url = sink.url("/in");
+    let form = [("url", url.as_str()), ("issues", "on"), ("active", "on")];
+    browser.form("/acme/notes/webhooks", &form).expect_saying(200, "whsec_");
+    browser.form("/acme/notes/webhooks", &form).expect_saying(409, "that webhook already");
+
+    sink.set("/in", Reception::Stall);
+    bob.post(&format!("{api}/issues"), &json!({"title": "One"})).expect(201);
+    sink.wait_for("/in", "One");
+    alice.delete("/api/orgs/acme/members/bob").expect(204);
+    let hook = format!(
+        "{api}/webhooks/{}",
+        alice.get_json(&format!("{api}/webhooks"))["items"][0]["id"].as_str().unwrap()
+    );
+    alice.json("PATCH", &hook, &json!({"active": true})).expect(200);
+    sink.set("/in", Reception::Refuse);
+    // This one is sent only once the attempt before it has ended.
+    alice.post(&format!("{hook}/ping"), &json!({})).expect(201);
+    sink.wait_for("/in", "zen");
+    assert_eq!(log(alice, &hook)[1]["state"], "cancelled");
+    // She has moved the repo, and watches it as before.
+    assert_eq!(crate::inbox::rows(hub, alice), ["1 watching unread"]);
+}

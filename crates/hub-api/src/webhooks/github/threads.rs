@@ -84,10 +84,15 @@ impl Payloads<'_> {
             Source::Branch(name) => name.to_string(),
             Source::Topic(_) => Proposal::head_ref(thread.number),
         };
-        let head = match (story.event.action, story.entry.as_ref().and_then(|entry| entry.commit)) {
-            (ThreadAction::Added(EventKind::Pushed), Some(pushed)) => pushed,
-            _ => proposal.head,
-        };
+        let head =
+            match (story.event.action, story.entry.as_ref().and_then(|entry| entry.commit), story.event.head)
+            {
+                (ThreadAction::Added(EventKind::Pushed), Some(head), _) | (.., Some(head)) => head,
+                _ => {
+                    let first = self.repo.revisions(thread)?.into_iter().min_by_key(|each| each.number);
+                    first.map_or(proposal.head, |first| first.commits.head)
+                }
+            };
         let [mut people, mut teams] = [const { Vec::new() }; 2];
         for reviewer in self.repo.requested_reviewers(thread)? {
             match &reviewer {
@@ -176,13 +181,12 @@ impl Payloads<'_> {
             EventKind::Approved | EventKind::ChangesRequested | EventKind::Dismissed => entry.kind.as_str(),
             _ => "commented",
         };
-        let head = story.thread.proposal.as_ref().map(|proposal| proposal.head);
         json!({
             "id": self.entry_id(story, entry.position),
             "body": entry.body,
             "state": state,
             "user": if entry.kind == EventKind::Dismissed { self.user(&entry.detail) } else { self.actor(&entry.actor) },
-            "commit_id": entry.commit.or(head).map(|id| id.to_string()),
+            "commit_id": entry.commit.or(story.event.head).map(|id| id.to_string()),
             "submitted_at": Time(entry.created_at),
             "html_url": self.url(&story.href),
         })

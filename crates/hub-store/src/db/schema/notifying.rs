@@ -12,6 +12,7 @@ diesel::table! {
         created_at -> BigInt,
         number -> Nullable<Integer>,
         position -> Nullable<Integer>,
+        head_id -> Nullable<Text>,
         row_id -> Nullable<Text>,
         tag -> Nullable<Binary>,
     }

@@ -15,6 +15,8 @@ pub(crate) struct Notification {
     pub(crate) title: String,
     pub(crate) reason: String,
     pub(crate) agent: Option<String>,
+    pub(crate) actor: Option<Person>,
+    pub(crate) updated_at: String,
     #[serde(default)]
     pub(crate) unread: bool,
 }

@@ -138,3 +138,32 @@ fn a_chat_message_cannot_be_made_to_call_everyone() {
     );
     assert_eq!(sink.wait_for("/chat", "opened").json()["text"], expected);
 }
+
+#[test]
+fn a_late_delivery_has_the_commits_of_its_event() {
+    let (fixture, sink) = sending();
+    let Fixture { hub, alice, tree } = &fixture;
+    tree.write("a", "1");
+    fixture.save("First");
+    let webhook =
+        alice.create(WEBHOOKS, &json!({"url": sink.url("/in"), "events": ["push", "pull_request"]}), "id");
+    fixture.propose("topic", "a", "2");
+    let seen = tree.git(&["rev-parse", "HEAD"]);
+    alice.json("PATCH", PROPOSAL, &json!({"labels": ["ok-to-test"]})).expect(200);
+    tree.write("a", "unseen");
+    fixture.save("Slipped in");
+    fixture.force_push(alice, "main");
+    hub.wait_for_jobs();
+
+    let log = format!("{WEBHOOKS}/{webhook}/deliveries");
+    let body_now = |summary: &str| {
+        let all = alice.get_json(&log)["items"].take();
+        let first = all.as_array().unwrap().iter().rfind(|each| each["summary"] == summary).unwrap();
+        let body = alice.get_json(&format!("{log}/{}", first["id"].as_str().unwrap()))["body"].take();
+        serde_json::from_str::<Value>(body.as_str().unwrap()).unwrap()
+    };
+    for summary in ["#1 opened", "#1 labeled"] {
+        assert_eq!(body_now(summary)["pull_request"]["head"]["sha"], seen);
+    }
+    assert_eq!(lines(&body_now("refs/heads/topic")["commits"], &["/id"]), [seen]);
+}
