@@ -53,7 +53,7 @@ const ALLOWED_REEXPORTS: [&str; 2] = ["pub use hub_git::model as git;", "pub use
 const MAY_CONNECT: [&str; 4] = ["example-service", "hub-outbound", "hub-testkit", "xtask"];
 /// What makes a connection, in the crates that the workspace has and in `std`. `client` is the command line's.
 const CONNECTING_WORDS: [&str; 8] =
-    ["TcpSocket", "TcpStream", "UdpSocket", "UnixStream", "::connect(", "client::", "lettre", "ureq"];
+    ["TcpSocket", "TcpStream", "UdpSocket", "UnixStream", "::connect(", "crate::client", "lettre", "ureq"];
 
 pub(super) fn check(report: &mut Report) -> Result<()> {
     let packages = crate::metadata()?.packages;

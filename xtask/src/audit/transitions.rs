@@ -31,6 +31,7 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
     world.owner.delete(&format!("/api/auth/keys/{OWNER}/{}", world.spare_key_id)).expect(204);
     world.actors.iter_mut().filter(|actor| actor.rests_on_spare_key).for_each(|actor| actor.lose_key());
     again(world, &[], Check::RevokedKey);
+    drop_refused_actors(world);
 
     let old_name = Target { visibility: None, ..world.secret.clone() };
     world.secret.name = format!("{SECRET_NAME}-moved");
@@ -63,8 +64,7 @@ pub(super) fn run(world: &mut World, sweep: &mut Sweep<'_>) {
 }
 
 pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
-    // Those who are refused before any repo is looked up have been swept, and no change of a repo concerns them.
-    world.actors.retain(|actor| actor.who != Who::Impostor);
+    drop_refused_actors(world);
     let membership = format!("/api/orgs/{ORG}/teams/{TEAM}/members/{TEAM_MEMBER}");
     world.person(TEAM_MEMBER).delete(&membership).expect(204);
     world.secret.has_team = false;
@@ -87,4 +87,9 @@ pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
     // The transfer has removed the webhook.
     Webhooks.seed_restricted(&world.secret.seeder(&recipient));
     sweep.run(world, &[&world.secret, &old_address], Check::Transfer, Writes::RefusedOnly);
+}
+
+/// Those who are refused before any repo is looked up have been swept, and no change of a repo concerns them.
+fn drop_refused_actors(world: &mut World) {
+    world.actors.retain(|actor| actor.who != Who::Impostor);
 }
