@@ -90,7 +90,7 @@ fn kinds_are_in_the_right_class() {
         of(Class::Read),
         [Repo, Commits, Tree, Blob, Blame, View, Issues, Proposals, Releases, Intel, Symbols, Agents, Mists]
     );
-    assert_eq!(of(Class::TakePart), [OpenIssue, Comment, Propose]);
+    assert_eq!(of(Class::TakePart), [OpenIssue, Comment, Propose, Watch]);
     assert_eq!(of(Class::Write), [Merge, Publish, Triage]);
     assert_eq!(of(Class::OwnerOnly), [Sessions, Settings]);
     assert_eq!(of(Class::GitFetch), [Fetch]);

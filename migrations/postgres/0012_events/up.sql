@@ -66,7 +66,8 @@ CREATE TABLE notifications (
     position BIGINT NOT NULL,
     UNIQUE (repo_id, number, release_id, identity_id)
 );
-CREATE INDEX notifications_by_state ON notifications (identity_id, state, position);
+-- The last two columns let a filter that finds little pass over rows without reading them.
+CREATE INDEX notifications_by_state ON notifications (identity_id, state, position, reason, repo_id);
 ALTER TABLE hub ADD COLUMN inbox_position BIGINT NOT NULL DEFAULT 0;
 
 -- By repo, so that the policy can be asked about each.

@@ -28,12 +28,14 @@ fn person(hub: &ReleaseHub, handle: &str) -> Result<Caller> {
 
 fn full_inbox(hub: &ReleaseHub) -> Result<()> {
     let owner = hub.owner();
-    let busy = person(hub, "busy")?.sign_in();
+    let watcher = person(hub, "busy")?;
+    let busy = watcher.sign_in();
     let idle = person(hub, "idle")?.sign_in();
     let repos =
         Vec::from_iter((0..REPOS).map(|number| owner.create_repo(&format!("inbox{number}"), "public")));
+    repos.iter().for_each(|repo| watcher.put(&format!("/api/repos{repo}/watch"), &json!({"level": "all"})));
     for (number, repo) in (0..ROWS).zip(repos.iter().cycle()) {
-        let issue = json!({"title": format!("Row {number}"), "body": "For @busy."});
+        let issue = json!({"title": format!("Row {number}")});
         owner.post(&format!("/api/repos{repo}/issues"), &issue).expect(201);
     }
     hub.wait_for_jobs()?;
@@ -41,10 +43,16 @@ fn full_inbox(hub: &ReleaseHub) -> Result<()> {
     ensure!(unread == Some(ROWS.into()), "the inbox has {unread:?} rows");
 
     heading(&format!("An inbox of {ROWS} unread rows from {REPOS} repos"), &["page", "median / p99"]);
-    for path in ["/notifications", "/notifications?in=bench/inbox3", "/api/notifications", "/"] {
+    // The last two look for mentions, of which there are none, and so pass over every row.
+    for (path, expected) in [
+        ("/notifications", "Row 49999"),
+        ("/api/notifications", "Row 49999"),
+        ("/notifications?reason=mention", "Nothing matches"),
+        ("/", "99+ unread"),
+    ] {
         let mut times = Times::default();
         for _ in 0..VISITS {
-            times.add(visit(&busy, path, "Row 4999")?.0);
+            times.add(visit(&busy, path, expected)?.0);
         }
         println!("| {path} | {} |", times.p50_and_p99());
     }
