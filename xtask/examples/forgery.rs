@@ -21,7 +21,7 @@ fn what_each_class_may_do(
     read.git().ok();
     own.update(RepoChanges::default()).ok();
     own.delete().ok();
-    push.push(&mut std::io::empty(), String::new()).ok();
+    push.push(&mut hub_http::git::WholeRequest(std::io::empty()), String::new()).ok();
 }
 
 fn forgeries(read: RepoHandle<Read>, fetch: RepoHandle<GitFetch>, permit: Permit<Read>) {
@@ -54,7 +54,7 @@ fn forgeries(read: RepoHandle<Read>, fetch: RepoHandle<GitFetch>, permit: Permit
     #[cfg(case = "sessions_by_read_handle")]
     let _ = read.session("");
     #[cfg(case = "push_by_fetch_handle")]
-    let _ = fetch.push(&mut std::io::empty(), String::new());
+    let _ = fetch.push(&mut hub_http::git::WholeRequest(std::io::empty()), String::new());
     #[cfg(case = "name_the_store")]
     let _: Option<hub_http::store::Store> = None;
     #[cfg(case = "name_the_admin_door")]

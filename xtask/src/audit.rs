@@ -1,6 +1,6 @@
 //! `cargo xtask audit`: the proof that no route leaks a private repo. `docs/security.md` says what it shows.
 //!
-//! Everything is driven by the route table, so a new route is covered without being named here.
+//! Everything is driven by the tables of routes and of SSH commands, so a new one is covered without being named here.
 
 mod actor;
 mod call;
@@ -14,6 +14,7 @@ mod router;
 mod schemas;
 mod scratch;
 mod sinks;
+mod ssh;
 mod sweep;
 mod table;
 mod transitions;
@@ -24,6 +25,7 @@ mod world;
 use actix_web::web::ServiceConfig;
 use anyhow::Result;
 use hub_http::Route;
+use hub_ssh::Command;
 use hub_testkit::{Options, TestHub};
 
 pub use self::report::{Check, Finding, Report};
@@ -35,11 +37,15 @@ use self::world::World;
 /// What is audited. Tests change it to plant faults.
 pub struct Subject {
     pub routes: Vec<Route>,
+    /// What the hub runs over SSH.
+    pub commands: Vec<Command>,
     /// Mounts what the server has beside the table. It must call [`mount_probe`].
     pub extras: fn(&mut ServiceConfig),
     pub exemptions: String,
     /// Which routes the live checks call.
     pub is_swept: fn(&Route) -> bool,
+    /// Whether they also run the commands.
+    pub sweeps_ssh: bool,
     /// Whose repos they are called on.
     pub namespaces: &'static [Namespace],
     /// Hears what the live checks are at, from several threads.
@@ -52,6 +58,8 @@ impl Subject {
         let exemptions = std::fs::read_to_string(crate::workspace_root().join("xtask/exemptions.txt"))?;
         Ok(Self {
             routes: hub::server::routes(),
+            commands: hub_ssh::commands(),
+            sweeps_ssh: true,
             extras: mount_probe,
             exemptions,
             is_swept: |_| true,
@@ -63,7 +71,7 @@ impl Subject {
 
 /// The checks that call no route.
 pub fn run_static(subject: &Subject) -> Result<Report> {
-    let mut report = Report::new(&subject.routes);
+    let mut report = Report::new(subject);
     table::check(subject, &mut report);
     dependencies::check(&mut report)?;
     let hub = TestHub::with(Options {
@@ -77,7 +85,7 @@ pub fn run_static(subject: &Subject) -> Result<Report> {
 
 /// The check of what the hub sends unasked.
 pub fn run_sinks(subject: &Subject) -> Report {
-    let mut report = Report::new(&subject.routes);
+    let mut report = Report::new(subject);
     sinks::check(subject, &mut report);
     report
 }
@@ -99,14 +107,14 @@ pub fn run(subject: &Subject) -> Result<Report> {
         (Namespace::Organisation, compare_worlds),
         (Namespace::Organisation, sweep_organisation),
     ];
-    let needed = parts
-        .into_iter()
-        .filter(|(namespace, _)| !routes.is_empty() && subject.namespaces.contains(namespace));
+    let needed = parts.into_iter().filter(|(namespace, _)| {
+        (subject.sweeps_ssh || !routes.is_empty()) && subject.namespaces.contains(namespace)
+    });
     let reports: Vec<_> = std::thread::scope(|scope| {
         let running = needed.map(|(namespace, part)| {
             let routes = &routes;
             scope.spawn(move || {
-                let mut report = Report::new(&subject.routes);
+                let mut report = Report::new(subject);
                 part(subject, namespace, routes, &mut report).map(|()| report)
             })
         });

@@ -7,9 +7,12 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
+use hub_http::store::RepoHandle;
 use hub_http::store::{Account, Administrator, ConfirmedAccount, RepoFilter, RepoListing};
 use hub_http::{Input, Method, Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
+use hub_policy::class::GitFetch;
+use hub_ssh::{Command, Exchange};
 use xtask::audit::{self, Check, Namespace, Subject, mount_probe};
 
 /// What a planted handler remembers. The audit runs several hubs in one process.
@@ -17,7 +20,8 @@ type PerHub<T> = Mutex<BTreeMap<String, T>>;
 
 /// The hub with `route` added, or put in the place of the one with its method and path.
 fn planting(route: Route, is_swept: fn(&Route) -> bool) -> Subject {
-    let mut subject = Subject { is_swept, namespaces: &[Namespace::Person], ..Subject::hub().unwrap() };
+    let mut subject =
+        Subject { is_swept, sweeps_ssh: false, namespaces: &[Namespace::Person], ..Subject::hub().unwrap() };
     subject.routes.retain(|other| other.to_string() != route.to_string());
     subject.routes.push(route);
     subject
@@ -55,7 +59,7 @@ fn a_route_mounted_outside_the_table() {
         mount_probe(config);
         config.route("/{owner}/{repo}/debug", web::get().to(async || "debug"));
     };
-    let subject = Subject { extras, is_swept: |_| false, ..Subject::hub().unwrap() };
+    let subject = Subject { extras, is_swept: |_| false, sweeps_ssh: false, ..Subject::hub().unwrap() };
     assert_caught(&subject, "GET /{owner}/{repo}/debug", &[Check::Router]);
 }
 
@@ -263,4 +267,24 @@ fn a_removal_after_which_mail_and_webhooks_go_on() {
     for fault in ["is sent more after her access has ended", "shows lea a title or a count"] {
         assert!(report.to_string().contains(fault), "{report}");
     }
+}
+
+/// The store gives a command that names no repo no way to one, so this one repeats what a gated one has seen.
+#[test]
+fn an_ssh_command_that_is_not_gated() {
+    static SEEN: PerHub<Vec<u8>> = Mutex::new(BTreeMap::new());
+    fn note(exchange: &mut Exchange, repo: RepoHandle<GitFetch>) -> Result<()> {
+        let refs = repo.advertise(hub_http::git::Protocol::V0)?;
+        SEEN.lock().unwrap().entry(exchange.origin().url()).or_default().extend(&refs);
+        exchange.send(refs.as_slice())
+    }
+    let dump = Command::caller("git-dump", |exchange, _| {
+        let seen = SEEN.lock().unwrap().get(&exchange.origin().url()).cloned().unwrap_or_default();
+        exchange.send(seen.as_slice())
+    });
+    let mut subject =
+        Subject { is_swept: |_| false, namespaces: &[Namespace::Organisation], ..Subject::hub().unwrap() };
+    subject.commands.extend([Command::repo("git-note", PageKind::Fetch, note), dump]);
+    let report = assert_caught(&subject, "SSH git-dump", &[Check::Table, Check::Ssh]);
+    assert!(report.contains("bob is shown `"), "{report}");
 }

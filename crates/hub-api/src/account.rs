@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
-use self::auth::{Proof, proof_example};
+use self::auth::{Proof, pasted_ssh_key, proof_example};
 use crate::common::list::List;
 use crate::common::time::Time;
 
@@ -43,6 +43,9 @@ fn own_routes() -> Vec<Route> {
         Api.post("/api/auth/keys", "Add a key, proven by challenge")
             .json::<Proof>(proof_example(None))
             .account(add_key),
+        Api.post("/api/auth/ssh-keys", "Add a public key of any kind, or confirm one that you have added")
+            .json::<AddSshKey>(json!({"public_key": "{public_key}"}))
+            .account(add_ssh_key),
         Api.get("/api/auth/keys/{handle}", "List your keys").account(list_keys),
         Api.route(Method::DELETE, "/api/auth/keys/{handle}/{key_id}", "Revoke one of your keys")
             .account(revoke_key),
@@ -73,14 +76,29 @@ pub(crate) struct UpdateProfile {
     pub(crate) display_name: Option<String>,
 }
 
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct AddSshKey {
+    /// The text of its `.pub` file.
+    public_key: String,
+    label: Option<String>,
+    /// Confirms it: what `ssh-keygen -Y sign -n hub-key` makes of `HANDLE@HOST`, in lower case and without a newline.
+    signature: Option<String>,
+}
+
 #[derive(Serialize, ToSchema)]
 pub struct Key {
     key_id: String,
+    /// As SSH names it. Only `ssh-ed25519` keys sign requests.
+    algorithm: String,
     fingerprint: String,
+    /// As `ssh-keygen -l` prints it.
+    ssh_fingerprint: String,
+    /// An Ed25519 key's 32 bytes, and otherwise SSH's binary form.
     public_key_b64: String,
     label: String,
     created_at: Time,
-    /// False for a key that was pasted into a browser, and has not signed anything yet.
+    /// False for a key that was pasted, and whose holder has not confirmed it yet.
     is_proven: bool,
     /// Whether it is the key behind this request.
     is_current: bool,
@@ -108,8 +126,10 @@ impl Key {
         Self {
             is_current: key.id == account.current_key_id(),
             key_id: key.id,
-            fingerprint: key.public_key.fingerprint().to_string(),
-            public_key_b64: key.public_key.to_string(),
+            algorithm: key.public_key.algorithm(),
+            fingerprint: key.public_key.fingerprint(),
+            ssh_fingerprint: key.public_key.ssh_fingerprint(),
+            public_key_b64: key.public_key.encoded(),
             label: key.label,
             is_proven: key.is_proven,
             created_at: Time(key.created_at),
@@ -148,6 +168,20 @@ fn add_key(request: &Request, account: Account) -> Result<Created<Key>> {
     let account = account.signed()?;
     let (proof, label) = request.json::<Proof>()?.parse()?;
     Ok(Created(Key::new(account.add_key(&proof, &label)?, &account)))
+}
+
+fn add_ssh_key(request: &Request, account: Account) -> Result<Created<Key>> {
+    let account = account.signed()?;
+    let AddSshKey { public_key, label, signature } = request.json()?;
+    let key = pasted_ssh_key(&public_key)?;
+    let label = label.unwrap_or_default().parse()?;
+    let added = match signature {
+        Some(signature) => {
+            account.add_signed_key(&key, &label, &signature, &Vec::from_iter(request.origin().hosts()))
+        }
+        None => account.paste_key(&key, &label),
+    };
+    Ok(Created(Key::new(added?, &account)))
 }
 
 fn list_keys(request: &Request, account: Account) -> Result<Json<List<Key>>> {

@@ -14,6 +14,7 @@ pub mod outline;
 pub mod raw;
 pub mod refs;
 pub mod revision;
+mod signature;
 pub(crate) mod submodules;
 pub mod tree;
 pub mod view;

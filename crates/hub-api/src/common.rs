@@ -2,6 +2,7 @@
 
 pub(crate) mod feed;
 pub(crate) mod health;
+pub mod json;
 pub mod list;
 pub mod markdown;
 pub(crate) mod media;

@@ -1,7 +1,7 @@
 //! Git's smart HTTP. Each service has routes of its own, so no handler reads which one was asked for.
 
 use hub_http::Surface::Git;
-use hub_http::git::Protocol;
+use hub_http::git::{Protocol, WholeRequest};
 use hub_http::store::RepoHandle;
 use hub_http::{Href, Input, Request, Response, Result, Route};
 use hub_policy::PageKind;
@@ -59,7 +59,7 @@ fn fetch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
 
 fn push(request: &Request, repo: RepoHandle<GitPropose>) -> Result<Response> {
     let url = format!("{}{}", request.origin().url_for_host(request.header("host")), Href::repo(repo.repo()));
-    Ok(Response::stream(PUSH_RESULT, repo.push(&mut request.git_stream()?, url)?, None))
+    Ok(Response::stream(PUSH_RESULT, repo.push(&mut WholeRequest(request.git_stream()?), url)?, None))
 }
 
 fn protocol(request: &Request) -> Protocol {

@@ -10,6 +10,7 @@ pub mod events;
 mod git;
 pub mod inbox;
 pub mod intel;
+pub mod lfs;
 pub mod mists;
 pub mod orgs;
 pub mod releases;
@@ -45,6 +46,7 @@ pub fn routes() -> Vec<Route> {
         git::routes(),
         inbox::routes(),
         intel::routes(),
+        lfs::routes(),
         mists::routes(),
         orgs::routes(),
         releases::routes(),

@@ -75,6 +75,10 @@ pub struct Repo {
     /// In an empty repo, this branch does not exist yet.
     default_branch: String,
     clone_url: String,
+    /// Null if the hub does not serve SSH.
+    ssh_url: Option<String>,
+    /// The hub's, as `ssh` shows it at the first connection.
+    ssh_host_fingerprint: Option<String>,
     href: Href,
     created_at: Time,
     updated_at: Time,
@@ -121,6 +125,7 @@ impl Repo {
         let repo = handle.repo();
         let may = |kind| decide(repo.visibility, handle.claims(), repo.owner.as_str(), kind).is_allowed();
         let href = Href::repo(repo);
+        let ssh = request.origin().ssh();
         Ok(Self {
             owner: repo.owner.to_string(),
             name: repo.name.to_string(),
@@ -134,6 +139,8 @@ impl Repo {
             mails_only_links: repo.mails_only_links,
             default_branch: handle.default_branch_name()?.to_string(),
             clone_url: format!("{}{href}.git", request.origin().url()),
+            ssh_url: ssh.map(|ssh| ssh.url(&format!("{href}.git"))),
+            ssh_host_fingerprint: ssh.map(|ssh| ssh.host_key.ssh_fingerprint()),
             href,
             created_at: Time(repo.created_at),
             updated_at: Time(repo.updated_at),

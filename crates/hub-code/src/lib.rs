@@ -7,6 +7,7 @@ mod excerpt;
 mod generated;
 mod highlight;
 mod language;
+mod lfs;
 mod markdown;
 pub mod outline;
 mod resave;
@@ -20,6 +21,7 @@ pub use excerpt::{Colours, Decorations};
 pub use generated::{has_generated_header, has_generated_name};
 pub use highlight::{highlight_lines, highlight_linked_lines};
 pub use language::Language;
+pub use lfs::LfsPointer;
 pub use markdown::{
     Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Tasks, TooDeep, mentioned_handles, references,
     render_markdown, render_message, suggestion,

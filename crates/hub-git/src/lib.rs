@@ -14,12 +14,13 @@ mod refs;
 mod repository;
 mod weighted_cache;
 
-pub use merge::{MergePlan, MergeSides, Unmerged};
+pub use merge::{CommitSigner, Committer, MergePlan, MergeSides, Unmerged};
+pub use object::signature::Signed;
 pub use process::cancel::{CancelToken, Priority};
 pub use process::command::{NoGit, check_git_version};
 pub use process::disk::{free_bytes, sync_folder};
 pub use process::locks::{FileRwLock, Lock};
-pub use protocol::push::{Announced, Guard, Incoming, PushLimits, RefUpdate};
+pub use protocol::push::{Announced, BranchRules, Guard, Incoming, PushLimits, RefUpdate};
 pub use refs::journal::{JournalEntry, Note, RefChange};
 pub use refs::shadow::shadowed_by;
 pub use refs::update::RefEdit;
@@ -48,7 +49,7 @@ pub mod model {
     pub use crate::process::cancel::check_cancelled;
     pub use crate::process::command::{Stream, git_version};
     pub use crate::protocol::fetch::Protocol;
-    pub use crate::protocol::push::PushResponse;
+    pub use crate::protocol::push::{PushResponse, PushSource, WholeRequest};
     pub use crate::refs::edit::PROPOSAL_REFS;
     pub use crate::refs::revision::{Revision, Target};
     pub use crate::refs::{Ref, RefKind};

@@ -37,11 +37,20 @@ pub struct MergeSides {
     pub base: ObjectId,
 }
 
+/// Returns the signature of a commit that has none yet.
+pub type CommitSigner = Box<dyn Fn(&[u8]) -> std::io::Result<String>>;
+
+/// Who makes new commits.
+pub struct Committer {
+    /// As in a commit's header: `name <email> time zone`.
+    pub line: String,
+    pub signer: Option<CommitSigner>,
+}
+
 pub struct MergePlan {
     pub method: MergeMethod,
     pub sides: MergeSides,
-    /// As in a commit's header: `name <email> time zone`.
-    pub committer: String,
+    pub committer: Committer,
     /// `name <email>`, for a squash. A merge commit is the committer's, and rebased commits keep their own.
     pub author: String,
     /// Rebased commits keep their own.
@@ -97,7 +106,7 @@ impl Repository {
 
     /// As `git rebase --onto TIP BASE HEAD`, for a head whose base has reached `tip` as other commits. `None` if there
     /// are conflicts, or if the result would not hold the whole diff from `base` to `head`. No ref moves.
-    pub fn rebase_onto(&self, sides: MergeSides, committer: &str) -> Result<Option<ObjectId>> {
+    pub fn rebase_onto(&self, sides: MergeSides, committer: &Committer) -> Result<Option<ObjectId>> {
         let git = self.reader()?;
         let sandbox = MergeSandbox::new(&git, sides.tip)?;
         let Ok(tree) = sandbox.merge_from(&[sides.base], git.vertex(sides.tip)?.tree, sides.head)? else {
@@ -132,14 +141,14 @@ fn merge_as_shown(
 }
 
 fn commit_merged(sandbox: &MergeSandbox, plan: &MergePlan, tree: ObjectId) -> Result<ObjectId> {
-    let MergePlan { method, sides, committer, author, message } = plan;
+    let MergePlan { method, sides, committer: Committer { line: committer, .. }, author, message } = plan;
     let when = committer.rsplit_once('>').map_or("", |(_, when)| when);
     let (parents, author) = match method {
         MergeMethod::Merge => (vec![sides.tip, sides.head], committer.clone()),
         _ => (vec![sides.tip], format!("{author}{when}")),
     };
     let rest = format!("author {author}\ncommitter {committer}\n\n{}\n", message.replace('\0', "").trim());
-    sandbox.write_commit(tree, &parents, rest.as_bytes())
+    sandbox.write_commit(tree, &parents, rest.as_bytes(), plan.committer.signer.as_ref())
 }
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
@@ -147,7 +156,7 @@ fn rebase(
     git: &Reader,
     sandbox: &MergeSandbox,
     sides: MergeSides,
-    committer: &str,
+    committer: &Committer,
 ) -> Result<Result<ObjectId, Conflicts>> {
     let options = ["--reverse", "--topo-order", "--no-merges", "--cherry-mark", "--right-only"];
     let MergeSides { mut tip, head, base } = sides;
@@ -174,13 +183,13 @@ fn rebase(
             tip_tree = commit.tree;
             continue;
         }
-        let rest = recommitted(&git.read_whole(id, Kind::Commit)?, committer);
+        let rest = recommitted(&git.read_whole(id, Kind::Commit)?, &committer.line);
         let tree = match sandbox.merge_from(&commit.parents, tip_tree, id)? {
             Ok(tree) => tree,
             conflicts => return Ok(conflicts),
         };
         if tree != tip_tree || was_empty {
-            tip = sandbox.write_commit(tree, &[tip], &rest)?;
+            tip = sandbox.write_commit(tree, &[tip], &rest, committer.signer.as_ref())?;
             tip_tree = tree;
         }
     }

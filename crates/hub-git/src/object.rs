@@ -4,5 +4,6 @@ pub(crate) mod archive;
 pub(crate) mod cache;
 pub(crate) mod commit;
 pub(crate) mod reader;
+pub(crate) mod signature;
 pub(crate) mod trailers;
 pub(crate) mod tree;

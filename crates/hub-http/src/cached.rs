@@ -51,7 +51,9 @@ impl CacheSlot {
             let (answer, caching) = handle();
             match compress(request, label(request, answer.map_err(Err)?)) {
                 Response { status: StatusCode::OK, headers, body: Body::Whole(body) }
-                    if caching == Caching::Allowed && body.len() <= MAX_BYTES =>
+                    if caching == Caching::Allowed
+                        && self.revision_cache.may_keep_response()
+                        && body.len() <= MAX_BYTES =>
                 {
                     // Copied, to leave the spare room of its buffer behind.
                     Ok((CachedResponse { headers, body: Bytes::copy_from_slice(&body) }, body.len()))

@@ -4,7 +4,7 @@ use actix_web::http::header::AUTHORIZATION;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use hub_sign::{Authorization, CredentialError, GitPassword, Message, Signature, Target};
-use hub_store::gated::{StoreError, Viewer};
+use hub_store::gated::{StoreError, Token, Viewer};
 use hub_store::{Credential, Reuse, Store};
 
 use crate::{Problem, Request, Result, Surface, browser};
@@ -12,6 +12,7 @@ use crate::{Problem, Request, Result, Surface, browser};
 enum Scheme<'a> {
     MSign(&'a str),
     Basic(&'a str),
+    Bearer(&'a str),
 }
 
 /// Whether the credential covers the body, which must then be read before the gate.
@@ -28,13 +29,26 @@ pub(crate) fn authenticate(
 ) -> Result<()> {
     request.viewer = match (scheme(request)?, surface) {
         (Some(Scheme::MSign(header)), _) => by_header(store, request, header, reuse)?,
-        (Some(Scheme::Basic(encoded)), Surface::Git) => by_git_password(store, request, encoded)?,
+        (Some(Scheme::Basic(encoded)), Surface::Git | Surface::Lfs) => {
+            by_git_password(store, request, encoded)?
+        }
         (Some(Scheme::Basic(_)), _) => {
             return Err(Problem::unauthorized(
                 "HTTP Basic works on git's routes only. Sign this request with MSign.",
             ));
         }
-        (None, Surface::Git) => Viewer::default(),
+        (Some(Scheme::Bearer(token)), Surface::Lfs) => {
+            let (owner, repo) = request.repo_address();
+            store.authenticate(&Credential::LfsToken {
+                token: &Token::presented(token),
+                owner: &owner,
+                repo: &repo,
+            })?
+        }
+        (Some(Scheme::Bearer(_)), _) => {
+            return Err(refused(&CredentialError::Malformed("the scheme must be `MSign`")));
+        }
+        (None, Surface::Git | Surface::Lfs) => Viewer::default(),
         (None, _) => {
             let Some(cookie) = browser::cookie(request) else { return Ok(()) };
             let viewer = store.authenticate(&Credential::Cookie(&cookie))?;
@@ -53,6 +67,7 @@ fn scheme(request: &Request) -> Result<Option<Scheme<'_>>> {
     };
     Ok(Some(match header.split_once(' ') {
         Some((name, encoded)) if name.eq_ignore_ascii_case("Basic") => Scheme::Basic(encoded.trim()),
+        Some((name, token)) if name.eq_ignore_ascii_case("Bearer") => Scheme::Bearer(token.trim()),
         _ => Scheme::MSign(header),
     }))
 }

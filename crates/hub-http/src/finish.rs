@@ -14,6 +14,7 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; scr
     img-src 'self' data:; media-src 'self'; connect-src 'self'; \
     form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
+pub const LFS_JSON: &str = "application/vnd.git-lfs+json";
 const WORTH_COMPRESSING_BYTES: usize = 1024;
 const COMPRESSIBLE: [&str; 4] = ["text/", "application/atom", "application/json", "image/svg"];
 
@@ -25,10 +26,13 @@ pub(crate) fn refusal(surface: Surface, problem: &Problem, page: impl FnOnce() -
         }
         // Git prints a plain-text body.
         Surface::Git => Response::text(format!("{}\n", problem.detail())),
+        Surface::Lfs => {
+            Response::bytes(LFS_JSON, serde_json::json!({"message": problem.detail()}).to_string())
+        }
     };
     let response = response.with_status(problem.status());
     match (problem.status(), surface) {
-        (StatusCode::UNAUTHORIZED, Surface::Git) => {
+        (StatusCode::UNAUTHORIZED, Surface::Git | Surface::Lfs) => {
             response.with_header(header::WWW_AUTHENTICATE, r#"Basic realm="hub""#)
         }
         (StatusCode::UNAUTHORIZED, _) => {

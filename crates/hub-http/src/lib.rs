@@ -39,9 +39,11 @@ pub use hub_store::gated as store;
 
 pub use crate::browser::{FORM_TOKEN_FIELD, form_token};
 pub use crate::digest::DIGEST_HEADER;
-pub use crate::finish::ErrorPage;
+pub use crate::finish::{ErrorPage, LFS_JSON};
 pub use crate::href::{Href, decode_component, encode_component};
-pub use crate::origin::Origin;
+pub use crate::limiter::WorkPermit;
+pub use crate::metrics::Timing;
+pub use crate::origin::{Origin, SshAddress};
 pub use crate::pattern::{Pattern, Segment};
 pub use crate::problem::{Problem, Result};
 pub use crate::proxies::TrustedProxies;

@@ -17,7 +17,7 @@ pub(crate) enum CostClass {
     CostlyTransfer,
 }
 
-pub(crate) type WorkPermit = OwnedSemaphorePermit;
+pub type WorkPermit = OwnedSemaphorePermit;
 
 /// The right to run, and the queue for it.
 pub(crate) struct Pool {

@@ -1,6 +1,6 @@
-//! Counting requests for Prometheus. Labels come from the route table, so they hold no name of a repo or person.
+//! Counting requests for Prometheus. Labels come from the tables of routes and commands, so they hold no name of a repo or person.
 
-use std::time::Duration;
+use std::time::Instant;
 
 use hub_store::Vitals;
 use prometheus_client::encoding::text::encode;
@@ -10,20 +10,24 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
-use crate::{Route, StatusCode};
+use crate::StatusCode;
 
 const SECONDS: [f64; 10] = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 5.0, 30.0];
 
 type Labels<const COUNT: usize> = [(&'static str, String); COUNT];
 
+#[derive(Clone)]
 pub(crate) struct Metrics {
     requests: Family<Labels<2>, Counter>,
     durations: Family<Labels<1>, Histogram>,
     in_flight: Gauge,
 }
 
-/// Counts a request as being in flight.
-pub(crate) struct InFlight(Gauge);
+/// One request, which counts as in flight until this is dropped.
+pub struct Timing {
+    metrics: Metrics,
+    started: Instant,
+}
 
 impl Metrics {
     pub(crate) fn new() -> Self {
@@ -34,15 +38,9 @@ impl Metrics {
         }
     }
 
-    pub(crate) fn begin(&self) -> InFlight {
+    pub(crate) fn begin(&self) -> Timing {
         self.in_flight.inc();
-        InFlight(self.in_flight.clone())
-    }
-
-    pub(crate) fn count(&self, route: Option<&Route>, status: StatusCode, elapsed: Duration) {
-        let route = ("route", route.map_or_else(|| "none".into(), Route::to_string));
-        self.requests.get_or_create(&[route.clone(), ("status", status.as_str().into())]).inc();
-        self.durations.get_or_create(&[route]).observe(elapsed.as_secs_f64());
+        Timing { metrics: self.clone(), started: Instant::now() }
     }
 
     pub(crate) fn report(&self, vitals: &Vitals) -> Result<String, std::fmt::Error> {
@@ -63,8 +61,17 @@ impl Metrics {
     }
 }
 
-impl Drop for InFlight {
+impl Timing {
+    /// `route` is a line of a table, or `None` for a request that matched none.
+    pub fn finish(self, route: Option<&impl ToString>, status: StatusCode) {
+        let route = ("route", route.map_or_else(|| "none".into(), ToString::to_string));
+        self.metrics.requests.get_or_create(&[route.clone(), ("status", status.as_str().into())]).inc();
+        self.metrics.durations.get_or_create(&[route]).observe(self.started.elapsed().as_secs_f64());
+    }
+}
+
+impl Drop for Timing {
     fn drop(&mut self) {
-        self.0.dec();
+        self.metrics.in_flight.dec();
     }
 }

@@ -1,6 +1,6 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use hub_store::gated::{RelyingParty, UserVerification};
+use hub_store::gated::{CONFIRMING_USER, RelyingParty, SshKey, USUAL_USER, UserVerification};
 use url::{Position, Url};
 
 /// The address by which the hub is known. It comes from configuration, never from a request's headers.
@@ -9,6 +9,35 @@ pub struct Origin {
     scheme: &'static str,
     /// As they are signed. The first is the one that the hub prints.
     hosts: Vec<String>,
+    ssh: Option<SshAddress>,
+}
+
+/// Where clients reach the hub's SSH server, and how they know it.
+#[derive(Clone, Debug)]
+pub struct SshAddress {
+    /// An IPv6 address has its brackets.
+    pub host: String,
+    pub port: u16,
+    pub host_key: SshKey,
+}
+
+impl SshAddress {
+    pub const USUAL_PORT: u16 = 22;
+
+    /// `path` begins with a slash.
+    pub fn url(&self, path: &str) -> String {
+        let Self { host, port, .. } = self;
+        match *port {
+            Self::USUAL_PORT => format!("ssh://{USUAL_USER}@{host}{path}"),
+            _ => format!("ssh://{USUAL_USER}@{host}:{port}{path}"),
+        }
+    }
+
+    /// What the holder of a pasted key runs to give it to the account with this handle.
+    pub fn confirming_command(&self, handle: &str) -> String {
+        let port = if self.port == Self::USUAL_PORT { String::new() } else { format!(" -p {}", self.port) };
+        format!("ssh -T{port} {CONFIRMING_USER}{handle}@{}", self.host.trim_matches(['[', ']']))
+    }
 }
 
 impl Origin {
@@ -23,7 +52,7 @@ impl Origin {
         if &url[Position::BeforePath..] != "/" || !url.username().is_empty() {
             return Err(invalid("it must have a host and perhaps a port, and no path or user"));
         }
-        Ok(Self { scheme, hosts: vec![url[Position::BeforeHost..Position::AfterPort].to_owned()] })
+        Ok(Self { scheme, hosts: vec![url[Position::BeforeHost..Position::AfterPort].to_owned()], ssh: None })
     }
 
     /// For a hub with no public URL: the listen address and, where that includes loopback, `localhost`.
@@ -40,7 +69,17 @@ impl Origin {
         Self {
             scheme: "http",
             hosts: hosts.iter().map(|host| host.trim_end_matches(":80").to_owned()).collect(),
+            ssh: None,
         }
+    }
+
+    pub fn with_ssh(self, ssh: SshAddress) -> Self {
+        Self { ssh: Some(ssh), ..self }
+    }
+
+    /// `None` if the hub does not serve SSH.
+    pub fn ssh(&self) -> Option<&SshAddress> {
+        self.ssh.as_ref()
     }
 
     /// Without a final slash.
@@ -77,7 +116,8 @@ impl Origin {
         self.hosts().filter_map(|host| rest.strip_prefix(host)).find(|path| path.starts_with('/'))
     }
 
-    pub(crate) fn hosts(&self) -> impl Iterator<Item = &str> {
+    /// With their ports, as they are signed.
+    pub fn hosts(&self) -> impl Iterator<Item = &str> {
         self.hosts.iter().map(String::as_str)
     }
 

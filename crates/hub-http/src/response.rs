@@ -66,7 +66,7 @@ impl Response {
         )
     }
 
-    pub(crate) fn empty(status: StatusCode) -> Self {
+    pub fn empty(status: StatusCode) -> Self {
         Self::new(Body::Whole(Bytes::new())).with_status(status)
     }
 

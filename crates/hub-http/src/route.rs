@@ -24,6 +24,8 @@ pub enum Surface {
     Page,
     Api,
     Git,
+    /// The Git LFS API, which lies under a repo's address for git.
+    Lfs,
 }
 
 /// What stands before a route's handler.

@@ -15,7 +15,6 @@ use crate::buffer::Buffer;
 use crate::cached::Caching;
 use crate::finish::finish;
 use crate::limiter::{CostClass, WorkPermit};
-use crate::metrics::Metrics;
 use crate::response::Body;
 use crate::route::Admitted;
 use crate::router::Resource;
@@ -52,7 +51,7 @@ impl Drop for CancelOnDrop {
 async fn serve(site: Arc<Site>, incoming: HttpRequest, payload: Payload) -> HttpResponse {
     let started = Instant::now();
     let resource = site.router.find(incoming.path()).clone();
-    let _in_flight = site.metrics.as_ref().map(Metrics::begin);
+    let timing = site.begin_timing();
     let client = site.settings.proxies.client_of(&incoming);
     let new_request = || Request::new(&incoming, client, resource.pattern.clone(), site.origin.clone());
     let request = new_request();
@@ -81,8 +80,8 @@ async fn serve(site: Arc<Site>, incoming: HttpRequest, payload: Payload) -> Http
     let status = response.status.as_u16();
     let elapsed = started.elapsed();
     tracing::debug!(%client, %method, path, status, microseconds = elapsed.as_micros() as u64, "request");
-    if let Some(metrics) = &site.metrics {
-        metrics.count(route, response.status, elapsed);
+    if let Some(timing) = timing {
+        timing.finish(route, response.status);
     }
     // After either of these a git client may pause for any time, to ask for a password or to make its pack. libgit2
     // does not reconnect if the connection has been closed meanwhile, unless it was told that it would be.

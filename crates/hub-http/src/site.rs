@@ -11,8 +11,8 @@ use hub_store::gated::RepoHandle;
 
 use crate::buffer::BufferSpace;
 use crate::finish::{ErrorPage, refusal};
-use crate::limiter::Limiter;
-use crate::metrics::Metrics;
+use crate::limiter::{CostClass, Limiter, WorkPermit};
+use crate::metrics::{Metrics, Timing};
 use crate::router::{Resource, Router};
 use crate::waiting::Waiters;
 use crate::{Origin, Problem, Request, Response, Route, Surface, TrustedProxies};
@@ -71,6 +71,24 @@ impl Site {
             metrics: settings.keeps_metrics.then(Metrics::new),
             settings,
         })
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// `None` if no metrics are kept.
+    pub fn begin_timing(&self) -> Option<Timing> {
+        self.metrics.as_ref().map(Metrics::begin)
+    }
+
+    /// For a transfer over SSH, which queues with those over HTTP.
+    pub async fn transfer_permit(&self) -> Result<WorkPermit, Problem> {
+        self.limiter.shared_pool(CostClass::Transfer).enter().await
     }
 
     /// Ends the long polls, which would otherwise hold up a server that is stopping.

@@ -22,6 +22,12 @@ impl Challenge {
         Ok(Self(bytes))
     }
 
+    /// What a key signs.
+    #[must_use]
+    pub fn as_bytes(&self) -> &[u8; 32] {
+        &self.0
+    }
+
     /// Answers the challenge.
     #[must_use]
     pub fn sign(&self, key: &SecretKey) -> Signature {

@@ -18,7 +18,13 @@ impl GitPassword {
     /// Signs a message made by [`Message::git`].
     #[must_use]
     pub fn sign(key: &SecretKey, message: &Message) -> Self {
-        Self { timestamp: message.timestamp(), signature: key.sign_bytes(message.as_bytes()) }
+        Self::new(message, key.sign(message))
+    }
+
+    /// For a signature of `message` that was made elsewhere, such as by an SSH agent.
+    #[must_use]
+    pub fn new(message: &Message, signature: Signature) -> Self {
+        Self { timestamp: message.timestamp(), signature }
     }
 
     /// When it was signed, in Unix seconds.

@@ -16,7 +16,12 @@ impl Authorization {
     /// Signs `message` as `handle`.
     #[must_use]
     pub fn sign(key: &SecretKey, handle: &str, message: &Message) -> Self {
-        let signature = key.sign_bytes(message.as_bytes());
+        Self::new(handle, message, key.sign(message))
+    }
+
+    /// For a signature of `message` that was made elsewhere, such as by an SSH agent.
+    #[must_use]
+    pub fn new(handle: &str, message: &Message, signature: Signature) -> Self {
         Self { handle: handle.to_owned(), timestamp: message.timestamp(), signature }
     }
 

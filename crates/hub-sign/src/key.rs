@@ -37,6 +37,13 @@ impl SecretKey {
         PublicKey(self.0.verifying_key())
     }
 
+    /// Signs a message, for [`Authorization::new`](crate::Authorization::new) or
+    /// [`GitPassword::new`](crate::GitPassword::new).
+    #[must_use]
+    pub fn sign(&self, message: &Message) -> Signature {
+        self.sign_bytes(message.as_bytes())
+    }
+
     pub(crate) fn sign_bytes(&self, bytes: &[u8]) -> Signature {
         Signature(self.0.sign(bytes).to_bytes())
     }
@@ -107,6 +114,12 @@ impl FromStr for PublicKey {
 pub struct Signature([u8; 64]);
 
 impl Signature {
+    /// A signature that was made elsewhere, such as by an SSH agent.
+    #[must_use]
+    pub fn from_bytes(bytes: [u8; 64]) -> Self {
+        Self(bytes)
+    }
+
     /// Credentials have one spelling: no prefix and no padding.
     pub(crate) fn from_credential(text: &str) -> Result<Self, CredentialError> {
         decode(text)

@@ -120,6 +120,20 @@ impl PublicKey {
     }
 }
 
+/// The public keys of any algorithm in a file that `ssh-keygen -l` reads, each once, in SSH's binary form.
+#[must_use]
+pub fn ssh_public_keys(text: &str) -> Vec<Vec<u8>> {
+    let text = tidy(text);
+    let of_private = openssh_private(&text).map(|key| key.public_key().key_data().clone());
+    let listed = text.lines().filter_map(key_in_line).chain(of_private);
+    let encoded = listed.filter_map(|key| ssh_key::PublicKey::from(key).to_bytes().ok());
+    let mut keys: Vec<Vec<u8>> = encoded.chain(armored(&text, SSH2_PUBLIC).map(|key| key.to_vec())).collect();
+    keys.retain(|key| !key.is_empty());
+    keys.sort();
+    keys.dedup();
+    keys
+}
+
 /// The key in `[MARKER] [OPTIONS or HOSTS] TYPE BASE64 [COMMENT]`.
 fn key_in_line(line: &str) -> Option<KeyData> {
     if line.starts_with('#') || line.starts_with("@revoked") {

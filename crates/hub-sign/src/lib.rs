@@ -33,6 +33,7 @@ pub use error::{CredentialError, KeyError};
 pub use git_password::GitPassword;
 pub use header::Authorization;
 pub use key::{Fingerprint, PublicKey, SecretKey, Signature};
+pub use key_file::ssh_public_keys;
 pub use message::{InvalidUrl, Message, Target};
 
 /// How far a request's timestamp may be from the server's clock, either way.

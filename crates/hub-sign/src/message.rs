@@ -84,7 +84,9 @@ impl Message {
         Self::request("GIT", &Target::new(host, &path), timestamp, b"")
     }
 
-    pub(crate) fn as_bytes(&self) -> &[u8] {
+    /// What a key signs.
+    #[must_use]
+    pub fn as_bytes(&self) -> &[u8] {
         self.text.as_bytes()
     }
 

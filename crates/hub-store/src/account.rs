@@ -5,7 +5,9 @@ pub(crate) mod invitations;
 pub(crate) mod keys;
 pub(crate) mod mail;
 pub(crate) mod passkeys;
+pub(crate) mod pasted_keys;
 pub(crate) mod revocation;
+pub(crate) mod ssh_key;
 
 use std::ops::Deref;
 use std::time::Duration;
@@ -80,7 +82,7 @@ impl Account {
     pub fn is_confirmed(&self) -> bool {
         match self.identity.proof {
             Proof::Signature => true,
-            Proof::Absent => false,
+            Proof::SshKey { .. } | Proof::Absent => false,
             Proof::Cookie { signed_in_at, .. } => {
                 Duration::from_millis(now().abs_diff(signed_in_at)) < FRESH_SIGN_IN
             }
@@ -91,7 +93,7 @@ impl Account {
     pub fn signed(&self) -> Result<ConfirmedAccount> {
         match self.identity.proof {
             Proof::Signature => self.confirmed(None),
-            Proof::Cookie { .. } | Proof::Absent => {
+            Proof::Cookie { .. } | Proof::SshKey { .. } | Proof::Absent => {
                 Err(StoreError::Forbidden("This request needs a key's signature.".into()))
             }
         }

@@ -2,6 +2,7 @@
 
 pub(crate) mod passkey;
 pub(crate) mod registration;
+pub(crate) mod ssh;
 
 use std::time::Duration;
 
@@ -12,6 +13,8 @@ use jiff::Timestamp;
 
 use crate::Store;
 use crate::account::keys::KeyKind;
+use crate::account::pasted_keys::prove_key;
+use crate::account::ssh_key::SshKey;
 use crate::authz::role::{Delegation, Principal};
 use crate::db::Conn;
 use crate::db::ids::{BrowserId, IdentityId, KeyId};
@@ -33,6 +36,17 @@ pub enum Credential<'a> {
         reuse: Reuse,
     },
     Cookie(&'a Token),
+    /// A key whose signature an SSH connection has verified, and the user name that it signed.
+    SshKey {
+        key: &'a SshKey,
+        user: &'a str,
+    },
+    /// What an SSH connection was given for the LFS routes of this repo.
+    LfsToken {
+        token: &'a Token,
+        owner: &'a str,
+        repo: &'a str,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,21 +79,63 @@ pub(crate) enum Proof {
         browser: BrowserId,
         signed_in_at: i64,
     },
+    /// An SSH connection, or the LFS token that one was given.
+    SshKey {
+        is_proven: bool,
+    },
     /// The hub is reading on their behalf. It names no key, and so can change nothing.
     Absent,
 }
 
-/// An active key, with the identity that it belongs to.
-#[derive(Queryable)]
+/// An active key, with the identity that has named it.
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = keys)]
 struct KeyRow {
+    id: String,
     identity_id: String,
+    #[diesel(select_expression = identities::handle)]
     handle: String,
-    key_id: String,
+    #[diesel(embed)]
     delegation: Option<Delegation>,
     is_proven: bool,
     public_key: String,
+    pasted_key: Option<String>,
+    #[diesel(select_expression = identities::is_admin)]
     is_admin: bool,
+    #[diesel(select_expression = identities::suspended_at)]
     suspended_at: Option<i64>,
+}
+
+/// The rows of the active keys that fit a condition.
+macro_rules! key_rows {
+    ($condition:expr) => {
+        keys::table
+            .inner_join(identities::table.left_join(agents::table))
+            .filter(keys::revoked_at.is_null())
+            .filter($condition)
+            .select(KeyRow::as_select())
+    };
+}
+use key_rows;
+
+impl KeyRow {
+    /// For the holder of the key alone, to whom the cause of a refusal can be named.
+    fn into_identity(self, proof: Proof) -> Result<Identity> {
+        if self.suspended_at.is_some() {
+            return Err(suspended());
+        }
+        if self.delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
+            return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
+        }
+        Ok(Identity {
+            id: self.identity_id.into(),
+            handle: Handle(self.handle),
+            key_id: self.id.into(),
+            proof,
+            is_admin: self.is_admin,
+            delegation: self.delegation,
+        })
+    }
 }
 
 #[derive(Queryable)]
@@ -179,6 +235,10 @@ impl Store {
     pub fn authenticate(&self, credential: &Credential<'_>) -> Result<Viewer> {
         match *credential {
             Credential::Cookie(token) => Ok(Viewer(self.identity_of_browser(token)?)),
+            Credential::SshKey { key, user } => Ok(Viewer(Some(self.holder_of_ssh_key(key, user)?))),
+            Credential::LfsToken { token, owner, repo } => {
+                Ok(Viewer(Some(self.holder_of_lfs_token(token, owner, repo)?)))
+            }
             Credential::Signed { handle, signature, messages, reuse } => {
                 let identity = self.signer(handle, signature, messages)?;
                 if reuse == Reuse::Refused {
@@ -195,50 +255,23 @@ impl Store {
     }
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
-        let candidates: Vec<KeyRow> = self.db().read(|conn| {
-            keys::table
-                .inner_join(identities::table.left_join(agents::table))
-                .filter(identities::folded_handle.eq(lookup_key(handle)).and(keys::revoked_at.is_null()))
-                .filter(keys::kind.eq(KeyKind::Ed25519.as_str()))
-                .select((
-                    identities::id,
-                    identities::handle,
-                    keys::id,
-                    Option::<Delegation>::as_select(),
-                    keys::is_proven,
-                    keys::public_key,
-                    identities::is_admin,
-                    identities::suspended_at,
-                ))
-                .load(conn)
+        let is_named = identities::folded_handle.eq(lookup_key(handle));
+        let candidates: Vec<KeyRow> = self
+            .db()
+            .read(|conn| key_rows!(is_named.and(keys::kind.eq(KeyKind::Ed25519.as_str()))).load(conn))?;
+        let verifies = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
+        let has_signed =
+            |row: &KeyRow| row.pasted_key.as_ref().unwrap_or(&row.public_key).parse().is_ok_and(verifies);
+        let row = candidates.into_iter().find(has_signed).ok_or_else(|| {
+            StoreError::BadCredential("The signature matches no active key of that handle.".into())
         })?;
-        let has_signed = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
-        let KeyRow { identity_id: id, handle, key_id, delegation, is_proven, is_admin, suspended_at, .. } =
-            candidates.into_iter().find(|row| row.public_key.parse().is_ok_and(has_signed)).ok_or_else(
-                || StoreError::BadCredential("The signature matches no active key of that handle.".into()),
-            )?;
-        // Only the holder of the key gets this far, so the cause can be named.
-        if suspended_at.is_some() {
-            return Err(suspended());
+        let is_proven = row.is_proven;
+        let identity = row.into_identity(Proof::Signature)?;
+        // On a full disk the caller can still read, and a later request makes the note.
+        if !is_proven && let Err(error) = self.db().write(|conn| prove_key(conn, &identity.key_id)) {
+            tracing::warn!(%error, "cannot note that a key has been proven");
         }
-        if delegation.as_ref().is_some_and(|agent| agent.expires_at <= now()) {
-            return Err(StoreError::BadCredential("This agent has expired or was revoked.".into()));
-        }
-        if !is_proven {
-            let prove = diesel::update(keys::table.find(&key_id)).set(keys::is_proven.eq(true));
-            // On a full disk the caller can still read, and a later request makes the note.
-            if let Err(error) = self.db().write(|conn| Ok(prove.execute(conn)?)) {
-                tracing::warn!(%error, "cannot note that a key has been proven");
-            }
-        }
-        Ok(Identity {
-            id: id.into(),
-            handle: Handle(handle),
-            key_id: key_id.into(),
-            proof: Proof::Signature,
-            is_admin,
-            delegation,
-        })
+        Ok(identity)
     }
 
     fn use_up(&self, signature: &Signature) -> Result<()> {

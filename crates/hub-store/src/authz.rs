@@ -6,6 +6,7 @@ pub(crate) mod writer;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use diesel::prelude::*;
 use hub_git::Repository;
@@ -54,6 +55,8 @@ pub struct RepoHandle<A: Access> {
     /// What it was opened for.
     kind: PageKind,
     reader: OnceCell<Reader>,
+    /// Shared with the handles that are reopened from this one.
+    is_uncacheable: Arc<AtomicBool>,
     _permit: Permit<A>,
 }
 
@@ -153,6 +156,7 @@ impl Store {
             viewer: viewer.clone(),
             kind,
             reader: OnceCell::new(),
+            is_uncacheable: Arc::default(),
             _permit: permit,
         })
     }
@@ -193,6 +197,7 @@ impl<A: Access> RepoHandle<A> {
             viewer: self.viewer.clone(),
             kind,
             reader: OnceCell::new(),
+            is_uncacheable: self.is_uncacheable.clone(),
         })
     }
 
@@ -222,7 +227,17 @@ impl<A: Access> RepoHandle<A> {
 
     /// For what also depends on refs or rows.
     pub fn revision_cache(&self) -> RevisionCache {
-        RevisionCache { store: self.store.clone(), repo: self.id.clone(), revision: self.revision }
+        RevisionCache {
+            store: self.store.clone(),
+            repo: self.id.clone(),
+            revision: self.revision,
+            is_uncacheable: self.is_uncacheable.clone(),
+        }
+    }
+
+    /// For a response that shows something which can change without the repo's revision.
+    pub(crate) fn keep_out_of_cache(&self) {
+        self.is_uncacheable.store(true, Ordering::Relaxed);
     }
 
     pub(crate) fn id(&self) -> &RepoId {

@@ -2,6 +2,7 @@
 
 pub(crate) mod branches;
 pub(crate) mod edit;
+pub(crate) mod signatures;
 
 use std::sync::Arc;
 

@@ -1,15 +1,16 @@
 pub(crate) mod record;
 
-use std::io::Read;
+use std::io::{self, Read};
 
-use hub_git::model::{Protocol, PushResponse, RefKind, Stream};
-use hub_git::{Announced, PushLimits, RefUpdate};
+use hub_git::model::{ObjectId, Protocol, PushResponse, PushSource, RefKind, Stream};
+use hub_git::{Announced, BranchRules, Guard, PushLimits, RefUpdate, Signed};
 use hub_policy::PageKind;
-use hub_policy::class::{GitFetch, GitPropose, GitPush, TakePart};
+use hub_policy::class::{Access, GitFetch, GitPropose, GitPush, TakePart};
 
 use self::record::Occasion;
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
+use crate::code::signatures::objection;
 use crate::error::{Result, StoreError};
 use crate::repo::protection::Protection;
 use crate::repo::quota::{Allowance, OVER_QUOTA};
@@ -28,6 +29,56 @@ impl RepoHandle<GitFetch> {
     pub fn fetch(&self, protocol: Protocol, request: impl Read + Send + 'static) -> Result<Stream> {
         Ok(self.repository().fetch(protocol, &self.hidden_refs()?, request)?)
     }
+
+    /// For a client that stays connected. It can ask again at any later time, so each read passes the gate anew.
+    pub fn serve_fetch(&self, protocol: Protocol, input: impl Read + Send + 'static) -> Result<Stream> {
+        let input = Reauthorizing { input, caller: self.writer()? };
+        Ok(self.repository().serve_fetch(protocol, &self.hidden_refs()?, input)?)
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    /// Passes the gate again, for a caller who has kept a connection open.
+    pub fn reauthorize(&self) -> Result<()> {
+        self.writer()?.reauthorize()
+    }
+}
+
+struct Reauthorizing<R> {
+    input: R,
+    caller: RepoWriter,
+}
+
+impl<R: Read> Read for Reauthorizing<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.input.read(buffer)?;
+        self.caller.reauthorize().map_err(io::Error::other)?;
+        Ok(count)
+    }
+}
+
+struct PushRules {
+    sender: RepoWriter,
+    protections: Vec<Protection>,
+}
+
+impl BranchRules for PushRules {
+    fn guard(&self, branch: &[u8]) -> Guard {
+        Protection::guard(&self.protections, branch)
+    }
+
+    fn requires_signatures(&self, branch: &[u8]) -> bool {
+        Protection::requires_signatures(&self.protections, branch)
+    }
+
+    fn objection_to(&self, commit: ObjectId, signed: Option<&Signed>) -> Option<String> {
+        match self.sender.store.verify_signed(&self.sender.repo, commit, signed) {
+            Ok(verification) => objection(commit, verification.as_ref()).map(|why| {
+                format!("this branch takes only verified commits, and {why}: see `git commit -S` with gpg.format=ssh")
+            }),
+            Err(error) => Some(for_the_client(error)),
+        }
+    }
 }
 
 impl RepoHandle<GitPropose> {
@@ -37,7 +88,7 @@ impl RepoHandle<GitPropose> {
 
     /// Git names its refs only once it has been let in, so here the policy is asked again, for any ref outside
     /// `refs/for/`. Returns once the request is read. `url` is the repo's, for the advice that git prints.
-    pub fn push(self, request: &mut dyn Read, url: String) -> Result<PushResponse> {
+    pub fn push(self, request: &mut dyn PushSource, url: String) -> Result<PushResponse> {
         let pusher = self.reopen::<GitPush>(PageKind::Push).ok();
         let pack_bytes = self.store.0.config.max_push_bytes;
         let limits = match pusher {
@@ -65,7 +116,7 @@ impl RepoHandle<GitPropose> {
     fn receive_refs_for(
         &self,
         push: Announced,
-        request: &mut dyn Read,
+        request: &mut dyn PushSource,
         url: String,
         allowance: Option<Allowance>,
     ) -> Result<PushResponse> {
@@ -100,7 +151,7 @@ impl RepoHandle<GitPush> {
     fn receive(
         &self,
         push: Announced,
-        request: &mut dyn Read,
+        request: &mut dyn PushSource,
         url: String,
         allowance: Option<Allowance>,
     ) -> Result<PushResponse> {
@@ -110,8 +161,7 @@ impl RepoHandle<GitPush> {
         let authorize = move || {
             check_again(&sender, allowance.as_ref())?;
             let protections = sender.store.db().read(|conn| Protection::load(conn, &sender.repo));
-            let protections = protections.map_err(for_the_client)?;
-            Ok(move |branch: &[u8]| Protection::guard(&protections, branch))
+            Ok(PushRules { protections: protections.map_err(for_the_client)?, sender })
         };
         let default_branch = self.git()?.default_branch()?;
         Ok(push.apply(writer.note(Occasion::Push)?, authorize, move |entry| {

@@ -18,6 +18,7 @@ mod identities;
 mod inbox;
 mod intel;
 mod jobs;
+mod lfs;
 mod mists;
 mod names;
 mod orgs;
@@ -28,7 +29,7 @@ mod threads;
 mod webhooks;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use hub_git::{Repositories, Repository};
 
@@ -40,6 +41,7 @@ use crate::cache::revision::RevisionCaches;
 use crate::db::Database;
 use crate::db::ids::RepoId;
 use crate::disk::data_folder::{DataFolder, Upgrade};
+pub use crate::disk::host_key::HostKey;
 use crate::error::{Result, StoreError};
 use crate::events::signals::Signals;
 use crate::jobs::Wakeups;
@@ -60,15 +62,19 @@ pub mod gated {
     pub use crate::account::keys::{Key, KeyProof};
     pub use crate::account::mail::{MailAddress, MailLevel, MailSettings};
     pub use crate::account::passkeys::Passkey;
+    pub use crate::account::pasted_keys::KEY_PROOF_NAMESPACE;
+    pub use crate::account::ssh_key::SshKey;
     pub use crate::account::{Account, ConfirmedAccount};
     pub use crate::authn::passkey::PasskeyProof;
     pub use crate::authn::registration::{Network, Newcomer, Registration, Unauthenticated, Verified};
+    pub use crate::authn::ssh::{CONFIRMING_USER, LFS_TOKEN_LIFETIME, SshCaller, USUAL_USER};
     pub use crate::authn::{Viewer, Whoami};
     pub use crate::authz::listing::{Profile, RepoCursor, RepoFilter, RepoListing, RepoPage};
     pub use crate::authz::{Repo, RepoHandle};
     pub use crate::cache::CacheKey;
     pub use crate::cache::revision::RevisionCache;
     pub use crate::code::edit::{NewEdit, Signature};
+    pub use crate::code::signatures::{SignatureFormat, SignatureStatus, Verification};
     pub use crate::db::values::Token;
     pub use crate::error::StoreError;
     pub use crate::events::feed::EventCursor;
@@ -82,6 +88,8 @@ pub mod gated {
     pub use crate::inbox::waiting::Waiting;
     pub use crate::inbox::{Inbox, NotificationReason, NotificationState};
     pub use crate::intel::{Dismissal, Dismissed};
+    pub use crate::lfs::locks::{LfsLock, LockFilter, Locking};
+    pub use crate::lfs::{LfsObject, LfsOid, LfsRoom};
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
         BranchPattern, Color, Description, DisplayName, FileName, Handle, Intent, Label, MilestoneTitle,
@@ -132,6 +140,7 @@ pub struct StoreConfig {
     pub quota_bytes: Option<u64>,
     pub max_push_bytes: u64,
     pub max_asset_bytes: u64,
+    pub max_lfs_bytes: u64,
     /// Whether the server has an SMTP server to hand mail to.
     pub sends_mail: bool,
 }
@@ -140,6 +149,7 @@ impl StoreConfig {
     pub const DEFAULT_REGISTRATIONS_PER_HOUR: u32 = 600;
     pub const DEFAULT_MAX_PUSH_MIB: u64 = 8192;
     pub const DEFAULT_MAX_ASSET_MIB: u64 = 4096;
+    pub const DEFAULT_MAX_LFS_MIB: u64 = 8192;
 
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
         Self {
@@ -152,6 +162,7 @@ impl StoreConfig {
             registrations_per_hour: Self::DEFAULT_REGISTRATIONS_PER_HOUR,
             max_push_bytes: Self::DEFAULT_MAX_PUSH_MIB << 20,
             max_asset_bytes: Self::DEFAULT_MAX_ASSET_MIB << 20,
+            max_lfs_bytes: Self::DEFAULT_MAX_LFS_MIB << 20,
         }
     }
 }
@@ -172,6 +183,7 @@ struct Shared {
     dispatching: Wakeups,
     sending: Wakeups,
     signals: Signals,
+    host_key: OnceLock<HostKey>,
 }
 
 impl Store {
@@ -206,6 +218,7 @@ impl Store {
             dispatching: Wakeups::default(),
             sending: Wakeups::default(),
             signals: Signals::new(),
+            host_key: OnceLock::new(),
             data,
             config,
         }));

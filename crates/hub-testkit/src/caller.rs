@@ -175,8 +175,9 @@ impl Caller {
             request = request.header(name, value);
         }
         // The hub may close a connection whose body it did not read, so none is reused after such a one.
-        let is_streamed =
-            ["/git-", "/assets", "/attachments", "/preview"].iter().any(|part| path.contains(part));
+        let is_streamed = ["/git-", "/assets", "/attachments", "/preview", "/lfs/objects/", "/lfs/uploads/"]
+            .iter()
+            .any(|part| path.contains(part));
         if body.len() > 4096 || is_streamed {
             request = request.header("connection", "close");
         }

@@ -13,11 +13,22 @@ const FIRST_COMMIT_TIME: i64 = 1_700_000_000;
 pub struct WorkTree {
     folder: TempDir,
     clock: Cell<i64>,
+    variables: Vec<(&'static str, String)>,
 }
 
 impl WorkTree {
     pub fn empty() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), clock: Cell::new(FIRST_COMMIT_TIME) }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            clock: Cell::new(FIRST_COMMIT_TIME),
+            variables: Vec::new(),
+        }
+    }
+
+    /// Sets a variable for every command from here on.
+    pub fn with_variable(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.variables.push((name, value.into()));
+        self
     }
 
     pub fn init(branch: &str) -> Self {
@@ -101,6 +112,7 @@ impl WorkTree {
             let values = [("NAME", "Test"), ("EMAIL", "test@example.com"), ("DATE", &date)];
             command.envs(values.map(|(field, value)| (format!("GIT_{role}_{field}"), value)));
         }
+        command.envs(self.variables.iter().cloned());
         command
     }
 

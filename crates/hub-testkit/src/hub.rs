@@ -1,12 +1,13 @@
 use std::collections::BTreeMap;
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use actix_web::web::ServiceConfig;
 use hub::server::{Outbound, RunMode, Running, Server};
-use hub_http::{Origin, Route, Settings};
+use hub_http::{Origin, Route, Settings, SshAddress};
+use hub_ssh::SshServer;
 use hub_store::{Admin, HubRole, Store, StoreConfig};
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
@@ -16,6 +17,8 @@ use crate::database::{Database, Dumper};
 
 pub struct Options {
     pub routes: Vec<Route>,
+    /// With these commands, the hub also serves SSH.
+    pub ssh: Option<Vec<hub_ssh::Command>>,
     /// Mounts services beside the table.
     pub probes: fn(&mut ServiceConfig),
     pub public_url: Option<&'static str>,
@@ -28,6 +31,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             routes: hub::server::routes(),
+            ssh: None,
             probes: |_| {},
             public_url: None,
             configure: |_| {},
@@ -42,6 +46,7 @@ pub struct TestHub {
     _running: Running,
     store: Store,
     anonymous: Caller,
+    ssh: Option<SshAddress>,
     dumper: Mutex<Option<Dumper>>,
     database: Database,
     data_dir: TempDir,
@@ -67,9 +72,23 @@ impl TestHub {
         let store = Store::open(config).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let local = Origin::from_listen_address(listener.local_addr().unwrap());
-        let origin = options.public_url.map_or(local.clone(), |url| Origin::from_public_url(url).unwrap());
+        let mut origin =
+            options.public_url.map_or(local.clone(), |url| Origin::from_public_url(url).unwrap());
         let anonymous = Caller::anonymous(&local.url(), &origin.url());
+        let ssh = options
+            .ssh
+            .map(|commands| SshServer { listener: TcpListener::bind("127.0.0.1:0").unwrap(), commands });
+        if let Some(address) = ssh.as_ref().map(|ssh| ssh.listener.local_addr().unwrap()) {
+            let host_key = store.host_key().unwrap().public().clone();
+            origin = origin.with_ssh(SshAddress {
+                host: address.ip().to_string(),
+                port: address.port(),
+                host_key,
+            });
+        }
+        let ssh_address = origin.ssh().cloned();
         let server = Server {
+            ssh,
             store: store.clone(),
             listener,
             origin,
@@ -82,6 +101,7 @@ impl TestHub {
             _running: server.start().unwrap(),
             store,
             anonymous,
+            ssh: ssh_address,
             dumper: Mutex::default(),
             database,
             data_dir,
@@ -90,6 +110,14 @@ impl TestHub {
 
     pub fn url(&self) -> &str {
         self.anonymous.address()
+    }
+
+    pub fn ssh(&self) -> &SshAddress {
+        self.ssh.as_ref().unwrap()
+    }
+
+    pub fn ssh_address(&self) -> SocketAddr {
+        SocketAddr::new(self.ssh().host.parse().unwrap(), self.ssh().port)
     }
 
     pub fn anonymous(&self) -> Caller {

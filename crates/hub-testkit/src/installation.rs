@@ -102,6 +102,11 @@ impl Installation {
         Node { process, anonymous: Caller::anonymous(&format!("http://{}", address.unwrap().1), PUBLIC_URL) }
     }
 
+    /// Of the node that was started last.
+    pub fn ssh_address(&self) -> std::net::SocketAddr {
+        self.log().rsplit_once(" socket=").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+    }
+
     pub fn wait_for_jobs(&self) {
         eventually("the background jobs end", || {
             self.database.ask("SELECT id AS value FROM jobs").is_empty()

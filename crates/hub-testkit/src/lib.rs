@@ -12,10 +12,12 @@ mod database;
 mod git;
 mod hub;
 mod installation;
+mod lfs;
 mod passkey;
 mod programs;
 mod sinks;
 mod soak;
+mod ssh;
 mod upload;
 pub mod workload;
 
@@ -26,10 +28,12 @@ pub use crate::database::Database;
 pub use crate::git::WorkTree;
 pub use crate::hub::{Options, TestHub, eventually};
 pub use crate::installation::{Installation, Node, PUBLIC_URL};
+pub use crate::lfs::{lfs_oid, lfs_pointer};
 pub use crate::passkey::Passkey;
-pub use crate::programs::{python_with, skip_for_lack_of};
+pub use crate::programs::{has_program, python_with, skip_for_lack_of};
 pub use crate::sinks::{MAIL_FROM, Received, Reception, Sink};
 pub use crate::soak::{Soaked, soak};
+pub use crate::ssh::{SshChannel, SshConnection, SshOutput};
 pub use crate::upload::SlowUpload;
 
 /// Bytes that do not compress, the same on every run.

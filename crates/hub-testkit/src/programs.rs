@@ -27,3 +27,14 @@ pub fn python_with(module: &str) -> Option<&'static str> {
     }
     found
 }
+
+/// Says that the test skips if it is not so.
+#[track_caller]
+pub fn has_program(name: &str) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let is_there = std::env::split_paths(&path).any(|folder| folder.join(name).is_file());
+    if !is_there {
+        skip_for_lack_of(name);
+    }
+    is_there
+}

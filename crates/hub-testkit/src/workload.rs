@@ -10,13 +10,13 @@ use serde_json::{Value, json};
 
 pub use self::deliveries::{add_webhooks, verify_deliveries};
 pub use self::verify::verify;
-use crate::{Caller, WorkTree, noise};
+use crate::{Caller, WorkTree, lfs_oid, noise};
 
 /// The account that a workload needs.
 pub const WORKER: &str = "worker";
 const BRANCHES_A_PUSH: u32 = 20;
 
-/// Each names a step by its number. Of the assets and repos, those with odd numbers are deleted again.
+/// Each names a step by its number. Of the assets, LFS objects and repos, those with odd numbers are deleted again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ack {
     Pushed(u32),
@@ -25,6 +25,8 @@ pub enum Ack {
     Published(u32),
     Uploaded(u32),
     AssetDeleted(u32),
+    LfsStored(u32),
+    LfsDeleted(u32),
     RepoFilled(u32),
     RepoDeleted(u32),
 }
@@ -126,6 +128,28 @@ impl Workload {
             send(owner, "DELETE", &asset, b"")?;
             self.note(Ack::AssetDeleted(number))?;
         }
+        self.store_in_lfs(owner, number)
+    }
+
+    /// Every third object comes in two parts, as one that is resumed does.
+    fn store_in_lfs(&self, owner: &Caller, number: u32) -> Result<(), String> {
+        let object = content(number, verify::LFS_BYTES);
+        let oid = lfs_oid(&object);
+        let lfs = format!("/{WORKER}/released.git/info/lfs");
+        if number.is_multiple_of(3) {
+            let path = format!("{lfs}/uploads/{oid}/{}", object.len());
+            let half = object.len() / 2;
+            for (offset, part) in [(0, &object[..half]), (half, &object[half..])] {
+                send_with(owner, "PATCH", &path, &[("upload-offset", &offset.to_string())], part)?;
+            }
+        } else {
+            send(owner, "PUT", &format!("{lfs}/objects/{oid}"), &object)?;
+        }
+        self.note(Ack::LfsStored(number))?;
+        if number % 2 == 1 {
+            send(owner, "DELETE", &format!("/api/repos/{WORKER}/released/settings/lfs/{oid}"), b"")?;
+            self.note(Ack::LfsDeleted(number))?;
+        }
         Ok(())
     }
 
@@ -159,7 +183,17 @@ fn post(owner: &Caller, path: &str, body: &Value) -> Result<Value, String> {
 }
 
 fn send(owner: &Caller, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>, String> {
-    let answer = owner.try_send(method, path, &[], body).map_err(|error| format!("{path}: {error}"))?;
+    send_with(owner, method, path, &[], body)
+}
+
+fn send_with(
+    owner: &Caller,
+    method: &str,
+    path: &str,
+    headers: &[(&str, &str)],
+    body: &[u8],
+) -> Result<Vec<u8>, String> {
+    let answer = owner.try_send(method, path, headers, body).map_err(|error| format!("{path}: {error}"))?;
     assert!(answer.status < 300, "{method} {path}: {answer:?}");
     Ok(answer.body)
 }

@@ -56,6 +56,7 @@ struct ProfileForm {
 
 fn page(request: &Request, account: &Account) -> Result<Page> {
     Ok(Page::new(request, "account/account.html")
+        .with("ways_in", &account.ways_in()?)
         .with_passkeys(request)
         .with("is_confirmed", &account.is_confirmed())
         .with("display_name", account.display_name()?.as_str())
@@ -63,6 +64,10 @@ fn page(request: &Request, account: &Account) -> Result<Page> {
         .with("orgs", &orgs::list(account)?.items)
         .with("passkeys", &passkeys::list(account)?.items)
         .with("keys", &account::keys(account)?.items)
+        .with(
+            "confirming_command",
+            &request.origin().ssh().map(|ssh| ssh.confirming_command(account.handle().as_str())),
+        )
         .with("browsers", &account::browsers(account)?.items)
         .with("agents", &agents::list(account)?.items)
         .with("typed", &credentials::CredentialForm::default())

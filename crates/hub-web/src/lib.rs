@@ -4,6 +4,7 @@ mod account;
 mod code;
 mod inbox;
 mod intel;
+mod lfs;
 mod mists;
 mod orgs;
 mod releases;
@@ -28,6 +29,7 @@ pub fn routes() -> Vec<Route> {
         code::routes(),
         inbox::routes(),
         intel::routes(),
+        lfs::routes(),
         mists::routes(),
         orgs::routes(),
         releases::routes(),

@@ -6,8 +6,8 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, branch, git_credential, in_repo, inbox, invite, label, mail, milestone, mist,
-    org, proposal, quickstart, release, repo, search, serve, session, team, thread, user, webhook,
+    admin, agent, api, auth, branch, git_credential, in_repo, inbox, invite, label, lfs, mail, milestone,
+    mist, org, proposal, quickstart, release, repo, search, serve, session, team, thread, user, webhook,
 };
 use crate::server::allocator;
 use crate::ui::failure;
@@ -51,6 +51,8 @@ enum Cli {
     Milestone(in_repo::Args<milestone::Command>),
     /// List and delete a repo's branches
     Branch(in_repo::Args<branch::Command>),
+    /// List and delete the Git LFS objects of a repo of yours
+    Lfs(in_repo::Args<lfs::Command>),
     /// Publish releases and their files
     Release(in_repo::Args<release::Command>),
     /// Share snippets
@@ -99,6 +101,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Label(args) => args.run(label::run),
         Cli::Milestone(args) => args.run(milestone::run),
         Cli::Branch(args) => args.run(branch::run),
+        Cli::Lfs(args) => args.run(lfs::run),
         Cli::Release(args) => args.run(release::run),
         Cli::Mist(args) => args.run(mist::run),
         Cli::Session(args) => args.run(session::run),

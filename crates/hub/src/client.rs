@@ -4,6 +4,8 @@ pub(crate) mod config;
 pub(crate) mod git;
 pub(crate) mod key_file;
 pub(crate) mod responses;
+pub(crate) mod signer;
+mod ssh_agent;
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -14,7 +16,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use hub_http::{DIGEST_HEADER, Origin};
-use hub_sign::{Authorization, GitPassword, MAX_SKEW_SECONDS, Message, SecretKey, Target};
+use hub_sign::{Authorization, GitPassword, MAX_SKEW_SECONDS, Message, Target};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
@@ -24,6 +26,7 @@ use ureq::{Agent, Body};
 
 use self::config::{ConfigDir, Identity};
 use self::responses::{List, Problem, Typed};
+use self::signer::Signer;
 use crate::ui::output::printable;
 
 const DEFAULT_URL: &str = "http://127.0.0.1:3000";
@@ -39,7 +42,7 @@ pub(crate) struct ClientArgs {
     /// Who you are there [default: the one saved]
     #[arg(long, global = true)]
     pub(crate) handle: Option<String>,
-    /// An OpenSSH or PKCS#8 Ed25519 private key [default: the one saved]
+    /// An OpenSSH or PKCS#8 Ed25519 private key, or the public half of one in ssh-agent [default: the one saved]
     #[arg(long, global = true, value_name = "FILE")]
     pub(crate) key: Option<PathBuf>,
     #[command(flatten)]
@@ -61,7 +64,7 @@ pub(crate) struct Client {
     pub(crate) address: String,
     identity: Option<Identity>,
     /// Read when first needed, since that may ask for a passphrase.
-    key: OnceCell<SecretKey>,
+    key: OnceCell<Signer>,
 }
 
 pub(crate) fn parse_hub_url(text: &str) -> Result<String, String> {
@@ -110,7 +113,7 @@ impl Client {
         Self { address: url.clone(), url, identity: None, key: OnceCell::new() }
     }
 
-    pub(crate) fn with_key(url: String, identity: Identity, key: SecretKey) -> Self {
+    pub(crate) fn with_key(url: String, identity: Identity, key: Signer) -> Self {
         Self { identity: Some(identity), key: key.into(), ..Self::anonymous(url) }
     }
 
@@ -163,14 +166,13 @@ impl Client {
         let key = self.key()?;
         let message =
             Message::request_by_digest(method, &Target::from_url(url)?, hub_sign::now() + ahead, digest);
-        Ok(Authorization::sign(key, &self.identity()?.handle, &message))
+        Ok(Authorization::new(&self.identity()?.handle, &message, key.sign(&message)?))
     }
 
     pub(crate) fn git_password(&self, owner: &str, repo: &str) -> Result<GitPassword> {
-        Ok(GitPassword::sign(
-            self.key()?,
-            &Message::git(Target::from_url(&self.url)?.host(), owner, repo, hub_sign::now()),
-        ))
+        let key = self.key()?;
+        let message = Message::git(Target::from_url(&self.url)?.host(), owner, repo, hub_sign::now());
+        Ok(GitPassword::new(&message, key.sign(&message)?))
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, path: &str) -> Result<Typed<T>> {
@@ -248,11 +250,20 @@ impl Client {
         file: File,
         digest: &[u8; 32],
     ) -> Result<Typed<T>> {
-        let sent = self.exchange("POST", path, digest, |agent, request| {
-            (&file).rewind()?;
-            agent.run(request.header("Content-Type", "application/octet-stream").body(&file)?)
-        });
-        self.read_response(sent?)
+        self.read_response(self.send_file("POST", path, &file, digest)?)
+    }
+
+    /// The same, for a request whose response is of no use.
+    pub(crate) fn put_file(&self, path: &str, file: &File, digest: &[u8; 32]) -> Result<()> {
+        Refused::check(self.send_file("PUT", path, file, digest)?).map(drop)
+    }
+
+    fn send_file(&self, method: &str, path: &str, file: &File, digest: &[u8; 32]) -> Result<Response<Body>> {
+        self.exchange(method, path, digest, |agent, request| {
+            let mut file = file;
+            file.rewind()?;
+            agent.run(request.header("Content-Type", "application/octet-stream").body(file)?)
+        })
     }
 
     /// `path` is sent and signed exactly as given.
@@ -298,11 +309,11 @@ impl Client {
         ["//127.", "//localhost:", "//[::1]"].iter().any(|host| self.address.contains(host))
     }
 
-    fn key(&self) -> Result<&SecretKey> {
+    fn key(&self) -> Result<&Signer> {
         if let Some(key) = self.key.get() {
             return Ok(key);
         }
-        let key = key_file::load_secret(&self.identity()?.key)?;
+        let key = Signer::load(&self.identity()?.key)?;
         Ok(self.key.get_or_init(|| key))
     }
 

@@ -15,6 +15,7 @@ use actix_web::rt::signal::unix::{SignalKind, signal};
 use actix_web::web::{self, ServiceConfig};
 use actix_web::{App, HttpResponse, HttpServer};
 use hub_http::{Origin, Route, Settings, Site};
+use hub_ssh::{RunningSsh, SshServer};
 use hub_store::{Store, Worker};
 use socket2::{SockRef, TcpKeepalive};
 
@@ -34,6 +35,7 @@ pub struct Server {
     pub origin: Origin,
     pub settings: Settings,
     pub routes: Vec<Route>,
+    pub ssh: Option<SshServer>,
     pub outbound: Outbound,
     pub mode: RunMode,
 }
@@ -49,17 +51,23 @@ pub enum RunMode {
 pub struct Running {
     handle: ServerHandle,
     thread: Option<JoinHandle<io::Result<()>>>,
+    _ssh: Option<RunningSsh>,
     _worker: Worker,
     _courier: RunningCourier,
 }
 
 impl Server {
     pub fn start(self) -> io::Result<Running> {
-        let Self { store, listener, origin, settings, routes, outbound, mode } = self;
+        let Self { store, listener, origin, settings, routes, ssh, outbound, mode } = self;
         drop_silent_clients(&listener, settings.stall)?;
         let worker = store.start_worker()?;
         let courier = courier::start(store.outbox(), origin.clone(), outbound)?;
-        let site = Site::new(store, origin, settings, routes, hub_web::error_page);
+        let site = Site::new(store.clone(), origin, settings, routes, hub_web::error_page);
+        let ssh = ssh.map(|ssh| {
+            drop_silent_clients(&ssh.listener, site.settings().stall)?;
+            ssh.start(site.clone(), store)
+        });
+        let ssh = ssh.transpose()?;
         let probes = if let RunMode::Embedded(probes) = mode { probes } else { |_: &mut ServiceConfig| {} };
         let mounted = site.clone();
         let app = move || App::new().configure(probes).configure(|config| mounted.mount(config));
@@ -67,8 +75,12 @@ impl Server {
         let server = HttpServer::new(app).tcp_nodelay(true);
         // A client that closes its side has left, and its request is dropped.
         let server = server.h1_allow_half_closed(false);
-        let stopping =
-            matches!(mode, RunMode::Process { .. }).then(|| end_long_polls_at_sigterm(site.clone()));
+        let stopping = match mode {
+            RunMode::Process { drain, .. } => {
+                Some(at_sigterm(site.clone(), ssh.as_ref().map(|ssh| ssh.drainer(drain))))
+            }
+            RunMode::Embedded(_) => None,
+        };
         let (server, metrics) = match mode {
             RunMode::Process { drain, metrics } => (server.shutdown_timeout(drain.as_secs()), metrics),
             RunMode::Embedded(_) => (server.disable_signals().workers(1), None),
@@ -83,14 +95,18 @@ impl Server {
                 server.await
             })
         })?;
-        Ok(Running { handle, thread: Some(thread), _worker: worker, _courier: courier })
+        Ok(Running { handle, thread: Some(thread), _ssh: ssh, _worker: worker, _courier: courier })
     }
 }
 
-async fn end_long_polls_at_sigterm(site: Arc<Site>) {
+/// Actix drains its own connections. Long polls and SSH have to be told.
+async fn at_sigterm(site: Arc<Site>, drain_ssh: Option<impl FnOnce()>) {
     if let Ok(mut sigterm) = signal(SignalKind::terminate()) {
         sigterm.recv().await;
         site.stop_waiting();
+        if let Some(drain) = drain_ssh {
+            drain();
+        }
     }
 }
 

@@ -55,7 +55,7 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let routes = hub::server::routes().into_iter().filter(|route| {
         matches!(route.gate(), Gate::Repo(_))
             && route.method() == Method::GET
-            && route.surface() != Surface::Git
+            && matches!(route.surface(), Surface::Page | Surface::Api)
     });
     let existing = if repo == "alice/public" { repo } else { "alice/private" };
     let read = |path: &str, pointer| {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hub_http::{FORM_TOKEN_FIELD, Input, Route, Segment};
 use hub_policy::PageKind;
-use hub_testkit::{Answer, Caller, FILE_FORM_TYPE, key_named};
+use hub_testkit::{Answer, Caller, FILE_FORM_TYPE, key_named, lfs_oid};
 use serde_json::Value;
 
 use super::actor::{Actor, OWNER, READER};
@@ -18,6 +18,7 @@ use super::table::is_repo_scoped;
 use super::world::{Target, World};
 
 const PUSH: &str = "application/x-git-receive-pack-request";
+const UPLOAD: &[u8] = b"bytes";
 /// As many connections as a caller keeps open.
 const SENDERS: usize = 3;
 
@@ -133,6 +134,8 @@ impl<'a> Values<'a> {
                     _ => "own_agent",
                 })?,
                 Segment::Param("file_name") if matches!(route.input(), Input::File) => "new.bin".into(),
+                Segment::Param("oid") if matches!(route.input(), Input::File) => lfs_oid(UPLOAD),
+                Segment::Param("size") => UPLOAD.len().to_string(),
                 Segment::Param(name) | Segment::Rest(name) => self.get(name)?,
             };
             path = format!("{path}/{value}");
@@ -143,6 +146,7 @@ impl<'a> Values<'a> {
             path,
             headers: match route.input() {
                 Input::FileForm => vec![("content-type", FILE_FORM_TYPE.into())],
+                Input::File => vec![("upload-offset", "0".into())],
                 _ => Vec::new(),
             },
             also_needs: None,
@@ -152,6 +156,10 @@ impl<'a> Values<'a> {
             let name = format!("refs/for/{}/{}", self.content.marker("branch"), self.world.new_name());
             let proposal = Call { body: self.content.push_of(&self.content.proposed, &name), ..call.clone() };
             return Ok(vec![Call { also_needs: Some(PageKind::Push), ..call }, proposal]);
+        }
+        if call.path.ends_with("/objects/batch") {
+            let body = String::from_utf8_lossy(&call.body).replace("download", "upload").into();
+            return Ok(vec![call.clone(), Call { body, also_needs: Some(PageKind::PushProposal), ..call }]);
         }
         let value = |name| match name {
             // A search of everything looks for all that the private repo holds.
@@ -187,8 +195,8 @@ impl<'a> Values<'a> {
                 (packet(format!("want {tip}\n")) + "0009done\n").into()
             }
             Input::Git(PUSH) => self.content.push_of(tip, "refs/heads/pushed"),
-            Input::File => b"bytes".to_vec(),
-            Input::FileForm => caller.file_form_body("new.bin", b"bytes"),
+            Input::File => UPLOAD.to_vec(),
+            Input::FileForm => caller.file_form_body("new.bin", UPLOAD),
             Input::Git(other) => return Err(Unknown((*other).to_owned())),
         })
     }

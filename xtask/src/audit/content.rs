@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use hub_testkit::WorkTree;
 
-use super::fixtures::FEATURES;
+use super::fixtures::{FEATURES, lfs};
 
 /// The markers in git's data and in the repo's own row. Each feature in `fixtures/` adds its own.
 const READERS_FIELDS: [&str; 18] = [
@@ -126,12 +126,15 @@ impl Content {
         self.ids.borrow().get(field).cloned()
     }
 
-    /// Each field's marker, and the commits' ids.
+    /// Each field's marker, and the ids of the commits and of the LFS object.
     pub(super) fn markers(&self) -> Vec<String> {
         let marked = [Audience::Readers, Audience::Writers, Audience::Owner, Audience::Author]
             .into_iter()
             .flat_map(|audience| self.markers_for(audience));
-        marked.chain([&self.first, &self.tip, &self.proposed].map(String::clone)).collect()
+        marked
+            .chain([&self.first, &self.tip, &self.proposed].map(String::clone))
+            .chain([lfs::oid_in(self)])
+            .collect()
     }
 
     pub(super) fn markers_for(&self, audience: Audience) -> Vec<String> {

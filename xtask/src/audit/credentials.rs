@@ -59,12 +59,12 @@ const QUERIES: [(Kind, &str); 5] = [
     (
         Kind::Passkey,
         "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
-         WHERE revoked_at IS NULL AND keys.kind != 'ed25519'",
+         WHERE revoked_at IS NULL AND keys.kind NOT IN ('ed25519', 'ssh')",
     ),
     (
         Kind::Key,
         "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
-         WHERE revoked_at IS NULL AND keys.kind = 'ed25519' AND identities.kind != 'agent'",
+         WHERE revoked_at IS NULL AND keys.kind IN ('ed25519', 'ssh') AND identities.kind != 'agent'",
     ),
     (
         Kind::Agent,

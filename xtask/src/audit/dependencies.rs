@@ -52,8 +52,17 @@ const ALLOWED_REEXPORTS: [&str; 2] = ["pub use hub_git::model as git;", "pub use
 /// Crates of the workspace that are no part of the server, and the one part that may connect.
 const MAY_CONNECT: [&str; 4] = ["example-service", "hub-outbound", "hub-testkit", "xtask"];
 /// What makes a connection, in the crates that the workspace has and in `std`. `client` is the command line's.
-const CONNECTING_WORDS: [&str; 8] =
-    ["TcpSocket", "TcpStream", "UdpSocket", "UnixStream", "::connect(", "crate::client", "lettre", "ureq"];
+const CONNECTING_WORDS: [&str; 9] = [
+    "TcpSocket",
+    "TcpStream",
+    "UdpSocket",
+    "UnixStream",
+    "::connect(",
+    "crate::client",
+    "lettre",
+    "russh::client",
+    "ureq",
+];
 
 pub(super) fn check(report: &mut Report) -> Result<()> {
     let packages = crate::metadata()?.packages;

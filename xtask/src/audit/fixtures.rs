@@ -4,6 +4,7 @@ pub(super) mod accounts;
 mod feature;
 pub(super) mod inbox;
 mod intel;
+pub(super) mod lfs;
 mod mists;
 pub(super) mod orgs;
 mod releases;
@@ -16,10 +17,11 @@ pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
 pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
-pub(super) const FEATURES: [&dyn Feature; 7] = [
+pub(super) const FEATURES: [&dyn Feature; 8] = [
     &threads::Threads,
     &review::Review,
     &releases::Releases,
+    &lfs::Lfs,
     &mists::Mists,
     &sessions::Sessions,
     &intel::Intel,

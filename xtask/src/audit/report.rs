@@ -3,7 +3,10 @@ use std::fmt;
 
 use hub_http::store::OrgRole;
 use hub_http::{Gate, Route};
+use hub_ssh::{Command, CommandGate};
 use serde::Serialize;
+
+use super::Subject;
 
 /// One fault usually shows for every caller, and a few cases are enough to find it by.
 const FINDINGS_PER_ROUTE_AND_CHECK: usize = 3;
@@ -30,6 +33,7 @@ pub enum Check {
     LeftTeam,
     Transfer,
     Sinks,
+    Ssh,
 }
 
 #[derive(Debug, Serialize)]
@@ -73,8 +77,15 @@ pub(super) fn gate_name(gate: Gate) -> &'static str {
     }
 }
 
+pub(super) fn command_gate_name(gate: CommandGate) -> &'static str {
+    match gate {
+        CommandGate::Repo(_) => "policy",
+        CommandGate::Caller => "whoami",
+    }
+}
+
 impl Report {
-    pub(super) fn new(routes: &[Route]) -> Self {
+    pub(super) fn new(subject: &Subject) -> Self {
         let line = |route: &Route| {
             let (page_kind, reason) = match route.gate() {
                 Gate::Repo(kind) => (Some(format!("{kind:?} ({:?})", kind.class())), None),
@@ -100,7 +111,21 @@ impl Report {
                 requests: 0,
             }
         };
-        let mut routes: Vec<RouteLine> = routes.iter().map(line).collect();
+        let command_line = |command: &Command| {
+            let (page_kind, reason) = match command.gate() {
+                CommandGate::Repo(kind) => (Some(format!("{kind:?} ({:?})", kind.class())), None),
+                CommandGate::Caller => (None, Some("Says only who the caller is, and confirms their key.")),
+            };
+            RouteLine {
+                route: command.to_string(),
+                gate: command_gate_name(command.gate()),
+                page_kind,
+                reason,
+                requests: 0,
+            }
+        };
+        let mut routes: Vec<RouteLine> =
+            subject.routes.iter().map(line).chain(subject.commands.iter().map(command_line)).collect();
         routes.sort_by_cached_key(|line| {
             (line.gate, line.route.split_once(' ').map(|(_, path)| path.to_owned()))
         });
@@ -150,6 +175,7 @@ impl Check {
             Self::LeftTeam => "after leaving a team",
             Self::Transfer => "after a transfer",
             Self::Sinks => "sinks",
+            Self::Ssh => "SSH",
         }
     }
 
@@ -178,6 +204,9 @@ impl Check {
             }
             Self::LeftTeam => "the sweep holds after a member leaves a team",
             Self::Transfer => "the sweep holds after a transfer, at both addresses",
+            Self::Ssh => {
+                "every sweep holds over SSH, on new and on open connections, and hidden is as missing"
+            }
             Self::Sinks => {
                 "no mail, webhook or notification reaches an outsider, or someone whose access has ended"
             }

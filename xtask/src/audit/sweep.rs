@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hub_http::store::OrgRole;
 use hub_http::{Gate, Input, Route, Surface};
-use hub_policy::{Decision, PageKind, Visibility, decide};
+use hub_policy::{Decision, PageKind, Visibility};
 use hub_testkit::{Answer, Caller};
 
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
@@ -13,6 +13,7 @@ use super::fixtures::accounts::{self, ADMINISTRATOR};
 use super::fixtures::{FEATURES, inbox, orgs};
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
+use super::ssh::SshSweep;
 use super::table::is_repo_scoped;
 use super::unpack::everything_in;
 use super::world::{Target, World};
@@ -47,6 +48,7 @@ pub(super) struct Sweep<'a> {
     etags: BTreeMap<String, String>,
     pub(super) seen_markers: BTreeSet<String>,
     validator: Validator,
+    ssh: SshSweep,
 }
 
 /// One route, for one repo, in one check.
@@ -72,17 +74,7 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
             Some(OrgRole::Member) if needed == OrgRole::Owner => Decision::Forbidden,
             Some(_) => Decision::Allow,
         },
-        (Gate::Repo(kind), _) => {
-            match decide(
-                target.visibility.unwrap_or(Visibility::Private),
-                identity.claims(),
-                target.owner,
-                kind,
-            ) {
-                Decision::Allow if target.visibility.is_none() => Decision::NotFound,
-                decision => decision,
-            }
-        }
+        (Gate::Repo(kind), _) => target.decision(&identity, kind),
         (Gate::Account | Gate::Admin | Gate::Inbox | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => {
             Decision::Allow
         }
@@ -92,6 +84,13 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
     match decision {
         // Only forms carry the token that lets a cookie change anything.
         Decision::Allow if is_cookie_on_api && route.changes_state() => Expected::Status(403),
+        Decision::Allow => Expected::Success,
+        refusal => Expected::Status(refusal.http_status()),
+    }
+}
+
+fn expected_by_policy(case: Case<'_>, actor: &Actor, kind: PageKind) -> Expected {
+    match case.target.decision(&actor.identity(case.route.surface(), case.target), kind) {
         Decision::Allow => Expected::Success,
         refusal => Expected::Status(refusal.http_status()),
     }
@@ -111,10 +110,12 @@ impl<'a> Sweep<'a> {
             etags: BTreeMap::new(),
             seen_markers: BTreeSet::new(),
             validator: Validator::new(&world.hub),
+            ssh: SshSweep::default(),
         }
     }
 
     pub(super) fn run(&mut self, world: &World, targets: &[&Target], check: Check, writes: Writes) {
+        self.ssh.run(world, targets, check, self.report);
         self.state = None;
         for (done, route) in self.routes.iter().enumerate() {
             if done % ROUTES_BETWEEN_REPORTS == 0 {
@@ -164,7 +165,8 @@ impl<'a> Sweep<'a> {
             let Some((mut call, own)) = call_for(&borrowed, owner).zip(call_for(target, sender)) else {
                 continue;
             };
-            let is_same = call.path == own.path && (route.surface() != Surface::Git || call.body == own.body);
+            let speaks_git = matches!(route.surface(), Surface::Git | Surface::Lfs);
+            let is_same = call.path == own.path && (!speaks_git || call.body == own.body);
             // A PUT makes what it names.
             if is_same || call.method == "PUT" {
                 continue;
@@ -181,7 +183,7 @@ impl<'a> Sweep<'a> {
                 .find(|marker| text.contains(*marker) && !asked.contains(*marker))
             {
                 Some(format!("shows `{marker}`"))
-            } else if route.surface() != Surface::Git && ![403, 404].contains(&answer.status) {
+            } else if !speaks_git && ![403, 404].contains(&answer.status) {
                 Some(format!("answers {}", answer.status))
             } else {
                 (world.hub.snapshot() != before).then(|| "changes something".into())
@@ -208,6 +210,10 @@ impl<'a> Sweep<'a> {
         for actor in &case.world.actors {
             let expected = expected(case.route, actor, case.target);
             for mut call in Values::new(case.world, case.target, actor).calls(case.route, &actor.caller)? {
+                let expected = match call.also_needs {
+                    Some(kind) if expected == Expected::Success => expected_by_policy(case, actor, kind),
+                    _ => expected,
+                };
                 if let Some(etag) = self.etags.get(&call.path)
                     && expected != Expected::Success
                 {
@@ -294,8 +300,8 @@ impl<'a> Sweep<'a> {
     /// Made on a copy of the target, and on things made for this call, so that the fixture stays as it is.
     fn allowed_write(&mut self, case: Case<'_>, actor: &Actor) -> Result<(), Unknown> {
         let Case { world, route, target, .. } = case;
-        let uses_repo_up =
-            matches!(route.gate(), Gate::Repo(PageKind::Settings | PageKind::Merge | PageKind::PushProposal));
+        let uses_repo_up = matches!(route.gate(), Gate::Repo(PageKind::Settings | PageKind::Merge))
+            || route.surface() == Surface::Git;
         let copy = match is_repo_scoped(route) {
             false => target.clone(),
             true if uses_repo_up => world.copy_of(target),

@@ -1,11 +1,12 @@
-//! What can be told from the route table alone.
+//! What can be told from the tables of routes and of SSH commands alone.
 
 use std::collections::BTreeSet;
 
 use hub_http::{Gate, Route, Segment, Surface};
 use hub_policy::Class;
+use hub_ssh::CommandGate;
 
-use super::report::gate_name;
+use super::report::{command_gate_name, gate_name};
 use super::{Check, Report, Subject};
 
 /// Stated here a second time, so that a route's own declaration is not the only witness.
@@ -26,6 +27,18 @@ pub(super) fn check(subject: &Subject, report: &mut Report) {
             Some("is declared twice".into())
         };
         report.judge(Check::Table, route, fault);
+    }
+    for command in &subject.commands {
+        let is_exempt =
+            exemptions.remove(format!("{} {command}", command_gate_name(command.gate())).as_str());
+        let fault = match command.gate() {
+            _ if !seen.insert(command.to_string()) => Some("is declared twice"),
+            CommandGate::Caller if !is_exempt => {
+                Some("is not gated by the policy, and is not in the exemption file")
+            }
+            CommandGate::Caller | CommandGate::Repo(_) => None,
+        };
+        report.judge(Check::Table, command, fault.map(String::from));
     }
     for line in exemptions {
         let route = line.split_once(' ').map_or(line, |(_, route)| route);

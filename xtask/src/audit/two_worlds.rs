@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use hub_http::Route;
-use hub_testkit::{Answer, Caller};
+use hub_testkit::Answer;
 
 use super::actor::{OWNER, Who};
 use super::call::{Call, Values, send_all};
@@ -85,7 +85,7 @@ pub(super) fn record_writes(world: &World, routes: &[Route], actor_count: usize)
                     observations.push(Observation {
                         route: route.to_string(),
                         request: format!("{} {} by {}", call.method, call.path, actor.name),
-                        answer: without_new_values(without_ages(call.send(&caller)), &world.owner),
+                        answer: without_new_values(without_ages(call.send(&caller)), world),
                     });
                 }
             }
@@ -150,11 +150,17 @@ fn without_ages(mut answer: Answer) -> Answer {
     answer
 }
 
-/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and the hub's address.
-fn without_new_values(mut answer: Answer, caller: &Caller) -> Answer {
+/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and the hub's addresses and key.
+fn without_new_values(mut answer: Answer, world: &World) -> Answer {
+    let caller = &world.owner;
+    let ssh = world.hub.ssh();
     let ends_word = |c: char| !c.is_ascii_alphanumeric() && !"-_:".contains(c);
     let blanked = |text: &str| -> String {
         let mut text = text.replace(caller.address(), "").replace(&caller.browser_url(), "");
+        text = text
+            .replace(&ssh.url(""), "")
+            .replace(&format!("-p {}", ssh.port), "")
+            .replace(&ssh.host_key.ssh_fingerprint(), "");
         // A QR code draws a new secret.
         if let (Some(start), Some(end)) = (text.find("<svg class=\"qr\""), text.rfind("</svg>")) {
             text.replace_range(start..end, "");

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use aho_corasick::{AhoCorasick, BuildError};
 use hub_http::Surface;
-use hub_policy::{Claims, PageKind, Role, Visibility, decide};
+use hub_policy::{Claims, Decision, PageKind, Role, Visibility, decide};
 use hub_store::gated::{OrgRole, Registration};
 use hub_testkit::{Caller, Options, Proof, TestHub, key_named};
 use serde_json::json;
@@ -58,6 +58,8 @@ pub(super) struct World {
     pub(super) secret_content: Rc<Content>,
     pub(super) spare_key_id: String,
     pub(super) progress: fn(&str),
+    /// Those that are swept.
+    pub(super) commands: Vec<hub_ssh::Command>,
     names_made: Cell<usize>,
     finder: OnceCell<Result<AhoCorasick, BuildError>>,
 }
@@ -66,6 +68,7 @@ impl World {
     pub(super) fn without_secret(subject: &Subject, namespace: Namespace) -> Self {
         let hub = TestHub::with(Options {
             routes: subject.routes.clone(),
+            ssh: Some(subject.commands.clone()),
             probes: subject.extras,
             outbound: inbox::outbound(),
             configure: |config| config.registration = Registration::Open,
@@ -124,6 +127,7 @@ impl World {
             secret_content,
             spare_key_id,
             progress: subject.progress,
+            commands: if subject.sweeps_ssh { subject.commands.clone() } else { Vec::new() },
             actors,
             owner,
             hub,
@@ -363,6 +367,14 @@ impl Target {
         self.allows(actor, surface, PageKind::Repo)
     }
 
+    /// A missing repo is judged as a private one, and then not found.
+    pub(super) fn decision(&self, identity: &Identity, kind: PageKind) -> Decision {
+        match decide(self.visibility.unwrap_or(Visibility::Private), identity.claims(), self.owner, kind) {
+            Decision::Allow if self.visibility.is_none() => Decision::NotFound,
+            decision => decision,
+        }
+    }
+
     pub(super) fn allows(&self, actor: &Actor, surface: Surface, kind: PageKind) -> bool {
         self.visibility.is_some_and(|visibility| {
             decide(visibility, actor.identity(surface, self).claims(), self.owner, kind).is_allowed()
@@ -386,7 +398,7 @@ impl Actor {
             if orgs::role_of(handle) == Some(OrgRole::Owner) { claims.owning(ORG) } else { claims }
         };
         match (self.who, self.caller.proof(), surface) {
-            (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git) => Identity::Anonymous,
+            (Who::Nobody, ..) | (_, Proof::Cookie(_), Surface::Git | Surface::Lfs) => Identity::Anonymous,
             (Who::Impostor, ..) | (_, Proof::GitPassword(..), Surface::Page | Surface::Api) => {
                 Identity::Refused
             }

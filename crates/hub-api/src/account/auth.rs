@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
-use hub_http::store::{Handle, KeyProof, Label, Token, Unauthenticated};
+use hub_http::store::{Handle, KeyProof, Label, SshKey, Token, Unauthenticated};
 use hub_http::{Answer, Created, Json, Problem, Reply, Request, Response, Result, Route, StatusCode};
 use hub_sign::{KeyError, PublicKey};
 use serde::{Deserialize, Serialize};
@@ -122,16 +122,27 @@ pub fn is_private_key(text: &str) -> bool {
     text.contains("PRIVATE KEY")
 }
 
-/// Whatever a public key's file may hold.
+/// Whatever an Ed25519 public key's file may hold.
 pub fn pasted_key(text: &str) -> Result<PublicKey> {
+    refuse_private_key(text)?;
+    PublicKey::from_file_text(text)
+        .map_err(|error| Problem::invalid(format!("This key cannot be used: {error}.")))
+}
+
+/// The same, for a key of any kind.
+pub fn pasted_ssh_key(text: &str) -> Result<SshKey> {
+    refuse_private_key(text)?;
+    Ok(SshKey::from_file_text(text)?)
+}
+
+fn refuse_private_key(text: &str) -> Result<()> {
     if is_private_key(text) {
         return Err(Problem::invalid(
             "That is a private key, which should never leave your computer. It was not stored. Make a new one, and \
              paste its public half, from the file that ends in `.pub`.",
         ));
     }
-    PublicKey::from_file_text(text)
-        .map_err(|error| Problem::invalid(format!("This key cannot be used: {error}.")))
+    Ok(())
 }
 
 pub(crate) fn field<T: FromStr<Err = KeyError>>(name: &str, text: &str) -> Result<T> {

@@ -31,7 +31,7 @@ pub(crate) fn routes() -> Vec<Route> {
 pub struct Blame {
     #[serde(flatten)]
     pub blob: Blob,
-    /// Empty for a binary file, one over 4 MiB, or one that is in no commit.
+    /// Empty for a binary file, one over 4 MiB, one in Git LFS, or one that is in no commit.
     pub ranges: Vec<Range>,
     /// Whether they stop before the last line, having come to 8 MiB.
     are_ranges_cut: bool,
@@ -48,7 +48,7 @@ pub struct Range {
 pub fn load(repo: &Readable, at: &TreePath) -> Result<Blame> {
     let blob = blob::load(repo, at)?;
     let shown_lines = match &blob.text {
-        Some(text) if blob.size <= MAX_TEXT_BYTES => text.line_count,
+        Some(text) if blob.size <= MAX_TEXT_BYTES && blob.lfs.is_none() => text.line_count,
         _ => 0,
     };
     let tip = match at.revision.target.commit() {

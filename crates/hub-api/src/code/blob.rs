@@ -1,17 +1,19 @@
 use hub_code::{Language, decode};
 use hub_http::Surface::Api;
-use hub_http::git::{EntryKind, Reader};
+use hub_http::git::{EntryKind, Window};
+use hub_http::store::LockFilter;
 use hub_http::{Href, Json, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
-use super::content::{MAX_TEXT_BYTES, read_head};
+use super::content::{FileContent, LfsFile, MAX_TEXT_BYTES};
 use super::location::{Location, TreePath};
 use super::outline::{FileSymbols, OutlineEntry};
 use super::submodules;
 use crate::Readable;
+use crate::common::markdown::Author;
 
 const MAX_LINES: usize = 20_000;
 
@@ -57,6 +59,10 @@ pub struct Blob {
     target_href: Option<Href>,
     submodule_url: Option<String>,
     last_commit: Option<CommitSummary>,
+    /// For a file that is kept in Git LFS. If the repo has its object, the size and the text are that object's.
+    pub lfs: Option<LfsFile>,
+    /// For such a file, who has locked its path.
+    locked_by: Option<Author>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -81,6 +87,8 @@ pub fn load(repo: &Readable, at: &TreePath) -> Result<Blob> {
         target_href: None,
         submodule_url: None,
         last_commit: at.last_commit(repo)?,
+        lfs: None,
+        locked_by: None,
     };
     if at.node.kind() == EntryKind::Submodule {
         blob.submodule_url = submodules::urls(git, at.root)?.remove(&at.path.to_string());
@@ -90,16 +98,27 @@ pub fn load(repo: &Readable, at: &TreePath) -> Result<Blob> {
         let target = git.lookup_through_links(at.root, &at.path)?;
         blob.target_href = target.map(|(path, _)| at.base(repo, "blob").join(path));
     }
+    let file = FileContent::of(repo, at.node)?;
+    if file.lfs.is_some() {
+        let filter = LockFilter { id: None, path: Some(&at.path.to_string()) };
+        let locks = repo.lfs_locks(filter, Window { skip: 0, take: 1 })?;
+        blob.locked_by = locks.first().map(|lock| Author::from(&lock.holder));
+    }
     Ok(Blob {
-        size: git.size(at.node.id)?,
-        text: text(git, at)?,
+        size: file.size,
+        text: text_of(repo, at, &file)?,
         raw_href: Some(at.href(repo, "raw")),
+        lfs: file.lfs,
         ..blob
     })
 }
 
-pub fn text(git: &Reader, at: &TreePath) -> Result<Option<Text>> {
-    let bytes = read_head(git, at.node.id)?;
+pub fn text(repo: &Readable, at: &TreePath) -> Result<Option<Text>> {
+    text_of(repo, at, &FileContent::of(repo, at.node)?)
+}
+
+pub(super) fn text_of(repo: &Readable, at: &TreePath, file: &FileContent) -> Result<Option<Text>> {
+    let bytes = file.head(repo)?;
     let Some(decoded) = decode(&bytes) else { return Ok(None) };
     let mut content = decoded.content.into_owned();
     // Files from classic Mac OS, and some spreadsheets, end their lines with a bare CR.
@@ -107,7 +126,7 @@ pub fn text(git: &Reader, at: &TreePath) -> Result<Option<Text>> {
         content = content.replace('\r', "\n");
     }
     let end = content.match_indices('\n').nth(MAX_LINES - 1).map_or(content.len(), |(at, _)| at + 1);
-    let is_cut = end < content.len() || git.size(at.node.id)? > MAX_TEXT_BYTES;
+    let is_cut = end < content.len() || file.size > MAX_TEXT_BYTES;
     content.truncate(end);
     Ok(Some(Text {
         encoding: decoded.encoding,

@@ -10,6 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::revision::{Revision, no_such_revision, resolve_commit, slug};
+use super::signature::GitSignature;
 use crate::Readable;
 use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::common::time::Time;
@@ -58,6 +59,9 @@ pub struct CommitSummary {
     /// Who first pushed it to this repo. Unlike everything else here, the hub verified this.
     pushed_by: Option<Pusher>,
     claimed: Claimed,
+    /// Present for a signed commit, in a list of commits and on the commit itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signature: Option<GitSignature>,
 }
 
 /// What the commit's trailers say.
@@ -149,10 +153,15 @@ impl CommitSummary {
     ) -> Result<List<Self>> {
         let ids = load(Window { take: window.take + 1, ..window })?;
         let git = repo.git()?;
-        let pushers = repo.pushers_of(&Vec::from_iter(ids.iter().flatten().copied()))?;
-        let summary = |id: ObjectId| Ok(Self::new(repo, &git.commit(id)?, pushers.get(&id)));
+        let present = Vec::from_iter(ids.iter().flatten().copied());
+        let pushers = repo.pushers_of(&present)?;
+        let mut signatures = repo.commit_signatures(&present)?;
+        let mut summary = |id: ObjectId| {
+            let signature = signatures.remove(&id).map(GitSignature::from);
+            Ok(Self { signature, ..Self::new(repo, &git.commit(id)?, pushers.get(&id)) })
+        };
         let List { items, next_cursor } =
-            List::fill(window, ids.into_iter().map(Ok), |id| id.map(summary).transpose())?;
+            List::fill(window, ids.into_iter().map(Ok), |id| id.map(&mut summary).transpose())?;
         let mut items = Vec::from_iter(items.into_iter().flatten());
         Self::name_authors(repo, &mut items)?;
         Ok(List { items, next_cursor })
@@ -174,6 +183,7 @@ impl CommitSummary {
             subject: clip(subject(commit), MAX_LINE_CHARS),
             author: Person::new(&commit.author),
             claimed_author: None,
+            signature: None,
             committed_at: Time::claimed(commit.committer.time),
             href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
         }
@@ -184,8 +194,9 @@ impl Commit {
     pub fn load(repo: &Readable, commit: &git::Commit) -> Result<Self> {
         let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
+        let signature = repo.commit_signatures(&[commit.id])?.remove(&commit.id).map(GitSignature::from);
         Ok(Self {
-            summary: CommitSummary::of(repo, commit)?,
+            summary: CommitSummary { signature, ..CommitSummary::of(repo, commit)? },
             body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),

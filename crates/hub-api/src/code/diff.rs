@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 
 use self::scope::{SCOPE, Scope};
 use super::commits::{self, clip};
-use super::content::MAX_TEXT_BYTES;
+use super::content::{FileContent, LfsFile, MAX_TEXT_BYTES};
 use super::revision::slug;
 use crate::Readable;
 use crate::common::list::{self, Budget, PAGING};
@@ -120,6 +120,8 @@ struct Side {
     id: String,
     href: Href,
     raw_href: Href,
+    /// For a changed file that is kept in Git LFS. Its hunks are those of the pointer.
+    lfs: Option<LfsFile>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -167,7 +169,6 @@ pub(crate) fn between(
     old: Option<ObjectId>,
     new: ObjectId,
 ) -> Result<Diff> {
-    let git = repo.git()?;
     let home = Href::repo(repo.repo());
     let window = list::window(request, FILES_PER_PAGE)?;
     let scope = Scope::of(request)?;
@@ -178,7 +179,15 @@ pub(crate) fn between(
         let path = side.path.to_string();
         let mode = side.node.mode.to_string();
         let id = side.node.id.to_string();
-        Some(Side { path, path_slug: slug(&side.path), mode, id, href: href("blob"), raw_href: href("raw") })
+        Some(Side {
+            path,
+            path_slug: slug(&side.path),
+            mode,
+            id,
+            href: href("blob"),
+            raw_href: href("raw"),
+            lfs: None,
+        })
     };
 
     let mut items = Vec::new();
@@ -187,7 +196,7 @@ pub(crate) fn between(
     let mut budget = Budget::of(PAGE_SHOWN_BYTES);
     for change in changes.files.iter().skip(window.skip).take(window.take) {
         let mut file = FileDiff::empty(change, side(&change.old, old), side(&change.new, Some(new)));
-        bytes += file.compare(git, change, scope.options_for(change.path()))?;
+        bytes += file.compare(repo, change, scope.options_for(change.path()))?;
         lines += file.hunks.iter().map(|hunk| hunk.lines.len()).sum::<usize>();
         items.push(budget.spend_on(file)?);
         if lines >= PAGE_LINES || bytes >= PAGE_COMPARED_BYTES || budget.is_spent() {
@@ -246,12 +255,23 @@ impl FileDiff {
     }
 
     /// Fills in the content, and returns how many bytes that took reading.
-    fn compare(&mut self, git: &Reader, change: &Change, options: DiffOptions) -> Result<u64> {
+    fn compare(&mut self, repo: &Readable, change: &Change, options: DiffOptions) -> Result<u64> {
+        let git = repo.git()?;
         let [old, new] = [&change.old, &change.new].map(|side| side.as_ref().map(|side| side.node));
         if old.map(|node| node.id) == new.map(|node| node.id) {
             return Ok(0);
         }
+        for (side, node) in [(&mut self.old, old), (&mut self.new, new)] {
+            if let Some((side, node)) = side.as_mut().zip(node)
+                && node.kind() == EntryKind::File
+            {
+                side.lfs = FileContent::of(repo, node)?.lfs;
+            }
+        }
+        let lacks_object =
+            [&self.old, &self.new].into_iter().flatten().flat_map(|side| &side.lfs).any(|lfs| !lfs.is_stored);
         if media::is_picture(&self.path)
+            && !lacks_object
             && [old, new].iter().flatten().all(|node| node.kind() == EntryKind::File)
         {
             self.content = Content::Image;

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::content::lfs_pointer;
 use super::location::TreePath;
 use crate::threads::href;
 use crate::{Participating, readable};
@@ -76,6 +77,9 @@ pub fn editable(git: &Reader, node: Node) -> Result<EditableText> {
             "Only a text file of up to {} KiB can be edited here.",
             MAX_BYTES >> 10
         )));
+    }
+    if lfs_pointer(git, node)?.is_some() {
+        return Err(Problem::invalid("This file is kept in Git LFS: edit it in a clone."));
     }
     EditableText::of(&git.blob(node.id)?).ok_or_else(not_editable)
 }

@@ -10,6 +10,7 @@ use hub_http::{Href, Problem, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::content::lfs_pointer;
 use super::location::TreePath;
 use crate::Readable;
 use crate::intel::index::Indexed;
@@ -41,6 +42,10 @@ pub enum Destination {
 impl FileSymbols {
     /// `None` for a language without symbols.
     pub fn load(repo: &Readable, at: &TreePath, text: &str) -> Result<Option<Self>> {
+        // The index knows only its pointer.
+        if lfs_pointer(repo.git()?, at.node)?.is_some() {
+            return Ok(None);
+        }
         if Syntax::detect(&at.path.to_str_lossy(), text).is_none() {
             return Ok(None);
         }

@@ -9,7 +9,7 @@ use hub_http::{Problem, Request, Response, Result, Route, header};
 use hub_policy::PageKind;
 use sha2::{Digest, Sha256};
 
-use super::content::{MAX_TEXT_BYTES, read_head};
+use super::content::{FileContent, MAX_TEXT_BYTES};
 use super::location::TreePath;
 use crate::Readable;
 use crate::common::media;
@@ -38,18 +38,21 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
     }
     let id = at.node.id;
     let name = at.folder_and_name().1.to_str_lossy();
-    let size = git.size(id)?;
-    let head = read_head(git, id)?;
+    let file = FileContent::of(&repo, at.node)?;
+    let head = file.head(&repo)?;
     let media_type = media::media_type(&name).map(str::to_owned).unwrap_or_else(|| {
         hub_code::decode(&head)
             .map_or(ANY_BYTES.into(), |text| format!("text/plain; charset={}", text.encoding.to_lowercase()))
     });
 
-    let response = serve(request, size, &id.to_string(), |part| {
+    let version =
+        file.object.as_ref().map_or_else(|| id.to_string(), |object| object.oid.as_str().to_owned());
+    let response = serve(request, file.size, &version, |part| {
         if part.end <= MAX_TEXT_BYTES {
             return Ok(Response::bytes(&media_type, part_of(&head, part)));
         }
-        stream_part(&media_type, git.blob_stream(id)?, part)
+        let Some(object) = &file.object else { return stream_part(&media_type, git.blob_stream(id)?, part) };
+        stream_part(&media_type, repo.read_lfs_object(object, part.start)?, 0..part.end - part.start)
     })?;
     // An `<img>` still shows an SVG that is marked for saving, and runs nothing in it.
     Ok(if media_type == ANY_BYTES || media_type == media::SVG { response.saved_as(&name) } else { response })

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 
 use super::commits::{CommitSummary, clip};
 use super::revision::Revision;
+use super::signature::GitSignature;
 use crate::common::list::{List, PAGING};
 use crate::common::time::Time;
 use crate::{Readable, Writable};
@@ -48,6 +49,9 @@ pub struct Ref {
     is_protected: bool,
     /// Of an annotated tag.
     message: Option<String>,
+    /// Present for a signed tag.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signature: Option<GitSignature>,
     /// When an annotated tag was made, or else the commit.
     time: Option<Time>,
     commit: Option<CommitSummary>,
@@ -71,6 +75,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
         let found = found.clone();
         let is_default = is_default(&found);
         let message = git.annotation(&found)?;
+        let signature = if message.is_some() { repo.tag_signature(&found)? } else { None };
         let date = git.date(&found)?;
         let is_protected =
             kind == RefKind::Branch && patterns.iter().any(|each| each.pattern.matches(&found.name));
@@ -84,6 +89,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
             target,
             is_default,
             is_protected,
+            signature: signature.map(GitSignature::from),
             message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
             time: (date != 0).then(|| Time::claimed(date)),
             commit: revision.target.commit().map(|id| CommitSummary::load(repo, id)).transpose()?,

@@ -10,13 +10,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::blob::{self, Text};
+use super::content::FileContent;
 use super::location::TreePath;
 use crate::Readable;
 use crate::common::media;
 
 /// Larger Markdown is shown as text.
 const MAX_MARKDOWN_BYTES: u64 = 1 << 20;
-const MAX_LFS_POINTER_BYTES: u64 = 1024;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -73,40 +73,36 @@ pub fn load(repo: &Readable, at: &TreePath) -> Result<View> {
     if at.node.kind() == EntryKind::Submodule {
         return Err(Problem::not_found("This is a submodule: its files are in another repo."));
     }
-    let git = repo.git()?;
+    let file = FileContent::of(repo, at.node)?;
     let as_text = |notice| {
-        Ok::<_, Problem>(blob::text(git, at)?.map_or(Content::Binary, |text| Content::Text { text, notice }))
+        Ok::<_, Problem>(
+            blob::text_of(repo, at, &file)?.map_or(Content::Binary, |text| Content::Text { text, notice }),
+        )
     };
     let content = match if has_rendering(at) { format(at) } else { Format::Source } {
-        _ if is_lfs_pointer(repo, at)? => {
-            as_text(Some("This file is kept in Git LFS, which the hub does not store.".into()))?
+        _ if file.is_missing() => {
+            as_text(Some("This file is kept in Git LFS, and its content has not been pushed here.".into()))?
         }
         Format::Image => Content::Image,
         Format::Audio => Content::Audio,
         Format::Video => Content::Video,
         Format::Source => as_text(None)?,
-        Format::Markdown if git.size(at.node.id)? > MAX_MARKDOWN_BYTES => {
+        Format::Markdown if file.size > MAX_MARKDOWN_BYTES => {
             as_text(Some(format!("Markdown over {} MiB is shown as text.", MAX_MARKDOWN_BYTES >> 20)))?
         }
-        Format::Markdown => match markdown(repo, at)? {
+        Format::Markdown => match markdown(repo, at, &file)? {
             Some(html) => Content::Markdown { html },
             None => as_text(Some(format!(
                 "Markdown nested over {} deep, with very many unclosed tags, or of over 4 MiB as HTML, is shown as text.",
                 hub_code::MAX_MARKDOWN_DEPTH
             )))?,
         },
-        Format::Table(format) => blob::text(git, at)?.map_or(Content::Binary, |text| {
+        Format::Table(format) => blob::text_of(repo, at, &file)?.map_or(Content::Binary, |text| {
             let Table { titles, rows, is_cut } = Table::parse(&text.content, format);
             Content::Table { titles, rows, is_cut: is_cut || text.is_cut }
         }),
     };
     Ok(View { content, raw_href: at.href(repo, "raw") })
-}
-
-fn is_lfs_pointer(repo: &Readable, at: &TreePath) -> Result<bool> {
-    let git = repo.git()?;
-    Ok(git.size(at.node.id)? < MAX_LFS_POINTER_BYTES
-        && git.blob(at.node.id)?.starts_with(b"version https://git-lfs"))
 }
 
 #[derive(PartialEq, Eq)]
@@ -136,7 +132,7 @@ fn format(at: &TreePath) -> Format {
 /// Its own type, so that the cache keeps it apart from other text.
 struct Rendered(Option<String>);
 
-fn markdown(repo: &Readable, at: &TreePath) -> Result<Option<String>> {
+fn markdown(repo: &Readable, at: &TreePath, file: &FileContent) -> Result<Option<String>> {
     // The links depend on the repo's name, the ref and the path, so the key does too.
     let key = CacheKey {
         object: at.node.id,
@@ -150,7 +146,7 @@ fn markdown(repo: &Readable, at: &TreePath) -> Result<Option<String>> {
             let path = resolve_path(&from, &decode_component(url.split(['?', '#']).next()?))?;
             Some(if role == LinkRole::Image { &files } else { &pages }.join(path).to_string())
         };
-        let bytes = repo.git()?.blob(at.node.id)?;
+        let bytes = file.head(repo)?;
         let html = hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolve).ok());
         let size = html.as_ref().map_or(0, String::capacity);
         Ok::<_, Problem>((Rendered(html), size))

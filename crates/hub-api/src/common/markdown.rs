@@ -16,7 +16,7 @@ use crate::threads::address::href;
 const MAX_HTML_BYTES: usize = 1536 << 10;
 
 /// The identity whose key or sign-in did something.
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct Author {
     handle: String,
     /// An agent's operator.

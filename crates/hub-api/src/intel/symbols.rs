@@ -176,7 +176,7 @@ pub fn load(request: &Request, repo: &Readable) -> Result<(Symbol, TreePath)> {
     let symbol = &index.graph.symbols[id];
     let (revision, _) = resolve_commit(git, index.commit.to_string().as_bytes())?;
     let at = TreePath::new(git, revision, graph.files[symbol.file].path.clone().into())?;
-    let text = blob::text(git, &at)?.map(|text| text.content).unwrap_or_default();
+    let text = blob::text(repo, &at)?.map(|text| text.content).unwrap_or_default();
 
     let mut lines_left = MAX_SOURCE_LINES;
     let excerpt = |span: &Span| {

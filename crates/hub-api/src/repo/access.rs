@@ -81,7 +81,7 @@ struct ProtectedBranch {
     rule: MergeRule,
 }
 
-/// What a branch asks of proposals. If it asks anything, it also refuses pushes.
+/// What a branch asks of proposals. If it asks for approvals or resolved threads, it also refuses pushes.
 #[derive(Serialize, ToSchema)]
 pub struct MergeRule {
     require_approval: bool,
@@ -90,6 +90,8 @@ pub struct MergeRule {
     require_resolved_threads: bool,
     /// Whether only those who pushed none of a proposal can approve it.
     require_independent_approval: bool,
+    /// Whether every commit that it gains must be verified, whether it is merged or pushed.
+    require_signatures: bool,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -101,6 +103,7 @@ pub struct Protect {
     pub required_approvals: Option<i32>,
     pub require_resolved_threads: Option<bool>,
     pub require_independent_approval: Option<bool>,
+    pub require_signatures: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -184,6 +187,7 @@ impl From<Protect> for store::RuleChanges {
             required_approvals: protect.required_approvals,
             requires_resolved_threads: protect.require_resolved_threads,
             requires_independent_approval: protect.require_independent_approval,
+            requires_signatures: protect.require_signatures,
         }
     }
 }
@@ -195,6 +199,7 @@ impl From<store::MergeRule> for MergeRule {
             required_approvals: rule.required_approvals,
             require_resolved_threads: rule.requires_resolved_threads,
             require_independent_approval: rule.requires_independent_approval,
+            require_signatures: rule.requires_signatures,
         }
     }
 }

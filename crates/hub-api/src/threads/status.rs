@@ -51,6 +51,8 @@ pub struct ProposalStatus {
     /// How many comments on lines are not resolved.
     unresolved_count: usize,
     rule: MergeRule,
+    /// Where the branch requires signatures: the newest commit that is not verified, and why.
+    unverified_commit: Option<String>,
     /// Handles, and for an organisation's members also teams, as `ORG/TEAM`.
     requested_reviewers: Vec<String>,
     /// The number of the present one.
@@ -131,6 +133,7 @@ impl ProposalStatus {
             approval_count,
             unresolved_count,
             rule: rule.into(),
+            unverified_commit: None,
             requested_reviewers: Vec::new(),
             revision: repo.revision_with(thread, range.head)?,
             last_reviewed_revision: repo.last_reviewed_revision(thread)?,
@@ -144,6 +147,7 @@ impl ProposalStatus {
             let found = repo.mergeability(&range)?;
             status.requested_reviewers =
                 repo.requested_reviewers(thread)?.iter().map(|each| each.name().to_owned()).collect();
+            status.unverified_commit = repo.unverified_commit(thread, &range)?;
             status.behind = range.apart.behind;
             status.version = Some(repo.version(thread, &range)?);
             status.mergeability = Some(Mergeability::from(&found));

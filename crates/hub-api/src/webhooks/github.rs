@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use super::push::Pushed;
+use crate::common::json::merged;
 use crate::common::time::Time;
 use crate::{Readable, releases};
 
@@ -187,12 +188,4 @@ impl<'a> Payloads<'a> {
 /// keeps exact.
 fn number_for(name: &str) -> u64 {
     Sha256::digest(name).iter().take(6).fold(0, |number, byte| number << 8 | u64::from(*byte))
-}
-
-/// An object with the fields of both.
-fn merged(mut object: Value, more: Value) -> Value {
-    if let (Value::Object(fields), Value::Object(more)) = (&mut object, more) {
-        fields.extend(more);
-    }
-    object
 }

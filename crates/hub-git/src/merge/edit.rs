@@ -4,6 +4,7 @@ use bstr::{BString, ByteSlice};
 use gix_hash::ObjectId;
 use gix_object::Kind;
 
+use super::Committer;
 use super::sandbox::MergeSandbox;
 use crate::Result;
 use crate::object::reader::Reader;
@@ -16,12 +17,12 @@ pub struct FileEdit {
 }
 
 impl Repository {
-    /// Stores the commit, and moves no ref. `committer` is as in a commit's header, and is also its author.
+    /// Stores the commit, and moves no ref. Its committer is also its author.
     pub fn commit_edits(
         &self,
         parent: ObjectId,
         edits: &[FileEdit],
-        committer: &str,
+        committer: &Committer,
         message: &str,
     ) -> Result<ObjectId> {
         let git = self.reader()?;
@@ -29,8 +30,9 @@ impl Repository {
         let edits: Vec<_> =
             edits.iter().map(|edit| (edit.path.as_slice(), edit.content.as_slice())).collect();
         let tree = write_tree(&git, &sandbox, git.vertex(parent)?.tree, &edits)?;
-        let rest = format!("author {committer}\ncommitter {committer}\n\n{}\n", message.trim());
-        let commit = sandbox.write_commit(tree, &[parent], rest.as_bytes())?;
+        let Committer { line, signer } = committer;
+        let rest = format!("author {line}\ncommitter {line}\n\n{}\n", message.trim());
+        let commit = sandbox.write_commit(tree, &[parent], rest.as_bytes(), signer.as_ref())?;
         sandbox.keep()?;
         Ok(commit)
     }

@@ -8,11 +8,12 @@ use bstr::ByteSlice;
 use gix_hash::ObjectId;
 use gix_object::Kind;
 
-use super::Conflicts;
+use super::{CommitSigner, Conflicts};
 use crate::Result;
 use crate::error::GitError;
 use crate::maintenance::scratch::Scratch;
 use crate::object::reader::{Reader, parse_id};
+use crate::object::signature::with_signature;
 use crate::process::command::{Git, os_str};
 use crate::process::disk::sync_folder;
 
@@ -81,7 +82,12 @@ impl MergeSandbox {
 
     /// A commit that no ref will name. The same tree and parents always give the same id.
     pub(super) fn write_stand_in(&self, tree: ObjectId, parents: &[ObjectId]) -> Result<ObjectId> {
-        self.write_commit(tree, parents, b"author Hub <> 0 +0000\ncommitter Hub <> 0 +0000\n\nStand-in\n")
+        self.write_commit(
+            tree,
+            parents,
+            b"author Hub <> 0 +0000\ncommitter Hub <> 0 +0000\n\nStand-in\n",
+            None,
+        )
     }
 
     pub(super) fn tree_of(&self, commit: ObjectId) -> Result<ObjectId> {
@@ -90,9 +96,19 @@ impl MergeSandbox {
     }
 
     /// `rest` is the commit from its author on.
-    pub(super) fn write_commit(&self, tree: ObjectId, parents: &[ObjectId], rest: &[u8]) -> Result<ObjectId> {
+    pub(super) fn write_commit(
+        &self,
+        tree: ObjectId,
+        parents: &[ObjectId],
+        rest: &[u8],
+        signer: Option<&CommitSigner>,
+    ) -> Result<ObjectId> {
         let parents: String = parents.iter().map(|parent| format!("parent {parent}\n")).collect();
-        self.write_object(Kind::Commit, [format!("tree {tree}\n{parents}").as_bytes(), rest].concat())
+        let mut commit = [format!("tree {tree}\n{parents}").as_bytes(), rest].concat();
+        if let Some(sign) = signer {
+            commit = with_signature(&commit, &sign(&commit)?);
+        }
+        self.write_object(Kind::Commit, commit)
     }
 
     pub(super) fn write_object(&self, kind: Kind, content: Vec<u8>) -> Result<ObjectId> {

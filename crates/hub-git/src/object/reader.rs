@@ -19,7 +19,7 @@ use crate::{HASH, Result};
 const DELTA_CACHE_BYTES: usize = 2 << 20;
 
 /// A message of a gigabyte packs into a megabyte. No more of a commit or tag than this is read.
-const MAX_METADATA_BYTES: u64 = 1 << 20;
+pub(crate) const MAX_METADATA_BYTES: u64 = 1 << 20;
 
 /// Nor is a larger object of any kind held in memory. A folder of 300,000 files has a smaller tree.
 const MAX_OBJECT_BYTES: usize = 16 << 20;

@@ -28,7 +28,7 @@ impl Protocol {
 impl Repository {
     /// The refs and capabilities that open a fetch, without the `hidden` refs.
     pub fn advertise_fetch(&self, protocol: Protocol, hidden: &[BString]) -> Result<Vec<u8>> {
-        self.upload_pack(protocol, hidden).args(["--advertise-refs", "."]).output()
+        self.upload_pack(protocol, hidden).args(["--stateless-rpc", "--advertise-refs", "."]).output()
     }
 
     /// The answer to one round of negotiation.
@@ -38,7 +38,18 @@ impl Repository {
         hidden: &[BString],
         request: impl Read + Send + 'static,
     ) -> Result<Stream> {
-        Ok(self.upload_pack(protocol, hidden).arg(".").stream_with_input(request)?.carrying_its_own_errors())
+        let git = self.upload_pack(protocol, hidden).args(["--stateless-rpc", "."]);
+        Ok(git.stream_with_input(request)?.carrying_its_own_errors())
+    }
+
+    /// The whole conversation, from the refs on, with a client that stays connected.
+    pub fn serve_fetch(
+        &self,
+        protocol: Protocol,
+        hidden: &[BString],
+        input: impl Read + Send + 'static,
+    ) -> Result<Stream> {
+        Ok(self.upload_pack(protocol, hidden).arg(".").stream_with_input(input)?.carrying_its_own_errors())
     }
 
     fn upload_pack(&self, protocol: Protocol, hidden: &[BString]) -> Git {
@@ -56,6 +67,6 @@ impl Repository {
             .config("uploadpack.allowFilter=true")
             // A partial clone later asks for single blobs by id. No other repo's objects are within reach.
             .config("uploadpack.allowAnySHA1InWant=true")
-            .args(["upload-pack", "--stateless-rpc", "--strict"])
+            .args(["upload-pack", "--strict"])
     }
 }

@@ -10,6 +10,7 @@ pub(crate) mod list_space;
 mod quarantine;
 mod report;
 mod rules;
+mod source;
 
 use std::io::{self, Read};
 
@@ -21,7 +22,8 @@ use self::quarantine::Quarantine;
 pub(crate) use self::quarantine::TOLERATED;
 pub use self::report::PushResponse;
 use self::report::Refusal;
-pub use self::rules::Guard;
+pub use self::rules::{BranchRules, Guard};
+pub use self::source::{PushSource, WholeRequest};
 use super::pkt_line;
 use crate::error::GitError;
 use crate::refs::RefKind;
@@ -116,14 +118,15 @@ impl Announced {
     }
 
     /// Turns the push down without storing any of it.
-    pub fn refuse(self, request: &mut dyn Read, reason: &str) -> Result<PushResponse> {
-        self.drain(request)?;
+    pub fn refuse(self, source: &mut dyn PushSource, reason: &str) -> Result<PushResponse> {
+        self.drain(&mut self.rest(source))?;
         let refusal = Refusal::of_push(reason);
         PushResponse::working(self.commands.framing, move || report::encode(&self.commands, &Err(refusal)))
     }
 
     /// Hands the pack to git as it arrives.
-    pub fn receive(self, request: &mut dyn Read) -> Result<Incoming> {
+    pub fn receive(self, source: &mut dyn PushSource) -> Result<Incoming> {
+        let request = &mut self.rest(source);
         let (max_bytes, too_large) = match self.room {
             Some((bytes, reason)) => (bytes, reason.to_owned()),
             None => {
@@ -145,6 +148,10 @@ impl Announced {
         Ok(Incoming { repository: self.repository, commands: self.commands, objects })
     }
 
+    fn rest<'a>(&self, source: &'a mut dyn PushSource) -> Box<dyn Read + 'a> {
+        if self.commands.has_pack { source.pack() } else { source.without_pack() }
+    }
+
     /// Git cannot read a report that comes before it has sent everything. If that is too much to wait for, it
     /// must get an error from its transport instead.
     fn drain(&self, request: &mut dyn Read) -> Result<()> {
@@ -158,19 +165,19 @@ impl Announced {
 
 impl Incoming {
     /// Moves the refs. An upload takes as long as its sender likes, so `authorize` is called only once the objects
-    /// are checked and no other ref can move. It returns each branch's guard, or why the sender is refused.
+    /// are checked and no other ref can move. It returns the branches' rules, or why the sender is refused.
     /// `then` hears of an accepted push before the client does, and returns any advice for it.
-    pub fn apply<Guards: Fn(&[u8]) -> Guard>(
+    pub fn apply<Rules: BranchRules>(
         self,
         note: Note,
-        authorize: impl FnOnce() -> Result<Guards, String> + Send + 'static,
+        authorize: impl FnOnce() -> Result<Rules, String> + Send + 'static,
         then: impl FnOnce(JournalEntry) -> String + Send + 'static,
     ) -> Result<PushResponse> {
         self.finish(move |repository, commands, objects| {
             let new_commits = objects.new_commits(commands)?;
             let repo_lock = repository.lock_refs()?;
-            let guards = authorize().map_err(Refusal::of_push)?;
-            rules::check(&repository.reader()?, &commands.updates, objects, guards)?;
+            let branch_rules = authorize().map_err(Refusal::of_push)?;
+            rules::check(&repository.reader()?, &commands.updates, objects, &branch_rules)?;
             let change = RefChange { note, updates: commands.updates.clone(), new_commits };
             let git = objects.git_with_access();
             let attempt = repository.apply_change(&repo_lock, git, change, Vec::new(), || objects.admit())?;

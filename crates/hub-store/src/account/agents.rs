@@ -163,7 +163,11 @@ impl Account {
         }
         diesel::delete(agent_repos::table.filter(agent_repos::agent_id.eq(&id))).execute(conn)?;
         let old_keys = keys::table.filter(keys::identity_id.eq(&id).and(keys::revoked_at.is_null()));
-        diesel::update(old_keys).set(keys::revoked_at.eq(now())).execute(conn)?;
+        // What it signed in its time stays verified, unless it was revoked.
+        let expired_at = (expires_at != ENDED).then_some(expires_at);
+        diesel::update(old_keys)
+            .set((keys::revoked_at.eq(now()), keys::expired_at.eq(expired_at)))
+            .execute(conn)?;
         Ok(id.into())
     }
 

@@ -2,15 +2,17 @@ use diesel::prelude::*;
 use hub_sign::{Challenge, PublicKey, Signature};
 use jiff::Timestamp;
 
-use super::revocation::{end_agent, end_key};
+use super::pasted_keys::release_claims;
+use super::revocation::end_key;
+use super::ssh_key::SshKey;
 use super::{Account, ConfirmedAccount};
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, KeyId};
 use crate::db::schema::{challenges, keys};
 use crate::db::values::{now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
-use crate::identities::{IdentityKind, Named};
-use crate::names::{Handle, Label};
+use crate::identities::Named;
+use crate::names::Label;
 
 /// A signed request may be tried against each of them.
 const MAX_ACTIVE_KEYS: i64 = 50;
@@ -19,6 +21,8 @@ const MAX_ACTIVE_KEYS: i64 = 50;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum KeyKind {
     Ed25519,
+    /// Any other key of SSH's. It serves git over SSH and signs commits, and cannot sign a request.
+    Ssh,
     Passkey,
     /// Proves nothing. The links that the hub's operator prints rest on it, since their holder may have no key.
     Recovery,
@@ -28,8 +32,21 @@ impl KeyKind {
     pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::Ed25519 => "ed25519",
+            Self::Ssh => "ssh",
             Self::Passkey => "passkey",
             Self::Recovery => "recovery",
+        }
+    }
+
+    pub(super) fn of(key: &SshKey) -> Self {
+        if key.ed25519().is_some() { Self::Ed25519 } else { Self::Ssh }
+    }
+
+    /// The kinds that are listed, counted and revoked together with this one.
+    fn family(self) -> Vec<&'static str> {
+        match self {
+            Self::Ed25519 | Self::Ssh => vec![Self::Ed25519.as_str(), Self::Ssh.as_str()],
+            Self::Passkey | Self::Recovery => vec![self.as_str()],
         }
     }
 
@@ -41,10 +58,10 @@ impl KeyKind {
 #[derive(Clone, Debug)]
 pub struct Key {
     pub id: String,
-    pub public_key: PublicKey,
+    pub public_key: SshKey,
     pub label: String,
     pub created_at: Timestamp,
-    /// False for one that was pasted into a browser, and has not signed anything yet.
+    /// False for one that was pasted, and whose holder has not confirmed it yet.
     pub is_proven: bool,
 }
 
@@ -59,6 +76,7 @@ pub struct KeyProof {
 struct KeyRow {
     id: String,
     public_key: String,
+    pasted_key: Option<String>,
     label: String,
     created_at: i64,
     is_proven: bool,
@@ -102,15 +120,9 @@ impl Account {
     pub(super) fn revoke(&self, kind: KeyKind, key_id: &str) -> Result<()> {
         self.change(|conn| {
             let key_id = self.own_key(conn, kind, key_id)?;
-            // A pasted key may be a wrong one, and so is no way back in until it has signed.
-            let others = keys::table
-                .filter(keys::identity_id.eq(self.identity.id.as_str()).and(keys::id.ne(key_id.as_str())))
-                .filter(keys::revoked_at.is_null().and(keys::is_proven.eq(true)))
-                .filter(keys::kind.ne(KeyKind::Recovery.as_str()));
-            let is_proven: bool = keys::table.find(key_id.as_str()).select(keys::is_proven).first(conn)?;
-            if is_proven && others.count().get_result::<i64>(conn)? == 0 {
+            if self.keys_that_sign_in(conn)? == [key_id.as_str()] {
                 return Err(StoreError::Conflict(format!(
-                    "This is your only {}, and without it you would be locked out: add another key or passkey first.",
+                    "This is your only {} that can sign you in, and without it you would be locked out: add another key or passkey first.",
                     kind.noun()
                 )));
             }
@@ -119,10 +131,25 @@ impl Account {
         })
     }
 
+    /// How many keys and passkeys can sign this person in. The last cannot be revoked.
+    pub fn ways_in(&self) -> Result<usize> {
+        Ok(self.store.db().read(|conn| self.keys_that_sign_in(conn))?.len())
+    }
+
+    /// A pasted key may be a wrong one, and so is no way back in until it has signed.
+    fn keys_that_sign_in(&self, conn: &mut Conn) -> QueryResult<Vec<String>> {
+        keys::table
+            .filter(keys::identity_id.eq(self.identity.id.as_str()))
+            .filter(keys::revoked_at.is_null().and(keys::is_proven))
+            .filter(keys::kind.eq_any([KeyKind::Ed25519, KeyKind::Passkey].map(KeyKind::as_str)))
+            .select(keys::id)
+            .load(conn)
+    }
+
     pub(super) fn own_key(&self, conn: &mut Conn, kind: KeyKind, key_id: &str) -> Result<KeyId> {
         let own: Vec<String> = keys::table
             .filter(keys::identity_id.eq(self.identity.id.as_str()))
-            .filter(keys::kind.eq(kind.as_str()).and(keys::revoked_at.is_null()))
+            .filter(keys::kind.eq_any(kind.family()).and(keys::revoked_at.is_null()))
             .select(keys::id)
             .load(conn)?;
         let found = own.into_iter().find(|id| id == key_id).map(KeyId::from);
@@ -138,15 +165,6 @@ impl ConfirmedAccount {
             insert_key(conn, &self.identity.id, &proof.public_key, label)
         })
     }
-
-    /// A browser cannot prove a key. So until this one signs as this account, it goes to whoever does prove it.
-    pub fn paste_key(&self, public_key: &PublicKey, label: &Label) -> Result<()> {
-        self.change(|conn| {
-            // Public keys are public, and naming one must not keep its holder from pasting it.
-            release_unproven(conn, public_key)?;
-            insert_unproven_key(conn, &self.identity.id, public_key, label)
-        })
-    }
 }
 
 /// For a key that its holder has proven, or that the hub's operator vouches for.
@@ -156,35 +174,18 @@ pub(crate) fn insert_key(
     public_key: &PublicKey,
     label: &Label,
 ) -> Result<Key> {
-    release_unproven(conn, public_key)?;
-    let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
-    Ok(Key {
-        id: id.as_str().to_owned(),
-        public_key: public_key.clone(),
-        label: label.to_string(),
-        created_at: timestamp(keys::table.find(id.as_str()).select(keys::created_at).first(conn)?),
-        is_proven: true,
-    })
+    let key = SshKey::from(public_key);
+    release_claims(conn, &key.encoded(), None)?;
+    let id = insert_row(conn, identity, KeyKind::Ed25519, &key.encoded(), label)?;
+    load_key(conn, identity, &id)
 }
 
-/// Anyone can paste someone else's public key, or make an agent with it. So whoever has never signed with a key can lose
-/// it, and such an agent then ends.
-fn release_unproven(conn: &mut Conn, public_key: &PublicKey) -> Result<()> {
-    let unproven =
-        keys::table.filter(keys::public_key.eq(public_key.to_string()).and(keys::is_proven.eq(false)));
-    let claimed: Option<(String, Option<i64>)> =
-        unproven.clone().select((keys::identity_id, keys::revoked_at)).first(conn).optional()?;
-    if let Some((claimant, revoked_at)) = claimed {
-        diesel::delete(unproven).execute(conn)?;
-        // An agent whose key was revoked has been made again with another, or has ended already.
-        if revoked_at.is_none() {
-            end_agent(conn, &claimant)?;
-        }
-    }
-    Ok(())
+pub(super) fn load_key(conn: &mut Conn, identity: &IdentityId, id: &KeyId) -> Result<Key> {
+    let found = active_keys(conn, identity)?.into_iter().find(|key| key.id == id.as_str());
+    found.ok_or_else(|| StoreError::Database("a new key cannot be read".into()))
 }
 
-/// For a key that has only been named so far: an agent's, or a pasted one.
+/// For an agent's key, which its operator has only named.
 pub(crate) fn insert_unproven_key(
     conn: &mut Conn,
     identity: &IdentityId,
@@ -193,17 +194,6 @@ pub(crate) fn insert_unproven_key(
 ) -> Result<()> {
     let id = insert_row(conn, identity, KeyKind::Ed25519, &public_key.to_string(), label)?;
     diesel::update(keys::table.find(id.as_str())).set(keys::is_proven.eq(false)).execute(conn)?;
-    Ok(())
-}
-
-/// The key's holder has proven it and named `handle`. If that person has pasted it, both have now agreed.
-pub(crate) fn claim_pasted_key(conn: &mut Conn, handle: &Handle, public_key: &PublicKey) -> Result<()> {
-    if let Some(Named { id, kind: IdentityKind::Person, .. }) = Named::find(conn, handle.as_str())? {
-        let pasted = keys::table
-            .filter(keys::public_key.eq(public_key.to_string()).and(keys::identity_id.eq(id.as_str())))
-            .filter(keys::revoked_at.is_null().and(keys::is_proven.eq(false)));
-        diesel::update(pasted).set(keys::is_proven.eq(true)).execute(conn)?;
-    }
     Ok(())
 }
 
@@ -228,7 +218,7 @@ pub(crate) fn insert_row(
     let noun = kind.noun();
     let active = keys::table
         .filter(keys::identity_id.eq(identity.as_str()))
-        .filter(keys::kind.eq(kind.as_str()).and(keys::revoked_at.is_null()));
+        .filter(keys::kind.eq_any(kind.family()).and(keys::revoked_at.is_null()));
     if active.count().get_result::<i64>(conn)? >= MAX_ACTIVE_KEYS {
         return Err(StoreError::Conflict(format!(
             "An account has at most {MAX_ACTIVE_KEYS} {noun}s: revoke one first."
@@ -243,27 +233,36 @@ pub(crate) fn insert_row(
         keys::label.eq(label.as_str()),
         keys::created_at.eq(now()),
     );
-    diesel::insert_into(keys::table).values(row).execute(conn).or_duplicate(|| {
-        StoreError::Conflict(format!("This {noun} is registered already, or was revoked: use another."))
-    })?;
+    diesel::insert_into(keys::table).values(row).execute(conn).or_duplicate(|| taken(kind))?;
     Ok(id)
+}
+
+pub(super) fn taken(kind: KeyKind) -> StoreError {
+    StoreError::Conflict(format!("This {} is registered already, or was revoked: use another.", kind.noun()))
 }
 
 fn active_keys(conn: &mut Conn, identity: &IdentityId) -> QueryResult<Vec<Key>> {
     let rows: Vec<KeyRow> = keys::table
         .filter(keys::identity_id.eq(identity.as_str()))
-        .filter(keys::kind.eq(KeyKind::Ed25519.as_str()).and(keys::revoked_at.is_null()))
+        .filter(keys::kind.eq_any(KeyKind::Ed25519.family()).and(keys::revoked_at.is_null()))
         .order((keys::created_at, keys::id))
-        .select((keys::id, keys::public_key, keys::label, keys::created_at, keys::is_proven))
+        .select((
+            keys::id,
+            keys::public_key,
+            keys::pasted_key,
+            keys::label,
+            keys::created_at,
+            keys::is_proven,
+        ))
         .load(conn)?;
-    let keys = rows.into_iter().filter_map(|KeyRow { id, public_key, label, created_at, is_proven }| {
+    let key = |row: KeyRow| {
         Some(Key {
-            id,
-            public_key: public_key.parse().ok()?,
-            label,
-            created_at: timestamp(created_at),
-            is_proven,
+            id: row.id,
+            public_key: SshKey::decode(&row.pasted_key.unwrap_or(row.public_key))?,
+            label: row.label,
+            created_at: timestamp(row.created_at),
+            is_proven: row.is_proven,
         })
-    });
-    Ok(keys.collect())
+    };
+    Ok(rows.into_iter().filter_map(key).collect())
 }

@@ -8,7 +8,7 @@ use crate::db::schema::{agents, keys};
 use crate::db::values::now;
 
 /// The expiry of a revoked agent. It is past on every clock, which the present might not be.
-pub(super) const ENDED: i64 = 0;
+pub(crate) const ENDED: i64 = 0;
 
 pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
     diesel::update(agents::table.find(id)).set(agents::expires_at.eq(ENDED)).execute(conn).map(drop)

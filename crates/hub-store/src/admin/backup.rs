@@ -15,13 +15,14 @@ use crate::db::ids::RepoId;
 use crate::db::tables::Table;
 use crate::db::{Conn, migrations};
 use crate::disk::data_folder::{FORMAT, JOURNAL, REPOS};
+use crate::disk::host_key::HOST_KEY;
 use crate::error::{Result, StoreError};
 use crate::jobs::{asset_ids, repo_ids};
 
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 56] = [
+const TABLES: [&str; 58] = [
     "identities",
     "keys",
     "passkeys",
@@ -78,6 +79,8 @@ const TABLES: [&str; 56] = [
     "mails",
     "webhooks",
     "deliveries",
+    "lfs_objects",
+    "lfs_locks",
 ];
 
 #[derive(Serialize, Deserialize)]
@@ -104,6 +107,7 @@ pub struct Contents {
     pub identities: u64,
     pub repos: u64,
     pub assets: u64,
+    pub lfs_objects: u64,
 }
 
 struct Archive(ZipWriter<BufWriter<File>>);
@@ -122,6 +126,7 @@ impl Manifest {
             identities: rows("identities"),
             repos: rows("repos"),
             assets: rows("assets"),
+            lfs_objects: rows("lfs_objects"),
         }
     }
 }
@@ -180,6 +185,10 @@ impl Admin {
             let repos = repos.collect::<Result<Vec<_>>>()?;
             Ok((Manifest { format: FORMAT, schema: migrations::newest()?, made_at, tables }, repos))
         })?;
+
+        if store.present_host_key()?.is_some() {
+            archive.add(HOST_KEY, &std::fs::read(store.0.data.path().join(HOST_KEY))?)?;
+        }
 
         let mut files = Vec::new();
         for (assets, repo) in repos {
@@ -249,6 +258,9 @@ mod tests {
         let mut left = store.db().load(tables::names).unwrap();
         left.retain(|name| !TABLES.contains(&name.as_str()));
         left.sort();
-        assert_eq!(left, [migrations::RECORD, "challenges", "hub", "login_links", "registrations"]);
+        assert_eq!(
+            left,
+            [migrations::RECORD, "challenges", "hub", "lfs_tokens", "login_links", "registrations"]
+        );
     }
 }

@@ -1,20 +1,19 @@
 //! Holding the database, the repos and the assets against each other. It changes nothing that users see.
 
 use std::collections::HashSet;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader};
-use std::path::Path;
 
 use diesel::prelude::*;
 use hub_git::model::{ByteSlice, Reader};
 use serde::Serialize;
-use sha2::{Digest, Sha256};
 
 use super::{Admin, Progress, Stage};
 use crate::db::ids::RepoId;
-use crate::db::schema::{assets, attachments, identities, jobs, pushes, ref_updates, releases, repos};
+use crate::db::schema::{
+    assets, attachments, identities, jobs, lfs_objects, pushes, ref_updates, releases, repos,
+};
 use crate::db::values::object_id;
 use crate::db::{Conn, Engine, tables};
+use crate::disk::uploads::sha256_of;
 use crate::error::{Result, StoreError};
 use crate::jobs::repo_ids;
 
@@ -31,6 +30,7 @@ const MISCOUNTED_REPOS: &str = "SELECT DISTINCT repo_id AS value FROM (\
 pub struct Findings {
     pub repos: usize,
     pub assets: usize,
+    pub lfs_objects: usize,
     /// Something is lost or damaged.
     pub problems: Vec<String>,
     /// Harmless, such as what a crash has left behind.
@@ -58,6 +58,7 @@ impl Admin {
         let mut findings = Findings::default();
         progress.begin(Stage::WaitingForMaintenance, 0);
         let _removals = store.0.data.removals().lock_exclusive()?;
+        findings.problems.extend(store.present_host_key().err().map(|error| error.to_string()));
         // Before the rows, as a repo's folder is made before its row.
         let folders = store.0.data.repo_ids()?;
         let (repos, miscounted, awaited) = store.db().snapshot(|conn| {
@@ -92,6 +93,7 @@ impl Admin {
             findings.problems.extend(own.problems.into_iter().map(label));
             findings.notes.extend(own.notes.into_iter().map(label));
             findings.assets += own.assets;
+            findings.lfs_objects += own.lfs_objects;
             findings.repos += 1;
             progress.advance(1);
         }
@@ -166,17 +168,13 @@ impl Admin {
         {
             check(&id, &expected, format!("the attachment `{name}`"));
         }
+        let objects = lfs_objects::table.filter(lfs_objects::repo_id.eq(repo.as_str()));
+        let objects: Vec<(String, String)> =
+            self.store.db().read(|conn| objects.select((lfs_objects::id, lfs_objects::oid)).load(conn))?;
+        for (id, oid) in &objects {
+            check(id, oid, format!("the LFS object {oid}"));
+        }
+        findings.lfs_objects = objects.len();
         Ok(())
     }
-}
-
-fn sha256_of(path: &Path) -> io::Result<String> {
-    let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
-    let mut digest = Sha256::new();
-    while let chunk @ [_, ..] = file.fill_buf()? {
-        digest.update(chunk);
-        let length = chunk.len();
-        file.consume(length);
-    }
-    Ok(hex::encode(digest.finalize()))
 }

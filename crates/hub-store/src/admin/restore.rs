@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use zip::ZipArchive;
@@ -12,6 +13,7 @@ use crate::db::ids::RepoId;
 use crate::db::tables::{self, Table};
 use crate::db::{Conn, Engine, Location, Purpose, migrations};
 use crate::disk::data_folder::{DataFolder, FORMAT, JOURNAL, REPOS, RESTORING, Versioned};
+use crate::disk::host_key::HOST_KEY;
 use crate::error::{Result, StoreError};
 use crate::jobs;
 use crate::{Store, StoreConfig};
@@ -99,7 +101,7 @@ impl Backup {
             let file = self.zip.by_index_raw(index)?;
             if let Some(path) = file.enclosed_name()
                 && file.is_file()
-                && (path.starts_with(REPOS) || path.starts_with(JOURNAL))
+                && (path.starts_with(REPOS) || path.starts_with(JOURNAL) || path == Path::new(HOST_KEY))
             {
                 files.push((index, path, file.size()));
             }
@@ -114,7 +116,9 @@ impl Backup {
             }
             let target = data.path().join(path);
             target.parent().map_or(Ok(()), fs::create_dir_all)?;
-            copy_reporting(&mut self.zip.by_index(index)?, &mut File::create(target)?, progress)?;
+            let mut file =
+                File::options().write(true).create(true).truncate(true).mode(0o600).open(target)?;
+            copy_reporting(&mut self.zip.by_index(index)?, &mut file, progress)?;
         }
         // Much quicker than flushing each file and folder.
         rustix::fs::sync();

@@ -5,6 +5,7 @@
 
 use std::any::{Any, TypeId};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use hub_git::{CacheSize, WeightedCache};
@@ -22,6 +23,7 @@ pub struct RevisionCache {
     pub(crate) store: Store,
     pub(crate) repo: RepoId,
     pub(crate) revision: i64,
+    pub(crate) is_uncacheable: Arc<AtomicBool>,
 }
 
 type Key = (RepoId, TypeId, String);
@@ -42,6 +44,11 @@ impl RevisionCaches {
 }
 
 impl RevisionCache {
+    /// Whether all that was read through the handle so far lasts as long as the revision does.
+    pub fn may_keep_response(&self) -> bool {
+        !self.is_uncacheable.load(Ordering::Relaxed)
+    }
+
     /// `detail` is everything that the value depends on, besides its type and the repo's state.
     pub fn get<T: Send + Sync + 'static>(&self, detail: &str) -> Option<Arc<T>> {
         let entry = self.store.0.revision_caches.0.get(&self.key::<T>(detail));

@@ -22,7 +22,7 @@ pub(crate) const EMAIL_DOMAIN: &str = "hub.invalid";
 /// Each folder on the way is rewritten by a git of its own.
 const MAX_FOLDER_DEPTH: usize = 100;
 
-/// `name <email>`, as the hub signs commits for someone.
+/// `name <email>`, as the hub names someone in the commits that it makes for them.
 pub struct Signature(pub String);
 
 pub struct NewEdit {
@@ -80,6 +80,7 @@ impl RepoHandle<TakePart> {
             ));
         }
         let new = self.commit_edits(tip, &[file], &message)?;
+        writer.require_signatures(&branch, tip, new)?;
         let update = RefUpdate { name: RefKind::Branch.full_name(&branch), old: tip, new };
         let change = writer.change_of(Occasion::Push, update, vec![new])?;
         let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::RefRace)?;
@@ -133,7 +134,7 @@ impl RepoHandle<TakePart> {
         if self.allowance()?.is_some_and(|allowance| allowance.bytes() < bytes as u64) {
             return Err(over_quota());
         }
-        let committer = self.writer()?.signature()?.at_present();
+        let committer = self.writer()?.committer(&[])?;
         Ok(self.repository().commit_edits(parent, edits, &committer, message.as_str())?)
     }
 

@@ -1,11 +1,13 @@
 //! The tables of `migrations/`, which are the same on both databases.
 
 mod collaboration;
+mod lfs;
 mod membership;
 mod notifying;
 mod review;
 
 pub(crate) use self::collaboration::*;
+pub(crate) use self::lfs::*;
 pub(crate) use self::membership::*;
 pub(crate) use self::notifying::*;
 pub(crate) use self::review::*;
@@ -34,6 +36,8 @@ diesel::table! {
         revoked_at -> Nullable<BigInt>,
         is_proven -> Bool,
         kind -> Text,
+        pasted_key -> Nullable<Text>,
+        expired_at -> Nullable<BigInt>,
     }
 }
 
@@ -127,6 +131,7 @@ diesel::table! {
         required_approvals -> Integer,
         requires_resolved_threads -> Bool,
         requires_independent_approval -> Bool,
+        requires_signatures -> Bool,
     }
 }
 
@@ -233,6 +238,9 @@ diesel::allow_tables_to_appear_in_same_query!(
 );
 diesel::allow_tables_to_appear_in_same_query!(pushes, ref_updates);
 diesel::allow_tables_to_appear_in_same_query!(pushes, repos);
+diesel::joinable!(lfs_tokens -> repos (repo_id));
+diesel::allow_tables_to_appear_in_same_query!(lfs_tokens, repos);
+diesel::allow_tables_to_appear_in_same_query!(lfs_tokens, identities);
 diesel::joinable!(mail_settings -> identities (identity_id));
 diesel::allow_tables_to_appear_in_same_query!(mail_settings, identities);
 

@@ -1,13 +1,12 @@
-//! The bytes of assets and attachments, each in a file of its repo that is named by its row's id.
+//! The bytes of assets, attachments and LFS objects, each in a file of its repo that is named by its row's id.
 
 use std::fs::{self, File};
-use std::io::{self, Read as _, Seek, SeekFrom, Write as _};
-use std::path::PathBuf;
+use std::io::{self, BufRead, BufReader, Read as _, Seek, SeekFrom, Write as _};
+use std::path::{Path, PathBuf};
 
 use hub_git::{Lock, sync_folder};
 use hub_policy::class::Access;
 use sha2::{Digest, Sha256};
-use tempfile::NamedTempFile;
 
 use crate::authz::RepoHandle;
 use crate::db::Conn;
@@ -33,7 +32,7 @@ pub(crate) struct UploadLimit {
 
 impl UploadLimit {
     /// `room` is what the owner's quota has left.
-    fn require(self, size: u64, room: u64) -> Result<()> {
+    pub(crate) fn require(self, size: u64, room: u64) -> Result<()> {
         if size > self.bytes {
             let Self { bytes, noun } = self;
             return Err(StoreError::TooLarge(format!(
@@ -57,22 +56,40 @@ impl<A: Access> RepoHandle<A> {
         let allowance = self.allowance()?;
         let room = allowance.as_ref().map_or(u64::MAX, Allowance::bytes);
         limit.require(announced.unwrap_or(0), room)?;
-        let folder = self.assets_folder();
-        // Not `create_dir_all`, which would bring back the folder of a repo that has just been deleted.
-        fs::create_dir(&folder).or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) })?;
-        sync_folder(&self.store.folder(&self.id))?;
+        let folder = self.made_assets_folder()?;
         let mut file = tempfile::Builder::new().prefix("tmp_").tempfile_in(&folder)?;
         let _in_use = Lock::mark_in_use(file.as_file())?;
-        let upload = fill(&mut file, content, |size| limit.require(size, room))?;
+        let mut digest = Sha256::new();
+        let size = append(file.as_file_mut(), content, |chunk, size| {
+            digest.update(chunk);
+            limit.require(size, room)
+        })?;
+        let upload = Upload { id: RowId::generate()?, size, sha256: hex::encode(digest.finalize()) };
         allowance.as_ref().map_or(Ok(()), Allowance::confirm)?;
-
         file.persist(folder.join(upload.id.as_str())).map_err(|error| error.error)?;
-        let recorded =
-            sync_folder(&folder).map_err(Into::into).and_then(|()| self.change(|conn| record(conn, &upload)));
+        self.record_upload(&upload, record)
+    }
+
+    /// For a file that has its final name, and is still marked as in use.
+    pub(crate) fn record_upload<T>(
+        &self,
+        upload: &Upload,
+        record: impl FnOnce(&mut Conn, &Upload) -> Result<T>,
+    ) -> Result<T> {
+        let synced = sync_folder(&self.assets_folder()).map_err(Into::into);
+        let recorded = synced.and_then(|()| self.change(|conn| record(conn, upload)));
         if recorded.as_ref().is_err_and(|error| !error.leaves_doubt()) {
             self.remove_file(&upload.id);
         }
         recorded
+    }
+
+    pub(crate) fn made_assets_folder(&self) -> Result<PathBuf> {
+        let folder = self.assets_folder();
+        // Not `create_dir_all`, which would bring back the folder of a repo that has just been deleted.
+        fs::create_dir(&folder).or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) })?;
+        sync_folder(&self.store.folder(&self.id))?;
+        Ok(folder)
     }
 
     pub(crate) fn read_upload(&self, id: &RowId, start: u64) -> Result<File> {
@@ -90,30 +107,41 @@ impl<A: Access> RepoHandle<A> {
         }
     }
 
-    fn assets_folder(&self) -> PathBuf {
+    pub(crate) fn assets_folder(&self) -> PathBuf {
         self.store.assets_folder(&self.id)
     }
 }
 
+/// Returns how many bytes it wrote. `admit` sees each chunk first, with the size that it leads to.
+///
 /// Not `io::copy`, which would not tell the client's failure from the disk's.
-fn fill(
-    file: &mut NamedTempFile,
+pub(crate) fn append(
+    file: &mut File,
     content: &mut dyn io::Read,
-    require_size: impl Fn(u64) -> Result<()>,
-) -> Result<Upload> {
-    let mut chunk = Vec::new();
+    mut admit: impl FnMut(&[u8], u64) -> Result<()>,
+) -> Result<u64> {
+    let mut chunk = Vec::with_capacity(CHUNK_BYTES);
     let mut size = 0;
-    let mut digest = Sha256::new();
     loop {
         chunk.clear();
         let read = content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
         if read.map_err(|error| StoreError::Invalid(format!("The upload is broken: {error}.")))? == 0 {
-            file.as_file().sync_all()?;
-            return Ok(Upload { id: RowId::generate()?, size, sha256: hex::encode(digest.finalize()) });
+            file.sync_all()?;
+            return Ok(size);
         }
         size += chunk.len() as u64;
-        require_size(size)?;
-        digest.update(&chunk);
+        admit(&chunk, size)?;
         file.write_all(&chunk)?;
     }
+}
+
+pub(crate) fn sha256_of(path: &Path) -> io::Result<String> {
+    let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
+    let mut digest = Sha256::new();
+    while let chunk @ [_, ..] = file.fill_buf()? {
+        digest.update(chunk);
+        let length = chunk.len();
+        file.consume(length);
+    }
+    Ok(hex::encode(digest.finalize()))
 }

@@ -14,8 +14,9 @@ use crate::Store;
 use crate::authz::writer::bump_revision;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
-use crate::db::schema::{assets, attachments, releases, repos};
+use crate::db::schema::{assets, attachments, lfs_objects, releases, repos};
 use crate::error::Result;
+use crate::lfs::resumable::is_resumable;
 
 pub(crate) fn repo_ids(conn: &mut Conn) -> QueryResult<Vec<RepoId>> {
     Ok(repos::table.select(repos::id).load::<String>(conn)?.into_iter().map(RepoId::from).collect())
@@ -47,8 +48,10 @@ impl Store {
             files => files?.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?,
         };
         // An upload keeps its file locked until its row is in, so the rows are read afterwards.
-        let mut settled: Vec<_> =
-            files.into_iter().filter(|path| Lock::if_abandoned(path).is_some()).collect();
+        let mut settled: Vec<_> = files
+            .into_iter()
+            .filter(|path| !is_resumable(path) && Lock::if_abandoned(path).is_some())
+            .collect();
         let known: HashSet<_> = self.db().read(|conn| asset_ids(conn, repo))?.into_iter().collect();
         settled.retain(|path| !known.contains(&*path.file_name().unwrap_or_default().to_string_lossy()));
         orphans.append(&mut settled);
@@ -56,11 +59,13 @@ impl Store {
     }
 }
 
-/// Of attachments too, whose files are in the same folder.
+/// Of attachments and LFS objects too, whose files are in the same folder.
 pub(crate) fn asset_ids(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<String>> {
     let own = releases::id.eq(assets::release_id).and(releases::repo_id.eq(repo.as_str()));
     let mut ids = assets::table.inner_join(releases::table.on(own)).select(assets::id).load(conn)?;
     let attached = attachments::table.filter(attachments::repo_id.eq(repo.as_str()));
     ids.extend(attached.select(attachments::id).load::<String>(conn)?);
+    let objects = lfs_objects::table.filter(lfs_objects::repo_id.eq(repo.as_str()));
+    ids.extend(objects.select(lfs_objects::id).load::<String>(conn)?);
     Ok(ids)
 }

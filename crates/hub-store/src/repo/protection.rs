@@ -21,10 +21,12 @@ const RULE_COLUMNS: (
     protected_branches::required_approvals,
     protected_branches::requires_resolved_threads,
     protected_branches::requires_independent_approval,
+    protected_branches::requires_signatures,
 ) = (
     protected_branches::required_approvals,
     protected_branches::requires_resolved_threads,
     protected_branches::requires_independent_approval,
+    protected_branches::requires_signatures,
 );
 
 /// Matching branches cannot be force-pushed or deleted.
@@ -33,7 +35,7 @@ pub struct Protection {
     pub rule: MergeRule,
 }
 
-/// A branch that asks for any of these also refuses pushes, which would be a way round it.
+/// A branch that asks for approvals or resolved threads also refuses pushes, which would be a way round it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Queryable)]
 pub struct MergeRule {
     /// From as many different people.
@@ -41,6 +43,8 @@ pub struct MergeRule {
     pub requires_resolved_threads: bool,
     /// Whether only those who pushed none of a proposal can approve it.
     pub requires_independent_approval: bool,
+    /// Whether every commit that it gains must be verified, whether it is merged or pushed.
+    pub requires_signatures: bool,
 }
 
 /// What is `None` stays as it is.
@@ -50,6 +54,7 @@ pub struct RuleChanges {
     pub required_approvals: Option<i32>,
     pub requires_resolved_threads: Option<bool>,
     pub requires_independent_approval: Option<bool>,
+    pub requires_signatures: Option<bool>,
 }
 
 impl MergeRule {
@@ -77,6 +82,7 @@ impl MergeRule {
                 .unwrap_or(self.requires_resolved_threads),
             requires_independent_approval: has_some
                 && changes.requires_independent_approval.unwrap_or(self.requires_independent_approval),
+            requires_signatures: changes.requires_signatures.unwrap_or(self.requires_signatures),
         })
     }
 
@@ -88,6 +94,7 @@ impl MergeRule {
             (self.required_approvals > 1, count.as_str()),
             (self.requires_independent_approval, "require_independent_approval"),
             (self.requires_resolved_threads, "require_resolved_threads"),
+            (self.requires_signatures, "require_signatures"),
         ];
         Vec::from_iter(parts.into_iter().filter(|(applies, _)| *applies).map(|(_, word)| word)).join(" ")
     }
@@ -102,15 +109,22 @@ impl Protection {
             requires_resolved_threads: one.requires_resolved_threads || other.requires_resolved_threads,
             requires_independent_approval: one.requires_independent_approval
                 || other.requires_independent_approval,
+            requires_signatures: one.requires_signatures || other.requires_signatures,
         })
     }
 
     pub(crate) fn guard(all: &[Self], branch: &[u8]) -> Guard {
         match Self::rule(all, branch) {
             None => Guard::None,
-            Some(rule) if rule == MergeRule::default() => Guard::ForwardOnly,
-            Some(_) => Guard::ProposalsOnly,
+            Some(rule) if rule.required_approvals > 0 || rule.requires_resolved_threads => {
+                Guard::ProposalsOnly
+            }
+            Some(_) => Guard::ForwardOnly,
         }
+    }
+
+    pub(crate) fn requires_signatures(all: &[Self], branch: &[u8]) -> bool {
+        Self::rule(all, branch).is_some_and(|rule| rule.requires_signatures)
     }
 
     pub(crate) fn load(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<Self>> {
@@ -167,6 +181,7 @@ impl RepoHandle<OwnerOnly> {
                 dsl::required_approvals.eq(rule.required_approvals),
                 dsl::requires_resolved_threads.eq(rule.requires_resolved_threads),
                 dsl::requires_independent_approval.eq(rule.requires_independent_approval),
+                dsl::requires_signatures.eq(rule.requires_signatures),
             );
             diesel::insert_into(dsl::protected_branches).values(row).execute(conn)?;
             self.log(conn, AccessAction::Protected, pattern.as_str(), &rule.detail())

@@ -5,14 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value;
 
 use super::{Ack, BRANCHES_A_PUSH, WORKER, content, remote};
-use crate::{Caller, WorkTree};
+use crate::{Caller, WorkTree, lfs_oid};
 
 pub(super) const ASSET_BYTES: usize = 300_000;
+pub(super) const LFS_BYTES: usize = 70_000;
 
 pub fn verify(owner: &Caller, ledger: &[Ack]) {
     pushes(owner, ledger);
     merges(owner, ledger);
     releases(owner, ledger);
+    lfs_objects(owner, ledger);
     repos(owner, ledger);
 }
 
@@ -69,6 +71,25 @@ fn releases(owner: &Caller, ledger: &[Ack]) {
             _ => true,
         };
         assert!(is_there, "{ack:?} is lost");
+    }
+}
+
+fn lfs_objects(owner: &Caller, ledger: &[Ack]) {
+    let listed = all(owner, &format!("/api/repos/{WORKER}/released/settings/lfs?"));
+    let stored: BTreeSet<String> = listed.iter().map(|each| text(each, "oid")).collect();
+    let is_stored = |number: &u32| stored.contains(&lfs_oid(&content(*number, LFS_BYTES)));
+    for ack in ledger {
+        let is_there = match ack {
+            Ack::LfsStored(number) => number % 2 == 1 || is_stored(number),
+            Ack::LfsDeleted(number) => !is_stored(number),
+            _ => true,
+        };
+        assert!(is_there, "{ack:?} is lost");
+    }
+    // `hub admin check` reads all of them.
+    for oid in stored.iter().take(3) {
+        let object = owner.get_lfs_object(&format!("/{WORKER}/released"), oid).expect(200);
+        assert_eq!(lfs_oid(&object.body), *oid, "half an LFS object");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hub_api::account::auth::{is_private_key, pasted_key};
+use hub_api::account::auth::{is_private_key, pasted_key, pasted_ssh_key};
 use hub_api::account::{login_url, passkeys};
 use hub_api::repo::access::Role;
 use hub_http::store::{Account, ConfirmedAccount, DEFAULT_AGENT_LIFETIME, NewAgent};
@@ -104,7 +104,7 @@ fn rename_passkey(request: &Request, account: Account) -> Result<Response> {
 
 fn add_key(request: &Request, account: Account) -> Result<Response> {
     once_confirmed(request, &account, "key", |account, form| {
-        account.paste_key(&pasted_key(&form.public_key)?, &form.label.parse()?)?;
+        account.paste_key(&pasted_ssh_key(&form.public_key)?, &form.label.parse()?)?;
         to_section("keys")
     })
 }

@@ -6,7 +6,7 @@ use hub_api::Readable;
 use hub_api::code::blob::Text;
 use hub_api::code::location::TreePath;
 use hub_api::code::outline::{Destination, FileSymbols};
-use hub_code::{Language, escape_into, highlight_lines, highlight_linked_lines};
+use hub_code::{Language, LfsPointer, escape_into, highlight_lines, highlight_linked_lines};
 use hub_http::store::CacheKey;
 use hub_http::{Problem, Result};
 
@@ -29,7 +29,9 @@ impl Lines {
         let linking = names.map(|(symbols, destination)| {
             (at.href(repo, "blob"), at.revision.target, symbols.commit(), destination)
         });
-        let detail = format!("{:?}", (language.map(Language::name), linking)).into();
+        // A file in Git LFS is shown as its pointer until its content arrives.
+        let is_pointer = LfsPointer::parse(content.as_bytes()).is_some();
+        let detail = format!("{:?}", (language.map(Language::name), linking, is_pointer)).into();
         repo.cached(CacheKey { object: at.node.id, detail }, || {
             let links = names.map(|(symbols, destination)| symbols.links(repo, at, content, destination));
             let mut lines = highlight_linked_lines(content, language, &links.unwrap_or_default());

@@ -27,7 +27,7 @@ fn list(request: &Request, repo: Readable) -> Result<Response> {
 
 fn one(request: &Request, repo: Readable) -> Result<Response> {
     let (symbol, at) = symbols::load(request, &repo)?;
-    let content = blob::text(repo.git()?, &at)?.map(|text| text.content).unwrap_or_default();
+    let content = blob::text(&repo, &at)?.map(|text| text.content).unwrap_or_default();
     let names = FileSymbols::load(&repo, &at, &content)?;
     let lines =
         Lines::linked(&repo, &at, &content, names.as_ref().map(|names| (names, Destination::SymbolPage)))?;

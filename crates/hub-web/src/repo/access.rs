@@ -59,6 +59,7 @@ struct AccessForm {
     required_approvals: Option<i32>,
     require_resolved_threads: Option<bool>,
     require_independent_approval: Option<bool>,
+    require_signatures: Option<bool>,
     /// Whether the form showed the pattern's present rule, so that an empty box means no.
     is_whole_rule: bool,
 }
@@ -71,6 +72,7 @@ impl AccessForm {
             required_approvals: self.required_approvals.filter(|count| *count != 0 || self.is_whole_rule),
             require_resolved_threads: tick(self.require_resolved_threads),
             require_independent_approval: tick(self.require_independent_approval),
+            require_signatures: tick(self.require_signatures),
         }
     }
 }

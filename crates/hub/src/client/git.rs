@@ -5,6 +5,8 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::ui::output::quoted;
+
 const NO_GIT: &str = "cannot run git: is it installed?";
 
 pub(crate) fn command() -> Command {
@@ -40,4 +42,9 @@ pub(crate) fn ask(git: &mut Command) -> Result<String> {
         String::from_utf8_lossy(&output.stderr).trim().trim_start_matches("fatal: ")
     );
     Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+}
+
+/// What makes git's ssh use this key, and none that an agent holds beside it.
+pub(crate) fn ssh_command(key: &Path) -> Result<String> {
+    Ok(format!("ssh -i {} -o IdentitiesOnly=yes", quoted(&std::path::absolute(key)?.to_string_lossy())))
 }

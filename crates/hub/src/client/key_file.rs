@@ -4,6 +4,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use hub_http::store::SshKey;
 use hub_sign::{KeyError, PublicKey, SecretKey};
 
 use super::config::create_private_dir;
@@ -13,7 +14,7 @@ const PASSPHRASE_TRIES: usize = 3;
 const MAX_KEY_FILE_BYTES: u64 = 64 << 10;
 
 /// Reads a private key, asking on the terminal for its passphrase if it has one.
-pub(crate) fn load_secret(path: &Path) -> Result<SecretKey> {
+pub(super) fn load_secret(path: &Path) -> Result<SecretKey> {
     let text = read(path)?;
     let given = std::env::var(PASSPHRASE_VARIABLE).ok();
     let mut key = SecretKey::from_file_text(&text, given.as_deref());
@@ -25,11 +26,14 @@ pub(crate) fn load_secret(path: &Path) -> Result<SecretKey> {
         };
         let passphrase = rpassword::prompt_password(prompt).ok().with_context(|| {
             format!(
-                "`{}` has a passphrase, and there is no terminal to ask on: set {PASSPHRASE_VARIABLE}",
+                "`{}` has a passphrase, and there is no terminal to ask on: give it to `ssh-add`, or set {PASSPHRASE_VARIABLE}",
                 path.display()
             )
         })?;
         key = SecretKey::from_file_text(&text, Some(&passphrase));
+    }
+    if matches!(key, Err(KeyError::PublicOnly)) {
+        return key.with_context(|| format!("{}, and ssh-agent does not have it", unusable(path)));
     }
     key.with_context(|| unusable(path))
 }
@@ -38,11 +42,13 @@ pub(crate) fn load_public(path: &Path) -> Result<PublicKey> {
     PublicKey::from_file_text(&read(path)?).with_context(|| unusable(path))
 }
 
-/// Reads the key at `path`, or makes one there, with its public half beside it.
-pub(crate) fn load_or_generate(path: &Path) -> Result<SecretKey> {
-    if path.exists() {
-        return load_secret(path);
-    }
+/// Of any kind that SSH has.
+pub(crate) fn load_ssh_public(path: &Path) -> Result<SshKey> {
+    SshKey::from_file_text(&read(path)?).with_context(|| unusable(path))
+}
+
+/// Makes a key at `path`, with its public half beside it.
+pub(super) fn generate(path: &Path) -> Result<SecretKey> {
     if path.extension().is_some_and(|extension| extension == "pub") {
         anyhow::bail!(
             "there is no `{}`, and a private key is needed: name the file without `.pub`",

@@ -3,6 +3,7 @@
 //! These are the client's own types, because it must also talk to hubs that are older or newer than itself. Unknown
 //! fields are ignored, and one that an older hub lacks has a default.
 
+mod lfs;
 mod notifying;
 mod teams;
 mod threads;
@@ -14,6 +15,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+pub(crate) use self::lfs::*;
 pub(crate) use self::notifying::*;
 pub(crate) use self::teams::*;
 pub(crate) use self::threads::*;
@@ -47,6 +49,8 @@ pub(crate) struct List<T> {
 
 #[derive(Default, Deserialize)]
 pub(crate) struct Problem {
+    /// The LFS API has its own name for it.
+    #[serde(alias = "message")]
     pub(crate) detail: String,
     pub(crate) code: Option<String>,
 }
@@ -74,6 +78,11 @@ pub(crate) struct Key {
     pub(crate) key_id: String,
     pub(crate) fingerprint: String,
     pub(crate) label: String,
+    #[serde(default)]
+    pub(crate) algorithm: String,
+    #[serde(default)]
+    pub(crate) ssh_fingerprint: String,
+    pub(crate) is_proven: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -104,6 +113,7 @@ pub(crate) struct Repo {
     pub(crate) visibility: String,
     pub(crate) default_branch: Option<String>,
     pub(crate) clone_url: String,
+    pub(crate) ssh_url: Option<String>,
     pub(crate) updated_at: String,
     #[serde(default)]
     pub(crate) archived: bool,
@@ -141,6 +151,8 @@ pub(crate) struct Protection {
     pub(crate) require_resolved_threads: bool,
     #[serde(default)]
     pub(crate) require_independent_approval: bool,
+    #[serde(default)]
+    pub(crate) require_signatures: bool,
 }
 
 #[derive(Deserialize)]

@@ -56,6 +56,9 @@ pub(crate) enum Command {
         /// Also refuse pushes, and take only proposals whose comments on lines are resolved; =false undoes that
         #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
         require_resolved_threads: Option<bool>,
+        /// Take only commits that are signed with an account's SSH key, pushed or merged; =false undoes that
+        #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        require_signatures: Option<bool>,
     },
     /// Stop protecting branches
     Unprotect { repo: String, pattern: String },
@@ -85,12 +88,14 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
             required_approvals,
             require_independent_approval,
             require_resolved_threads,
+            require_signatures,
         } => {
             let rule = json!({
                 "require_approval": require_approval,
                 "required_approvals": required_approvals,
                 "require_independent_approval": require_independent_approval,
                 "require_resolved_threads": require_resolved_threads,
+                "require_signatures": require_signatures,
             });
             (repo, Some(("PUT", "protected-branches", pattern, rule)))
         }
@@ -129,6 +134,7 @@ fn needs(rule: &Protection) -> String {
         (rule.require_approval, if rule.required_approvals > 1 { &count } else { "approval" }),
         (rule.require_independent_approval, "not from its pushers"),
         (rule.require_resolved_threads, "resolved comments"),
+        (rule.require_signatures, "signatures"),
     ];
     let needs = Vec::from_iter(parts.into_iter().filter(|(applies, _)| *applies).map(|(_, words)| words));
     if needs.is_empty() { "protected".into() } else { format!("needs {}", needs.join(", ")) }

@@ -31,7 +31,7 @@ enum Command {
     Backup { file: PathBuf },
     /// Make a hub from a backup, in an empty data folder and on either database
     Restore { file: PathBuf },
-    /// Verify that the database, the repos and the assets agree
+    /// Verify that the database, the repos, the assets and the LFS objects agree
     Check,
 }
 
@@ -59,24 +59,29 @@ pub(crate) fn run(Args { command, data, output }: Args) -> Result<()> {
     }
 }
 
-fn described(Contents { identities, repos, assets, .. }: &Contents) -> String {
+fn described(Contents { identities, repos, assets, lfs_objects, .. }: &Contents) -> String {
     format!(
-        "{}, {} and {}",
+        "{}, {}{} and {}",
         counted(*identities, "handle"),
         counted(*repos, "repo"),
+        if_any_objects(*lfs_objects),
         counted(*assets, "asset")
     )
 }
 
-fn verdict(Findings { repos, assets, problems, notes }: &Findings) -> String {
+fn verdict(Findings { repos, assets, lfs_objects, problems, notes }: &Findings) -> String {
     let notes = notes.iter().map(|note| format!("note: {note}\n"));
     let lines: String = notes.chain(problems.iter().map(|problem| format!("problem: {problem}\n"))).collect();
-    let repos = counted(*repos as u64, "repo");
+    let repos = counted(*repos as u64, "repo") + &if_any_objects(*lfs_objects as u64);
     let assets = counted(*assets as u64, "asset");
     format!(
         "{lines}Checked the database, {repos} and {assets}: {}",
         counted(problems.len() as u64, "problem")
     )
+}
+
+fn if_any_objects(count: u64) -> String {
+    if count == 0 { String::new() } else { format!(", {}", counted(count, "LFS object")) }
 }
 
 fn counted(count: u64, noun: &str) -> String {

@@ -11,9 +11,11 @@ use serde_json::{Value, json};
 
 use super::access::RoleArg;
 use super::git_credential;
-use super::repo_name::{RepoArg, full_name};
-use crate::client::responses::{Agent, List, Typed};
-use crate::client::{Client, ClientArgs, key_file};
+use super::repo_name::{RepoArg, api_path, full_name};
+use crate::client::config::Identity;
+use crate::client::responses::{Agent, List, Repo, Typed};
+use crate::client::signer::Signer;
+use crate::client::{Client, ClientArgs, git, key_file};
 use crate::ui::output::{Output, merged, quoted, table};
 
 #[derive(clap::Args)]
@@ -110,7 +112,15 @@ impl Create {
             .call("POST", "/api/identities/agent", &body)
             .inspect_err(|_| drop(std::fs::remove_file(&path)))?;
 
-        let variables = environment(client, args, &self.agent, &path)?;
+        let mut variables = environment(client, args, &self.agent, &path)?;
+        // Signing once as the agent confirms its key, which then works over SSH under any user name.
+        let identity = Identity { handle: self.agent.to_string(), key: path.clone() };
+        let as_agent = Client::with_key(client.url.clone(), identity, Signer::File(key));
+        let repo = repos.first().and_then(|repo| as_agent.get::<Repo>(&api_path(client, repo).ok()?).ok());
+        // In a clone with an SSH remote, git would otherwise push with the operator's key.
+        if repo.is_some_and(|repo| repo.ssh_url.is_some()) {
+            variables.push(("GIT_SSH_COMMAND".into(), git::ssh_command(&path)?));
+        }
         let mut script = format!(
             "# {} may {} in {} until {}, as far as you may",
             self.agent,

@@ -1,19 +1,20 @@
 //! `hub auth` and `hub login`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use clap::Subcommand;
 use hub_http::encode_component;
-use hub_sign::{Challenge, SecretKey};
+use hub_sign::Challenge;
 use serde_json::{Map, Value, json};
 use ureq::http::StatusCode;
 
-use super::{git_credential, invite};
+use super::{git_credential, invite, keys};
 use crate::client::config::{Identity, is_same_hub};
-use crate::client::responses::{ChallengeToken, Key, List, LoginLink, Passkey, Registered, Typed, User};
+use crate::client::responses::{ChallengeToken, List, LoginLink, Passkey, Registered, Typed, User};
+use crate::client::signer::Signer;
 use crate::client::{Client, ClientArgs, Refused, git, key_file, parse_hub_url};
-use crate::ui::output::{Output, printable, table};
+use crate::ui::output::{Output, printable};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -56,7 +57,7 @@ enum Command {
     Keys,
     /// Add another key to your account
     AddKey {
-        /// Its private key file, which proves that it is yours; one is made if it does not exist
+        /// Its private or public file: Ed25519, RSA, ECDSA or a security key; one is made if it does not exist
         file: PathBuf,
         /// Tells this key from your others [default: the file's name]
         #[arg(long)]
@@ -114,23 +115,9 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             };
             output.show(&user.json, format!("{} at {}{role}", user.handle, client.url))
         }
-        Command::Keys => {
-            let keys = keys(&args.signed_client()?)?;
-            let rows =
-                Vec::from_iter(keys.items.iter().map(|key| [&key.key_id, &key.fingerprint, &key.label]));
-            output.show(&keys.json, table(&rows))
-        }
-        Command::AddKey { file, label } => {
-            let client = args.signed_client()?;
-            let proof = prove(
-                &client,
-                &key_file::load_or_generate(&file)?,
-                label.unwrap_or_else(|| key_file::label(&file)),
-            )?;
-            let key: Typed<Key> = client.call("POST", "/api/auth/keys", &proof.into())?;
-            output.show(&key.json, format!("Added key {}", key.key_id))
-        }
-        Command::RevokeKey { which } => revoke_key(&args.signed_client()?, &which, output),
+        Command::Keys => keys::list(&args.signed_client()?, output),
+        Command::AddKey { file, label } => keys::add(&args.signed_client()?, &file, label, output),
+        Command::RevokeKey { which } => keys::revoke(&args.signed_client()?, &which, output),
         Command::SetupGit => setup_git(&args, output),
     }
 }
@@ -175,7 +162,7 @@ fn register(
     let mut config = args.config_dir.load()?;
     let saved_key = config.identity_for(&client.url).map(|saved| saved.key.clone());
     let path = args.key.clone().or(saved_key).map_or_else(|| args.config_dir.default_key(), Ok)?;
-    let key = key_file::load_or_generate(&path)?;
+    let key = Signer::load_or_generate(&path)?;
     let mut proof = prove(&client, &key, key_file::label(&path))?;
     proof.extend(handle.map(|handle| ("handle".to_owned(), handle.into())));
     proof.extend(token.map(|token| ("invitation".to_owned(), token.into())));
@@ -203,7 +190,7 @@ fn register(
     )
 }
 
-fn prove(client: &Client, key: &SecretKey, label: String) -> Result<Map<String, Value>> {
+pub(super) fn prove(client: &Client, key: &Signer, label: String) -> Result<Map<String, Value>> {
     let public = key.public_key();
     let asked = json!({"fingerprint": public.fingerprint().to_string(), "algorithm": "ed25519"});
     let answer: Typed<ChallengeToken> = client.call("POST", "/api/auth/challenge", &asked)?;
@@ -212,35 +199,10 @@ fn prove(client: &Client, key: &SecretKey, label: String) -> Result<Map<String, 
     let fields = [
         ("challenge_token", challenge.to_string()),
         ("public_key_b64", public.to_string()),
-        ("signature_b64", challenge.sign(key).to_string()),
+        ("signature_b64", key.answer(&challenge)?.to_string()),
         ("label", label),
     ];
     Ok(fields.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect())
-}
-
-fn keys_path(client: &Client) -> Result<String> {
-    Ok(format!("/api/auth/keys/{}", encode_component(client.identity()?.handle.as_bytes())))
-}
-
-fn keys(client: &Client) -> Result<Typed<List<Typed<Key>>>> {
-    client.get(&keys_path(client)?)
-}
-
-fn revoke_key(client: &Client, which: &str, output: Output) -> Result<()> {
-    let fingerprint = key_file::load_public(Path::new(which)).map(|key| key.fingerprint().to_string());
-    let wanted = fingerprint.as_deref().unwrap_or(which);
-    let all = keys(client)?;
-    let keys = Vec::from_iter(
-        all.items
-            .iter()
-            .filter(|key| [&key.key_id, &key.fingerprint, &key.label].iter().any(|name| *name == wanted)),
-    );
-    let [key] = keys.as_slice() else {
-        bail!("`{which}` matches {} of your keys: give an id from `hub auth keys`", keys.len());
-    };
-    let id = &key.key_id;
-    client.perform("DELETE", &format!("{}/{id}", keys_path(client)?), &Value::Null)?;
-    output.show(&key.json, format!("Revoked key {id}"))
 }
 
 fn setup_git(args: &ClientArgs, output: Output) -> Result<()> {

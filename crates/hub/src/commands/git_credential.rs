@@ -81,8 +81,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     }
     let path =
         asked.get("path").context("git did not say which repo this is for: run `hub auth setup-git`")?;
+    // Git LFS may name an address below the repo's.
+    let mut segments = path.trim_matches('/').split('/');
     let (owner, repo) =
-        path.trim_matches('/').split_once('/').with_context(|| format!("`{path}` is not OWNER/REPO"))?;
+        segments.next().zip(segments.next()).with_context(|| format!("`{path}` is not OWNER/REPO"))?;
     let password = client.git_password(owner, repo.strip_suffix(".git").unwrap_or(repo))?;
     let handle = &client.identity()?.handle;
     let expiry = password.expires_at();

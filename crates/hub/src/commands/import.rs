@@ -1,5 +1,7 @@
 //! Copying a git repo to the hub. The client pushes: the server never fetches a URL or reads a path for anyone.
 
+mod lfs;
+
 use std::collections::HashSet;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
@@ -49,13 +51,18 @@ impl Import {
                     .push(client, &repo)
                     .inspect_err(|_| drop(client.perform("DELETE", &path, &Value::Null)))?;
                 source.mention_remote_branches();
-                source.set_default_branch(client, &path)
+                let repo = source.set_default_branch(client, &path)?;
+                lfs::copy_objects(source, client, &repo)?;
+                Ok(repo)
             }
             Err(error) if Refused::status_of(&error) == Some(StatusCode::CONFLICT) => {
                 let repo: Typed<Repo> = client.get(&path)?;
                 let was_empty = self.check_existing(client, source, &repo, &path)?;
                 source.push(client, &repo)?;
-                if was_empty { source.set_default_branch(client, &path) } else { client.get(&path) }
+                let repo =
+                    if was_empty { source.set_default_branch(client, &path) } else { client.get(&path) }?;
+                lfs::copy_objects(source, client, &repo)?;
+                Ok(repo)
             }
             Err(error) => Err(error),
         }

@@ -9,9 +9,11 @@ use hub_store::gated::Handle;
 use super::auth;
 use super::import::{Import, Source};
 use super::remote::AddRemote;
-use super::serve::{self, Started};
+use super::serve::{self, DefaultSsh, Started};
 use crate::client::config::{ConfigDir, Identity, is_same_hub};
+use crate::client::git::ssh_command;
 use crate::client::responses::{Repo, Typed};
+use crate::client::signer::Signer;
 use crate::client::{Client, key_file};
 use crate::ui::output::quoted;
 
@@ -41,7 +43,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         ),
         paths => paths.iter().map(|path| Source::open(path)).collect::<Result<_>>()?,
     };
-    let hub = serve::start(&args.serve)?;
+    let hub = serve::start(&args.serve, DefaultSsh::OnLoopbackIfFree)?;
     let client = sign_up(&args, &hub)?;
     let import = Import::default();
     let mut repos = Vec::new();
@@ -67,7 +69,7 @@ fn sign_up(args: &Args, hub: &Started) -> Result<Client> {
     let mut config = args.config_dir.load()?;
     let saved_key = config.identity_for(&hub.url).map(|saved| saved.key.clone());
     let path = args.key.clone().or(saved_key).map_or_else(|| args.config_dir.default_key(), Ok)?;
-    let key = key_file::load_or_generate(&path)?;
+    let key = Signer::load_or_generate(&path)?;
     let admin = hub.store.admin();
     let handle = match admin.holder_of(&key.public_key())? {
         Some(holder) => {
@@ -136,6 +138,16 @@ fn welcome(args: &Args, hub: &Started, client: &Client, repos: &[Typed<Repo>]) -
             quoted(&repo.clone_url),
             quoted(&format!("./{}-clone", repo.name))
         );
+        if let (Some(url), Some(ssh)) = (&repo.ssh_url, &hub.ssh) {
+            let setting = format!("core.sshCommand={}", ssh_command(&client.identity()?.key)?);
+            text += &format!("\nOr clone over SSH, whose host key is {}:\n", ssh.host_key.ssh_fingerprint());
+            text += &format!(
+                "  git clone -c {} {} {}\n",
+                quoted(&setting),
+                quoted(url),
+                quoted(&format!("./{}-ssh", repo.name))
+            );
+        }
     }
     Ok(text + "\nCtrl-C stops the hub. Running quickstart again starts it, and pushes what is new.\n")
 }

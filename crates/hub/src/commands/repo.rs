@@ -188,6 +188,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
                 ["default_branch", repo.default_branch.as_deref().unwrap_or_default()],
                 ["url", &url],
                 ["clone_url", &repo.clone_url],
+                ["ssh_url", repo.ssh_url.as_deref().unwrap_or_default()],
                 ["updated_at", &repo.updated_at],
             ];
             output.show(&repo.json, table(&rows))

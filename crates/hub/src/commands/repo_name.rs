@@ -3,6 +3,7 @@
 use anyhow::{Context, Result};
 use hub_http::encode_component;
 use serde_json::{Value, json};
+use url::Url;
 
 use crate::client::config::is_same_hub;
 use crate::client::{Client, git};
@@ -27,8 +28,18 @@ impl RepoArg {
 
 /// `OWNER/NAME`, if a remote with this URL is on the client's hub.
 pub(crate) fn repo_of_remote(url: &str, client: &Client) -> Option<String> {
-    let url = url::Url::parse(url).ok()?;
-    let is_here = is_same_hub(&url.origin().ascii_serialization(), &client.url);
+    let url = match url.split_once(':') {
+        Some((host, path)) if !path.starts_with("//") => Url::parse(&format!("ssh://{host}/{path}")),
+        _ => Url::parse(url),
+    };
+    let url = url.ok()?;
+    let is_here = if url.scheme() == "ssh" {
+        // Only the hub knows the port of its SSH.
+        let host = |url: &Url| url.host_str().map(|host| format!("//{host}:")).unwrap_or_default();
+        is_same_hub(&host(&url), &host(&Url::parse(&client.url).ok()?))
+    } else {
+        is_same_hub(&url.origin().ascii_serialization(), &client.url)
+    };
     is_here.then(|| url.path().trim_matches('/').trim_end_matches(".git").to_owned())
 }
 

@@ -7,12 +7,15 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use etcetera::BaseStrategy;
-use hub_http::{Origin, Settings, TrustedProxies};
+use hub_http::{Origin, Settings, SshAddress, TrustedProxies};
 use hub_outbound::{Guard, Mailer};
+use hub_ssh::SshServer;
 use hub_store::{Store, StoreConfig, gated};
 use ipnet::IpNet;
 
 use crate::server::{self, Outbound, RunMode, Running, Server, logging};
+
+const LOOPBACK_SSH: &str = "127.0.0.1:2222";
 
 #[derive(clap::Args)]
 #[group(id = "serve")]
@@ -35,6 +38,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     data: DataArgs,
     #[command(flatten)]
+    ssh: SshArgs,
+    #[command(flatten)]
     sending: Sending,
     #[command(flatten)]
     limits: Limits,
@@ -43,6 +48,24 @@ pub(crate) struct Args {
     /// Serve Prometheus metrics at /metrics on this address, to anyone who can reach it
     #[arg(long, value_name = "ADDR", help_heading = "Watching")]
     metrics_listen: Option<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "SSH")]
+struct SshArgs {
+    /// Also serve git over SSH on this address and port [default: none; for quickstart, 127.0.0.1:2222]
+    #[arg(long, value_name = "ADDR")]
+    ssh_listen: Option<String>,
+    /// Where people reach that, such as git.example.com:22 [default: the public URL's host, and the port listened on]
+    #[arg(long, value_name = "HOST:PORT", value_parser = host_and_port)]
+    ssh_public_address: Option<(String, u16)>,
+}
+
+/// What to do about SSH when no address is given for it.
+#[derive(Clone, Copy)]
+pub(crate) enum DefaultSsh {
+    Off,
+    OnLoopbackIfFree,
 }
 
 #[derive(clap::Args)]
@@ -69,6 +92,9 @@ struct Limits {
     /// The largest file that a release may have
     #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_ASSET_MIB)]
     max_asset_mib: u64,
+    /// The largest file that Git LFS may store
+    #[arg(long, value_name = "MIB", default_value_t = StoreConfig::DEFAULT_MAX_LFS_MIB)]
+    max_lfs_mib: u64,
     /// The most disk that one person's or organisation's repos may take; `hub admin quota` makes exceptions
     #[arg(long, value_name = "MIB")]
     quota_mib: Option<u32>,
@@ -115,6 +141,7 @@ pub(crate) struct Started {
     /// The URL of the socket itself.
     pub(crate) local_url: String,
     address: SocketAddr,
+    pub(crate) ssh: Option<SshAddress>,
     pub(crate) data_dir: PathBuf,
 }
 
@@ -132,7 +159,7 @@ impl DataArgs {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let Started { running, url, address, data_dir, .. } = start(args)?;
+    let Started { running, url, address, data_dir, .. } = start(args, DefaultSsh::Off)?;
     println!("Serving {url} from {}, listening on {address}", data_dir.display());
     Ok(running.wait()?)
 }
@@ -142,12 +169,43 @@ fn network(text: &str) -> Result<IpNet, &'static str> {
     parsed.map_err(|_| "give an IP address, or a network such as 10.0.0.0/8")
 }
 
+fn host_and_port(text: &str) -> Result<(String, u16), &'static str> {
+    let url = url::Url::parse(&format!("ssh://{text}")).ok();
+    let url = url.filter(|url| url.path().is_empty() && url.username().is_empty() && url.query().is_none());
+    let parts =
+        url.and_then(|url| Some((url.host_str()?.to_owned(), url.port().unwrap_or(SshAddress::USUAL_PORT))));
+    parts.ok_or("give a host and perhaps a port, such as git.example.com:2222")
+}
+
+impl SshArgs {
+    fn listen(&self, default: DefaultSsh) -> Result<Option<TcpListener>> {
+        match (&self.ssh_listen, default) {
+            (Some(address), _) => listen(address, "--ssh-listen").map(Some),
+            (None, DefaultSsh::Off) => Ok(None),
+            (None, DefaultSsh::OnLoopbackIfFree) => {
+                let listener = listen(LOOPBACK_SSH, "--ssh-listen");
+                Ok(listener.inspect_err(|error| eprintln!("Going on without SSH: {error}")).ok())
+            }
+        }
+    }
+
+    fn public_address(&self, socket: SocketAddr, origin: &Origin, store: &Store) -> Result<SshAddress> {
+        let (host, port) = match self.ssh_public_address.clone() {
+            Some(given) => given,
+            None => {
+                (url::Url::parse(&origin.url())?.host_str().unwrap_or_default().to_owned(), socket.port())
+            }
+        };
+        Ok(SshAddress { host, port, host_key: store.host_key()?.public().clone() })
+    }
+}
+
 fn listen(address: &str, flag: &str) -> Result<TcpListener> {
     TcpListener::bind(address)
         .with_context(|| format!("cannot listen on `{address}`; {flag} takes another address and port"))
 }
 
-pub(crate) fn start(args: &Args) -> Result<Started> {
+pub(crate) fn start(args: &Args, default_ssh: DefaultSsh) -> Result<Started> {
     logging::start(&args.logging);
     let Sending { smtp_url, mail_from, webhook_allow } = &args.sending;
     let mailer = smtp_url.as_ref().zip(mail_from.as_ref()).map(|(url, from)| Mailer::new(url, from));
@@ -158,6 +216,7 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
     let listener = listen(&args.listen, "--listen")?;
     let metrics =
         args.metrics_listen.as_ref().map(|address| listen(address, "--metrics-listen")).transpose()?;
+    let ssh_listener = args.ssh.listen(default_ssh)?;
     let address: SocketAddr = listener.local_addr()?;
     let local = Origin::from_listen_address(address);
     if address.ip().is_unspecified() && args.public_url.is_none() {
@@ -178,12 +237,20 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
         registrations_per_hour: args.limits.registrations_per_hour,
         max_push_bytes: args.limits.max_push_mib.saturating_mul(1 << 20),
         max_asset_bytes: args.limits.max_asset_mib.saturating_mul(1 << 20),
+        max_lfs_bytes: args.limits.max_lfs_mib.saturating_mul(1 << 20),
         ..args.data.config()?
     };
     let data_dir = config.data_dir.clone();
     let store = Store::open(config)?;
     let local_url = local.url();
-    let origin = args.public_url.clone().unwrap_or(local);
+    let mut origin = args.public_url.clone().unwrap_or(local);
+    if let Some(listener) = &ssh_listener {
+        let socket = listener.local_addr()?;
+        let public = args.ssh.public_address(socket, &origin, &store)?;
+        tracing::info!(url = public.url(""), host_key = public.host_key.ssh_fingerprint(), %socket, "serving SSH");
+        origin = origin.with_ssh(public);
+    }
+    let ssh = origin.ssh().cloned();
     let url = origin.url();
     let browser_url = origin.browser_url();
     if let Some(metrics) = &metrics {
@@ -195,9 +262,17 @@ pub(crate) fn start(args: &Args) -> Result<Started> {
         keeps_metrics: metrics.is_some(),
     };
     let mode = RunMode::Process { drain: Duration::from_secs(args.limits.drain_seconds.into()), metrics };
-    let running =
-        Server { store: store.clone(), listener, origin, settings, routes: server::routes(), outbound, mode }
-            .start()?;
+    let running = Server {
+        store: store.clone(),
+        listener,
+        origin,
+        settings,
+        routes: server::routes(),
+        ssh: ssh_listener.map(|listener| SshServer { listener, commands: hub_ssh::commands() }),
+        outbound,
+        mode,
+    }
+    .start()?;
     std::thread::spawn(hub_web::warm_up);
-    Ok(Started { running, store, url, browser_url, local_url, address, data_dir })
+    Ok(Started { running, store, url, browser_url, local_url, address, ssh, data_dir })
 }

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use anyhow::Result;
+pub(crate) use hub_api::common::json::merged;
 use serde_json::Value;
 
 #[derive(clap::Args, Clone, Copy)]
@@ -33,14 +34,6 @@ impl Output {
         let rows: Vec<_> = rows.collect();
         self.show(value, if rows.is_empty() { "None.".into() } else { table(&rows) })
     }
-}
-
-/// An object with the fields of both.
-pub(crate) fn merged(mut object: Value, more: Value) -> Value {
-    if let (Value::Object(fields), Value::Object(more)) = (&mut object, more) {
-        fields.extend(more);
-    }
-    object
 }
 
 /// Rows as aligned columns.

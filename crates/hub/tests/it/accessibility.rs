@@ -56,6 +56,8 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
     let webhook = post("webhooks", json!({"url": format!("{}/hook", hub.url())}));
     let delivery = post(&format!("webhooks/{webhook}/ping"), json!({}));
     Passkey::named("phone").add_to(alice);
+    alice.put_lfs_object("/alice/notes", b"large").expect(200);
+    alice.post("/alice/notes/info/lfs/locks", &json!({"path": "logo.psd"})).expect(201);
     let invitation = alice.create("/api/invitations", &json!({"repo": "alice/notes"}), "token");
     hub.wait_for_jobs();
     let fixed = [

@@ -54,6 +54,10 @@ impl Machine {
     /// Starts a server, and returns it with what it printed up to the line that holds `last`.
     pub(crate) fn serve(&self, arguments: &str, last: &str) -> (Server, Vec<String>) {
         let mut shell = self.shell(&format!("exec \"$BIN\" {arguments} 2>>.git/log"));
+        // Tests that run at once would otherwise compete for quickstart's port.
+        if !self.0.command("sh").get_envs().any(|(name, _)| name == "HUB_SSH_LISTEN") {
+            shell.env("HUB_SSH_LISTEN", "127.0.0.1:0");
+        }
         let mut server = Server(shell.stdout(Stdio::piped()).spawn().unwrap());
         let mut printed = Vec::new();
         for line in BufReader::new(server.0.stdout.take().unwrap()).lines() {
@@ -99,7 +103,9 @@ fn quickstart_prints_what_works_and_can_run_again() {
     guest.get(&format!("/login?token={token}")).expect_saying(200, "Sign in as ada");
     let cookie = guest.form("/login", &[("token", token)]).header("set-cookie").to_owned();
     guest.send("GET", repo, &[("cookie", &cookie)], b"").expect_saying(200, "From the machine");
-    assert_eq!(commands.len(), 5);
+    // The last needs ssh, and has a test of its own.
+    assert_eq!(commands.len(), 6);
+    let commands = &commands[..5];
     commands.iter().for_each(|command| _ = machine.run(command));
     assert_eq!(machine.run("cat .*-clone/README.md; rm -rf .*-clone"), "# From the machine");
     let log = machine.run("cat .git/log");

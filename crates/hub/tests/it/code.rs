@@ -6,3 +6,4 @@ pub(crate) mod downloads;
 mod edit;
 pub(crate) mod files;
 pub(crate) mod history;
+mod signatures;

@@ -11,12 +11,14 @@ mod events;
 mod git;
 mod inbox;
 mod intel;
+mod lfs;
 mod mail;
 mod mists;
 mod orgs;
 mod releases;
 mod repo;
 mod server;
+mod ssh;
 mod threads;
 mod webhooks;
 

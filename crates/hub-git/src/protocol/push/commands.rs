@@ -29,6 +29,8 @@ pub(super) struct Commands {
     pub(super) set_aside: Vec<(BString, Verdict)>,
     /// Whether the client wants nothing to change if any one ref is refused.
     pub(super) is_atomic: bool,
+    /// Whether a pack follows, as it does unless every ref is deleted.
+    pub(super) has_pack: bool,
     pub(super) framing: Framing,
     pub(super) is_from_shallow_clone: bool,
     /// What was given to `git push -o`.
@@ -48,6 +50,7 @@ impl Commands {
             updates: Vec::new(),
             set_aside: Vec::new(),
             is_atomic: false,
+            has_pack: false,
             framing: Framing::Silent,
             is_from_shallow_clone: false,
             options: Vec::new(),
@@ -80,6 +83,7 @@ impl Commands {
                 || GitError::BadRequest("A push must list its refs as `old-id new-id name`.".into());
             commands.updates.push(parse_update(update).ok_or_else(malformed)?);
         }
+        commands.has_pack = commands.updates.iter().any(|update| !update.new.is_null());
         if has_options {
             commands.options = read_options(input)?;
         }

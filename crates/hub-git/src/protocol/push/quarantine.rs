@@ -13,6 +13,7 @@ use crate::Result;
 use crate::error::GitError;
 use crate::history::divergence::merge_base;
 use crate::maintenance::scratch::Scratch;
+use crate::object::reader::MAX_METADATA_BYTES;
 use crate::process::command::{Git, Stream};
 use crate::process::disk::sync_folder;
 use crate::repository::Repository;
@@ -132,6 +133,36 @@ impl Quarantine {
             return Ok(None);
         }
         merge_base(self.git_with_access(), base, pushed)
+    }
+
+    /// The first answer of `judge`, which is shown each commit that `tip` reaches and `known` do not.
+    pub(super) fn find_in_commits<T>(
+        &self,
+        tip: ObjectId,
+        known: &[ObjectId],
+        judge: impl Fn(ObjectId, &[u8]) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let range: String = known.iter().map(|id| format!("^{id}\n")).chain([format!("{tip}\n")]).collect();
+        let list =
+            self.git_with_access().args(["rev-list", "--stdin"]).stream_with_input(io::Cursor::new(range))?;
+        let (ids, status) = list.collect()?;
+        status?;
+        let cat = self.git_with_access().args(["cat-file", "--batch=%(objectname) %(objectsize)"]);
+        let mut commits = BufReader::new(cat.stream_with_input(io::Cursor::new(ids))?);
+        while let Some(line) = (&mut commits).lines().next().transpose()? {
+            let about = line
+                .split_once(' ')
+                .and_then(|(id, size)| Some((id.parse().ok()?, size.parse::<u64>().ok()?)));
+            let (id, size) = about.ok_or_else(|| GitError::unreadable(&line))?;
+            let mut raw = Vec::new();
+            (&mut commits).take(size.min(MAX_METADATA_BYTES)).read_to_end(&mut raw)?;
+            if let Some(answer) = judge(id, &raw) {
+                return Ok(Some(answer));
+            }
+            // A newline follows each.
+            io::copy(&mut (&mut commits).take(size + 1 - raw.len() as u64), &mut io::sink())?;
+        }
+        Ok(None)
     }
 
     /// What the pushed refs reach, and no present ref does.

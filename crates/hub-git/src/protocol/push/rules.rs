@@ -4,11 +4,13 @@ use std::collections::{BTreeSet, HashSet};
 use std::ops::Bound;
 
 use bstr::{BString, ByteSlice};
+use gix_hash::ObjectId;
 
 use super::quarantine::Quarantine;
 use super::report::Refusal;
 use crate::Result;
 use crate::object::reader::Reader;
+use crate::object::signature::Signed;
 use crate::refs::edit::PROPOSAL_REFS;
 use crate::refs::shadow::{shadowed_by, shadows_of};
 use crate::refs::update::{RefUpdate, folders_of, in_two_steps};
@@ -20,6 +22,16 @@ pub enum Guard {
     None,
     ForwardOnly,
     ProposalsOnly,
+}
+
+/// What a repo's protections ask of a push.
+pub trait BranchRules {
+    fn guard(&self, branch: &[u8]) -> Guard;
+
+    fn requires_signatures(&self, branch: &[u8]) -> bool;
+
+    /// Why such a branch does not take this commit, if that is so.
+    fn objection_to(&self, commit: ObjectId, signed: Option<&Signed>) -> Option<String>;
 }
 
 /// Why no push can store this ref, if that is so. `git push --mirror` sends such refs along with the others.
@@ -42,13 +54,14 @@ pub(super) fn check(
     git: &Reader,
     updates: &[RefUpdate],
     objects: &Quarantine,
-    guard: impl Fn(&[u8]) -> Guard,
+    rules: &impl BranchRules,
 ) -> Result<(), Refusal> {
+    let guard = |branch: &[u8]| rules.guard(branch);
     let default_branch = head_branch(&git.opened.folder)?;
     let outcome = Outcome::of(git, updates);
     for update @ RefUpdate { name, old, new } in updates {
         let branch = short_name(RefKind::Branch, name);
-        let rule = if old.is_null() { Guard::None } else { branch.map_or(Guard::None, &guard) };
+        let rule = if old.is_null() { Guard::None } else { branch.map_or(Guard::None, guard) };
         let objection = if !is_valid_name(name.as_bstr()) || name == "refs/heads" || name == "refs/tags" {
             "not a valid ref name of at most 1000 bytes, with at most 250 between slashes"
         } else if let Some(reason) = reserved(update) {
@@ -63,11 +76,34 @@ pub(super) fn check(
             "this is the default branch: choose another one in the repo's settings before deleting it"
         } else {
             outcome.require_no_shadow(update, &default_branch, |branch| guard(branch) != Guard::None)?;
+            if !new.is_null() && branch.is_some_and(|branch| rules.requires_signatures(branch)) {
+                require_signatures(git, update, objects, rules)?;
+            }
             continue;
         };
         return Err(Refusal::of_ref(name, objection));
     }
     outcome.check_second_step(updates, objects)
+}
+
+/// Of every commit that the branch gains, also if the repo has it already. A new branch gains all its history, but for
+/// what the other branches with this rule have.
+fn require_signatures(
+    git: &Reader,
+    update: &RefUpdate,
+    objects: &Quarantine,
+    rules: &impl BranchRules,
+) -> Result<(), Refusal> {
+    let mut known = vec![update.old];
+    if update.is_creation() {
+        let branches = git.refs_by_name(RefKind::Branch, usize::MAX)?.into_iter();
+        known =
+            branches.filter(|other| rules.requires_signatures(&other.name)).map(|other| other.id).collect();
+    }
+    let objection = objects.find_in_commits(update.new, &known, |id, raw| {
+        rules.objection_to(id, Signed::of_commit(raw).as_ref())
+    })?;
+    objection.map_or(Ok(()), |reason| Err(Refusal::of_ref(&update.name, reason)))
 }
 
 /// The refs as they will be once the push is made.

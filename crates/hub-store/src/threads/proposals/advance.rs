@@ -83,12 +83,13 @@ impl RepoHandle<TakePart> {
             }
             UpdateMethod::Rebase => (MergeMethod::Rebase, MergeSides { tip, head: *head, base }),
         };
-        let signature = self.writer()?.signature()?;
+        let writer = self.writer()?;
+        let replaced = if method == MergeMethod::Merge { &[] } else { apart.ahead.as_slice() };
         let plan = MergePlan {
             method,
             sides,
-            committer: signature.at_present(),
-            author: signature.0,
+            committer: writer.committer(replaced)?,
+            author: writer.signature()?.0,
             message: format!("Merge {to_branch} into {}", source.name()),
         };
         let commit = self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, to_branch))?;
@@ -142,6 +143,7 @@ impl RepoWriter {
             if guard == Guard::ProposalsOnly || (guard == Guard::ForwardOnly && !is_forward) {
                 return Err(StoreError::Conflict(format!("`{branch}` is protected against this change.")));
             }
+            self.require_signatures(branch, proposal.head, commit)?;
         }
         self.plan_move(number, proposal, vec![Push { pusher: self.actor.clone(), commit, pushed_at: now() }])
     }

@@ -13,6 +13,7 @@ use super::squash::Squash;
 use super::{Mergeability, ProposalRange, Source, Viewed, branch_tip};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
+use crate::code::signatures::unverified;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::names::Prose;
@@ -102,6 +103,7 @@ impl RepoHandle<Write> {
         {
             return Err(StoreError::RefRace);
         }
+        writer.require_signatures(&proposal.to_branch, tip, new)?;
         if method != MergeMethod::Merge {
             // The new commits will not say who pushed the originals.
             let pushers = self.pushers(&now, &range_now)?;
@@ -131,6 +133,9 @@ impl RepoHandle<Write> {
         self.require_viewed(&thread, &range, viewed)?;
         if thread.as_proposal()?.is_draft {
             return Err(StoreError::Conflict("This proposal is a draft: mark it as ready first.".into()));
+        }
+        if let Some(why) = self.unverified_commit(&thread, &range)? {
+            return Err(unverified(&why));
         }
         match self.reviews(&thread, &range)?.objection() {
             Some(objection) => Err(StoreError::Conflict(objection)),
@@ -165,12 +170,13 @@ impl RepoHandle<Write> {
     ) -> Result<MergePlan> {
         let (author, message) =
             self.author_and_message(thread, range, merge.method, merge.message.as_ref())?;
-        let merger = self.writer()?.signature()?;
+        let writer = self.writer()?;
+        let replaced = if merge.method == MergeMethod::Merge { &[] } else { range.apart.ahead.as_slice() };
         Ok(MergePlan {
             method: merge.method,
             sides,
-            committer: merger.at_present(),
-            author: author.unwrap_or(merger.0),
+            committer: writer.committer(replaced)?,
+            author: author.unwrap_or(writer.signature()?.0),
             message,
         })
     }

@@ -13,6 +13,7 @@ use super::branch_tip;
 use crate::authz::RepoHandle;
 use crate::cache::CacheKey;
 use crate::error::{Result, StoreError};
+use crate::repo::protection::Protection;
 use crate::threads::{DiffSide, Thread, ThreadState};
 
 const MAX_CONFLICTS: usize = 1000;
@@ -86,6 +87,14 @@ impl<A: Access> RepoHandle<A> {
             return Ok(Mergeability::TooLarge);
         }
         self.try_merge(MergeSides { tip, head: range.head, base })
+    }
+
+    /// Which of its commits keeps it from a branch that requires signatures, and why.
+    pub fn unverified_commit(&self, thread: &Thread, range: &ProposalRange) -> Result<Option<String>> {
+        if !Protection::requires_signatures(&self.protected_branches()?, &thread.as_proposal()?.to_branch) {
+            return Ok(None);
+        }
+        self.signature_objection(&range.apart.ahead)
     }
 
     /// Names all that a review or a merge agrees to: the head, then a digest of the diff's base, the branch, and the

@@ -87,8 +87,9 @@ impl Reviews {
     pub(super) fn objection(&self) -> Option<String> {
         let objectors = self.latest.iter().filter(|review| review.stands_as(Verdict::RequestChanges));
         let objectors: Vec<_> = objectors.map(|review| review.reviewer.handle.as_str()).collect();
-        let MergeRule { required_approvals, requires_resolved_threads, requires_independent_approval } =
-            self.rule;
+        let MergeRule {
+            required_approvals, requires_resolved_threads, requires_independent_approval, ..
+        } = self.rule;
         Some(match self.approval {
             Approval::ChangesRequested => {
                 format!(

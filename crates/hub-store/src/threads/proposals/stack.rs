@@ -152,7 +152,7 @@ impl RepoWriter {
             return Ok(None);
         }
         let sides = MergeSides { tip: below.new, head, base };
-        let Some(new) = self.repository().rebase_onto(sides, &self.signature()?.at_present())? else {
+        let Some(new) = self.repository().rebase_onto(sides, &self.committer(&apart.ahead)?)? else {
             return Ok(None);
         };
 

@@ -48,6 +48,7 @@ pub(crate) struct Thread {
     pub(crate) head: Option<String>,
     pub(crate) version: Option<String>,
     pub(crate) mergeability: Option<String>,
+    pub(crate) unverified_commit: Option<String>,
     pub(crate) approval: Option<String>,
     #[serde(default)]
     pub(crate) conflicts: Vec<String>,

@@ -63,6 +63,7 @@ fn facts(thread: &Thread, url: String) -> String {
         ("revision", thread.revision.map(|number| number.to_string()).unwrap_or_default()),
         ("version", or_empty(&thread.version)),
         ("mergeability", or_empty(&thread.mergeability)),
+        ("unverified", or_empty(&thread.unverified_commit)),
         ("approval", or_empty(&thread.approval)),
         ("reviews", Vec::from_iter(thread.reviews.iter().map(verdict)).join(", ")),
         ("requested", thread.requested_reviewers.join(", ")),
