@@ -7,11 +7,13 @@ mod gate;
 mod inbox;
 mod index;
 mod issues;
+mod lfs;
 pub mod limits;
 mod measure;
 mod pages;
 mod review;
 pub mod scale;
+mod ssh;
 mod transport;
 mod visits;
 
@@ -41,6 +43,10 @@ pub enum Part {
     Crawl,
     /// Clone and push beside git http-backend
     Transport,
+    /// Clone and push over SSH, beside OpenSSH's sshd
+    Ssh,
+    /// An LFS object of 1 GiB, up and down
+    Lfs,
     /// A proposal of 300 files
     Review,
     /// An inbox of 50,000 rows, and a comment with 1,000 watchers
@@ -82,6 +88,12 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     }
     if has(Part::Transport) {
         transport::run(&hub, &cgit, &source, &home)?;
+    }
+    if has(Part::Ssh) {
+        ssh::run(&source)?;
+    }
+    if has(Part::Lfs) {
+        lfs::run()?;
     }
     if has(Part::Review) {
         review::run(&hub, &source, &home)?;

@@ -44,6 +44,10 @@ impl ReleaseHub {
         self.anonymous().signing_as(OWNER, key_named(OWNER))
     }
 
+    pub(crate) fn ssh_address(&self) -> std::net::SocketAddr {
+        self.installation.ssh_address()
+    }
+
     pub(crate) fn wait_for_jobs(&self) -> Result<()> {
         wait_until(|| self.store.is_idle().unwrap_or(false))
     }

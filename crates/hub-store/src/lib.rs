@@ -46,7 +46,7 @@ use crate::error::{Result, StoreError};
 use crate::events::signals::Signals;
 use crate::jobs::Wakeups;
 pub use crate::jobs::Worker;
-pub use crate::outbox::{DueDelivery, DueMail, Lane, MailContent, Outbox, Outcome, Schedule};
+pub use crate::outbox::{DueDelivery, DueMail, MailContent, Outbox, Outcome, Schedule, SendQueue};
 
 /// What a request handler may name. Nothing in this module opens a store or passes the gate.
 pub mod gated {

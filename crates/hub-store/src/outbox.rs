@@ -27,21 +27,21 @@ const LEASE: Duration = Duration::from_secs(30);
 const RETRY_AFTER_SECONDS: [u64; 9] = [2, 10, 30, 120, 600, 1800, 7200, 21_600, 43_200];
 
 /// More than a node opens at once.
-const LISTED_MAIL_LANES: i64 = 32;
+const LISTED_MAIL_QUEUES: i64 = 32;
 
 /// The capability to send. It leads to any repo, so request handlers cannot name it.
 #[derive(Clone)]
 pub struct Outbox(Store);
 
-/// Messages that go one after another. Lanes do not wait for each other.
+/// Messages that go one after another. Queues do not wait for each other.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Lane {
+pub enum SendQueue {
     Mail { person_id: String },
     Webhook { id: String, maker_id: String },
 }
 
 pub struct Schedule {
-    pub due: Vec<Lane>,
+    pub due: Vec<SendQueue>,
     next_in: Duration,
     wakeups_seen: u64,
 }
@@ -75,8 +75,9 @@ impl Outbox {
                 .select((deliveries::webhook_id, schema::webhooks::maker_id))
                 .distinct()
                 .load(conn)?;
-            let mut due =
-                Vec::from_iter(webhooks.into_iter().map(|(id, maker_id)| Lane::Webhook { id, maker_id }));
+            let mut due = Vec::from_iter(
+                webhooks.into_iter().map(|(id, maker_id)| SendQueue::Webhook { id, maker_id }),
+            );
             let later = deliveries::table.filter(deliveries::due_at.gt(now));
             let mut next: Option<i64> = later.select(min(deliveries::due_at)).first(conn)?;
             if self.0.0.config.sends_mail {
@@ -85,8 +86,10 @@ impl Outbox {
                     .group_by(mails::identity_id)
                     .select(mails::identity_id)
                     .order(min(mails::due_at))
-                    .limit(LISTED_MAIL_LANES);
-                due.extend(longest_waiting.load(conn)?.into_iter().map(|person_id| Lane::Mail { person_id }));
+                    .limit(LISTED_MAIL_QUEUES);
+                due.extend(
+                    longest_waiting.load(conn)?.into_iter().map(|person_id| SendQueue::Mail { person_id }),
+                );
                 let later = mails::table.filter(mails::due_at.gt(now)).select(min(mails::due_at));
                 next = next.into_iter().chain(later.first::<Option<i64>>(conn)?).min();
             }

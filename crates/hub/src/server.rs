@@ -1,8 +1,8 @@
 //! Putting the route table on a socket.
 
 pub(crate) mod allocator;
-mod courier;
 pub(crate) mod logging;
+mod sender;
 
 use std::io;
 use std::net::TcpListener;
@@ -19,8 +19,8 @@ use hub_ssh::{RunningSsh, SshServer};
 use hub_store::{Store, Worker};
 use socket2::{SockRef, TcpKeepalive};
 
-pub use self::courier::Outbound;
-use self::courier::RunningCourier;
+pub use self::sender::Outbound;
+use self::sender::RunningSender;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -53,7 +53,7 @@ pub struct Running {
     thread: Option<JoinHandle<io::Result<()>>>,
     _ssh: Option<RunningSsh>,
     _worker: Worker,
-    _courier: RunningCourier,
+    _sender: RunningSender,
 }
 
 impl Server {
@@ -61,7 +61,7 @@ impl Server {
         let Self { store, listener, origin, settings, routes, ssh, outbound, mode } = self;
         drop_silent_clients(&listener, settings.stall)?;
         let worker = store.start_worker()?;
-        let courier = courier::start(store.outbox(), origin.clone(), outbound)?;
+        let sender = sender::start(store.outbox(), origin.clone(), outbound)?;
         let site = Site::new(store.clone(), origin, settings, routes, hub_web::error_page);
         let ssh = ssh.map(|ssh| {
             drop_silent_clients(&ssh.listener, site.settings().stall)?;
@@ -95,7 +95,7 @@ impl Server {
                 server.await
             })
         })?;
-        Ok(Running { handle, thread: Some(thread), _ssh: ssh, _worker: worker, _courier: courier })
+        Ok(Running { handle, thread: Some(thread), _ssh: ssh, _worker: worker, _sender: sender })
     }
 }
 

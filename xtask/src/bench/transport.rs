@@ -36,7 +36,7 @@ pub(super) fn run(hub: &ReleaseHub, cgit: &Cgit, source: &WorkTree, home: &str) 
     })
 }
 
-fn compare(work: &str, round: impl Fn(usize) -> Result<[Duration; 2]>) -> Result<()> {
+pub(super) fn compare(work: &str, round: impl Fn(usize) -> Result<[Duration; 2]>) -> Result<()> {
     let mut own = Times::default();
     let mut other = Times::default();
     let started = Instant::now();

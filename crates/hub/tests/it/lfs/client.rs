@@ -94,12 +94,12 @@ fn transfers_go_on_where_they_were_cut_off() {
     alice.0.write("a.bin", &content).commit("Large");
     let upload = format!("{LFS}/uploads/{oid}/{}", content.len());
     fixture.alice.send("PATCH", &upload, &[("upload-offset", "0")], &content[..100_000]).expect(204);
-    let trace = alice.run("GIT_TRACE=1 git -c lfs.tustransfers=true push 2>&1");
+    let trace = alice.run("GIT_TRACE=1 GIT_TRANSFER_TRACE=1 git -c lfs.tustransfers=true push 2>&1");
     assert!(trace.contains(&format!("resuming upload \"{oid}\" from 100000")), "{trace}");
 
     alice.run("rm -r a.bin .git/lfs/objects");
     alice.0.write(format!(".git/lfs/incomplete/{oid}.part"), &content[..200_000]);
-    let trace = alice.run("GIT_TRACE=1 git lfs pull 2>&1");
+    let trace = alice.run("GIT_TRACE=1 GIT_TRANSFER_TRACE=1 git lfs pull 2>&1");
     assert!(trace.contains("server accepted resume download request"), "{trace}");
     assert_eq!(read(&alice, "a.bin"), content);
 }

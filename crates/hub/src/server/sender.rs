@@ -1,6 +1,6 @@
 //! Sending what is queued: it takes a message from the store, has its text made, and hands it to `hub-outbound`.
 //!
-//! Each lane has a thread while it has work, and each webhook, and each person's mail, is a lane. So a slow receiver
+//! Each queue has a thread while it has work, and each webhook, and each person's mail, is a queue. So a slow receiver
 //! delays only its own messages.
 
 use std::collections::HashSet;
@@ -15,13 +15,13 @@ use hub_api::webhooks;
 use hub_http::Origin;
 use hub_outbound::{Guard, Mail, MailError, Mailer, Poster, Threading, WebhookError, WebhookRequest};
 use hub_store::gated::StoreError;
-use hub_store::{DueDelivery, DueMail, Lane, MailContent, Outbox, Outcome};
+use hub_store::{DueDelivery, DueMail, MailContent, Outbox, Outcome, SendQueue};
 
-const MAX_WEBHOOK_LANES: usize = 256;
+const MAX_WEBHOOK_QUEUES: usize = 256;
 /// One person's slow receivers cannot take them all.
-const MAX_LANES_PER_MAKER: usize = 32;
+const MAX_QUEUES_PER_MAKER: usize = 32;
 /// SMTP servers allow one client only so many connections.
-const MAX_MAIL_LANES: usize = 8;
+const MAX_MAIL_QUEUES: usize = 8;
 const PAUSE_AFTER_FAULT: Duration = Duration::from_secs(1);
 
 /// Where the operator lets the hub send.
@@ -32,14 +32,14 @@ pub struct Outbound {
 }
 
 /// Dropping this lets the threads end after the messages that are on their way.
-pub(super) struct RunningCourier(Arc<Courier>);
+pub(super) struct RunningSender(Arc<Sender>);
 
-struct Courier {
+struct Sender {
     outbox: Outbox,
     origin: Origin,
     poster: Poster,
     mailer: Option<Mailer>,
-    busy: Mutex<HashSet<Lane>>,
+    busy: Mutex<HashSet<SendQueue>>,
     is_stopping: AtomicBool,
 }
 
@@ -47,9 +47,9 @@ pub(super) fn start(
     outbox: Outbox,
     origin: Origin,
     Outbound { guard, mailer }: Outbound,
-) -> io::Result<RunningCourier> {
+) -> io::Result<RunningSender> {
     let poster = Poster::new(guard);
-    let courier = Arc::new(Courier {
+    let sender = Arc::new(Sender {
         outbox,
         origin,
         poster,
@@ -57,24 +57,24 @@ pub(super) fn start(
         busy: Mutex::default(),
         is_stopping: AtomicBool::new(false),
     });
-    let running = RunningCourier(courier.clone());
-    std::thread::Builder::new().name("courier".into()).spawn(move || courier.run())?;
+    let running = RunningSender(sender.clone());
+    std::thread::Builder::new().name("sender".into()).spawn(move || sender.run())?;
     Ok(running)
 }
 
-impl Drop for RunningCourier {
+impl Drop for RunningSender {
     fn drop(&mut self) {
         self.0.is_stopping.store(true, Ordering::Relaxed);
         self.0.outbox.wake();
     }
 }
 
-impl Courier {
+impl Sender {
     fn run(self: Arc<Self>) {
         while !self.is_stopping.load(Ordering::Relaxed) {
             match self.outbox.schedule() {
                 Ok(schedule) => {
-                    schedule.due.iter().for_each(|lane| self.open(lane));
+                    schedule.due.iter().for_each(|queue| self.open(queue));
                     self.outbox.wait(&schedule);
                 }
                 Err(error) => pause_after(&error),
@@ -82,45 +82,45 @@ impl Courier {
         }
     }
 
-    /// A lane that finds no room is opened when another closes.
-    fn open(self: &Arc<Self>, lane: &Lane) {
+    /// A queue that finds no room is opened when another closes.
+    fn open(self: &Arc<Self>, queue: &SendQueue) {
         let mut busy = self.busy();
         let makers = Vec::from_iter(busy.iter().filter_map(|other| match other {
-            Lane::Webhook { maker_id, .. } => Some(maker_id),
-            Lane::Mail { .. } => None,
+            SendQueue::Webhook { maker_id, .. } => Some(maker_id),
+            SendQueue::Mail { .. } => None,
         }));
-        let has_room = match lane {
-            Lane::Mail { .. } => busy.len() - makers.len() < MAX_MAIL_LANES,
-            Lane::Webhook { maker_id, .. } => {
+        let has_room = match queue {
+            SendQueue::Mail { .. } => busy.len() - makers.len() < MAX_MAIL_QUEUES,
+            SendQueue::Webhook { maker_id, .. } => {
                 let own = makers.iter().filter(|other| **other == maker_id).count();
-                makers.len() < MAX_WEBHOOK_LANES && own < MAX_LANES_PER_MAKER
+                makers.len() < MAX_WEBHOOK_QUEUES && own < MAX_QUEUES_PER_MAKER
             }
         };
-        if !has_room || !busy.insert(lane.clone()) {
+        if !has_room || !busy.insert(queue.clone()) {
             return;
         }
-        let courier = self.clone();
-        let own = lane.clone();
-        let started = std::thread::Builder::new().name("courier".into()).spawn(move || {
-            if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(|| courier.drain(&own))) {
+        let sender = self.clone();
+        let own = queue.clone();
+        let started = std::thread::Builder::new().name("sender".into()).spawn(move || {
+            if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(|| sender.drain(&own))) {
                 pause_after(&error);
             }
-            courier.busy().remove(&own);
-            courier.outbox.wake();
+            sender.busy().remove(&own);
+            sender.outbox.wake();
         });
         if started.is_err() {
-            busy.remove(lane);
+            busy.remove(queue);
         }
     }
 
-    fn drain(&self, lane: &Lane) -> Result<(), StoreError> {
+    fn drain(&self, queue: &SendQueue) -> Result<(), StoreError> {
         while !self.is_stopping.load(Ordering::Relaxed) {
-            match lane {
-                Lane::Mail { person_id } => {
+            match queue {
+                SendQueue::Mail { person_id } => {
                     let Some(mail) = self.outbox.next_mail(person_id)? else { break };
                     self.outbox.finish_mail(&mail, self.send(&mail))?;
                 }
-                Lane::Webhook { id, .. } => {
+                SendQueue::Webhook { id, .. } => {
                     let Some(delivery) = self.outbox.next_delivery(id)? else { break };
                     self.deliver(&delivery)?;
                 }
@@ -182,7 +182,7 @@ impl Courier {
         if let MailError::Permanent(_) = error { Outcome::Refused } else { Outcome::Failed }
     }
 
-    fn busy(&self) -> MutexGuard<'_, HashSet<Lane>> {
+    fn busy(&self) -> MutexGuard<'_, HashSet<SendQueue>> {
         self.busy.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
