@@ -37,14 +37,18 @@ pub struct MergeSides {
     pub base: ObjectId,
 }
 
-/// Returns the signature of a commit that has none yet.
-pub type CommitSigner = Box<dyn Fn(&[u8]) -> std::io::Result<String>>;
+pub trait CommitSigner {
+    /// A line that is added to a commit's headers before it is signed.
+    fn header(&self) -> String;
+
+    fn sign(&self, commit: &[u8]) -> std::io::Result<String>;
+}
 
 /// Who makes new commits.
 pub struct Committer {
     /// As in a commit's header: `name <email> time zone`.
     pub line: String,
-    pub signer: Option<CommitSigner>,
+    pub signer: Option<Box<dyn CommitSigner>>,
 }
 
 pub struct MergePlan {
@@ -148,7 +152,7 @@ fn commit_merged(sandbox: &MergeSandbox, plan: &MergePlan, tree: ObjectId) -> Re
         _ => (vec![sides.tip], format!("{author}{when}")),
     };
     let rest = format!("author {author}\ncommitter {committer}\n\n{}\n", message.replace('\0', "").trim());
-    sandbox.write_commit(tree, &parents, rest.as_bytes(), plan.committer.signer.as_ref())
+    sandbox.write_commit(tree, &parents, rest.as_bytes(), plan.committer.signer.as_deref())
 }
 
 /// As `git rebase` does: merges are left out, and so is a commit whose change the base has already.
@@ -189,7 +193,7 @@ fn rebase(
             conflicts => return Ok(conflicts),
         };
         if tree != tip_tree || was_empty {
-            tip = sandbox.write_commit(tree, &[tip], &rest, committer.signer.as_ref())?;
+            tip = sandbox.write_commit(tree, &[tip], &rest, committer.signer.as_deref())?;
             tip_tree = tree;
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hub_http::git::Protocol;
+use hub_http::store::CONFIRMING_USER;
 use hub_http::{Problem, Result, StatusCode};
 use russh::server::Msg;
 use russh::{Channel, ChannelMsg};
@@ -29,7 +30,7 @@ pub(crate) async fn serve(
         channel.close().await.ok();
         return;
     };
-    let mut exchange = Exchange::new(shared.site.clone(), channel, closed, protocol, login.user.clone());
+    let mut exchange = Exchange::new(shared.site.clone(), channel, closed, protocol, login.clone());
     tokio::task::spawn_blocking(move || {
         let timing = shared.site.begin_timing();
         let invocation = Invocation::find(&shared.commands, &line);
@@ -79,12 +80,13 @@ fn run(
     })?;
     if let Some(handle) = viewer.handle()
         && viewer.has_unconfirmed_key()
-        && invocation.command.name() != SHELL
+        && !(invocation.command.name() == SHELL && login.user.starts_with(CONFIRMING_USER))
     {
-        exchange.tell(&format!("You are acting as {handle}, who has named your key. It is not confirmed."));
-        if let Some(ssh) = shared.site.origin().ssh() {
-            exchange.tell(&format!("If you are {handle}, run: {}", ssh.confirming_command(handle.as_str())));
-        }
+        exchange.tell(&format!(
+            "You are acting as the hub's account {handle}, which has added your key {} without confirming it.\n\
+             If that account is yours, its Account page shows how to confirm the key. If not, put git@ in the address.",
+            login.key.ssh_fingerprint()
+        ));
     }
     exchange.take_permit()?;
     // The wait for the permit may have been long.

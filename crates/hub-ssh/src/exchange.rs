@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use hub_http::git::{Protocol, PushSource};
+use hub_http::store::SshKey;
 use hub_http::{Origin, Problem, Result, Site, StatusCode, WorkPermit};
 use russh::server::Msg;
 use russh::{Channel, ChannelMsg, ChannelReadHalf, ChannelWriteHalf};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 
+use crate::connection::Login;
 use crate::pack::Pack;
 
 /// Git keeps its connection open while a hook runs, such as the one that uploads LFS objects, and while it packs.
@@ -28,7 +30,7 @@ pub struct Exchange {
     closed: watch::Receiver<()>,
     permit: Option<WorkPermit>,
     protocol: Protocol,
-    user: String,
+    login: Login,
 }
 
 struct Input {
@@ -45,14 +47,14 @@ impl Exchange {
         channel: Channel<Msg>,
         closed: watch::Receiver<()>,
         protocol: Protocol,
-        user: String,
+        login: Login,
     ) -> Self {
         let (messages, output) = channel.split();
         let runtime = Handle::current();
         let stall = site.settings().stall;
         let input =
             Input { runtime: runtime.clone(), messages, current: Bytes::new(), has_ended: false, stall };
-        Self { site, runtime, input: Some(input), output, closed, permit: None, protocol, user }
+        Self { site, runtime, input: Some(input), output, closed, permit: None, protocol, login }
     }
 
     pub fn origin(&self) -> &Origin {
@@ -65,7 +67,11 @@ impl Exchange {
 
     /// The user name that the client gave.
     pub fn user(&self) -> &str {
-        &self.user
+        &self.login.user
+    }
+
+    pub fn key(&self) -> &SshKey {
+        &self.login.key
     }
 
     /// For reading on another thread, while this one writes.

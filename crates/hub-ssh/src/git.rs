@@ -53,17 +53,12 @@ fn lfs_token<A: Access>(exchange: &mut Exchange, repo: RepoHandle<A>) -> Result<
 fn greet(exchange: &mut Exchange, caller: SshCaller) -> Result<()> {
     let handle = caller.handle();
     let url = exchange.origin().url();
-    match exchange.user().strip_prefix(CONFIRMING_USER) {
-        Some(named) if named.eq_ignore_ascii_case(handle.as_str()) => {
-            caller.confirm_key()?;
-            exchange.send(format!("This key is confirmed. It acts as {handle} at {url}.\n").as_bytes())
-        }
-        Some(_) => Err(Problem::forbidden(format!(
-            "Nothing was confirmed: ssh used a key that {handle} has already. Choose the new one with \
-             `-i FILE -o IdentitiesOnly=yes`."
-        ))),
-        None => {
-            Err(Problem::forbidden(format!("You are {handle} at {url}. It serves git, and has no shell.")))
-        }
+    if !exchange.user().starts_with(CONFIRMING_USER) {
+        return Err(Problem::forbidden(format!(
+            "You are {handle} at {url}. It serves git, and has no shell."
+        )));
     }
+    caller.confirm_key()?;
+    let fingerprint = exchange.key().ssh_fingerprint();
+    exchange.send(format!("The key {fingerprint} is confirmed. It acts as {handle} at {url}.\n").as_bytes())
 }

@@ -3,6 +3,7 @@
 pub(crate) mod branches;
 pub(crate) mod edit;
 pub(crate) mod signatures;
+pub(crate) mod signing;
 
 use std::sync::Arc;
 

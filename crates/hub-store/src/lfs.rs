@@ -86,16 +86,6 @@ impl LfsOid {
     }
 }
 
-impl LfsRoom {
-    /// Counts one more object, or says why it does not fit.
-    pub fn take(&mut self, size: u64) -> Result<()> {
-        self.limit.require(size, self.quota_bytes)?;
-        self.readers.as_mut().map_or(Ok(()), |room| room.take(size))?;
-        self.quota_bytes -= size;
-        Ok(())
-    }
-}
-
 impl ReadersRoom {
     fn take(&mut self, size: u64) -> Result<()> {
         if self.objects == 0 || size > self.bytes {
@@ -194,6 +184,16 @@ impl RepoHandle<GitPropose> {
         })
     }
 
+    /// Counts one more object against `room`, or says why it does not fit.
+    pub fn take_lfs_room(&self, room: &mut LfsRoom, oid: &LfsOid, size: u64) -> Result<()> {
+        // An unfinished upload of it is among what the quota has counted already.
+        let quota_bytes = room.quota_bytes.saturating_add(self.part_bytes(oid)?);
+        room.limit.require(size, quota_bytes)?;
+        room.readers.as_mut().map_or(Ok(()), |readers| readers.take(size))?;
+        room.quota_bytes = quota_bytes - size;
+        Ok(())
+    }
+
     /// Streams `content` to disk. Unless it is whole and has this id, nothing is kept. `announced` is its size, if known.
     pub fn add_lfs_object(
         &self,
@@ -201,6 +201,7 @@ impl RepoHandle<GitPropose> {
         announced: Option<u64>,
         content: &mut dyn io::Read,
     ) -> Result<()> {
+        self.discard_part(oid)?;
         let mut limit = self.lfs_limit();
         if let Some(mut room) = self.store.db().load(|conn| self.readers_room(conn))? {
             room.take(announced.unwrap_or(0))?;

@@ -3,7 +3,7 @@ use std::net::TcpStream;
 
 use crate::Caller;
 
-/// A POST that has sent all but the last byte of its body.
+/// A request that has sent all but the last byte of its body.
 pub struct SlowUpload {
     socket: TcpStream,
     last_byte: u8,
@@ -11,13 +11,23 @@ pub struct SlowUpload {
 
 impl SlowUpload {
     pub fn begin(caller: &Caller, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Self {
-        let credential = caller.credential("POST", path, body);
+        Self::by_method("POST", caller, path, headers, body)
+    }
+
+    pub fn by_method(
+        method: &str,
+        caller: &Caller,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Self {
+        let credential = caller.credential(method, path, body);
         let headers =
             headers.iter().copied().chain(credential.iter().map(|(name, value)| (*name, value.as_str())));
         let headers: String = headers.map(|(name, value)| format!("{name}: {value}\r\n")).collect();
         let mut socket = TcpStream::connect(caller.address().trim_start_matches("http://")).unwrap();
         let length = body.len();
-        write!(socket, "POST {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nContent-Length: {length}\r\n{headers}\r\n")
+        write!(socket, "{method} {path} HTTP/1.1\r\nHost: hub\r\nConnection: close\r\nContent-Length: {length}\r\n{headers}\r\n")
             .unwrap();
         let (last_byte, start) = body.split_last().unwrap();
         // The hub may refuse it early, and `finish` then says so.

@@ -7,6 +7,7 @@ WHERE NOT is_proven AND identity_id NOT IN (SELECT identity_id FROM agents);
 
 -- For the key of an agent that ran out its time, and whose handle has been used again since.
 ALTER TABLE keys ADD COLUMN expired_at BIGINT;
+ALTER TABLE keys ADD COLUMN operator_key_id TEXT;
 
 ALTER TABLE protected_branches ADD COLUMN requires_signatures BOOLEAN NOT NULL DEFAULT FALSE;
 

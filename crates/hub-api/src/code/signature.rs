@@ -10,7 +10,7 @@ use crate::common::markdown::Author;
 pub struct GitSignature {
     status: SignatureStatus,
     format: SignatureFormat,
-    /// Whose key it is. That need not be the author or the committer.
+    /// Whose key it is, or whom the hub signed for. That need not be the author or the committer.
     signer: Option<Author>,
     /// Whether the hub made the commit, and signed it with its host key.
     is_by_hub: bool,

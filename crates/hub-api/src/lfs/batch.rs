@@ -84,8 +84,11 @@ struct ObjectError {
 
 fn batch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
     let Batch { operation, objects, transfers, hash_algo } = request.json()?;
-    let mut room = match operation {
-        Operation::Upload => Some(repo.reopen::<GitPropose>(PageKind::PushProposal)?.lfs_room()?),
+    let mut uploading = match operation {
+        Operation::Upload => {
+            let uploader = repo.reopen::<GitPropose>(PageKind::PushProposal)?;
+            Some((uploader.lfs_room()?, uploader))
+        }
         Operation::Download => None,
     };
     if objects.len() > MAX_OBJECTS {
@@ -104,12 +107,13 @@ fn batch(request: &Request, repo: RepoHandle<GitFetch>) -> Result<Response> {
     let stored = repo.lfs_objects_among(&oids)?;
 
     let mut path_for = |Wanted { oid, size }: &Wanted| -> Result<Option<String>> {
-        match (stored.get(&oid.parse()?), &mut room) {
+        let parsed = oid.parse()?;
+        match (stored.get(&parsed), &mut uploading) {
             (Some(_), None) => Ok(Some(format!("objects/{oid}"))),
             (None, None) => Err(not_stored()),
             (Some(_), Some(_)) => Ok(None),
-            (None, Some(room)) => {
-                room.take(*size)?;
+            (None, Some((room, uploader))) => {
+                uploader.take_lfs_room(room, &parsed, *size)?;
                 Ok(Some(if is_resumable {
                     format!("uploads/{oid}/{size}")
                 } else {

@@ -32,7 +32,7 @@ impl Repository {
         let tree = write_tree(&git, &sandbox, git.vertex(parent)?.tree, &edits)?;
         let Committer { line, signer } = committer;
         let rest = format!("author {line}\ncommitter {line}\n\n{}\n", message.trim());
-        let commit = sandbox.write_commit(tree, &[parent], rest.as_bytes(), signer.as_ref())?;
+        let commit = sandbox.write_commit(tree, &[parent], rest.as_bytes(), signer.as_deref())?;
         sandbox.keep()?;
         Ok(commit)
     }

@@ -13,7 +13,7 @@ use crate::Result;
 use crate::error::GitError;
 use crate::maintenance::scratch::Scratch;
 use crate::object::reader::{Reader, parse_id};
-use crate::object::signature::with_signature;
+use crate::object::signature::{with_header, with_signature};
 use crate::process::command::{Git, os_str};
 use crate::process::disk::sync_folder;
 
@@ -101,12 +101,13 @@ impl MergeSandbox {
         tree: ObjectId,
         parents: &[ObjectId],
         rest: &[u8],
-        signer: Option<&CommitSigner>,
+        signer: Option<&dyn CommitSigner>,
     ) -> Result<ObjectId> {
         let parents: String = parents.iter().map(|parent| format!("parent {parent}\n")).collect();
         let mut commit = [format!("tree {tree}\n{parents}").as_bytes(), rest].concat();
-        if let Some(sign) = signer {
-            commit = with_signature(&commit, &sign(&commit)?);
+        if let Some(signer) = signer {
+            commit = with_header(&commit, &signer.header());
+            commit = with_signature(&commit, &signer.sign(&commit)?);
         }
         self.write_object(Kind::Commit, commit)
     }

@@ -8,7 +8,7 @@ use super::reader::{MAX_METADATA_BYTES, Reader};
 use crate::Result;
 use crate::refs::Ref;
 
-const HEADER: &[u8] = b"gpgsig ";
+const HEADER: &str = "gpgsig ";
 const TAG_MARKERS: [&str; 4] = [
     "-----BEGIN SSH SIGNATURE-----",
     "-----BEGIN PGP SIGNATURE-----",
@@ -45,7 +45,7 @@ impl Signed {
         let mut is_in_signature = false;
         let mut is_sound = is_whole(raw);
         for line in headers.lines_with_terminator() {
-            if let Some(first) = line.strip_prefix(HEADER) {
+            if let Some(first) = line.strip_prefix(HEADER.as_bytes()) {
                 // Moved ahead of the parents, it would hide them from git, and would still match.
                 is_sound &= signature.is_empty() && payload.contains_str("\ncommitter ");
                 is_in_signature = true;
@@ -72,8 +72,12 @@ impl Signed {
 }
 
 pub(crate) fn with_signature(commit: &[u8], signature: &str) -> Vec<u8> {
+    with_header(commit, &format!("{HEADER}{}", signature.trim_end()))
+}
+
+pub(crate) fn with_header(commit: &[u8], header: &str) -> Vec<u8> {
     let (headers, message) = split_headers(commit);
-    [headers, HEADER, signature.trim_end().replace('\n', "\n ").as_bytes(), b"\n", message].concat()
+    [headers, header.replace('\n', "\n ").as_bytes(), b"\n", message].concat()
 }
 
 /// The second part begins with the empty line.

@@ -150,6 +150,7 @@ impl Account {
         let Some((id, expires_at)) = self.own_agent(conn, &handle.folded())? else {
             return Ok(Named::insert(conn, handle, IdentityKind::Agent)?.id);
         };
+        let made_with: String = agents::table.find(&id).select(agents::operator_key_id).first(conn)?;
         if diesel::delete(agents::table.find(&id).filter(agents::expires_at.le(now()))).execute(conn)? == 0 {
             return Err(StoreError::Conflict(format!(
                 "Your agent `{handle}` is still live: revoke it, or choose another handle."
@@ -163,10 +164,14 @@ impl Account {
         }
         diesel::delete(agent_repos::table.filter(agent_repos::agent_id.eq(&id))).execute(conn)?;
         let old_keys = keys::table.filter(keys::identity_id.eq(&id).and(keys::revoked_at.is_null()));
-        // What it signed in its time stays verified, unless it was revoked.
+        // What it signed in its time stays verified, unless it or the key that made it is revoked.
         let expired_at = (expires_at != ENDED).then_some(expires_at);
         diesel::update(old_keys)
-            .set((keys::revoked_at.eq(now()), keys::expired_at.eq(expired_at)))
+            .set((
+                keys::revoked_at.eq(now()),
+                keys::expired_at.eq(expired_at),
+                keys::operator_key_id.eq(made_with),
+            ))
             .execute(conn)?;
         Ok(id.into())
     }

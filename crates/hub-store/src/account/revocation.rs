@@ -18,6 +18,9 @@ pub(crate) fn end_agent(conn: &mut Conn, id: &str) -> QueryResult<()> {
 /// links and offers are always read together with their key, and so end too.
 pub(crate) fn end_key(conn: &mut Conn, key_id: &str) -> QueryResult<usize> {
     diesel::update(keys::table.find(key_id)).set(keys::revoked_at.eq(now())).execute(conn)?;
+    // These are the keys of its agents whose handles have been used again.
+    let earlier = keys::table.filter(keys::operator_key_id.eq(key_id));
+    diesel::update(earlier).set(keys::expired_at.eq(None::<i64>)).execute(conn)?;
     diesel::update(agents::table.filter(agents::operator_key_id.eq(key_id)))
         .set(agents::expires_at.eq(ENDED))
         .execute(conn)

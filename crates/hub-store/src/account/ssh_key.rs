@@ -44,6 +44,12 @@ impl SshKey {
         Some(key)
     }
 
+    /// Whether [`Self::signer_of`] can judge this signature. It cannot judge a certificate's, or a weak key's.
+    pub(crate) fn can_check(armored: &[u8]) -> bool {
+        SshSig::from_pem(armored.trim_ascii())
+            .is_ok_and(|signature| Self::checked(signature.public_key().clone()).is_ok())
+    }
+
     pub fn ed25519(&self) -> Option<PublicKey> {
         PublicKey::from_bytes(&self.0.ed25519()?.0).ok()
     }

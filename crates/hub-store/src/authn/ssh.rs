@@ -21,8 +21,13 @@ use crate::names::{Handle, lookup_key};
 
 /// With a handle after it, the user name that confirms a pasted key. No handle has a `+`, so nobody types it by chance.
 pub const CONFIRMING_USER: &str = "confirm+";
-/// People type this one out of habit, so it names no account, even if one has that handle.
 pub const USUAL_USER: &str = "git";
+/// These are typed out of habit, or are a machine's login that ssh fills in. So they name no account, even if one has
+/// that handle.
+const COMMON_USERS: [&str; 12] = [
+    USUAL_USER, "admin", "ci", "debian", "ec2-user", "jenkins", "node", "root", "runner", "ubuntu", "user",
+    "vscode",
+];
 pub const LFS_TOKEN_LIFETIME: Duration = Duration::from_secs(30 * 60);
 
 /// The capability of an SSH connection that names no repo.
@@ -70,13 +75,21 @@ impl Store {
         if rows.is_empty() {
             return Err(StoreError::BadCredential("This key is on no account, or was revoked.".into()));
         }
-        let named =
-            (user != USUAL_USER).then(|| lookup_key(user.strip_prefix(CONFIRMING_USER).unwrap_or(user)));
+        let confirming = user.strip_prefix(CONFIRMING_USER);
+        // Refusing it makes ssh go on to the key that is meant.
+        if confirming.is_some() && rows.iter().any(|row| row.is_proven) {
+            return Err(StoreError::BadCredential(
+                "Nothing was confirmed: ssh offered only keys that are confirmed already, or that this account has not \
+                 added. `-i FILE` chooses one."
+                    .into(),
+            ));
+        }
+        let named = confirming.or((!COMMON_USERS.contains(&user)).then_some(user)).map(lookup_key);
         let usable = rows.into_iter().filter(|row| row.is_proven || Some(lookup_key(&row.handle)) == named);
         let row = usable.max_by_key(|row| row.is_proven).ok_or_else(|| {
             StoreError::BadCredential(format!(
-                "This key is not confirmed yet. If you added it to your account, run ssh once with no command, and with \
-                 `{CONFIRMING_USER}YOUR_HANDLE` as the user name. The hub's /account page has the whole line."
+                "This key is not confirmed yet. If you added it to an account, run `ssh -T` once with \
+                 `{CONFIRMING_USER}HANDLE` as the user name, and no command."
             ))
         })?;
         let proof = Proof::SshKey { is_proven: row.is_proven };

@@ -1,4 +1,4 @@
-//! Whose key signed a commit or a tag, and the signatures that the hub gives its own commits.
+//! Whose key signed a commit or a tag.
 //!
 //! Whether a signature matches never changes, and is cached. Whose key it is can change, and is asked each time.
 
@@ -6,39 +6,39 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use diesel::prelude::*;
+use hub_git::Signed;
 use hub_git::model::{ObjectId, Reader, Ref};
-use hub_git::{CommitSigner, Committer, Signed};
 use hub_policy::class::Access;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::signing::Grounds;
 use crate::Store;
 use crate::account::revocation::ENDED;
 use crate::account::ssh_key::SshKey;
 use crate::authz::RepoHandle;
-use crate::authz::writer::RepoWriter;
 use crate::cache::CacheKey;
 use crate::db::Conn;
 use crate::db::ids::RepoId;
 use crate::db::schema::{agents, identities, keys, pushed_commits, pushes, ref_updates};
 use crate::db::values::now;
 use crate::error::{Result, StoreError};
+use crate::identities::Named;
 use crate::repo::actors::{Actor, Actors};
-use crate::repo::protection::Protection;
 
-const NAMESPACE: &str = "git";
-const SIZE_IN_CACHE: usize = 256;
+pub(super) const NAMESPACE: &str = "git";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SignatureStatus {
     /// By a confirmed key of an account, or by the hub itself.
     Verified,
-    /// By a key that has since been revoked, or by an agent's after it had ended.
+    /// By a key that has since been revoked, or by an agent's after it had ended. A signature of the hub's
+    /// is revoked with any key that it rests on.
     Revoked,
     /// Not an SSH signature, or by a key that no account has confirmed.
     Unchecked,
-    /// An SSH signature that does not match, or whose key is too weak.
+    /// An SSH signature that does not match.
     Invalid,
 }
 
@@ -56,28 +56,45 @@ pub struct Verification {
     pub format: SignatureFormat,
     /// Of an SSH signature that matches.
     pub key: Option<SshKey>,
+    /// Whose key it is, or whom the hub signed for.
     pub signer: Option<Actor>,
     pub is_by_hub: bool,
+    /// The rows of the keys that it rests on.
+    pub(super) key_ids: Vec<String>,
 }
 
 /// What can be told without the database.
 struct Checked {
     format: SignatureFormat,
     key: Option<SshKey>,
+    is_invalid: bool,
+    /// Only the commit's word, unless the key is the hub's.
+    grounds: Grounds,
 }
 
 #[derive(Clone)]
 struct KeyHolder {
+    key_id: String,
     actor: Actor,
     is_revoked: bool,
     /// When the agent that has the key ran out its time.
     expired_at: Option<i64>,
 }
 
+#[derive(Queryable)]
+struct KeyRow {
+    id: String,
+    identity_id: String,
+    revoked_at: Option<i64>,
+    expired_at: Option<i64>,
+    agents_end: Option<i64>,
+}
+
 /// Verifies the objects of one repo, and asks once about each key.
-struct Verifier<'a> {
+pub(super) struct Verifier<'a> {
     store: &'a Store,
     repo: &'a RepoId,
+    /// By a key, or by the id of its row.
     holders: HashMap<String, Option<KeyHolder>>,
 }
 
@@ -92,16 +109,24 @@ impl Checked {
             (SignatureFormat::Ssh, Some(payload)) => SshKey::signer_of(signature, NAMESPACE, payload),
             _ => None,
         };
-        Self { format, key }
+        let is_invalid = key.is_none()
+            && format == SignatureFormat::Ssh
+            && (payload.is_none() || SshKey::can_check(signature));
+        Self {
+            format,
+            key,
+            is_invalid,
+            grounds: payload.as_deref().and_then(Grounds::of).unwrap_or_default(),
+        }
     }
 }
 
 impl<'a> Verifier<'a> {
-    fn new(store: &'a Store, repo: &'a RepoId) -> Self {
+    pub(super) fn new(store: &'a Store, repo: &'a RepoId) -> Self {
         Self { store, repo, holders: HashMap::new() }
     }
 
-    fn commit(&mut self, git: &Reader, id: ObjectId) -> Result<Option<Verification>> {
+    pub(super) fn commit(&mut self, git: &Reader, id: ObjectId) -> Result<Option<Verification>> {
         self.object(id, b"", git.signed_commit(id)?.as_ref())
     }
 
@@ -111,43 +136,57 @@ impl<'a> Verifier<'a> {
         let checked: Arc<Checked> = self.store.0.cache.get_or_compute(
             self.repo,
             CacheKey { object: id, detail: name.to_vec() },
-            || Ok::<_, StoreError>((Checked::of(signed), SIZE_IN_CACHE)),
+            || {
+                Ok::<_, StoreError>((
+                    Checked::of(signed),
+                    signed.signature.len() + signed.payload.as_ref().map_or(0, Vec::len),
+                ))
+            },
         )?;
-        let Checked { format, key } = &*checked;
+        let Checked { format, key, is_invalid, grounds } = &*checked;
         let mut found = Verification {
-            status: SignatureStatus::Unchecked,
+            status: if *is_invalid { SignatureStatus::Invalid } else { SignatureStatus::Unchecked },
             format: *format,
             key: key.clone(),
             signer: None,
             is_by_hub: false,
+            key_ids: Vec::new(),
         };
-        match key {
-            None if *format == SignatureFormat::Ssh => found.status = SignatureStatus::Invalid,
-            None => {}
-            Some(key) if self.store.present_host_key()?.is_some_and(|own| own.public() == key) => {
-                found.status = SignatureStatus::Verified;
-                found.is_by_hub = true;
+        let Some(key) = key else { return Ok(Some(found)) };
+        let mut is_revoked = false;
+        if self.store.present_host_key()?.is_some_and(|own| own.public() == key) {
+            for key_id in &grounds.key_ids {
+                is_revoked |= self.holder(key_id)?.is_none_or(|holder| holder.is_revoked);
             }
-            Some(key) => {
-                if let Some(holder) = self.holder(key)? {
-                    let is_late = holder.expired_at.map_or(Ok(false), |end| self.arrived_after(id, end))?;
-                    let is_good = !holder.is_revoked && !is_late;
-                    found.status = if is_good { SignatureStatus::Verified } else { SignatureStatus::Revoked };
-                    found.signer = Some(holder.actor);
-                }
-            }
+            found.is_by_hub = true;
+            found.signer = self.actor_named(&grounds.handle)?;
+            found.key_ids.extend(grounds.key_ids.iter().cloned());
+        } else {
+            let Some(holder) = self.holder(&key.encoded())? else { return Ok(Some(found)) };
+            is_revoked = holder.is_revoked
+                || holder.expired_at.map_or(Ok(false), |end| self.arrived_after(id, end))?;
+            found.signer = Some(holder.actor);
+            found.key_ids.push(holder.key_id);
         }
+        found.status = if is_revoked { SignatureStatus::Revoked } else { SignatureStatus::Verified };
         Ok(Some(found))
     }
 
-    fn holder(&mut self, key: &SshKey) -> Result<Option<KeyHolder>> {
-        let key = key.encoded();
-        if let Some(known) = self.holders.get(&key) {
+    fn holder(&mut self, key_or_id: &str) -> Result<Option<KeyHolder>> {
+        if let Some(known) = self.holders.get(key_or_id) {
             return Ok(known.clone());
         }
-        let holder = self.store.db().load(|conn| KeyHolder::load(conn, &key))?;
-        self.holders.insert(key, holder.clone());
+        let holder = self.store.db().load(|conn| KeyHolder::load(conn, key_or_id))?;
+        self.holders.insert(key_or_id.to_owned(), holder.clone());
         Ok(holder)
+    }
+
+    fn actor_named(&self, handle: &str) -> Result<Option<Actor>> {
+        self.store.db().load(|conn| {
+            let Some(named) = Named::find(conn, handle)? else { return Ok(None) };
+            let id = named.id.as_str().to_owned();
+            Actors::load(conn, [&id])?.get(&id).map(Some)
+        })
     }
 
     /// An object's own dates are its signer's word, so only the hub's record of pushes can tell.
@@ -168,20 +207,28 @@ impl<'a> Verifier<'a> {
 }
 
 impl KeyHolder {
-    fn load(conn: &mut Conn, key: &str) -> Result<Option<Self>> {
+    fn load(conn: &mut Conn, key_or_id: &str) -> Result<Option<Self>> {
         let row = keys::table
             .inner_join(identities::table.left_join(agents::table))
-            .filter(keys::public_key.eq(key).and(keys::is_proven))
-            .select((keys::identity_id, keys::revoked_at, keys::expired_at, agents::expires_at.nullable()))
-            .first::<(String, Option<i64>, Option<i64>, Option<i64>)>(conn);
-        let Some((id, revoked_at, expired_at, agents_end)) = row.optional()? else { return Ok(None) };
-        let (is_revoked, expired_at) = match (revoked_at, agents_end) {
-            (Some(_), _) => (expired_at.is_none(), expired_at),
+            .filter(keys::public_key.eq(key_or_id).or(keys::id.eq(key_or_id)))
+            .filter(keys::is_proven)
+            .select((
+                keys::id,
+                keys::identity_id,
+                keys::revoked_at,
+                keys::expired_at,
+                agents::expires_at.nullable(),
+            ))
+            .first::<KeyRow>(conn);
+        let Some(row) = row.optional()? else { return Ok(None) };
+        let (is_revoked, expired_at) = match (row.revoked_at, row.agents_end) {
+            (Some(_), _) => (row.expired_at.is_none(), row.expired_at),
             (None, Some(ENDED)) => (true, None),
             (None, Some(end)) if end <= now() => (false, Some(end)),
             (None, _) => (false, None),
         };
-        Ok(Some(Self { actor: Actors::load(conn, [&id])?.get(&id)?, is_revoked, expired_at }))
+        let actor = Actors::load(conn, [&row.identity_id])?.get(&row.identity_id)?;
+        Ok(Some(Self { key_id: row.id, actor, is_revoked, expired_at }))
     }
 }
 
@@ -197,7 +244,12 @@ impl Store {
     }
 
     /// What is wrong with the first of these commits that is not verified.
-    fn first_objection(&self, repo: &RepoId, git: &Reader, commits: &[ObjectId]) -> Result<Option<String>> {
+    pub(super) fn first_objection(
+        &self,
+        repo: &RepoId,
+        git: &Reader,
+        commits: &[ObjectId],
+    ) -> Result<Option<String>> {
         let mut verifier = Verifier::new(self, repo);
         let objections = commits.iter().map(|id| Ok(objection(*id, verifier.commit(git, *id)?.as_ref())));
         objections.filter_map(Result::transpose).next().transpose()
@@ -209,7 +261,7 @@ pub(crate) fn objection(commit: ObjectId, verification: Option<&Verification>) -
     let why = match verification.map(|found| (found.status, found.format)) {
         Some((SignatureStatus::Verified, _)) => return None,
         None => "is not signed",
-        Some((SignatureStatus::Revoked, _)) => "is signed with a key that was revoked or had ended",
+        Some((SignatureStatus::Revoked, _)) => "rests on a key that was revoked or had ended",
         Some((SignatureStatus::Invalid, _)) => "has a signature that does not match",
         Some((SignatureStatus::Unchecked, SignatureFormat::Ssh)) => {
             "is signed with a key that no account has confirmed"
@@ -250,37 +302,4 @@ impl<A: Access> RepoHandle<A> {
             self.keep_out_of_cache();
         }
     }
-}
-
-impl RepoWriter {
-    /// The actor as the maker of new commits. In a repo that requires signatures anywhere, the hub signs them, unless
-    /// they replace a commit that is not verified: a squash or a rebase must not make that one pass.
-    pub(crate) fn committer(&self, replaced: &[ObjectId]) -> Result<Committer> {
-        let protections = self.store.db().read(|conn| Protection::load(conn, &self.repo))?;
-        let mut signer: Option<CommitSigner> = None;
-        if protections.iter().any(|each| each.rule.requires_signatures)
-            && self.store.first_objection(&self.repo, &self.repository().reader()?, replaced)?.is_none()
-        {
-            let key = self.store.host_key()?.clone();
-            signer = Some(Box::new(move |commit| key.sign(NAMESPACE, commit)));
-        }
-        Ok(Committer { line: self.signature()?.at_present(), signer })
-    }
-
-    /// For every move of a branch that the hub makes itself. A push has the same rule.
-    pub(crate) fn require_signatures(&self, branch: &[u8], old: ObjectId, new: ObjectId) -> Result<()> {
-        let protections = self.store.db().read(|conn| Protection::load(conn, &self.repo))?;
-        if !Protection::requires_signatures(&protections, branch) {
-            return Ok(());
-        }
-        let git = self.repository().reader()?;
-        let objection = self.store.first_objection(&self.repo, &git, &git.commits_gained(Some(old), new)?)?;
-        objection.map_or(Ok(()), |why| Err(unverified(&why)))
-    }
-}
-
-pub(crate) fn unverified(why: &str) -> StoreError {
-    StoreError::Conflict(format!(
-        "The branch takes only verified commits, and {why}. Sign it in a clone, and push."
-    ))
 }

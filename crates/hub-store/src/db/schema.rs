@@ -38,6 +38,7 @@ diesel::table! {
         kind -> Text,
         pasted_key -> Nullable<Text>,
         expired_at -> Nullable<BigInt>,
+        operator_key_id -> Nullable<Text>,
     }
 }
 

@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader, Read as _, Seek, SeekFrom, Write as _};
 use std::path::{Path, PathBuf};
 
 use hub_git::{Lock, sync_folder};
+use hub_policy::PageKind;
 use hub_policy::class::Access;
 use sha2::{Digest, Sha256};
 
@@ -15,6 +16,8 @@ use crate::error::{Result, StoreError};
 use crate::repo::quota::{Allowance, over_quota};
 
 const CHUNK_BYTES: usize = 64 << 10;
+/// In one repo, for someone who cannot push to it.
+const MAX_READERS_UNFINISHED_BYTES: u64 = 256 << 20;
 
 pub(crate) struct Upload {
     pub(crate) id: RowId,
@@ -57,8 +60,16 @@ impl<A: Access> RepoHandle<A> {
         let room = allowance.as_ref().map_or(u64::MAX, Allowance::bytes);
         limit.require(announced.unwrap_or(0), room)?;
         let folder = self.made_assets_folder()?;
-        let mut file = tempfile::Builder::new().prefix("tmp_").tempfile_in(&folder)?;
+        let prefix = format!("tmp_{}_", self.viewer.principal().person_id());
+        let mut file = tempfile::Builder::new().prefix(&prefix).tempfile_in(&folder)?;
         let _in_use = Lock::mark_in_use(file.as_file())?;
+        // With many uploads at once, anyone could otherwise leave the writers without room. So a reader's file has its
+        // whole length from the start, and counts against the others.
+        if !self.may(PageKind::Push) {
+            file.as_file().set_len(announced.unwrap_or(limit.bytes.min(room)))?;
+            allowance.as_ref().map_or(Ok(()), Allowance::confirm)?;
+            require_room_for_unfinished(&folder, &prefix)?;
+        }
         let mut digest = Sha256::new();
         let size = append(file.as_file_mut(), content, |chunk, size| {
             digest.update(chunk);
@@ -112,7 +123,22 @@ impl<A: Access> RepoHandle<A> {
     }
 }
 
-/// Returns how many bytes it wrote. `admit` sees each chunk first, with the size that it leads to.
+fn require_room_for_unfinished(folder: &Path, prefix: &str) -> Result<()> {
+    let own =
+        fs::read_dir(folder)?.flatten().filter(|file| file.file_name().to_string_lossy().starts_with(prefix));
+    if own.flat_map(|file| file.metadata()).map(|about| about.len()).sum::<u64>()
+        > MAX_READERS_UNFINISHED_BYTES
+    {
+        return Err(StoreError::TooLarge(format!(
+            "Someone who cannot push to a repo may have {} MiB on its way there at once.",
+            MAX_READERS_UNFINISHED_BYTES >> 20
+        )));
+    }
+    Ok(())
+}
+
+/// Returns how many bytes it wrote, and ends the file there.
+/// `admit` sees each chunk first, with the size that it leads to.
 ///
 /// Not `io::copy`, which would not tell the client's failure from the disk's.
 pub(crate) fn append(
@@ -126,6 +152,8 @@ pub(crate) fn append(
         chunk.clear();
         let read = content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
         if read.map_err(|error| StoreError::Invalid(format!("The upload is broken: {error}.")))? == 0 {
+            let end = file.stream_position()?;
+            file.set_len(end)?;
             file.sync_all()?;
             return Ok(size);
         }

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use hub_policy::class::GitPush;
+use hub_policy::class::{Access, GitPush};
 
 use super::{Arrival, LfsOid};
 use crate::authz::RepoHandle;
@@ -31,8 +31,7 @@ impl RepoHandle<GitPush> {
         if self.lfs_object(oid)?.is_some() {
             return Ok(size);
         }
-        let so_far = self.part_path(oid)?.metadata().map_or(0, |about| about.len());
-        Ok(so_far.min(size.saturating_sub(1)))
+        Ok(self.part_bytes(oid)?.min(size.saturating_sub(1)))
     }
 
     /// Writes `content` from `offset` on, and returns the offset after it. At `size`, the object is hashed and stored.
@@ -77,6 +76,23 @@ impl RepoHandle<GitPush> {
             }
         }
         Ok(end)
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    pub(super) fn part_bytes(&self, oid: &LfsOid) -> Result<u64> {
+        Ok(self.part_path(oid)?.metadata().map_or(0, |about| about.len()))
+    }
+
+    /// For an object that is sent anew, whole.
+    pub(super) fn discard_part(&self, oid: &LfsOid) -> Result<()> {
+        let path = self.part_path(oid)?;
+        if path.exists()
+            && let Ok(_alone) = open_alone(&path)
+        {
+            fs::remove_file(&path)?;
+        }
+        Ok(())
     }
 
     fn part_path(&self, oid: &LfsOid) -> Result<PathBuf> {

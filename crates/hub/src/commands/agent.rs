@@ -117,9 +117,10 @@ impl Create {
         let identity = Identity { handle: self.agent.to_string(), key: path.clone() };
         let as_agent = Client::with_key(client.url.clone(), identity, Signer::File(key));
         let repo = repos.first().and_then(|repo| as_agent.get::<Repo>(&api_path(client, repo).ok()?).ok());
-        // In a clone with an SSH remote, git would otherwise push with the operator's key.
+        // In a clone with an SSH remote, git would otherwise push with the operator's key. Their ssh configuration is
+        // left out, since it may name that key or share a connection of theirs.
         if repo.is_some_and(|repo| repo.ssh_url.is_some()) {
-            variables.push(("GIT_SSH_COMMAND".into(), git::ssh_command(&path)?));
+            variables.push(("GIT_SSH_COMMAND".into(), format!("{} -F /dev/null", git::ssh_command(&path)?)));
         }
         let mut script = format!(
             "# {} may {} in {} until {}, as far as you may",
@@ -142,7 +143,9 @@ fn environment(
     key: &Path,
 ) -> Result<Vec<(String, String)>> {
     let key = std::path::absolute(key)?.to_string_lossy().into_owned();
-    let settings = git_credential::settings(&client.url, &args.config_dir)?;
+    let mut settings = Vec::from(git_credential::settings(&client.url, &args.config_dir)?);
+    // Whatever it signs is signed as itself.
+    settings.extend([("gpg.format".into(), "ssh".into()), ("user.signingKey".into(), key.clone())]);
     let own = [
         ("HUB_URL", client.url.clone()),
         ("HUB_HANDLE", agent.to_string()),

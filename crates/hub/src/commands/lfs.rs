@@ -9,7 +9,7 @@ use crate::client::responses::LfsObject;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// List the objects, largest first
+    /// List the largest objects
     List(Limit),
     /// Delete one for good; the commits that point to it stay
     Delete {

@@ -13,7 +13,7 @@ use super::squash::Squash;
 use super::{Mergeability, ProposalRange, Source, Viewed, branch_tip};
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
-use crate::code::signatures::unverified;
+use crate::code::signing::unverified;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::names::Prose;

@@ -66,6 +66,12 @@ pub(super) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Res
     if sent > 0 {
         eprintln!("LFS objects sent: {sent}");
     }
+    if let Ok(url) = git::ask(git::inside(folder).args(["config", "--blob=HEAD:.lfsconfig", "lfs.url"])) {
+        eprintln!(
+            "`.lfsconfig` still sends LFS clients to {}: remove `lfs.url` from it, and push.",
+            printable(&url)
+        );
+    }
     if lacking > 0 {
         let advice = match source.download {
             Some(_) => "They could not be fetched, which takes git-lfs.",

@@ -32,7 +32,7 @@ fn files_are_rendered_by_type() {
         .write("t.tsv", "a,b\tc\n<1>\t2\n")
         .write("docs/i j.png", b"\x89PNG\0")
         .write("s.MP3", b"ID3\0");
-    fixture.tree.write("lfs.png", "version https://git-lfs.github.com/spec/v1\n");
+    fixture.tree.write("lfs.png", hub_testkit::lfs_pointer(b"elsewhere"));
     fixture.save("Add files");
 
     let fragment = fixture.page("/view/main/docs/a%20b.md").expect(200);

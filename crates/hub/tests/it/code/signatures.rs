@@ -120,8 +120,13 @@ fn a_signature_shows_whose_key_it_is_at_this_moment() {
 fn an_agent_vouches_only_for_what_arrived_in_its_time() {
     let Some(signing) = Signing::new() else { return };
     let Fixture { alice, hub, .. } = &signing.fixture;
+    let key_id = alice.add_key("laptop", "laptop");
     for name in ["bot", "rogue"] {
-        alice.spawn_agent(name, &[REPO], "write").get("/api/user").expect(200);
+        alice
+            .signing_as("alice", key_named("laptop"))
+            .spawn_agent(name, &[REPO], "write")
+            .get("/api/user")
+            .expect(200);
         signing.commit(name, Some(name));
     }
     signing.push("main").unwrap();
@@ -140,6 +145,8 @@ fn an_agent_vouches_only_for_what_arrived_in_its_time() {
             .expect(201);
     }
     assert_eq!(signing.states("main"), expected);
+    alice.delete(&format!("/api/auth/keys/alice/{key_id}")).expect(204);
+    assert_eq!(signing.states("main")[2], "revoked bot");
 }
 
 #[test]
@@ -230,7 +237,18 @@ fn the_hub_signs_what_it_makes_of_verified_commits_and_nothing_else() {
     // A key that is revoked after the push no longer counts at the merge.
     let key_id = alice.add_key("laptop", "laptop");
     let late = signing.propose("late", "main", Some("laptop"));
-    assert_eq!(alice.get_json(&late)["unverified_commit"], Value::Null);
+    let rebased = signing.propose("rebased", "main", Some("laptop"));
+    // The second rebase replaces a commit of the hub's.
+    for text in ["Once", "Twice"] {
+        edit(text);
+        alice.post(&format!("{rebased}/update"), &json!({"method": "rebase"})).expect(200);
+    }
+    let laptop = alice.signing_as("alice", key_named("laptop"));
+    laptop.post(&format!("{API}/edit/late/README.md"), &json!({"content": "By a thief"})).expect(201);
+    assert_eq!([&late, &rebased].map(|each| alice.get_json(each)["unverified_commit"].is_null()), [true; 2]);
     alice.delete(&format!("/api/auth/keys/alice/{key_id}")).expect(204);
-    merge(&late, "squash").expect_saying(409, "was revoked");
+    for proposal in [&late, &rebased] {
+        merge(proposal, "merge").expect_saying(409, "was revoked");
+    }
+    assert_eq!(signing.states("late")[..3], ["revoked alice", "revoked alice", "verified alice"]);
 }

@@ -1,6 +1,6 @@
 //! What the hub stores, and for whom.
 
-use hub_testkit::{Installation, Options, SshConnection, key_named, lfs_oid, noise};
+use hub_testkit::{Installation, Options, SlowUpload, SshConnection, eventually, key_named, lfs_oid, noise};
 use serde_json::{Value, json};
 
 use super::{LFS, ask, batch};
@@ -69,7 +69,36 @@ fn objects_count_against_the_limit_and_the_quota() {
     fixture.tree.write("file", second).commit("Large");
     assert!(fixture.tree.git_fails(&["push", &fixture.remote(), "main"]).contains("disk quota"));
     alice.delete(&format!("{API}/settings/lfs/{}", lfs_oid(first))).expect(204);
+
+    // What has arrived of an object does not count twice, whichever way the rest comes.
+    let upload = format!("{LFS}/uploads/{}/{}", lfs_oid(second), second.len());
+    alice.send("PATCH", &upload, &[("upload-offset", "0")], &second[..second.len() - 1]).expect(204);
+    assert_eq!(ask(alice, "upload", second).get("error"), None);
     alice.put_lfs_object(REPO, second).expect(200);
+    assert_eq!(files(&fixture), 1);
+}
+
+#[test]
+fn a_readers_unfinished_uploads_leave_room_for_the_writers() {
+    let fixture = Fixture::with(Options {
+        configure: |config| config.quota_bytes = Some(100_000),
+        ..Options::default()
+    });
+    let rita = fixture.member("rita", "read").with_git_password();
+    // So little of it has arrived that only its announced size can count.
+    let content = noise(60_000);
+    let waiting =
+        SlowUpload::by_method("PUT", &rita, &format!("{LFS}/objects/{}", lfs_oid(&content)), &[], &content);
+    let assets = fixture.hub.repo_folders()[0].join("assets");
+    let reserved = || {
+        assets.read_dir().into_iter().flatten().flatten().any(|file| file.metadata().unwrap().len() == 60_000)
+    };
+    eventually("its room is set aside", reserved);
+    rita.put_lfs_object(REPO, &content[..20_000]).expect_saying(413, "disk quota");
+    fixture.alice.put_lfs_object(REPO, &content[..30_000]).expect(200);
+    drop(waiting);
+    eventually("its room is given back", || !reserved());
+    rita.put_lfs_object(REPO, &content[..20_000]).expect(200);
 }
 
 #[test]

@@ -121,7 +121,10 @@ fn check_names_each_kind_of_damage() {
     let Served { hub, alice, node, .. } = with_asset();
     alice.create(&format!("{API}/issues"), &json!({"title": "One"}), "number");
     drop(node);
-    assert_eq!(hub.admin("check"), json!({"repos": 1, "assets": 1, "problems": [], "notes": []}));
+    assert_eq!(
+        hub.admin("check"),
+        json!({"repos": 1, "assets": 1, "lfs_objects": 0, "problems": [], "notes": []})
+    );
     let folder = only_child(hub.data_dir().join("repos"));
     let finds = |complaint: &str| drop(refuses(&hub, "admin check", complaint));
 

@@ -48,10 +48,21 @@ fn an_agents_environment_makes_ssh_use_its_key() {
     let Some(home) = SshHome::of(&fixture.hub) else { return };
     let machine = home.clone_as("alice");
     let identity = format!("--url {} --handle alice --key {}", fixture.hub.url(), home.path("alice"));
-    let options = home.ssh(&[]).replacen("ssh", "", 1);
-    machine.run(&format!(
-        "eval \"$(hub agent create bot --role write {identity})\"; GIT_SSH_COMMAND=\"$GIT_SSH_COMMAND {options}\"
-         git commit -q --allow-empty -m Work; git push -q"
-    ));
-    assert_eq!(fixture.api("/commits/main")["pushed_by"]["handle"], "bot");
+    // As her ~/.ssh/config might, this gives every connection her key.
+    let options = home.ssh(&[]).replace("ssh -F /dev/null", "");
+    machine.0.write(".git/config.ssh", format!("IdentityFile {}\n", home.path("alice")));
+    machine.0.write(
+        ".git/bin/ssh",
+        format!("#!/bin/sh\nexec {} -F .git/config.ssh {options} \"$@\"\n", machine.run("command -v ssh")),
+    );
+    let variables =
+        machine.run(&format!("chmod +x .git/bin/ssh; hub agent create bot --role write {identity}"));
+    let work = "PATH=$PWD/.git/bin:$PATH; git commit -qS --allow-empty -m Work; git push -q";
+    machine.run(&format!("{variables}\n{work}"));
+    let commit = fixture.api("/commits/main");
+    assert_eq!([&commit["pushed_by"]["handle"], &commit["signature"]["signer"]["handle"]], ["bot", "bot"]);
+
+    fixture.hub.execute("UPDATE agents SET expires_at = 1");
+    machine.fails(&format!("{variables}\n{work}"), "Permission denied");
+    machine.run("PATH=$PWD/.git/bin:$PATH; unset GIT_SSH_COMMAND; git push -q");
 }

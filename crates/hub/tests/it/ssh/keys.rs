@@ -69,27 +69,30 @@ fn pasting_a_key_neither_takes_it_nor_makes_its_holder_act_as_you() {
     let fixture = Fixture::over_ssh();
     let Some(home) = SshHome::of(&fixture.hub) else { return };
     let mallory = fixture.member("mallory", "write");
-    let habit = fixture.member("git", "write");
+    let habits = ["git", "root"].map(|handle| fixture.member(handle, "write"));
     let line = home.generate("laptop", "-t ecdsa");
-    for person in [&fixture.alice, &mallory, &habit] {
+    for person in [&fixture.alice, &mallory, &habits[0], &habits[1]] {
         paste(&person.sign_in(), &line).expect(303);
     }
     paste(&mallory.sign_in(), &line).expect_saying(409, "added this key already");
     let laptop = home.machine(&["laptop"]);
     let list = |user| format!("git ls-remote {} 2>&1", home.url(user));
-    laptop.fails(&format!("git ls-remote {}", home.url("git")), "Permission denied");
+    for user in ["git", "root"] {
+        laptop.fails(&format!("git ls-remote {}", home.url(user)), "Permission denied");
+    }
 
     // An address can name an account. Its user is told, and nothing lasts.
-    assert!(laptop.run(&list("mallory")).starts_with("You are acting as mallory"));
-    assert!(laptop.run(&list("confirm+mallory")).starts_with("You are acting as mallory"));
-    assert!(laptop.run(&list("alice")).starts_with("You are acting as alice"));
+    assert!(laptop.run(&list("mallory")).starts_with("You are acting as the hub's account mallory"));
+    assert!(laptop.run(&list("confirm+mallory")).starts_with("You are acting as the hub's account mallory"));
+    assert!(laptop.run(&list("alice")).starts_with("You are acting as the hub's account alice"));
     assert_eq!(keys_of(&mallory, "mallory"), ["ecdsa-sha2-nistp256 false"]);
     // Nor does such a key keep ssh from going on to the right one.
     home.save("alice");
     laptop.fails(&format!("{} -T git@127.0.0.1", home.ssh(&["laptop", "alice"])), "You are alice");
 
     let ssh = home.ssh(&["laptop"]);
-    laptop.run(&format!("{ssh} -T confirm+alice@127.0.0.1"));
+    // Confirming passes over a key that needs none.
+    laptop.run(&format!("{} -T confirm+alice@127.0.0.1", home.ssh(&["alice", "laptop"])));
     assert_eq!(keys_of(&mallory, "mallory"), [""; 0]);
     paste(&mallory.sign_in(), &line).expect_saying(409, "registered already");
     laptop.fails(&format!("{ssh} -T confirm+mallory@127.0.0.1"), "Nothing was confirmed");
