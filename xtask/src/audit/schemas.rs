@@ -30,7 +30,8 @@ impl Validator {
 
     pub(super) fn check(&mut self, route: &Route, call: &Call, answer: &Answer, report: &mut Report) {
         let media_type = answer.header("content-type");
-        if !media_type.contains("json") {
+        // The LFS API is another project's, and is not in our document.
+        if !media_type.contains("json") || media_type == hub_http::LFS_JSON {
             return;
         }
         let path = route.pattern().to_string().replace("*}", "}").replace('/', "~1");

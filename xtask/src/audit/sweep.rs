@@ -166,7 +166,7 @@ impl<'a> Sweep<'a> {
                 continue;
             };
             let speaks_git = matches!(route.surface(), Surface::Git | Surface::Lfs);
-            let is_same = call.path == own.path && (!speaks_git || call.body == own.body);
+            let is_same = call.path == own.path && (route.surface() != Surface::Git || call.body == own.body);
             // A PUT makes what it names.
             if is_same || call.method == "PUT" {
                 continue;

@@ -16,6 +16,7 @@ use super::{Check, Report};
 
 /// Ids, keys, secrets and times are at least this long.
 const LONG_WORD_BYTES: usize = 20;
+const SSH_FINGERPRINT_BYTES: usize = 50;
 const METHODS: [&str; 7] = ["GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"];
 
 pub(super) struct Observation {
@@ -150,17 +151,17 @@ fn without_ages(mut answer: Answer) -> Answer {
     answer
 }
 
-/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and the hub's addresses and key.
+/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and SSH fingerprints, and the hub's addresses.
 fn without_new_values(mut answer: Answer, world: &World) -> Answer {
     let caller = &world.owner;
     let ssh = world.hub.ssh();
     let ends_word = |c: char| !c.is_ascii_alphanumeric() && !"-_:".contains(c);
     let blanked = |text: &str| -> String {
         let mut text = text.replace(caller.address(), "").replace(&caller.browser_url(), "");
-        text = text
-            .replace(&ssh.url(""), "")
-            .replace(&format!("-p {}", ssh.port), "")
-            .replace(&ssh.host_key.ssh_fingerprint(), "");
+        text = text.replace(&ssh.url(""), "").replace(&format!("-p {}", ssh.port), "");
+        while let Some(start) = text.find("SHA256:") {
+            text.replace_range(start..text.ceil_char_boundary(start + SSH_FINGERPRINT_BYTES), "");
+        }
         // A QR code draws a new secret.
         if let (Some(start), Some(end)) = (text.find("<svg class=\"qr\""), text.rfind("</svg>")) {
             text.replace_range(start..end, "");
