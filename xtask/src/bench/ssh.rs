@@ -30,10 +30,11 @@ impl Sshd {
         fs::write(folder.join("authorized"), key_named(OWNER).public_key().to_file_text()?)?;
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
         let root = folder.display();
+        // sshd runs git through the user's shell, which must find no start-up files to spend time on.
         let config = format!(
             "ListenAddress {address}\nHostKey {root}/host\nAuthorizedKeysFile {root}/authorized\nPidFile none\n\
-             AuthenticationMethods publickey\nStrictModes no\nUsePAM no\nLogLevel ERROR\nAcceptEnv GIT_PROTOCOL\n\
-             SetEnv PATH={}\n",
+             AuthenticationMethods publickey\nStrictModes no\nUsePAM no\nLogLevel FATAL\nAcceptEnv GIT_PROTOCOL\n\
+             SetEnv HOME={root} PATH={}\n",
             std::env::var("PATH")?
         );
         fs::write(folder.join("config"), config)?;
