@@ -165,14 +165,22 @@ impl RepoHandle<TakePart> {
             is_draft: *is_draft,
         };
         writer.load(|conn| writer.require_no_twin(conn, &proposal, &writer.actor))?;
-        let number = writer.transaction(&lock, |conn| {
+        // The ref comes first, so that a crash leaves no proposal that cannot be fetched.
+        let number = self.store.db().read(|conn| writer.last_number(conn))? + 1;
+        writer.set_ref(Proposal::head_ref(number), head)?;
+        let opened = writer.transaction(&lock, |conn| {
             let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
             writer.insert_proposal(conn, number, &proposal)?;
             for reviewer in self.reviewers_named(conn, reviewers, &writer.actor)? {
                 writer.set_request(conn, number, &reviewer, true)?;
             }
             Ok(number)
-        })?;
+        });
+        if opened.is_err() {
+            // If this fails too, the next repair removes the ref.
+            self.store.mend_proposal_refs(&lock, &self.id).ok();
+        }
+        let number = opened?;
         writer.sync_head_ref(number, head)?;
         drop(lock);
         writer.request_code_owners(number);

@@ -179,7 +179,7 @@ impl RepoWriter {
         }
     }
 
-    fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {
+    pub(super) fn set_ref(&self, name: String, new: ObjectId) -> Result<()> {
         let repository = self.repository();
         if repository.reader()?.ref_id(name.as_str().into())? != Some(new) {
             repository.edit_refs(&[RefEdit::Set { name: name.into(), new }])?;

@@ -87,6 +87,26 @@ fn dulwich_pushes() {
 }
 
 #[test]
+fn libgit2_clones_pushes_and_deletes() {
+    let fixture = Fixture::over_ssh();
+    let Some((home, python)) = SshHome::of(&fixture.hub).zip(python_with("pygit2")) else { return };
+    let script = r#"
+import pygit2, sys
+callbacks = pygit2.RemoteCallbacks(credentials=pygit2.Keypair("git", None, sys.argv[2], ""))
+callbacks.certificate_check = lambda *_: True
+repo = pygit2.clone_repository(sys.argv[1], "clone", callbacks=callbacks)
+who = pygit2.Signature("Test", "test@example.com")
+repo.create_commit("refs/heads/topic", who, who, "By libgit2", repo.head.peel().tree_id, [repo.head.target])
+for specs in (["refs/heads/topic", "refs/heads/topic:refs/heads/other"], [":refs/heads/other"]):
+    repo.remotes["origin"].push(specs, callbacks=callbacks)
+"#;
+    let machine = home.machine(&[]);
+    machine.0.write("script.py", script);
+    machine.run(&format!("{python} script.py {} {}", home.url("git"), home.save("alice")));
+    assert_eq!(column(&fixture.api("/branches")["items"], "name"), ["main", "topic"]);
+}
+
+#[test]
 fn a_command_that_is_waiting_ends_with_its_callers_access() {
     let fixture = Fixture::over_ssh();
     fixture.member("bob", "write");

@@ -288,3 +288,20 @@ fn the_command_line_covers_a_proposals_life() {
     run("hub proposal merge 1 --squash --match-head $(git rev-parse --short HEAD)");
     assert_eq!(run("hub proposal list -s merged"), "#1  merged  Add a");
 }
+
+#[test]
+fn a_refused_proposal_leaves_no_ref() {
+    let fixture = Fixture::seeded();
+    fixture.tree.git(&["switch", "--create", "topic"]);
+    fixture.save("Second");
+    let refs =
+        || fixture.tree.git(&["ls-remote", &fixture.remote(), "refs/proposals/*/head"]).lines().count();
+    let propose = |reviewers: &[&str]| {
+        let body = json!({"title": "Topic", "from_branch": "topic", "reviewers": reviewers});
+        fixture.alice.post(&format!("{API}/proposals"), &body)
+    };
+    propose(&["nobody"]).expect(422);
+    assert_eq!(refs(), 0);
+    propose(&[]).expect(201);
+    assert_eq!(refs(), 1);
+}
