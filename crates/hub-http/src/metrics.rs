@@ -1,4 +1,5 @@
-//! Counting requests for Prometheus. Labels come from the tables of routes and commands, so they hold no name of a repo or person.
+//! Counting requests for Prometheus. Labels come from the tables of routes and commands, so they hold no
+//! name of a repo or person.
 
 use std::time::Instant;
 

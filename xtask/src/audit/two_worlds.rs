@@ -151,7 +151,8 @@ fn without_ages(mut answer: Answer) -> Answer {
     answer
 }
 
-/// Blanks what differs between any two writes: ids, times, the fixture's own new names, and SSH fingerprints, and the hub's addresses.
+/// Blanks what differs between any two writes: ids, times, the fixture's own new names, SSH fingerprints
+/// and the hub's addresses.
 fn without_new_values(mut answer: Answer, world: &World) -> Answer {
     let caller = &world.owner;
     let ssh = world.hub.ssh();
