@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use hub_git::Lock;
 use hub_policy::class::{Access, GitPush};
 
 use super::{Arrival, LfsOid};
@@ -47,7 +48,7 @@ impl RepoHandle<GitPush> {
         self.lfs_limit().require(size, room.saturating_add(offset))?;
         let folder = self.made_assets_folder()?;
         let path = self.part_path(oid)?;
-        let mut file = open_alone(&path)?;
+        let (mut file, _alone) = open_alone(&path)?;
         if offset > file.metadata()?.len().min(size) {
             return Err(StoreError::Conflict(
                 "The hub has less of this upload than that: ask for its offset.".into(),
@@ -100,8 +101,8 @@ impl<A: Access> RepoHandle<A> {
     }
 }
 
-/// The lock lasts as long as the file is open.
-fn open_alone(path: &Path) -> Result<File> {
+/// No other request can write the part until the lock is dropped.
+fn open_alone(path: &Path) -> Result<(File, Lock)> {
     let busy =
         || StoreError::Conflict("Another request is still writing this upload. Try again shortly.".into());
     let file = File::options().write(true).create(true).truncate(false).open(path)?;
@@ -110,7 +111,25 @@ fn open_alone(path: &Path) -> Result<File> {
         Err(TryLockError::Error(error)) => return Err(error.into()),
         Ok(()) => {}
     }
+    // The file is locked already, so this does not wait. It makes sure of the unlocking, which closing does not.
+    let lock = Lock::mark_in_use(&file)?;
     // That request may have finished between the opening and the locking. The file is then a stored object.
     let inode = file.metadata()?.ino();
-    if path.metadata().is_ok_and(|about| about.ino() == inode) { Ok(file) } else { Err(busy()) }
+    if path.metadata().is_ok_and(|about| about.ino() == inode) { Ok((file, lock)) } else { Err(busy()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_part_is_free_once_written_though_a_child_process_still_has_it_open() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("part");
+        let first = open_alone(&path).unwrap();
+        let _inherited = first.0.try_clone().unwrap();
+        assert!(matches!(open_alone(&path), Err(StoreError::Conflict(_))));
+        drop(first);
+        assert!(open_alone(&path).is_ok());
+    }
 }
