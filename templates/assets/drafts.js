@@ -4,7 +4,7 @@
 
 const PREFIX = "draft ";
 /** The fields that say which line, comment or version of a file a form is about. */
-const SUBJECT = ["path_slug", "side", "line", "reply_to", "commit", "method", "template"];
+const SUBJECT = ["path_slug", "side", "line", "reply_to", "commit", "method", "template", "pattern"];
 
 /**
  * The form's token belongs to one sign-in, so nobody is offered another person's draft.
@@ -12,7 +12,7 @@ const SUBJECT = ["path_slug", "side", "line", "reply_to", "commit", "method", "t
  * @returns {string | undefined}
  */
 function keyOf(box) {
-  if (!box.form || box.name === "public_key") return undefined;
+  if (!box.form || box.name === "public_key" || "secret" in box.dataset) return undefined;
   const fields = new FormData(box.form);
   const subject = ["form_token", ...SUBJECT].map((name) => fields.get(name));
   return PREFIX + JSON.stringify([box.form.getAttribute("action")?.split("?")[0], box.name, subject]);

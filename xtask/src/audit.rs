@@ -11,6 +11,7 @@ mod fixtures;
 mod inner_gates;
 mod report;
 mod router;
+mod runners;
 mod schemas;
 mod scratch;
 mod sinks;
@@ -100,12 +101,13 @@ pub fn run(subject: &Subject) -> Result<Report> {
         report.absorb(run_sinks(subject));
     }
     // Each part has a hub of its own, so that they can run side by side.
-    let parts: [(Namespace, Part); 5] = [
+    let parts: [(Namespace, Part); 6] = [
         (Namespace::Person, compare_worlds),
         (Namespace::Person, sweep_everything),
         (Namespace::Person, sweep_after_changes),
         (Namespace::Organisation, compare_worlds),
         (Namespace::Organisation, sweep_organisation),
+        (Namespace::Organisation, sweep_runners),
     ];
     let needed = parts.into_iter().filter(|(namespace, _)| {
         (subject.sweeps_ssh || !routes.is_empty()) && subject.namespaces.contains(namespace)
@@ -207,5 +209,18 @@ fn sweep_organisation(
     let mut sweep = Sweep::new(&world, routes, report);
     sweep.run(&world, &[&world.secret, &world.missing()], Check::Organisation, Writes::All);
     transitions::run_in_organisation(&mut world, &mut sweep);
+    Ok(())
+}
+
+/// Only with the whole table, as its own routes are the controls for the others.
+fn sweep_runners(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    if routes.len() == subject.routes.len() {
+        runners::check(World::with_secret(subject, namespace), routes, report);
+    }
     Ok(())
 }

@@ -12,6 +12,7 @@ pub mod limits;
 mod measure;
 mod pages;
 mod review;
+mod runner;
 pub mod scale;
 mod ssh;
 mod transport;
@@ -51,6 +52,8 @@ pub enum Part {
     Review,
     /// An inbox of 50,000 rows, and a comment with 1,000 watchers
     Inbox,
+    /// From a push to the start of its job
+    Runner,
 }
 
 /// No parts means all of them.
@@ -100,6 +103,9 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     }
     if has(Part::Inbox) {
         inbox::run(&hub)?;
+    }
+    if has(Part::Runner) {
+        runner::run(&source)?;
     }
     println!(
         "\nAfter the run, the hub holds {}, of which {} are not mapped files. Its peak was {}.",

@@ -75,12 +75,13 @@ fn main() -> Result<ExitCode> {
         Task::Soak { kills, seed } => {
             let features = if Installation::USES_POSTGRES { "postgres" } else { "" };
             let hub = Installation::of(xtask::build_release(features)?);
-            let Soaked { acknowledged, inside_a_change, deliveries, repeats } =
+            let Soaked { acknowledged, inside_a_change, landed, deliveries, repeats } =
                 soak(&hub, kills, seed, |kill| eprint!("\rVerified after kill {kill} of {kills}"));
             eprintln!();
             println!(
                 "{kills} kills, {inside_a_change} of them inside a change of refs: all {acknowledged} acknowledged \
-                 writes are there, and nothing is half done. All {deliveries} deliveries arrived, {repeats} of them again."
+                 writes are there, and nothing is half done. The queue landed {landed}. \
+                 All {deliveries} deliveries arrived, {repeats} of them again."
             );
             Ok(ExitCode::SUCCESS)
         }

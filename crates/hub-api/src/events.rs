@@ -1,5 +1,6 @@
 //! A repo's events, for programs that follow them.
 
+pub(crate) mod check_story;
 pub mod mail;
 pub(crate) mod story;
 
@@ -27,6 +28,10 @@ pub enum SubjectKind {
     Proposal,
     Push,
     Release,
+    /// Of an event: a check has a new state. Of a notification: a check failed on a commit.
+    Check,
+    /// The merge queue has a commit to be tested.
+    Queue,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -36,11 +41,12 @@ struct LoggedEvent {
     /// New kinds may be added.
     kind: SubjectKind,
     /// For a thread `opened`, `edited`, `deleted` or the kind of a timeline's entry, such as `comment` or `merged`. For
-    /// a push `pushed`. For a release `published`, `edited`, `unpublished` or `deleted`.
+    /// a push `pushed`. For a release `published`, `edited`, `unpublished` or `deleted`. For a check its state, and for
+    /// the queue `testing`.
     action: &'static str,
     actor: Author,
     created_at: Time,
-    /// A thread's.
+    /// A thread's, also for a check on a proposal's head and for the queue.
     number: Option<Number>,
     /// A thread's, as it is now.
     title: Option<String>,
@@ -48,6 +54,10 @@ struct LoggedEvent {
     entry: Option<Number>,
     /// A release's.
     tag: Option<String>,
+    /// A check's name.
+    check: Option<String>,
+    /// What was checked, or is to be tested.
+    commit: Option<String>,
     /// The branches and tags that a push moved.
     refs: Vec<MovedRef>,
     href: Href,
@@ -97,6 +107,8 @@ impl LoggedEvent {
             title: None,
             entry: None,
             tag: None,
+            check: None,
+            commit: None,
             refs: Vec::new(),
             href: Href::repo(repo.repo()),
         };
@@ -109,6 +121,23 @@ impl LoggedEvent {
                 title: Some(thread.title),
                 entry: (thread.position != OPENING).then_some(thread.position),
                 href: threads::href(repo, thread.kind, thread.number),
+                ..push
+            },
+            EventSubject::Check(check) => Self {
+                kind: SubjectKind::Check,
+                action: check.state.as_str(),
+                number: check.proposal,
+                commit: Some(check.commit.to_string()),
+                href: check_story::href(repo, &check),
+                check: Some(check.name),
+                ..push
+            },
+            EventSubject::Queue(test) => Self {
+                kind: SubjectKind::Queue,
+                action: "testing",
+                number: Some(test.proposal),
+                commit: Some(test.commit.to_string()),
+                href: threads::href(repo, ThreadKind::Proposal, test.proposal),
                 ..push
             },
             EventSubject::Release { tag, action, .. } => Self {

@@ -77,17 +77,17 @@ pub struct Notification {
     cursor: String,
 }
 
-/// A thread or a release, as it is now.
+/// A thread, a release or a commit, as it is now.
 #[derive(Serialize, ToSchema)]
 pub struct InboxSubject {
     /// As `OWNER/NAME`.
     repo: String,
     kind: SubjectKind,
-    /// Null for a release.
+    /// Null unless it is a thread.
     number: Option<Number>,
-    /// Null for a release.
+    /// Null unless it is a thread.
     thread_state: Option<ThreadState>,
-    /// Null for a thread.
+    /// Null unless it is a release.
     tag: Option<String>,
     title: String,
     pub href: Href,
@@ -226,6 +226,9 @@ impl InboxSubject {
         let (kind, href, thread, tag) = match topic {
             Topic::Thread { kind, number, state } => {
                 (kind.into(), threads::href_in(repo, kind, number), Some((number, state)), None)
+            }
+            Topic::Commit(id) => {
+                (SubjectKind::Check, Href::repo(repo).join(format!("commits/{id}")), None, None)
             }
             Topic::Release { tag } => {
                 (SubjectKind::Release, releases::href(repo, &tag), None, Some(tag.to_string()))

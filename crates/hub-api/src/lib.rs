@@ -4,6 +4,7 @@
 //! and its JSON twin cannot disagree.
 
 pub mod account;
+pub mod checks;
 pub mod code;
 pub mod common;
 pub mod events;
@@ -40,6 +41,7 @@ pub fn readable<A: class::Access>(repo: &RepoHandle<A>) -> Result<Readable> {
 pub fn routes() -> Vec<Route> {
     [
         account::routes(),
+        checks::routes(),
         code::routes(),
         common::routes(),
         events::routes(),

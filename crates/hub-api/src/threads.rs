@@ -12,6 +12,7 @@ pub mod merge;
 pub mod milestones;
 pub mod pending;
 pub mod proposals;
+pub mod queue;
 pub mod reactions;
 pub mod reviews;
 pub mod status;
@@ -108,6 +109,7 @@ pub(crate) fn routes() -> Vec<Route> {
         milestones::routes(),
         pending::routes(),
         proposals::routes(),
+        queue::routes(),
         reactions::routes(),
         reviews::routes(),
         suggestions::routes(),

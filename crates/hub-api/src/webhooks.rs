@@ -227,6 +227,8 @@ impl From<store::Delivery> for Delivery {
                 format!("#{} {}", thread.number, thread.action.as_str().replace('_', " "))
             }
             Some(EventSubject::Release { tag, action, .. }) => format!("{tag} {}", action.as_str()),
+            Some(EventSubject::Check(check)) => format!("{} {}", check.name, check.state.as_str()),
+            Some(EventSubject::Queue(test)) => format!("#{} testing", test.proposal),
         };
         Self {
             summary,

@@ -2,6 +2,7 @@
 //!
 //! All HTML from this crate is safe to put in a page. Nothing here knows repos, users or SQL.
 
+pub mod ci_file;
 mod code_owners;
 mod excerpt;
 mod generated;
@@ -14,6 +15,7 @@ mod resave;
 mod styles;
 mod table;
 mod template;
+mod terminal;
 mod text;
 
 pub use code_owners::CodeOwners;
@@ -29,4 +31,5 @@ pub use markdown::{
 pub use resave::{EditableText, Unencodable};
 pub use table::{Table, TableFormat};
 pub use template::Template;
+pub use terminal::TerminalText;
 pub use text::{MAX_LINE_CHARS, Text, decode, escape_into, shorten};

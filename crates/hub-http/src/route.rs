@@ -7,8 +7,8 @@ use hub_policy::class::Access;
 use hub_policy::{Class, PageKind};
 use hub_store::Store;
 use hub_store::gated::{
-    Account, Administrator, Inbox, OrgHandle, OrgRole, OwnedOrg, RepoHandle, RepoListing, Unauthenticated,
-    Whoami,
+    Account, Administrator, Inbox, OrgHandle, OrgRole, OwnedOrg, RepoHandle, RepoListing, RunnerHandle,
+    Unauthenticated, Whoami,
 };
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -43,6 +43,8 @@ pub enum Gate {
     Whoami,
     /// Any identity, which reaches its own notifications from the repos that it may read.
     Inbox,
+    /// A runner, which reaches the jobs of the repos that its maker owns.
+    Runner,
     /// Anyone, with results filtered for them.
     Listing,
     /// Anyone, for the reason given.
@@ -216,6 +218,10 @@ impl RouteBuilder {
 
     pub fn inbox<R: Reply>(self, handler: fn(&Request, Inbox) -> Result<R>) -> Route {
         self.gated(Gate::Inbox, handler, |store, request| Ok((store.inbox(request.viewer())?, None)))
+    }
+
+    pub fn runner<R: Reply>(self, handler: fn(&Request, RunnerHandle) -> Result<R>) -> Route {
+        self.gated(Gate::Runner, handler, |store, request| Ok((store.runner(request.viewer())?, None)))
     }
 
     pub fn listing<R: Reply>(self, handler: fn(&Request, RepoListing) -> Result<R>) -> Route {

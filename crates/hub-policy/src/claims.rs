@@ -43,6 +43,10 @@ pub struct Claims {
     organisation: Option<String>,
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
     pub(crate) is_archived: bool,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
+    pub(crate) is_reporter: bool,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
+    pub(crate) is_job: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,7 +60,15 @@ impl Claims {
     /// The claims of the person with this handle, who holds no grant in this repo.
     #[must_use]
     pub fn new(handle: impl Into<String>) -> Self {
-        Self { person: handle.into(), role: None, agent: None, organisation: None, is_archived: false }
+        Self {
+            person: handle.into(),
+            role: None,
+            agent: None,
+            organisation: None,
+            is_archived: false,
+            is_reporter: false,
+            is_job: false,
+        }
     }
 
     /// Adds the role that the person has been granted in this repo, if any.
@@ -106,6 +118,29 @@ impl Claims {
         // Delegating again can only narrow.
         let ceiling = self.agent.as_ref().map_or(ceiling, |earlier| earlier.ceiling.min(ceiling));
         Self { agent: Some(Agent { handle: agent.into(), ceiling }), ..self }
+    }
+
+    /// Adds that the repo requires a check from this caller, who can then report checks with only the role to read.
+    #[must_use]
+    pub fn reporting(self) -> Self {
+        Self { is_reporter: true, ..self }
+    }
+
+    /// Narrows the claims to those of a CI job. It reads and fetches, and if it has the role to write it also publishes.
+    ///
+    /// ```
+    /// use hub_policy::{Claims, Decision, PageKind, Role, Visibility, decide};
+    ///
+    /// let job = Claims::new("alice").delegated_to("runner", Some(Role::Write)).for_job();
+    /// let ask = |kind| decide(Visibility::Private, Some(&job), "alice", kind);
+    /// assert_eq!(ask(PageKind::Fetch), Decision::Allow);
+    /// assert_eq!(ask(PageKind::Publish), Decision::Allow);
+    /// assert_eq!(ask(PageKind::Push), Decision::Forbidden);
+    /// assert_eq!(ask(PageKind::Comment), Decision::Forbidden);
+    /// ```
+    #[must_use]
+    pub fn for_job(self) -> Self {
+        Self { is_job: true, ..self }
     }
 
     /// The caller's handle, as it was given. For an agent, its own.

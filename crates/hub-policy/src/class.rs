@@ -43,6 +43,8 @@ classes! {
     GitPush,
     /// Offering commits with git, without moving any branch or tag.
     GitPropose,
+    /// Saying how a commit has fared in a test.
+    Report,
 }
 
 /// A type that stands for one [`Class`]. It cannot be implemented outside this crate.

@@ -97,4 +97,16 @@ page_kinds! {
         /// Choosing what to be told of: watching a repo, or following or muting one of its threads.
         Watch,
     }
+    Read {
+        /// Checks on commits, runs of jobs with their logs, and the merge queue.
+        Checks,
+    }
+    Report {
+        /// Reporting a check on a commit.
+        ReportCheck,
+    }
+    Write {
+        /// Letting a proposal's jobs start, cancelling jobs, and running them again.
+        RunJobs,
+    }
 }

@@ -40,12 +40,17 @@ use claims::Standing;
 #[must_use]
 pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page_kind: PageKind) -> Decision {
     let class = page_kind.class();
-    let decision =
-        by_standing(class, visibility, claims.map_or(Standing::Anonymous, |claims| claims.standing(owner)));
+    let Some(claims) = claims else { return by_standing(class, visibility, Standing::Anonymous) };
+    let standing = match claims.standing(owner) {
+        Standing::Reader if class == Class::Report && claims.is_reporter => Standing::Writer,
+        standing => standing,
+    };
+    let decision = by_standing(class, visibility, standing);
     // Only an allow is changed, so no refusal tells an archived repo from any other.
-    let changes_content =
-        matches!(class, Class::TakePart | Class::Write | Class::GitPush | Class::GitPropose);
-    if decision.is_allowed() && changes_content && claims.is_some_and(|claims| claims.is_archived) {
+    let only_reads = matches!(class, Class::Read | Class::GitFetch);
+    let is_frozen = claims.is_archived && !only_reads && class != Class::OwnerOnly;
+    let is_beyond_job = claims.is_job && !only_reads && page_kind != PageKind::Publish;
+    if decision.is_allowed() && (is_frozen || is_beyond_job) {
         return Decision::Forbidden;
     }
     decision
@@ -69,12 +74,14 @@ fn by_standing(class: Class, visibility: Visibility, standing: Standing) -> Deci
 
         // From here on, the caller may know that the repo exists.
         (Class::Read | Class::GitFetch, _, _) => Allow,
-        (Class::TakePart | Class::Write | Class::GitPush | Class::GitPropose, Public, Anonymous) => {
-            Unauthorized
-        }
+        (
+            Class::TakePart | Class::Write | Class::Report | Class::GitPush | Class::GitPropose,
+            Public,
+            Anonymous,
+        ) => Unauthorized,
         (Class::TakePart | Class::GitPropose, _, Stranger | Reader | Writer)
-        | (Class::Write | Class::GitPush, _, Writer) => Allow,
+        | (Class::Write | Class::Report | Class::GitPush, _, Writer) => Allow,
         (Class::TakePart | Class::GitPropose, _, Onlooker)
-        | (Class::Write | Class::GitPush, _, Onlooker | Stranger | Reader) => Forbidden,
+        | (Class::Write | Class::Report | Class::GitPush, _, Onlooker | Stranger | Reader) => Forbidden,
     }
 }

@@ -31,6 +31,9 @@ fn callers() -> Vec<(String, Option<Claims>)> {
         ("stranger, archived", Claims::new("bob").archived()),
         ("writer, archived", Claims::new("bob").with_role(Role::Write).archived()),
         ("owner, archived", Claims::new("alice").archived()),
+        ("reader, a named reporter", Claims::new("bob").with_role(Role::Read).reporting()),
+        ("a job", Claims::new("alice").delegated_to("runner", Some(Role::Read)).for_job()),
+        ("a job that publishes", Claims::new("alice").delegated_to("runner", Some(Role::Write)).for_job()),
     ];
     callers.extend(others.map(|(name, claims)| (name.to_owned(), Some(claims))));
     callers

@@ -8,13 +8,15 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 /// Class, visibility, then the answers for anonymous, a signed stranger and the owner.
-const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 14] = [
+const SPECIFICATION: [(Class, Visibility, [Decision; 3]); 16] = [
     (Class::Read, Public, [Allow, Allow, Allow]),
     (Class::Read, Private, [NotFound, NotFound, Allow]),
     (Class::TakePart, Public, [Unauthorized, Allow, Allow]),
     (Class::TakePart, Private, [NotFound, NotFound, Allow]),
     (Class::Write, Public, [Unauthorized, Forbidden, Allow]),
     (Class::Write, Private, [NotFound, NotFound, Allow]),
+    (Class::Report, Public, [Unauthorized, Forbidden, Allow]),
+    (Class::Report, Private, [NotFound, NotFound, Allow]),
     (Class::OwnerOnly, Public, [Unauthorized, Forbidden, Allow]),
     (Class::OwnerOnly, Private, [Unauthorized, Forbidden, Allow]),
     (Class::GitFetch, Public, [Allow, Allow, Allow]),
@@ -45,13 +47,38 @@ fn readers_take_part_and_writers_also_write() {
     for &kind in PageKind::ALL {
         let expected = match kind.class() {
             Class::Read | Class::GitFetch | Class::TakePart | Class::GitPropose => [Allow, Allow],
-            Class::Write | Class::GitPush => [Forbidden, Allow],
+            Class::Write | Class::Report | Class::GitPush => [Forbidden, Allow],
             _ => [Forbidden, Forbidden],
         };
         for visibility in [Public, Private] {
             let ask = |role| decide(visibility, Some(&Claims::new("bob").with_role(role)), "alice", kind);
             assert_eq!([Role::Read, Role::Write].map(ask), expected, "{kind:?}");
         }
+    }
+}
+
+#[test]
+fn being_a_reporter_adds_only_reporting_and_only_for_one_who_reads() {
+    for role in [None, Some(Role::Read), Some(Role::Write)] {
+        let plain = Claims::new("bob").with_role(role);
+        for (&kind, visibility) in PageKind::ALL.iter().flat_map(|kind| [(kind, Public), (kind, Private)]) {
+            let ask = |claims: &Claims| decide(visibility, Some(claims), "alice", kind);
+            let expected = if kind == PageKind::ReportCheck && role.is_some() { Allow } else { ask(&plain) };
+            assert_eq!(ask(&plain.clone().reporting()), expected, "{role:?} {kind:?}");
+        }
+    }
+}
+
+#[test]
+fn a_job_reads_and_at_most_publishes() {
+    for &kind in PageKind::ALL {
+        let reads = matches!(kind.class(), Class::Read | Class::GitFetch);
+        let may = |ceiling| {
+            let job = Claims::new("alice").delegated_to("runner", ceiling).reporting().for_job();
+            decide(Private, Some(&job), "alice", kind).is_allowed()
+        };
+        let expected = [false, reads, reads || kind == PageKind::Publish];
+        assert_eq!([None, Some(Role::Read), Some(Role::Write)].map(may), expected, "{kind:?}");
     }
 }
 
@@ -88,10 +115,14 @@ fn kinds_are_in_the_right_class() {
     let of = |class| PageKind::ALL.iter().copied().filter(|kind| kind.class() == class).collect::<Vec<_>>();
     assert_eq!(
         of(Class::Read),
-        [Repo, Commits, Tree, Blob, Blame, View, Issues, Proposals, Releases, Intel, Symbols, Agents, Mists]
+        [
+            Repo, Commits, Tree, Blob, Blame, View, Issues, Proposals, Releases, Intel, Symbols, Agents,
+            Mists, Checks
+        ]
     );
     assert_eq!(of(Class::TakePart), [OpenIssue, Comment, Propose, Watch]);
-    assert_eq!(of(Class::Write), [Merge, Publish, Triage]);
+    assert_eq!(of(Class::Write), [Merge, Publish, Triage, RunJobs]);
+    assert_eq!(of(Class::Report), [ReportCheck]);
     assert_eq!(of(Class::OwnerOnly), [Sessions, Settings]);
     assert_eq!(of(Class::GitFetch), [Fetch]);
     assert_eq!(of(Class::GitPush), [Push]);

@@ -82,7 +82,7 @@ impl Account {
     pub fn is_confirmed(&self) -> bool {
         match self.identity.proof {
             Proof::Signature => true,
-            Proof::SshKey { .. } | Proof::Absent => false,
+            Proof::SshKey { .. } | Proof::Job(_) | Proof::Absent => false,
             Proof::Cookie { signed_in_at, .. } => {
                 Duration::from_millis(now().abs_diff(signed_in_at)) < FRESH_SIGN_IN
             }
@@ -93,7 +93,7 @@ impl Account {
     pub fn signed(&self) -> Result<ConfirmedAccount> {
         match self.identity.proof {
             Proof::Signature => self.confirmed(None),
-            Proof::Cookie { .. } | Proof::SshKey { .. } | Proof::Absent => {
+            Proof::Cookie { .. } | Proof::SshKey { .. } | Proof::Job(_) | Proof::Absent => {
                 Err(StoreError::Forbidden("This request needs a key's signature.".into()))
             }
         }

@@ -16,6 +16,7 @@ use crate::account::keys::KeyKind;
 use crate::account::pasted_keys::prove_key;
 use crate::account::ssh_key::SshKey;
 use crate::authz::role::{Delegation, Principal};
+use crate::checks::lease::JobGrant;
 use crate::db::Conn;
 use crate::db::ids::{BrowserId, IdentityId, KeyId};
 use crate::db::schema::{agents, browsers, identities, keys, used_signatures};
@@ -83,7 +84,9 @@ pub(crate) enum Proof {
     SshKey {
         is_proven: bool,
     },
-    /// The hub is reading on their behalf. It names no key, and so can change nothing.
+    /// The key of one job. The identity is its runner's.
+    Job(JobGrant),
+    /// The hub is acting on their behalf. It can change nothing, unless they left it the id of a key to act under.
     Absent,
 }
 
@@ -197,10 +200,19 @@ impl Viewer {
         }))))
     }
 
+    /// For carrying out later what the holder of a key has asked for. `None` once that key, or its agent, has ended.
+    pub(crate) fn holding(conn: &mut Conn, key_id: &str) -> Result<Option<Self>> {
+        let row: Option<KeyRow> = key_rows!(keys::id.eq(key_id)).first(conn).optional()?;
+        Ok(row.and_then(|row| row.into_identity(Proof::Absent).ok()).map(|identity| Self(Some(identity))))
+    }
+
     pub(crate) fn principal(&self) -> Principal<'_> {
         match &self.0 {
             None => Principal::Anonymous,
             Some(Identity { id, handle, delegation: None, .. }) => Principal::Person { id, handle },
+            Some(Identity { id, handle, delegation: Some(delegation), proof: Proof::Job(grant), .. }) => {
+                Principal::Job { id, handle, delegation, grant }
+            }
             Some(Identity { id, handle, delegation: Some(delegation), .. }) => {
                 Principal::Agent { id, handle, delegation }
             }
@@ -220,6 +232,10 @@ impl Identity {
         if self.delegation.is_some() {
             let live = agents::table.find(self.id.as_str()).filter(agents::expires_at.gt(now()));
             is_current &= live.count().get_result::<i64>(conn)? == 1;
+        }
+        if let Proof::Job(grant) = &self.proof {
+            let running = JobGrant::of_runner(conn, self.id.as_str())?;
+            is_current &= running.iter().any(|other| other.public_key == grant.public_key);
         }
         if is_current {
             return Ok(());
@@ -256,15 +272,16 @@ impl Store {
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
         let is_named = identities::folded_handle.eq(lookup_key(handle));
-        let candidates: Vec<KeyRow> = self
+        let mut candidates: Vec<KeyRow> = self
             .db()
             .read(|conn| key_rows!(is_named.and(keys::kind.eq(KeyKind::Ed25519.as_str()))).load(conn))?;
         let verifies = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
         let has_signed =
             |row: &KeyRow| row.pasted_key.as_ref().unwrap_or(&row.public_key).parse().is_ok_and(verifies);
-        let row = candidates.into_iter().find(has_signed).ok_or_else(|| {
-            StoreError::BadCredential("The signature matches no active key of that handle.".into())
-        })?;
+        let Some(index) = candidates.iter().position(has_signed) else {
+            return self.signing_job(candidates.pop(), verifies);
+        };
+        let row = candidates.swap_remove(index);
         let is_proven = row.is_proven;
         let identity = row.into_identity(Proof::Signature)?;
         // On a full disk the caller can still read, and a later request makes the note.
@@ -272,6 +289,16 @@ impl Store {
             tracing::warn!(%error, "cannot note that a key has been proven");
         }
         Ok(identity)
+    }
+
+    /// A runner has one key of its own, and one for each job that it is running.
+    fn signing_job(&self, runner: Option<KeyRow>, verifies: impl Fn(PublicKey) -> bool) -> Result<Identity> {
+        let unknown =
+            || StoreError::BadCredential("The signature matches no active key of that handle.".into());
+        let runner = runner.filter(|row| row.delegation.is_some()).ok_or_else(unknown)?;
+        let has_signed = |job: &JobGrant| job.public_key.parse().is_ok_and(&verifies);
+        let jobs = self.db().read(|conn| JobGrant::of_runner(conn, &runner.identity_id))?;
+        runner.into_identity(Proof::Job(jobs.into_iter().find(has_signed).ok_or_else(unknown)?))
     }
 
     fn use_up(&self, signature: &Signature) -> Result<()> {

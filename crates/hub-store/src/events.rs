@@ -16,6 +16,8 @@ use jiff::Timestamp;
 
 use self::dispatch::Dispatch;
 use crate::authz::writer::RepoWriter;
+use crate::checks::CheckState;
+use crate::checks::start::StartRuns;
 use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
 use crate::db::schema::{proposals, ref_updates, repo_events, threads};
@@ -29,6 +31,8 @@ use crate::threads::{EventKind, Number, ThreadKind};
 const THREAD: &str = "thread";
 const PUSH: &str = "push";
 const RELEASE: &str = "release";
+const CHECK: &str = "check";
+const QUEUE: &str = "queue";
 
 stored_enum! {
     ReleaseAction {
@@ -66,6 +70,27 @@ pub enum EventSubject {
         tag: BString,
         action: ReleaseAction,
     },
+    Check(CheckEvent),
+    Queue(QueueEvent),
+}
+
+/// Outside CI has reported a new state, and is the actor. Or a job has ended, and the actor set its run off.
+pub struct CheckEvent {
+    pub commit: ObjectId,
+    pub name: String,
+    pub state: CheckState,
+    /// The one whose head the commit is.
+    pub proposal: Option<Number>,
+    /// Present for a job.
+    pub run: Option<Number>,
+}
+
+/// The merge queue has made a commit that is to be tested.
+pub struct QueueEvent {
+    pub proposal: Number,
+    pub branch: BString,
+    pub commit: ObjectId,
+    pub base: ObjectId,
 }
 
 pub struct ThreadEvent {
@@ -208,6 +233,19 @@ impl Row {
                 tag: self.tag.unwrap_or_default().into(),
                 action: ReleaseAction::from_stored(&self.action)?,
             },
+            CHECK => EventSubject::Check(CheckEvent {
+                commit: object_id(&self.head_id.unwrap_or_default())?,
+                name: String::from_utf8_lossy(&self.tag.unwrap_or_default()).into_owned(),
+                state: CheckState::from_stored(&self.action)?,
+                proposal: self.number,
+                run: self.position,
+            }),
+            QUEUE => EventSubject::Queue(QueueEvent {
+                proposal: self.number.unwrap_or_default(),
+                branch: self.tag.unwrap_or_default().into(),
+                commit: object_id(&self.head_id.unwrap_or_default())?,
+                base: object_id(&row_id)?,
+            }),
             other => return Err(StoreError::Database(format!("`{other}` is no kind of event"))),
         })
     }
@@ -221,14 +259,30 @@ impl RepoWriter {
         position: Number,
         action: ThreadAction,
     ) -> Result<()> {
+        use EventKind::{Closed, Merged, Pushed, Reopened, Retargeted};
         let row = Row::new(THREAD, action.as_str());
         // A label or a comment may start CI, which must not run on what is pushed before a retry.
-        let head_id = proposals::table
+        let head_id: Option<String> = proposals::table
             .find((self.repo.as_str(), number))
             .select(proposals::head_id)
             .first(conn)
             .optional()?;
-        self.log(conn, Row { number: Some(number), position: Some(position), head_id, ..row })
+        let is_proposal = head_id.is_some();
+        self.log(conn, Row { number: Some(number), position: Some(position), head_id, ..row })?;
+        match action {
+            ThreadAction::Added(Pushed | Retargeted | Closed | Reopened | Merged) if is_proposal => {
+                self.start_runs_of(conn, number)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn start_runs_of(&self, conn: &mut Conn, proposal: Number) -> Result<()> {
+        jobs::enqueue(
+            conn,
+            &self.repo,
+            &StartRuns::Proposal { number: proposal, actor: self.actor.as_str().into() },
+        )
     }
 
     /// A push that only proposes has its events in the proposal.
@@ -236,7 +290,33 @@ impl RepoWriter {
         if !push.updates.iter().any(|update| is_branch_or_tag(&update.name)) {
             return Ok(());
         }
-        self.log(conn, Row { row_id: Some(push.note.id.clone()), ..Row::new(PUSH, "pushed") })
+        self.log(conn, Row { row_id: Some(push.note.id.clone()), ..Row::new(PUSH, "pushed") })?;
+        let sequence = last_sequence(conn, &self.repo)?;
+        jobs::enqueue(conn, &self.repo, &StartRuns::Push(sequence))
+    }
+
+    /// Its name is kept in the column `tag`, and its run in `position`.
+    pub(crate) fn log_check(&self, conn: &mut Conn, check: &CheckEvent) -> Result<()> {
+        let row = Row {
+            number: check.proposal,
+            position: check.run,
+            head_id: Some(check.commit.to_string()),
+            tag: Some(check.name.clone().into()),
+            ..Row::new(CHECK, check.state.as_str())
+        };
+        self.log(conn, row)
+    }
+
+    /// Its branch is kept in the column `tag`, and its base in `row_id`.
+    pub(crate) fn log_queue_test(&self, conn: &mut Conn, test: &QueueEvent) -> Result<()> {
+        let row = Row {
+            number: Some(test.proposal),
+            head_id: Some(test.commit.to_string()),
+            row_id: Some(test.base.to_string()),
+            tag: Some(test.branch.to_vec()),
+            ..Row::new(QUEUE, "testing")
+        };
+        self.log(conn, row)
     }
 
     pub(crate) fn log_release(

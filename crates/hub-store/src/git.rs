@@ -160,7 +160,7 @@ impl RepoHandle<GitPush> {
         let sender = writer.clone();
         let authorize = move || {
             check_again(&sender, allowance.as_ref())?;
-            let protections = sender.store.db().read(|conn| Protection::load(conn, &sender.repo));
+            let protections = sender.store.db().load(|conn| Protection::load(conn, &sender.repo));
             Ok(PushRules { protections: protections.map_err(for_the_client)?, sender })
         };
         let default_branch = self.git()?.default_branch()?;

@@ -1,4 +1,4 @@
-//! People, agents and organisations, which share one table and one space of handles.
+//! People, agents, runners and organisations, which share one table and one space of handles.
 
 use diesel::prelude::*;
 
@@ -15,6 +15,7 @@ stored_enum! {
         Person = "person",
         Agent = "agent",
         Organisation = "organisation",
+        Runner = "runner",
     }
 }
 
@@ -56,7 +57,9 @@ impl Named {
     /// A person or an organisation.
     pub(crate) fn owner(conn: &mut Conn, handle: &str) -> Result<Self> {
         match Self::find(conn, handle)? {
-            Some(owner) if owner.kind != IdentityKind::Agent => Ok(owner),
+            Some(owner) if matches!(owner.kind, IdentityKind::Person | IdentityKind::Organisation) => {
+                Ok(owner)
+            }
             _ => Err(StoreError::NotFound(format!(
                 "No person or organisation here has the handle `{handle:.60}`."
             ))),

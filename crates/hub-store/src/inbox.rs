@@ -1,4 +1,4 @@
-//! What a person or an agent has been told: one row for each thread or release.
+//! What a person or an agent has been told: one row for each thread, release or commit that failed a check.
 //!
 //! A row holds ids. The policy is asked about its repo whenever it is shown or counted, so nothing of a repo is left
 //! once access to it ends. Every change to rows and their counts runs in `write_alone`, which keeps the two in step.
@@ -11,6 +11,7 @@ pub(crate) mod waiting;
 use std::collections::HashMap;
 
 use diesel::prelude::*;
+use hub_git::model::ObjectId;
 use hub_policy::class::Read;
 use hub_policy::{Denial, PageKind};
 
@@ -36,6 +37,10 @@ stored_enum! {
         ReviewRequested = "review_requested",
         Assigned = "assigned",
         Mention = "mention",
+        /// A proposal that you wrote or queued has left the merge queue unmerged.
+        Dequeued = "dequeued",
+        /// On your proposal, or on a commit that you pushed.
+        CheckFailed = "check_failed",
         /// You opened the thread.
         Author = "author",
         /// You have written in the thread, been asked there, or subscribed to it.
@@ -70,9 +75,12 @@ struct Marked {
 }
 
 impl NotificationReason {
-    /// Whether someone asked for you by name.
+    /// Whether it is for you in particular.
     pub fn is_direct(self) -> bool {
-        matches!(self, Self::ReviewRequested | Self::Assigned | Self::Mention)
+        matches!(
+            self,
+            Self::ReviewRequested | Self::Assigned | Self::Mention | Self::Dequeued | Self::CheckFailed
+        )
     }
 }
 
@@ -123,7 +131,7 @@ impl Inbox {
             let row = self.find(conn, id)?;
             if row.number == 0 {
                 return Err(StoreError::Invalid(
-                    "A release cannot be muted: change how you watch its repo.".into(),
+                    "Only an issue or a proposal can be muted: change how you watch its repo.".into(),
                 ));
             }
             save_subscription(conn, &row.repo_id.clone().into(), row.number, self.id(), Subscription::Muted)?;
@@ -253,6 +261,10 @@ impl RepoHandle<Read> {
 
     pub fn mark_release_read(&self, release: &Release) {
         self.mark_read(0, release.id.as_str());
+    }
+
+    pub fn mark_commit_read(&self, commit: ObjectId) {
+        self.mark_read(0, &commit.to_string());
     }
 
     /// A failure is only logged, so that the page can be read on a full disk.

@@ -17,11 +17,15 @@ pub(crate) use self::queue::{Effect, Job, Queue, enqueue};
 pub(crate) use self::repair::{asset_ids, repo_ids};
 pub(crate) use self::worker::Wakeups;
 pub use self::worker::Worker;
+use crate::checks::start::StartRuns;
 use crate::events::dispatch::Dispatch;
+use crate::threads::proposals::AdvanceQueue;
 
 /// Within a queue, the more urgent come first.
-static KINDS: [Kind; 5] = [
+static KINDS: [Kind; 7] = [
     Kind::of::<Dispatch>(),
+    Kind::of::<StartRuns>(),
+    Kind::of::<AdvanceQueue>(),
     Kind::of::<RemoveFolder>(),
     Kind::of::<Maintain>(),
     Kind::of::<Index>(),

@@ -8,6 +8,7 @@ mod admin;
 mod authn;
 mod authz;
 mod cache;
+mod checks;
 mod code;
 mod db;
 mod disk;
@@ -73,6 +74,14 @@ pub mod gated {
     pub use crate::authz::{Repo, RepoHandle};
     pub use crate::cache::CacheKey;
     pub use crate::cache::revision::RevisionCache;
+    pub use crate::checks::lease::{JobOutcome, JobReport, LEASE as JOB_LEASE, Lease, RunnerHandle};
+    pub use crate::checks::logs::{LogPart, MAX_LOG_BYTES, MAX_LOG_PART_BYTES};
+    pub use crate::checks::report::NewCheck;
+    pub use crate::checks::required::{NewRequiredCheck, ProposalChecks, RequiredCheck};
+    pub use crate::checks::runners::{NewRunner, Runner, Served};
+    pub use crate::checks::runs::{JobState, Run, RunCause, RunJob};
+    pub use crate::checks::secrets::{MIN_SECRET_BYTES, Secret, SecretValue};
+    pub use crate::checks::{Check, CheckState, Reporter};
     pub use crate::code::edit::{NewEdit, Signature};
     pub use crate::code::signatures::{SignatureFormat, SignatureStatus, Verification};
     pub use crate::db::values::Token;
@@ -80,7 +89,8 @@ pub mod gated {
     pub use crate::events::feed::EventCursor;
     pub use crate::events::signals::Signal;
     pub use crate::events::{
-        EventSubject, RefMove, ReleaseAction, ReleaseKey, RepoEvent, ThreadAction, ThreadEvent,
+        CheckEvent, EventSubject, QueueEvent, RefMove, ReleaseAction, ReleaseKey, RepoEvent, ThreadAction,
+        ThreadEvent,
     };
     pub use crate::identities::IdentityKind;
     pub use crate::inbox::list::{InboxCursor, InboxFilter, Notification, Topic};
@@ -93,7 +103,7 @@ pub mod gated {
     pub use crate::mists::{Mist, MistChanges, MistVisibility, NewMist};
     pub use crate::names::{
         BranchPattern, Color, Description, DisplayName, FileName, Handle, Intent, Label, MilestoneTitle,
-        Prose, RepoName, TeamName, ThreadLabel, Title,
+        Prose, RepoName, RunnerLabel, SecretName, TeamName, ThreadLabel, Title,
     };
     pub use crate::orgs::members::{Member, OrgRole};
     pub use crate::orgs::teams::{TeamDetails, TeamSummary};
@@ -113,9 +123,9 @@ pub mod gated {
     pub use crate::repo::settings::RepoChanges;
     pub use crate::repo::transfer::{Transfer, TransferOffer};
     pub use crate::threads::proposals::{
-        Approval, Mergeability, NewCommit, NewMerge, NewProposal, NewReview, Proposal, ProposalRange,
-        ProposalRevision, PushKind, Review, ReviewState, Reviewer, Reviews, Source, UpdateMethod, Verdict,
-        Viewed, file_key,
+        Approval, Candidate, Mergeability, NewCommit, NewMerge, NewProposal, NewReview, Proposal,
+        ProposalRange, ProposalRevision, PushKind, QueueEntry, Review, ReviewState, Reviewer, Reviews,
+        Source, UpdateMethod, Verdict, Viewed, file_key,
     };
     pub use crate::threads::{
         Anchor, Attachment, Counts, DiffSide, Event, EventKind, LabelChanges, LinePlacement,

@@ -40,6 +40,8 @@ const MAX_THREAD_LABEL_CHARS: usize = 50;
 const MAX_FILE_NAME_CHARS: usize = 255;
 const MAX_LABEL_CHARS: usize = 200;
 const MAX_DISPLAY_NAME_CHARS: usize = 100;
+const MAX_CHECK_NAME_CHARS: usize = 100;
+const MAX_URL_BYTES: usize = 2000;
 
 macro_rules! checked_text {
     ($($(#[$doc:meta])* $name:ident = $check:expr;)+) => {$(
@@ -99,6 +101,16 @@ checked_text! {
     MilestoneTitle = |text| required_line("milestone's title", text, MAX_LABEL_CHARS);
     /// The name of a mist, an attachment or a release's asset.
     FileName = check_file_name;
+    /// What a check is called. Its case counts.
+    CheckName = |text| required_line("check's name", text, MAX_CHECK_NAME_CHARS);
+    /// One line on how a check went.
+    CheckSummary = |text| one_line("summary", text, MAX_DESCRIPTION_CHARS);
+    /// A page of outside CI.
+    CheckUrl = check_url;
+    /// The variable under which a job gets a secret.
+    SecretName = check_secret_name;
+    /// Something that a runner has, and a job may ask for. Its case is ignored.
+    RunnerLabel = check_runner_label;
 }
 
 impl Handle {
@@ -246,6 +258,32 @@ fn check_file_name(text: &str) -> Result<String, String> {
         return Err(format!("`{name}` cannot be a file name: give one with no folder."));
     }
     Ok(name)
+}
+
+/// It becomes a link, so no other scheme will do.
+fn check_url(text: &str) -> Result<String, String> {
+    match url::Url::parse(text.trim()) {
+        Ok(url) if matches!(url.scheme(), "http" | "https") && url.as_str().len() <= MAX_URL_BYTES => {
+            Ok(url.into())
+        }
+        _ => Err(format!(
+            "`{text:.120}` cannot be a check's URL: give an http or https one of at most {MAX_URL_BYTES} bytes."
+        )),
+    }
+}
+
+fn check_secret_name(text: &str) -> Result<String, String> {
+    if hub_code::ci_file::is_variable(text.trim()) {
+        return Ok(text.trim().to_owned());
+    }
+    Err(format!("`{text:.80}` cannot be a secret's name: give a variable's, such as `NPM_TOKEN`."))
+}
+
+fn check_runner_label(text: &str) -> Result<String, String> {
+    if hub_code::ci_file::is_name(text.trim()) {
+        return Ok(text.trim().to_owned());
+    }
+    Err(format!("`{text:.80}` cannot be a label: use ASCII letters, digits, `-` or `_`."))
 }
 
 fn required_line(what: &str, text: &str, max_chars: usize) -> Result<String, String> {

@@ -25,7 +25,7 @@ const MAX_OWNED_ORGS: usize = 100;
 
 /// The capability of a member: to see an organisation's members and teams, and to leave.
 pub struct OrgHandle {
-    account: Account,
+    pub(crate) account: Account,
     pub(crate) org: Named,
     role: OrgRole,
 }

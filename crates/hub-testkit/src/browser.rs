@@ -139,10 +139,13 @@ impl Browser {
         self.waits_for("document.body.innerText", text)
     }
 
-    /// Waits until a field holds `text`.
+    /// Waits until a field or another element holds `text`.
     #[track_caller]
     pub fn sees_in(&self, selector: &str, text: &str) -> &Self {
-        self.waits_for(&format!("document.querySelector({}).value", json!(selector)), text)
+        self.waits_for(
+            &format!("(it => it.value ?? it.innerText)(document.querySelector({}))", json!(selector)),
+            text,
+        )
     }
 
     #[track_caller]

@@ -308,7 +308,7 @@ impl Caller {
         format!("{handle}:{}", GitPassword::sign(key, &Message::git(&host, owner, repo, hub_sign::now())))
     }
 
-    fn signer(&self) -> (&str, &SecretKey) {
+    pub(crate) fn signer(&self) -> (&str, &SecretKey) {
         match &self.proof {
             Proof::MSign(handle, key) | Proof::GitPassword(handle, key) => (handle, key),
             Proof::Nothing | Proof::Cookie(_) => unreachable!("this caller has no key"),

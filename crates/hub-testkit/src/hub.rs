@@ -145,6 +145,11 @@ impl TestHub {
         self.execute("UPDATE browsers SET created_at = created_at - 3600000");
     }
 
+    /// Keeps the running jobs from lapsing, however slow the machine is.
+    pub fn extend_leases(&self) {
+        self.execute("UPDATE run_jobs SET due_at = due_at + 86400000 WHERE state = 'running'");
+    }
+
     pub fn user_with_key(&self, handle: &str, key_name: &str) -> Caller {
         let key = key_named(key_name);
         self.store

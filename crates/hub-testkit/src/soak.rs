@@ -6,12 +6,15 @@ use crate::workload::{Ack, WORKER, Workload, add_webhooks, verify, verify_delive
 use crate::{Installation, Sink, eventually, noise};
 
 const CHECK_EVERY_KILLS: usize = 10;
+const LANDED: &str = "SELECT kind AS value FROM events JOIN repos ON repos.id = repo_id WHERE kind = 'merged' AND name = 'queued'";
 const FLAGS: &str = "--webhook-allow 127.0.0.1";
 
 pub struct Soaked {
     pub acknowledged: usize,
     /// Kills that fell between the start of a change of refs and its record in the database.
     pub inside_a_change: usize,
+    /// Proposals that the merge queue has landed.
+    pub landed: usize,
     pub deliveries: usize,
     /// Those that arrived again, as their first attempt had not been recorded.
     pub repeats: usize,
@@ -29,10 +32,11 @@ pub fn soak(hub: &Installation, kills: usize, seed: u16, report: impl Fn(usize))
     for (kill, die) in (1..).zip(dice) {
         let earlier = workload.ledger().len();
         let work_a_while = || {
-            eventually("no lock is in the way of a push and a merge", || {
+            eventually("no lock is in the way of a push, a merge and the queue", || {
                 let fresh = workload.ledger().split_off(earlier);
                 fresh.iter().any(|ack| matches!(ack, Ack::Pushed(_)))
                     && fresh.iter().any(|ack| matches!(ack, Ack::Merged(_)))
+                    && fresh.iter().any(|ack| matches!(ack, Ack::Queued(_)))
             });
             std::thread::sleep(Duration::from_millis(2 * u64::from(die)));
         };
@@ -63,6 +67,7 @@ pub fn soak(hub: &Installation, kills: usize, seed: u16, report: impl Fn(usize))
     Soaked {
         acknowledged: workload.ledger().len(),
         inside_a_change,
+        landed: hub.database.ask(LANDED).len(),
         deliveries,
         repeats: received.len() - deliveries,
     }

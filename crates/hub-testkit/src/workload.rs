@@ -1,6 +1,7 @@
-//! Pushes, merges, uploads and deletes, all at once, with a ledger of what the hub acknowledged.
+//! Pushes, merges, a merge queue, uploads and deletes, all at once, with a ledger of what the hub acknowledged.
 
 mod deliveries;
+mod queue;
 mod verify;
 
 use std::sync::Mutex;
@@ -22,6 +23,7 @@ pub enum Ack {
     Pushed(u32),
     Proposed(u32),
     Merged(u32),
+    Queued(u32),
     Published(u32),
     Uploaded(u32),
     AssetDeleted(u32),
@@ -34,16 +36,17 @@ pub enum Ack {
 type Step = fn(&Workload, &Caller, &WorkTree, u32) -> Result<(), String>;
 
 pub struct Workload {
-    workers: [(Step, Mutex<WorkTree>, AtomicU32); 4],
+    workers: [(Step, Mutex<WorkTree>, AtomicU32); 5],
     ledger: Mutex<Vec<Ack>>,
     is_ending: AtomicBool,
 }
 
 impl Workload {
     pub fn prepare(owner: &Caller) -> Self {
-        let steps: [(Step, _); 4] = [
+        let steps: [(Step, _); 5] = [
             (Self::push, "pushed"),
             (Self::merge, "merged"),
+            (Self::queue, "queued"),
             (Self::upload, "released"),
             (Self::delete, "spare"),
         ];
@@ -53,6 +56,7 @@ impl Workload {
             tree.push(&owner.git_url(&owner.create_repo(repo, "private")));
             (step, Mutex::new(tree), AtomicU32::new(1))
         });
+        queue::require_check(owner);
         Self { workers, ledger: Mutex::default(), is_ending: AtomicBool::new(false) }
     }
 

@@ -1,7 +1,7 @@
 //! The viewer's own account: their profile, organisations, and the repos that are offered to them.
 
 mod admin;
-mod credentials;
+pub(crate) mod credentials;
 mod invitations;
 mod join;
 mod login;

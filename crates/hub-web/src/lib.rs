@@ -1,6 +1,7 @@
 //! Server-rendered pages. They show the values that `hub-api` loads, and work without JavaScript.
 
 mod account;
+mod checks;
 mod code;
 mod inbox;
 mod intel;
@@ -26,6 +27,7 @@ pub fn warm_up() {
 pub fn routes() -> Vec<Route> {
     [
         account::routes(),
+        checks::routes(),
         code::routes(),
         inbox::routes(),
         intel::routes(),

@@ -1,5 +1,6 @@
 //! The pages on which an organisation's members see each other, and its owners run it.
 
+use hub_api::checks::runners;
 use hub_api::common::list::PAGING;
 use hub_api::orgs::{self, Org, teams};
 use hub_http::store::{Account, DisplayName, OrgHandle, OrgRole, OwnedOrg, StoreError};
@@ -80,6 +81,7 @@ fn new_page(request: &Request, typed: &OrgForm) -> Page {
 
 fn org_page(request: &Request, org: &OrgHandle, typed: &OrgForm) -> Result<Page> {
     Ok(Page::new(request, "orgs/org.html")
+        .with("runners", &runners::list(org.runners_if_owner()?).items)
         .with("org", &Org::new(org)?)
         .with("members", &orgs::members(request, org)?)
         .with("teams", &teams::list(org)?.items)

@@ -6,8 +6,9 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, branch, git_credential, in_repo, inbox, invite, label, lfs, mail, milestone,
-    mist, org, proposal, quickstart, release, repo, search, serve, session, team, thread, user, webhook,
+    admin, agent, api, auth, branch, check, git_credential, in_repo, inbox, invite, label, lfs, mail,
+    milestone, mist, org, proposal, quickstart, release, repo, run, runner, search, secret, serve, session,
+    team, thread, user, webhook,
 };
 use crate::server::allocator;
 use crate::ui::failure;
@@ -45,6 +46,14 @@ enum Cli {
     /// Propose, review and merge changes
     #[command(alias = "pr")]
     Proposal(in_repo::Args<proposal::Command>),
+    /// Report and list checks on a commit
+    Check(in_repo::Args<check::Command>),
+    /// Follow, cancel and repeat the jobs of .hub/ci.toml
+    Run(in_repo::Args<run::Command>),
+    /// Run a repo's or an organisation's jobs on this machine
+    Runner(runner::Args),
+    /// Set the secrets that jobs on protected branches get
+    Secret(in_repo::Args<secret::Command>),
     /// Create, colour and rename labels
     Label(in_repo::Args<label::Command>),
     /// Plan issues and proposals by milestone
@@ -98,6 +107,10 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Repo(args) => repo::run(args),
         Cli::Issue(args) => args.on_thread(thread::IssueCommand::thread)?.run(thread::run_issue),
         Cli::Proposal(args) => args.on_thread(proposal::Command::thread)?.run(proposal::run),
+        Cli::Check(args) => args.run(check::run),
+        Cli::Run(args) => args.run(run::run),
+        Cli::Runner(args) => runner::run(args),
+        Cli::Secret(args) => args.run(secret::run),
         Cli::Label(args) => args.run(label::run),
         Cli::Milestone(args) => args.run(milestone::run),
         Cli::Branch(args) => args.run(branch::run),

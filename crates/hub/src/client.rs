@@ -344,6 +344,11 @@ impl Refused {
         Err(Self { status: response.status(), code: problem.code, detail: printable(&problem.detail) }.into())
     }
 
+    /// Whether the hub was out of reach or in trouble, so that the same request may succeed later.
+    pub(crate) fn is_passing(error: &anyhow::Error) -> bool {
+        Self::status_of(error).is_none_or(|status| status.is_server_error())
+    }
+
     pub(crate) fn status_of(error: &anyhow::Error) -> Option<StatusCode> {
         error.downcast_ref::<Self>().map(|refused| refused.status)
     }

@@ -4,6 +4,7 @@
 mod cli;
 mod client;
 mod commands;
+mod runner;
 pub mod server;
 mod ui;
 

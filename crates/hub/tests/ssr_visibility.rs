@@ -16,6 +16,7 @@ fn world() -> World {
     let owner = hub.user("alice");
     let stranger = hub.user("bob");
     let tree = WorkTree::init("main");
+    tree.write(".hub/ci.toml", "[jobs.test]\nsteps = ['true']\n");
     tree.write("README.md", "# One\n").commit("First");
     tree.git(&["tag", "v1"]);
     tree.write("a.py", "def f(): pass\n").write("README.md", "# Two\n").commit("Second");
@@ -83,6 +84,8 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
         ("{proposal}", "2"),
         ("{comment}", "1"),
         ("{tag}", "v1"),
+        ("{run}", "1"),
+        ("{job}", "test"),
         ("{tag*}", "v1"),
         ("{file_name}", "file"),
         ("{owner}/{repo}", repo),
@@ -96,7 +99,7 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
     let family_of = |path: &str| match path {
-        _ if ["/settings", "/collaborators", "/teams", "/sessions", "/webhooks"]
+        _ if ["/settings", "/collaborators", "/teams", "/sessions", "/webhooks", "/secrets", "/runners"]
             .iter()
             .any(|word| path.contains(word)) =>
         {

@@ -25,6 +25,12 @@ pub(super) enum Who {
         ceiling: Role,
         scope: Scope,
     },
+    /// The owner's.
+    Runner,
+    /// In the private repo.
+    Job {
+        ceiling: Role,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

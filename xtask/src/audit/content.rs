@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use hub_testkit::WorkTree;
 
-use super::fixtures::{FEATURES, lfs};
+use super::fixtures::{FEATURES, checks, lfs};
 
 /// The markers in git's data and in the repo's own row. Each feature in `fixtures/` adds its own.
 const READERS_FIELDS: [&str; 18] = [
@@ -71,6 +71,7 @@ impl Content {
         };
         let text = content.marker("text");
         content.tree.write(".github/ISSUE_TEMPLATE.md", &text);
+        content.tree.write(".hub/ci.toml", checks::ci_file(&content));
         let first = commit(format!("# {text}\n"));
         let tip = commit(format!("# {text}\n\n{text}\n"));
         content.tree.git(&["switch", "--create", &content.marker("feature")]);
@@ -128,9 +129,10 @@ impl Content {
 
     /// Each field's marker, and the ids of the commits and of the LFS object.
     pub(super) fn markers(&self) -> Vec<String> {
-        let marked = [Audience::Readers, Audience::Writers, Audience::Owner, Audience::Author]
-            .into_iter()
-            .flat_map(|audience| self.markers_for(audience));
+        let marked =
+            [Audience::Readers, Audience::Writers, Audience::Owner, Audience::Author, Audience::Jobs]
+                .into_iter()
+                .flat_map(|audience| self.markers_for(audience));
         marked
             .chain([&self.first, &self.tip, &self.proposed].map(String::clone))
             .chain([lfs::oid_in(self)])
@@ -140,7 +142,7 @@ impl Content {
     pub(super) fn markers_for(&self, audience: Audience) -> Vec<String> {
         let own: &[&str] = match audience {
             Audience::Readers => &READERS_FIELDS,
-            Audience::Writers | Audience::Author => &[],
+            Audience::Writers | Audience::Author | Audience::Jobs => &[],
             Audience::Owner => &OWNERS_FIELDS,
         };
         let of_features = FEATURES.iter().flat_map(|feature| feature.fields(audience));
@@ -156,4 +158,6 @@ pub(in crate::audit) enum Audience {
     Owner,
     /// The person who wrote it, and not even her agents or another owner.
     Author,
+    /// Nobody, but for the runner of a job on a protected branch.
+    Jobs,
 }

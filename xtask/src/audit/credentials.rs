@@ -64,7 +64,7 @@ const QUERIES: [(Kind, &str); 5] = [
     (
         Kind::Key,
         "SELECT handle || ' ' || keys.id AS value FROM keys JOIN identities ON identities.id = identity_id
-         WHERE revoked_at IS NULL AND keys.kind IN ('ed25519', 'ssh') AND identities.kind != 'agent'",
+         WHERE revoked_at IS NULL AND keys.kind IN ('ed25519', 'ssh') AND identities.kind = 'person'",
     ),
     (
         Kind::Agent,

@@ -1,6 +1,7 @@
 //! What the audit puts in a repo, and how it names those things in calls. Each feature has one file here.
 
 pub(super) mod accounts;
+pub(super) mod checks;
 mod feature;
 pub(super) mod inbox;
 mod intel;
@@ -17,9 +18,10 @@ pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
 pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
-pub(super) const FEATURES: [&dyn Feature; 8] = [
+pub(super) const FEATURES: [&dyn Feature; 9] = [
     &threads::Threads,
     &review::Review,
+    &checks::Checks,
     &releases::Releases,
     &lfs::Lfs,
     &mists::Mists,

@@ -34,6 +34,7 @@ pub enum Check {
     Transfer,
     Sinks,
     Ssh,
+    Runners,
 }
 
 #[derive(Debug, Serialize)]
@@ -71,6 +72,7 @@ pub(super) fn gate_name(gate: Gate) -> &'static str {
         Gate::Org(OrgRole::Owner) => "org-owner",
         Gate::Admin => "admin",
         Gate::Inbox => "inbox",
+        Gate::Runner => "runner",
         Gate::Whoami => "whoami",
         Gate::Listing => "listing",
         Gate::Open(_) => "open",
@@ -98,6 +100,9 @@ impl Report {
                 }
                 Gate::Inbox => {
                     (None, Some("Reaches the caller's own notifications; each repo passes the policy."))
+                }
+                Gate::Runner => {
+                    (None, Some("Reaches the jobs of the repos that the runner serves and its maker owns."))
                 }
                 Gate::Whoami => (None, Some("Says only who the caller is.")),
                 Gate::Listing => (None, Some("Filtered for the viewer inside the query.")),
@@ -176,6 +181,7 @@ impl Check {
             Self::Transfer => "after a transfer",
             Self::Sinks => "sinks",
             Self::Ssh => "SSH",
+            Self::Runners => "runners",
         }
     }
 
@@ -206,6 +212,9 @@ impl Check {
             Self::Transfer => "the sweep holds after a transfer, at both addresses",
             Self::Ssh => {
                 "every sweep holds over SSH, on new and on open connections, and hidden is as missing"
+            }
+            Self::Runners => {
+                "a runner is given only the jobs and secrets that it may have, and a job ends with its lease"
             }
             Self::Sinks => {
                 "no mail, webhook or notification reaches an outsider, or someone whose access has ended"

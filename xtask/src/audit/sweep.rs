@@ -10,7 +10,7 @@ use hub_testkit::{Answer, Caller};
 use super::actor::{Actor, Identity, OWNER, STRANGER, Who};
 use super::call::{Call, Unknown, Values, send_all};
 use super::fixtures::accounts::{self, ADMINISTRATOR};
-use super::fixtures::{FEATURES, inbox, orgs};
+use super::fixtures::{Audience, FEATURES, inbox, orgs};
 use super::schemas::Validator;
 use super::scratch::ScratchFixtures;
 use super::ssh::SshSweep;
@@ -64,20 +64,29 @@ pub(super) fn expected(route: &Route, actor: &Actor, target: &Target) -> Expecte
     let identity = actor.identity(route.surface(), target);
     let decision = match (route.gate(), &identity) {
         (_, Identity::Refused)
-        | (Gate::Account | Gate::Org(_) | Gate::Admin | Gate::Inbox | Gate::Whoami, Identity::Anonymous) => {
-            Decision::Unauthorized
-        }
+        | (
+            Gate::Account | Gate::Org(_) | Gate::Admin | Gate::Inbox | Gate::Runner | Gate::Whoami,
+            Identity::Anonymous,
+        ) => Decision::Unauthorized,
         (Gate::Account | Gate::Org(_), _) if actor.account().is_none() => Decision::Forbidden,
         (Gate::Admin, _) if actor.account() != Some(ADMINISTRATOR) => Decision::Forbidden,
+        (Gate::Runner, _) if actor.who != Who::Runner => Decision::Forbidden,
         (Gate::Org(needed), _) => match actor.account().and_then(orgs::role_of) {
             None => Decision::NotFound,
             Some(OrgRole::Member) if needed == OrgRole::Owner => Decision::Forbidden,
             Some(_) => Decision::Allow,
         },
         (Gate::Repo(kind), _) => target.decision(&identity, kind),
-        (Gate::Account | Gate::Admin | Gate::Inbox | Gate::Whoami | Gate::Listing | Gate::Open(_), _) => {
-            Decision::Allow
-        }
+        (
+            Gate::Account
+            | Gate::Admin
+            | Gate::Inbox
+            | Gate::Runner
+            | Gate::Whoami
+            | Gate::Listing
+            | Gate::Open(_),
+            _,
+        ) => Decision::Allow,
     };
     let is_cookie_on_api =
         actor.has_cookie() && identity.claims().is_some() && route.surface() == Surface::Api;
@@ -157,7 +166,9 @@ impl<'a> Sweep<'a> {
             let sender = match route.gate() {
                 Gate::Repo(_) => owner,
                 Gate::Account | Gate::Inbox => stranger,
-                Gate::Org(_) | Gate::Admin | Gate::Whoami | Gate::Listing | Gate::Open(_) => continue,
+                Gate::Org(_) | Gate::Admin | Gate::Runner | Gate::Whoami | Gate::Listing | Gate::Open(_) => {
+                    continue;
+                }
             };
             let call_for = |target, holder| {
                 Values::new(world, target, holder).calls(route, &sender.caller).ok()?.into_iter().next()
@@ -198,7 +209,9 @@ impl<'a> Sweep<'a> {
 
     /// A marker that nobody ever saw proves nothing by its absence.
     pub(super) fn require_every_marker_seen(&mut self, world: &World) {
-        for marker in world.markers() {
+        // `runners.rs` has the control for these.
+        let of_jobs = world.secret_content.markers_for(Audience::Jobs);
+        for marker in world.markers().into_iter().filter(|marker| !of_jobs.contains(marker)) {
             let fault = (!self.seen_markers.contains(&marker))
                 .then(|| format!("no route showed the owner `{marker}`"));
             self.report.judge(Check::Sweep, "the fixture", fault);
@@ -314,7 +327,9 @@ impl<'a> Sweep<'a> {
             actor.caller.clone()
         };
         let author = if actor.account().is_some() { &actor.signer } else { &caller };
-        let values = Values::new(world, &copy, actor).using_up(ScratchFixtures::new(world, &copy, author));
+        let scratch = ScratchFixtures::new(world, &copy, author);
+        FEATURES.iter().for_each(|feature| feature.prepare(&scratch, route));
+        let values = Values::new(world, &copy, actor).using_up(scratch);
         for call in values.calls(route, &caller)?.iter().filter(|call| may(case, actor, call)) {
             self.judge(Case { target: &copy, ..case }, actor, call, Expected::Success, &call.send(&caller));
         }

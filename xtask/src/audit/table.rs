@@ -10,8 +10,17 @@ use super::report::{command_gate_name, gate_name};
 use super::{Check, Report, Subject};
 
 /// Stated here a second time, so that a route's own declaration is not the only witness.
-const OWNER_ONLY_FAMILIES: [&str; 7] =
-    ["collaborators", "protected-branches", "sessions", "settings", "teams", "transfer", "webhooks"];
+const OWNER_ONLY_FAMILIES: [&str; 9] = [
+    "collaborators",
+    "protected-branches",
+    "runners",
+    "secrets",
+    "sessions",
+    "settings",
+    "teams",
+    "transfer",
+    "webhooks",
+];
 
 pub(super) fn check(subject: &Subject, report: &mut Report) {
     let lines = subject.exemptions.lines().map(str::trim);

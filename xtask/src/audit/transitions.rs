@@ -8,9 +8,9 @@ use serde_json::json;
 use super::Check;
 use super::actor::{OWNER, READER, STRANGER, WRITER, Who};
 use super::content::Content;
-use super::fixtures::Feature;
 use super::fixtures::orgs::{ORG, TEAM, TEAM_MEMBER};
 use super::fixtures::webhooks::Webhooks;
+use super::fixtures::{Feature, checks};
 use super::sweep::{Sweep, Writes};
 use super::world::{SECRET_NAME, Target, World};
 
@@ -84,7 +84,9 @@ pub(super) fn run_in_organisation(world: &mut World, sweep: &mut Sweep<'_>) {
     world.secret.owner = STRANGER;
     // The log hides the organisation's entries from him, and needs one with a marker that he may see.
     recipient.grant(&world.secret.path(), &world.secret.content.friend(), "write");
-    // The transfer has removed the webhook.
+    // The transfer has removed the webhook, the runner and the secret, and the old owner's place in the queue goes too.
+    world.hub.wait_for_jobs();
+    checks::seed_owners_things(&world.secret.seeder(&recipient), &world.secret.content.marker("runner2"));
     Webhooks.seed_restricted(&world.secret.seeder(&recipient));
     sweep.run(world, &[&world.secret, &old_address], Check::Transfer, Writes::RefusedOnly);
 }

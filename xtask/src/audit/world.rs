@@ -273,6 +273,7 @@ impl World {
                 .owner
                 .signing_as(operator, key_named(operator))
                 .spawn_agent(&self.new_name(), &[&copy.path()], ceiling.as_str()),
+            Who::Job { .. } => super::runners::stand_in(self, copy),
             _ => actor.caller.clone(),
         }
     }
@@ -312,7 +313,7 @@ impl World {
     /// The markers that must not reach this actor on this surface.
     pub(super) fn hidden_from(&self, actor: &Actor, surface: Surface) -> Vec<String> {
         let may_read = self.secret.is_readable_by(actor, surface);
-        let mut hidden = Vec::new();
+        let mut hidden = self.secret_content.markers_for(Audience::Jobs);
         if !may_read {
             hidden.push(SECRET_NAME.to_owned());
         }
@@ -403,6 +404,11 @@ impl Actor {
                 Identity::Refused
             }
             (Who::Person(handle), ..) => Identity::Known(person(handle)),
+            (Who::Runner, ..) => Identity::Known(person(OWNER).delegated_to("runner", None)),
+            (Who::Job { ceiling }, ..) => {
+                let ceiling = (target.is_in_agents_scope && target.visibility.is_some()).then_some(ceiling);
+                Identity::Known(person(OWNER).delegated_to("runner", ceiling).for_job())
+            }
             (Who::Agent { operator, ceiling, scope }, ..) => {
                 let is_in_scope =
                     scope == Scope::Both && target.is_in_agents_scope && target.visibility.is_some();

@@ -4,6 +4,7 @@ use std::str::FromStr;
 use hub_code::shorten;
 use hub_http::Surface::Api;
 use hub_http::git::{self, BString, ByteSlice, ObjectId, TrailerKind, Window};
+use hub_http::store::{Check, CheckState};
 use hub_http::{Href, Json, QueryParam, Request, Result, Route, store};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -62,6 +63,9 @@ pub struct CommitSummary {
     /// Present for a signed commit, in a list of commits and on the commit itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     signature: Option<GitSignature>,
+    /// The worst of its checks. Present if it has some, where `signature` would be and for a branch.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) check_state: Option<CheckState>,
 }
 
 /// What the commit's trailers say.
@@ -110,6 +114,10 @@ impl CommitSummary {
         Ok(summary)
     }
 
+    pub(crate) fn with_checks(self, repo: &Readable, id: ObjectId) -> Result<Self> {
+        Ok(Self { check_state: Check::overall(&repo.commit_checks(id)?), ..self })
+    }
+
     fn name_authors<'a>(repo: &Readable, summaries: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
         let summaries = Vec::from_iter(summaries);
         let people = repo.people_with_addresses(summaries.iter().map(|each| each.author.email.as_str()))?;
@@ -156,9 +164,11 @@ impl CommitSummary {
         let present = Vec::from_iter(ids.iter().flatten().copied());
         let pushers = repo.pushers_of(&present)?;
         let mut signatures = repo.commit_signatures(&present)?;
+        let checks = repo.checks_by_commit(&present)?;
         let mut summary = |id: ObjectId| {
+            let check_state = checks.get(&id).and_then(|checks| Check::overall(checks));
             let signature = signatures.remove(&id).map(GitSignature::from);
-            Ok(Self { signature, ..Self::new(repo, &git.commit(id)?, pushers.get(&id)) })
+            Ok(Self { signature, check_state, ..Self::new(repo, &git.commit(id)?, pushers.get(&id)) })
         };
         let List { items, next_cursor } =
             List::fill(window, ids.into_iter().map(Ok), |id| id.map(&mut summary).transpose())?;
@@ -184,6 +194,7 @@ impl CommitSummary {
             author: Person::new(&commit.author),
             claimed_author: None,
             signature: None,
+            check_state: None,
             committed_at: Time::claimed(commit.committer.time),
             href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
         }
@@ -196,7 +207,8 @@ impl Commit {
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
         let signature = repo.commit_signatures(&[commit.id])?.remove(&commit.id).map(GitSignature::from);
         Ok(Self {
-            summary: CommitSummary { signature, ..CommitSummary::of(repo, commit)? },
+            summary: CommitSummary { signature, ..CommitSummary::of(repo, commit)? }
+                .with_checks(repo, commit.id)?,
             body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),

@@ -92,7 +92,11 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
             signature: signature.map(GitSignature::from),
             message: message.map(|message| clip(&message, MAX_MESSAGE_CHARS)),
             time: (date != 0).then(|| Time::claimed(date)),
-            commit: revision.target.commit().map(|id| CommitSummary::load(repo, id)).transpose()?,
+            commit: revision
+                .target
+                .commit()
+                .map(|id| CommitSummary::load(repo, id)?.with_checks(repo, id))
+                .transpose()?,
             href: Href::repo(repo.repo()).join(family).join(&revision.spelling),
             revision: Revision::from(&revision),
         })

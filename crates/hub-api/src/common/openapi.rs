@@ -66,6 +66,7 @@ fn operation(route: &Route, schemas: &mut Map<String, Value>) -> Value {
             (format!("Needs the role `{}` in the organisation.", role.as_str()), json!([{"msign": []}]))
         }
         Gate::Admin => ("Needs an administrator of the hub.".to_owned(), json!([{"msign": []}])),
+        Gate::Runner => ("Needs a runner's own key.".to_owned(), json!([{"msign": []}])),
         Gate::Listing => ("Holds only what the caller may see.".to_owned(), json!([{}, {"msign": []}])),
         Gate::Open(reason) => (reason.to_owned(), json!([])),
     };

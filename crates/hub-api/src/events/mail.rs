@@ -5,11 +5,12 @@
 
 use hub_code::shorten;
 use hub_http::store::{
-    EventKind, EventSubject, Handle, News, NotificationReason, ReleaseKey, RepoEvent, ThreadAction,
-    ThreadEvent, ThreadKind, Token,
+    CheckEvent, EventKind, EventSubject, Handle, News, NotificationReason, Number, ReleaseKey, RepoEvent,
+    ThreadAction, ThreadEvent, ThreadKind, Token,
 };
 use hub_http::{Href, Origin, Result};
 
+use super::check_story::{self, CheckStory};
 use super::story::Story;
 use crate::{releases, threads};
 
@@ -54,12 +55,20 @@ pub fn confirmation(origin: &Origin, handle: &Handle, token: &Token) -> Letter {
 /// `None` if all that it would tell of has been deleted.
 pub fn news(origin: &Origin, news: &News) -> Result<Option<Letter>> {
     let hub = origin.browser_url();
-    let draft = match news.events.first() {
-        Some(RepoEvent { subject: EventSubject::Thread(first), .. }) => of_thread(&hub, news, first)?,
-        Some(RepoEvent { subject: EventSubject::Release { key, .. }, actor, .. }) => {
-            of_release(&hub, news, key, &actor.handle)?
+    let draft = match news.events.first().map(|event| (event, &event.subject)) {
+        Some((_, EventSubject::Thread(first))) => of_thread(&hub, news, first.kind, first.number)?,
+        Some((_, EventSubject::Check(CheckEvent { proposal: Some(number), .. }))) => {
+            of_thread(&hub, news, ThreadKind::Proposal, *number)?
         }
-        _ => None,
+        Some((event, EventSubject::Check(check))) => Some(Draft {
+            subject: "A check failed".into(),
+            text: failure(&hub, news, event, check)?,
+            // A commit's id and a job's name are the repo's text too.
+            href: Href::repo(news.repo.repo()).join("checks"),
+            thread: None,
+        }),
+        Some((event, EventSubject::Release { key, .. })) => of_release(&hub, news, key, &event.actor.handle)?,
+        Some((_, EventSubject::Push(_) | EventSubject::Queue(_))) | None => None,
     };
     let Some(Draft { subject, mut text, href, thread }) = draft else { return Ok(None) };
     let repo = news.repo.repo();
@@ -79,11 +88,18 @@ pub fn news(origin: &Origin, news: &News) -> Result<Option<Letter>> {
     Ok(Some(Letter { subject, text, thread, unsubscribe_url: Some(unsubscribe_url) }))
 }
 
-fn of_thread(hub: &str, news: &News, first: &ThreadEvent) -> Result<Option<Draft>> {
+fn of_thread(hub: &str, news: &News, kind: ThreadKind, number: Number) -> Result<Option<Draft>> {
     use EventKind::{Assigned, ReviewRequested};
     let mut told = String::new();
     for (index, event) in news.events.iter().enumerate() {
-        let EventSubject::Thread(in_thread) = &event.subject else { continue };
+        let in_thread = match &event.subject {
+            EventSubject::Thread(in_thread) => in_thread,
+            EventSubject::Check(check) if check.state.is_failed() && told.len() <= BODY_BYTES => {
+                told.push_str(&failure(hub, news, event, check)?);
+                continue;
+            }
+            _ => continue,
+        };
         // The first and the last are news for the recipient. Small things between them, and their own, are left out.
         let is_between = index != 0 && index + 1 != news.events.len();
         if is_between && (is_small(in_thread.action) || news.repo.is_viewer(&event.actor)) {
@@ -109,16 +125,24 @@ fn of_thread(hub: &str, news: &News, first: &ThreadEvent) -> Result<Option<Draft
             told.push_str(&format!("{} {}\n{hub}{}\n\n{text}", event.actor.handle, story.deed(), story.href));
         }
     }
-    let &ThreadEvent { kind, number, action, ref title, .. } = first;
+    let title = news.repo.thread(kind, number)?.title;
+    let is_opening = |event: &RepoEvent| {
+        matches!(event.subject, EventSubject::Thread(ThreadEvent { action: ThreadAction::Opened, .. }))
+    };
     Ok((!told.is_empty()).then(|| Draft {
         subject: format!("{} #{number}", if kind == ThreadKind::Issue { "Issue" } else { "Proposal" }),
         text: format!("{title}\n\n{told}"),
         href: threads::href(&news.repo, kind, number),
         thread: Some(MailThread {
             id: format!("{}.{number}", news.repo.public_id()),
-            is_first: action == ThreadAction::Opened,
+            is_first: news.events.first().is_some_and(is_opening),
         }),
     }))
+}
+
+fn failure(hub: &str, news: &News, event: &RepoEvent, check: &CheckEvent) -> Result<String> {
+    let CheckStory { reporter, summary, href, .. } = CheckStory::load(&news.repo, event, check)?;
+    Ok(format!("{}, says {reporter}\n{hub}{href}\n\n{}", check_story::headline(check), quoted(&summary)))
 }
 
 fn of_release(hub: &str, news: &News, key: &ReleaseKey, actor: &Handle) -> Result<Option<Draft>> {
@@ -155,11 +179,14 @@ fn quoted(text: &str) -> String {
 }
 
 fn why(news: &News) -> String {
+    let whose = |news: &News| news.agent.as_ref().map_or("you".into(), |agent| format!("your agent {agent}"));
     let who = news.agent.as_ref().map_or("you were".into(), |agent| format!("your agent {agent} was"));
     match news.reason {
         NotificationReason::ReviewRequested => format!("{who} asked for a review"),
         NotificationReason::Assigned => format!("{who} assigned"),
         NotificationReason::Mention => format!("{who} mentioned"),
+        NotificationReason::Dequeued => format!("{} wrote or queued this", whose(news)),
+        NotificationReason::CheckFailed => format!("{} proposed or pushed what failed", whose(news)),
         NotificationReason::Author => "you opened this".into(),
         NotificationReason::Participating => "you take part in this".into(),
         NotificationReason::Watching => "you watch this repo".into(),

@@ -86,6 +86,10 @@ impl<'a> Story<'a> {
             MarkedReady => format!("marked {it} as ready for review"),
             Milestoned => format!("added {it} to the milestone {detail}"),
             Demilestoned => format!("removed {it} from its milestone"),
+            Queued => format!("queued {it} to be merged when it is ready"),
+            Dequeued if detail.is_empty() => format!("took {it} out of the merge queue"),
+            // The reason names files and checks, and what followed a line break would pass for the hub's words.
+            Dequeued => format!("had {it} leave the merge queue. {}", detail.replace(char::is_control, " ")),
         }
     }
 }

@@ -81,7 +81,7 @@ struct ProtectedBranch {
     rule: MergeRule,
 }
 
-/// What a branch asks of proposals. If it asks for approvals or resolved threads, it also refuses pushes.
+/// What a branch asks of proposals. If it asks for approvals, resolved threads, checks or the queue, it also refuses pushes.
 #[derive(Serialize, ToSchema)]
 pub struct MergeRule {
     require_approval: bool,
@@ -92,6 +92,17 @@ pub struct MergeRule {
     require_independent_approval: bool,
     /// Whether every commit that it gains must be verified, whether it is merged or pushed.
     require_signatures: bool,
+    required_checks: Vec<RequiredCheck>,
+    /// Whether proposals land only through the merge queue.
+    require_queue: bool,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RequiredCheck {
+    pub name: String,
+    /// The one handle whose report counts, or `.hub/ci.toml` for one of the repo's own jobs.
+    pub reporter: String,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -104,6 +115,9 @@ pub struct Protect {
     pub require_resolved_threads: Option<bool>,
     pub require_independent_approval: Option<bool>,
     pub require_signatures: Option<bool>,
+    /// The whole new list.
+    pub required_checks: Option<Vec<RequiredCheck>>,
+    pub require_queue: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -128,7 +142,10 @@ pub fn load(repo: &Owned) -> Result<Access> {
         protected_branches: repo
             .protected_branches()?
             .into_iter()
-            .map(|each| ProtectedBranch { pattern: each.pattern.to_string(), rule: each.rule.into() })
+            .map(|each| ProtectedBranch {
+                pattern: each.pattern.to_string(),
+                rule: MergeRule::new(each.rule, &each.checks),
+            })
             .collect(),
     })
 }
@@ -160,7 +177,7 @@ fn remove_grant(request: &Request, repo: Owned) -> Result<NoContent> {
 }
 
 fn protect(request: &Request, repo: Owned) -> Result<NoContent> {
-    let changes = request.json_or_default::<Protect>()?.into();
+    let changes = request.json_or_default::<Protect>()?.try_into()?;
     repo.protect(&request.param_text("pattern").parse()?, &changes)?;
     Ok(NoContent)
 }
@@ -180,26 +197,54 @@ impl From<store::Collaborator> for Collaborator {
     }
 }
 
-impl From<Protect> for store::RuleChanges {
-    fn from(protect: Protect) -> Self {
-        Self {
+impl TryFrom<Protect> for store::RuleChanges {
+    type Error = store::StoreError;
+
+    fn try_from(protect: Protect) -> Result<Self, Self::Error> {
+        let checked = |RequiredCheck { name, reporter }| {
+            name.parse().map(|name| store::NewRequiredCheck { name, reporter })
+        };
+        Ok(Self {
             requires_approval: protect.require_approval,
             required_approvals: protect.required_approvals,
             requires_resolved_threads: protect.require_resolved_threads,
             requires_independent_approval: protect.require_independent_approval,
             requires_signatures: protect.require_signatures,
-        }
+            requires_queue: protect.require_queue,
+            required_checks: protect
+                .required_checks
+                .map(|all| all.into_iter().map(checked).collect())
+                .transpose()?,
+        })
     }
 }
 
-impl From<store::MergeRule> for MergeRule {
-    fn from(rule: store::MergeRule) -> Self {
+impl RequiredCheck {
+    /// Reads `NAME=REPORTER`, or the `NAME` of one of the repo's own jobs.
+    pub fn from_text(text: &str) -> Self {
+        let (name, reporter) = text.rsplit_once('=').unwrap_or((text, hub_code::ci_file::PATH));
+        Self { name: name.trim().into(), reporter: reporter.trim().into() }
+    }
+
+    pub fn from_lines(text: &str) -> Vec<Self> {
+        text.lines().filter(|line| !line.trim().is_empty()).map(Self::from_text).collect()
+    }
+}
+
+impl MergeRule {
+    pub(crate) fn new(rule: store::MergeRule, checks: &[store::RequiredCheck]) -> Self {
+        let named = |check: &store::RequiredCheck| RequiredCheck {
+            name: check.name.clone(),
+            reporter: check.reporter.name().into(),
+        };
         Self {
             require_approval: rule.required_approvals > 0,
             required_approvals: rule.required_approvals,
             require_resolved_threads: rule.requires_resolved_threads,
             require_independent_approval: rule.requires_independent_approval,
             require_signatures: rule.requires_signatures,
+            required_checks: checks.iter().map(named).collect(),
+            require_queue: rule.requires_queue,
         }
     }
 }

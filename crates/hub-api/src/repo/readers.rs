@@ -119,13 +119,18 @@ fn summary(store::AccessLogEntry { action, subject, detail, .. }: &store::Access
         AccessAction::WebhookAdded => format!("added a webhook to `{subject}`"),
         AccessAction::WebhookChanged => format!("changed a webhook to `{subject}`"),
         AccessAction::WebhookRemoved => format!("removed a webhook to `{subject}`"),
+        AccessAction::RunnerAdded => format!("added the runner `{subject}`"),
+        AccessAction::RunnerRemoved => format!("revoked the runner `{subject}`"),
+        AccessAction::SecretSet => format!("set the secret `{subject}`"),
+        AccessAction::SecretRemoved => format!("deleted the secret `{subject}`"),
         AccessAction::Transferred => format!("moved the repo from `{detail}` to `{subject}`"),
     }
 }
 
 fn requirement(word: &str) -> String {
     match word.split_once('=') {
-        Some((_, count)) => format!("{count} approvals"),
+        Some(("required_checks", "1")) => "a check".into(),
+        Some((what, count)) => format!("{count} {}", what.trim_start_matches("required_")),
         None => word.trim_start_matches("require_").replace('_', " "),
     }
 }

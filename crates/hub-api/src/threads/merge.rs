@@ -1,7 +1,7 @@
 //! Merging a proposal into its branch, and its branch into it.
 
 use hub_http::Surface::Api;
-use hub_http::store::{NewMerge, StoreError, ThreadKind, UpdateMethod};
+use hub_http::store::{NewMerge, ThreadKind, UpdateMethod};
 use hub_http::{Json, Request, Result, Route, git};
 use hub_policy::PageKind;
 use serde::{Deserialize, Serialize};
@@ -60,7 +60,7 @@ pub struct Update {
 }
 
 fn merge(request: &Request, repo: Writable) -> Result<Json<Thread>> {
-    request.json_or_default::<Merge>()?.apply(request, &repo)?;
+    repo.merge(Proposals::number(request), request.json_or_default::<Merge>()?.check(&repo)?)?;
     Thread::after_change(&repo, ThreadKind::Proposal, Proposals::number(request)).map(Json)
 }
 
@@ -79,26 +79,24 @@ impl From<MergeMethod> for git::MergeMethod {
     }
 }
 
-impl Merge {
-    pub fn apply(&self, request: &Request, repo: &Writable) -> Result<()> {
-        let reader = readable(repo)?;
-        let merge = NewMerge {
-            method: self.method.unwrap_or(MergeMethod::Merge).into(),
-            viewed: viewed(&reader, self.head.as_deref(), self.version.as_deref())?,
-            message: optional(self.message.as_ref().filter(|text| !text.trim().is_empty()))?,
-        };
-        repo.merge(Proposals::number(request), merge)?;
-        let thread = Proposals::find(request, &reader)?;
-        if self.delete_branch == Some(true)
-            && let Some(branch) = repo.spent_branch(&thread)?
-        {
-            match repo.delete_branch(&branch, Some(thread.as_proposal()?.head)) {
-                // Someone has just pushed to it or deleted it, and the merge stands.
-                Err(StoreError::Conflict(_) | StoreError::NotFound(_) | StoreError::RefRace) => {}
-                deleted => deleted?,
-            }
+impl From<git::MergeMethod> for MergeMethod {
+    fn from(method: git::MergeMethod) -> Self {
+        match method {
+            git::MergeMethod::Merge => Self::Merge,
+            git::MergeMethod::Squash => Self::Squash,
+            git::MergeMethod::Rebase => Self::Rebase,
         }
-        Ok(())
+    }
+}
+
+impl Merge {
+    pub fn check(&self, repo: &Writable) -> Result<NewMerge> {
+        Ok(NewMerge {
+            method: self.method.unwrap_or(MergeMethod::Merge).into(),
+            viewed: viewed(&readable(repo)?, self.head.as_deref(), self.version.as_deref())?,
+            message: optional(self.message.as_ref().filter(|text| !text.trim().is_empty()))?,
+            deletes_branch: self.delete_branch == Some(true),
+        })
     }
 }
 

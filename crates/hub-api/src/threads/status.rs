@@ -1,12 +1,16 @@
 //! Where a proposal stands: its branches, its reviews, and whether it can be merged.
 
-use hub_http::store::{self, Approval, Number, ReviewState, Source, ThreadKind, ThreadState, Verdict};
+use hub_http::store::{
+    self, Approval, CheckState, Number, ReviewState, Source, ThreadKind, ThreadState, Verdict,
+};
 use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::href;
+use super::queue::QueueEntry;
 use crate::Readable;
+use crate::checks::ProposalChecks;
 use crate::common::markdown::Author;
 use crate::repo::access::MergeRule;
 
@@ -24,6 +28,8 @@ pub struct Branches {
     draft: bool,
     /// From the verdicts that count, whatever the branch requires. Null unless it is open.
     review_state: Option<ReviewState>,
+    /// The worst of its head's checks. Null unless it is open and has some.
+    check_state: Option<CheckState>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -53,6 +59,12 @@ pub struct ProposalStatus {
     rule: MergeRule,
     /// Where the branch requires signatures: the newest commit that is not verified, and why.
     unverified_commit: Option<String>,
+    /// Those of its head.
+    checks: ProposalChecks,
+    /// Why checks or the queue keep it from being merged at once.
+    reason_to_queue: Option<String>,
+    /// Null unless it is in the merge queue.
+    queue: Option<QueueEntry>,
     /// Handles, and for an organisation's members also teams, as `ORG/TEAM`.
     requested_reviewers: Vec<String>,
     /// The number of the present one.
@@ -132,7 +144,10 @@ impl ProposalStatus {
             reviews: latest.into_iter().map(review).collect(),
             approval_count,
             unresolved_count,
-            rule: rule.into(),
+            rule: MergeRule::new(rule, &repo.required_checks(&thread.as_proposal()?.to_branch)?),
+            checks: ProposalChecks::load(repo, thread, &range)?,
+            reason_to_queue: None,
+            queue: None,
             unverified_commit: None,
             requested_reviewers: Vec::new(),
             revision: repo.revision_with(thread, range.head)?,
@@ -148,6 +163,9 @@ impl ProposalStatus {
             status.requested_reviewers =
                 repo.requested_reviewers(thread)?.iter().map(|each| each.name().to_owned()).collect();
             status.unverified_commit = repo.unverified_commit(thread, &range)?;
+            status.reason_to_queue = repo.reason_to_queue(thread)?;
+            let entry = repo.queue()?.into_iter().find(|entry| entry.number == thread.number);
+            status.queue = entry.map(|entry| QueueEntry::load(repo, &entry)).transpose()?;
             status.behind = range.apart.behind;
             status.version = Some(repo.version(thread, &range)?);
             status.mergeability = Some(Mergeability::from(&found));
@@ -189,6 +207,10 @@ impl Branches {
             merged_as: proposal.merged_as.map(|id| id.to_string()),
             draft: proposal.is_draft,
             review_state: repo.review_state(thread)?,
+            check_state: match thread.state {
+                ThreadState::Open => store::Check::overall(&repo.proposal_checks(thread)?.checks),
+                ThreadState::Closed | ThreadState::Merged => None,
+            },
         }))
     }
 }

@@ -7,6 +7,7 @@ use hub_http::{Href, Result};
 use serde_json::{Value, json};
 
 use super::push::Pushed;
+use crate::events::check_story::{self, CheckStory};
 use crate::events::story::Story;
 use crate::{Readable, releases};
 
@@ -28,6 +29,7 @@ pub(super) fn message(hub: &str, repo: &Readable, message: &Message) -> Result<O
             text: String::new(),
         },
         Some(event) => match of_event(repo, event)? {
+            Some(said) if matches!(event.subject, EventSubject::Check(_)) => said,
             Some(said) => Said { headline: format!("{} {}", event.actor.handle, said.headline), ..said },
             None => return Ok(None),
         },
@@ -58,6 +60,12 @@ fn of_event(repo: &Readable, event: &RepoEvent) -> Result<Option<Said>> {
             };
             Ok((!story.is_withdrawn()).then_some(said))
         }
+        // A channel has no use for every step of a test.
+        EventSubject::Check(check) if check.state.is_failed() => {
+            let CheckStory { summary, href, .. } = CheckStory::load(repo, event, check)?;
+            Ok(Some(Said { headline: check_story::headline(check), href, text: summary }))
+        }
+        EventSubject::Check(_) | EventSubject::Queue(_) => Ok(None),
         EventSubject::Release { key, tag, action } => {
             let release = repo.published_release(key)?;
             if release.is_none() && matches!(action, ReleaseAction::Published | ReleaseAction::Edited) {

@@ -1,5 +1,6 @@
 //! Events in the shapes that GitHub sends. `docs/webhooks.md` lists the fields, which may grow and never shrink.
 
+mod checks;
 mod threads;
 
 use hub_code::shorten;
@@ -41,6 +42,8 @@ impl<'a> Payloads<'a> {
             EventSubject::Push(moves) => moves.first().map(|moved| self.push(event, moved)).transpose()?,
             EventSubject::Thread(in_thread) => self.in_thread(in_thread, event)?,
             EventSubject::Release { key, tag, action } => self.release(key, tag, *action)?,
+            EventSubject::Check(check) => Some(self.status(event, check)?),
+            EventSubject::Queue(test) => self.merge_group(test)?,
         };
         let shared = json!({"repository": self.repository()?, "sender": self.actor(&event.actor)});
         Ok(own.map(|own| merged(own, shared)))

@@ -14,7 +14,7 @@ use super::{Account, ConfirmedAccount};
 use crate::authz::{Repo, RepoHandle};
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
-use crate::db::schema::{agent_repos, agents, events, identities, keys, repos};
+use crate::db::schema::{agent_repos, agents, checks, events, identities, keys, repos};
 use crate::db::values::{after, now, timestamp};
 use crate::error::{Result, StoreError};
 use crate::identities::{IdentityKind, Named};
@@ -83,16 +83,7 @@ impl ConfirmedAccount {
                 )));
             }
             insert_unproven_key(conn, &id, &new.public_key, &Label(String::new()))?;
-            let row = (
-                agents::identity_id.eq(id.as_str()),
-                agents::operator_id.eq(self.identity.id.as_str()),
-                agents::operator_handle.eq(self.handle().as_str()),
-                agents::operator_key_id.eq(self.identity.key_id.as_str()),
-                agents::role.eq(new.role.as_str()),
-                agents::created_at.eq(created_at),
-                agents::expires_at.eq(expires_at),
-            );
-            diesel::insert_into(agents::table).values(row).execute(conn)?;
+            self.insert_delegation(conn, &id, new.role, created_at, expires_at)?;
             for repo in &scope {
                 let row =
                     (agent_repos::agent_id.eq(id.as_str()), agent_repos::repo_id.eq(repo.id().as_str()));
@@ -108,6 +99,27 @@ impl ConfirmedAccount {
             expires_at: timestamp(expires_at),
         })
     }
+
+    pub(crate) fn insert_delegation(
+        &self,
+        conn: &mut Conn,
+        id: &IdentityId,
+        role: Role,
+        created_at: i64,
+        expires_at: i64,
+    ) -> Result<()> {
+        let row = (
+            agents::identity_id.eq(id.as_str()),
+            agents::operator_id.eq(self.identity.id.as_str()),
+            agents::operator_handle.eq(self.handle().as_str()),
+            agents::operator_key_id.eq(self.identity.key_id.as_str()),
+            agents::role.eq(role.as_str()),
+            agents::created_at.eq(created_at),
+            agents::expires_at.eq(expires_at),
+        );
+        diesel::insert_into(agents::table).values(row).execute(conn)?;
+        Ok(())
+    }
 }
 
 impl Account {
@@ -117,6 +129,7 @@ impl Account {
             agents::table
                 .inner_join(identities::table)
                 .filter(agents::operator_id.eq(self.identity.id.as_str()).and(agents::expires_at.gt(now())))
+                .filter(identities::kind.eq(IdentityKind::Agent.as_str()))
                 .order(agents::created_at.desc())
                 .select((
                     agents::identity_id,
@@ -157,10 +170,11 @@ impl Account {
             )));
         }
         if expires_at == ENDED {
-            // Its reviews stopped counting when it was revoked, and must not count again.
+            // Its reviews and checks stopped counting when it was revoked, and must not count again.
             let verdicts = [EventKind::Approved, EventKind::ChangesRequested].map(EventKind::as_str);
             let reviews = events::table.filter(events::actor_id.eq(&id).and(events::kind.eq_any(verdicts)));
             diesel::update(reviews).set(events::by_writer.eq(false)).execute(conn)?;
+            diesel::delete(checks::table.filter(checks::reporter_id.eq(&id))).execute(conn)?;
         }
         diesel::delete(agent_repos::table.filter(agent_repos::agent_id.eq(&id))).execute(conn)?;
         let old_keys = keys::table.filter(keys::identity_id.eq(&id).and(keys::revoked_at.is_null()));
@@ -185,6 +199,7 @@ impl Account {
                     .eq(folded_handle)
                     .and(agents::operator_id.eq(self.identity.id.as_str())),
             )
+            .filter(identities::kind.eq(IdentityKind::Agent.as_str()))
             .select((agents::identity_id, agents::expires_at))
             .first(conn)
             .optional()

@@ -86,7 +86,7 @@ impl Account {
     pub fn sign_out(&self) -> Result<()> {
         match &self.identity.proof {
             Proof::Cookie { browser, .. } => self.sign_out_browser(browser.as_str()),
-            Proof::Signature | Proof::SshKey { .. } | Proof::Absent => Ok(()),
+            Proof::Signature | Proof::SshKey { .. } | Proof::Job(_) | Proof::Absent => Ok(()),
         }
     }
 }

@@ -22,7 +22,7 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 58] = [
+const TABLES: [&str; 67] = [
     "identities",
     "keys",
     "passkeys",
@@ -81,6 +81,15 @@ const TABLES: [&str; 58] = [
     "deliveries",
     "lfs_objects",
     "lfs_locks",
+    "checks",
+    "required_checks",
+    "runners",
+    "secrets",
+    "runs",
+    "run_jobs",
+    "leases",
+    "job_logs",
+    "queue_entries",
 ];
 
 #[derive(Serialize, Deserialize)]

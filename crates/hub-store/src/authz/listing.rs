@@ -119,9 +119,10 @@ impl RepoListing {
         let row: Option<ProfileRow> = self.store.db().read(|conn| {
             identities::table
                 .filter(
-                    identities::folded_handle
-                        .eq(lookup_key(handle))
-                        .and(identities::kind.ne(IdentityKind::Agent.as_str())),
+                    identities::folded_handle.eq(lookup_key(handle)).and(
+                        identities::kind
+                            .ne_all([IdentityKind::Agent, IdentityKind::Runner].map(IdentityKind::as_str)),
+                    ),
                 )
                 .select((
                     identities::id,
@@ -181,7 +182,8 @@ impl RepoListing {
                 AccessSource::Team => query.filter(repos::id.eq_any(team_repos.clone())),
             };
             if principal.agent_id().is_some() {
-                query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()));
+                let of_job = repos::id.eq(principal.job().map_or("", |job| &job.repo_id));
+                query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()).or(of_job));
             }
             if let RepoFilter::Matching(text) = filter {
                 for word in text.split_whitespace() {

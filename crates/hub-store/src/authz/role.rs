@@ -6,6 +6,7 @@
 use diesel::prelude::*;
 use hub_policy::{Claims, PageKind, Role, Visibility, decide};
 
+use crate::checks::lease::JobGrant;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{agents, repos};
@@ -17,8 +18,22 @@ use crate::orgs::members::OrgRole;
 #[derive(Clone, Copy)]
 pub(crate) enum Principal<'a> {
     Anonymous,
-    Person { id: &'a IdentityId, handle: &'a Handle },
-    Agent { id: &'a IdentityId, handle: &'a Handle, delegation: &'a Delegation },
+    Person {
+        id: &'a IdentityId,
+        handle: &'a Handle,
+    },
+    Agent {
+        id: &'a IdentityId,
+        handle: &'a Handle,
+        delegation: &'a Delegation,
+    },
+    /// Under the id and the handle of its runner.
+    Job {
+        id: &'a IdentityId,
+        handle: &'a Handle,
+        delegation: &'a Delegation,
+        grant: &'a JobGrant,
+    },
 }
 
 /// What an operator has lent to an agent.
@@ -63,6 +78,9 @@ pub(crate) struct Grants {
     /// In the organisation that owns the repo.
     org_role: Option<String>,
     agent_in_scope: Option<String>,
+    /// Present if a protected branch requires a check from the principal.
+    named_reporter: Option<String>,
+    repo_id: String,
 }
 
 impl Grants {
@@ -77,7 +95,7 @@ impl Grants {
 macro_rules! candidates {
     ($principal:expr) => {{
         use $crate::db::schema::{
-            agent_repos, grants, identities, org_members, repos, team_grants, team_members,
+            agent_repos, grants, identities, org_members, repos, required_checks, team_grants, team_members,
         };
         let granted =
             grants::repo_id.eq(repos::id).and(grants::identity_id.eq($principal.person_id().to_owned()));
@@ -91,6 +109,13 @@ macro_rules! candidates {
         let team_role = team_grants::table
             .filter(team_grants::repo_id.eq(repos::id).and(team_grants::team_id.eq_any(own_teams)))
             .select(diesel::dsl::max(team_grants::role));
+        let named_reporter = required_checks::table
+            .filter(required_checks::repo_id.eq(repos::id))
+            .filter(
+                required_checks::reporter_id
+                    .eq($principal.agent_id().unwrap_or($principal.person_id()).to_owned()),
+            )
+            .select(required_checks::reporter_id);
         let membership = org_members::org_id
             .eq(repos::owner_id)
             .and(org_members::identity_id.eq($principal.person_id().to_owned()));
@@ -107,6 +132,8 @@ macro_rules! candidates {
                     team_role.single_value(),
                     org_members::role.nullable(),
                     agent_repos::agent_id.nullable(),
+                    named_reporter.single_value(),
+                    repos::id,
                 ),
             ))
     }};
@@ -123,15 +150,19 @@ impl<'a> Principal<'a> {
         match self {
             Self::Anonymous => "",
             Self::Person { id, .. } => id.as_str(),
-            Self::Agent { delegation, .. } => &delegation.operator_id,
+            Self::Agent { delegation, .. } | Self::Job { delegation, .. } => &delegation.operator_id,
         }
     }
 
     pub(crate) fn agent_id(self) -> Option<&'a str> {
         match self {
-            Self::Agent { id, .. } => Some(id.as_str()),
+            Self::Agent { id, .. } | Self::Job { id, .. } => Some(id.as_str()),
             Self::Anonymous | Self::Person { .. } => None,
         }
+    }
+
+    pub(crate) fn job(self) -> Option<&'a JobGrant> {
+        if let Self::Job { grant, .. } = self { Some(grant) } else { None }
     }
 
     pub(crate) fn claims(self, owner: &str, grants: &Grants) -> Option<Claims> {
@@ -142,15 +173,21 @@ impl<'a> Principal<'a> {
             let owns_org = grants.org_role.as_deref() == Some(OrgRole::Owner.as_str());
             if owns_org { claims.owning(owner) } else { claims }
         };
-        match self {
-            Self::Anonymous => None,
-            Self::Person { handle, .. } => Some(person(handle.as_str())),
+        let claims = match self {
+            Self::Anonymous => return None,
+            Self::Person { handle, .. } => person(handle.as_str()),
             Self::Agent { handle, delegation, .. } => {
                 // Outside the repos that it was given, an agent has no role at all.
                 let ceiling = grants.agent_in_scope.as_ref().and(Role::from_stored(&delegation.role));
-                Some(person(&delegation.operator_handle).delegated_to(handle.as_str(), ceiling))
+                person(&delegation.operator_handle).delegated_to(handle.as_str(), ceiling)
             }
-        }
+            Self::Job { handle, delegation, grant, .. } => {
+                let role = if grant.may_publish { Role::Write } else { Role::Read };
+                let ceiling = (grant.repo_id == grants.repo_id).then_some(role);
+                person(&delegation.operator_handle).delegated_to(handle.as_str(), ceiling).for_job()
+            }
+        };
+        Some(if grants.named_reporter.is_some() { claims.reporting() } else { claims })
     }
 
     pub(crate) fn candidate(self, conn: &mut Conn, repo: &RepoId) -> QueryResult<Option<Candidate>> {

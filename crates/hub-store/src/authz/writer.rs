@@ -16,6 +16,7 @@ use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::repos;
 use crate::error::Result;
+use crate::threads::proposals::look_at_queue;
 
 /// Someone who has passed the gate and is changing a repo. Unlike a handle, it can follow a push to its thread.
 #[derive(Clone)]
@@ -54,6 +55,11 @@ impl<A: Access> RepoHandle<A> {
 }
 
 impl Store {
+    /// For what the hub does by itself, in the name of whoever set it off.
+    pub(crate) fn acting_for(&self, repo: &RepoId, actor: IdentityId) -> RepoWriter {
+        RepoWriter { store: self.clone(), repo: repo.clone(), actor, is_writer: true, admitted: None }
+    }
+
     /// A push may have passed its last check just before a change of access. It lands before this returns, so that
     /// nothing lands under the old rules once the owner has been told of the new ones.
     pub(crate) fn wait_for_pushes(&self, repo: &RepoId) {
@@ -120,9 +126,12 @@ impl RepoWriter {
     }
 }
 
-/// Outdates what any node has cached of the repo, and locks its row. Returns 0 if it has been deleted.
-pub(crate) fn bump_revision(conn: &mut Conn, repo: &RepoId) -> QueryResult<usize> {
-    diesel::update(repos::table.find(repo.as_str()))
+/// Outdates what any node has cached of the repo, locks its row, and has its merge queue looked at. Returns 0
+/// if it has been deleted.
+pub(crate) fn bump_revision(conn: &mut Conn, repo: &RepoId) -> Result<usize> {
+    let bumped = diesel::update(repos::table.find(repo.as_str()))
         .set(repos::revision.eq(repos::revision + 1))
-        .execute(conn)
+        .execute(conn)?;
+    look_at_queue(conn, repo)?;
+    Ok(bumped)
 }

@@ -9,7 +9,7 @@ use crate::authz::RepoHandle;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::threads::proposals::{Source, branch_tip, open_proposals};
-use crate::threads::{Thread, ThreadState};
+use crate::threads::{Number, Thread, ThreadKind, ThreadState};
 
 impl<A: Access> RepoHandle<A> {
     /// The branch of a merged or closed proposal, if the viewer may delete it and nothing would be lost or cut off.
@@ -31,6 +31,17 @@ impl<A: Access> RepoHandle<A> {
 }
 
 impl RepoHandle<Write> {
+    /// For a proposal that has just been merged.
+    pub(crate) fn delete_spent_branch(&self, number: Number) -> Result<()> {
+        let thread = self.writer()?.thread(ThreadKind::Proposal, number)?;
+        let Some(branch) = self.spent_branch(&thread)? else { return Ok(()) };
+        match self.delete_branch(&branch, Some(thread.as_proposal()?.head)) {
+            // Someone has just pushed to it or deleted it, and the merge stands.
+            Err(StoreError::Conflict(_) | StoreError::NotFound(_) | StoreError::RefRace) => Ok(()),
+            deleted => deleted,
+        }
+    }
+
     /// With `seen`, only if that is still its tip.
     pub fn delete_branch(&self, branch: &BString, seen: Option<ObjectId>) -> Result<()> {
         let writer = self.writer()?;

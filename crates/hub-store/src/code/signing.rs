@@ -59,7 +59,7 @@ impl RepoWriter {
 
     /// Only in a repo that requires signatures somewhere. A squash or a rebase must not make an unverified commit pass.
     fn signer(&self, replaced: &[ObjectId]) -> Result<Option<Box<dyn CommitSigner>>> {
-        let protections = self.store.db().read(|conn| Protection::load(conn, &self.repo))?;
+        let protections = self.store.db().load(|conn| Protection::load(conn, &self.repo))?;
         if !protections.iter().any(|each| each.rule.requires_signatures) {
             return Ok(None);
         }
@@ -82,7 +82,7 @@ impl RepoWriter {
 
     /// For every move of a branch that the hub makes itself. A push has the same rule.
     pub(crate) fn require_signatures(&self, branch: &[u8], old: ObjectId, new: ObjectId) -> Result<()> {
-        let protections = self.store.db().read(|conn| Protection::load(conn, &self.repo))?;
+        let protections = self.store.db().load(|conn| Protection::load(conn, &self.repo))?;
         if !Protection::requires_signatures(&protections, branch) {
             return Ok(());
         }

@@ -1,11 +1,13 @@
 //! The tables of `migrations/`, which are the same on both databases.
 
+mod ci;
 mod collaboration;
 mod lfs;
 mod membership;
 mod notifying;
 mod review;
 
+pub(crate) use self::ci::*;
 pub(crate) use self::collaboration::*;
 pub(crate) use self::lfs::*;
 pub(crate) use self::membership::*;
@@ -133,6 +135,7 @@ diesel::table! {
         requires_resolved_threads -> Bool,
         requires_independent_approval -> Bool,
         requires_signatures -> Bool,
+        requires_queue -> Bool,
     }
 }
 

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use diesel::prelude::*;
 
-use super::{EventSubject, ReleaseAction, RepoEvent, ThreadAction, ThreadEvent};
+use super::{CheckEvent, EventSubject, ReleaseAction, RepoEvent, ThreadAction, ThreadEvent};
 use crate::account::revocation::is_revoked_agent;
+use crate::checks::runs::{Run, RunCause};
 use crate::db::Conn;
 use crate::db::ids::RepoId;
-use crate::db::schema::{agents, events, mentions, subscriptions, team_members, threads};
+use crate::db::schema::{agents, events, mentions, pushed_commits, subscriptions, team_members, threads};
 use crate::error::Result;
 use crate::identities::Named;
 use crate::inbox::NotificationReason as Reason;
@@ -45,10 +46,26 @@ impl Audience {
                 }
                 levels
             }
-            EventSubject::Release { .. } | EventSubject::Push(_) => BTreeMap::new(),
+            EventSubject::Check(check) if check.state.is_failed() => {
+                for id in answerable_for(conn, repo, check)? {
+                    audience.call(conn, event, &id, Reason::CheckFailed)?;
+                }
+                watchers(conn, repo)?
+            }
+            EventSubject::Release { .. }
+            | EventSubject::Push(_)
+            | EventSubject::Check(_)
+            | EventSubject::Queue(_) => BTreeMap::new(),
         };
-        let is_actor = |id: &str| id == event.actor.id.as_str();
-        audience.told.retain(|id, _| !is_actor(id) && levels.get(id) != Some(&WatchLevel::Ignore));
+        // What the hub does in someone's name is news to them too.
+        let is_the_hubs = |cause: &Cause| match &event.subject {
+            EventSubject::Check(check) => check.run.is_some(),
+            _ => cause.reason == Reason::Dequeued,
+        };
+        let is_own_doing = |id: &str, cause: &Cause| id == event.actor.id.as_str() && !is_the_hubs(cause);
+        audience
+            .told
+            .retain(|id, cause| !is_own_doing(id, cause) && levels.get(id) != Some(&WatchLevel::Ignore));
         Ok(audience)
     }
 
@@ -63,22 +80,13 @@ impl Audience {
         use EventKind::*;
         let key = (repo.as_str(), thread.number);
         let author: String = threads::table.find(key).select(threads::author_id).first(conn)?;
-        if let ThreadAction::Opened | ThreadAction::Added(Comment | Approved | ChangesRequested) =
+        if let ThreadAction::Opened | ThreadAction::Added(Comment | Approved | ChangesRequested | Queued) =
             thread.action
         {
             self.joining.insert(event.actor.id.as_str().into());
         }
         for (id, reason) in asked(conn, repo, event, thread, &author)? {
-            let operator =
-                agents::table.find(&id).select(agents::operator_id).first::<String>(conn).optional()?;
-            // An agent that has run out its time may be wanted again, and one that was revoked is not.
-            if let Some(operator) = operator
-                && id != event.actor.id.as_str()
-                && !is_revoked_agent(conn, &id.clone().into())?
-            {
-                self.tell(&operator, reason, Some(&id));
-            }
-            self.tell(&id, reason, None);
+            self.call(conn, event, &id, reason)?;
             self.joining.insert(id);
         }
 
@@ -87,7 +95,7 @@ impl Audience {
             | ThreadAction::Added(
                 Comment | Approved | ChangesRequested | Closed | Reopened | Merged | MarkedReady,
             ) => Reach::Watchers,
-            ThreadAction::Added(Pushed | Dismissed) => Reach::Subscribers,
+            ThreadAction::Added(Pushed | Dismissed | Dequeued) => Reach::Subscribers,
             _ => Reach::Nobody,
         };
         if reach == Reach::Nobody {
@@ -111,6 +119,22 @@ impl Audience {
         Ok(levels)
     }
 
+    /// Tells someone whom the event is about, and an agent's operator.
+    fn call(&mut self, conn: &mut Conn, event: &RepoEvent, id: &str, reason: Reason) -> Result<()> {
+        let operator = agents::table.find(id).select(agents::operator_id).first::<String>(conn).optional()?;
+        let names_itself =
+            id == event.actor.id.as_str() && !matches!(reason, Reason::CheckFailed | Reason::Dequeued);
+        // An agent that has run out its time may be wanted again, and one that was revoked is not.
+        if let Some(operator) = operator
+            && !names_itself
+            && !is_revoked_agent(conn, &id.to_owned().into())?
+        {
+            self.tell(&operator, reason, Some(id));
+        }
+        self.tell(id, reason, None);
+        Ok(())
+    }
+
     fn tell(&mut self, id: &str, reason: Reason, agent: Option<&str>) {
         let cause = Cause { reason, agent_id: agent.map(Into::into) };
         let stronger = self.told.remove(id).map_or(cause.clone(), |earlier| earlier.or_stronger(cause));
@@ -129,6 +153,7 @@ fn asked(
     let reason = match thread.action {
         ThreadAction::Added(EventKind::Assigned) => Reason::Assigned,
         ThreadAction::Added(EventKind::ReviewRequested) => Reason::ReviewRequested,
+        ThreadAction::Added(EventKind::Dequeued) => Reason::Dequeued,
         _ => Reason::Mention,
     };
     let ids: Vec<String> = if reason == Reason::Mention {
@@ -141,6 +166,9 @@ fn asked(
         let entry = events::table.find((repo.as_str(), thread.number, thread.position));
         let detail: String = entry.select(events::detail).first(conn)?;
         match detail.strip_prefix(TEAM_PREFIX) {
+            // Without a reason, a writer took it out of the queue, and that is ordinary news.
+            _ if reason == Reason::Dequeued && detail.is_empty() => Vec::new(),
+            _ if reason == Reason::Dequeued => vec![author.to_owned(), last_to_queue(conn, repo, thread)?],
             Some(team) => team_members::table
                 .filter(team_members::team_id.eq(team).and(team_members::identity_id.ne(author)))
                 .select(team_members::identity_id)
@@ -149,4 +177,30 @@ fn asked(
         }
     };
     Ok(ids.into_iter().map(|id| (id, reason)).collect())
+}
+
+fn last_to_queue(conn: &mut Conn, repo: &RepoId, thread: &ThreadEvent) -> QueryResult<String> {
+    events::table
+        .filter(events::repo_id.eq(repo.as_str()).and(events::number.eq(thread.number)))
+        .filter(events::kind.eq(EventKind::Queued.as_str()).and(events::position.lt(thread.position)))
+        .order(events::position.desc())
+        .select(events::actor_id)
+        .first(conn)
+}
+
+/// The author of the proposal, and whoever brought the commit. A failure in the queue may be the fault of a proposal
+/// ahead, so it is told only once it takes one out.
+fn answerable_for(conn: &mut Conn, repo: &RepoId, check: &CheckEvent) -> Result<Vec<String>> {
+    let mut ids: Vec<String> = match check.run.map(|run| Run::load(conn, repo, run)).transpose()? {
+        Some(run) if run.cause == RunCause::Queue => Vec::new(),
+        Some(run) => vec![run.actor.id.as_str().into()],
+        None => {
+            let pushed = pushed_commits::table.find((repo.as_str(), check.commit.to_string()));
+            pushed.select(pushed_commits::identity_id).load(conn)?
+        }
+    };
+    if let Some(number) = check.proposal {
+        ids.push(threads::table.find((repo.as_str(), number)).select(threads::author_id).first(conn)?);
+    }
+    Ok(ids)
 }

@@ -74,7 +74,10 @@ fn dispatch(store: &Store, repo: &RepoId, event: &RepoEvent) -> Result<()> {
             } => {
                 notify::forget_release(conn, repo, key)?;
             }
-            EventSubject::Release { .. } | EventSubject::Push(_) => {}
+            EventSubject::Release { .. }
+            | EventSubject::Push(_)
+            | EventSubject::Check(_)
+            | EventSubject::Queue(_) => {}
         }
         Planned::of(conn, repo, event)?.map_or(Ok(()), |planned| planned.enqueue(store, conn))
     })

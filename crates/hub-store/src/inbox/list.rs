@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use diesel::prelude::*;
-use hub_git::model::BString;
+use hub_git::model::{BString, ObjectId};
 use hub_policy::PageKind;
 use hub_policy::class::Read;
 use jiff::Timestamp;
@@ -34,8 +34,16 @@ pub struct Notification {
 }
 
 pub enum Topic {
-    Thread { kind: ThreadKind, number: Number, state: ThreadState },
-    Release { tag: BString },
+    Thread {
+        kind: ThreadKind,
+        number: Number,
+        state: ThreadState,
+    },
+    Release {
+        tag: BString,
+    },
+    /// One on which a check failed, and that is no proposal's head.
+    Commit(ObjectId),
 }
 
 pub struct InboxFilter {
@@ -170,6 +178,9 @@ impl Inbox {
 impl Row {
     /// With its title. `None` for a release that has just been withdrawn, whose rows are about to go.
     fn topic(&self, conn: &mut Conn) -> Result<Option<(Topic, String)>> {
+        if let Ok(commit) = self.release_id.parse() {
+            return Ok(Some((Topic::Commit(commit), format!("A check failed on {:.8}", self.release_id))));
+        }
         if self.number == 0 {
             let published = releases::table.find(&self.release_id).filter(releases::is_draft.eq(false));
             let found: Option<(Vec<u8>, String)> =

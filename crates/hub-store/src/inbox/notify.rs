@@ -9,7 +9,7 @@ use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
 use crate::db::schema::{hub, notifications, unread_counts};
 use crate::error::Result;
-use crate::events::{EventSubject, ReleaseKey, RepoEvent};
+use crate::events::{CheckEvent, EventSubject, ReleaseKey, RepoEvent};
 use crate::outbox;
 
 /// Why someone is told.
@@ -51,10 +51,14 @@ pub(crate) fn add_all(
 ) -> Result<()> {
     let (number, release_id) = match &event.subject {
         _ if recipients.is_empty() => return Ok(()),
-        EventSubject::Push(_) => return Ok(()),
-        EventSubject::Thread(thread) => (thread.number, ""),
-        EventSubject::Release { key, .. } => (0, key.0.as_str()),
+        EventSubject::Push(_) | EventSubject::Queue(_) => return Ok(()),
+        EventSubject::Thread(thread) => (thread.number, String::new()),
+        EventSubject::Release { key, .. } => (0, key.0.as_str().into()),
+        EventSubject::Check(CheckEvent { proposal: Some(number), .. }) => (*number, String::new()),
+        // A commit's id stands where a release's would, and is longer.
+        EventSubject::Check(check) => (0, check.commit.to_string()),
     };
+    let release_id = release_id.as_str();
     let position = next_position(conn)?;
     let of_subject = notifications::table
         .filter(notifications::repo_id.eq(repo.as_str()).and(notifications::number.eq(number)))

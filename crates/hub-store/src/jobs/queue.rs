@@ -39,6 +39,8 @@ pub(crate) enum Queue {
     Maintenance,
     Indexing,
     Events,
+    Runs,
+    Merges,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -139,7 +141,7 @@ impl Store {
     }
 
     /// A job outlives its repo's row, which is how the folder comes to be removed.
-    pub(super) fn repo_exists(&self, repo: &RepoId) -> Result<bool> {
+    pub(crate) fn repo_exists(&self, repo: &RepoId) -> Result<bool> {
         Ok(self.db().read(|conn| repos::table.find(repo.as_str()).count().get_result::<i64>(conn))? == 1)
     }
 

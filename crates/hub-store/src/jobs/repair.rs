@@ -31,7 +31,7 @@ impl Store {
         }
         if !self.db().load(|conn| self.stray_proposal_refs(conn, repo))?.is_empty() {
             self.mend_proposal_refs(&self.lock_repo(repo)?, repo)?;
-            self.db().write(|conn| Ok(bump_revision(conn, repo)?))?;
+            self.db().write(|conn| bump_revision(conn, repo))?;
         }
         for path in self.orphans(repo)? {
             let Some(_shared) = self.0.data.removals().try_lock_shared()? else { break };

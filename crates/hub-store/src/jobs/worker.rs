@@ -15,6 +15,8 @@ use crate::error::{Result, StoreError};
 const POLL_EVERY: Duration = Duration::from_secs(5);
 const REPAIR_EVERY: Duration = Duration::from_secs(6 * 3600);
 const MAX_ATTEMPTS: i32 = 5;
+/// The queues that every change to a repo wakes.
+const FOLLOWING_CHANGES: [Queue; 3] = [Queue::Events, Queue::Runs, Queue::Merges];
 
 #[derive(Default)]
 pub(crate) struct Wakeups {
@@ -73,17 +75,19 @@ impl Store {
                 duty(&store, &is_stopping);
             })?;
         }
-        // People wait for this one, so it keeps its priority.
-        let store = self.clone();
-        let is_stopping = worker.is_stopping.clone();
-        std::thread::Builder::new()
-            .name("events".into())
-            .spawn(move || store.work(Queue::Events, &is_stopping))?;
+        // People wait for these, so they keep their priority.
+        for queue in FOLLOWING_CHANGES {
+            let store = self.clone();
+            let is_stopping = worker.is_stopping.clone();
+            std::thread::Builder::new()
+                .name("events".into())
+                .spawn(move || store.work(queue, &is_stopping))?;
+        }
         Ok(worker)
     }
 
     fn work(&self, queue: Queue, is_stopping: &AtomicBool) {
-        let wakeups = if queue == Queue::Events { &self.0.dispatching } else { &self.0.jobs };
+        let wakeups = if FOLLOWING_CHANGES.contains(&queue) { &self.0.dispatching } else { &self.0.jobs };
         while !is_stopping.load(Ordering::Relaxed) {
             let seen = wakeups.count();
             match self.run_next(queue) {
@@ -98,7 +102,7 @@ impl Store {
         }
     }
 
-    /// Recovers the journal at every poll, and repairs repos in between.
+    /// Recovers the journal and ends what is overdue at every poll, and repairs repos in between.
     fn watch(&self, is_stopping: &AtomicBool) {
         let mut unchecked = Vec::new();
         let mut listed = None::<Instant>;
@@ -120,6 +124,9 @@ impl Store {
             std::thread::sleep(POLL_EVERY.saturating_sub(started.elapsed()));
             if !is_stopping.load(Ordering::Relaxed) {
                 self.recover_journal_or_warn();
+                for ended in [self.end_overdue_jobs(), self.end_overdue_tests(), self.remove_old_logs()] {
+                    ended.unwrap_or_else(|error| tracing::warn!(%error, "cannot end what is overdue"));
+                }
             }
         }
     }
@@ -137,7 +144,7 @@ impl Store {
                 None => return Ok(None),
                 pass => pass,
             },
-            Queue::Indexing | Queue::Events => None,
+            Queue::Indexing | Queue::Events | Queue::Runs | Queue::Merges => None,
         };
         self.claim_job(&KINDS, queue)?.map(|job| self.run_with_lease(&job)).transpose()
     }

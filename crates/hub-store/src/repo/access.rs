@@ -73,6 +73,7 @@ impl RepoHandle<OwnerOnly> {
             change(conn)
         })?;
         drop(lock);
+        self.store.0.dispatching.wake();
         self.store.wait_for_pushes(&self.id);
         Ok(changed)
     }

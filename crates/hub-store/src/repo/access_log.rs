@@ -49,6 +49,12 @@ stored_enum! {
         WebhookAdded = "webhook_added",
         WebhookChanged = "webhook_changed",
         WebhookRemoved = "webhook_removed",
+        /// `subject` is its handle.
+        RunnerAdded = "runner_added",
+        RunnerRemoved = "runner_removed",
+        /// `subject` is its name.
+        SecretSet = "secret_set",
+        SecretRemoved = "secret_removed",
     }
 }
 

@@ -8,6 +8,7 @@ use hub_policy::class::Access;
 
 use crate::authz::RepoHandle;
 use crate::authz::role::{Delegation, Principal};
+use crate::checks::runners::served_owner;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{agent_repos, agents, identities};
@@ -21,7 +22,7 @@ pub(crate) const IDS_PER_QUERY: usize = 500;
 pub struct Actor {
     pub(crate) id: IdentityId,
     pub handle: Handle,
-    /// Present for an agent.
+    /// Present for an agent. For a runner, the owner of what it serves.
     pub operator: Option<Handle>,
 }
 
@@ -33,6 +34,7 @@ struct ActorRow {
     id: String,
     handle: String,
     operator: Option<String>,
+    kind: String,
 }
 
 impl Actor {
@@ -49,14 +51,18 @@ impl Actors {
         ids.dedup();
         let mut actors = HashMap::new();
         for chunk in ids.chunks(IDS_PER_QUERY) {
-            let columns = (identities::id, identities::handle, agents::operator_handle.nullable());
+            let columns =
+                (identities::id, identities::handle, agents::operator_handle.nullable(), identities::kind);
             let query = identities::table.left_join(agents::table).select(columns);
             let rows: Vec<ActorRow> = match chunk {
                 // A query with a list is prepared anew each time.
                 [only] => query.filter(identities::id.eq(only)).load(conn)?,
                 _ => query.filter(identities::id.eq_any(chunk)).load(conn)?,
             };
-            for ActorRow { id, handle, operator } in rows {
+            for ActorRow { id, handle, mut operator, kind } in rows {
+                if kind == IdentityKind::Runner.as_str() {
+                    operator = Some(served_owner(conn, &id)?.unwrap_or_else(|| handle.clone()));
+                }
                 actors.insert(
                     id.clone(),
                     Actor { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },
@@ -98,20 +104,22 @@ impl<A: Access> RepoHandle<A> {
     ) -> Result<Vec<Actor>> {
         let mut members: Vec<Actor> = Vec::new();
         for handle in handles {
-            let kept = present.iter().find(|actor| actor.handle.folded() == key_of(handle));
-            let member = match (kept, self.actor_named(conn, handle)?) {
-                (Some(actor), _) => actor.clone(),
-                (None, Some(actor)) if self.person_may(conn, &actor, PageKind::Repo)? => actor,
-                _ => {
-                    return Err(StoreError::Invalid(format!(
-                        "`{handle:.60}` is not the handle of anyone who can read this repo."
-                    )));
-                }
-            };
+            let member = self.member(conn, handle, present)?;
             members.retain(|other| other.id != member.id);
             members.push(member);
         }
         Ok(members)
+    }
+
+    pub(crate) fn member(&self, conn: &mut Conn, handle: &str, present: &[Actor]) -> Result<Actor> {
+        let kept = present.iter().find(|actor| actor.handle.folded() == key_of(handle));
+        match (kept, self.actor_named(conn, handle)?) {
+            (Some(actor), _) => Ok(actor.clone()),
+            (None, Some(actor)) if self.person_may(conn, &actor, PageKind::Repo)? => Ok(actor),
+            _ => Err(StoreError::Invalid(format!(
+                "`{handle:.60}` is not the handle of anyone who can read this repo."
+            ))),
+        }
     }
 
     /// What the policy says, at present, of the person behind `actor`.
@@ -139,13 +147,17 @@ impl<A: Access> RepoHandle<A> {
 
 /// Whether `actor` may write to the repo at present. An agent needs that role itself, and its operator too.
 pub(crate) fn is_writer(conn: &mut Conn, repo: &RepoId, actor: &Actor) -> Result<bool> {
+    actor_may(conn, repo, actor, PageKind::Merge)
+}
+
+pub(crate) fn actor_may(conn: &mut Conn, repo: &RepoId, actor: &Actor, kind: PageKind) -> Result<bool> {
     let Actor { id, handle, .. } = actor;
     let delegation = delegation_of(conn, actor)?;
     let principal = match &delegation {
         Some(delegation) => Principal::Agent { id, handle, delegation },
         None => Principal::Person { id, handle },
     };
-    Ok(principal.may(conn, repo, PageKind::Merge)?)
+    Ok(principal.may(conn, repo, kind)?)
 }
 
 fn delegation_of(conn: &mut Conn, actor: &Actor) -> QueryResult<Option<Delegation>> {

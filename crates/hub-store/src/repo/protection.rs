@@ -9,6 +9,7 @@ use hub_policy::class::{Access, OwnerOnly};
 
 use super::access_log::AccessAction;
 use crate::authz::RepoHandle;
+use crate::checks::required::{NewRequiredCheck, RequiredCheck};
 use crate::db::Conn;
 use crate::db::ids::RepoId;
 use crate::db::schema::protected_branches;
@@ -22,20 +23,23 @@ const RULE_COLUMNS: (
     protected_branches::requires_resolved_threads,
     protected_branches::requires_independent_approval,
     protected_branches::requires_signatures,
+    protected_branches::requires_queue,
 ) = (
     protected_branches::required_approvals,
     protected_branches::requires_resolved_threads,
     protected_branches::requires_independent_approval,
     protected_branches::requires_signatures,
+    protected_branches::requires_queue,
 );
 
 /// Matching branches cannot be force-pushed or deleted.
 pub struct Protection {
     pub pattern: BranchPattern,
     pub rule: MergeRule,
+    pub checks: Vec<RequiredCheck>,
 }
 
-/// A branch that asks for approvals or resolved threads also refuses pushes, which would be a way round it.
+/// A branch that asks for approvals, resolved threads, checks or the queue also refuses pushes, which would be a way round it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Queryable)]
 pub struct MergeRule {
     /// From as many different people.
@@ -45,6 +49,8 @@ pub struct MergeRule {
     pub requires_independent_approval: bool,
     /// Whether every commit that it gains must be verified, whether it is merged or pushed.
     pub requires_signatures: bool,
+    /// Whether proposals land only through the merge queue.
+    pub requires_queue: bool,
 }
 
 /// What is `None` stays as it is.
@@ -55,6 +61,9 @@ pub struct RuleChanges {
     pub requires_resolved_threads: Option<bool>,
     pub requires_independent_approval: Option<bool>,
     pub requires_signatures: Option<bool>,
+    pub requires_queue: Option<bool>,
+    /// The whole new list.
+    pub required_checks: Option<Vec<NewRequiredCheck>>,
 }
 
 impl MergeRule {
@@ -83,11 +92,13 @@ impl MergeRule {
             requires_independent_approval: has_some
                 && changes.requires_independent_approval.unwrap_or(self.requires_independent_approval),
             requires_signatures: changes.requires_signatures.unwrap_or(self.requires_signatures),
+            requires_queue: changes.requires_queue.unwrap_or(self.requires_queue),
         })
     }
 
     /// As the access log keeps it.
-    fn detail(self) -> String {
+    fn detail(self, checks: &[RequiredCheck]) -> String {
+        let checks = (!checks.is_empty(), format!("required_checks={}", checks.len()));
         let count = format!("required_approvals={}", self.required_approvals);
         let parts = [
             (self.required_approvals == 1, "require_approval"),
@@ -95,6 +106,8 @@ impl MergeRule {
             (self.requires_independent_approval, "require_independent_approval"),
             (self.requires_resolved_threads, "require_resolved_threads"),
             (self.requires_signatures, "require_signatures"),
+            (checks.0, checks.1.as_str()),
+            (self.requires_queue, "require_queue"),
         ];
         Vec::from_iter(parts.into_iter().filter(|(applies, _)| *applies).map(|(_, word)| word)).join(" ")
     }
@@ -110,34 +123,46 @@ impl Protection {
             requires_independent_approval: one.requires_independent_approval
                 || other.requires_independent_approval,
             requires_signatures: one.requires_signatures || other.requires_signatures,
+            requires_queue: one.requires_queue || other.requires_queue,
         })
     }
 
     pub(crate) fn guard(all: &[Self], branch: &[u8]) -> Guard {
-        match Self::rule(all, branch) {
-            None => Guard::None,
-            Some(rule) if rule.required_approvals > 0 || rule.requires_resolved_threads => {
-                Guard::ProposalsOnly
-            }
-            Some(_) => Guard::ForwardOnly,
-        }
+        let guard = |Self { rule, checks, .. }: &Self| {
+            let asks_of_proposals = rule.required_approvals > 0
+                || rule.requires_resolved_threads
+                || rule.requires_queue
+                || !checks.is_empty();
+            if asks_of_proposals { Guard::ProposalsOnly } else { Guard::ForwardOnly }
+        };
+        all.iter().filter(|each| each.pattern.matches(branch)).map(guard).max().unwrap_or(Guard::None)
+    }
+
+    pub(crate) fn required_checks(all: &[Self], branch: &[u8]) -> Vec<RequiredCheck> {
+        let matching = all.iter().filter(|each| each.pattern.matches(branch));
+        RequiredCheck::distinct(matching.flat_map(|each| each.checks.clone()).collect())
     }
 
     pub(crate) fn requires_signatures(all: &[Self], branch: &[u8]) -> bool {
         Self::rule(all, branch).is_some_and(|rule| rule.requires_signatures)
     }
 
-    pub(crate) fn load(conn: &mut Conn, repo: &RepoId) -> QueryResult<Vec<Self>> {
+    pub(crate) fn load(conn: &mut Conn, repo: &RepoId) -> Result<Vec<Self>> {
         use protected_branches::dsl;
         let rows = dsl::protected_branches.filter(dsl::repo_id.eq(repo.as_str())).order(dsl::pattern);
         let rows: Vec<(String, MergeRule)> = rows.select((dsl::pattern, RULE_COLUMNS)).load(conn)?;
-        Ok(rows.into_iter().map(|(pattern, rule)| Self { pattern: BranchPattern(pattern), rule }).collect())
+        let mut checks = if rows.is_empty() { Vec::new() } else { RequiredCheck::load_all(conn, repo)? };
+        let protection = |(pattern, rule): (String, MergeRule)| {
+            let own = checks.extract_if(.., |(of, _)| *of == pattern).map(|(_, check)| check);
+            Self { checks: RequiredCheck::distinct(own.collect()), pattern: BranchPattern(pattern), rule }
+        };
+        Ok(rows.into_iter().map(protection).collect())
     }
 }
 
 impl<A: Access> RepoHandle<A> {
     pub fn protected_branches(&self) -> Result<Vec<Protection>> {
-        self.store.db().read(|conn| Protection::load(conn, &self.id))
+        self.store.db().load(|conn| Protection::load(conn, &self.id))
     }
 
     /// The refs that git would take for a protected branch, and that fetches are therefore not offered. No push or
@@ -163,9 +188,13 @@ impl RepoHandle<OwnerOnly> {
         use protected_branches::dsl;
         self.change_access(|conn| {
             let present = dsl::protected_branches.find((self.id.as_str(), pattern.as_str()));
-            let before: Option<MergeRule> = present.select(RULE_COLUMNS).first(conn).optional()?;
-            let rule = before.unwrap_or_default().with(changes)?;
-            if before == Some(rule) {
+            let before = Protection::load(conn, &self.id)?.into_iter().find(|each| each.pattern == *pattern);
+            let rule = before.as_ref().map(|before| before.rule).unwrap_or_default().with(changes)?;
+            let mut checks = before.as_ref().map(|before| before.checks.clone()).unwrap_or_default();
+            if let Some(wanted) = &changes.required_checks {
+                checks = self.name_reporters(conn, wanted, &checks)?;
+            }
+            if before.is_some_and(|before| before.rule == rule && before.checks == checks) {
                 return Ok(());
             }
             diesel::delete(present).execute(conn)?;
@@ -182,14 +211,17 @@ impl RepoHandle<OwnerOnly> {
                 dsl::requires_resolved_threads.eq(rule.requires_resolved_threads),
                 dsl::requires_independent_approval.eq(rule.requires_independent_approval),
                 dsl::requires_signatures.eq(rule.requires_signatures),
+                dsl::requires_queue.eq(rule.requires_queue),
             );
             diesel::insert_into(dsl::protected_branches).values(row).execute(conn)?;
-            self.log(conn, AccessAction::Protected, pattern.as_str(), &rule.detail())
+            RequiredCheck::replace_all(conn, &self.id, pattern, &checks)?;
+            self.log(conn, AccessAction::Protected, pattern.as_str(), &rule.detail(&checks))
         })
     }
 
     pub fn unprotect(&self, pattern: &BranchPattern) -> Result<()> {
         self.change(|conn| {
+            RequiredCheck::replace_all(conn, &self.id, pattern, &[])?;
             match diesel::delete(protected_branches::table.find((self.id.as_str(), pattern.as_str())))
                 .execute(conn)?
             {

@@ -12,9 +12,11 @@ use super::offers;
 use crate::account::Account;
 use crate::authz::role::{Candidate, Principal};
 use crate::authz::{RepoHandle, name_taken};
+use crate::checks::progress::cancel_all_jobs;
+use crate::checks::runners::remove_runners_of;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId, RowId};
-use crate::db::schema::{grants, keys, repos, team_grants, transfers, webhooks};
+use crate::db::schema::{grants, keys, repos, secrets, team_grants, transfers, webhooks};
 use crate::db::values::{after, now, timestamp};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::Named;
@@ -201,7 +203,7 @@ fn live_offers(conn: &mut Conn, which: Offers<'_>) -> Result<Vec<TransferOffer>>
     Ok(offers)
 }
 
-/// Collaborators stay. Teams belong to the old owner, and lose their roles.
+/// Collaborators stay. Teams, webhooks, secrets and runners belong to the old owner.
 fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &IdentityId) -> Result<()> {
     let row = repos::table.find(repo.as_str());
     let (before, name): (String, String) = row.select((repos::owner_id, repos::name)).first(conn)?;
@@ -213,6 +215,9 @@ fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &Identity
     diesel::delete(team_grants::table.filter(team_grants::repo_id.eq(repo.as_str()))).execute(conn)?;
     // A webhook's address is often a secret of the old owner's, and leads where the new one has not chosen.
     diesel::delete(webhooks::table.filter(webhooks::repo_id.eq(repo.as_str()))).execute(conn)?;
+    diesel::delete(secrets::table.filter(secrets::repo_id.eq(repo.as_str()))).execute(conn)?;
+    cancel_all_jobs(conn, repo)?;
+    remove_runners_of(conn, repo)?;
     if recipient.id != *actor {
         watch_unless_chosen(conn, repo, actor)?;
     }

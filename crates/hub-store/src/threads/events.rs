@@ -47,6 +47,10 @@ stored_enum! {
         Unlocked = "unlocked",
         Milestoned = "milestoned",
         Demilestoned = "demilestoned",
+        /// A writer chose to merge it when it is ready.
+        Queued = "queued",
+        /// It left the merge queue unmerged. Unless a writer took it out, `subject` says why.
+        Dequeued = "dequeued",
     }
 }
 
@@ -336,6 +340,7 @@ impl RepoWriter {
         }
         diesel::update(threads::table.find((repo, number))).set(threads::updated_at.eq(now)).execute(conn)?;
         self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
+        self.leave_queue_after(conn, number, event.kind)?;
         Ok(position)
     }
 }

@@ -86,7 +86,7 @@ impl RepoWriter {
                 IdentityKind::Agent => {
                     agent_repos::table.find((repo, id)).count().get_result::<i64>(conn)? > 0
                 }
-                IdentityKind::Organisation => false,
+                IdentityKind::Organisation | IdentityKind::Runner => false,
             };
             if can_hear
                 && mentions::table.find((repo, number, position, id)).count().get_result::<i64>(conn)? == 0

@@ -8,6 +8,7 @@ mod head;
 mod merge;
 mod pending;
 mod push_options;
+mod queue;
 mod range;
 mod refs;
 mod refs_for;
@@ -30,6 +31,8 @@ use hub_policy::class::TakePart;
 pub use self::advance::{NewCommit, UpdateMethod};
 pub use self::merge::NewMerge;
 pub(crate) use self::push_options::PushOptions;
+pub(crate) use self::queue::{AdvanceQueue, look_at_queue};
+pub use self::queue::{Candidate, QueueEntry};
 pub use self::range::{Mergeability, ProposalRange, Viewed};
 pub(crate) use self::refs_for::{RefsForPush, is_refs_for, new_topic};
 pub use self::requests::Reviewer;
@@ -223,6 +226,7 @@ impl RepoWriter {
             proposals::is_draft.eq(proposal.is_draft),
         );
         diesel::insert_into(proposals::table).values(row).execute(conn)?;
+        self.start_runs_of(conn, number)?;
         let commits = CommitPair { base: proposal.base, head: proposal.head };
         self.add_revision(conn, number, PushKind::Opened, commits, now()).map(drop)
     }

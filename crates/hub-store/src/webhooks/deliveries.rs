@@ -91,6 +91,8 @@ impl Planned {
         let (kind, parts) = match &event.subject {
             EventSubject::Push(moves) => (WebhookEvent::Push, moves.len().min(MAX_REFS_PER_PUSH)),
             EventSubject::Release { .. } => (WebhookEvent::Release, 1),
+            EventSubject::Check(_) => (WebhookEvent::Status, 1),
+            EventSubject::Queue(_) => (WebhookEvent::MergeGroup, 1),
             EventSubject::Thread(thread) => {
                 let entry = (thread.position != OPENING)
                     .then(|| Event::load(conn, repo, thread.number, thread.position));

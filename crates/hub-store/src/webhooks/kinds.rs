@@ -15,6 +15,10 @@ stored_enum! {
         PullRequestReview = "pull_request_review",
         PullRequestReviewComment = "pull_request_review_comment",
         Release = "release",
+        /// A check has a new state, or a job has ended.
+        Status = "status",
+        /// The merge queue has a commit to be tested.
+        MergeGroup = "merge_group",
         /// A test, which is sent only on request.
         Ping = "ping",
     }
@@ -31,7 +35,7 @@ stored_enum! {
 
 impl WebhookEvent {
     /// Those that a webhook can ask for.
-    pub const CHOICES: [Self; 7] = [
+    pub const CHOICES: [Self; 9] = [
         Self::Push,
         Self::Issues,
         Self::IssueComment,
@@ -39,6 +43,8 @@ impl WebhookEvent {
         Self::PullRequestReview,
         Self::PullRequestReviewComment,
         Self::Release,
+        Self::Status,
+        Self::MergeGroup,
     ];
 }
 
@@ -76,9 +82,10 @@ impl ThreadEvent {
             Added(MarkedDraft) => (of_thread, "converted_to_draft"),
             Added(MarkedReady) => (of_thread, "ready_for_review"),
             Added(Mentioned | Deleted) => return None,
+            Added(Queued) => (of_thread, "enqueued"),
             Added(
                 same @ (Closed | Reopened | Labeled | Unlabeled | Assigned | Unassigned | ReviewRequested
-                | ReviewRequestRemoved | Locked | Unlocked | Milestoned | Demilestoned),
+                | ReviewRequestRemoved | Locked | Unlocked | Milestoned | Demilestoned | Dequeued),
             ) => (of_thread, same.as_str()),
         })
     }

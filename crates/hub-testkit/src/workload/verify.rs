@@ -13,6 +13,7 @@ pub(super) const LFS_BYTES: usize = 70_000;
 pub fn verify(owner: &Caller, ledger: &[Ack]) {
     pushes(owner, ledger);
     merges(owner, ledger);
+    super::queue::verify(owner, ledger);
     releases(owner, ledger);
     lfs_objects(owner, ledger);
     repos(owner, ledger);
@@ -114,7 +115,7 @@ fn refs(owner: &Caller, repo: &str) -> BTreeMap<String, String> {
 }
 
 /// `path` ends with `?` or `&`.
-fn all(owner: &Caller, path: &str) -> Vec<Value> {
+pub(super) fn all(owner: &Caller, path: &str) -> Vec<Value> {
     let mut items = Vec::new();
     let mut cursor = String::new();
     loop {
@@ -126,7 +127,7 @@ fn all(owner: &Caller, path: &str) -> Vec<Value> {
 }
 
 #[track_caller]
-fn text(value: &Value, field: &str) -> String {
+pub(super) fn text(value: &Value, field: &str) -> String {
     assert!(value[field].is_string(), "no {field} in {value}");
     value[field].as_str().unwrap().to_owned()
 }

@@ -61,7 +61,7 @@ pub(super) struct CredentialForm {
 }
 
 /// `assertion` is the form's field of that name, which is empty unless a passkey was asked for.
-pub(super) fn confirm(request: &Request, account: &Account, assertion: &str) -> Result<ConfirmedAccount> {
+pub(crate) fn confirm(request: &Request, account: &Account, assertion: &str) -> Result<ConfirmedAccount> {
     let passkey = filled(assertion).map(|answer| passkeys::proof(request, &answer)).transpose()?;
     Ok(account.confirmed(passkey.as_ref())?)
 }

@@ -1,4 +1,5 @@
 use hub_api::Readable;
+use hub_api::checks;
 use hub_api::code::commits::{self, Commit, FILTERS};
 use hub_api::code::diff;
 use hub_api::common::list::PAGING;
@@ -46,7 +47,9 @@ fn history(request: &Request, repo: Readable) -> Result<Response> {
 fn show(request: &Request, repo: &Readable, template: &'static str) -> Result<Response> {
     let commit = commits::find(request, repo)?;
     let mut diff = diff::of_commit(request, repo, &commit)?;
-    let page =
-        Page::of_repo(request, repo, Tab::Commits, template)?.with("commit", &Commit::load(repo, &commit)?);
+    let page = Page::of_repo(request, repo, Tab::Commits, template)?
+        .with("commit", &Commit::load(repo, &commit)?)
+        .with("checks", &checks::of_commit(repo, commit.id)?);
+    repo.mark_commit_read(commit.id);
     page.with("shown", &ShownDiff::without_notes(request, repo, &mut diff)?).with("diff", &diff).render()
 }

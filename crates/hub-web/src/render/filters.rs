@@ -14,6 +14,13 @@ pub(crate) fn register(tera: &mut Tera) {
     tera.register_filter("until", |start: &str, given: Kwargs, _: &State| -> TeraResult<String> {
         Ok(span(parse(given.must_get("end")?).as_second() - parse(start).as_second()))
     });
+    tera.register_filter("lasting", |start: &str, given: Kwargs, _: &State| -> TeraResult<String> {
+        Ok(match parse(given.must_get("end")?).as_second() - parse(start).as_second() {
+            seconds @ ..60 => format!("{seconds} s"),
+            seconds @ ..3600 => format!("{} min {} s", seconds / 60, seconds % 60),
+            seconds => span(seconds),
+        })
+    });
     tera.register_filter("encoded", |text: &str, _: Kwargs, _: &State| encode_component(text.as_bytes()));
     tera.register_filter("shell_word", |text: &str, _: Kwargs, _: &State| shell_word(text));
     tera.register_filter("day", |time: &str, _: Kwargs, _: &State| day(parse(time)));

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::{icons, tints};
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 15] = [
+const STYLE_PARTS: [&str; 16] = [
     "theme",
     "layout",
     "components",
@@ -26,14 +26,15 @@ const STYLE_PARTS: [&str; 15] = [
     "intel",
     "account",
     "inbox",
+    "checks",
 ];
 
 static STYLESHEET: Lazy<String> = Lazy::new(|| {
     STYLE_PARTS.map(|part| text(&format!("{part}.css"))).concat() + &icons::css() + &tints::css()
 });
 /// Each is served as it is, and `base.html` or the page that needs it loads it.
-const SCRIPTS: [&str; 7] =
-    ["hub.js", "drafts.js", "diff.js", "unsent.js", "writing.js", "finder.js", "passkeys.js"];
+const SCRIPTS: [&str; 8] =
+    ["hub.js", "drafts.js", "diff.js", "unsent.js", "writing.js", "finder.js", "passkeys.js", "checks.js"];
 
 static VERSION: Lazy<String> = Lazy::new(|| {
     let digest =

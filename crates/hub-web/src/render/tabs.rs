@@ -12,6 +12,7 @@ pub(crate) enum Tab {
     Commits,
     Issues,
     Proposals,
+    Checks,
     Releases,
     Symbols,
     Intel,
@@ -23,7 +24,7 @@ pub(crate) enum Tab {
 
 /// Each is a menu's label, or `None` for tabs that stand alone.
 const GROUPS: [(Option<&str>, &[Tab]); 4] = [
-    (None, &[Tab::Code, Tab::Commits, Tab::Issues, Tab::Proposals, Tab::Releases]),
+    (None, &[Tab::Code, Tab::Commits, Tab::Issues, Tab::Proposals, Tab::Checks, Tab::Releases]),
     (Some("Insights"), &[Tab::Intel, Tab::Symbols, Tab::Agents]),
     (Some("Notes"), &[Tab::Mists, Tab::Sessions]),
     (None, &[Tab::Settings]),
@@ -55,6 +56,7 @@ impl Tab {
             Self::Commits => ("Commits", "commit", PageKind::Commits),
             Self::Issues => ("Issues", "issue", PageKind::Issues),
             Self::Proposals => ("Proposals", "proposal", PageKind::Proposals),
+            Self::Checks => ("Checks", "play", PageKind::Checks),
             Self::Releases => ("Releases", "tag", PageKind::Releases),
             Self::Symbols => ("Symbols", "braces", PageKind::Symbols),
             Self::Intel => ("Intel", "bars", PageKind::Intel),

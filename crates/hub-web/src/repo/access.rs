@@ -2,7 +2,7 @@
 
 use hub_api::Owned;
 use hub_api::common::list::PAGING;
-use hub_api::repo::access::{self, Protect, Role};
+use hub_api::repo::access::{self, Protect, RequiredCheck, Role};
 use hub_api::repo::readers;
 use hub_http::store::{IdentityKind, StoreError};
 use hub_http::{Href, Problem, Request, Response, Result, Route, Surface};
@@ -38,7 +38,7 @@ pub(crate) fn routes() -> Vec<Route> {
         post("R/settings/access/protect", "Protect branches", &[("pattern", "release/*")]).repo(
             Settings,
             |request, repo| {
-                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?, &form.rule().into()))
+                apply(request, &repo, |form| repo.protect(&form.pattern.parse()?, &form.rule().try_into()?))
             },
         ),
         post("R/settings/access/unprotect", "Stop protecting branches", &[("pattern", "{pattern}")])
@@ -60,6 +60,9 @@ struct AccessForm {
     require_resolved_threads: Option<bool>,
     require_independent_approval: Option<bool>,
     require_signatures: Option<bool>,
+    require_queue: Option<bool>,
+    /// One on each line, as `NAME` or `NAME=REPORTER`.
+    checks: String,
     /// Whether the form showed the pattern's present rule, so that an empty box means no.
     is_whole_rule: bool,
 }
@@ -73,6 +76,9 @@ impl AccessForm {
             require_resolved_threads: tick(self.require_resolved_threads),
             require_independent_approval: tick(self.require_independent_approval),
             require_signatures: tick(self.require_signatures),
+            require_queue: tick(self.require_queue),
+            required_checks: Some(RequiredCheck::from_lines(&self.checks))
+                .filter(|all| !all.is_empty() || self.is_whole_rule),
         }
     }
 }

@@ -1,9 +1,9 @@
-//! The forms that merge a proposal, and that update it from its branch.
+//! The forms that merge or queue a proposal, and that update it from its branch.
 
 use hub_api::threads::merge::{Merge, MergeMethod, Update};
 use hub_api::threads::{Family, Proposals};
 use hub_api::{Participating, Writable, readable};
-use hub_http::store::UpdateMethod;
+use hub_http::store::{StoreError, UpdateMethod};
 use hub_http::{Problem, Request, Response, Result, Route};
 use hub_policy::PageKind;
 use serde::Deserialize;
@@ -15,6 +15,8 @@ pub(super) fn routes() -> Vec<Route> {
     vec![
         post("R/proposals/{proposal}/merge", "Merge", &[("method", "merge"), ("head", "{proposed}")])
             .repo(PageKind::Merge, merge),
+        post("R/proposals/{proposal}/dequeue", "Take it out of the merge queue", &[])
+            .repo(PageKind::Merge, dequeue),
         post(
             "R/proposals/{proposal}/update",
             "Update it from its branch",
@@ -31,6 +33,8 @@ struct MergeForm {
     /// Asks to see the message first.
     #[serde(default)]
     edit: bool,
+    #[serde(default)]
+    when_ready: bool,
 }
 
 #[derive(Deserialize)]
@@ -41,7 +45,7 @@ struct UpdateForm {
 
 fn merge(request: &Request, repo: Writable) -> Result<Response> {
     let mut form = ThreadForm::read(request)?;
-    let MergeForm { method, head, edit } = request.form()?;
+    let MergeForm { method, head, edit, when_ready } = request.form()?;
     if edit {
         return match usual_message(request, &repo, method) {
             Ok(message) => {
@@ -59,8 +63,21 @@ fn merge(request: &Request, repo: Writable) -> Result<Response> {
         message,
         delete_branch: Some(delete_branch),
     }
-    .apply(request, &repo);
+    .check(&repo)
+    .and_then(|merge| {
+        let number = Proposals::number(request);
+        Ok(if when_ready { repo.enqueue(number, &merge) } else { repo.merge(number, merge) }?)
+    });
     answer::<Proposals>(request, &repo, &form, merged.map(|()| home::<Proposals>(request, &repo)))
+}
+
+fn dequeue(request: &Request, repo: Writable) -> Result<Response> {
+    let outcome = match repo.dequeue(Proposals::number(request)) {
+        // It has landed or left meanwhile, which its page then shows.
+        Ok(()) | Err(StoreError::NotFound(_)) => Ok(home::<Proposals>(request, &repo)),
+        Err(error) => Err(error.into()),
+    };
+    answer::<Proposals>(request, &repo, &ThreadForm::default(), outcome)
 }
 
 fn usual_message(request: &Request, repo: &Writable, method: MergeMethod) -> Result<String> {

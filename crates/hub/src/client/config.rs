@@ -81,7 +81,7 @@ impl ConfigDir {
         write().with_context(|| format!("cannot save your identity in `{}`", dir.display()))
     }
 
-    fn path(&self) -> Result<PathBuf> {
+    pub(crate) fn path(&self) -> Result<PathBuf> {
         match &self.config_dir {
             Some(dir) => Ok(dir.clone()),
             None => Ok(etcetera::choose_base_strategy()

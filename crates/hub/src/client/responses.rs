@@ -3,6 +3,7 @@
 //! These are the client's own types, because it must also talk to hubs that are older or newer than itself. Unknown
 //! fields are ignored, and one that an older hub lacks has a default.
 
+mod checks;
 mod lfs;
 mod notifying;
 mod teams;
@@ -15,6 +16,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+pub(crate) use self::checks::*;
 pub(crate) use self::lfs::*;
 pub(crate) use self::notifying::*;
 pub(crate) use self::teams::*;
@@ -24,6 +26,12 @@ pub(crate) use self::threads::*;
 pub(crate) struct Typed<T> {
     fields: T,
     pub(crate) json: Value,
+}
+
+impl<T> Typed<T> {
+    pub(crate) fn into_fields(self) -> T {
+        self.fields
+    }
 }
 
 impl<T> Deref for Typed<T> {
@@ -153,6 +161,10 @@ pub(crate) struct Protection {
     pub(crate) require_independent_approval: bool,
     #[serde(default)]
     pub(crate) require_signatures: bool,
+    #[serde(default)]
+    pub(crate) require_queue: bool,
+    #[serde(default)]
+    pub(crate) required_checks: Vec<RequiredCheck>,
 }
 
 #[derive(Deserialize)]

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use clap::{Subcommand, ValueEnum};
+use hub_api::repo::access::RequiredCheck;
 use hub_http::encode_component;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -59,6 +60,16 @@ pub(crate) enum Command {
         /// Take only commits that are signed with an account's SSH key, pushed or merged; =false undoes that
         #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
         require_signatures: Option<bool>,
+        /// Also refuse pushes, and take only proposals that pass this job, or with NAME=HANDLE that handle's check;
+        /// repeat it to give the whole list
+        #[arg(long, value_name = "NAME")]
+        require_check: Vec<String>,
+        /// Require no check any more
+        #[arg(long, conflicts_with = "require_check")]
+        no_required_checks: bool,
+        /// Also refuse pushes, and take proposals only through the merge queue; =false undoes that
+        #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+        require_queue: Option<bool>,
     },
     /// Stop protecting branches
     Unprotect { repo: String, pattern: String },
@@ -89,13 +100,19 @@ pub(crate) fn run(command: &Command, client: &Client, output: Output) -> Result<
             require_independent_approval,
             require_resolved_threads,
             require_signatures,
+            require_check,
+            no_required_checks,
+            require_queue,
         } => {
+            let checks = Vec::from_iter(require_check.iter().map(|text| RequiredCheck::from_text(text)));
             let rule = json!({
                 "require_approval": require_approval,
                 "required_approvals": required_approvals,
                 "require_independent_approval": require_independent_approval,
                 "require_resolved_threads": require_resolved_threads,
                 "require_signatures": require_signatures,
+                "required_checks": (*no_required_checks || !checks.is_empty()).then_some(checks),
+                "require_queue": require_queue,
             });
             (repo, Some(("PUT", "protected-branches", pattern, rule)))
         }
@@ -135,8 +152,11 @@ fn needs(rule: &Protection) -> String {
         (rule.require_independent_approval, "not from its pushers"),
         (rule.require_resolved_threads, "resolved comments"),
         (rule.require_signatures, "signatures"),
+        (rule.require_queue, "the queue"),
     ];
-    let needs = Vec::from_iter(parts.into_iter().filter(|(applies, _)| *applies).map(|(_, words)| words));
+    let needs = parts.into_iter().filter(|(applies, _)| *applies).map(|(_, words)| words.to_owned());
+    let checks = rule.required_checks.iter().map(|check| format!("{} from {}", check.name, check.reporter));
+    let needs = Vec::from_iter(needs.chain(checks));
     if needs.is_empty() { "protected".into() } else { format!("needs {}", needs.join(", ")) }
 }
 

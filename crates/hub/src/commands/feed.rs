@@ -11,8 +11,8 @@ use crate::client::{Client, Refused};
 use crate::ui::output::Output;
 
 /// Less than proxies usually let a request take.
-const WAIT_SECONDS: u32 = 50;
-const RETRY_AFTER: Duration = Duration::from_secs(2);
+pub(crate) const WAIT_SECONDS: u32 = 50;
+pub(crate) const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -40,10 +40,7 @@ impl Args {
             let page = match client.get::<List<Typed<T>>>(&format!("{path}{query}")) {
                 Ok(page) => page,
                 // The first request has shown that the hub is there.
-                Err(error)
-                    if wait > 0
-                        && Refused::status_of(&error).is_none_or(|status| status.is_server_error()) =>
-                {
+                Err(error) if wait > 0 && Refused::is_passing(&error) => {
                     std::thread::sleep(RETRY_AFTER);
                     continue;
                 }
@@ -62,6 +59,10 @@ impl Args {
 
 pub(crate) fn event_line(event: &LoggedEvent) -> String {
     let subject = match (event.number, &event.tag) {
+        _ if let Some(commit) = &event.commit => {
+            let proposal = event.number.map(|number| format!("#{number}"));
+            Vec::from_iter(event.check.iter().chain([commit]).chain(&proposal).map(String::as_str)).join(" ")
+        }
         (Some(number), _) => format!("#{number} {}", event.title.as_deref().unwrap_or_default()),
         (_, Some(tag)) => tag.clone(),
         _ => Vec::from_iter(event.refs.iter().map(|moved| moved.name.as_str())).join(" "),

@@ -10,12 +10,15 @@ use hub_http::Href;
 use hub_http::store::ThreadKind::Proposal;
 use serde_json::{Value, json};
 
+use super::check::Watch;
 use super::git_credential;
 use super::in_repo::{InRepo, Limit};
 use super::thread::{self, Details};
 use super::thread_name::{self, Found, ThreadName, Which};
 use crate::client::git;
-use crate::client::responses::{Commit, Comparison, Diff, ProposalHead, Repo, Revision, Thread, Typed};
+use crate::client::responses::{
+    Commit, Comparison, Diff, ProposalHead, QueueEntry, Repo, Revision, Thread, Typed,
+};
 use crate::ui::output::{merged, printable};
 use crate::ui::text::Body;
 
@@ -94,7 +97,21 @@ pub(crate) enum Command {
         /// Then delete its branch on the hub
         #[arg(long, short)]
         delete_branch: bool,
+        /// Queue it: wait for approvals and checks, test the very commit that would land, and then land that
+        #[arg(long, visible_alias = "auto")]
+        when_ready: bool,
     },
+    /// List the checks of its head; it fails if one has failed
+    Checks {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        watch: Watch,
+    },
+    /// List the merge queue
+    Queue,
+    /// Take it out of the merge queue
+    Dequeue(Which),
     #[command(flatten)]
     Shared(thread::Command),
 }
@@ -115,10 +132,12 @@ impl Command {
     /// The proposal that it acts on.
     pub(crate) fn thread(&self) -> Result<Option<ThreadName>> {
         match self {
-            Self::Create { .. } => Ok(None),
+            Self::Create { .. } | Self::Queue => Ok(None),
             Self::Review(command) => command.thread().map(Some),
             Self::Diff { which, .. }
             | Self::Checkout(which)
+            | Self::Checks { which, .. }
+            | Self::Dequeue(which)
             | Self::Revisions(which)
             | Self::Ready { which, .. }
             | Self::UpdateBranch { which, .. }
@@ -160,7 +179,7 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
         }
         Command::Checkout(which) => checkout(repo, which.find(Proposal, repo)?),
         Command::Review(command) => review::run(command, repo),
-        Command::Merge { viewed, squash, rebase, subject, body, delete_branch, .. } => {
+        Command::Merge { viewed, squash, rebase, subject, body, delete_branch, when_ready, .. } => {
             let method = squash.then_some("squash").or(rebase.then_some("rebase"));
             let path = viewed.which.find(Proposal, repo)?.path();
             let message = match (subject, body.read()?) {
@@ -173,8 +192,33 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
                 }
             };
             let merge = json!({"method": method, "head": viewed.match_head, "version": viewed.match_version, "message": message});
+            if when_ready {
+                let merge = merged(merge, json!({"delete_branch": delete_branch}));
+                return repo.done("Queued", &repo.call("POST", &format!("{path}/queue"), &merge)?);
+            }
             repo.done("Merged", &repo.call("POST", &format!("{path}/merge"), &merge)?)?;
             if delete_branch { thread::delete_spent_branch(repo, &path) } else { Ok(()) }
+        }
+        Command::Checks { which, watch } => {
+            watch.show(repo, &format!("{}/checks", which.find(Proposal, repo)?.path()))
+        }
+        Command::Queue => {
+            repo.show_list(&Href::root().join("queue"), &Limit { limit: usize::MAX }, |each: &QueueEntry| {
+                let commit = format!("{:.8}", each.commit.as_deref().unwrap_or("-"));
+                [
+                    format!("#{}", each.number),
+                    each.to_branch.clone(),
+                    each.state.clone(),
+                    commit,
+                    each.queued_by.handle.clone(),
+                    each.title.clone(),
+                ]
+            })
+        }
+        Command::Dequeue(which) => {
+            let found = which.find(Proposal, repo)?;
+            repo.perform("DELETE", &format!("{}/queue", found.path()), &Value::Null)?;
+            repo.report(&format!("Took #{} out of the queue", found.number))
         }
         Command::Ready { which, undo } => {
             let verb = if undo { "Made a draft of" } else { "Marked as ready" };

@@ -15,6 +15,10 @@ pub(crate) struct Output {
 }
 
 impl Output {
+    pub(crate) fn is_json(self) -> bool {
+        self.json
+    }
+
     /// Prints `value` for a program, or `text` for a person.
     pub(crate) fn show(self, value: &Value, text: impl Display) -> Result<()> {
         let text = if self.json { format!("{value:#}") } else { printable(&text.to_string()) };

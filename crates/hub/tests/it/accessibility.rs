@@ -5,6 +5,7 @@ use hub_store::HubRole;
 use hub_testkit::{Browser, Passkey, skip_for_lack_of};
 use serde_json::json;
 
+use crate::checks::CI_FILE;
 use crate::{API, Fixture};
 
 /// Where `.ci/check-assets` installs it.
@@ -13,8 +14,8 @@ const FINDINGS: &str = "axe.run({resultTypes: ['violations']}).then(found => fou
     .filter(rule => ['serious', 'critical'].includes(rule.impact))
     .flatMap(rule => rule.nodes.slice(0, 3).map(node => `${rule.id}: ${node.html.slice(0, 160)} ${node.any[0]?.message}`)))";
 /// These are part of a page, or no HTML.
-const NOT_PAGES: [&str; 9] =
-    ["/assets/", "/attachments/", "/view/", "/card", "/raw", "/patch/", "/archive/", ".atom", ".txt"];
+const NOT_PAGES: [&str; 10] =
+    ["/assets/", "/attachments/", "/view/", "/card", "/raw", "/patch/", "/archive/", ".atom", ".svg", ".txt"];
 
 /// Returns the value of each parameter that the pages' addresses have.
 fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
@@ -24,7 +25,12 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
     fixture.index(&[
         ("README.md", "# Notes\nSee [this](app.py).\n\n- [ ] Open\n- [x] Done\n"),
         ("app.py", code),
+        (CI_FILE, "[jobs.test]\nsteps = ['true']\n[jobs.ship]\nneeds = ['test']\nsteps = ['true']\n"),
     ]);
+    let colours = (30..38).chain(90..98).map(|code| format!("\x1b[{code}mColour {code}\x1b[0m\n"));
+    let report = json!({"log": String::from_iter(colours), "outcome": "failure"});
+    alice.add_runner("builder", "/alice/notes").lease("job", &["linux"]).unwrap().report(&report).expect(204);
+    alice.put(&format!("{API}/secrets/TOKEN"), &json!({"value": "correct horse"}));
     tree.git(&["tag", "v1"]);
     let post = |path: &str, body| alice.create(&format!("{API}/{path}"), &body, "id");
     post("issues", json!({"title": "One", "body": "See #2, @alice.\n\n- [ ] Open", "labels": ["bug"]}));
@@ -34,6 +40,7 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
         &code.replace("Greets", "Waves").replace("'Hello' + str(1)", "'Hi' + repr(3)"),
     );
     post("proposals/2/comments", json!({"body": "Why?", "path": "app.py", "line": 1}));
+    alice.post(&format!("{API}/proposals/2/queue"), &json!({})).expect(200);
     post("labels", json!({"name": "pale", "color": "fef2c0"}));
     post("milestones", json!({"title": "1.0", "due_on": "2027-01-31"}));
     alice
@@ -70,6 +77,8 @@ fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
         ("{proposal}", "2"),
         ("{comment}", "1"),
         ("{tag}", "v1"),
+        ("{run}", "1"),
+        ("{job}", "test"),
         ("{tag*}", "v1"),
         ("{topic}", "dead"),
         ("{symbol*}", "app.py::greet"),

@@ -1,5 +1,6 @@
 //! Whole journeys, in Chromium.
 
+mod checks;
 mod review;
 
 use hub_store::HubRole;

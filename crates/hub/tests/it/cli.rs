@@ -25,7 +25,7 @@ impl Machine {
         Self(tree)
     }
 
-    fn shell(&self, script: &str) -> Command {
+    pub(crate) fn shell(&self, script: &str) -> Command {
         let mut shell = self.0.command("sh");
         shell.env("USER", "ada").env("BIN", HUB).stdin(Stdio::null());
         shell.args(["-ec", &format!("hub() {{ \"$BIN\" \"$@\"; }}\n{script}")]);
@@ -77,7 +77,7 @@ impl Machine {
     }
 }
 
-pub(crate) struct Server(Child);
+pub(crate) struct Server(pub(crate) Child);
 
 impl Drop for Server {
     fn drop(&mut self) {

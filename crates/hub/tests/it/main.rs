@@ -4,6 +4,7 @@
 mod accessibility;
 mod account;
 mod browser;
+mod checks;
 mod cli;
 mod code;
 mod compatibility;

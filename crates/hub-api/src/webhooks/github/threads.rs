@@ -133,6 +133,9 @@ impl Payloads<'_> {
                 json!({"requested_team": self.team(detail)})
             }
             (_, ReviewRequested | ReviewRequestRemoved) => json!({"requested_reviewer": self.named(detail)?}),
+            (_, Dequeued) => {
+                json!({"reason": if detail.is_empty() { "MANUAL" } else if entry.commit.is_some() { "CI_FAILURE" } else { "UNKNOWN_REMOVAL_REASON" }})
+            }
             (_, Renamed) => json!({"changes": {"title": {"from": detail}}}),
             (_, Pushed) => {
                 let revisions = self.repo.revisions(&story.thread)?;

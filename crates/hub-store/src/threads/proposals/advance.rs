@@ -137,7 +137,7 @@ impl RepoWriter {
     ) -> Result<HeadMove> {
         if let Source::Branch(branch) = &proposal.source {
             let guard =
-                Protection::guard(&self.store.db().read(|conn| Protection::load(conn, &self.repo))?, branch);
+                Protection::guard(&self.store.db().load(|conn| Protection::load(conn, &self.repo))?, branch);
             let is_forward =
                 self.repository().reader()?.merge_base(proposal.head, commit)? == Some(proposal.head);
             if guard == Guard::ProposalsOnly || (guard == Guard::ForwardOnly && !is_forward) {

@@ -5,18 +5,19 @@
 
 use std::collections::BTreeSet;
 
-use hub_git::model::{BString, Conflicts, MergeMethod, RefKind};
-use hub_git::{MergePlan, MergeSides, RefEdit, RefUpdate, Unmerged};
-use hub_policy::class::Write;
+use hub_git::model::{BString, Conflicts, MergeMethod, ObjectId, RefKind};
+use hub_git::{JournalEntry, MergePlan, MergeSides, RefEdit, RefUpdate, Unmerged};
+use hub_policy::class::{Access, Write};
 
 use super::squash::Squash;
 use super::{Mergeability, ProposalRange, Source, Viewed, branch_tip};
 use crate::authz::RepoHandle;
-use crate::authz::writer::RepoWriter;
+use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::code::signing::unverified;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
 use crate::names::Prose;
+use crate::repo::protection::Protection;
 use crate::threads::{Number, Thread, ThreadKind};
 
 /// Each attempt that fails means that another push or merge got in.
@@ -30,17 +31,46 @@ pub struct NewMerge {
     pub viewed: Viewed,
     /// In the place of the usual one. A rebase takes none.
     pub message: Option<Prose>,
+    /// Afterwards, unless it is protected, has moved on or is still in use.
+    pub deletes_branch: bool,
+}
+
+impl NewMerge {
+    pub(super) fn check(&self) -> Result<()> {
+        if self.message.is_some() && self.method == MergeMethod::Rebase {
+            return Err(StoreError::Invalid(
+                "A rebase keeps each commit's message, and takes no other.".into(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl<A: Access> RepoHandle<A> {
+    /// Why checks or the queue keep it from being merged at once.
+    pub fn reason_to_queue(&self, thread: &Thread) -> Result<Option<String>> {
+        let branch = &thread.as_proposal()?.to_branch;
+        let protections = self.protected_branches()?;
+        let Some(rule) = Protection::rule(&protections, branch) else { return Ok(None) };
+        Ok(if let Some(check) = self.proposal_checks(thread)?.unmet_requirement() {
+            Some(format!("The branch requires checks. {}", check.complaint()))
+        } else if rule.requires_queue {
+            Some("The branch takes proposals only through its queue: choose to merge when ready.".into())
+        } else if !Protection::required_checks(&protections, branch).is_empty()
+            && self.failed_in_queue(thread)?
+        {
+            Some("A check failed when the queue tested this head. Push a fix, or queue it again.".into())
+        } else {
+            None
+        })
+    }
 }
 
 impl RepoHandle<Write> {
     /// Merges what was viewed, or else the present head. If a push to the branch gets in first, the merge is made
     /// again on top of it.
     pub fn merge(&self, number: Number, mut merge: NewMerge) -> Result<()> {
-        if merge.message.is_some() && merge.method == MergeMethod::Rebase {
-            return Err(StoreError::Invalid(
-                "A rebase keeps each commit's message, and takes no other.".into(),
-            ));
-        }
+        merge.check()?;
         let writer = self.writer()?;
         // This very merge may have been cut off after its branch moved.
         self.store.recover_journal_of(&self.id)?;
@@ -50,6 +80,7 @@ impl RepoHandle<Write> {
             merge.viewed.head = Some(range.head);
             match self.attempt_merge(&writer, &thread, &range, &merge) {
                 Err(StoreError::RefRace) => {}
+                Ok(()) if merge.deletes_branch => return self.delete_spent_branch(number),
                 outcome => return outcome,
             }
         }
@@ -69,21 +100,55 @@ impl RepoHandle<Write> {
         range: &ProposalRange,
         merge: &NewMerge,
     ) -> Result<()> {
-        let method = merge.method;
-        let git = self.git()?;
-        let proposal = thread.as_proposal()?;
-        let sides = self.mergeable_sides(range, &proposal.to_branch)?;
-        let MergeSides { tip, head, base } = sides;
-        let plan = self.plan(thread, range, merge, sides)?;
-        let new =
-            self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, &proposal.to_branch))?;
+        let (sides, new) = self.make_commits(thread, range, merge)?;
         let closes = self.closes(thread, range)?;
+
+        let lock = writer.lock()?;
+        let (now, range_now) = self.check_mergeable(writer, thread.number, &merge.viewed)?;
+        if range_now.tip != Some(sides.tip)
+            || now.as_proposal()?.to_branch != thread.as_proposal()?.to_branch
+            || self.closes(&now, &range_now)? != closes
+        {
+            return Err(StoreError::RefRace);
+        }
+        let entry = self.land(&lock, (&now, &range_now), merge.method, (sides, new), &closes)?;
+        drop(lock);
+        writer.record(entry);
+        Ok(())
+    }
+
+    /// Returns the last of them. No ref moves.
+    pub(super) fn make_commits(
+        &self,
+        thread: &Thread,
+        range: &ProposalRange,
+        merge: &NewMerge,
+    ) -> Result<(MergeSides, ObjectId)> {
+        let branch = &thread.as_proposal()?.to_branch;
+        let sides = self.mergeable_sides(range, branch)?;
+        let plan = self.plan(thread, range, merge, sides)?;
+        Ok((sides, self.repository().merge(&plan)?.map_err(|why| refusal(merge.method, &why, branch))?))
+    }
+
+    /// Moves the branch to what `make_commits` gave. The entry is to be recorded once the lock is released.
+    pub(super) fn land(
+        &self,
+        lock: &WriteLock,
+        (thread, range): (&Thread, &ProposalRange),
+        method: MergeMethod,
+        (MergeSides { tip, head, base }, new): (MergeSides, ObjectId),
+        closes: &[Number],
+    ) -> Result<JournalEntry> {
+        let git = self.git()?;
+        let writer = self.writer()?;
+        let proposal = thread.as_proposal()?;
+        writer.require_signatures(&proposal.to_branch, tip, new)?;
         let change = writer.change_of(
             Occasion::Merge {
                 number: thread.number,
                 head: head.to_string(),
                 base: base.to_string(),
-                closes: closes.clone(),
+                closes: closes.to_vec(),
             },
             RefUpdate { name: RefKind::Branch.full_name(&proposal.to_branch), old: tip, new },
             git.commits_gained(Some(tip), new)?.into_iter().rev().collect(),
@@ -94,34 +159,50 @@ impl RepoHandle<Write> {
         {
             conditions.push(RefEdit::Verify { name: RefKind::Branch.full_name(source), id: head });
         }
-
-        let lock = writer.lock()?;
-        let (now, range_now) = self.check_mergeable(writer, thread.number, &merge.viewed)?;
-        if range_now.tip != Some(tip)
-            || now.as_proposal()?.to_branch != proposal.to_branch
-            || self.closes(&now, &range_now)? != closes
-        {
-            return Err(StoreError::RefRace);
-        }
-        writer.require_signatures(&proposal.to_branch, tip, new)?;
         if method != MergeMethod::Merge {
             // The new commits will not say who pushed the originals.
-            let pushers = self.pushers(&now, &range_now)?;
-            writer.transaction(&lock, |conn| {
+            let pushers = self.pushers(thread, range)?;
+            writer.transaction(lock, |conn| {
                 pushers
                     .iter()
                     .try_for_each(|pusher| writer.add_pusher(conn, thread.number, pusher.id.as_str()))
             })?;
         }
         let entry = self.repository().change_refs(change, conditions)?.ok_or(StoreError::RefRace)?;
-        writer.mark_merged(&lock, &now, base, new, &closes)?;
-        drop(lock);
-        writer.record(entry);
-        Ok(())
+        writer.mark_merged(lock, thread, base, new, closes)?;
+        Ok(entry)
     }
 
-    /// The proposal, if it is open, is as it was viewed, and has all that its branch asks for.
+    /// The proposal, if it has all that its branch asks of a merge outside the queue.
     fn check_mergeable(
+        &self,
+        writer: &RepoWriter,
+        number: Number,
+        viewed: &Viewed,
+    ) -> Result<(Thread, ProposalRange)> {
+        let (thread, range) = self.check_approved(writer, number, viewed)?;
+        match self.reason_to_queue(&thread)? {
+            Some(reason) => Err(StoreError::Conflict(reason)),
+            None => Ok((thread, range)),
+        }
+    }
+
+    /// The proposal, if it is as it was viewed and has the reviews that its branch asks for.
+    pub(super) fn check_approved(
+        &self,
+        writer: &RepoWriter,
+        number: Number,
+        viewed: &Viewed,
+    ) -> Result<(Thread, ProposalRange)> {
+        let (thread, range) = self.check_as_viewed(writer, number, viewed)?;
+        match self.reviews(&thread, &range)?.objection() {
+            Some(objection) => Err(StoreError::Conflict(objection)),
+            None => Ok((thread, range)),
+        }
+    }
+
+    /// The proposal, if it is open, is as it was viewed, and lacks nothing that only its author could mend.
+    pub(super) fn check_as_viewed(
         &self,
         writer: &RepoWriter,
         number: Number,
@@ -134,17 +215,14 @@ impl RepoHandle<Write> {
         if thread.as_proposal()?.is_draft {
             return Err(StoreError::Conflict("This proposal is a draft: mark it as ready first.".into()));
         }
-        if let Some(why) = self.unverified_commit(&thread, &range)? {
-            return Err(unverified(&why));
-        }
-        match self.reviews(&thread, &range)?.objection() {
-            Some(objection) => Err(StoreError::Conflict(objection)),
+        match self.unverified_commit(&thread, &range)? {
+            Some(why) => Err(unverified(&why)),
             None => Ok((thread, range)),
         }
     }
 
     /// Refuses with the reason that the proposal's page gives.
-    fn mergeable_sides(&self, range: &ProposalRange, branch: &BString) -> Result<MergeSides> {
+    pub(super) fn mergeable_sides(&self, range: &ProposalRange, branch: &BString) -> Result<MergeSides> {
         let why = match (self.mergeability(range)?, range.tip) {
             (Mergeability::NoBranch, _) | (_, None) => format!("`{branch}` no longer exists"),
             (Mergeability::NoCommonHistory, _) => format!("`{branch}` has no history in common with it"),
@@ -181,7 +259,7 @@ impl RepoHandle<Write> {
         })
     }
 
-    fn author_and_message(
+    pub(super) fn author_and_message(
         &self,
         thread: &Thread,
         range: &ProposalRange,

@@ -64,7 +64,7 @@ impl Store {
     /// Tells the default and the protected branches, which go on after a merge, and so carry no stack.
     pub(crate) fn lasting_branches(&self, repo: &RepoId) -> Result<impl Fn(&[u8]) -> bool + use<>> {
         let default = self.repository(repo).default_branch()?;
-        let protections = self.db().read(|conn| Protection::load(conn, repo))?;
+        let protections = self.db().load(|conn| Protection::load(conn, repo))?;
         Ok(move |branch: &[u8]| branch == default || Protection::rule(&protections, branch).is_some())
     }
 }

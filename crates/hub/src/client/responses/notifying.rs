@@ -30,6 +30,8 @@ pub(crate) struct LoggedEvent {
     pub(crate) number: Option<Number>,
     pub(crate) title: Option<String>,
     pub(crate) tag: Option<String>,
+    pub(crate) check: Option<String>,
+    pub(crate) commit: Option<String>,
     pub(crate) refs: Vec<MovedRef>,
 }
 

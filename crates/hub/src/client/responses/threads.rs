@@ -3,7 +3,7 @@
 use hub_http::store::Number;
 use serde::Deserialize;
 
-use super::{Person, Typed};
+use super::{Person, QueueEntry, Typed};
 
 #[derive(Deserialize)]
 pub(crate) struct Diff {
@@ -50,6 +50,8 @@ pub(crate) struct Thread {
     pub(crate) mergeability: Option<String>,
     pub(crate) unverified_commit: Option<String>,
     pub(crate) approval: Option<String>,
+    pub(crate) check_state: Option<String>,
+    pub(crate) queue: Option<QueueEntry>,
     #[serde(default)]
     pub(crate) conflicts: Vec<String>,
     #[serde(default)]

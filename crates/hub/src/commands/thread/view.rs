@@ -65,6 +65,8 @@ fn facts(thread: &Thread, url: String) -> String {
         ("mergeability", or_empty(&thread.mergeability)),
         ("unverified", or_empty(&thread.unverified_commit)),
         ("approval", or_empty(&thread.approval)),
+        ("checks", or_empty(&thread.check_state)),
+        ("queue", thread.queue.as_ref().map(|entry| entry.state.clone()).unwrap_or_default()),
         ("reviews", Vec::from_iter(thread.reviews.iter().map(verdict)).join(", ")),
         ("requested", thread.requested_reviewers.join(", ")),
         ("unresolved", count(thread.unresolved_count)),
@@ -111,11 +113,8 @@ pub(crate) fn headline(event: &Event) -> String {
     } else if let Some(related) = &event.related {
         format!("#{}", related.number)
     } else {
-        format!(
-            "{}{:.8}",
-            event.subject.as_deref().unwrap_or_default(),
-            event.commit.as_deref().unwrap_or_default()
-        )
+        let commit = event.commit.as_ref().map(|commit| format!("{commit:.8}"));
+        Vec::from_iter(event.subject.clone().into_iter().chain(commit)).join(" ")
     };
     let who = &event.author.handle;
     let what = match (event.revision_kind.as_deref(), event.revision) {

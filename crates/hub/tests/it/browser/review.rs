@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::threads::{poem, under_review};
 use crate::{Fixture, REPO, lines};
 
-fn sign_in<'a>(browser: &'a Browser, person: &Caller, page: &str) -> &'a Browser {
+pub(super) fn sign_in<'a>(browser: &'a Browser, person: &Caller, page: &str) -> &'a Browser {
     let url = person.browser_url();
     browser
         .open(&format!("{url}/login?token={}", person.login_token()))

@@ -95,8 +95,9 @@ fn every_tab_and_form_passes_on_what_was_read() {
         for href in page.attributes("href").into_iter().filter(is_within) {
             visited.push(browser.get(href.split('#').next().unwrap()).expect(200));
         }
-        // Applying suggestions makes a new version on purpose.
-        let actions = page.attributes("action").into_iter().filter(|action| !action.contains("/suggestions"));
+        // Applying suggestions makes a new version on purpose, and merging what has moved is refused.
+        let is_left_out = |action: &String| action.contains("/suggestions") || action.contains("/merge");
+        let actions = page.attributes("action").into_iter().filter(|action| !is_left_out(action));
         for action in actions.filter(is_within) {
             let fields = [
                 ("comment", "More"),

@@ -9,6 +9,7 @@ use hub_testkit::{Received, Sink, skip_for_lack_of};
 use serde_json::{Value, json};
 
 use super::{WEBHOOKS, sending};
+use crate::checks::report;
 use crate::inbox::say;
 use crate::threads::{PROPOSAL, act, poem, remark};
 use crate::{API, Fixture, REPO, lines};
@@ -36,7 +37,9 @@ fn work(fixture: &Fixture, sink: &Sink) -> String {
     tree.git(&["commit", "--amend", "--message", "Amended"]);
     fixture.force_push(alice, "topic");
     act(&bob, "reviews", json!({"verdict": "approve"})).expect(201);
-    act(alice, "merge", json!({"method": "merge"})).expect(200);
+    report(&bob, "topic", "test", "success").expect(201);
+    act(alice, "queue", json!({"method": "merge"})).expect(200);
+    hub.wait_for_jobs();
     tree.git(&["push", &alice.git_url(REPO), ":topic"]);
 
     alice.post(&format!("{API}/milestones"), &json!({"title": "1.0"})).expect(201);
@@ -65,7 +68,7 @@ fn payloads_have_githubs_shapes_and_both_signatures() {
     };
     let expected = "ping -, push -, push -, pull_request opened, pull_request review_requested, \
         pull_request_review_comment created, pull_request_review_comment created, pull_request_review submitted, \
-        issue_comment created, push -, pull_request synchronize, pull_request_review submitted, pull_request closed, \
+        issue_comment created, push -, pull_request synchronize, pull_request_review submitted, status -, pull_request enqueued, merge_group checks_requested, pull_request closed, \
         push -, push -, issues opened, issues labeled, issues assigned, issues milestoned, issue_comment created, \
         issue_comment edited, issues edited, issues closed, push -, release published";
     let [mut names, mut expected] =
