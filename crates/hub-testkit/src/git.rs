@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
+use crate::programs::find_on_path;
 use tempfile::TempDir;
 
 const FIRST_COMMIT_TIME: i64 = 1_700_000_000;
@@ -103,7 +104,9 @@ impl WorkTree {
     /// A command that runs here, and whose gits share this folder's settings.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let date = format!("{} +0000", self.clock.replace(self.clock.get() + 60));
-        let mut command = Command::new(program);
+        // Given a bare name and a new environment, the standard library would fork the whole test process.
+        let program = program.as_ref();
+        let mut command = Command::new(find_on_path(program).unwrap_or_else(|| program.into()));
         command.current_dir(self.path()).env_clear().env("PATH", std::env::var_os("PATH").unwrap());
         command
             .env("HOME", self.path().join(".git/home"))

@@ -31,7 +31,7 @@ pub use crate::hub::{Options, TestHub, eventually};
 pub use crate::installation::{Installation, Node, PUBLIC_URL};
 pub use crate::lfs::{lfs_oid, lfs_pointer};
 pub use crate::passkey::Passkey;
-pub use crate::programs::{has_program, python_with, skip_for_lack_of};
+pub use crate::programs::{has_program, has_sandbox, python_with, skip_for_lack_of};
 pub use crate::runner::LeasedJob;
 pub use crate::sinks::{MAIL_FROM, Received, Reception, Sink};
 pub use crate::soak::{Soaked, soak};

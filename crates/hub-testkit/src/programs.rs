@@ -1,6 +1,8 @@
 //! Other people's programs, which a test may need and a machine may lack.
 
+use std::ffi::OsStr;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 /// Set this to fail, instead of skipping, where one is missing.
@@ -31,10 +33,26 @@ pub fn python_with(module: &str) -> Option<&'static str> {
 /// Says that the test skips if it is not so.
 #[track_caller]
 pub fn has_program(name: &str) -> bool {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let is_there = std::env::split_paths(&path).any(|folder| folder.join(name).is_file());
+    let is_there = find_on_path(name.as_ref()).is_some();
     if !is_there {
         skip_for_lack_of(name);
     }
     is_there
+}
+
+/// The same for bubblewrap, which many containers have but do not let work.
+#[track_caller]
+pub fn has_sandbox() -> bool {
+    let trial =
+        Command::new("bwrap").args("--unshare-all --ro-bind / / --proc /proc true".split(' ')).output();
+    let works = trial.is_ok_and(|trial| trial.status.success());
+    if !works {
+        skip_for_lack_of("a bubblewrap that works");
+    }
+    works
+}
+
+pub(crate) fn find_on_path(name: &OsStr) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH")?;
+    std::env::split_paths(&path).map(|folder| folder.join(name)).find(|program| program.is_file())
 }

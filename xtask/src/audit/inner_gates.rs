@@ -7,6 +7,7 @@ use super::Check;
 use super::call::Values;
 use super::fixtures::{FEATURES, Pick};
 use super::sweep::{Expected, Sweep, expected};
+use super::two_worlds::without_ages;
 use super::unpack::everything_in;
 use super::world::World;
 
@@ -23,7 +24,7 @@ pub(super) fn check(world: &World, sweep: &mut Sweep<'_>) {
                 calls.first().map(|call| call.send(&actor.caller))
             };
             let fault = if !target.allows(actor, route.surface(), needed) {
-                (ask(Pick::Restricted) != ask(Pick::Missing))
+                (ask(Pick::Restricted).map(without_ages) != ask(Pick::Missing).map(without_ages))
                     .then_some("can tell a restricted one from a missing one")
             } else if !route.changes_state() && expected(route, actor, target) == Expected::Success {
                 let answer = ask(Pick::Restricted).filter(|answer| answer.status == 200);

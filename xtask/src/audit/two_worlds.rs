@@ -141,7 +141,7 @@ fn other_ways_in(call: &Call) -> Vec<Call> {
 }
 
 /// "Just now" becomes "1 minute ago" by itself. The exact times, in attributes, are still compared.
-fn without_ages(mut answer: Answer) -> Answer {
+pub(super) fn without_ages(mut answer: Answer) -> Answer {
     let text = answer.text();
     if let Some((before, after)) = text.rsplit_once("</time>") {
         let kept = before.split("</time>").map(|part| part.rsplit_once('>').map_or(part, |(start, _)| start));

@@ -45,6 +45,7 @@ enum AccessReason {
     Collaborator { role: Role },
     Team { team: String, role: Role },
     Agent { operator: String },
+    Runner { maker: String },
 }
 
 #[derive(Serialize, ToSchema)]
@@ -67,6 +68,7 @@ pub fn list(request: &Request, repo: &Owned) -> Result<List<RoleHolder>> {
         store::Reason::Collaborator(role) => AccessReason::Collaborator { role: role.into() },
         store::Reason::Team(team, role) => AccessReason::Team { team, role: role.into() },
         store::Reason::AgentOf(operator) => AccessReason::Agent { operator: operator.to_string() },
+        store::Reason::RunnerOf(maker) => AccessReason::Runner { maker: maker.to_string() },
     };
     let holder = |holder: store::RoleHolder| RoleHolder {
         handle: holder.handle.to_string(),

@@ -64,8 +64,8 @@ impl<A: Access> RepoHandle<A> {
         let mut file = tempfile::Builder::new().prefix(&prefix).tempfile_in(&folder)?;
         let _in_use = Lock::mark_in_use(file.as_file())?;
         // With many uploads at once, anyone could otherwise leave the writers without room. So a reader's file has its
-        // whole length from the start, and counts against the others.
-        if !self.may(PageKind::Push) {
+        // whole length from the start, and counts against the others. A release job cannot push, and is no reader.
+        if !self.may(PageKind::Publish) {
             file.as_file().set_len(announced.unwrap_or(limit.bytes.min(room)))?;
             allowance.as_ref().map_or(Ok(()), Allowance::confirm)?;
             require_room_for_unfinished(&folder, &prefix)?;

@@ -54,7 +54,7 @@ impl<A: Access> RepoHandle<A> {
     pub(crate) fn allowance(&self) -> Result<Option<Allowance>> {
         let Some(quota) = self.store.quota_bytes(&self.owner_id)? else { return Ok(None) };
         // Anyone can propose to a public repo, and must not be able to leave its writers without room.
-        let limit = if self.may(PageKind::Push) { quota } else { quota / 4 * 3 };
+        let limit = if self.may(PageKind::Publish) { quota } else { quota / 4 * 3 };
         let used_before = self.store.used_bytes(&self.owner_id)?;
         Ok(Some(Allowance { store: self.store.clone(), owner: self.owner_id.clone(), limit, used_before }))
     }

@@ -46,6 +46,8 @@ pub enum Reason {
     Collaborator(Role),
     Team(String, Role),
     AgentOf(Handle),
+    /// With the owner who added it.
+    RunnerOf(Handle),
 }
 
 struct Suggested {
@@ -69,10 +71,18 @@ impl Suggestions {
 
 impl RepoHandle<OwnerOnly> {
     pub fn role_holders(&self, window: Window) -> Result<Vec<RoleHolder>> {
+        // A runner has no role, and yet its jobs read the repo.
+        let runners =
+            self.runners()?.into_iter().filter(|runner| !runner.is_stopped).map(|runner| RoleHolder {
+                handle: runner.handle,
+                role: EffectiveRole::Read,
+                reasons: vec![Reason::RunnerOf(runner.maker)],
+                is_suspended: false,
+            });
         self.store.db().load(|conn| {
             let suggestions = self.suggestions(conn)?.0.into_values();
             let holders = suggestions.filter_map(|each| self.judge(conn, each).transpose());
-            holders.skip(window.skip).take(window.take).collect()
+            holders.chain(runners.map(Ok)).skip(window.skip).take(window.take).collect()
         })
     }
 

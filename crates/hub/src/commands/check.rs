@@ -92,7 +92,7 @@ impl Watch {
         repo.output.show(&checks.json, describe(repo, &checks))?;
         // A script that goes on after this must not take silence for a pass.
         let unmet = checks.items.iter().filter(|check| check.state != CheckState::Success);
-        match unmet.min_by_key(|check| !check.state.is_failed()) {
+        match unmet.min_by_key(|check| (check.state != CheckState::Failure, !check.state.is_failed())) {
             Some(check) if check.state.is_failed() => bail!("`{}` did not pass", printable(&check.name)),
             Some(check) => bail!("`{}` has not ended; --watch waits for it", printable(&check.name)),
             None if checks.items.is_empty() => bail!("nothing has been checked"),

@@ -1,6 +1,6 @@
 //! From a push to a queued merge, in Chromium and with a real runner.
 
-use hub_testkit::{Browser, has_program};
+use hub_testkit::{Browser, has_sandbox};
 
 use super::review::sign_in;
 use crate::Fixture;
@@ -9,7 +9,7 @@ use crate::checks::{CI_FILE, required};
 
 #[test]
 fn a_failing_log_a_fix_and_a_queued_merge() {
-    let Some(browser) = Browser::start().filter(|_| has_program("bwrap")) else { return };
+    let Some(browser) = Browser::start().filter(|_| has_sandbox()) else { return };
     let fixture = Fixture::new();
     // The job stops halfway until it finds the file `go`, so the page is seen to follow it.
     let file = r#"[jobs.test]

@@ -1,6 +1,6 @@
 //! The real runner, with real jobs.
 
-use hub_testkit::{eventually, has_program};
+use hub_testkit::{eventually, has_sandbox};
 use serde_json::{Value, json};
 
 use super::{CI_FILE, control};
@@ -43,7 +43,7 @@ fn ended(fixture: &Fixture, run: u32, name: &str, state: &str) -> String {
 
 #[test]
 fn a_sandboxed_job_sees_nothing_of_the_runner_or_of_other_jobs() {
-    if !has_program("bwrap") {
+    if !has_sandbox() {
         return;
     }
     let fixture = Fixture::new();

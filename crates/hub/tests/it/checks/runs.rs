@@ -218,6 +218,10 @@ fn a_runner_serves_only_while_its_maker_is_an_owner() {
     bob.post("/api/runners", &json!({"handle": "bobs", "public_key_b64": key, "repo": "alice/notes"}))
         .expect(403);
     ci.runner.get(API).expect(404);
+    assert_eq!(
+        ci.api("/settings/readers")["items"][2]["reasons"],
+        json!([{"kind": "runner", "maker": "alice"}])
+    );
     ci.runner.post("/api/repos", &json!({"name": "own"})).expect(403);
 
     ci.alice.post("/api/orgs", &json!({"handle": "acme"})).expect(201);

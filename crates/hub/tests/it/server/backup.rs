@@ -8,6 +8,7 @@ use hub_testkit::workload::{Ack, WORKER, Workload, verify};
 use hub_testkit::{Installation, eventually, noise};
 use serde_json::json;
 
+use crate::checks::{CI_FILE, report, required};
 use crate::{API, HUB, REPO, Served, refuses};
 
 fn with_asset() -> Served {
@@ -64,6 +65,15 @@ fn every_row_survives_a_move_between_databases() {
         "number",
     );
     alice.create(&format!("{API}/releases"), &json!({"tag": "v1", "target": "main", "draft": true}), "tag");
+    alice.put(&format!("{API}/secrets/TOKEN"), &json!({"value": text}));
+    alice.put(&format!("{API}/protected-branches/main"), &required("test", CI_FILE));
+    let head = tree.write(CI_FILE, "[jobs.test]\nsteps = ['true']\n").commit("Add a job");
+    tree.git(&["push", &alice.git_url(REPO), "HEAD:refs/for/main"]);
+    report(&alice, &head, "lint", "success").expect(201);
+    hub.wait_for_jobs();
+    let runner = alice.add_runner("builder", REPO);
+    runner.lease("job", &[]).unwrap().report(&json!({"log": text, "outcome": "success"})).expect(204);
+    alice.post(&format!("{API}/proposals/2/queue"), &json!({})).expect(200);
     let browser = alice.sign_in();
     hub.wait_for_jobs();
     assert_eq!(hub.admin("backup out.zip")["repos"], 1);
@@ -88,6 +98,10 @@ fn every_row_survives_a_move_between_databases() {
     );
     browser.beside(&node.anonymous()).get(REPO).expect_saying(200, "Notes");
     node.anonymous().get(REPO).expect(404);
+    node.user("alice").get(&format!("{REPO}/checks/runs/1/jobs/test/raw")).expect_saying(200, "\u{1f980}");
+    runner.beside(&node.anonymous()).lease("next", &[]).unwrap().end("success");
+    moved.wait_for_jobs();
+    assert_eq!(node.user("alice").get_json(&format!("{API}/proposals/2"))["state"], "merged");
 }
 
 #[test]
