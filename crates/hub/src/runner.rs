@@ -15,7 +15,7 @@ use hub_sign::SecretKey;
 use serde_json::{Value, json};
 use ureq::http::StatusCode;
 
-pub(crate) use self::folder::RunnerFolder;
+pub(crate) use self::folder::{RunnerFolder, default_data_folder};
 pub(crate) use self::sandbox::Sandbox;
 use crate::client::responses::{Lease, Leased, Typed};
 use crate::client::{Client, Refused};
@@ -64,7 +64,10 @@ pub(crate) fn serve(client: &Client, settings: &Settings) -> Result<()> {
                     Some(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN)
                 ) =>
             {
-                bail!("{error}\nTo start as a new runner, delete `{}`.", settings.folder.path().display());
+                bail!(
+                    "the hub refuses this runner: {error}\nTo start as a new one, delete `{}`.",
+                    settings.folder.path().display()
+                );
             }
             Err(error) => return Err(error),
         }

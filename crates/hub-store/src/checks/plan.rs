@@ -190,6 +190,21 @@ pub(super) fn ci_file_in(git: &Reader, commit: ObjectId) -> Result<Option<Node>>
     Ok(git.lookup(git.root(Target::Commit(commit))?, ci_file::PATH.as_bytes())?)
 }
 
+/// Why a proposal of this commit gets no job of that name, if that is so.
+pub(super) fn why_no_job(
+    git: &Reader,
+    commit: ObjectId,
+    to_branch: &[u8],
+    name: &str,
+) -> Result<Option<String>> {
+    let is_it = |job: &Job| job.name == name && job.runs_on(Cause::Proposal { to_branch });
+    Ok(match read(git, commit)? {
+        Ok(jobs) if jobs.iter().any(is_it) => None,
+        Ok(_) => Some("No job of that name runs for this proposal. If its branch has one, update it.".into()),
+        Err(_) => Some("The CI file has a mistake.".into()),
+    })
+}
+
 fn read(git: &Reader, commit: ObjectId) -> Result<Result<Vec<Job>, Mistake>> {
     let unreadable = |message: String| Err(Mistake { line: 1, message });
     Ok(match ci_file_in(git, commit)? {

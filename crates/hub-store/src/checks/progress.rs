@@ -28,8 +28,14 @@ impl RepoHandle<Write> {
     pub fn approve_run(&self, number: Number) -> Result<()> {
         let writer = self.writer()?;
         writer.change_runs(|conn| {
-            if !writer.current_run(conn, number)?.awaits_approval {
+            let run = writer.current_run(conn, number)?;
+            if !run.awaits_approval {
                 return Err(StoreError::Conflict("This run does not wait for approval.".into()));
+            }
+            if run.jobs.iter().all(|job| job.state.is_finished()) {
+                return Err(StoreError::Conflict(
+                    "This run has ended: run it again, and then approve it.".into(),
+                ));
             }
             diesel::update(runs::table.find((self.id.as_str(), number)))
                 .set((runs::awaits_approval.eq(false), runs::approver_id.eq(writer.actor.as_str())))
@@ -78,7 +84,9 @@ impl RepoHandle<Write> {
             // What could not start for lack of these, or what they lack, runs with them.
             let is_bound_up = |other: &RunJob| {
                 let is_dependant = other.state == JobState::Cancelled
-                    && chosen.iter().any(|job| other.needs.contains(&job.name));
+                    && chosen
+                        .iter()
+                        .any(|job| job.state.as_check().is_failed() && other.needs.contains(&job.name));
                 let is_lacking = other.state.as_check().is_failed()
                     && chosen.iter().any(|job| job.needs.contains(&other.name));
                 is_dependant || is_lacking

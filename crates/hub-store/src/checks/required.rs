@@ -6,7 +6,7 @@ use hub_git::model::ObjectId;
 use hub_policy::PageKind;
 use hub_policy::class::{Access, OwnerOnly};
 
-use super::plan::ci_file_in;
+use super::plan::{ci_file_in, why_no_job};
 use super::runs::{Run, RunCause};
 use super::{Check, CheckState, Reporter};
 use crate::account::revocation::is_revoked_agent;
@@ -116,9 +116,14 @@ impl Check {
     /// For one that has not passed.
     pub(crate) fn complaint(&self) -> String {
         let what = if self.state.is_failed() { "did not pass" } else { "has not passed yet" };
-        format!("The check `{}` from {} {what}. {}", self.name, self.reporter.name(), self.summary)
-            .trim()
-            .into()
+        let place = self.job.as_ref().map(|job| format!(", in run {}", job.run)).unwrap_or_default();
+        let text = format!(
+            "The check `{}` from {} {what}{place}. {}",
+            self.name,
+            self.reporter.name(),
+            self.summary
+        );
+        text.trim().into()
     }
 
     fn expected(RequiredCheck { name, reporter }: RequiredCheck, state: CheckState, summary: &str) -> Self {
@@ -142,6 +147,13 @@ impl<A: Access> RepoHandle<A> {
         Ok(ci_file_in(self.git()?, range.base())? != ci_file_in(self.git()?, range.head)?)
     }
 
+    /// Whether its branch has changed the CI file since the two parted, so that its head runs jobs that are out of date.
+    pub(crate) fn has_old_ci_file(&self, range: &ProposalRange) -> Result<bool> {
+        let [base, tip, head] = [range.base(), range.tip.unwrap_or(range.base()), range.head];
+        let file = |commit| ci_file_in(self.git()?, commit);
+        Ok(file(tip)? != file(base)? && file(tip)? != file(head)?)
+    }
+
     /// Only the proposal's own run counts. A push of the same commit compares paths with the push before, and so may
     /// skip a job that the whole diff calls for.
     pub(crate) fn checks_for_branch(
@@ -152,15 +164,13 @@ impl<A: Access> RepoHandle<A> {
     ) -> Result<ProposalChecks> {
         let branch = &thread.as_proposal()?.to_branch;
         let required = self.required_checks(branch)?;
-        self.store.db().load(|conn| {
+        let mut found = self.store.db().load(|conn| {
             let run = Run::latest_of_proposal(conn, &self.id, cause, thread.number)?
                 .filter(|run| run.commit == commit && run.ref_name == *branch && !run.is_replaced);
             let mut others = Vec::from_iter(run.iter().flat_map(|run| &run.jobs).cloned().map(Check::of_job));
             others.extend(
                 Check::reported(conn, &self.id, &[commit.to_string()])?.into_iter().map(|(_, it)| it),
             );
-            // A run is made together with a commit of the queue, and a moment after a push.
-            let jobs_are_known = run.is_some() || cause == RunCause::Queue;
             let mut checks = Vec::new();
             for each in required {
                 let found =
@@ -172,17 +182,20 @@ impl<A: Access> RepoHandle<A> {
                         "Its reporter was revoked, or can no longer read this repo.",
                     ),
                     (Some(check), _) => Check { is_required: true, ..check },
-                    (None, Reporter::Jobs) if jobs_are_known => Check::expected(
-                        each,
-                        CheckState::Error,
-                        "No job of that name runs for this proposal.",
-                    ),
                     (None, _) => Check::expected(each, CheckState::Pending, "Not reported yet."),
                 });
             }
             checks.append(&mut others);
             Ok(ProposalChecks { checks, run })
-        })
+        })?;
+        // A run is made a moment after its push, and not at all if it would be empty. The file says which it is.
+        let is_awaited = |check: &&mut Check| matches!(check.reporter, Reporter::Jobs) && check.job.is_none();
+        for check in found.checks.iter_mut().filter(is_awaited) {
+            if let Some(why) = why_no_job(self.git()?, commit, branch, &check.name)? {
+                (check.state, check.summary) = (CheckState::Error, why);
+            }
+        }
+        Ok(found)
     }
 
     /// What an agent said in its time stands, unless it was revoked.

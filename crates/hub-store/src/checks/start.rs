@@ -1,15 +1,18 @@
 //! The background job that starts a run for a push, or for a proposal's present head.
 
+use diesel::prelude::*;
 use hub_git::model::{BString, ObjectId, RefKind};
 use hub_policy::PageKind;
 use serde::{Deserialize, Serialize};
 
+use super::CheckState;
 use super::plan::NewRun;
 use super::runs::{Run, RunCause};
 use crate::Store;
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
+use crate::db::schema::{pushes, ref_updates};
 use crate::error::Result;
 use crate::events::{EventRange, EventSubject, RefMove, RepoEvent};
 use crate::identities::{IdentityKind, Named};
@@ -72,7 +75,7 @@ impl RepoWriter {
             None => (RunCause::Tag, moved.name.get(RefKind::Tag.prefix().len()..).unwrap_or_default()),
         };
         let latest = |conn: &mut Conn| Run::latest_of_ref(conn, &self.repo, cause, name);
-        let earlier = self.load(latest)?.filter(|run| !run.is_replaced);
+        let earlier = self.load(latest)?;
         let git = self.repository().reader()?;
         let commit = moved.new.map(|id| git.peel_to_commit(id)).transpose()?.flatten();
         let plan = match commit {
@@ -99,7 +102,7 @@ impl RepoWriter {
             }
             None => None,
         };
-        if plan.is_none() && earlier.is_none() {
+        if plan.is_none() && earlier.is_none_or(|run| run.is_replaced) {
             return Ok(());
         }
         self.change_runs(|conn| {
@@ -113,10 +116,27 @@ impl RepoWriter {
         })
     }
 
-    /// Any writer can create a branch that a pattern protects, with any code in it. So only an owner's doing so counts.
+    /// Any writer can create a branch that a pattern protects, with any code in it, and later merges review only what
+    /// they add. So an owner must have created it, or have protected it by its own name.
     fn is_trusted(&self, conn: &mut Conn, pusher: &Actor, branch: &[u8], moved: &RefMove) -> Result<bool> {
-        Ok(Protection::rule(&Protection::load(conn, &self.repo)?, branch).is_some()
-            && (moved.old.is_some() || actor_may(conn, &self.repo, pusher, PageKind::Settings)?))
+        let protections = Protection::load(conn, &self.repo)?;
+        if Protection::rule(&protections, branch).is_none() {
+            return Ok(false);
+        }
+        if moved.old.is_none() {
+            return actor_may(conn, &self.repo, pusher, PageKind::Settings);
+        }
+        if protections.iter().any(|each| each.pattern.as_str().as_bytes() == branch) {
+            return Ok(true);
+        }
+        let creations = ref_updates::table
+            .inner_join(pushes::table)
+            .filter(pushes::repo_id.eq(self.repo.as_str()).and(ref_updates::name.eq(moved.name.as_slice())))
+            .filter(ref_updates::old_id.is_null());
+        let latest = creations.order(pushes::pushed_at.desc()).select(pushes::identity_id);
+        let Some(id) = latest.first::<String>(conn).optional()? else { return Ok(false) };
+        let creator = Actors::load(conn, [&id])?.get(&id)?;
+        actor_may(conn, &self.repo, &creator, PageKind::Settings)
     }
 
     /// The branches for which writers have proposed this one. Their proposals' runs can stand in for that of a push.
@@ -200,10 +220,13 @@ impl RepoWriter {
     }
 }
 
-/// What a push's paths are compared with. If it cuts a run short, it takes on that run's changes too.
+/// What a push's paths are compared with. Changes stay in until a run has passed with them, or a job that failed would
+/// be skipped by the next push, and those that need it would go ahead.
 fn untested_since(earlier: Option<&Run>, old: Option<ObjectId>) -> Option<ObjectId> {
     match earlier {
-        Some(run) if run.jobs.iter().any(|job| !job.state.is_finished()) => run.base,
+        Some(run) if run.jobs.iter().any(|job| job.state.as_check() != CheckState::Success) => {
+            old.and(run.base)
+        }
         _ => old,
     }
 }

@@ -35,9 +35,10 @@ pub(crate) enum Command {
         #[arg(long, value_name = "URL")]
         link: Option<String>,
     },
-    /// List a commit's checks; it fails if one has failed
+    /// List a commit's checks; it fails unless all have passed
     List {
         /// A commit, branch or tag on the hub [default: the commit checked out here]
+        #[arg(long)]
         commit: Option<String>,
         #[command(flatten)]
         watch: Watch,

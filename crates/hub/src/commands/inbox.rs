@@ -122,9 +122,10 @@ fn row(each: &Notification) -> [String; 4] {
     ]
 }
 
-/// What follows the repo in the name of a thread or a release.
+/// What follows the repo in the name of a thread, a release or a commit.
 fn suffix(each: &Notification) -> String {
-    format!("#{}", each.number.map(|number| number.to_string()).or(each.tag.clone()).unwrap_or_default())
+    let commit = || format!("{:.8}", each.href.rsplit('/').next().unwrap_or_default());
+    format!("#{}", each.number.map(|number| number.to_string()).or(each.tag.clone()).unwrap_or_else(commit))
 }
 
 fn id_of(client: &Client, name: &str) -> Result<String> {

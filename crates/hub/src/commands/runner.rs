@@ -153,7 +153,12 @@ impl Machine {
             Isolation::None
         } else {
             let own_key = owner.identity().ok().map(|identity| identity.key.clone());
-            let private = [Some(folder.path().to_owned()), args.config_dir.path().ok(), own_key];
+            let private = [
+                Some(folder.path().to_owned()),
+                args.config_dir.path().ok(),
+                own_key,
+                runner::default_data_folder(),
+            ];
             Isolation::Sandbox(Sandbox::new(&self.expose, &Vec::from_iter(private.into_iter().flatten()))?)
         };
         let (client, key) = folder.identity(&owner.url, &subject, self.name.as_ref())?;

@@ -27,12 +27,8 @@ pub(crate) struct RunnerFolder {
 
 impl RunnerFolder {
     pub(crate) fn open(chosen: Option<PathBuf>, default_name: &str) -> Result<Self> {
-        let default = || {
-            let home =
-                etcetera::choose_base_strategy().context("there is no home folder: give --runner-dir")?;
-            anyhow::Ok(home.data_dir().join("hub/runners").join(default_name))
-        };
-        let path = chosen.map_or_else(default, Ok)?;
+        let default = || Some(default_data_folder()?.join("runners").join(default_name));
+        let path = chosen.or_else(default).context("there is no home folder: give --runner-dir")?;
         let shown = path.display();
         create_private_dir(&path).with_context(|| format!("cannot make `{shown}`"))?;
         // Things in it are deleted, so it must not be a folder that holds anything else.
@@ -45,6 +41,8 @@ impl RunnerFolder {
             lock.try_lock().is_ok(),
             "another runner is using `{shown}`: give this one its own --runner-dir"
         );
+        // A runner that was stopped in the middle of a job has left that job's secrets.
+        remove_tree(&path.join("job"))?;
         Ok(Self { path: path.canonicalize()?, _lock: lock })
     }
 
@@ -126,6 +124,11 @@ impl RunnerFolder {
         }
         Ok(files)
     }
+}
+
+/// It holds every runner's folder, and the data of a hub on this machine, unless those were told otherwise.
+pub(crate) fn default_data_folder() -> Option<PathBuf> {
+    Some(etcetera::choose_base_strategy().ok()?.data_dir().join("hub"))
 }
 
 /// Also where a job has left folders that cannot be written, as Go does. It follows no link.

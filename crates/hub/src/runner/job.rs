@@ -74,7 +74,7 @@ fn run_and_report(client: &Client, settings: &Settings, lease: &Lease, key: &Sec
         let why = if lease.is_protected {
             "the repo has no such secret"
         } else {
-            "only a push to a protected branch gets secrets"
+            "this run is not of a push that a branch's protection covered"
         };
         reporter.output().write(format!("\x1b[33m{name} is not set: {why}.\x1b[0m\n").as_bytes());
     }

@@ -69,7 +69,7 @@ pub(super) fn check(
         } else if rule != Guard::None && new.is_null() {
             "this branch is protected against deletion"
         } else if rule == Guard::ProposalsOnly {
-            "this branch takes only approved proposals: push another branch, or to refs/for/BRANCH/TOPIC"
+            "this branch takes only proposals: push another branch, or to refs/for/BRANCH/TOPIC"
         } else if rule == Guard::ForwardOnly && !objects.is_ancestor(*old, *new)? {
             "this branch is protected against force-pushes: merge or rebase onto it instead"
         } else if new.is_null() && branch == Some(&default_branch) {

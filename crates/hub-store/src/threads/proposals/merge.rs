@@ -13,6 +13,7 @@ use super::squash::Squash;
 use super::{Mergeability, ProposalRange, Source, Viewed, branch_tip};
 use crate::authz::RepoHandle;
 use crate::authz::writer::{RepoWriter, WriteLock};
+use crate::checks::Reporter;
 use crate::code::signing::unverified;
 use crate::error::{Result, StoreError};
 use crate::git::record::Occasion;
@@ -52,13 +53,18 @@ impl<A: Access> RepoHandle<A> {
         let branch = &thread.as_proposal()?.to_branch;
         let protections = self.protected_branches()?;
         let Some(rule) = Protection::rule(&protections, branch) else { return Ok(None) };
+        let required = Protection::required_checks(&protections, branch);
+        let requires_a_job = required.iter().any(|check| matches!(check.reporter, Reporter::Jobs));
         Ok(if let Some(check) = self.proposal_checks(thread)?.unmet_requirement() {
             Some(format!("The branch requires checks. {}", check.complaint()))
         } else if rule.requires_queue {
             Some("The branch takes proposals only through its queue: choose to merge when ready.".into())
-        } else if !Protection::required_checks(&protections, branch).is_empty()
-            && self.failed_in_queue(thread)?
-        {
+        } else if requires_a_job && self.has_old_ci_file(&self.range(thread)?)? {
+            Some(
+                "The branch has changed the CI file since this left it. Update it, or merge when ready."
+                    .into(),
+            )
+        } else if !required.is_empty() && self.failed_in_queue(thread)? {
             Some("A check failed when the queue tested this head. Push a fix, or queue it again.".into())
         } else {
             None

@@ -123,17 +123,17 @@ impl<A: Access> RepoHandle<A> {
         self.checks_for_branch(thread, RunCause::Queue, candidate.commit)
     }
 
-    /// Whether a check failed on its candidate, and it has been neither changed nor queued since.
+    /// Whether a check failed on its candidate, and it has not been changed since.
     pub fn failed_in_queue(&self, thread: &Thread) -> Result<bool> {
-        let kinds = [EventKind::Queued, EventKind::Dequeued, EventKind::Pushed, EventKind::Retargeted];
+        let failure = events::kind.eq(EventKind::Dequeued.as_str()).and(events::commit_id.is_not_null());
+        let changes = [EventKind::Pushed, EventKind::Retargeted].map(EventKind::as_str);
         let latest = events::table
             .filter(events::repo_id.eq(self.id.as_str()).and(events::number.eq(thread.number)))
-            .filter(events::kind.eq_any(kinds.map(EventKind::as_str)))
+            .filter(failure.or(events::kind.eq_any(changes)))
             .order(events::position.desc())
-            .select((events::kind, events::commit_id));
-        let latest: Option<(String, Option<String>)> =
-            self.store.db().read(|conn| latest.first(conn).optional())?;
-        Ok(matches!(latest, Some((kind, Some(_))) if kind == EventKind::Dequeued.as_str()))
+            .select(events::kind);
+        let latest: Option<String> = self.store.db().read(|conn| latest.first(conn).optional())?;
+        Ok(latest.as_deref() == Some(EventKind::Dequeued.as_str()))
     }
 }
 
@@ -155,6 +155,7 @@ impl RepoHandle<Write> {
         {
             return Err(StoreError::Conflict(check.complaint()));
         }
+        self.require_none_queued_below(&thread)?;
         let (_, message) = self.author_and_message(&thread, &range, merge.method, merge.message.as_ref())?;
         let closes = Vec::from_iter(self.closes(&thread, &range)?.iter().map(ToString::to_string));
         let method =
@@ -186,6 +187,18 @@ impl RepoHandle<Write> {
             writer.add_event(conn, number, NewEvent::of(EventKind::Queued))?;
             jobs::enqueue(conn, &self.id, &AdvanceQueue)
         })
+    }
+
+    /// Landing in the branch of a queued proposal would give that a new head, and take it out.
+    fn require_none_queued_below(&self, thread: &Thread) -> Result<()> {
+        let (queue, stack) = (self.queue()?, self.stack(thread)?);
+        let mut below = stack.iter().map(|each| each.number).take_while(|number| *number != thread.number);
+        match below.find(|number| queue.iter().any(|entry| entry.number == *number)) {
+            Some(lower) => Err(StoreError::Conflict(format!(
+                "This is stacked on #{lower}, which is in the queue. Queue it once that has landed."
+            ))),
+            None => Ok(()),
+        }
     }
 
     pub fn dequeue(&self, number: Number) -> Result<()> {

@@ -23,7 +23,7 @@ const VERSION_DIGITS: usize = 32;
 /// An open proposal is held against its branch as that is now, and any other against its stored base.
 pub struct ProposalRange {
     /// The tip of the branch, if the proposal is open and the branch exists.
-    pub(super) tip: Option<ObjectId>,
+    pub(crate) tip: Option<ObjectId>,
     pub head: ObjectId,
     pub apart: Arc<Divergence>,
 }

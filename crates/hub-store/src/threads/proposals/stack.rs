@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use hub_git::MergeSides;
 use hub_git::model::{BString, ObjectId};
-use hub_policy::class::Read;
+use hub_policy::class::Access;
 
 use super::merge::MAX_REWRITTEN_COMMITS;
 use super::{Proposal, Source, branch_tip, open_proposals};
@@ -26,7 +26,7 @@ struct Replacement {
     new: ObjectId,
 }
 
-impl RepoHandle<Read> {
+impl<A: Access> RepoHandle<A> {
     /// The open proposals below this one, itself, and those above it, lowest first. Empty if it stands alone.
     pub fn stack(&self, thread: &Thread) -> Result<Vec<Thread>> {
         let Ok(own) = thread.as_open_proposal() else { return Ok(Vec::new()) };

@@ -12,6 +12,8 @@ pub(crate) struct Notification {
     pub(crate) repo: String,
     pub(crate) number: Option<Number>,
     pub(crate) tag: Option<String>,
+    #[serde(default)]
+    pub(crate) href: String,
     pub(crate) title: String,
     pub(crate) reason: String,
     pub(crate) agent: Option<String>,

@@ -48,7 +48,8 @@ fn a_sandboxed_job_sees_nothing_of_the_runner_or_of_other_jobs() {
     }
     let fixture = Fixture::new();
     let machine = alices_machine(&fixture);
-    let home = machine.run("echo ~; echo shown > ~/tool");
+    let home = machine
+        .run("echo ~; echo shown > ~/tool; mkdir -p ~/.local/share/hub; touch ~/.local/share/hub/hub.db");
     fixture.protect("main", false);
     fixture.alice.put(&format!("{API}/secrets/TOKEN"), &json!({"value": "correct horse"}));
     // The home is exposed as a control: the tool in it can be read, and the keys in it cannot.
@@ -65,6 +66,7 @@ needs = ["first"]
 steps = [
   'grep shown {home}/tool',
   'test ! -s {home}/key && test ! -e {home}/runner/key && test ! -e {home}/runner/caches',
+  'test ! -e {home}/.local/share/hub/hub.db',
   'test ! -e behind && test ! -e ~/behind && test ! -e /tmp/behind && test ! -e $CI_CACHE/mark',
   'if touch {home}/written || grep -l "runner-di[r]" /proc/*/cmdline; then exit 1; fi',
   'test -z "$TOKEN$BIN" && test "$(git rev-parse HEAD)" = "$CI_COMMIT"',
@@ -153,8 +155,11 @@ fn commands_report_follow_and_queue() {
         "echo 'correct horse' | hub secret set TOKEN; hub secret list | grep TOKEN; hub secret delete TOKEN",
     );
     machine.fails("hub proposal checks 1", "has not ended");
-    let watching =
-        machine.shell("hub proposal checks 1 --watch").stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let watching = machine
+        .shell("hub proposal checks 1 --watch 2>&1")
+        .stdout(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
     machine.run("hub check report test failure --commit topic --summary '2 failed'");
     let watched = watching.wait_with_output().unwrap();
     assert!(!watched.status.success() && String::from_utf8_lossy(&watched.stdout).contains("2 failed"));

@@ -88,6 +88,9 @@ fn two_that_pass_alone_and_fail_together_never_both_land() {
     ci.assert_taken_out(&right, "did not pass");
     // Its own head is still green, and that is no way round.
     ci.merge(&right).expect_saying(409, "queue");
+    enqueue(&ci.alice, &right).expect(200);
+    ci.alice.delete(&format!("{right}/queue")).expect(204);
+    ci.merge(&right).expect_saying(409, "queue");
 }
 
 #[test]
@@ -155,8 +158,22 @@ fn a_conflict_or_a_change_takes_one_out_and_the_rest_go_on() {
 #[test]
 fn rights_approvals_and_rules_are_read_again_at_landing() {
     type Change = fn(&Fixture, &Caller);
-    let cases: [(Change, &str); 5] = [
+    let cases: [(Change, &str); 6] = [
         (|_, _| {}, ""),
+        (
+            |fixture, _| {
+                drop(
+                    report(
+                        &fixture.alice.signing_as("ci-bot", key_named("ci-bot")),
+                        "topic",
+                        "test",
+                        "failure",
+                    )
+                    .expect(201),
+                )
+            },
+            "did not pass",
+        ),
         (|fixture, _| fixture.alice.grant(REPO, "bob", "read"), "can no longer merge"),
         (
             |_, bob| {
@@ -205,6 +222,21 @@ fn a_merge_that_passes_the_queue_has_it_test_again() {
     fixture.alice.delete(&format!("{PROPOSAL}/queue")).expect(204);
     report(&ci, &second, "test", "success").expect(201);
     assert_eq!(fixture.tip(), moved);
+}
+
+#[test]
+fn a_stack_is_queued_from_the_bottom() {
+    let (fixture, _, ci) = being_tested();
+    fixture.tree.git(&["switch", "--create", "upper"]);
+    fixture.tree.write("upper", "upper");
+    fixture.save("Upper");
+    let body = json!({"title": "Upper", "from_branch": "upper", "to_branch": "topic"});
+    fixture.alice.post(&format!("{API}/proposals"), &body).expect(201);
+    let upper = format!("{API}/proposals/2");
+    enqueue(&fixture.alice, &upper).expect_saying(409, "stacked on #1");
+    report(&ci, &fixture.candidate(0), "test", "success").expect(201);
+    fixture.hub.wait_for_jobs();
+    assert_eq!(enqueue(&fixture.alice, &upper).expect(200).json()["queue"]["to_branch"], "main");
 }
 
 #[test]

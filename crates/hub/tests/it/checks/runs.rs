@@ -59,6 +59,10 @@ fn a_mistake_is_a_failed_check_that_names_its_line() {
     report(&ci.alice, "topic", "test", "success").expect(201);
     ci.merge(PROPOSAL).expect_saying(409, "No job of that name");
 
+    ci.tree.write(CI_FILE, "");
+    ci.save("Remove every job");
+    ci.merge(PROPOSAL).expect_saying(409, "No job of that name");
+
     ci.tree.write(CI_FILE, ONE_JOB).write("a", "a");
     ci.save("Put it back");
     ci.merge(PROPOSAL).expect_saying(409, "has not passed yet");
@@ -122,6 +126,46 @@ fn a_newer_push_cancels_the_older_run_and_takes_on_its_paths() {
     assert_eq!([ci.jobs(2), ci.jobs(3)], [["test cancelled"], ["test queued"]]);
     older.report(&json!({})).expect(404);
     control(&ci.alice, 2, "rerun").expect_saying(409, "out of date");
+}
+
+#[test]
+fn a_job_that_has_not_passed_is_not_skipped_by_the_next_push() {
+    let ci = Ci::passed(
+        "[jobs.test]\npaths = ['code']\nsteps = ['true']\n[jobs.ship]\nneeds = ['test']\nsteps = ['true']\n",
+    );
+    for (file, outcome) in [("code", "failure"), ("words", "error"), ("more", "success")] {
+        ci.tree.write(file, file);
+        ci.save(file);
+        let job = ci.lease().unwrap();
+        assert_eq!(job.lease["job"], "test");
+        job.end(outcome);
+    }
+    // What was cancelled on purpose does not come back with a job that it needs.
+    control(&ci.alice, 4, "cancel").expect(200);
+    ci.alice.post(&format!("{API}/checks/runs/4"), &json!({"action": "rerun", "job": "test"})).expect(200);
+    assert_eq!(ci.pass_all(), ["push main test"]);
+    control(&ci.alice, 4, "rerun").expect(200);
+    assert_eq!(ci.pass_all(), ["push main ship"]);
+    ci.tree.write("last", "last");
+    ci.save("Last");
+    assert_eq!(ci.pass_all(), ["push main ship"]);
+}
+
+#[test]
+fn a_pass_under_an_older_ci_file_lands_only_through_the_queue() {
+    let ci = Ci::passed(ONE_JOB);
+    ci.propose("topic", "a", "a");
+    ci.advance_main(CI_FILE, "[jobs.test]\nsteps = ['stricter']\n");
+    ci.require(required("test", CI_FILE));
+    ci.pass_all();
+    ci.merge(PROPOSAL).expect_saying(409, "changed the CI file");
+    ci.page("/proposals/1").expect_saying(200, "changed the CI file");
+    ci.alice.post(&format!("{PROPOSAL}/queue"), &json!({})).expect(200);
+    let job = ci.lease().unwrap();
+    assert_eq!(job.lease["steps"], json!(["stricter"]));
+    job.end("success");
+    ci.hub.wait_for_jobs();
+    assert_eq!(ci.alice.get_json(PROPOSAL)["state"], "merged");
 }
 
 #[test]
@@ -206,7 +250,8 @@ fn a_log_is_followed_in_parts_stays_text_and_is_bounded() {
     job.report(&json!({"part": 36, "log": "the end\n", "outcome": "success"})).expect(204);
     let raw = ci.page("/checks/runs/1/jobs/test/raw").expect(200);
     assert!(raw.header("content-type").starts_with("text/plain") && raw.text().ends_with("the end\n"));
-    assert!((3 << 20..=4 << 20).contains(&raw.body.len()), "{}", raw.body.len());
+    // It is cut between two parts.
+    assert!((4 << 20..(4 << 20) + part.len()).contains(&raw.body.len()), "{}", raw.body.len());
     assert!(ci.api(log)["skipped_bytes"].as_u64().unwrap() > 0);
 }
 

@@ -60,11 +60,19 @@ fn only_a_push_to_a_protected_branch_gets_a_secret_or_its_cache() {
 fn no_order_of_steps_brings_unreviewed_code_to_a_secret() {
     let ci = with_secret();
     let bob = ci.member("bob", "write");
-    ci.protect("release%2F*", true);
-    ci.force_push(&bob, "release/bobs");
-    next(&ci, "push", false);
-    ci.force_push(&ci.alice, "release/alices");
-    next(&ci, "push", true);
+    ci.protect("release%2F*", false);
+    let move_on = |pusher, branch, gets_secret| {
+        ci.tree.commit("Move on");
+        ci.force_push(pusher, branch);
+        next(&ci, "push", gets_secret);
+    };
+    move_on(&bob, "release/bobs", false);
+    move_on(&bob, "release/bobs", false);
+    move_on(&ci.alice, "release/bobs", false);
+    move_on(&ci.alice, "release/alices", true);
+    move_on(&bob, "release/alices", true);
+    ci.protect("release%2Fbobs", false);
+    move_on(&bob, "release/bobs", true);
 
     // Protection that comes after the push does not reach back, and one that has gone counts no more.
     ci.force_push(&bob, "later");

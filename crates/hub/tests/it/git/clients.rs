@@ -52,7 +52,7 @@ fn libgit2_clones_after_a_pause_and_pushes() {
     let said = run_python(python, LIBGIT2, &fixture.remote());
     let mut said: Vec<_> = said.lines().map(|line| line.split(':').next().unwrap()).collect();
     said.sort();
-    let refusal = "refs/heads/main this branch takes only approved proposals";
+    let refusal = "refs/heads/main this branch takes only proposals";
     assert_eq!(said, ["refs/for/main/t ok", "refs/heads/main ok", refusal, "refs/heads/topic ok"]);
     assert_eq!(fixture.api("/commits/topic")["subject"], "By libgit2");
     assert_eq!(fixture.api("/proposals/1")["title"], "By libgit2");

@@ -164,7 +164,7 @@ fn only_an_independent_writers_approval_of_this_head_counts() {
         .expect(204);
     let copy = WorkTree::clone_from(&author.git_url(REPO), &[]);
     copy.write("a", "1").commit("Work");
-    assert!(copy.git_fails(&["push"]).contains("only approved proposals"));
+    assert!(copy.git_fails(&["push"]).contains("only proposals"));
     push(&copy, "HEAD:refs/for/main/work");
 
     let proposal = format!("{API}/proposals/1");

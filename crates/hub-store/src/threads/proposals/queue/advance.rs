@@ -86,6 +86,10 @@ fn look_at(store: &Store, repo: &RepoId, entry: &QueueEntry, ahead: Option<&Queu
         (None, objection) => repo.admit_to_line(entry, &thread, &range, objection.is_none()),
         (Some(_), Some(objection)) => Ok(Step::Leaves(objection, None)),
         (Some(place), None) => {
+            if let Some(check) = repo.proposal_checks(&thread)?.holding_up().filter(|it| it.state.is_failed())
+            {
+                return Ok(Step::Leaves(check.complaint(), None));
+            }
             let base = match ahead {
                 None => range.tip,
                 Some(ahead) => ahead.candidate.filter(|_| place <= MAX_TESTED).map(|ahead| ahead.commit),
@@ -260,9 +264,11 @@ impl RepoHandle<Write> {
             return Ok(Step::Changed);
         }
         let (thread, range) = self.check_approved(&writer, entry.number, &entry.viewed())?;
-        if let Some(check) = self.candidate_checks(&thread, candidate)?.holding_up() {
+        let (of_candidate, of_head) =
+            (self.candidate_checks(&thread, candidate)?, self.proposal_checks(&thread)?);
+        if let Some(check) = of_candidate.holding_up().or(of_head.holding_up()) {
             return Ok(if check.state.is_failed() {
-                Step::Leaves(check.complaint(), Some(candidate.commit))
+                Step::Leaves(check.complaint(), of_candidate.holding_up().map(|_| candidate.commit))
             } else if candidate.built_at < oldest_test() {
                 Step::Leaves(format!("It was tested for {MAX_TEST_HOURS} hours. {}", check.complaint()), None)
             } else {
