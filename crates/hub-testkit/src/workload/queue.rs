@@ -28,7 +28,9 @@ pub(super) fn require_check(owner: &Caller) {
 impl Workload {
     pub(super) fn queue(&self, owner: &Caller, tree: &WorkTree, number: u32) -> Result<(), String> {
         let report = |commit: &str, state: &str| {
-            post(owner, &path(&format!("commits/{commit}/checks")), &json!({"name": "test", "state": state}))
+            // Without the number, a report that is repeated through another node would be a replay.
+            let check = json!({"name": "test", "state": state, "summary": number.to_string()});
+            post(owner, &path(&format!("commits/{commit}/checks")), &check)
         };
         let name = format!("q{number}");
         tree.git(&["switch", "--detach", "main"]);

@@ -1,6 +1,6 @@
 //! The real runner, with real jobs.
 
-use hub_testkit::{eventually, has_sandbox};
+use hub_testkit::{eventually, has_program, has_sandbox};
 use serde_json::{Value, json};
 
 use super::{CI_FILE, control};
@@ -97,6 +97,9 @@ steps = [
 
 #[test]
 fn without_a_sandbox_the_runner_refuses_unless_told_to_trust_the_code() {
+    if !has_program("ps") {
+        return;
+    }
     let fixture = Fixture::new();
     let machine = alices_machine(&fixture);
     machine.fails("PATH=/nowhere hub runner --runner-dir ~/runner", "--trust-code");
@@ -141,7 +144,9 @@ fn a_machine_without_the_owners_key_is_let_in_by_her() {
     eventually("it says how", || said().contains("Waiting"));
     owner.run(said().lines().find(|line| line.contains("hub runner add")).unwrap());
 
-    fixture.propose("topic", CI_FILE, "[jobs.test]\nsteps = ['test -n \"$CI_COMMIT\"']\n");
+    fixture.tree.write(CI_FILE, "[jobs.test]\nsteps = ['cat README.md']\n");
+    fixture.save("Add a job");
+    assert!(ended(&fixture, 1, "test", "success").contains("# Notes"));
     assert!(runner.0.wait().unwrap().success(), "{}", said());
 }
 

@@ -1,5 +1,7 @@
 //! The merge queue.
 
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use hub_testkit::{Answer, Caller, WorkTree, eventually, key_named};
 use serde_json::{Value, json};
 
@@ -269,6 +271,7 @@ fn two_nodes_land_each_proposal_once() {
         report(&alice, &head, "test", "success").expect(201);
         enqueue(&nodes[number % 2], &format!("{API}/proposals/{number}")).expect(200);
     }
+    let reports = &AtomicU32::new(0);
     std::thread::scope(|scope| {
         for node in &nodes {
             scope.spawn(move || {
@@ -277,8 +280,9 @@ fn two_nodes_land_each_proposal_once() {
                     for commit in
                         queue.as_array().unwrap().iter().filter_map(|entry| entry["commit"].as_str())
                     {
-                        // The same words from both, in one second, would be a replay.
-                        let check = json!({"name": "test", "state": "success", "summary": node.address()});
+                        // The same words twice in one second would be a replay.
+                        let summary = reports.fetch_add(1, Ordering::Relaxed).to_string();
+                        let check = json!({"name": "test", "state": "success", "summary": summary});
                         node.post(&format!("{API}/commits/{commit}/checks"), &check).expect(201);
                     }
                     queue == json!([])
