@@ -30,6 +30,20 @@ impl Role {
     }
 }
 
+/// Where a contained agent stands in one repo. Such an agent writes to one repo only, and only while everyone who can
+/// read that repo can also read each private repo in its scope.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Containment {
+    /// This is its one repo, and the rule holds.
+    Holds,
+    /// This is its one repo, and someone who can read it cannot read a private repo in its scope.
+    WiderAudience,
+    /// It is contained to another repo.
+    OtherRepo,
+}
+
 /// Who is asking, and what you have looked up about them for the one repo in question.
 ///
 /// Build it only after checking the caller's credential: the policy takes it on trust.
@@ -47,6 +61,8 @@ pub struct Claims {
     pub(crate) is_reporter: bool,
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
     pub(crate) is_job: bool,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    containment: Option<Containment>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,6 +84,7 @@ impl Claims {
             is_archived: false,
             is_reporter: false,
             is_job: false,
+            containment: None,
         }
     }
 
@@ -141,6 +158,28 @@ impl Claims {
     #[must_use]
     pub fn for_job(self) -> Self {
         Self { is_job: true, ..self }
+    }
+
+    /// Narrows the claims to those of a contained agent. Unless its containment holds here, it only reads and fetches.
+    ///
+    /// ```
+    /// use hub_policy::{Claims, Containment, Decision, PageKind, Role, Visibility, decide};
+    ///
+    /// let bot = Claims::new("alice").delegated_to("bot", Some(Role::Write));
+    /// let ask = |containment, kind| decide(Visibility::Public, Some(&bot.clone().contained(containment)), "alice", kind);
+    /// assert_eq!(ask(Containment::Holds, PageKind::Comment), Decision::Allow);
+    /// assert_eq!(ask(Containment::WiderAudience, PageKind::Comment), Decision::Forbidden);
+    /// assert_eq!(ask(Containment::OtherRepo, PageKind::Comment), Decision::Forbidden);
+    /// assert_eq!(ask(Containment::OtherRepo, PageKind::Blob), Decision::Allow);
+    /// ```
+    #[must_use]
+    pub fn contained(self, containment: Containment) -> Self {
+        // Saying it again can only narrow.
+        if self.is_held_back() { self } else { Self { containment: Some(containment), ..self } }
+    }
+
+    pub(crate) fn is_held_back(&self) -> bool {
+        self.containment.is_some_and(|containment| containment != Containment::Holds)
     }
 
     /// The caller's handle, as it was given. For an agent, its own.

@@ -12,7 +12,7 @@ mod name;
 mod permit;
 mod visibility;
 
-pub use claims::{Claims, Role};
+pub use claims::{Claims, Containment, Role};
 pub use class::Class;
 pub use decision::{Decision, Denial};
 pub use kind::PageKind;
@@ -50,7 +50,8 @@ pub fn decide(visibility: Visibility, claims: Option<&Claims>, owner: &str, page
     let only_reads = matches!(class, Class::Read | Class::GitFetch);
     let is_frozen = claims.is_archived && !only_reads && class != Class::OwnerOnly;
     let is_beyond_job = claims.is_job && !only_reads && page_kind != PageKind::Publish;
-    if decision.is_allowed() && (is_frozen || is_beyond_job) {
+    let is_beyond_containment = claims.is_held_back() && !only_reads;
+    if decision.is_allowed() && (is_frozen || is_beyond_job || is_beyond_containment) {
         return Decision::Forbidden;
     }
     decision

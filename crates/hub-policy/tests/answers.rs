@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use hub_policy::{Claims, PageKind, Role, Visibility, decide};
+use hub_policy::{Claims, Containment, PageKind, Role, Visibility, decide};
 
 fn callers() -> Vec<(String, Option<Claims>)> {
     let people = [
@@ -36,6 +36,10 @@ fn callers() -> Vec<(String, Option<Claims>)> {
         ("a job that publishes", Claims::new("alice").delegated_to("runner", Some(Role::Write)).for_job()),
     ];
     callers.extend(others.map(|(name, claims)| (name.to_owned(), Some(claims))));
+    for containment in [Containment::Holds, Containment::WiderAudience, Containment::OtherRepo] {
+        let agent = Claims::new("alice").delegated_to("bot", Some(Role::Write)).contained(containment);
+        callers.push((format!("owner's agent, to write, contained: {containment:?}"), Some(agent)));
+    }
     callers
 }
 

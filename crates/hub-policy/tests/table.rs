@@ -3,7 +3,9 @@
 use hub_policy::Decision::{Allow, Forbidden, NotFound, Unauthorized};
 use hub_policy::Visibility::{Private, Public};
 use hub_policy::class::{self, Access};
-use hub_policy::{Claims, Class, Decision, PageKind, Permit, Role, Visibility, decide, fold_name};
+use hub_policy::{
+    Claims, Class, Containment, Decision, PageKind, Permit, Role, Visibility, decide, fold_name,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -79,6 +81,26 @@ fn a_job_reads_and_at_most_publishes() {
         };
         let expected = [false, reads, reads || kind == PageKind::Publish];
         assert_eq!([None, Some(Role::Read), Some(Role::Write)].map(may), expected, "{kind:?}");
+    }
+}
+
+#[test]
+fn containment_takes_away_every_write_and_changes_nothing_else() {
+    let roles = [None, Some(Role::Read), Some(Role::Write)];
+    for (role, ceiling) in roles.into_iter().flat_map(|role| roles.map(|ceiling| (role, ceiling))) {
+        let agent = Claims::new("bob").with_role(role).delegated_to("bot", ceiling).reporting();
+        for (&kind, visibility) in PageKind::ALL.iter().flat_map(|kind| [(kind, Public), (kind, Private)]) {
+            let ask = |claims: Claims| decide(visibility, Some(&claims), "alice", kind);
+            let plain = ask(agent.clone());
+            assert_eq!(ask(agent.clone().contained(Containment::Holds)), plain);
+            let writes = !matches!(kind.class(), Class::Read | Class::GitFetch);
+            let expected = if plain == Allow && writes { Forbidden } else { plain };
+            for containment in [Containment::WiderAudience, Containment::OtherRepo] {
+                let held_back = agent.clone().contained(containment);
+                assert_eq!(ask(held_back.clone()), expected, "{held_back:?} {kind:?}");
+                assert_eq!(ask(held_back.contained(Containment::Holds)), expected);
+            }
+        }
     }
 }
 
