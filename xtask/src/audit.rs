@@ -4,6 +4,7 @@
 
 mod actor;
 mod call;
+mod containment;
 mod content;
 mod credentials;
 mod dependencies;
@@ -91,6 +92,13 @@ pub fn run_sinks(subject: &Subject) -> Report {
     report
 }
 
+/// Only the attack on a contained agent, without the sweep that follows it in [`run`].
+pub fn run_attack(subject: &Subject) -> Report {
+    let mut report = Report::new(subject);
+    containment::check(World::with_secret(subject, Namespace::Organisation), &[], &mut report);
+    report
+}
+
 pub fn run(subject: &Subject) -> Result<Report> {
     let mut report = run_static(subject)?;
     (subject.progress)("the static checks are done");
@@ -101,13 +109,14 @@ pub fn run(subject: &Subject) -> Result<Report> {
         report.absorb(run_sinks(subject));
     }
     // Each part has a hub of its own, so that they can run side by side.
-    let parts: [(Namespace, Part); 6] = [
+    let parts: [(Namespace, Part); 7] = [
         (Namespace::Person, compare_worlds),
         (Namespace::Person, sweep_everything),
         (Namespace::Person, sweep_after_changes),
         (Namespace::Organisation, compare_worlds),
         (Namespace::Organisation, sweep_organisation),
         (Namespace::Organisation, sweep_runners),
+        (Namespace::Organisation, sweep_contained),
     ];
     let needed = parts.into_iter().filter(|(namespace, _)| {
         (subject.sweeps_ssh || !routes.is_empty()) && subject.namespaces.contains(namespace)
@@ -221,6 +230,19 @@ fn sweep_runners(
 ) -> Result<()> {
     if routes.len() == subject.routes.len() {
         runners::check(World::with_secret(subject, namespace), routes, report);
+    }
+    Ok(())
+}
+
+/// Only with the whole table, as the attack names its own routes.
+fn sweep_contained(
+    subject: &Subject,
+    namespace: Namespace,
+    routes: &[Route],
+    report: &mut Report,
+) -> Result<()> {
+    if routes.len() == subject.routes.len() {
+        containment::check(World::with_secret(subject, namespace), routes, report);
     }
     Ok(())
 }

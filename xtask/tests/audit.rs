@@ -7,11 +7,11 @@ use std::sync::Mutex;
 use actix_web::web;
 use hub_api::Readable;
 use hub_http::Surface::{Api, Page};
-use hub_http::store::RepoHandle;
 use hub_http::store::{Account, Administrator, ConfirmedAccount, RepoFilter, RepoListing};
-use hub_http::{Input, Method, Problem, Request, Response, Result, Route};
-use hub_policy::PageKind;
+use hub_http::store::{DEFAULT_AGENT_LIFETIME, IfTaken, NewAgent, RepoHandle};
+use hub_http::{Created, Input, Method, Problem, Request, Response, Result, Route};
 use hub_policy::class::GitFetch;
+use hub_policy::{PageKind, Role};
 use hub_ssh::{Command, Exchange};
 use xtask::audit::{self, Check, Namespace, Subject, mount_probe};
 
@@ -265,6 +265,31 @@ fn a_removal_after_which_mail_and_webhooks_go_on() {
     let report = audit::run_sinks(&planting(route, |_| false));
     assert!(report.findings.iter().all(|finding| finding.route == "RemovedOwner"), "{report}");
     for fault in ["is sent more after her access has ended", "shows lea a title or a count"] {
+        assert!(report.to_string().contains(fault), "{report}");
+    }
+}
+
+#[test]
+fn an_agent_that_is_only_said_to_be_contained() {
+    let route = Api.post("/api/identities/agent", "Create").account(|request, account| {
+        let body: serde_json::Value = request.json()?;
+        let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+        let repo =
+            |name| text(name).split_once('/').map(|(owner, name)| (owner.into(), name.into())).unwrap();
+        account.signed()?.create_agent(&NewAgent {
+            handle: text(&body["handle"]).parse()?,
+            if_taken: IfTaken::Refuse,
+            public_key: text(&body["public_key_b64"]).parse().unwrap(),
+            repos: body["repos"].as_array().unwrap().iter().map(repo).collect(),
+            contained_to: None,
+            role: Role::Write,
+            lifetime: DEFAULT_AGENT_LIFETIME,
+        })?;
+        Ok(Created(true))
+    });
+    let report = audit::run_attack(&planting(route, |_| false));
+    assert!(report.findings.iter().all(|finding| finding.check == Check::Containment), "{report}");
+    for fault in ["to a public one gives 201", "leaks the private repo through an issue"] {
         assert!(report.to_string().contains(fault), "{report}");
     }
 }

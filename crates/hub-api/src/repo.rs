@@ -9,7 +9,7 @@ pub mod transfer;
 
 use hub_http::Surface::Api;
 use hub_http::store::{Account, NewRepo, RepoChanges, RepoFilter, RepoHandle, RepoListing};
-use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
+use hub_http::{Created, Href, Json, Method, NoContent, Problem, QueryParam, Request, Result, Route};
 use hub_policy::class::Access;
 use hub_policy::{PageKind, decide};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,11 @@ use utoipa::ToSchema;
 use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
 use crate::common::time::Time;
 use crate::{Owned, Readable};
+
+const OWN: QueryParam = QueryParam {
+    name: "own",
+    about: "With `true`, only those in which you have a role, or for an agent those that it was given.",
+};
 
 pub(crate) fn routes() -> Vec<Route> {
     [
@@ -35,8 +40,9 @@ pub(crate) fn routes() -> Vec<Route> {
 fn own_routes() -> Vec<Route> {
     vec![
         Api.get("/api/repos", "List the repos that you may see, most recently updated first")
+            .query(&[OWN])
             .query(PAGING)
-            .listing(|request, listing| list(request, &listing, RepoFilter::All).map(Json)),
+            .listing(|request, listing| list(request, &listing, asked_filter(request)?).map(Json)),
         Api.post("/api/repos", "Create a repo")
             .json::<CreateRepo>(
                 json!({"name": "{new_name}", "visibility": "private", "description": "Things to remember"}),
@@ -194,6 +200,14 @@ pub fn split_full_name(field: &str, full_name: &str) -> Result<(String, String)>
     match full_name.split_once('/') {
         Some((owner, name)) => Ok((owner.to_owned(), name.to_owned())),
         None => Err(Problem::invalid(format!("In `{field}`: write `{full_name:.120}` as `owner/repo`."))),
+    }
+}
+
+fn asked_filter(request: &Request) -> Result<RepoFilter<'static>> {
+    match request.query_text(OWN.name).as_deref() {
+        None | Some("false") => Ok(RepoFilter::All),
+        Some("true") => Ok(RepoFilter::Own),
+        Some(_) => Err(Problem::bad_request("`own` must be `true` or `false`.")),
     }
 }
 

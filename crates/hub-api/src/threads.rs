@@ -15,6 +15,7 @@ pub mod proposals;
 pub mod queue;
 pub mod reactions;
 pub mod reviews;
+pub mod revisions;
 pub mod status;
 pub mod suggestions;
 pub mod tasks;
@@ -112,6 +113,7 @@ pub(crate) fn routes() -> Vec<Route> {
         queue::routes(),
         reactions::routes(),
         reviews::routes(),
+        revisions::routes(),
         suggestions::routes(),
         tasks::routes(),
         templates::routes(),

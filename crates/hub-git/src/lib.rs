@@ -44,7 +44,7 @@ pub mod model {
     pub use crate::object::archive::ArchiveFormat;
     pub use crate::object::commit::{Commit, Person};
     pub use crate::object::reader::Reader;
-    pub use crate::object::trailers::TrailerKind;
+    pub use crate::object::trailers::{TrailerKind, without_trailers};
     pub use crate::object::tree::{Entry, EntryKind, Mode, Node, join_path, resolve_path};
     pub use crate::process::cancel::check_cancelled;
     pub use crate::process::command::{Stream, git_version};

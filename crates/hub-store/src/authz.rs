@@ -1,5 +1,6 @@
 //! The gate: looking a repo up and authorising are one call.
 
+pub(crate) mod containment;
 pub(crate) mod listing;
 pub(crate) mod role;
 pub(crate) mod writer;
@@ -12,7 +13,7 @@ use diesel::prelude::*;
 use hub_git::Repository;
 use hub_git::model::{BString, Reader};
 use hub_policy::class::Access;
-use hub_policy::{Claims, Class, Denial, PageKind, Permit, Visibility, decide};
+use hub_policy::{Claims, Class, Containment, Denial, PageKind, Permit, Visibility, decide};
 use jiff::Timestamp;
 
 use self::role::{Candidate, Grants, candidates};
@@ -79,10 +80,11 @@ impl Store {
         };
         let is_named =
             identities::folded_handle.eq(lookup_key(owner)).and(repos::folded_name.eq(lookup_key(name)));
-        match self
-            .db()
-            .read(|conn| candidates!(viewer.principal()).filter(is_named).first(conn).optional())?
-        {
+        let found = self.db().load(|conn| {
+            let found = candidates!(viewer.principal()).filter(is_named).first(conn).optional()?;
+            found.map(|candidate| viewer.principal().completed(conn, candidate)).transpose()
+        })?;
+        match found {
             Some(candidate) => self.admit(viewer, candidate, kind),
             None => {
                 // Judged as a private repo, so that no answer tells the two apart.
@@ -132,8 +134,15 @@ impl Store {
         let rights = viewer.principal().claims(&owner, &grants);
         let claims = if row.is_archived { rights.clone().map(Claims::archived) } else { rights.clone() };
         let permit = Permit::request(visibility, claims.as_ref(), &owner, kind).map_err(|denial| {
-            let has_right = decide(visibility, rights.as_ref(), &owner, kind).is_allowed();
-            if has_right { archived() } else { denial.into() }
+            let allows =
+                |claims: &Option<Claims>| decide(visibility, claims.as_ref(), &owner, kind).is_allowed();
+            match viewer.principal().containment(&grants) {
+                _ if allows(&rights) => archived(),
+                Some(containment) if allows(&viewer.principal().claims_if_uncontained(&owner, &grants)) => {
+                    held_back(containment)
+                }
+                _ => denial.into(),
+            }
         })?;
         let repo = Repo {
             owner: Handle(owner),
@@ -251,6 +260,18 @@ impl<A: Access> RepoHandle<A> {
 
 pub(crate) fn name_taken(owner: &Handle, name: &RepoName) -> StoreError {
     StoreError::Conflict(format!("`{owner}` already has a repo named `{name}`."))
+}
+
+/// It names no repo and no person, since the agent may no longer be allowed to know of them.
+fn held_back(containment: Containment) -> StoreError {
+    let reason = match containment {
+        Containment::OtherRepo => "This agent is contained to another repo, and can only read this one.",
+        _ => {
+            "This agent is contained, and cannot write while someone can read this repo who cannot read a private repo \
+             that it was given. Its operator can see why in `hub agent list`."
+        }
+    };
+    StoreError::Forbidden(reason.into())
 }
 
 pub(crate) fn archived() -> StoreError {

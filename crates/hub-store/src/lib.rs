@@ -55,7 +55,7 @@ pub mod gated {
     pub use hub_passkey::{Assertion, Attestation, RelyingParty, UserVerification};
 
     pub use crate::account::administrator::{AccountState, Administrator, ListedPerson};
-    pub use crate::account::agents::{Agent, DEFAULT_AGENT_LIFETIME, NewAgent};
+    pub use crate::account::agents::{Agent, AgentContainment, DEFAULT_AGENT_LIFETIME, IfTaken, NewAgent};
     pub use crate::account::browsers::{BROWSER_LIFETIME, Browser, LOGIN_LINK_LIFETIME};
     pub use crate::account::invitations::{
         DEFAULT_INVITATION_LIFETIME, Invitation, Inviters, NewInvitation, OrgOffer, RepoOffer,
@@ -123,9 +123,9 @@ pub mod gated {
     pub use crate::repo::settings::RepoChanges;
     pub use crate::repo::transfer::{Transfer, TransferOffer};
     pub use crate::threads::proposals::{
-        Approval, Candidate, Mergeability, NewCommit, NewMerge, NewProposal, NewReview, Proposal,
-        ProposalRange, ProposalRevision, PushKind, QueueEntry, Review, ReviewState, Reviewer, Reviews,
-        Source, UpdateMethod, Verdict, Viewed, file_key,
+        Approval, Candidate, Contribution, Mergeability, NamedIssue, NewCommit, NewMerge, NewProposal,
+        NewReview, Proposal, ProposalRange, ProposalRevision, PushKind, QueueEntry, Review, ReviewState,
+        Reviewer, Reviews, RevisionRecord, Source, UpdateMethod, Verdict, Viewed, file_key,
     };
     pub use crate::threads::{
         Anchor, Attachment, Counts, DiffSide, Event, EventKind, LabelChanges, LinePlacement,

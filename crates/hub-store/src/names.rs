@@ -114,6 +114,14 @@ checked_text! {
 }
 
 impl Handle {
+    /// `claude-ada` for the number 1, and then `claude-ada-2`. It is cut short where it would be too long.
+    pub(crate) fn variant(&self, operator: &Self, number: usize) -> Result<Self> {
+        let ending = if number == 1 { String::new() } else { format!("-{number}") };
+        let room = MAX_HANDLE_CHARS - ending.len();
+        let start = format!("{:.room$}", format!("{:.30}-{operator}", self.0));
+        format!("{}{ending}", start.trim_end_matches(['-', '_'])).parse()
+    }
+
     pub(crate) fn folded(&self) -> String {
         fold_name(&self.0)
     }

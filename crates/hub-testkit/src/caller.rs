@@ -230,6 +230,21 @@ impl Caller {
         self.signing_as(handle, key)
     }
 
+    /// Asks for an agent that writes to `home` alone, and also reads `others`.
+    pub fn ask_for_contained_agent(&self, handle: &str, home: &str, others: &[&str]) -> Answer {
+        let repos =
+            Vec::from_iter([&home].into_iter().chain(others).map(|path| path.trim_start_matches('/')));
+        let key = key_named(handle).public_key().to_string();
+        let body = json!({"handle": handle, "public_key_b64": key, "repos": repos, "contained_to": repos[0], "role": "write"});
+        self.post("/api/identities/agent", &body)
+    }
+
+    #[track_caller]
+    pub fn spawn_contained_agent(&self, handle: &str, home: &str, others: &[&str]) -> Self {
+        self.ask_for_contained_agent(handle, home, others).expect(201);
+        self.signing_as(handle, key_named(handle))
+    }
+
     /// The id of the browser that this caller is.
     pub fn browser_id(&self) -> String {
         let browsers = self.get_json("/api/auth/browsers")["items"].take();

@@ -12,7 +12,9 @@ mod seen;
 mod triage;
 
 use hub_api::common::list::PAGING;
-use hub_api::threads::{self, FILTERS, Family, Issues, Proposals, Thread, pending, templates, timeline};
+use hub_api::threads::{
+    self, FILTERS, Family, Issues, Proposals, Thread, pending, revisions, templates, timeline,
+};
 use hub_api::{Participating, Readable, readable};
 use hub_http::store::{self, RepoHandle, Subscription, ThreadKind};
 use hub_http::{Href, QueryParam, Request, Response, Result, Route, StatusCode, Surface};
@@ -139,6 +141,7 @@ fn conversation<F: Family>(request: &Request, repo: &Readable) -> Result<Page> {
     let (page, _) = thread_page(request, repo, &thread, "threads/conversation.html")?;
     Ok(with_choices(page, repo)?
         .with("timeline", &timeline::load(request, repo, &thread)?)
+        .with("agent_revision", &revisions::latest_by_agent(repo, &thread)?)
         .with("subscription", &repo.subscription(&thread)?)
         .with("pending", &pending::shown(repo, &thread)?)
         .with("may_dismiss", &(repo.may(PageKind::Settings) && repo.may(PageKind::Comment))))

@@ -6,7 +6,7 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, branch, check, git_credential, in_repo, inbox, invite, label, lfs, mail,
+    admin, agent, api, auth, branch, check, git_credential, in_repo, inbox, invite, label, lfs, mail, mcp,
     milestone, mist, org, proposal, quickstart, release, repo, run, runner, search, secret, serve, session,
     team, thread, user, webhook,
 };
@@ -74,6 +74,8 @@ enum Cli {
     Search(search::Args),
     /// Give coding agents and CI jobs limited keys of their own
     Agent(agent::Args),
+    /// Give a coding agent the hub as tools, on standard input and output
+    Mcp(mcp::Args),
     /// Send any signed request, and print the answer
     Api(api::ApiArgs),
     /// Print the Authorization header for one request, for `curl -H`
@@ -123,6 +125,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Webhook(args) => args.run(webhook::run),
         Cli::Search(args) => search::run(&args),
         Cli::Agent(args) => agent::run(args),
+        Cli::Mcp(args) => mcp::run(args),
         Cli::Api(args) => api::send(&args),
         Cli::Sign(args) => api::sign(&args),
         Cli::GitCredential(args) => git_credential::run(&args),

@@ -7,11 +7,10 @@ pub(crate) mod responses;
 pub(crate) mod signer;
 mod ssh_agent;
 
-use std::cell::OnceCell;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -25,7 +24,7 @@ use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
 use self::config::{ConfigDir, Identity};
-use self::responses::{List, Problem, Typed};
+use self::responses::{List, Problem, Typed, User};
 use self::signer::Signer;
 use crate::ui::output::printable;
 
@@ -64,7 +63,8 @@ pub(crate) struct Client {
     pub(crate) address: String,
     identity: Option<Identity>,
     /// Read when first needed, since that may ask for a passphrase.
-    key: OnceCell<Signer>,
+    key: OnceLock<Signer>,
+    user: OnceLock<User>,
 }
 
 pub(crate) fn parse_hub_url(text: &str) -> Result<String, String> {
@@ -110,7 +110,7 @@ impl ClientArgs {
 
 impl Client {
     pub(crate) fn anonymous(url: String) -> Self {
-        Self { address: url.clone(), url, identity: None, key: OnceCell::new() }
+        Self { address: url.clone(), url, identity: None, key: OnceLock::new(), user: OnceLock::new() }
     }
 
     pub(crate) fn with_key(url: String, identity: Identity, key: Signer) -> Self {
@@ -124,6 +124,15 @@ impl Client {
     /// Whether it signs as `handle`.
     pub(crate) fn is(&self, handle: &str) -> bool {
         self.identity.as_ref().is_some_and(|identity| identity.handle.eq_ignore_ascii_case(handle))
+    }
+
+    /// Who the hub takes it for. That is asked once.
+    pub(crate) fn user(&self) -> Result<&User> {
+        if let Some(user) = self.user.get() {
+            return Ok(user);
+        }
+        let user = self.get::<User>("/api/user")?.into_fields();
+        Ok(self.user.get_or_init(|| user))
     }
 
     /// A handle as typed, where `@me` stands for the caller's.
@@ -309,7 +318,7 @@ impl Client {
         ["//127.", "//localhost:", "//[::1]"].iter().any(|host| self.address.contains(host))
     }
 
-    fn key(&self) -> Result<&Signer> {
+    pub(crate) fn key(&self) -> Result<&Signer> {
         if let Some(key) = self.key.get() {
             return Ok(key);
         }

@@ -17,6 +17,7 @@ mod keys;
 pub(crate) mod label;
 pub(crate) mod lfs;
 pub(crate) mod mail;
+pub(crate) mod mcp;
 pub(crate) mod milestone;
 pub(crate) mod mist;
 pub(crate) mod org;

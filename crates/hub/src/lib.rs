@@ -4,6 +4,7 @@
 mod cli;
 mod client;
 mod commands;
+mod mcp;
 mod runner;
 pub mod server;
 mod ui;

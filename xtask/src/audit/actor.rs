@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
-use hub_policy::{Claims, Role};
+use hub_policy::{Claims, Containment, Role, Visibility};
 use hub_testkit::{Caller, Proof};
 
 pub(super) const OWNER: &str = "alice";
@@ -38,6 +38,11 @@ pub(super) enum Scope {
     /// The public and the private repo of the fixture.
     Both,
     Elsewhere,
+    /// Both, and it is contained to the one that has the visibility `home`.
+    Contained {
+        home: Visibility,
+        there: Containment,
+    },
 }
 
 pub(super) struct Actor {

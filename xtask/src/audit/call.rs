@@ -250,6 +250,7 @@ impl<'a> Values<'a> {
             "find" => format!("{}.md", content.marker("file")),
             "limit" | "source" => "1".into(),
             "cursor" => String::new(),
+            "own" => "true".into(),
             "layout" => "split".into(),
             "whitespace" => "ignore".into(),
             "context" => "10".into(),

@@ -35,6 +35,7 @@ pub enum Check {
     Sinks,
     Ssh,
     Runners,
+    Containment,
 }
 
 #[derive(Debug, Serialize)]
@@ -182,12 +183,16 @@ impl Check {
             Self::Sinks => "sinks",
             Self::Ssh => "SSH",
             Self::Runners => "runners",
+            Self::Containment => "containment",
         }
     }
 
     fn about(self) -> &'static str {
         match self {
             Self::Table => "each route's gate fits its path, its method, its twin and the exemption file",
+            Self::Containment => {
+                "a contained agent carries nothing to a wider audience, as an uncontained one does"
+            }
             Self::Router => "actix serves nothing beside the table",
             Self::Dependencies => {
                 "handlers cannot reach the database, the disk or the jobs; only hub-outbound connects"

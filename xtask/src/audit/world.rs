@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use aho_corasick::{AhoCorasick, BuildError};
 use hub_http::Surface;
-use hub_policy::{Claims, Decision, PageKind, Role, Visibility, decide};
+use hub_policy::{Claims, Containment, Decision, PageKind, Role, Visibility, decide};
 use hub_store::gated::{OrgRole, Registration};
 use hub_testkit::{Caller, Options, Proof, TestHub, key_named};
 use serde_json::json;
@@ -411,8 +411,15 @@ impl Actor {
             }
             (Who::Agent { operator, ceiling, scope }, ..) => {
                 let is_in_scope =
-                    scope == Scope::Both && target.is_in_agents_scope && target.visibility.is_some();
-                Identity::Known(person(operator).delegated_to("agent", is_in_scope.then_some(ceiling)))
+                    scope != Scope::Elsewhere && target.is_in_agents_scope && target.visibility.is_some();
+                let claims = person(operator).delegated_to("agent", is_in_scope.then_some(ceiling));
+                Identity::Known(match scope {
+                    Scope::Contained { home, there } if target.visibility == Some(home) => {
+                        claims.contained(there)
+                    }
+                    Scope::Contained { .. } => claims.contained(Containment::OtherRepo),
+                    Scope::Both | Scope::Elsewhere => claims,
+                })
             }
         }
     }

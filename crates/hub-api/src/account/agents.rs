@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hub_http::Surface::Api;
-use hub_http::store::{self, Account, DEFAULT_AGENT_LIFETIME, NewAgent};
+use hub_http::store::{self, Account, AgentContainment, DEFAULT_AGENT_LIFETIME, IfTaken, NewAgent};
 use hub_http::{Created, Json, Method, NoContent, Request, Result, Route};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -33,11 +33,16 @@ pub(crate) fn routes() -> Vec<Route> {
 struct CreateAgent {
     /// A free handle, or that of one of your agents that has ended.
     handle: String,
+    /// If the handle is someone else's, add your own to it, as in `claude-ada`.
+    choose_free_handle: Option<bool>,
     /// A key that has never been used on this hub. Until the agent signs with it, whoever proves it can take it.
     public_key_b64: String,
     /// Each as `owner/repo`. With none, the agent can only read what is public.
     #[serde(default)]
     repos: Vec<String>,
+    /// One of `repos`. The agent writes only there, and only while everyone who can read it can also read each private
+    /// repo among `repos`. It is refused if that is not so now. An agent with one repo is contained to it anyway.
+    contained_to: Option<String>,
     /// `read` unless given.
     role: Option<Role>,
     /// In seconds: 7200 unless given, and at most 366 days.
@@ -52,17 +57,49 @@ pub struct Agent {
     role: Role,
     /// Those of its repos that you may still see.
     repos: Vec<String>,
+    containment: Containment,
+    /// The one repo that it writes to. Null if it is not contained, or you can no longer see that repo.
+    contained_to: Option<String>,
+    /// How a private repo could reach more readers through it. For a contained agent, this is why it has stopped.
+    exposure: Option<Exposure>,
     created_at: Time,
     expires_at: Time,
 }
 
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Containment {
+    Uncontained,
+    Holds,
+    /// It is contained, and cannot write at present.
+    Stopped,
+}
+
+/// Someone can read `to` who cannot read `from`.
+#[derive(Serialize, ToSchema)]
+struct Exposure {
+    from: String,
+    to: String,
+}
+
 impl Agent {
     fn new(agent: store::Agent, account: &Account) -> Self {
+        let full_name = |repo: &store::Repo| format!("{}/{}", repo.owner, repo.name);
+        let (containment, home) = match agent.containment {
+            AgentContainment::Uncontained => (Containment::Uncontained, None),
+            AgentContainment::Holds(home) => (Containment::Holds, Some(home)),
+            AgentContainment::Stopped(home) => (Containment::Stopped, home),
+        };
         Self {
             handle: agent.handle.to_string(),
             spawned_by: account.handle().to_string(),
             role: agent.role.into(),
-            repos: agent.repos.iter().map(|repo| format!("{}/{}", repo.owner, repo.name)).collect(),
+            repos: agent.repos.iter().map(full_name).collect(),
+            containment,
+            contained_to: home.as_ref().map(full_name),
+            exposure: agent
+                .exposure
+                .map(|way| Exposure { from: full_name(&way.from), to: full_name(&way.to) }),
             created_at: Time(agent.created_at),
             expires_at: Time(agent.expires_at),
         }
@@ -80,6 +117,12 @@ fn create(request: &Request, account: Account) -> Result<Created<Agent>> {
         handle: body.handle.parse()?,
         public_key: field("public_key_b64", &body.public_key_b64)?,
         repos: body.repos.iter().map(|name| split_full_name("repos", name)).collect::<Result<_>>()?,
+        contained_to: body.contained_to.map(|name| split_full_name("contained_to", &name)).transpose()?,
+        if_taken: if body.choose_free_handle == Some(true) {
+            IfTaken::ChooseAnother
+        } else {
+            IfTaken::Refuse
+        },
         role: body.role.unwrap_or_default().into(),
         lifetime: body.expires_in.map_or(DEFAULT_AGENT_LIFETIME, Duration::from_secs),
     })?;

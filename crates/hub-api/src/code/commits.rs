@@ -70,7 +70,7 @@ pub struct CommitSummary {
 
 /// What the commit's trailers say.
 #[derive(Clone, Serialize, ToSchema)]
-struct Claimed {
+pub(crate) struct Claimed {
     co_authors: Vec<String>,
     agents: Vec<String>,
     models: Vec<String>,
@@ -178,17 +178,9 @@ impl CommitSummary {
     }
 
     fn new(repo: &Readable, commit: &git::Commit, pusher: Option<&store::Actor>) -> Self {
-        let trailers = commit.trailers();
-        let values = |wanted| {
-            trailers.iter().filter(|(kind, _)| *kind == wanted).map(|(_, value)| value.clone()).collect()
-        };
         Self {
             pushed_by: pusher.map(|pusher| Pusher::new(repo, pusher)),
-            claimed: Claimed {
-                co_authors: values(TrailerKind::CoAuthor),
-                agents: values(TrailerKind::Agent),
-                models: values(TrailerKind::Model),
-            },
+            claimed: Claimed::new(&commit.trailers()),
             id: commit.id.to_string(),
             subject: clip(subject(commit), MAX_LINE_CHARS),
             author: Person::new(&commit.author),
@@ -197,6 +189,19 @@ impl CommitSummary {
             check_state: None,
             committed_at: Time::claimed(commit.committer.time),
             href: Href::repo(repo.repo()).join("commits").join(commit.id.to_string()),
+        }
+    }
+}
+
+impl Claimed {
+    pub(crate) fn new(trailers: &[(TrailerKind, String)]) -> Self {
+        let values = |wanted| {
+            trailers.iter().filter(|(kind, _)| *kind == wanted).map(|(_, value)| value.clone()).collect()
+        };
+        Self {
+            co_authors: values(TrailerKind::CoAuthor),
+            agents: values(TrailerKind::Agent),
+            models: values(TrailerKind::Model),
         }
     }
 }

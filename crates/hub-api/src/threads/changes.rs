@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use hub_http::Surface::Api;
 use hub_http::git::{Change, CommitPair};
-use hub_http::store::{self, DiffSide, Number, PushKind, file_key};
+use hub_http::store::{self, DiffSide, Number, file_key};
 use hub_http::{Json, NoContent, Problem, QueryParam, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::{Deserialize, Serialize};
@@ -15,9 +15,7 @@ use super::timeline::{Conversation, Event};
 use super::{Family, Proposals};
 use crate::code::diff::scope::SCOPE;
 use crate::code::diff::{self, Diff};
-use crate::common::list::{self, Budget, List, PAGE_BYTES, PAGING};
-use crate::common::markdown::Author;
-use crate::common::time::Time;
+use crate::common::list::{self, Budget, PAGE_BYTES, PAGING};
 use crate::{Participating, Readable};
 
 pub const SINCE: QueryParam = QueryParam {
@@ -34,11 +32,6 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(&[SINCE])
             .repo(PageKind::Proposals, |request, repo| {
                 load(request, &repo, &Proposals::find(request, &repo)?).map(Json)
-            }),
-        Api.get("R/proposals/{proposal}/revisions", "List the heads that a proposal has had, oldest first")
-            .query(PAGING)
-            .repo(PageKind::Proposals, |request, repo| {
-                List::page_of(request, revisions(&repo, &Proposals::find(request, &repo)?)?, Ok).map(Json)
             }),
         Api.post(
             "R/proposals/{proposal}/viewed",
@@ -70,17 +63,6 @@ pub struct ProposalDiff {
     pub viewed: Vec<String>,
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct ProposalRevision {
-    number: Number,
-    kind: PushKind,
-    head: String,
-    /// Where the head parted from the branch at the time.
-    base: String,
-    pushed_by: Author,
-    pushed_at: Time,
-}
-
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MarkViewed {
@@ -88,18 +70,6 @@ pub struct MarkViewed {
     /// In the place of `path`: the file's `key` in the diff, which is refused if the file has changed since.
     pub key: Option<String>,
     pub viewed: bool,
-}
-
-pub fn revisions(repo: &Readable, thread: &store::Thread) -> Result<Vec<ProposalRevision>> {
-    let revision = |each: store::ProposalRevision| ProposalRevision {
-        number: each.number,
-        kind: each.kind,
-        head: each.commits.head.to_string(),
-        base: each.commits.base.to_string(),
-        pushed_by: Author::from(&each.pusher),
-        pushed_at: Time(each.pushed_at),
-    };
-    Ok(repo.revisions(thread)?.into_iter().map(revision).collect())
 }
 
 pub fn load(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<ProposalDiff> {

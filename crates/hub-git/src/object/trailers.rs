@@ -53,6 +53,24 @@ impl Commit {
     }
 }
 
+/// A commit's body without the trailers that close it, for use as a proposal's text.
+///
+/// A last paragraph such as `Note: this is slow` has the shape of a trailer and is meant as prose. So a paragraph goes
+/// only if one of its keys has a hyphen, as `Signed-off-by` and `Model-Id` do.
+pub fn without_trailers(body: &str) -> &str {
+    let mut text = body;
+    loop {
+        let trimmed = text.trim_end();
+        let (before, paragraph) = trimmed.rsplit_once("\n\n").unwrap_or(("", trimmed));
+        let unfolded = paragraph.replace("\n ", " ").replace("\n\t", " ");
+        let found: Option<Vec<_>> = unfolded.lines().map(split).collect();
+        if !found.is_some_and(|found| found.iter().any(|(key, _)| key.contains('-'))) {
+            return text;
+        }
+        text = before;
+    }
+}
+
 fn parse(message: &str) -> Vec<(TrailerKind, String)> {
     let lines: Vec<&str> = message.lines().skip(1).collect();
     // `git commit -m A -m B` makes a paragraph of each trailer, so those that end a message all count.
@@ -86,7 +104,23 @@ fn split(line: &str) -> Option<(&str, &str)> {
 #[cfg(test)]
 mod tests {
     use super::TrailerKind::{Agent, CoAuthor, Model};
-    use super::parse;
+    use super::{parse, without_trailers};
+
+    #[test]
+    fn a_proposals_text_loses_closing_trailers_and_keeps_prose() {
+        for (body, text) in [
+            ("Model-Id: m\nAgent-Id: a\n", ""),
+            ("Model-Id: m\n\nCo-authored-by: A\n <a@b>\nFixes: #1\n", ""),
+            ("Why.\n\nSigned-off-by: A <a@b>\n", "Why."),
+            ("Note: this is slow\n", "Note: this is slow\n"),
+            ("Fixes: #1\n\nModel-Id: m", "Fixes: #1"),
+            ("Model-Id: m\n\nProse comes last.", "Model-Id: m\n\nProse comes last."),
+            ("    content-type: text/plain\n", "    content-type: text/plain\n"),
+            ("", ""),
+        ] {
+            assert_eq!(without_trailers(body), text, "{body:?}");
+        }
+    }
 
     #[test]
     fn only_the_closing_paragraphs_count() {

@@ -42,7 +42,7 @@ pub struct Profile {
 #[derive(Clone, Copy)]
 pub enum RepoFilter<'a> {
     All,
-    /// Those in which the viewer has a role.
+    /// Those in which the viewer has a role. For an agent, those that it was given.
     Own,
     /// The public ones in which the viewer has none.
     Others,
@@ -183,7 +183,11 @@ impl RepoListing {
             };
             if principal.agent_id().is_some() {
                 let of_job = repos::id.eq(principal.job().map_or("", |job| &job.repo_id));
-                query = query.filter(is_public.or(agent_repos::agent_id.nullable().is_not_null()).or(of_job));
+                let in_scope = agent_repos::agent_id.nullable().is_not_null().or(of_job);
+                query = match filter {
+                    RepoFilter::Own => query.filter(in_scope),
+                    _ => query.filter(is_public.or(in_scope)),
+                };
             }
             if let RepoFilter::Matching(text) = filter {
                 for word in text.split_whitespace() {
@@ -219,7 +223,7 @@ impl RepoListing {
                 .load::<Candidate>(conn)
         };
         let mut rows = match filter {
-            RepoFilter::Own => Vec::new(),
+            RepoFilter::Own if principal.agent_id().is_none() => Vec::new(),
             _ => self.store.db().read(|conn| load(conn, AccessSource::Public))?,
         };
         if viewer.handle().is_some() && !matches!(filter, RepoFilter::Others) {
@@ -241,6 +245,10 @@ impl RepoListing {
             id: row.id.clone().into(),
         };
         let next = if has_more { rows.last().map(after) } else { None };
+        let rows: Vec<Candidate> = self
+            .store
+            .db()
+            .load(|conn| rows.into_iter().map(|row| principal.completed(conn, row)).collect())?;
         // Each row passes the gate as well: a wrong filter would fail the listing, and show nothing.
         let admit = |candidate| {
             let cursor = after(&candidate);

@@ -1,15 +1,18 @@
 //! Someone's effective role in a repo.
 //!
 //! One query, `candidates!`, loads all that the policy needs to know. The gate, listings, assignees and approvals all
-//! use it, so a new source of rights is added here and holds everywhere.
+//! use it, so a new source of rights is added here and holds everywhere. `repo/readers.rs` asks the opposite question, of
+//! who can read one repo, and must learn of it too.
 
 use diesel::prelude::*;
-use hub_policy::{Claims, PageKind, Role, Visibility, decide};
+use hub_policy::{Claims, Containment, PageKind, Role, Visibility, decide};
 
+use super::containment::Audiences;
 use crate::checks::lease::JobGrant;
 use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{agents, repos};
+use crate::error::Result;
 use crate::identities::{Named, is_suspended};
 use crate::names::Handle;
 use crate::orgs::members::OrgRole;
@@ -44,6 +47,8 @@ pub(crate) struct Delegation {
     pub(crate) operator_handle: String,
     role: String,
     pub(crate) expires_at: i64,
+    /// The id of the one repo that it writes to, if it is contained.
+    contained_to: Option<String>,
 }
 
 /// A repo that has been found, and that the policy has not judged yet.
@@ -81,6 +86,8 @@ pub(crate) struct Grants {
     /// Present if a protected branch requires a check from the principal.
     named_reporter: Option<String>,
     repo_id: String,
+    /// The query leaves this false, so that a contained agent writes nowhere until [`Principal::completed`] has looked.
+    containment_holds: bool,
 }
 
 impl Grants {
@@ -134,6 +141,7 @@ macro_rules! candidates {
                     agent_repos::agent_id.nullable(),
                     named_reporter.single_value(),
                     repos::id,
+                    false.into_sql::<diesel::sql_types::Bool>(),
                 ),
             ))
     }};
@@ -166,6 +174,15 @@ impl<'a> Principal<'a> {
     }
 
     pub(crate) fn claims(self, owner: &str, grants: &Grants) -> Option<Claims> {
+        let claims = self.claims_if_uncontained(owner, grants)?;
+        Some(match self.containment(grants) {
+            Some(containment) => claims.contained(containment),
+            None => claims,
+        })
+    }
+
+    /// Only for saying why a request was refused.
+    pub(super) fn claims_if_uncontained(self, owner: &str, grants: &Grants) -> Option<Claims> {
         let role = |stored: &Option<String>| stored.as_deref().and_then(Role::from_stored);
         let person = |handle: &str| {
             let claims =
@@ -190,13 +207,39 @@ impl<'a> Principal<'a> {
         Some(if grants.named_reporter.is_some() { claims.reporting() } else { claims })
     }
 
-    pub(crate) fn candidate(self, conn: &mut Conn, repo: &RepoId) -> QueryResult<Option<Candidate>> {
-        candidates!(self).filter(repos::id.eq(repo.as_str())).first(conn).optional()
+    /// `None` unless this is a contained agent.
+    pub(crate) fn containment(self, grants: &Grants) -> Option<Containment> {
+        let Self::Agent { delegation: Delegation { contained_to: Some(home), .. }, .. } = self else {
+            return None;
+        };
+        Some(if *home != grants.repo_id {
+            Containment::OtherRepo
+        } else if grants.containment_holds {
+            Containment::Holds
+        } else {
+            Containment::WiderAudience
+        })
+    }
+
+    /// Compares audiences, if this is a contained agent's own repo. No other caller pays for that.
+    pub(crate) fn completed(self, conn: &mut Conn, mut candidate: Candidate) -> Result<Candidate> {
+        if let Some(agent) = self.agent_id()
+            && self.containment(&candidate.grants) == Some(Containment::WiderAudience)
+        {
+            candidate.grants.containment_holds =
+                Audiences::default().containment_holds(conn, agent, &candidate.row.id)?;
+        }
+        Ok(candidate)
+    }
+
+    pub(crate) fn candidate(self, conn: &mut Conn, repo: &RepoId) -> Result<Option<Candidate>> {
+        let found = candidates!(self).filter(repos::id.eq(repo.as_str())).first(conn).optional()?;
+        found.map(|candidate| self.completed(conn, candidate)).transpose()
     }
 
     /// Whether the principal has this right at present, which archiving does not change. Nobody has any in a repo
     /// that has been deleted, or while they are suspended.
-    pub(crate) fn may(self, conn: &mut Conn, repo: &RepoId, kind: PageKind) -> QueryResult<bool> {
+    pub(crate) fn may(self, conn: &mut Conn, repo: &RepoId, kind: PageKind) -> Result<bool> {
         Ok(self.admitted(conn, repo, kind)?.is_some())
     }
 
@@ -206,7 +249,7 @@ impl<'a> Principal<'a> {
         conn: &mut Conn,
         repo: &RepoId,
         kind: PageKind,
-    ) -> QueryResult<Option<Candidate>> {
+    ) -> Result<Option<Candidate>> {
         let Some(candidate) = self.candidate(conn, repo)? else { return Ok(None) };
         let Candidate { row, owner, grants } = &candidate;
         let claims = self.claims(owner, grants);

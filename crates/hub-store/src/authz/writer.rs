@@ -112,7 +112,7 @@ impl RepoWriter {
         let identity = viewer.0.as_ref().ok_or(Denial::Unauthorized)?;
         let candidate = self.load(|conn| {
             identity.require_current(conn)?;
-            Ok(viewer.principal().candidate(conn, &self.repo)?)
+            viewer.principal().candidate(conn, &self.repo)
         })?;
         let now = self.store.admit::<Read>(viewer, candidate.ok_or(Denial::NotFound)?, PageKind::Repo)?;
         if !now.may(*kind) || (self.is_writer && !now.may(PageKind::Merge)) {

@@ -148,6 +148,8 @@ diesel::table! {
         role -> Text,
         created_at -> BigInt,
         expires_at -> BigInt,
+        contained_to -> Nullable<Text>,
+        has_lost_repo -> Bool,
     }
 }
 

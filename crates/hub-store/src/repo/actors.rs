@@ -128,7 +128,7 @@ impl<A: Access> RepoHandle<A> {
             Some(delegation) => delegation.operator_id.into(),
             None => actor.id.clone(),
         };
-        Ok(Principal::Person { id: &id, handle: actor.person() }.may(conn, &self.id, kind)?)
+        Principal::Person { id: &id, handle: actor.person() }.may(conn, &self.id, kind)
     }
 
     pub(crate) fn actor_named(&self, conn: &mut Conn, handle: &str) -> Result<Option<Actor>> {
@@ -157,7 +157,7 @@ pub(crate) fn actor_may(conn: &mut Conn, repo: &RepoId, actor: &Actor, kind: Pag
         Some(delegation) => Principal::Agent { id, handle, delegation },
         None => Principal::Person { id, handle },
     };
-    Ok(principal.may(conn, repo, kind)?)
+    principal.may(conn, repo, kind)
 }
 
 fn delegation_of(conn: &mut Conn, actor: &Actor) -> QueryResult<Option<Delegation>> {

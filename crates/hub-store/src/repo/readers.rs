@@ -3,7 +3,7 @@
 //! The tables of grants only suggest who that may be. The role that each has is then asked of the policy, through the
 //! gate's own query, so that this list and the gate cannot disagree.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use diesel::prelude::*;
 use hub_git::model::Window;
@@ -61,7 +61,49 @@ struct Suggested {
 #[derive(Default)]
 struct Suggestions(BTreeMap<(bool, String), Suggested>);
 
+/// The ids of the people who could read the repo if it were private.
+pub(crate) fn people_with_roles(conn: &mut Conn, repo: &str, owner: &IdentityId) -> Result<BTreeSet<String>> {
+    let people = Suggestions::people(conn, repo, owner)?.0.into_values();
+    Ok(people.map(|person| person.id.as_str().to_owned()).collect())
+}
+
 impl Suggestions {
+    fn people(conn: &mut Conn, repo: &str, owner: &IdentityId) -> Result<Self> {
+        let who = (identities::id, identities::handle);
+        let mut all = Self::default();
+
+        let owner = Named::load(conn, owner.as_str())?;
+        if owner.kind == IdentityKind::Person {
+            all.add((owner.id.as_str().to_owned(), owner.handle.0), Reason::Owner, None);
+        }
+        let owners = org_members::table.inner_join(identities::table).filter(
+            org_members::org_id.eq(owner.id.as_str()).and(org_members::role.eq(OrgRole::Owner.as_str())),
+        );
+        for person in owners.select(who).load(conn)? {
+            all.add(person, Reason::OrgOwner, None);
+        }
+
+        let granted = grants::table.inner_join(identities::table).filter(grants::repo_id.eq(repo));
+        for (person, role) in granted.select((who, grants::role)).load::<(_, String)>(conn)? {
+            if let Some(role) = Role::from_stored(&role) {
+                all.add(person, Reason::Collaborator(role), None);
+            }
+        }
+
+        let in_teams = team_grants::table
+            .inner_join(teams::table.inner_join(team_members::table.inner_join(identities::table)))
+            .filter(team_grants::repo_id.eq(repo))
+            .order(teams::folded_name);
+        for (person, team, role) in
+            in_teams.select((who, teams::name, team_grants::role)).load::<(_, _, String)>(conn)?
+        {
+            if let Some(role) = Role::from_stored(&role) {
+                all.add(person, Reason::Team(team, role), None);
+            }
+        }
+        Ok(all)
+    }
+
     fn add(&mut self, (id, handle): (String, String), reason: Reason, delegation: Option<Delegation>) {
         let key = (delegation.is_some(), fold_name(&handle));
         let new = || Suggested { id: id.into(), handle: Handle(handle), reasons: Vec::new(), delegation };
@@ -111,38 +153,7 @@ impl RepoHandle<OwnerOnly> {
     fn suggestions(&self, conn: &mut Conn) -> Result<Suggestions> {
         let repo = self.id.as_str();
         let who = (identities::id, identities::handle);
-        let mut all = Suggestions::default();
-
-        let owner = Named::load(conn, self.owner_id.as_str())?;
-        if owner.kind == IdentityKind::Person {
-            all.add((owner.id.as_str().to_owned(), owner.handle.0), Reason::Owner, None);
-        }
-        let owners = org_members::table.inner_join(identities::table).filter(
-            org_members::org_id.eq(owner.id.as_str()).and(org_members::role.eq(OrgRole::Owner.as_str())),
-        );
-        for person in owners.select(who).load(conn)? {
-            all.add(person, Reason::OrgOwner, None);
-        }
-
-        let granted = grants::table.inner_join(identities::table).filter(grants::repo_id.eq(repo));
-        for (person, role) in granted.select((who, grants::role)).load::<(_, String)>(conn)? {
-            if let Some(role) = Role::from_stored(&role) {
-                all.add(person, Reason::Collaborator(role), None);
-            }
-        }
-
-        let in_teams = team_grants::table
-            .inner_join(teams::table.inner_join(team_members::table.inner_join(identities::table)))
-            .filter(team_grants::repo_id.eq(repo))
-            .order(teams::folded_name);
-        for (person, team, role) in
-            in_teams.select((who, teams::name, team_grants::role)).load::<(_, _, String)>(conn)?
-        {
-            if let Some(role) = Role::from_stored(&role) {
-                all.add(person, Reason::Team(team, role), None);
-            }
-        }
-
+        let mut all = Suggestions::people(conn, repo, &self.owner_id)?;
         let in_scope = agent_repos::table.filter(agent_repos::repo_id.eq(repo)).select(agent_repos::agent_id);
         let live = agents::table
             .inner_join(identities::table)

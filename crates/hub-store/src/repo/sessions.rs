@@ -13,8 +13,10 @@ use crate::db::schema::{pushed_commits, repos, session_participants, sessions};
 use crate::db::values::{count, now, object_id, timestamp};
 use crate::error::{Result, StoreError};
 use crate::names::{Intent, Prose};
+use crate::threads::proposals::Contribution;
 
 const MAX_PARTICIPANTS: usize = 100;
+const MAX_SESSIONS_OF_PUSH: i64 = 5;
 
 pub struct Session {
     pub id: String,
@@ -57,6 +59,21 @@ impl RepoHandle<OwnerOnly> {
 
     pub fn session(&self, id: &str) -> Result<Session> {
         self.store.db().load(|conn| self.find_session(conn, id))
+    }
+
+    /// Those that were running at the push, and in which its pusher takes part. Newest first.
+    pub fn sessions_of(&self, contribution: &Contribution) -> Result<Vec<Session>> {
+        let time = contribution.pushed_at;
+        let joined = session_participants::table
+            .filter(session_participants::identity_id.eq(contribution.pusher.id.as_str()))
+            .select(session_participants::session_id);
+        let running = self
+            .all_sessions()
+            .filter(sessions::id.eq_any(joined).and(sessions::started_at.le(time)))
+            .filter(sessions::ended_at.is_null().or(sessions::ended_at.ge(time)))
+            .order((sessions::started_at.desc(), sessions::id))
+            .limit(MAX_SESSIONS_OF_PUSH);
+        self.store.db().load(|conn| load(conn, running))
     }
 
     /// The commits that its participants were the first to push while it ran, the last pushed first.

@@ -4,7 +4,7 @@ use hub_policy::class::OwnerOnly;
 use hub_policy::{Denial, PageKind, Visibility};
 
 use super::access_log::AccessAction;
-use crate::authz::{RepoHandle, name_taken};
+use crate::authz::{RepoHandle, containment, name_taken};
 use crate::db::schema::repos;
 use crate::db::values::now;
 use crate::error::{OrDuplicate, Result, StoreError};
@@ -76,7 +76,7 @@ impl RepoHandle<OwnerOnly> {
         self.store.0.jobs.wake();
 
         // Archiving changes what the policy allows, so the handle is made anew.
-        let updated = self.store.db().read(|conn| self.viewer.principal().candidate(conn, &self.id))?;
+        let updated = self.store.db().load(|conn| self.viewer.principal().candidate(conn, &self.id))?;
         *self = self.store.admit(&self.viewer, updated.ok_or(Denial::NotFound)?, PageKind::Settings)?;
         Ok(())
     }
@@ -86,6 +86,7 @@ impl RepoHandle<OwnerOnly> {
         // It takes no lock on the folder, so that a repo whose folder is damaged can still be deleted.
         self.store.db().write_alone(|conn| {
             self.require_still_owned(conn)?;
+            containment::note_deletion(conn, &self.id)?;
             diesel::delete(repos::table.find(self.id.as_str())).execute(conn)?;
             jobs::enqueue(conn, &self.id, &jobs::RemoveFolder)
         })?;

@@ -17,6 +17,7 @@ use crate::db::schema::{events, review_details, threads};
 use crate::db::values::{count, now, object_id, stored_enum, timestamp};
 use crate::error::{Result, StoreError};
 use crate::events::ThreadAction;
+use crate::names::Handle;
 use crate::repo::actors::{Actor, Actors};
 
 stored_enum! {
@@ -242,6 +243,29 @@ impl Event {
     ) -> Result<Vec<Self>> {
         let kinds = kinds.iter().map(|kind| kind.as_str());
         Self::load_all(conn, repo, number, of_thread(repo, number).filter(events::kind.eq_any(kinds)))
+    }
+
+    /// Who had assigned the thread to `assignee`, if it was theirs at that time.
+    pub(crate) fn assigner_at(
+        conn: &mut Conn,
+        repo: &RepoId,
+        number: Number,
+        assignee: &Handle,
+        time: i64,
+    ) -> Result<Option<Actor>> {
+        let latest: Option<(String, String)> = of_thread(repo, number)
+            .filter(events::kind.eq_any([EventKind::Assigned, EventKind::Unassigned].map(EventKind::as_str)))
+            .filter(events::detail.eq(assignee.as_str()).and(events::created_at.le(time)))
+            .order(events::position.desc())
+            .select((events::kind, events::actor_id))
+            .first(conn)
+            .optional()?;
+        match latest {
+            Some((kind, id)) if kind == EventKind::Assigned.as_str() => {
+                Actors::load(conn, [&id])?.get(&id).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn load_all(conn: &mut Conn, repo: &RepoId, number: Number, query: Query<'_>) -> Result<Vec<Self>> {

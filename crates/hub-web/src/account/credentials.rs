@@ -5,7 +5,7 @@ use std::time::Duration;
 use hub_api::account::auth::{is_private_key, pasted_key, pasted_ssh_key};
 use hub_api::account::{login_url, passkeys};
 use hub_api::repo::access::Role;
-use hub_http::store::{Account, ConfirmedAccount, DEFAULT_AGENT_LIFETIME, NewAgent};
+use hub_http::store::{Account, ConfirmedAccount, DEFAULT_AGENT_LIFETIME, IfTaken, NewAgent};
 use hub_http::{Href, Request, Response, Result, Route};
 use serde::{Deserialize, Serialize};
 
@@ -56,6 +56,7 @@ pub(super) struct CredentialForm {
     public_key: String,
     handle: String,
     repos: String,
+    contained_to: String,
     role: Role,
     expires_in: Option<u64>,
 }
@@ -120,11 +121,17 @@ fn link_device(request: &Request, account: Account) -> Result<Response> {
 fn create_agent(request: &Request, account: Account) -> Result<Response> {
     once_confirmed(request, &account, "agent", |account, form| {
         let names = form.repos.split([',', ';', ' ', '\t', '\r', '\n']).filter(|name| !name.is_empty());
-        let repos = names.map(|name| name.split_once('/').unwrap_or((account.handle().as_str(), name)));
+        let full_name = |name: &str| {
+            let (owner, name) = name.split_once('/').unwrap_or((account.handle().as_str(), name));
+            (owner.to_owned(), name.to_owned())
+        };
+        let contained_to = filled(&form.contained_to).map(|name| full_name(&name));
         let new = NewAgent {
             handle: typed_handle(&form.handle).parse()?,
             public_key: pasted_key(&form.public_key)?,
-            repos: repos.map(|(owner, name)| (owner.to_owned(), name.to_owned())).collect(),
+            if_taken: IfTaken::ChooseAnother,
+            repos: names.map(full_name).chain(contained_to.clone()).collect(),
+            contained_to,
             role: form.role.into(),
             lifetime: form.expires_in.map_or(DEFAULT_AGENT_LIFETIME, Duration::from_secs),
         };

@@ -1,12 +1,12 @@
-//! What only proposals have: their form, commits, changes and symbols.
+//! What only proposals have: their form, commits, changes, revisions and symbols.
 
 use hub_api::code::revision::slug;
 use hub_api::code::{compare, refs};
 use hub_api::common::list::PAGING;
 use hub_api::threads::changes::{self, SINCE};
-use hub_api::threads::{self, Family, Proposals, impact, proposals, templates, timeline};
+use hub_api::threads::{self, Family, Proposals, impact, proposals, revisions, templates, timeline};
 use hub_api::{Participating, Readable, readable};
-use hub_http::git::{BString, RefKind};
+use hub_http::git::{BString, RefKind, without_trailers};
 use hub_http::store::{NewProposal, ThreadKind};
 use hub_http::{
     Href, Input, QueryParam, Request, Response, Result, Route, StatusCode, Surface, decode_component,
@@ -56,6 +56,10 @@ pub(super) fn routes() -> Vec<Route> {
             .query(&[AT, SUGGEST, SEEN, SINCE])
             .query(VIEW)
             .repo(PageKind::Proposals, changes),
+        get("R/proposals/{proposal}/revisions", "Who made each revision of a proposal")
+            .costly()
+            .query(PAGING)
+            .repo(PageKind::Proposals, record),
         get("R/proposals/{proposal}/symbols", "The symbols that a proposal changes")
             .costly()
             .query(PAGING)
@@ -113,7 +117,7 @@ fn new_proposal(
                 let message = repo.git()?.commit(first)?.message;
                 let (subject, body) = message.split_once('\n').unwrap_or((&message, ""));
                 typed.title.get_or_insert(subject.into());
-                typed.body.get_or_insert(body.trim_start_matches('\n').into());
+                typed.body.get_or_insert(without_trailers(body.trim_start_matches('\n')).into());
             }
             if is_new && typed.title.is_some() {
                 typed.begin_with(request, templates);
@@ -179,7 +183,7 @@ fn changes(request: &Request, repo: Readable) -> Result<Response> {
     page.with("is_line_gone", &(request.query(AT.name).is_some() && !shown.has_form()))
         .with("shown", &shown)
         .with("changes", &changes)
-        .with("revisions", &changes::revisions(&repo, &thread)?)
+        .with("revisions", &revisions::all(&repo, &thread)?)
         .with("form_query", &form_query)
         .render()
 }
@@ -188,6 +192,12 @@ fn changes(request: &Request, repo: Readable) -> Result<Response> {
 pub(super) fn back_to_diff(request: &Request, repo: &Participating) -> Option<Href> {
     let page = home::<Proposals>(request, repo).join("diff").query("cursor", request.query(DIFF_PAGE)?);
     Some(view::keep(request, &page).query(SINCE.name, request.query(SINCE.name).unwrap_or_default()))
+}
+
+fn record(request: &Request, repo: Readable) -> Result<Response> {
+    let thread = Proposals::find(request, &repo)?;
+    let (page, _) = thread_page(request, &repo, &thread, "threads/revisions.html")?;
+    page.with("revisions", &revisions::list(request, &repo, &thread)?).render()
 }
 
 fn symbols(request: &Request, repo: Readable) -> Result<Response> {

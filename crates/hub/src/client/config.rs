@@ -10,6 +10,7 @@ use etcetera::BaseStrategy;
 use hub_http::store::Handle;
 use hub_sign::PublicKey;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 const FILE_NAME: &str = "config.json";
 
@@ -55,6 +56,12 @@ impl ConfigDir {
             .path()?
             .join("agents")
             .join(format!("{agent}-{:.8}", fingerprint.trim_start_matches("sha256:"))))
+    }
+
+    /// It stays the same when the agent is made anew, as a client's configuration names it.
+    pub(crate) fn mcp_key(&self, url: &str, repo: &str, agent: &Handle) -> Result<PathBuf> {
+        let place = hex::encode(Sha256::digest(format!("{url}/{repo}")));
+        Ok(std::path::absolute(self.path()?.join("agents").join(format!("{agent}-mcp-{place:.8}")))?)
     }
 
     pub(crate) fn load(&self) -> Result<Config> {

@@ -4,6 +4,7 @@
 //! fields are ignored, and one that an older hub lacks has a default.
 
 mod checks;
+mod code;
 mod lfs;
 mod notifying;
 mod teams;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 pub(crate) use self::checks::*;
+pub(crate) use self::code::*;
 pub(crate) use self::lfs::*;
 pub(crate) use self::notifying::*;
 pub(crate) use self::teams::*;
@@ -72,6 +74,8 @@ pub(crate) struct Located {
 #[derive(Deserialize)]
 pub(crate) struct Person {
     pub(crate) handle: String,
+    /// An agent's operator.
+    pub(crate) spawned_by: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -109,6 +113,26 @@ pub(crate) struct Agent {
     pub(crate) role: String,
     pub(crate) repos: Vec<String>,
     pub(crate) expires_at: String,
+    #[serde(default)]
+    pub(crate) containment: Containment,
+    pub(crate) contained_to: Option<String>,
+    pub(crate) exposure: Option<Exposure>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Containment {
+    #[default]
+    Uncontained,
+    Holds,
+    Stopped,
+}
+
+/// Someone can read `to` who cannot read `from`.
+#[derive(Deserialize)]
+pub(crate) struct Exposure {
+    pub(crate) from: String,
+    pub(crate) to: String,
 }
 
 #[derive(Deserialize)]
@@ -125,6 +149,15 @@ pub(crate) struct Repo {
     pub(crate) updated_at: String,
     #[serde(default)]
     pub(crate) archived: bool,
+    #[serde(default)]
+    pub(crate) permissions: Permissions,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(crate) struct Permissions {
+    pub(crate) take_part: bool,
+    pub(crate) push: bool,
 }
 
 #[derive(Deserialize)]

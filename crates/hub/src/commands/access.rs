@@ -75,7 +75,7 @@ pub(crate) enum Command {
     Unprotect { repo: String, pattern: String },
 }
 
-#[derive(Clone, Copy, ValueEnum, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum RoleArg {
     Read,

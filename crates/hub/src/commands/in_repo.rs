@@ -63,7 +63,7 @@ impl<C: Subcommand> Args<C> {
             self.repo.map_or_else(|| RepoArg::default().resolve(&client).context("give --repo"), Ok)?;
         let tried = full_name(&client, &repo)?.join("/");
         let in_repo = InRepo {
-            root: api_path(&client, &repo)?,
+            root: api_path(&client, &tried)?,
             full_name: tried.clone(),
             client,
             args: self.client,

@@ -1,12 +1,14 @@
 //! `hub proposal`.
 
 mod review;
+mod revisions;
 
 use std::io::{IsTerminal, Write};
 
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use hub_http::Href;
+use hub_http::git::without_trailers;
 use hub_http::store::ThreadKind::Proposal;
 use serde_json::{Value, json};
 
@@ -16,9 +18,7 @@ use super::in_repo::{InRepo, Limit};
 use super::thread::{self, Details};
 use super::thread_name::{self, Found, ThreadName, Which};
 use crate::client::git;
-use crate::client::responses::{
-    Commit, Comparison, Diff, ProposalHead, QueueEntry, Repo, Revision, Thread, Typed,
-};
+use crate::client::responses::{Commit, Comparison, Diff, ProposalHead, QueueEntry, Repo, Thread, Typed};
 use crate::ui::output::{merged, printable};
 use crate::ui::text::Body;
 
@@ -54,7 +54,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "REVISION")]
         since: Option<String>,
     },
-    /// List the heads that it has had
+    /// List the heads that it has had, and who made each
     Revisions(Which),
     /// Fetch its head, and switch to it on the branch proposal/NUMBER
     Checkout(Which),
@@ -231,20 +231,7 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let path = format!("{}/update", which.find(Proposal, repo)?.path());
             repo.done("Updated", &repo.call("POST", &path, &json!({"method": rebase.then_some("rebase")}))?)
         }
-        Command::Revisions(which) => {
-            let path = Href::root()
-                .join(format!("{}/revisions", which.find(Proposal, repo)?.path().trim_start_matches('/')));
-            repo.show_list(&path, &Limit { limit: usize::MAX }, |each: &Revision| {
-                let how = each.kind.replace('_', " ");
-                [
-                    each.number.to_string(),
-                    format!("{:.8}", each.head),
-                    how,
-                    each.pushed_by.handle.clone(),
-                    each.pushed_at.clone(),
-                ]
-            })
-        }
+        Command::Revisions(which) => revisions::show(repo, which.find(Proposal, repo)?),
         Command::Shared(command) => thread::run(Proposal, command, repo),
     }
 }
@@ -273,7 +260,7 @@ fn opening(
                 .last()
                 .with_context(|| format!("`{from}` has no new commits on the hub: push it first"))?;
             let first: Typed<Commit> = repo.get(&format!("/commits/{}", first.id))?;
-            details.titled(repo, Proposal, &first.subject, Some(&first.body))?
+            details.titled(repo, Proposal, &first.subject, Some(without_trailers(&first.body)))?
         }
     };
     Ok(merged(body, json!({"from_branch": from, "to_branch": to})))

@@ -1,11 +1,12 @@
 //! How a command line names a repo.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use hub_http::encode_component;
 use serde_json::{Value, json};
 use url::Url;
 
 use crate::client::config::is_same_hub;
+use crate::client::responses::Repo;
 use crate::client::{Client, git};
 
 #[derive(clap::Args, Default)]
@@ -52,12 +53,34 @@ pub(crate) fn new_repo(client: &Client, repo: &str) -> Result<Value> {
 }
 
 /// The owner and name in `OWNER/NAME`, a repo's URL, or the `NAME` of one of the caller's own.
-pub(crate) fn full_name<'a>(client: &'a Client, repo: &'a str) -> Result<[&'a str; 2]> {
+pub(crate) fn full_name(client: &Client, repo: &str) -> Result<[String; 2]> {
     let repo = repo.trim_start_matches(&client.url).trim_matches('/').trim_end_matches(".git");
     Ok(match repo.split_once('/') {
-        Some(both) => both.into(),
-        None => [&client.identity()?.handle, repo],
+        Some((owner, name)) => [owner.to_owned(), name.to_owned()],
+        None => [owner_of(client, repo)?, repo.to_owned()],
     })
+}
+
+/// An agent owns no repos, so it means one that it was given, or else its operator's.
+fn owner_of(client: &Client, name: &str) -> Result<String> {
+    let own = &client.identity()?.handle;
+    let Some(operator) = &client.user()?.spawned_by else { return Ok(own.clone()) };
+    let given = own_repos(client)?;
+    let owners = Vec::from_iter(
+        given.iter().filter(|repo| repo.name.eq_ignore_ascii_case(name)).map(|repo| &repo.owner),
+    );
+    match owners.as_slice() {
+        [only] => Ok((*only).clone()),
+        [first, second, ..] if !owners.contains(&operator) => {
+            bail!("`{name}` could be {first}/{name} or {second}/{name}: name its owner too")
+        }
+        _ => Ok(operator.clone()),
+    }
+}
+
+/// Those in which the caller has a role, or for an agent those that it was given. Only the first thousand are listed.
+pub(crate) fn own_repos(client: &Client) -> Result<Vec<Repo>> {
+    Ok(client.list("/api/repos?own=true", "", 1000)?.into_fields().items)
 }
 
 pub(crate) fn api_path(client: &Client, repo: &str) -> Result<String> {

@@ -1,7 +1,7 @@
 //! `hub issue`, and the verbs that `hub proposal` shares with it.
 
 mod extras;
-pub(super) mod view;
+pub(crate) mod view;
 
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;

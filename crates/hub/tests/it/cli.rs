@@ -1,5 +1,6 @@
 //! The real binary, as a person would run it.
 
+mod agents;
 mod notifying;
 mod review;
 mod shorthand;

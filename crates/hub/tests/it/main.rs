@@ -14,6 +14,7 @@ mod inbox;
 mod intel;
 mod lfs;
 mod mail;
+mod mcp;
 mod mists;
 mod orgs;
 mod releases;

@@ -10,6 +10,7 @@ mod planning;
 pub(crate) mod proposals;
 mod protection;
 mod push_options;
+mod record;
 mod requests;
 mod revisions;
 mod stacks;

@@ -208,3 +208,4 @@ diesel::allow_tables_to_appear_in_same_query!(events, review_details);
 diesel::allow_tables_to_appear_in_same_query!(proposals, proposal_pushers, revisions);
 diesel::allow_tables_to_appear_in_same_query!(assets, releases);
 diesel::allow_tables_to_appear_in_same_query!(attachments, attachment_uses);
+diesel::allow_tables_to_appear_in_same_query!(sessions, session_participants);

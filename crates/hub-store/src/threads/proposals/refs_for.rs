@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use hub_git::model::{BString, ByteSlice, Change, Commit, CommitPair, ObjectId, Person, Reader, RefKind};
+use hub_git::model::{
+    BString, ByteSlice, Change, Commit, CommitPair, ObjectId, Person, Reader, RefKind, without_trailers,
+};
 use hub_git::{JournalEntry, RefUpdate};
 
 use super::merge::MAX_REWRITTEN_COMMITS;
@@ -82,7 +84,7 @@ impl RepoWriter {
         let body = options
             .body
             .clone()
-            .or_else(|| body.trim_start_matches('\n').parse().ok())
+            .or_else(|| without_trailers(body.trim_start_matches('\n')).parse().ok())
             .unwrap_or_else(Prose::empty);
         let opening = Opening::new(&title, &body);
         let topic = match &options.topic {

@@ -20,6 +20,7 @@ pub(crate) struct Check {
 
 #[derive(Deserialize)]
 pub(crate) struct CheckJob {
+    pub(crate) run: Number,
     pub(crate) state: String,
     pub(crate) href: String,
 }

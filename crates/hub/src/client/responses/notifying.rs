@@ -10,6 +10,8 @@ pub(crate) struct Notification {
     #[serde(default)]
     pub(crate) id: String,
     pub(crate) repo: String,
+    #[serde(default)]
+    pub(crate) kind: String,
     pub(crate) number: Option<Number>,
     pub(crate) tag: Option<String>,
     #[serde(default)]

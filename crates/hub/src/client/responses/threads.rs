@@ -3,7 +3,7 @@
 use hub_http::store::Number;
 use serde::Deserialize;
 
-use super::{Person, QueueEntry, Typed};
+use super::{Checks, Person, QueueEntry, Typed};
 
 #[derive(Deserialize)]
 pub(crate) struct Diff {
@@ -73,6 +73,8 @@ pub(crate) struct Thread {
     pub(crate) stack: Vec<Related>,
     #[serde(default)]
     pub(crate) can_delete_branch: bool,
+    pub(crate) checks: Option<Checks>,
+    pub(crate) reason_to_queue: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -119,6 +121,9 @@ pub(crate) struct LinePosition {
     pub(crate) path: String,
     pub(crate) line: Option<Number>,
     pub(crate) start_line: Option<Number>,
+    pub(crate) side: Option<String>,
+    #[serde(default)]
+    pub(crate) excerpt: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -138,6 +143,38 @@ pub(crate) struct Revision {
     pub(crate) head: String,
     pub(crate) pushed_by: Person,
     pub(crate) pushed_at: String,
+    #[serde(default)]
+    pub(crate) verified: Vec<Contribution>,
+    #[serde(default)]
+    pub(crate) claimed: RevisionClaims,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Contribution {
+    pub(crate) pusher: Person,
+    pub(crate) commit_count: usize,
+    pub(crate) assigned_issues: Vec<Assignment>,
+    #[serde(default)]
+    pub(crate) sessions: Vec<SessionLink>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Assignment {
+    pub(crate) number: Number,
+    pub(crate) assigned_by: Person,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct SessionLink {
+    pub(crate) id: String,
+}
+
+#[derive(Default, Deserialize)]
+pub(crate) struct RevisionClaims {
+    pub(crate) models: Vec<String>,
+    pub(crate) agents: Vec<String>,
+    pub(crate) co_authors: Vec<String>,
+    pub(crate) issues: Vec<Related>,
 }
 
 #[derive(Deserialize)]

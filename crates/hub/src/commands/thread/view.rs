@@ -4,6 +4,7 @@ use anyhow::Result;
 use hub_http::Href;
 use serde_json::json;
 
+use crate::client::Client;
 use crate::client::responses::{Event, LinePosition, Reaction, Review, Thread, Typed};
 use crate::commands::in_repo::{InRepo, handles};
 use crate::ui::output::merged;
@@ -20,7 +21,8 @@ pub(super) fn view(repo: &InRepo, path: &str) -> Result<()> {
     );
     let mut timeline = Vec::new();
     for event in &repo.list::<Typed<Event>>(&home.join("timeline"), "", usize::MAX)?.items {
-        let later_pages = later_replies(repo, &home, event)?;
+        let later_pages =
+            later_replies(&repo.client, &Href::root().join(repo.path(path).trim_start_matches('/')), event)?;
         let replies = Vec::from_iter([event].into_iter().chain(&later_pages).flat_map(|page| &page.replies));
         for entry in [event].into_iter().chain(replies.iter().copied()) {
             text +=
@@ -81,7 +83,7 @@ fn facts(thread: &Thread, url: String) -> String {
         .collect()
 }
 
-fn verdict(review: &Review) -> String {
+pub(crate) fn verdict(review: &Review) -> String {
     let what = if review.verdict == "approve" { "approved" } else { "requested changes" };
     let caveat = match review {
         Review { is_binding: false, .. } => " (does not count)",
@@ -92,12 +94,12 @@ fn verdict(review: &Review) -> String {
 }
 
 /// The timeline brings only the first page of a comment's replies. Each later page is that comment again.
-fn later_replies(repo: &InRepo, thread: &Href, comment: &Event) -> Result<Vec<Typed<Event>>> {
+pub(crate) fn later_replies(client: &Client, thread: &Href, comment: &Event) -> Result<Vec<Typed<Event>>> {
     let replies = thread.join(format!("comments/{}/replies", comment.id));
     let mut pages = Vec::new();
     let mut next_cursor = comment.replies_next_cursor.clone();
     while let Some(cursor) = next_cursor {
-        let page: Typed<Event> = repo.get(replies.query("cursor", cursor).as_str())?;
+        let page: Typed<Event> = client.get(replies.query("cursor", cursor).as_str())?;
         next_cursor = page.replies_next_cursor.clone();
         pages.push(page);
     }
@@ -105,7 +107,7 @@ fn later_replies(repo: &InRepo, thread: &Href, comment: &Event) -> Result<Vec<Ty
 }
 
 pub(crate) fn headline(event: &Event) -> String {
-    let about = if let Some(LinePosition { path, line, start_line }) = &event.spot {
+    let about = if let Some(LinePosition { path, line, start_line, .. }) = &event.spot {
         let start = start_line.map(|start| format!("{start}-")).unwrap_or_default();
         line.map_or(format!("on {path}, outdated"), |line| format!("on {path}:{start}{line}"))
     } else if let Some(parent) = event.reply_to {

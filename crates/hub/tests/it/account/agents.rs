@@ -178,7 +178,7 @@ fn who_pushed_is_kept_apart_from_what_trailers_claim() {
 
 #[test]
 fn a_key_that_is_revoked_during_a_request_mints_nothing() {
-    use hub_http::store::{Account, NewAgent};
+    use hub_http::store::{Account, IfTaken, NewAgent};
     use hub_http::{Request, Response, Result, Surface};
 
     fn mint(request: &Request, account: Account) -> Result<Response> {
@@ -190,6 +190,8 @@ fn a_key_that_is_revoked_during_a_request_mints_nothing() {
             handle: name.parse()?,
             public_key: hub_testkit::key_named(&name).public_key(),
             repos: Vec::new(),
+            contained_to: None,
+            if_taken: IfTaken::Refuse,
             role: hub_policy::Role::Read,
             lifetime: std::time::Duration::from_secs(60),
         })?;
