@@ -268,7 +268,7 @@ fn held_back(containment: Containment) -> StoreError {
         Containment::OtherRepo => "This agent is contained to another repo, and can only read this one.",
         _ => {
             "This agent is contained, and cannot write while someone can read this repo who cannot read a private repo \
-             that it was given. Its operator can see why in `hub agent list`."
+             that it was given, or after such a repo is deleted. Its operator can see why in `hub agent list`."
         }
     };
     StoreError::Forbidden(reason.into())

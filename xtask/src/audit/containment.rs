@@ -56,6 +56,7 @@ pub(super) fn check(mut world: World, routes: &[Route], report: &mut Report) {
     set_visibility(&world, Visibility::Private);
     let holding = world.owner.spawn_contained_agent("holding", &secret, &[&open]);
     let source = world.copy_of(&world.secret);
+    world.owner.grant(&source.path(), &world.secret.content.friend(), "read");
     let outgrown = world.owner.spawn_contained_agent("outgrown", &secret, &[&open, &source.path()]);
     world.owner.delete(&format!("{}/collaborators/{READER}", source.api_path())).expect(204);
     let uncontained = world.owner.spawn_agent("uncontained", &[&secret, &open], "write");

@@ -68,7 +68,7 @@ struct Contribution {
 struct RevisionClaims {
     #[serde(flatten)]
     trailers: Claimed,
-    /// The first 10 that the new commits, or the proposal's present text, say that they fix.
+    /// The first 10 that the new commits, or the proposal's text at the time, say that they fix.
     issues: Vec<IssueLink>,
 }
 
@@ -101,7 +101,7 @@ pub fn all(repo: &Readable, thread: &store::Thread) -> Result<Vec<ProposalRevisi
 pub fn list(request: &Request, repo: &Readable, thread: &store::Thread) -> Result<List<RecordedRevision>> {
     let all = repo.revisions(thread)?;
     List::page_of(request, with_previous(&all), |(revision, previous)| {
-        RecordedRevision::new(repo, revision, repo.revision_record(thread, revision, previous)?)
+        RecordedRevision::new(repo, revision, repo.revision_record(revision, previous)?)
     })
 }
 
@@ -112,7 +112,7 @@ pub fn latest_by_agent(repo: &Readable, thread: &store::Thread) -> Result<Option
     }
     let all = repo.revisions(thread)?;
     for (revision, previous) in with_previous(&all).rev().take(MAX_SEARCHED) {
-        let record = repo.revision_record(thread, revision, previous)?;
+        let record = repo.revision_record(revision, previous)?;
         if record.contributions.iter().any(|each| each.pusher.operator.is_some()) {
             return RecordedRevision::new(repo, revision, record).map(Some);
         }

@@ -46,8 +46,8 @@ pub struct ThreadChanges {
 
 /// The title and text of a new thread, parsed and split into words before any lock is taken.
 pub(crate) struct Opening<'a> {
-    title: &'a Title,
-    body: &'a Prose,
+    pub(super) title: &'a Title,
+    pub(super) body: &'a Prose,
     mentions: Mentions,
     words: WordChanges,
 }

@@ -35,6 +35,7 @@ pub(crate) use self::push_options::PushOptions;
 pub(crate) use self::queue::{AdvanceQueue, look_at_queue};
 pub use self::queue::{Candidate, QueueEntry};
 pub use self::range::{Mergeability, ProposalRange, Viewed};
+use self::record::Background;
 pub use self::record::{Contribution, NamedIssue, RevisionRecord};
 pub(crate) use self::refs_for::{RefsForPush, is_refs_for, new_topic};
 pub use self::requests::Reviewer;
@@ -154,6 +155,7 @@ impl RepoHandle<TakePart> {
     pub fn propose(&self, new: &NewProposal) -> Result<Number> {
         let NewProposal { thread, from_branch, to_branch, is_draft, reviewers } = new;
         let opening = Opening::new(&thread.title, &thread.body);
+        let background = Background::of_text(thread.title.as_str(), thread.body.as_str());
         let git = self.git()?;
         let writer = self.writer()?;
         // The tips are read under the repo's lock, so a push either is seen here or finds the proposal.
@@ -175,7 +177,7 @@ impl RepoHandle<TakePart> {
         writer.set_ref(Proposal::head_ref(number), head)?;
         let opened = writer.transaction(&lock, |conn| {
             let number = self.open_thread(conn, ThreadKind::Proposal, thread, &opening)?;
-            writer.insert_proposal(conn, number, &proposal)?;
+            writer.insert_proposal(conn, number, &proposal, &background)?;
             for reviewer in self.reviewers_named(conn, reviewers, &writer.actor)? {
                 writer.set_request(conn, number, &reviewer, true)?;
             }
@@ -216,7 +218,13 @@ impl RepoWriter {
         })
     }
 
-    fn insert_proposal(&self, conn: &mut Conn, number: Number, proposal: &Proposal) -> Result<()> {
+    fn insert_proposal(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        proposal: &Proposal,
+        background: &Background,
+    ) -> Result<()> {
         let row = (
             proposals::repo_id.eq(self.repo.as_str()),
             proposals::number.eq(number),
@@ -230,7 +238,7 @@ impl RepoWriter {
         diesel::insert_into(proposals::table).values(row).execute(conn)?;
         self.start_runs_of(conn, number)?;
         let commits = CommitPair { base: proposal.base, head: proposal.head };
-        self.add_revision(conn, number, PushKind::Opened, commits, now()).map(drop)
+        self.add_revision(conn, number, PushKind::Opened, commits, now(), background).map(drop)
     }
 }
 

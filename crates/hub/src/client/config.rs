@@ -58,9 +58,11 @@ impl ConfigDir {
             .join(format!("{agent}-{:.8}", fingerprint.trim_start_matches("sha256:"))))
     }
 
-    /// It stays the same when the agent is made anew, as a client's configuration names it.
-    pub(crate) fn mcp_key(&self, url: &str, repo: &str, agent: &Handle) -> Result<PathBuf> {
-        let place = hex::encode(Sha256::digest(format!("{url}/{repo}")));
+    /// It stays the same when the agent is made anew, as a client's configuration names it. With other repos it
+    /// differs, or a client that is still running would get the new rights with all that it has read under the old. With other repos it
+    /// differs, or a client that is still running would get the new rights with all that it has read under the old.
+    pub(crate) fn mcp_key(&self, url: &str, repos: &[String], agent: &Handle) -> Result<PathBuf> {
+        let place = hex::encode(Sha256::digest(format!("{url} {}", repos.join(" ").to_lowercase())));
         Ok(std::path::absolute(self.path()?.join("agents").join(format!("{agent}-mcp-{place:.8}")))?)
     }
 

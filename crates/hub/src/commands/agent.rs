@@ -182,7 +182,7 @@ impl NewAgent {
     }
 }
 
-fn containment(agent: &Agent) -> String {
+pub(crate) fn containment(agent: &Agent) -> String {
     let home = agent.contained_to.as_deref().unwrap_or("a repo that you can no longer see");
     match (agent.containment, &agent.exposure) {
         (Containment::Uncontained, None) => "uncontained".into(),

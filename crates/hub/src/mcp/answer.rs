@@ -177,12 +177,15 @@ fn unused_tag(text: &str) -> String {
 
 /// A model reads characters that a person who looks at the same text cannot see. One alone is spelled out, since it may
 /// be the fault that is being looked for, and a run is only counted, since it may be a message.
-pub(super) fn visible(text: &str) -> String {
+fn visible(text: &str) -> String {
     let chars = Vec::from_iter(text.replace("\r\n", "\n").chars());
     let mut shown = String::new();
-    for run in chars.chunk_by(|a, b| is_hidden(*a) == is_hidden(*b)) {
+    let is_unseen = |c: &char| is_hidden(*c) || is_shaping(*c);
+    for run in chars.chunk_by(|a, b| is_unseen(a) == is_unseen(b)) {
         match run {
-            [first, ..] if !is_hidden(*first) => shown.extend(run),
+            [first, ..] if !is_unseen(first) => shown.extend(run),
+            [only] if is_shaping(*only) => shown.push(*only),
+            ['\u{fe0f}', '\u{200d}'] => shown.extend(run),
             [only] => shown.extend(only.escape_unicode()),
             _ => shown += &format!("[{} hidden characters]", run.len()),
         }
@@ -190,10 +193,14 @@ pub(super) fn visible(text: &str) -> String {
     shown
 }
 
-/// The joiners and the first variation selectors are not, as emoji and several scripts need them.
+/// Emoji and several scripts need these, one at a time.
+fn is_shaping(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{180b}'..='\u{180f}' | '\u{200c}'..='\u{200f}' | '\u{fe00}'..='\u{fe0f}')
+}
+
 fn is_hidden(c: char) -> bool {
     (c.is_control() && c != '\n' && c != '\t')
-        || matches!(c, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}' | '\u{e0000}'..='\u{e01ef}')
+        || matches!(c, '\u{115f}' | '\u{1160}' | '\u{3164}' | '\u{ffa0}' | '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}' | '\u{e0000}'..='\u{e01ef}')
 }
 
 #[cfg(test)]
@@ -259,6 +266,7 @@ mod tests {
     #[test]
     fn hidden_characters_are_shown_or_counted() {
         assert_eq!(visible("a\u{202e}b\r\n\u{e0068}\u{e0069}\x1b"), "a\\u{202e}b\n[3 hidden characters]");
+        assert_eq!(visible("a\u{fe00}\u{200d}\u{ad}b"), "a[3 hidden characters]b");
         assert_eq!(visible("👩‍💻 ❤️\tمی‌شود"), "👩‍💻 ❤️\tمی‌شود");
     }
 }

@@ -10,7 +10,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::Value;
 use ureq::http::StatusCode;
 
-use super::answer::visible;
+use super::answer::{Answer, Cursor};
 use crate::client::responses::{List, Person, Repo, Thread, Typed};
 use crate::client::{Client, Refused};
 use crate::commands::repo_name::{full_name, own_repos};
@@ -86,6 +86,10 @@ impl Session {
         }
         let end = self.end_of(&feed.path())?;
         Ok(self.positions().entry(feed).or_insert(end).clone())
+    }
+
+    pub(super) fn is_following(&self, feed: &Feed) -> bool {
+        self.positions().contains_key(feed)
     }
 
     pub(super) fn end_of(&self, feed: &Href) -> Result<String> {
@@ -242,10 +246,24 @@ pub(super) fn explain(error: &anyhow::Error) -> String {
         Some(StatusCode::NOT_FOUND) if cause.contains("Repo not found") => {
             "Give `repo` as OWNER/NAME. A private repo that you were not given looks the same as none."
         }
+        Some(StatusCode::NOT_FOUND) if cause.contains("matches `HEAD") => {
+            "The repo is empty: push to it with git."
+        }
         Some(StatusCode::TOO_MANY_REQUESTS) => "Wait a little, and try again.",
         Some(status) if status.is_server_error() => "Wait a little, and try again.",
         None if cause.contains("cannot reach the hub") => "Try again, and tell your user if it stays so.",
         _ => "",
     };
-    format!("{}\n{advice}", visible(&format!("{cause:.MAX_ERROR_CHARS$}"))).trim_end().to_owned()
+    let mut answer = Answer::default();
+    for (position, part) in error.chain().enumerate() {
+        let text = format!("{:.MAX_ERROR_CHARS$}", part.to_string());
+        answer.say(if position > 0 { ": " } else { "" });
+        // The hub quotes in backticks, and what it quotes may be anybody's.
+        if part.is::<Refused>() && text.contains('`') {
+            answer.exact_name(&text)
+        } else {
+            answer.say(text)
+        };
+    }
+    answer.say('\n').say(advice).page(&Cursor::default()).unwrap_or(cause)
 }

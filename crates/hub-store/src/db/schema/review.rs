@@ -10,6 +10,8 @@ diesel::table! {
         base_id -> Text,
         pusher_id -> Text,
         pushed_at -> BigInt,
+        fixes -> Text,
+        is_update -> Bool,
     }
 }
 

@@ -37,6 +37,12 @@ pub enum UpdateMethod {
     Rebase,
 }
 
+#[derive(Clone, Copy)]
+enum Cause<'a> {
+    Edit { resolves: &'a [Number] },
+    Update,
+}
+
 impl<A: Access> RepoHandle<A> {
     /// Whether the viewer may add commits to it: a writer may, and so may the author of one that has no branch.
     pub fn may_update(&self, thread: &Thread) -> Result<bool> {
@@ -62,7 +68,7 @@ impl RepoHandle<TakePart> {
         // It resolves comments, which a lock forbids.
         self.writer()?.unlocked_thread(ThreadKind::Proposal, number)?;
         let commit = self.commit_edits(new.parent, &new.edits, &new.message)?;
-        self.advance(number, &viewed, commit, &new.resolves)
+        self.advance(number, &viewed, commit, Cause::Edit { resolves: &new.resolves })
     }
 
     /// Brings in the commits that its branch has gained.
@@ -93,7 +99,7 @@ impl RepoHandle<TakePart> {
             message: format!("Merge {to_branch} into {}", source.name()),
         };
         let commit = self.repository().merge(&plan)?.map_err(|why| refusal(method, &why, to_branch))?;
-        self.advance(number, &Viewed { head: Some(*head), version: None }, commit, &[])
+        self.advance(number, &Viewed { head: Some(*head), version: None }, commit, Cause::Update)
     }
 
     fn updatable(&self, number: Number, viewed: &Viewed) -> Result<Thread> {
@@ -109,7 +115,7 @@ impl RepoHandle<TakePart> {
         Ok(thread)
     }
 
-    fn advance(&self, number: Number, viewed: &Viewed, commit: ObjectId, resolves: &[Number]) -> Result<()> {
+    fn advance(&self, number: Number, viewed: &Viewed, commit: ObjectId, cause: Cause<'_>) -> Result<()> {
         let writer = self.writer()?;
         let lock = writer.lock()?;
         let thread = self.updatable(number, viewed)?;
@@ -117,7 +123,9 @@ impl RepoHandle<TakePart> {
         writer.load(|conn| writer.require_room_for_entry(conn, number, ""))?;
         let new_commits =
             self.git()?.commits_gained(Some(proposal.head), commit)?.into_iter().rev().collect();
-        let moved = writer.plan_own_push(number, proposal, commit)?;
+        let mut moved = writer.plan_own_push(number, proposal, commit)?;
+        moved.background.is_update = matches!(cause, Cause::Update);
+        let resolves = if let Cause::Edit { resolves } = cause { resolves } else { &[] };
         let entry = writer.push_to_proposal(&lock, &thread, &moved, new_commits, |conn| {
             resolves.iter().try_for_each(|position| writer.set_resolved(conn, number, *position, true))
         })?;

@@ -6,12 +6,13 @@ use diesel::prelude::*;
 use hub_git::RefEdit;
 use hub_git::model::{CommitPair, ObjectId, PROPOSAL_REFS, RefKind};
 
+use super::record::Background;
 use super::revisions::first_pushers;
 use super::{Proposal, PushKind, Source, branch_tip};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::IdentityId;
-use crate::db::schema::{events, proposals, pushes, ref_updates};
+use crate::db::schema::{events, proposals, pushes, ref_updates, threads};
 use crate::db::values::{count, object_id};
 use crate::error::Result;
 use crate::threads::{EventKind, NewEvent, Number, ThreadKind, ThreadState};
@@ -27,6 +28,7 @@ pub(super) struct HeadMove {
     steps: Vec<Step>,
     /// The ids of those who first pushed the commits that this move drops.
     earlier_pushers: BTreeSet<String>,
+    pub(super) background: Background,
 }
 
 struct Step {
@@ -112,7 +114,10 @@ impl RepoWriter {
     ) -> Result<HeadMove> {
         let git = self.repository().reader()?;
         let tip = branch_tip(&git, &proposal.to_branch)?.unwrap_or(proposal.base);
+        let text = threads::table.find((self.repo.as_str(), number)).select((threads::title, threads::body));
+        let (title, body): (String, String) = self.load(|conn| Ok(text.first(conn)?))?;
         let mut moved = HeadMove {
+            background: Background::of_text(&title, &body),
             head: proposal.head,
             base: proposal.base,
             steps: Vec::new(),
@@ -151,7 +156,14 @@ impl RepoWriter {
             let is_writer = self.is_writer || *pusher != self.actor;
             let pusher = Self { actor: pusher.clone(), is_writer, ..self.clone() };
             let add = |(kind, base)| {
-                pusher.add_revision(conn, number, kind, CommitPair { base, head: *commit }, *pushed_at)
+                pusher.add_revision(
+                    conn,
+                    number,
+                    kind,
+                    CommitPair { base, head: *commit },
+                    *pushed_at,
+                    &moved.background,
+                )
             };
             let revision = revision.map(add).transpose()?;
             let event = NewEvent {

@@ -12,19 +12,34 @@ use crate::db::Conn;
 use crate::db::schema::pushed_commits;
 use crate::error::Result;
 use crate::repo::actors::{Actor, Actors, IDS_PER_QUERY};
-use crate::threads::{self, Event, Number, Thread, ThreadKind, closed_by};
+use crate::threads::{Event, Number, Thread, ThreadKind, closed_by};
 
 /// Only so much of the messages of a revision's newest commits is read for claims.
 const MAX_MESSAGE_BYTES: usize = 256 << 10;
 const MAX_TRAILERS: usize = 20;
 const MAX_ISSUES: usize = 10;
 
+/// What is stored with a revision for its record, since it cannot be learnt later.
+pub(super) struct Background {
+    /// What the proposal's title and text said at the time. Editing them must not rewrite the record.
+    pub(super) fixes: BTreeSet<Number>,
+    /// Whether the hub made it, by merging or rebasing.
+    pub(super) is_update: bool,
+}
+
+impl Background {
+    pub(super) fn of_text(title: &str, body: &str) -> Self {
+        let fixes = (&closed_by(title) | &closed_by(body)).into_iter().take(MAX_ISSUES).collect();
+        Self { fixes, is_update: false }
+    }
+}
+
 pub struct RevisionRecord {
     /// Verified. The one with the most commits comes first.
     pub contributions: Vec<Contribution>,
     /// Claimed, by the revision's new commits.
     pub trailers: Vec<(TrailerKind, String)>,
-    /// Claimed: those that the proposal's text or the new commits say that they fix.
+    /// Claimed: those that the new commits, or the proposal's text at the time, say that they fix.
     pub issues: Vec<NamedIssue>,
 }
 
@@ -56,7 +71,6 @@ impl RepoHandle<Read> {
     /// `previous` is the revision before, whose commits are not new.
     pub fn revision_record(
         &self,
-        thread: &Thread,
         revision: &ProposalRevision,
         previous: Option<&ProposalRevision>,
     ) -> Result<RevisionRecord> {
@@ -64,10 +78,10 @@ impl RepoHandle<Read> {
             previous.map_or(Ok(Vec::new()), |it| self.commits_of(it))?.into_iter().collect();
         let mut commits = self.commits_of(revision)?;
         // The hub rewrote these by itself, so whoever set that off made none of them.
-        commits.retain(|id| revision.kind != PushKind::Restack && !earlier.contains(id));
+        let is_the_hubs = revision.kind == PushKind::Restack || revision.background.is_update;
+        commits.retain(|id| !is_the_hubs && !earlier.contains(id));
 
-        let body = self.store.db().read(|conn| threads::body(conn, &self.id, thread.number))?;
-        let mut numbers: BTreeSet<Number> = &closed_by(&thread.title) | &closed_by(&body);
+        let mut numbers = revision.background.fixes.clone();
         let mut trailers = Vec::new();
         let mut bytes_read = 0;
         for id in &commits {

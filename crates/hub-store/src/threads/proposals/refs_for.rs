@@ -8,6 +8,7 @@ use hub_git::model::{
 use hub_git::{JournalEntry, RefUpdate};
 
 use super::merge::MAX_REWRITTEN_COMMITS;
+use super::record::Background;
 use super::{Proposal, PushOptions, Source, branch_tip, open_proposals};
 use crate::authz::writer::{RepoWriter, WriteLock};
 use crate::code::edit::EMAIL_DOMAIN;
@@ -141,9 +142,10 @@ impl RepoWriter {
         let change =
             self.change_of(Occasion::RefsForPush, RefUpdate { name, old, new: proposal.head }, new_commits)?;
         let entry = self.repository().change_refs(change, Vec::new())?.ok_or(StoreError::RefRace)?;
+        let background = Background::of_text(opening.title.as_str(), opening.body.as_str());
         self.transaction(lock, |conn| {
             self.insert_thread(conn, ThreadKind::Proposal, opening)?;
-            self.insert_proposal(conn, number, proposal)?;
+            self.insert_proposal(conn, number, proposal, &background)?;
             self.save_refs(conn, &entry.change, now())
         })?;
         Ok((number, entry))

@@ -9,6 +9,7 @@ use hub_policy::class::{Access, Read};
 use jiff::Timestamp;
 
 use super::ProposalRange;
+use super::record::Background;
 use crate::authz::RepoHandle;
 use crate::authz::writer::RepoWriter;
 use crate::cache::CacheKey;
@@ -38,6 +39,7 @@ pub struct ProposalRevision {
     pub commits: CommitPair,
     pub pusher: Actor,
     pub pushed_at: Timestamp,
+    pub(super) background: Background,
 }
 
 #[derive(Queryable, Selectable)]
@@ -49,6 +51,8 @@ struct Row {
     base_id: String,
     pusher_id: String,
     pushed_at: i64,
+    fixes: String,
+    is_update: bool,
 }
 
 #[derive(Queryable)]
@@ -77,6 +81,10 @@ impl RepoHandle<Read> {
                     commits: CommitPair { base: object_id(&row.base_id)?, head: object_id(&row.head_id)? },
                     pusher: actors.get(&row.pusher_id)?,
                     pushed_at: timestamp(row.pushed_at),
+                    background: Background {
+                        fixes: row.fixes.split(' ').filter_map(|number| number.parse().ok()).collect(),
+                        is_update: row.is_update,
+                    },
                 })
             };
             rows.iter().map(revision).collect()
@@ -168,6 +176,7 @@ impl RepoWriter {
         kind: PushKind,
         commits: CommitPair,
         pushed_at: i64,
+        background: &Background,
     ) -> Result<Number> {
         let own = revisions::table
             .filter(revisions::repo_id.eq(self.repo.as_str()).and(revisions::number.eq(number)));
@@ -181,6 +190,8 @@ impl RepoWriter {
             revisions::base_id.eq(commits.base.to_string()),
             revisions::pusher_id.eq(self.actor.as_str()),
             revisions::pushed_at.eq(pushed_at),
+            revisions::fixes.eq(Vec::from_iter(background.fixes.iter().map(Number::to_string)).join(" ")),
+            revisions::is_update.eq(background.is_update),
         );
         diesel::insert_into(revisions::table).values(row).execute(conn)?;
         Ok(revision)

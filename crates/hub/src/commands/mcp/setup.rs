@@ -12,7 +12,7 @@ use crate::client::responses::{Agent, List, Repo, Typed};
 use crate::client::{Client, ClientArgs};
 use crate::commands::access::RoleArg;
 use crate::commands::agent::environment::{Environment, client_of, rights};
-use crate::commands::agent::{AGENTS, NewAgent, parse_seconds};
+use crate::commands::agent::{AGENTS, NewAgent, containment, parse_seconds};
 use crate::commands::repo_name::{api_path, full_name};
 use crate::ui::output::{Output, merged, quoted};
 
@@ -52,7 +52,9 @@ impl Args {
             role: self.role,
             expires_in: self.expires_in,
         };
-        let key = args.config_dir.mcp_key(&client.url, &repo.full_name, &new.handle)?;
+        let others = BTreeSet::from_iter(&new.repos);
+        let repos = Vec::from_iter([&repo.full_name].into_iter().chain(others).cloned());
+        let key = args.config_dir.mcp_key(&client.url, &repos, &new.handle)?;
         let agent = match live_agent(&client, args, &new, &key)? {
             Some(agent) => agent,
             None => create(&client, &new, &key)?,
@@ -78,13 +80,14 @@ impl Args {
         let server = json!({"command": program, "args": flags});
         let line = Vec::from_iter([program.as_str()].into_iter().chain(flags).map(quoted)).join(" ");
         let text = format!(
-            "{}. It is contained.\n\n\
+            "{}.\nIt is {}.\n\n\
              Claude Code:\n  claude mcp add hub -- {line}\n\n\
              Codex:\n  codex mcp add hub -- {line}\n\n\
              Cursor, in .cursor/mcp.json, and Gemini CLI, in .gemini/settings.json:\n  {}\n\n\
              VS Code, in .vscode/mcp.json:\n  {}\n\n\
              Start the client like this, or its git commands act as you:\n  (. {} && claude)",
             rights(&agent),
+            containment(&agent),
             json!({"mcpServers": {"hub": server}}),
             json!({"servers": {"hub": merged(server.clone(), json!({"type": "stdio"}))}}),
             quoted(&script.to_string_lossy()),
@@ -119,15 +122,8 @@ fn live_agent(
     else {
         return Ok(None);
     };
-    let asked =
-        BTreeSet::from_iter(new.repos.iter().chain(&new.contained_to).map(|repo| repo.to_lowercase()));
-    let is_same = asked == BTreeSet::from_iter(agent.repos.iter().map(|repo| repo.to_lowercase()))
-        && RoleArg::from_str(&agent.role, false) == Ok(new.role);
-    ensure!(
-        is_same,
-        "{0} is live, with other repos or another role: first run `hub agent revoke {0}`",
-        agent.handle
-    );
+    let has_role = RoleArg::from_str(&agent.role, false) == Ok(new.role);
+    ensure!(has_role, "{0} is live, with another role: first run `hub agent revoke {0}`", agent.handle);
     Ok(Some(agent))
 }
 

@@ -79,7 +79,7 @@ impl Tool for Search {
         let mut answer = Answer::default();
         answer.quote(&String::from_iter(hits.list.items.iter().map(line)));
         if hits.list.items.is_empty() {
-            answer.say("Nothing matches. The query is no regular expression: try fewer words.\n");
+            answer.say("Nothing matches. The query is no regular expression: try fewer words. Generated files and those over 1 MiB are not searched.\n");
         }
         if hits.is_cut {
             answer.say("Not everything was searched: give a `type`, or a rarer word.");
@@ -124,9 +124,14 @@ impl ReadFile {
         let first = self.start_line.unwrap_or(1).max(1);
         let last = self.end_line.unwrap_or(usize::MAX);
         ensure!(first <= last, "`end_line` must not be less than `start_line`.");
-        ensure!(first <= count.max(1), "It has only {count} lines: give a smaller `start_line`.");
+        ensure!(
+            first <= count.max(1),
+            "Only {count} lines can be read here: give a smaller `start_line`{}.",
+            if text.is_cut { ", or fetch it with git" } else { "" }
+        );
+        let endings = if text.content.contains("\r\n") { " with CRLF endings" } else { "" };
         let whole = if text.is_cut { ", which are only its start: fetch the rest with git" } else { "" };
-        answer.say(format_args!("A {kind} of {count} lines{whole}.\n"));
+        answer.say(format_args!("A {kind} of {count} lines{endings}{whole}.\n"));
         answer.quote(&numbered(first, text.content.lines().take(last).skip(first - 1)));
         Ok(answer)
     }

@@ -1,5 +1,6 @@
 //! What waits for the caller, and what happens next.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -11,6 +12,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::json;
 
 use super::Tool;
+use super::threads::summarize;
 use crate::client::responses::{List, LoggedEvent, Notification};
 use crate::commands::feed::WAIT_SECONDS;
 use crate::mcp::answer::Answer;
@@ -67,8 +69,11 @@ fn add_section(answer: &mut Answer, call: &Call<'_>, heading: &str, all: &[Notif
     answer.say(heading).say(if all.is_empty() { ": nothing.\n" } else { ":\n" });
     for each in all {
         let number = each.number.map(|number| format!("#{number}")).unwrap_or_default();
-        let actor =
-            each.actor.as_ref().map(|actor| format!(", news from {}", call.who(actor))).unwrap_or_default();
+        let actor = each
+            .actor
+            .as_ref()
+            .map(|actor| format!(", last news from {}", call.who(actor)))
+            .unwrap_or_default();
         answer.say(format_args!(
             "{} {}{number}, {}{actor}: ",
             each.kind,
@@ -86,7 +91,15 @@ impl Tool for WaitForEvent {
         let mut answer = Answer::default();
         let is_quiet = if let Some(number) = self.number {
             let repo = call.repo()?;
+            let is_new = !call.session.is_following(&repo.feed(number));
             let (_, thread) = call.thread(&repo, number, ThreadKind::Proposal)?;
+            if is_new {
+                answer.say(
+                    "You have not read this yet, so here is how it stands. Call again to wait for news.\n",
+                );
+                summarize(&mut answer, call, &repo.full_name, &thread);
+                return Ok(answer);
+            }
             // A check names only one of the proposals that have its commit as their head.
             let is_about_it = |event: &LoggedEvent| {
                 event.number == Some(thread.number) || (event.check.is_some() && event.commit == thread.head)
@@ -100,7 +113,9 @@ impl Tool for WaitForEvent {
                 !call.client().is_anonymous(),
                 "Give `number`: with no identity, you have no notifications."
             );
-            let news = next(call, Feed::Inbox, patience, |_: &Notification| true)?;
+            let mut news = next(call, Feed::Inbox, patience, |_: &Notification| true)?;
+            let mut seen = HashSet::new();
+            news.retain(|each| seen.insert(each.id.clone()));
             if !news.is_empty() {
                 add_section(&mut answer, call, "New", &news);
             }
@@ -128,6 +143,13 @@ fn add_event(answer: &mut Answer, call: &Call<'_>, event: &LoggedEvent) {
         (Some(check), Some(commit)) => {
             answer.say("Check ").name(check).say(format_args!(" of {commit:.8}: {action}\n"))
         }
+        _ if action == "dequeued" => {
+            answer.say("It has left the merge queue unmerged: read_proposal says why.\n")
+        }
+        _ if ["comment", "changes requested"].contains(&action.as_str()) => answer.say(format_args!(
+            "{}: {action} (see read_proposal and review_threads)\n",
+            call.who(&event.actor)
+        )),
         _ => answer.say(format_args!("{}: {action}\n", call.who(&event.actor))),
     };
 }

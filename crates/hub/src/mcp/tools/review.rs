@@ -204,7 +204,11 @@ impl Tool for Comment {
             answer.say(format_args!("Reviewed #{number}. read_proposal shows whether the verdict counts."));
             return Ok(answer);
         }
-        let (thread, _) = call.thread(&repo, number, ThreadKind::Proposal)?;
+        let (thread, about) = call.thread(&repo, number, ThreadKind::Proposal)?;
+        ensure!(
+            about.head.is_some() || path.is_none(),
+            "#{number} is an issue, which has no lines: leave `path` and `line` out."
+        );
         let comment = json!({"body": body, "path": path, "line": line, "side": side, "head": head});
         let added: Event = call.send("POST", &thread.join("comments"), &comment)?;
         match added.spot {

@@ -142,7 +142,7 @@ fn of_proposal(call: &Call<'_>, repo: &Place, number: u32) -> Result<Answer> {
 fn require_index<T>(found: &Indexed<T>) -> Result<()> {
     ensure!(
         found.indexed_commit.is_some(),
-        "The repo is not indexed yet. Try again shortly, or use `read_file`."
+        "The repo is empty, or not indexed yet. Try again shortly, or use `read_file`."
     );
     Ok(())
 }

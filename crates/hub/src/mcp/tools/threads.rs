@@ -64,7 +64,10 @@ pub(super) fn summarize(answer: &mut Answer, call: &Call<'_>, repo: &str, thread
     };
     let Thread { number, state, author, .. } = thread;
     answer
-        .say(format_args!("{kind} {repo}#{number}, {state}, by {}: ", call.who(author)))
+        .say(format_args!(
+            "{kind} {repo}#{number}, {state}, by {}\nTitle, which any writer can change: ",
+            call.who(author)
+        ))
         .exact_name(&thread.title)
         .say('\n');
     add_fact(answer, "Assigned", thread.assignees.iter().map(|each| call.who(each)));
@@ -129,11 +132,14 @@ fn add_entry(answer: &mut Answer, call: &Call<'_>, event: &Event) {
         answer.say(format_args!(" #{}", related.number));
     }
     if let Some(subject) = &event.subject {
-        answer.say(' ').exact_name(subject);
+        answer.say(if event.kind == "renamed" { " it from " } else { " " }).exact_name(subject);
     }
     if let Some(commit) = &event.commit {
         answer.say(format_args!(" {commit:.8}"));
     }
     answer.say(if event.is_dismissed { " (dismissed)\n" } else { "\n" });
+    if event.kind == "dequeued" {
+        answer.say("If a check failed in the queue, check_log shows it.\n");
+    }
     answer.quote_by(author, event.body.as_deref().unwrap_or_default());
 }

@@ -135,13 +135,14 @@ fn errors_say_what_to_do() {
         ("read_issue", json!({"number": 1, "cursor": "2"}), "no cursor of this tool"),
         ("read_diff", json!({"number": 2}), "#2 is an issue"),
         ("read_file", json!({"path": "none"}), "List the folder above"),
-        ("read_file", json!({"path": "poem", "start_line": 31}), "only 30 lines"),
+        ("read_file", json!({"path": "poem", "start_line": 31}), "Only 30 lines"),
         ("impact", json!({}), "either `path` or `number`"),
         ("comment", json!({"number": 1, "body": "Fine", "verdict": "approve"}), "Give `head`"),
         ("merge_proposal", json!({"number": 1, "head": ""}), "Give `head`"),
     ] {
         mcp.refuses(tool, arguments, complaint);
     }
+    mcp.refuses("open_proposal", json!({"branch": "EVIL", "title": "x"}), "«");
     mcp.says("read_issue", json!({"number": 1, "repo": null, "cursor": ""}), &["Proposal alice/notes#1"]);
     assert!(
         mcp.ask("tools/call", json!({"name": "none"}))["error"]["message"]
@@ -159,6 +160,7 @@ fn a_wait_misses_nothing_between_calls_or_after_a_cancelled_one() {
     let machine = alices_machine(&fixture);
     let mcp = &mut Mcp::direct(&machine, "");
     let at_once = json!({"number": 1, "seconds": 0});
+    mcp.says("wait_for_event", at_once.clone(), &["not read this", "Proposal alice/notes#1, open"]);
     mcp.call("comment", json!({"number": 1, "body": "Its own is no news."}));
     fixture.issue("Nor is another thread");
     mcp.says("wait_for_event", at_once.clone(), &["No news yet"]);
@@ -194,9 +196,17 @@ fn setup_can_run_again_and_its_configuration_outlasts_the_agent() {
     assert_eq!(machine.run("hub mcp setup"), printed);
     let first = machine.json("hub mcp setup --json");
     assert_eq!(first["containment"], "holds");
-    machine.fails("hub mcp setup --also-read site", "hub agent revoke notes-agent");
+    machine.fails("hub mcp setup --also-read site", "is still live");
     machine.fails("hub mcp setup --repo site --also-read notes", "cannot be contained");
-    let second = machine.json("hub agent revoke notes-agent >&2; hub mcp setup --also-read site --json");
-    assert_eq!((&second["mcpServers"], &second["repos"][1]), (&first["mcpServers"], &json!("alice/site")));
-    assert!(machine.run(&format!(". {}; hub auth whoami", first["env_file"])).contains("notes-agent"));
+    let second = machine.json("hub agent revoke notes-agent >&2; hub mcp setup --json");
+    assert_eq!(second["mcpServers"], first["mcpServers"]);
+    let as_before = format!(". {}; hub auth whoami", first["env_file"]);
+    assert!(machine.run(&as_before).contains("notes-agent"));
+
+    // A client that is still running has read under the old rights, and must not get the new.
+    machine.run("hub agent revoke notes-agent; hub mcp setup --also-read site");
+    machine.fails(&as_before, "401");
+    let stopped = machine
+        .run("hub repo edit site --private; hub repo edit notes --public; hub mcp setup --also-read site");
+    assert!(stopped.contains("It is stopped: someone can read alice/notes"), "{stopped}");
 }

@@ -68,7 +68,7 @@ fn from_an_issue_to_a_merge(client: Command) {
     mcp.says(
         "wait_for_event",
         json!({}),
-        &["issue alice/notes#1, assigned, news from alice (your operator): «Sums are wrong»"],
+        &["issue alice/notes#1, assigned, last news from alice (your operator): «Sums are wrong»"],
     );
     mcp.says("inbox", json!({"mark_read": true}), &["Unread:\nissue alice/notes#1"]);
     mcp.says("inbox", json!({}), &["Unread: nothing.\nWaiting for you:\nissue alice/notes#1, assigned"]);

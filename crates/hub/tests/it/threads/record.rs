@@ -104,6 +104,28 @@ fn a_later_assignment_or_another_persons_push_does_not_rewrite_it() {
 }
 
 #[test]
+fn editing_the_text_changes_only_later_revisions() {
+    let (fixture, agent) = proposed_by_an_agent();
+    let claimed = |revision: usize| lines(&revisions(&agent)[revision]["claimed"]["issues"], &["/number"]);
+    agent.json("PATCH", PROPOSAL, &json!({"title": "Fixes #1", "body": ""})).expect(200);
+    fixture.tree.write("b", "b").commit("More");
+    fixture.force_push(&agent, "topic");
+    agent.json("PATCH", PROPOSAL, &json!({"title": "Nothing"})).expect(200);
+    assert_eq!([claimed(0), claimed(1)], [vec!["1", "2"], vec!["1"]]);
+}
+
+#[test]
+fn whoever_asks_the_hub_to_update_a_proposal_has_pushed_nothing() {
+    let (fixture, _) = proposed_by_an_agent();
+    let bob = fixture.member("bob", "write");
+    for (revision, method) in [(1, "rebase"), (2, "merge")] {
+        fixture.advance_main(method, "text");
+        bob.post(&format!("{PROPOSAL}/update"), &json!({"method": method})).expect(200);
+        assert_eq!(verified(&revisions(&bob)[revision]), [""; 0]);
+    }
+}
+
+#[test]
 fn trailers_are_no_text_for_a_proposal() {
     let fixture = Fixture::seeded();
     let machine = alices_machine(&fixture);
