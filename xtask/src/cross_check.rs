@@ -1,7 +1,10 @@
 //! `cargo xtask cross-check`: holds a real repo's index against tools that share no code with it.
 
+mod breaks;
+mod links;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use hub_testkit::WorkTree;
@@ -25,9 +28,10 @@ const EXAMPLES: usize = 10;
 const PAIRS: usize = 100;
 const MAX_FILES_TOGETHER: usize = 30;
 
-pub fn run(repo: &Path) -> Result<()> {
+/// `program` is a hub that is already built.
+pub fn run(repo: &Path, program: Option<PathBuf>) -> Result<()> {
     let tree = WorkTree::clone_from(&repo.canonicalize()?.to_string_lossy(), &[]);
-    let hub = ReleaseHub::start()?;
+    let hub = program.map_or_else(ReleaseHub::start, ReleaseHub::of)?;
     let home = hub.import(&tree, "repo");
     hub.wait_for_index(&home, is_whole)?;
     let get = |path: &str| hub.owner().get_json(&format!("/api/repos{home}/{path}"));
@@ -36,7 +40,11 @@ pub fn run(repo: &Path) -> Result<()> {
         let pages = std::iter::successors(Some(page("")), |last| last.get("next_cursor")?.as_str().map(page));
         pages.flat_map(|page| items(&page, "items").to_vec()).collect()
     };
-    definitions(&tree, &all("symbols"))?;
+    let symbols = all("symbols");
+    definitions(&tree, &symbols)?;
+    let oracle = links::ask_oracle(&tree, &symbols)?;
+    let branch = tree.git(&["branch", "--show-current"]);
+    links::compare(&hub.owner(), &format!("{home}/blob/{branch}/"), &symbols, &oracle);
     languages(&tree, &all("intel/languages"))?;
     let depth = get("intel").get("history").map_or(0, |history| number(history, "commits_read"));
     coupling(&tree, &all("intel/coupling"), depth);
@@ -49,6 +57,12 @@ pub fn run(repo: &Path) -> Result<()> {
             text(finding, "qualified_name")
         );
     }
+    let before = all("intel/breakage");
+    let planted = breaks::plant(&tree, &symbols, &oracle)?;
+    let head = tree.commit("Break some names");
+    tree.push(&hub.owner().git_url(&home));
+    hub.wait_for_index(&home, |index| is_whole(index) && text(index, "indexed_commit") == head)?;
+    breaks::report(&planted, &before, &all("intel/breakage"));
     Ok(())
 }
 

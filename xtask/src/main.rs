@@ -50,11 +50,14 @@ enum Task {
         #[arg(long, default_value = "")]
         features: String,
     },
-    /// Hold a real repo's index against Universal Ctags, cloc and git log
+    /// Hold a real repo's index against its language's own tools, Universal Ctags, cloc and git log
     CrossCheck {
         /// A git repo, which is only read
         #[arg(long, value_name = "PATH")]
         repo: PathBuf,
+        /// A hub that is already built [default: a release build]
+        #[arg(long, value_name = "FILE")]
+        program: Option<PathBuf>,
     },
 }
 
@@ -71,7 +74,9 @@ fn main() -> Result<ExitCode> {
             println!("{}", if json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
             Ok(if report.findings.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
         }
-        Task::CrossCheck { repo } => xtask::cross_check::run(&repo).map(|()| ExitCode::SUCCESS),
+        Task::CrossCheck { repo, program } => {
+            xtask::cross_check::run(&repo, program).map(|()| ExitCode::SUCCESS)
+        }
         Task::Soak { kills, seed } => {
             let features = if Installation::USES_POSTGRES { "postgres" } else { "" };
             let hub = Installation::of(xtask::build_release(features)?);

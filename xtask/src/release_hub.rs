@@ -22,8 +22,16 @@ impl ReleaseHub {
         Self::launch("exec \"$HUB\" serve")
     }
 
+    pub(crate) fn of(program: PathBuf) -> Result<Self> {
+        Self::run(program.canonicalize()?, "exec \"$HUB\" serve")
+    }
+
     pub(crate) fn launch(script: &str) -> Result<Self> {
-        let installation = Installation::on_sqlite(crate::build_release("")?);
+        Self::run(crate::build_release("")?, script)
+    }
+
+    fn run(program: PathBuf, script: &str) -> Result<Self> {
+        let installation = Installation::on_sqlite(program);
         let node = installation.launch(script);
         let hub = Self { node, store: Store::open(StoreConfig::new(installation.data_dir()))?, installation };
         hub.add_user(OWNER)?;

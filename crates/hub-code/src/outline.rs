@@ -5,10 +5,12 @@ mod dialect;
 mod go;
 mod java;
 mod mentions;
+mod notes;
 mod python;
 mod rust;
 mod script;
 mod syntax;
+mod terms;
 impl Syntax {
     fn dialect(self) -> &'static Dialect {
         match self.family() {
@@ -32,6 +34,7 @@ use serde::{Deserialize, Serialize};
 
 use self::dialect::Dialect;
 pub use self::syntax::{Family, Syntax};
+pub use self::terms::{Field, Term, TermId, Typing};
 
 /// A larger file is not parsed.
 pub const MAX_SOURCE_BYTES: usize = 1 << 20;
@@ -41,11 +44,20 @@ const BUDGET: Duration = Duration::from_secs(2);
 pub struct Outline {
     /// In the order in which they begin.
     pub definitions: Vec<Definition>,
+    /// In the same order.
     pub references: Vec<Reference>,
     /// Every identifier outside imports and the names of definitions, once.
     pub names: Vec<Box<str>>,
     pub imports: Vec<Import>,
-    /// Java's `package`.
+    pub terms: Vec<Term>,
+    pub fields: Vec<Field>,
+    /// Rust's `impl TRAIT for TYPE`, as the type and then the trait.
+    pub extensions: Vec<[TermId; 2]>,
+    /// In Java and C++, each call's arguments, by the byte of the callee's name, ascending.
+    pub arguments: Vec<(u32, Vec<TermId>)>,
+    /// The parts of names that C's macros join with `##`.
+    pub pasted: Vec<Box<str>>,
+    /// The `package` of Java or Go.
     pub package: Option<String>,
     /// Whether the file may export names that it does not list.
     pub is_open: bool,
@@ -65,6 +77,9 @@ pub struct Definition {
     pub signature: String,
     pub hashes: Hashes,
     pub annotations: Annotations,
+    pub typing: Typing,
+    /// Whether it is within a function.
+    pub is_local: bool,
 }
 
 /// Lines count from 1.
@@ -149,17 +164,12 @@ pub struct Reference {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Access {
     Bare,
-    /// The reference just before it, as in `module::name` or `Class.name`.
-    Chained,
-    OnSelf,
-    /// Rust's `Self::name`.
-    OnOwnType,
-    /// A local variable. These references are in its declaration, and one may name its type.
-    OnLocal {
-        first: u32,
-        count: u8,
-    },
-    OnValue,
+    /// A definition in the same block, whose name begins at this byte.
+    Nested(u32),
+    /// What stands before its `.` or `->`, or before a `::` outside Rust.
+    Member(TermId),
+    /// What stands before Rust's `::`.
+    Path(TermId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -167,6 +177,9 @@ pub enum Usage {
     Other,
     Call,
     Macro,
+    Type,
+    /// After C's `struct`, `union` or `enum`.
+    Tag,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -215,6 +228,10 @@ impl Outline {
     /// `None` for a file over the limit of size or time.
     pub fn parse(syntax: Syntax, text: &str) -> Option<Self> {
         (text.len() <= MAX_SOURCE_BYTES).then(|| walk::outline(syntax, text, Instant::now() + BUDGET))?
+    }
+
+    pub fn term(&self, id: TermId) -> &Term {
+        self.terms.get(id.0 as usize).unwrap_or(&Term::Unknown)
     }
 
     pub fn name_of(&self, reference: &Reference) -> &str {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
 use crate::grams::Grams;
+use crate::manifest::Manifest;
 use crate::oid::Oid;
 use crate::rules::{self, Rules};
 use crate::{Result, languages};
@@ -60,8 +61,7 @@ pub(crate) struct Text {
     pub(crate) syntax: Option<Syntax>,
     /// Absent where parsing ran out of time.
     pub(crate) outline: Option<Outline>,
-    /// The name that a `Cargo.toml` or `go.mod` gives its folder.
-    pub(crate) declares: Option<String>,
+    pub(crate) manifest: Option<Manifest>,
     pub(crate) words: Words,
     pub(crate) grams: Grams,
 }
@@ -177,7 +177,7 @@ impl Text {
             lines: u32::try_from(text.lines().count()).unwrap_or(u32::MAX),
             language: languages::name(name, text, syntax).map(Into::into),
             outline: syntax.and_then(|syntax| Outline::parse(syntax, text)),
-            declares: declared_name(name, text),
+            manifest: Manifest::of(name, text),
             words: Words::of(text),
             grams: Grams::of(text),
         }
@@ -213,21 +213,6 @@ pub(crate) fn text_of(git: &Reader, blob: ObjectId) -> Result<Option<String>> {
 
 pub(crate) fn file_name(path: &[u8]) -> Cow<'_, str> {
     path.rsplit_str("/").next().unwrap_or_default().to_str_lossy()
-}
-
-fn declared_name(file_name: &str, text: &str) -> Option<String> {
-    match file_name {
-        "go.mod" => text
-            .lines()
-            .find_map(|line| line.strip_prefix("module ")?.split_whitespace().next())
-            .map(Into::into),
-        "Cargo.toml" => ["[lib]", "[package]"].into_iter().find_map(|title| {
-            let mut section = text.split_once(title)?.1.lines().take_while(|line| !line.starts_with('['));
-            let value = section.find_map(|line| line.strip_prefix("name")?.trim_start().strip_prefix('='))?;
-            Some(value.split(['"', '\'']).nth(1)?.replace('-', "_"))
-        }),
-        _ => None,
-    }
 }
 
 /// How far the reading of a commit's files has come. It is stored only meanwhile.

@@ -25,7 +25,7 @@ pub use self::refactors::{Refactor, Rework};
 pub use self::risk::Risk;
 pub use self::velocity::{Flow, FolderFlow, Velocity};
 use crate::change_log::CommitChanges;
-use crate::delta::{Delta, How, SymbolChange};
+use crate::delta::{Delta, How, SymbolChange, SymbolKey};
 use crate::facts::Facts;
 use crate::graph::Leads;
 use crate::history::History;
@@ -125,7 +125,7 @@ impl Findings {
             languages: languages(graph),
             codemap: Codemap::of(graph, leads),
             refactors: refactors::list(entries),
-            broken: breakage::find(leads, entries),
+            broken: breakage::find(graph, leads, entries),
         }
     }
 }
@@ -148,6 +148,16 @@ impl SinceTag {
                 .position(|how| *how == change.how)
         });
         Self { tag, changes }
+    }
+
+    /// Comparing goes by one file at a time, and only the whole graph knows what a header or a package keeps private.
+    pub(crate) fn narrowed_by(mut self, graph: &Graph) -> Self {
+        let is_hidden = |key: &SymbolKey| {
+            let id = graph.file(&key.path).and_then(|file| graph.symbol(file, &key.qualified));
+            id.is_some_and(|id| graph.symbols[id].exposure != Exposure::Public)
+        };
+        self.changes.retain(|change| !(change.is_public && is_hidden(&change.key)));
+        self
     }
 }
 

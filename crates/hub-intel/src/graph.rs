@@ -1,13 +1,16 @@
 //! Joining the files of one commit into symbols that refer to each other.
 
+use std::num::NonZeroU32;
+
 use foldhash::HashSet;
-use hub_code::outline::{Annotations, Definition, Exposure, Family, ImplicitUse, Outline, Timing};
+use hub_code::outline::{Annotations, Definition, Exposure, Family, ImplicitUse, Kind, Outline, Timing};
 use hub_git::model::{ByteSlice, ObjectId};
 
+use crate::exposure;
 use crate::facts::{Content, Facts, FileFacts, Text, file_name};
-use crate::resolve::{Container, Resolver, Source};
-use crate::rules::{Purpose, folder_of};
-use crate::symbols::{Certainty, File, Graph, Symbol, Use};
+use crate::resolve::{Absence, Container, Resolver, Source, Target};
+use crate::rules::Purpose;
+use crate::symbols::{Certainty, File, Graph, Link, Symbol, Use};
 use crate::table::{FileId, SymbolId, Table};
 
 /// What joining learns that only the findings need.
@@ -20,6 +23,15 @@ pub(crate) struct Leads<'a> {
     /// The imports that run when a file is loaded.
     pub(crate) loads: Vec<(FileId, FileId)>,
     pub(crate) dangling: Vec<Dangling>,
+    pub(crate) missing: Vec<Missing<'a>>,
+}
+
+/// A file's first use of a name that is not where it would have to be.
+pub(crate) struct Missing<'a> {
+    pub(crate) file: FileId,
+    pub(crate) line: u32,
+    pub(crate) name: &'a str,
+    pub(crate) absence: Absence,
 }
 
 pub(crate) struct Dangling {
@@ -72,6 +84,7 @@ impl Graph {
         for (file, text) in facts.texts() {
             sources.push(graph.add(file, text));
         }
+        exposure::narrow(&mut graph, &sources);
         let mut leads = Leads::default();
         let mut uses = graph.symbols.map(|_| Vec::new());
         let resolver = Resolver::new(&graph, &sources);
@@ -126,7 +139,7 @@ impl Graph {
         Source {
             path,
             code: text.syntax.map(|syntax| syntax.family()).zip(text.outline.as_ref()),
-            declares: text.declares.as_deref(),
+            manifest: text.manifest.as_ref(),
             symbols: definitions.filter_map(|each| self.symbol(file, &each.qualified)).collect(),
         }
     }
@@ -139,21 +152,28 @@ fn link<'a>(
     source: &Source<'a>,
     uses: &mut Table<SymbolId, Vec<Use>>,
     leads: &mut Leads<'a>,
-) -> (Vec<(u32, SymbolId)>, Vec<FileId>) {
+) -> (Vec<Link>, Vec<FileId>) {
     let Some((family, outline)) = source.code else { return Default::default() };
-    let mut links: Vec<_> =
-        outline.definitions.iter().map(|each| each.at).zip(source.symbols.iter().copied()).collect();
+    let symbols = &resolver.graph.symbols;
+    let own_names = outline.definitions.iter().zip(&source.symbols);
+    let mut links =
+        Vec::from_iter(own_names.map(|(definition, id)| Link { at: definition.at, symbol: *id, line: None }));
     let mut imports = Vec::new();
     for import in outline.imports.iter().filter(|import| import.is_dependency()) {
         let container = resolver.import(file, import);
-        let target = resolver.file_of(&container).filter(|target| *target != file);
+        let target = resolver
+            .file_of(&container)
+            .or_else(|| resolver.module_of(file, import))
+            .filter(|target| *target != file);
         imports.extend(target);
         if import.timing != Timing::Deferred {
             leads.loads.extend(target.map(|target| (file, target)));
         }
         match container {
             Container::Symbol(symbol) => {
-                links.push((import.at, symbol));
+                let line = NonZeroU32::new(symbols[symbol].span.line)
+                    .filter(|_| symbols[symbol].other_spans.is_empty());
+                links.push(Link { at: import.at, symbol, line });
                 leads.imported.insert(symbol);
             }
             Container::NoName => leads.dangling.push(Dangling { file, import: import.clone(), module: None }),
@@ -163,26 +183,31 @@ fn link<'a>(
             _ => leads.untraced.extend(import.path.last().map(|name| (family, name.as_str()))),
         }
     }
-    for (reference, found) in outline.references.iter().zip(resolver.references(file)) {
-        if !matches!(found, Some((_, Certainty::Traced))) {
-            leads.untraced.insert((family, outline.name_of(reference)));
+    let mut missed = HashSet::default();
+    for (reference, meaning) in outline.references.iter().zip(resolver.references(file)) {
+        let name = outline.name_of(reference);
+        if !matches!(meaning.target, Some((_, Certainty::Traced))) {
+            leads.untraced.insert((family, name));
         }
-        let Some((symbol, certainty)) = found else { continue };
+        if let Some(absence) = meaning.absence.filter(|absence| missed.insert((name, absence.clone()))) {
+            leads.missing.push(Missing { file, name, line: reference.line, absence });
+        }
+        let Some((Target { symbol, line }, certainty)) = meaning.target else { continue };
         let from = source.owner_of(reference);
-        links.push((reference.at, symbol));
+        links.push(Link { at: reference.at, symbol, line: line.and_then(NonZeroU32::new) });
         if from != Some(symbol) {
             uses[symbol].push(Use { file, from, certainty, line: reference.line });
         }
-        // Go imports a folder, and so depends on those of its files that it uses.
-        let target = resolver.graph.symbols[symbol].file;
-        if (family, certainty) == (Family::Go, Certainty::Traced)
-            && folder_of(&resolver.sources[target].path) != folder_of(&source.path)
-        {
-            imports.push(target);
-        }
+        // These import a package, or need not even that, and so depend on those of its files that they name.
+        let names_file = match family {
+            Family::Go => symbols[symbol].kind != Kind::Method,
+            Family::Java => !symbols[symbol].qualified.contains('.'),
+            _ => false,
+        };
+        imports.extend(Some(symbols[symbol].file).filter(|target| names_file && *target != file));
     }
-    links.sort_unstable();
-    links.dedup_by_key(|(at, _)| *at);
+    links.sort_by_key(|link| link.at);
+    links.dedup_by_key(|link| link.at);
     imports.sort_unstable();
     imports.dedup();
     (links, imports)

@@ -5,6 +5,7 @@
 
 mod change_log;
 mod delta;
+mod exposure;
 mod facts;
 mod findings;
 mod grams;
@@ -13,6 +14,7 @@ mod history;
 mod index;
 mod index_dir;
 mod languages;
+mod manifest;
 mod oid;
 mod resolve;
 mod rules;
@@ -34,7 +36,7 @@ pub mod model {
     pub use crate::history::{History, ReadCommit};
     pub use crate::index::Index;
     pub use crate::oid::Oid;
-    pub use crate::symbols::{Certainty, File, Graph, Symbol, Use};
+    pub use crate::symbols::{Certainty, File, Graph, Link, Symbol, Use};
     pub use crate::table::{CommitId, FileId, SymbolId};
     pub use crate::text::{TextFile, TextIndex};
 }

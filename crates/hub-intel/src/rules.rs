@@ -1,6 +1,7 @@
 //! Which files are the repo's own work, and which of those are tests or examples.
 
 use globset::{GlobBuilder, GlobSet};
+use hub_code::outline::Kind;
 use hub_git::model::{ByteSlice, EntryKind, ObjectId, Reader, Target};
 use twox_hash::XxHash3_64;
 
@@ -8,11 +9,11 @@ use crate::Result;
 
 const VENDORED_FOLDERS: &str = ".venv .yarn 3rdparty __generated__ _vendor bower_components dist generated \
     node_modules site-packages third-party third_party thirdparty vendor vendored venv";
-const GENERATED_ENDINGS: &str = "-lock.json -lock.yaml -min.js .bundle.js .css.map .gen.go .js.map .lock .min.css \
+const GENERATED_ENDINGS: &str = "-lock.json -lock.yaml -min.js .bundle.js .css.map .gen.go .gen.ts .generated.ts .js.map .lock .min.css \
     .min.js .pb.cc .pb.go .pb.h _generated.go _pb2.py _pb2_grpc.py go.sum";
 const TEST_FOLDERS: &str =
     "__mocks__ __tests__ bench benches benchmarks e2e fixtures fuzz spec t test testdata tests";
-const EXAMPLE_FOLDERS: &str = "demo demos doc docs example examples samples";
+const EXAMPLE_FOLDERS: &str = "demo demos doc docs example examples playground sample samples";
 const MAX_ATTRIBUTES_BYTES: u64 = 256 << 10;
 const MAX_PATTERNS: usize = 1000;
 const MINIFIED_LINE_BYTES: usize = 500;
@@ -84,7 +85,15 @@ pub(crate) fn is_generated(text: &str) -> bool {
         let lower = line.to_ascii_lowercase();
         line.trim_start().starts_with(['/', '#', '*', '<', '-', ';'])
             && (lower.contains("@generated")
-                || (lower.contains("generated") && lower.contains("do not edit")))
+                || (lower.contains("generated")
+                    && ["do not edit", "do not modify"].iter().any(|plea| lower.contains(plea)))
+                || [
+                    "file is auto-generated",
+                    "file is automatically generated",
+                    "file was automatically generated",
+                ]
+                .iter()
+                .any(|claim| lower.contains(claim)))
     };
     text.lines().take(10).any(is_marker) || text.len() > MINIFIED_LINE_BYTES * (text.lines().count() + 10)
 }
@@ -110,8 +119,23 @@ impl Purpose {
     }
 }
 
+pub(crate) fn is_header(path: &str) -> bool {
+    path.rsplit_once('.').is_some_and(|(_, extension)| ["h", "hh", "hpp", "hxx"].contains(&extension))
+}
+
+/// Go lets no other module import an `internal` folder, and a type or a macro of C's is only known where it is included.
+pub(crate) fn may_be_public(path: &str, kind: Kind) -> bool {
+    match path.rsplit_once('.').map_or("", |(_, extension)| extension) {
+        "go" => !has_folder(path, "internal"),
+        "c" | "cc" | "cpp" | "cxx" => !kind.is_type() && kind != Kind::Macro,
+        _ => true,
+    }
+}
+
 fn has_folder(path: &str, names: &str) -> bool {
-    path.rsplit('/').skip(1).any(|folder| names.split(' ').any(|name| name == folder))
+    path.rsplit('/')
+        .skip(1)
+        .any(|folder| names.split(' ').any(|name| name == folder || Some(name) == folder.strip_prefix('_')))
 }
 
 pub(crate) fn folder_of(path: &str) -> &str {

@@ -1,5 +1,7 @@
 //! Files and symbols, and how they refer to each other.
 
+use std::num::NonZeroU32;
+
 use hub_code::outline::{Annotations, Exposure, ImplicitUse, Kind, Span, split_name};
 use hub_git::model::ByteSlice;
 use serde::{Deserialize, Serialize};
@@ -25,12 +27,22 @@ pub struct File {
     pub language: Option<String>,
     pub(crate) purpose: Purpose,
     pub annotations: Annotations,
-    /// The byte at which each name of a symbol begins, ascending.
-    pub links: Vec<(u32, SymbolId)>,
+    /// In the order of the text.
+    pub links: Vec<Link>,
     /// The repo's other files that it imports from.
     pub imports: Vec<FileId>,
     /// How many files import from it.
     pub importers: u32,
+}
+
+/// A name of a symbol.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Link {
+    /// The byte at which it begins.
+    pub at: u32,
+    pub symbol: SymbolId,
+    /// That of the definition that it means. `None` if that may be any of several, and for a definition's own name.
+    pub line: Option<NonZeroU32>,
 }
 
 /// All the definitions of one qualified name in one file: overloads, or versions for several platforms.

@@ -99,6 +99,7 @@ impl IndexDir {
         let (mut graph, leads) = Graph::join(&facts);
         let entries = change_log.entries(&commits);
         let history = History { commits: history::trace(&mut graph, &entries), unread, total };
+        let since_tag = since_tag.map(|changes| changes.narrowed_by(&graph));
         let findings = Findings { since_tag, ..Findings::of(&mut graph, &leads, &facts, &history, &entries) };
         self.save(&TextIndex::of(goal.commit, &facts))?;
         self.save(&Index { commit: goal.commit, coverage: facts.coverage, graph, history, findings })?;

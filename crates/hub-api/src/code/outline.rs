@@ -90,15 +90,9 @@ impl FileSymbols {
         entries.collect()
     }
 
-    /// The byte of `text` at which each name begins, ascending, and its address. A definition's own name leads to
-    /// its page.
-    pub fn links(
-        &self,
-        repo: &Readable,
-        at: &TreePath,
-        text: &str,
-        destination: Destination,
-    ) -> Vec<(usize, String)> {
+    /// The byte at which each name begins, ascending, and its address. A definition's own name leads to
+    /// its page, and so does a name that may mean any of several definitions.
+    pub fn links(&self, repo: &Readable, at: &TreePath, destination: Destination) -> Vec<(usize, String)> {
         let (graph, file) = self.graph();
         let indexed = match self {
             Self::Indexed(index, _) => Some(Indexed::new(repo, index)),
@@ -108,25 +102,19 @@ impl FileSymbols {
             Some(indexed) if self.commit() != at.revision.target.commit() => indexed.at_commit("blob", b""),
             _ => at.base(repo, "blob"),
         };
-        let mut line = 1;
-        let mut counted = 0;
-        let links = graph.files[file].links.iter().filter_map(|(at, id)| {
-            let at = *at as usize;
-            let symbol = &graph.symbols[*id];
-            line += text.get(std::mem::replace(&mut counted, at)..at)?.matches('\n').count();
-            let is_here = symbol.file == file;
-            let is_definition = is_here
-                && [&symbol.span]
-                    .into_iter()
-                    .chain(&symbol.other_spans)
-                    .any(|span| span.line as usize == line);
-            let href = match destination {
-                Destination::Definition if !is_definition => {
-                    let page =
-                        if is_here { Href::default() } else { base.join(&graph.files[symbol.file].path) };
-                    page.fragment(&format!("L{}", symbol.span.line))
+        let links = graph.files[file].links.iter().filter_map(|link| {
+            let at = link.at as usize;
+            let symbol = &graph.symbols[link.symbol];
+            let href = match (destination, link.line) {
+                (Destination::Definition, Some(line)) => {
+                    let page = if symbol.file == file {
+                        Href::default()
+                    } else {
+                        base.join(&graph.files[symbol.file].path)
+                    };
+                    page.fragment(&format!("L{line}"))
                 }
-                _ => indexed.as_ref()?.symbol_href("symbols", *id),
+                _ => indexed.as_ref()?.symbol_href("symbols", link.symbol),
             };
             Some((at, href.to_string()))
         });

@@ -93,8 +93,11 @@ pub(super) struct MappedFile {
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Codemap {
-    /// Up to 14 folders, those with the most imports between them. In a flat repo, files.
+    /// Up to 14 folders, those with the most imports between them. With five packages or more they are those, and in a
+    /// flat repo files.
     parts: Vec<String>,
+    /// A short name for each.
+    labels: Vec<String>,
     edges: Vec<Edge>,
     cycle_count: usize,
     /// The 20 largest. Imports inside functions, and of types alone, close none.
@@ -220,6 +223,7 @@ pub(super) fn codemap(view: &View<'_>) -> Result<Rows<MappedFile, Codemap>> {
     });
     Ok(rows.with(Codemap {
         parts: map.parts.clone(),
+        labels: map.labels(),
         edges: map.edges.iter().map(|&(from, to, imports)| Edge { from, to, imports }).collect(),
         cycle_count: map.cycles.len(),
         cycles: cycles.collect(),

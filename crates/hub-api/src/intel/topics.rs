@@ -34,7 +34,7 @@ topics! {
      rewritten in one commit counts as one removed and one added.";
 
     "codemap", "Code map", shape::codemap, &[], "Which files import which, and where that goes in circles",
-    "An import counts for the file that defines what it names. Imports are followed by path and name, not by a \
+    "An import counts for the file that defines what it names, and in Go and Java so does naming it. Imports are followed by path and name, not by a \
      compiler, so those through build settings or macros are missed.";
 
     "hotspots", "Hotspots", change::hotspots, &[], "Symbols by the number of commits that changed them",
@@ -53,9 +53,9 @@ topics! {
     "Leaves out entry points, tests, exported names and the methods of traits and interfaces. References are matched \
      by name and import, not by a compiler, so a name that is put together at run time or by a macro is missed.";
 
-    "breakage", "Breakage", shape::breakage, &[], "Imports of this repo's names that no longer exist",
-    "Lists an import whose module is here and lacks the name, or whose file a commit took away. Imports are followed \
-     by path and name, not by a compiler, so a name that a macro or the build makes can be listed wrongly.";
+    "breakage", "Breakage", shape::breakage, &[], "Imports and uses of this repo's names that no longer exist",
+    "Lists an import whose module is here and lacks the name, or whose file a commit took away, and a use of a name \
+     that one of the last 100 commits took away. Names are followed by path and type, not by a compiler, so a name that a macro or the build makes can be listed wrongly.";
 
     "clones", "Clones", shape::clones, &[], "Functions with the same body",
     "Compares bodies of 30 tokens or more, outside tests, without comments or layout. A copy in which a variable \

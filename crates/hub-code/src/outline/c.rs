@@ -1,12 +1,19 @@
-//! C and C++. A prototype is neither a definition nor a use.
+//! C and C++. A prototype is neither a definition nor a use, unless it is of a pure virtual method.
+
+pub(super) mod macros;
+mod typing;
 
 use tree_sitter::Node;
 
-use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children, value_kind};
+use super::dialect::{
+    Dialect, Header, Item, Visit, Within, child_of_kind, children, children_in, value_kind,
+};
 use super::{Binding, Exposure, ImplicitUse, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         parent == "preproc_params"
             || (field == "declarator"
@@ -27,6 +34,10 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     let header = match visit.kind {
         // In a function, this is a loop written as a macro.
         "function_definition" if visit.within != Within::Function => function(visit),
+        "field_declaration" if visit.field("default_value").is_some_and(|value| visit.text(value) == "0") => {
+            function(visit)
+        }
+        "enumerator" => visit.field("name").map(|name| Header::variant(name, visit.field("value"))),
         "struct_specifier" | "union_specifier" => composite(visit, Kind::Struct),
         "class_specifier" => composite(visit, Kind::Class),
         "enum_specifier" => composite(visit, Kind::Enum),
@@ -40,16 +51,30 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
             Header { owner, ..Header::new(name, Kind::Module, visit.field("body"), Exposure::Public) }
         }),
         "type_definition" => {
-            declarators(visit).last().map(|name| Header::new(*name, Kind::Type, None, Exposure::Internal))
+            // In `typedef struct a {…} b`, `a` is no member of `b`.
+            // It may be in use by another of its names.
+            let role = if children_in(visit.node, "declarator").len() > 1 {
+                ImplicitUse::Entry
+            } else {
+                ImplicitUse::Plain
+            };
+            let header = |name: &Node<'t>| Header {
+                role,
+                is_transparent: true,
+                ..Header::new(*name, Kind::Type, None, exposure(visit, *name))
+            };
+            declarators(visit.node).last().map(header)
         }
         "alias_declaration" => visit
             .field("name")
-            .map(|name| Header::new(name, Kind::Type, visit.field("type"), Exposure::Internal)),
+            .map(|name| Header::new(name, Kind::Type, visit.field("type"), exposure(visit, name))),
         "declaration" if visit.within == Within::Top => variable(visit),
         "preproc_def" | "preproc_function_def" => visit.field("name").map(|name| {
-            // Headers outside the repo read such switches as `_GNU_SOURCE`.
-            let is_switch = visit.field("value").is_none() || visit.text(name).starts_with('_');
-            let header = Header::new(name, Kind::Macro, visit.field("value"), Exposure::Internal);
+            // Headers outside the repo read such switches as `_GNU_SOURCE`, and a name in lower case may rename one of theirs.
+            let is_switch = visit.field("value").is_none()
+                || visit.text(name).starts_with('_')
+                || (visit.kind == "preproc_def" && visit.text(name).starts_with(char::is_lowercase));
+            let header = Header::new(name, Kind::Macro, visit.field("value"), Exposure::Public);
             Header { role: if is_switch { ImplicitUse::Entry } else { ImplicitUse::Plain }, ..header }
         }),
         "preproc_include"
@@ -66,7 +91,11 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
 }
 
 /// From the outermost declarator in to the name.
-fn declarators<'t>(visit: &Visit<'_, 't>) -> Vec<Node<'t>> {
+fn declarators(declaration: Node<'_>) -> Vec<Node<'_>> {
+    declaration.child_by_field_name("declarator").map(inwards).unwrap_or_default()
+}
+
+fn inwards<'t>(declarator: Node<'t>) -> Vec<Node<'t>> {
     let inner = |node: &Node<'t>| match node.kind() {
         "operator_cast" => None,
         "qualified_identifier" | "template_function" => node.child_by_field_name("name"),
@@ -75,7 +104,7 @@ fn declarators<'t>(visit: &Visit<'_, 't>) -> Vec<Node<'t>> {
         }
         _ => None,
     };
-    std::iter::successors(visit.field("declarator"), inner).take(MAX_DECLARATOR_DEPTH).collect()
+    std::iter::successors(Some(declarator), inner).take(MAX_DECLARATOR_DEPTH).collect()
 }
 
 fn has_word(visit: &Visit<'_, '_>, before: Node<'_>, wanted: &[&str]) -> bool {
@@ -83,6 +112,7 @@ fn has_word(visit: &Visit<'_, '_>, before: Node<'_>, wanted: &[&str]) -> bool {
     words(head).take(64).any(|(_, word)| wanted.contains(&word))
 }
 
+/// As far as the file's text tells. The index narrows that by where the file is.
 fn exposure(visit: &Visit<'_, '_>, name: Node<'_>) -> Exposure {
     let is_in_nameless_namespace = visit.nearby().any(|above| {
         above.kind == "namespace_definition" && above.node.child_by_field_name("name").is_none()
@@ -103,9 +133,13 @@ fn is_private_member(visit: &Visit<'_, '_>, members: Node<'_>) -> bool {
 }
 
 fn function<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
-    let chain = declarators(visit);
+    let chain = declarators(visit.node);
     let name = *chain.last()?;
     let body = visit.field("body");
+    if let Some((suite, case)) = test_case(visit) {
+        let header = Header::new(case, Kind::Method, body, Exposure::Private);
+        return Some(Header { owner: Some(visit.text(suite).into()), role: ImplicitUse::Entry, ..header });
+    }
     // Without one, this is a misreading, such as of `class EXPORT Name {…}`.
     chain.iter().find(|node| {
         matches!(node.kind(), "function_declarator" | "operator_cast" | "parenthesized_declarator")
@@ -118,7 +152,10 @@ fn function<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
         return None;
     }
     // A constructor, a destructor or a macro that makes a function has no result type.
-    let is_implicit = visit.field("type").is_none() || text.starts_with("operator") || text == "main";
+    let is_made_by_macro =
+        chain.len() == 2 && chain.first().is_some_and(|outer| outer.kind() == "parenthesized_declarator");
+    let is_implicit =
+        visit.field("type").is_none() || is_made_by_macro || text.starts_with("operator") || text == "main";
     let role = match body.unwrap_or(name) {
         end if is_implicit || has_word(visit, end, &["__attribute__"]) => ImplicitUse::Entry,
         end if has_word(visit, end, &["virtual", "override", "final"]) => ImplicitUse::Required,
@@ -128,11 +165,21 @@ fn function<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
     Some(Header { owner, role, ..Header::new(name, kind, body, exposure(visit, name)) })
 }
 
+/// The two names in `TEST(Suite, Case) {…}`.
+fn test_case<'t>(visit: &Visit<'_, 't>) -> Option<(Node<'t>, Node<'t>)> {
+    let declarator = visit.field("declarator").filter(|_| visit.field("type").is_none())?;
+    let is_macro = value_kind(visit.text(declarator.child_by_field_name("declarator")?)) == Kind::Constant;
+    let names = children(declarator.child_by_field_name("parameters")?).into_iter();
+    let names =
+        Vec::from_iter(names.map(|each| each.named_child(0).filter(|_| each.named_child_count() == 1)));
+    if let [Some(suite), Some(case)] = *names { is_macro.then_some((suite, case)) } else { None }
+}
+
 fn composite<'t>(visit: &Visit<'_, 't>, kind: Kind) -> Option<Header<'t>> {
     let body = visit.field("body")?;
     let name = visit.field("name")?;
     let name = std::iter::successors(Some(name), |node| node.child_by_field_name("name")).last()?;
-    let exposure = if kind == Kind::Class { Exposure::Public } else { Exposure::Internal };
+    let exposure = exposure(visit, name);
     // It is in use through its variable, its other name or its constants.
     let is_used_in_place = kind == Kind::Enum
         || matches!(visit.above(0), "declaration" | "type_definition")
@@ -144,12 +191,14 @@ fn composite<'t>(visit: &Visit<'_, 't>, kind: Kind) -> Option<Header<'t>> {
         role: if is_used_in_place { ImplicitUse::Entry } else { ImplicitUse::Plain },
         method_role: child_of_kind(visit.node, "base_class_clause")
             .map_or(ImplicitUse::Plain, |_| ImplicitUse::MayOverride),
+        is_transparent: kind == Kind::Enum
+            && ["class", "struct"].iter().all(|word| child_of_kind(visit.node, word).is_none()),
         ..Header::new(name, kind, Some(body), exposure)
     })
 }
 
 fn variable<'t>(visit: &Visit<'_, 't>) -> Option<Header<'t>> {
-    let chain = declarators(visit);
+    let chain = declarators(visit.node);
     let name = *chain.last().filter(|name| name.kind() == "identifier")?;
     let is_prototype = chain
         .iter()

@@ -2,12 +2,19 @@
 
 use tree_sitter::Node;
 
-use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, Timing};
+use super::notes::Notes;
+use super::{
+    Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, Outline, Syntax, TermId, Timing,
+};
 
 pub(super) struct Dialect {
     pub(super) item: for<'t> fn(&Visit<'_, 't>) -> Item<'t>,
     /// Whether a parent of this kind declares variables in this field, which may be empty.
     pub(super) binds: fn(parent: &str, field: &str) -> bool,
+    /// What an expression or a type stands for, where it is more than a name.
+    pub(super) term: fn(&mut Notes<'_>, Node<'_>) -> TermId,
+    /// Tells the notes what a node declares, before the walk enters it.
+    pub(super) note: fn(&Visit<'_, '_>, &mut Notes<'_>),
     /// Has the last word on exposure, given the names that the file exports apart from their definitions.
     pub(super) finish: fn(&mut Outline, exported: Option<&[String]>),
 }
@@ -29,6 +36,8 @@ pub(super) enum Item<'t> {
     Package(String),
     /// The braces of a macro call, which may hold items.
     Macro(Node<'t>),
+    /// The parentheses or brackets of a macro call, which may hold expressions.
+    Arguments(Node<'t>),
 }
 
 pub(super) struct Header<'t> {
@@ -42,6 +51,8 @@ pub(super) struct Header<'t> {
     /// The least role of its methods.
     pub(super) method_role: ImplicitUse,
     pub(super) annotations: Annotations,
+    /// Whether its members are named as if they stood beside it, as those of a C enum are.
+    pub(super) is_transparent: bool,
 }
 
 /// What most closely encloses a node.
@@ -72,7 +83,8 @@ pub(super) struct Ancestor<'t> {
     pub(super) node: Node<'t>,
     pub(super) kind: &'t str,
     pub(super) is_binding: bool,
-    pub(super) first_reference: usize,
+    /// Those of its children that the walk has passed, the last first.
+    pub(super) last_children: [Option<Node<'t>>; 3],
 }
 
 impl<'t> Header<'t> {
@@ -83,7 +95,22 @@ impl<'t> Header<'t> {
             ImplicitUse::Plain
         };
         let annotations = Annotations::default();
-        Self { name, owner: None, kind, body, exposure, role: ImplicitUse::Plain, method_role, annotations }
+        Self {
+            name,
+            owner: None,
+            kind,
+            body,
+            exposure,
+            role: ImplicitUse::Plain,
+            method_role,
+            annotations,
+            is_transparent: false,
+        }
+    }
+
+    /// An enum's constant. It may be reached by its number, or in a list of them all.
+    pub(super) fn variant(name: Node<'t>, body: Option<Node<'t>>) -> Self {
+        Self { role: ImplicitUse::Entry, ..Self::new(name, Kind::Constant, body, Exposure::Public) }
     }
 }
 
@@ -110,6 +137,11 @@ impl<'a, 't> Visit<'a, 't> {
         self.ancestors.iter().rev().take(8)
     }
 
+    /// The nearest ancestor of one of these kinds, if it is not far.
+    pub(super) fn enclosing(&self, kinds: &[&str]) -> Option<Node<'t>> {
+        self.ancestors.iter().rev().take(32).find(|above| kinds.contains(&above.kind)).map(|above| above.node)
+    }
+
     pub(super) fn callable(&self) -> Kind {
         if self.within == Within::Type { Kind::Method } else { Kind::Function }
     }
@@ -133,6 +165,10 @@ impl<'a, 't> Visit<'a, 't> {
 
 pub(super) fn children<'t>(node: Node<'t>) -> Vec<Node<'t>> {
     node.named_children(&mut node.walk()).filter(|child| !child.is_extra()).collect()
+}
+
+pub(super) fn children_in<'t>(node: Node<'t>, field: &str) -> Vec<Node<'t>> {
+    node.children_by_field_name(field, &mut node.walk()).filter(Node::is_named).collect()
 }
 
 pub(super) fn child_of_kind<'t>(node: Node<'t>, kind: &str) -> Option<Node<'t>> {

@@ -1,13 +1,18 @@
-use super::dialect::{Dialect, Header, Item, Visit, Within};
+mod typing;
+
+use super::dialect::{Ancestor, Dialect, Header, Item, Visit, Within};
 use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         matches!(
             (parent, field),
             ("parameter_declaration" | "variadic_parameter_declaration" | "var_spec" | "const_spec", "name")
-                | ("short_var_declaration" | "range_clause", "left")
+                | ("short_var_declaration" | "range_clause" | "receive_statement", "left")
+                | ("type_switch_statement", "alias")
         )
     },
     finish: |_, _| {},
@@ -27,7 +32,12 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
         "var_spec" if visit.within == Within::Top => (Kind::Variable, "value"),
         "func_literal" => return Item::Closure,
         "import_spec" => return Item::Imports(import(visit).into_iter().collect()),
-        "package_clause" => return Item::Ignored,
+        "package_clause" => {
+            return visit
+                .node
+                .named_child(0)
+                .map_or(Item::Ignored, |name| Item::Package(visit.text(name).into()));
+        }
         _ => return Item::Nothing,
     };
     let Some(name) = visit.field("name").filter(|name| visit.text(*name) != "_") else {
@@ -41,8 +51,20 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     let is_counted =
         kind == Kind::Constant && visit.field("value").is_none_or(|value| visit.text(value).contains("iota"));
     let is_entry = kind == Kind::Function && matches!(visit.text(name), "main" | "init");
+    // Any package may ask for a method through an interface, though its type is not exported.
+    let is_entry = is_entry || (kind == Kind::Method && exposure == Exposure::Public && owner.is_some());
     let role = if is_entry || is_counted { ImplicitUse::Entry } else { ImplicitUse::Plain };
     Item::Definition(Header { owner, role, ..Header::new(name, kind, visit.field(body), exposure) })
+}
+
+/// Whether a name in a literal is the key of a struct's field. Its parent is the last of these.
+pub(super) fn is_field_key(ancestors: &[Ancestor<'_>]) -> bool {
+    let [.., literal, _, pair, _] = ancestors else { return false };
+    let is_collection =
+        |name: &str| ["map_type", "slice_type", "array_type", "implicit_length_array_type"].contains(&name);
+    pair.kind == "keyed_element"
+        && pair.last_children[0].is_none()
+        && !literal.node.child_by_field_name("type").is_some_and(|node| is_collection(node.kind()))
 }
 
 fn import(visit: &Visit<'_, '_>) -> Option<Import> {

@@ -1,8 +1,12 @@
+mod typing;
+
 use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children};
 use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin, words};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         matches!(
             (parent, field),
@@ -11,6 +15,7 @@ pub(super) static DIALECT: Dialect = Dialect {
                     | "catch_formal_parameter"
                     | "variable_declarator"
                     | "enhanced_for_statement"
+                    | "instanceof_expression"
                     | "resource",
                 "name"
             ) | ("lambda_expression", "parameters")
@@ -40,6 +45,9 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
         "method_declaration" | "constructor_declaration" | "compact_constructor_declaration" => Kind::Method,
         "annotation_type_element_declaration" => Kind::Method,
         "field_declaration" | "constant_declaration" => Kind::Constant,
+        "enum_constant" if let Some(name) = visit.field("name") => {
+            return Item::Definition(Header::variant(name, visit.field("body")));
+        }
         "lambda_expression" | "static_initializer" => return Item::Closure,
         "import_declaration" => return Item::Imports(import(visit).into_iter().collect()),
         "package_declaration" => {

@@ -4,10 +4,18 @@ use foldhash::HashMap;
 use tree_sitter::Node;
 
 use super::dialect::{Ancestor, line_of, narrow};
-use super::{Access, Family, Reference, Syntax, Usage, words};
+use super::notes::{Notes, Sort};
+use super::{Access, Family, Reference, Syntax, Term, TermId, Usage, words};
 
-/// How many of a declaration's references are tried as the variable's type.
-const MAX_HINTS: usize = 8;
+/// The nodes at whose end their variables end.
+const SCOPES: &str = "arrow_function block catch_clause closure_expression compound_statement constructor_body \
+    constructor_declaration enhanced_for_statement for_expression for_in_statement for_range_loop for_statement \
+    func_literal function_declaration function_definition function_expression function_item function_signature_item \
+    function_type generator_function generator_function_declaration if_expression lambda_expression match_arm \
+    method_declaration method_definition preproc_function_def statement_block try_with_resources_statement while_expression";
+const PYTHON_SCOPES: &str = "dictionary_comprehension function_definition generator_expression lambda \
+    list_comprehension set_comprehension";
+const MAX_SCOPE_DISTANCE: usize = 64;
 
 pub(super) struct Token<'a, 's, 't> {
     pub(super) here: Ancestor<'t>,
@@ -20,20 +28,11 @@ pub(super) struct Token<'a, 's, 't> {
     pub(super) owner: Option<usize>,
 }
 
-#[derive(Clone, Copy)]
-struct Declaration {
-    first_reference: usize,
-    end: usize,
-}
-
 /// What the last token was.
 #[derive(Clone, Copy)]
 enum Last {
     Other,
     Reference,
-    Own,
-    OwnType,
-    Local(Declaration),
     /// `.`, `->` or `::`, and so how the next name is reached.
     Joint(Access),
 }
@@ -42,37 +41,16 @@ pub(super) struct Mentions<'s> {
     family: Family,
     references: Vec<Reference>,
     names: HashMap<&'s str, u32>,
-    locals: HashMap<&'s str, Vec<Declaration>>,
-    /// The variables that each open function declared.
-    scopes: Vec<Vec<&'s str>>,
     last: Last,
 }
 
 impl<'s> Mentions<'s> {
     pub(super) fn new(syntax: Syntax) -> Self {
-        let (names, locals) = Default::default();
-        Self {
-            family: syntax.family(),
-            references: Vec::new(),
-            names,
-            locals,
-            scopes: Vec::new(),
-            last: Last::Other,
-        }
+        Self { family: syntax.family(), references: Vec::new(), names: HashMap::default(), last: Last::Other }
     }
 
     pub(super) fn len(&self) -> usize {
         self.references.len()
-    }
-
-    pub(super) fn open_scope(&mut self) {
-        self.scopes.push(Vec::new());
-    }
-
-    pub(super) fn close_scope(&mut self) {
-        for name in self.scopes.pop().unwrap_or_default() {
-            self.locals.get_mut(name).and_then(Vec::pop);
-        }
     }
 
     pub(super) fn interrupt(&mut self) {
@@ -84,113 +62,173 @@ impl<'s> Mentions<'s> {
         self.references.iter_mut().skip(first).for_each(|reference| reference.owner = Some(narrow(owner)));
     }
 
-    pub(super) fn macro_call(&mut self, name: &'s str, node: Node<'_>, owner: Option<usize>) {
-        self.push(name, node.start_byte(), line_of(node), owner, Access::Bare);
+    /// For a macro that is not among the tokens.
+    pub(super) fn macro_call(&mut self, name: &'s str, at: usize, line: u32, owner: Option<usize>) {
+        self.push(name, at, line, owner, Access::Bare);
         self.mark(Usage::Macro);
-        self.interrupt();
     }
 
-    pub(super) fn take(&mut self, token: &Token<'_, 's, '_>) {
+    pub(super) fn take(&mut self, token: &Token<'_, 's, '_>, notes: &mut Notes<'s>) {
         let kind = token.here.kind;
         let last = std::mem::replace(&mut self.last, Last::Other);
         match (token.text, last) {
-            ("Self", _) => self.last = Last::OwnType,
-            ("self" | "this" | "cls", _) if !matches!(last, Last::Joint(_)) => self.last = Last::Own,
+            ("Self", _) => {}
             _ if kind.ends_with("identifier")
-                || matches!(kind, "crate" | "super" | "shorthand_property_identifier_pattern") =>
+                || matches!(kind, "shorthand_property_identifier_pattern")
+                || (matches!(kind, "crate" | "super") && self.family == Family::Rust) =>
             {
-                self.name(token, last);
+                self.name(token, last, notes);
             }
-            _ if kind == "preproc_arg" => self.words_in(token, |before| !before.ends_with(['.', '>'])),
+            _ if kind == "preproc_arg" => {
+                self.words_in(token, notes, |before| {
+                    !before.ends_with('.') && !before.ends_with("->") && before.matches('"').count() % 2 == 0
+                });
+            }
             _ if kind == "string_literal" && self.family == Family::Rust => {
-                self.words_in(token, |before| {
+                self.words_in(token, notes, |before| {
                     before.ends_with('{') || (token.is_in_attribute && before.ends_with(['"', ':']))
                 });
             }
             _ if token.here.node.is_named() && kind != "optional_chain" => {}
             ("(", Last::Reference) => self.mark(Usage::Call),
             ("!", Last::Reference) if self.family == Family::Rust => self.mark(Usage::Macro),
-            ("::", Last::Reference) => self.last = Last::Joint(Access::Chained),
-            ("::", Last::Own) => self.last = Last::Joint(Access::Bare),
-            ("::", Last::OwnType) => self.last = Last::Joint(Access::OnOwnType),
-
-            ("." | "?." | "::", _) => self.last = Last::Joint(self.receiver(last)),
+            ("." | "?." | "::", _) => self.last = Last::Joint(self.access(token, notes)),
             ("->", _) if token.ancestors.last().is_some_and(|parent| parent.kind == "field_expression") => {
-                self.last = Last::Joint(self.receiver(last));
+                self.last = Last::Joint(self.access(token, notes));
             }
             _ => {}
         }
     }
 
-    fn receiver(&self, last: Last) -> Access {
-        match last {
-            Last::Own => Access::OnSelf,
-            Last::Reference if !matches!(self.family, Family::Rust | Family::C) => Access::Chained,
-            Last::Local(Declaration { first_reference, end }) => {
-                let hints = self.references.iter().skip(first_reference).take(MAX_HINTS);
-                let count = hints.take_while(|reference| (reference.at as usize) < end).count();
-                Access::OnLocal { first: narrow(first_reference), count: u8::try_from(count).unwrap_or(0) }
+    /// For the name after this joint.
+    fn access(&self, joint: &Token<'_, 's, '_>, notes: &mut Notes<'s>) -> Access {
+        let before = joint.ancestors.last().map(|parent| parent.last_children).unwrap_or_default();
+        match before {
+            [first, ..] if joint.text == "::" && first.is_none_or(|node| node.kind() == "self") => {
+                Access::Bare
             }
-            _ => Access::OnValue,
+            _ if joint.text == "::" && self.family == Family::Rust => {
+                Access::Path(self.receiver(&before, notes))
+            }
+            _ => Access::Member(self.receiver(&before, notes)),
         }
     }
 
-    fn name(&mut self, token: &Token<'_, 's, '_>, last: Last) {
+    /// In a macro's arguments there are only tokens, and the nearest of them come first.
+    fn receiver(&self, before: &[Option<Node<'_>>], notes: &mut Notes<'s>) -> TermId {
+        let Some((Some(node), earlier)) = before.split_first() else { return TermId::UNKNOWN };
+        let is_referring =
+            self.references.iter().rev().take(256).any(|each| each.at as usize == node.start_byte());
+        let (make, inner): (fn(TermId) -> Term, _) = match (node.kind(), notes.text(*node).chars().next()) {
+            ("token_tree", Some('(')) => (Term::Call, earlier),
+            ("token_tree", Some('[')) => (Term::Element, earlier),
+            ("?", _) => (Term::Unwrapped, earlier),
+            ("identifier" | "crate" | "super", _) if is_referring => return notes.member(Some(*node)),
+            _ => return notes.term(*node),
+        };
+        let inner = self.receiver(inner, notes);
+        notes.wrap(make, inner)
+    }
+
+    fn name(&mut self, token: &Token<'_, 's, '_>, last: Last, notes: &mut Notes<'s>) {
         let Token { here, text, field, ancestors, owner, .. } = *token;
         let parent = ancestors.last().map_or("", |parent| parent.kind);
         self.intern(text);
-        let is_label = match here.kind {
-            "field_identifier"
-            | "property_identifier"
-            | "private_property_identifier"
-            | "statement_identifier" => true,
-            _ => {
-                field == "name"
-                    && matches!(parent, "keyword_argument" | "enum_variant" | "enumerator" | "enum_constant")
-            }
-        };
-        // In `let open = open()` the call still means the function.
-        let is_called =
-            matches!((parent, field), (_, "function" | "macro" | "path") | ("method_invocation", "name"));
-        let local = if is_called || here.kind.starts_with("type") {
-            None
-        } else {
-            self.locals.get(text).and_then(|all| all.last())
-        };
-        let access = match (last, local) {
-            (Last::Joint(access), _) => access,
-            _ if here.is_binding && !text.starts_with(char::is_uppercase) => return self.declare(token),
-            _ if is_label => return,
-            (_, Some(declaration)) => return self.last = Last::Local(*declaration),
+        // These are not where variables are named.
+        let is_apart = matches!((parent, field), (_, "macro") | ("method_invocation", "name"));
+        let is_path = field == "path" && self.family == Family::Rust;
+        let local = notes
+            .local(text, here.node)
+            .filter(|local| !is_apart && (!is_path || local.sort != Sort::Variable));
+        // In a pattern of Rust's, such a name is a constant or a variant.
+        let is_matched = self.family == Family::Rust && text.starts_with(char::is_uppercase);
+        let access = match (notes.take_receiver(here.node), last, local.map(|local| local.sort)) {
+            (Some(receiver), ..) => Access::Member(receiver),
+            (_, Last::Joint(access), _) => access,
+            _ if here.is_binding && !is_matched => return self.declare(token, notes),
+            _ if self.is_label(token, notes) => return,
+            (.., Some(Sort::Definition(at))) => Access::Nested(at),
+            (.., Some(_)) => return,
             _ => Access::Bare,
         };
         self.push(text, here.node.start_byte(), line_of(here.node), owner, access);
+        match (here.kind, parent) {
+            _ if notes.is_called(here.node) => self.mark(Usage::Call),
+            (_, "struct_specifier" | "union_specifier" | "enum_specifier") => self.mark(Usage::Tag),
+            ("type_identifier" | "namespace_identifier", _) | (_, "annotation") => self.mark(Usage::Type),
+            _ => {}
+        }
         self.last = Last::Reference;
     }
 
-    fn declare(&mut self, token: &Token<'_, 's, '_>) {
-        let whole =
-            token.ancestors.iter().rfind(|above| !above.is_binding && above.kind != "variable_declarator");
-        if let Some((scope, whole)) = self.scopes.last_mut().zip(whole)
-            && token.is_local
-        {
-            scope.push(token.text);
-            let declaration =
-                Declaration { first_reference: whole.first_reference, end: whole.node.end_byte() };
-            self.locals.entry(token.text).or_default().push(declaration);
+    /// Whether it names a field, a keyword argument or the like, where nothing is looked up.
+    fn is_label(&self, Token { here, field, ancestors, .. }: &Token<'_, 's, '_>, notes: &Notes<'s>) -> bool {
+        let parent = ancestors.last();
+        match (here.kind, parent.map_or("", |parent| parent.kind)) {
+            (
+                "field_identifier"
+                | "property_identifier"
+                | "private_property_identifier"
+                | "statement_identifier",
+                _,
+            ) => true,
+            (_, "keyword_argument" | "type_binding") => *field == "name",
+            (_, "element_value_pair") => *field == "key",
+            // A tag in lower case is one of HTML's.
+            (_, "jsx_opening_element" | "jsx_closing_element" | "jsx_self_closing_element") => {
+                notes.text(here.node).starts_with(char::is_lowercase)
+            }
+            // The declaration of a C++ constructor.
+            (_, "function_declarator" | "destructor_name") => true,
+            (_, "literal_element") => super::go::is_field_key(ancestors),
+            // In a macro's arguments, this is how a field or a named argument is written.
+            (_, "token_tree") => {
+                let after = notes.text_after(here.node);
+                (after.starts_with(':') && !after.starts_with("::")) || after.starts_with(" = ")
+            }
+            _ => false,
+        }
+    }
+
+    fn declare(&self, token: &Token<'_, 's, '_>, notes: &mut Notes<'s>) {
+        let name = token.here.node;
+        let above = || token.ancestors.iter().rev().take(MAX_SCOPE_DISTANCE);
+        let scopes = if self.family == Family::Python { PYTHON_SCOPES } else { SCOPES };
+        let is_scope = |each: &&Ancestor<'_>| {
+            scopes.split(' ').any(|kind| kind == each.kind)
+                || (self.family == Family::Go && each.kind == "if_statement")
+        };
+        // In `let open = open()` the call still means the function.
+        let whole = above().find(|each| !each.is_binding).filter(|_| self.family != Family::Script);
+        let value = whole.and_then(|whole| {
+            ["value", "right"].into_iter().find_map(|field| whole.node.child_by_field_name(field))
+        });
+        let start =
+            value.filter(|_| whole.is_some_and(|whole| whole.kind != "match_arm")).unwrap_or(name).end_byte();
+        let is_in_block = |scope: &&Ancestor<'_>| {
+            token.is_local || self.family == Family::Script || scope.kind.contains("comprehension")
+        };
+        if let Some(scope) = above().find(is_scope).filter(is_in_block) {
+            notes.declare_variable(name, start..scope.node.end_byte(), name.start_byte());
         }
     }
 
     /// For text that the grammar leaves whole, and that holds code.
-    fn words_in(&mut self, token: &Token<'_, 's, '_>, is_code: impl Fn(&str) -> bool) {
+    fn words_in(&mut self, token: &Token<'_, 's, '_>, notes: &Notes<'s>, is_code: impl Fn(&str) -> bool) {
+        let start = token.here.node.start_byte();
         let mut line = line_of(token.here.node);
         let mut counted = 0;
         for (at, word) in words(token.text) {
             line += narrow(token.text.get(counted..at).unwrap_or_default().matches('\n').count());
             counted = at;
-            let is_local = self.locals.get(word).is_some_and(|all| !all.is_empty());
-            if !is_local && is_code(token.text.get(..at).unwrap_or_default()) {
-                self.push(word, token.here.node.start_byte() + at, line, token.owner, Access::Bare);
+            let before = token
+                .text
+                .get(token.text.floor_char_boundary(at.saturating_sub(200))..at)
+                .unwrap_or_default();
+            if notes.local_at(word, start, |_| true).is_none()
+                && is_code(before.rsplit('\n').next().unwrap_or_default())
+            {
+                self.push(word, start + at, line, token.owner, Access::Bare);
             }
         }
     }
@@ -203,7 +241,9 @@ impl<'s> Mentions<'s> {
     }
 
     fn mark(&mut self, usage: Usage) {
-        if let Some(reference) = self.references.last_mut() {
+        if let Some(reference) =
+            self.references.last_mut().filter(|reference| reference.usage == Usage::Other)
+        {
             reference.usage = usage;
         }
     }
@@ -213,7 +253,8 @@ impl<'s> Mentions<'s> {
         *self.names.entry(name).or_insert(next)
     }
 
-    pub(super) fn finish(self) -> (Vec<Reference>, Vec<Box<str>>) {
+    pub(super) fn finish(mut self) -> (Vec<Reference>, Vec<Box<str>>) {
+        self.references.sort_by_key(|reference| reference.at);
         let mut names: Vec<_> = self.names.into_iter().collect();
         names.sort_unstable_by_key(|(_, position)| *position);
         (self.references, names.into_iter().map(|(name, _)| name.into()).collect())

@@ -1,3 +1,5 @@
+mod typing;
+
 use foldhash::HashSet;
 use tree_sitter::Node;
 
@@ -6,6 +8,8 @@ use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, O
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         matches!(
             (parent, field),

@@ -1,3 +1,5 @@
+mod typing;
+
 use tree_sitter::Node;
 
 use super::dialect::{Dialect, Header, Item, Visit, Within, child_of_kind, children};
@@ -5,6 +7,8 @@ use super::{Binding, Exposure, ImplicitUse, Import, Kind, Origin};
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         parent == "closure_parameters"
             || (field == "pattern" && parent != "match_arm")
@@ -30,6 +34,9 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
         "macro_definition" => (Kind::Macro, ""),
         "mod_item" if visit.field("body").is_some() => (Kind::Module, "body"),
         "mod_item" => return Item::Imports(child_module(visit).into_iter().collect()),
+        "enum_variant" if let Some(name) = visit.field("name") => {
+            return Item::Definition(Header::variant(name, visit.field("body")));
+        }
         "attribute_item" => return Item::Attribute,
         "inner_attribute_item" | "lifetime" | "label" => return Item::Ignored,
         "closure_expression" => return Item::Closure,
@@ -38,6 +45,14 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
             let mut imports = Vec::new();
             visit.field("argument").into_iter().for_each(|tree| use_tree(visit, tree, &[], &mut imports));
             return Item::Imports(imports);
+        }
+        // On one line and without a closure, their tokens tell enough.
+        "token_tree"
+            if visit.above(0) == "macro_invocation"
+                && !visit.text(visit.node).starts_with('{')
+                && visit.text(visit.node).contains(['|', '\n']) =>
+        {
+            return Item::Arguments(visit.node);
         }
         "macro_invocation" if matches!(visit.within, Within::Top | Within::Type) => {
             let braces =

@@ -1,5 +1,9 @@
 //! JavaScript and TypeScript.
 
+mod commonjs;
+pub(super) mod signatures;
+mod typing;
+
 use foldhash::HashSet;
 use tree_sitter::Node;
 
@@ -8,6 +12,8 @@ use super::{Annotations, Binding, Exposure, ImplicitUse, Import, Kind, Origin, O
 
 pub(super) static DIALECT: Dialect = Dialect {
     item,
+    term: typing::term,
+    note: typing::note,
     binds: |parent, field| {
         matches!(
             (parent, field),
@@ -44,8 +50,25 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
             let name = ["name", "property", "key"].into_iter().find_map(|field| visit.field(field));
             name.zip(visit.field("value").filter(is_function)).map(|(name, value)| method(visit, name, value))
         }
+        // As in `module.exports = function name() {}`.
+        "function_expression" | "class"
+            if visit.within == Within::Top && visit.above(0) == "assignment_expression" =>
+        {
+            match visit.field("name") {
+                Some(name) if visit.kind == "class" => {
+                    Some(with_heritage(header(visit, name, Kind::Class, visit.field("body")), visit.node))
+                }
+                Some(name) => Some(function(visit, name, Kind::Function, visit.node)),
+                None => return Item::Closure,
+            }
+        }
+        "enum_assignment" => visit.field("name").map(|name| Header::variant(name, visit.field("value"))),
+        "property_identifier" if visit.above(0) == "enum_body" => Some(Header::variant(visit.node, None)),
+        "shorthand_property_identifier_pattern" | "identifier" if is_exported_by_pattern(visit) => {
+            Some(Header::new(visit.node, Kind::Constant, None, Exposure::Public))
+        }
         "variable_declarator" => return declarator(visit),
-        "assignment_expression" => return assignment(visit).unwrap_or(Item::Nothing),
+        "assignment_expression" => return commonjs::assignment(visit).unwrap_or(Item::Nothing),
         "method_definition" | "arrow_function" | "function_expression" | "generator_function" => {
             return Item::Closure;
         }
@@ -54,7 +77,7 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
             return Item::Imports(imports(visit, source));
         }
         "export_statement" => return exports(visit),
-        "call_expression" if let Some(source) = required(visit, visit.node) => {
+        "call_expression" if let Some(source) = commonjs::required(visit.node, |name| visit.text(name)) => {
             let import =
                 visit.import(Origin::Quoted(visit.unquoted(source)), Vec::new(), Binding::Nothing, source);
             return Item::Imports(vec![import]);
@@ -64,6 +87,17 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     header.map_or(Item::Nothing, Item::Definition)
 }
 
+/// Whether this is one of the names in `export const { a, b: c } = …` or `export const [a] = …`.
+fn is_exported_by_pattern(visit: &Visit<'_, '_>) -> bool {
+    let patterns = visit
+        .nearby()
+        .take_while(|above| above.kind.ends_with("_pattern") && !above.kind.contains("assignment"))
+        .count();
+    patterns > 0
+        && visit.above(patterns) == "variable_declarator"
+        && visit.above(patterns + 2) == "export_statement"
+}
+
 fn is_function(node: &Node<'_>) -> bool {
     matches!(node.kind(), "arrow_function" | "function_expression" | "generator_function")
 }
@@ -71,11 +105,13 @@ fn is_function(node: &Node<'_>) -> bool {
 fn header<'t>(visit: &Visit<'_, 't>, name: Node<'t>, kind: Kind, body: Option<Node<'t>>) -> Header<'t> {
     let mut wrappers = visit.nearby().take(2).map(|above| above.kind);
     let is_exported = wrappers.any(|kind| matches!(kind, "export_statement" | "ambient_declaration"));
+    // What is in `declare module` or `declare global` adds to another project's types, which use it.
+    let is_ambient = visit.nearby().any(|above| above.kind == "ambient_declaration");
     let header =
         Header::new(name, kind, body, if is_exported { Exposure::Public } else { Exposure::Private });
     let is_decorated = !visit.attributes.is_empty() || visit.field("decorator").is_some();
     Header {
-        role: if is_decorated || visit.text(name) == "main" {
+        role: if is_decorated || is_ambient || visit.text(name) == "main" {
             ImplicitUse::Entry
         } else {
             ImplicitUse::Plain
@@ -126,20 +162,8 @@ fn with_heritage<'t>(header: Header<'t>, class: Node<'t>) -> Header<'t> {
 fn declarator<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     let Some(name) = visit.field("name") else { return Item::Nothing };
     let value = visit.field("value");
-    if let Some(source) = value.and_then(|value| required(visit, value)) {
-        let import = |path: &[&str], local: Node<'_>| {
-            let path = path.iter().map(|name| (*name).into()).collect();
-            let binding = Binding::Name(visit.text(local).into());
-            visit.import(Origin::Quoted(visit.unquoted(source)), path, binding, local)
-        };
-        let member = |each: Node<'_>| {
-            let [key, local] = ["key", "value"].map(|field| each.child_by_field_name(field).unwrap_or(each));
-            key.kind().contains("identifier").then(|| import(&[visit.text(key)], local))
-        };
-        return Item::Imports(match name.kind() {
-            "object_pattern" => children(name).into_iter().filter_map(member).collect(),
-            _ => vec![import(&[], name)],
-        });
+    if let Some(imports) = value.and_then(|value| commonjs::imports(visit, name, value)) {
+        return Item::Imports(imports);
     }
     let is_constant =
         visit.ancestors.last().is_some_and(|parent| visit.text(parent.node).starts_with("const"));
@@ -154,47 +178,6 @@ fn declarator<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
         }
         _ => header(visit, name, if is_constant { Kind::Constant } else { Kind::Variable }, value),
     })
-}
-
-/// `exports.name = function…`, `Type.prototype.name = function…` and `module.exports = …`.
-fn assignment<'t>(visit: &Visit<'_, 't>) -> Option<Item<'t>> {
-    let left = visit.field("left")?;
-    let value = visit.field("right")?;
-    let object = visit.text(left.child_by_field_name("object")?);
-    let name = left.child_by_field_name("property")?;
-    let is_export = matches!(object, "exports" | "module.exports");
-    if visit.text(left) == "module.exports" || (is_export && !is_function(&value)) {
-        let members = if value.kind() == "object" { children(value) } else { vec![value] };
-        let names = members.into_iter().map(|each| each.child_by_field_name("value").unwrap_or(each));
-        let names =
-            names.filter(|each| each.kind().ends_with("identifier")).map(|each| visit.text(each).into());
-        return Some(Item::Exports(names.collect(), Vec::new()));
-    }
-    let owner = object.trim_end_matches(".prototype");
-    let is_named = is_export || owner.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let kind = if is_export { Kind::Function } else { Kind::Method };
-    (is_function(&value) && is_named && owner != "this" && visit.within == Within::Top).then(|| {
-        let (owner, role) = if is_export {
-            (None, ImplicitUse::Plain)
-        } else {
-            (Some(owner.to_owned()), ImplicitUse::Required)
-        };
-        Item::Definition(Header {
-            owner,
-            role,
-            exposure: Exposure::Public,
-            ..function(visit, name, kind, value)
-        })
-    })
-}
-
-/// The string in `require("…")` or `import("…")`.
-fn required<'t>(visit: &Visit<'_, 't>, call: Node<'t>) -> Option<Node<'t>> {
-    let is_loader = matches!(visit.text(call.child_by_field_name("function")?), "require" | "import");
-    if !is_loader {
-        return None;
-    }
-    call.child_by_field_name("arguments")?.named_child(0).filter(|first| first.kind() == "string")
 }
 
 fn imports(visit: &Visit<'_, '_>, source: Node<'_>) -> Vec<Import> {

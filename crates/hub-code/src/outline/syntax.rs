@@ -30,7 +30,9 @@ pub enum Family {
 impl Syntax {
     pub fn detect(path: &str, text: &str) -> Option<Self> {
         let is_cpp = |line: &str| {
-            ["namespace ", "class ", "template <", "template<"].iter().any(|start| line.starts_with(start))
+            ["namespace ", "class ", "template <", "template<", "public:"]
+                .iter()
+                .any(|start| line.trim_start().starts_with(start))
         };
         Some(match Language::detect(path, text)?.name() {
             "Rust" => Self::Rust,
@@ -57,6 +59,11 @@ impl Syntax {
             Self::Java => Family::Java,
             Self::C | Self::Cpp => Family::C,
         }
+    }
+
+    /// Whether a call's arguments choose among functions of one name.
+    pub(super) fn has_overloads(self) -> bool {
+        matches!(self, Self::Java | Self::Cpp)
     }
 
     pub(super) fn grammar(self) -> tree_sitter::Language {

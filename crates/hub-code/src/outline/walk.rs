@@ -7,9 +7,14 @@ use foldhash::HashMap;
 use tree_sitter::{Node, ParseOptions, ParseState, Parser, Range, Tree};
 use twox_hash::XxHash3_64;
 
+use super::c::macros::{Hidden, Plain};
 use super::dialect::{Ancestor, Header, Item, Visit, Within, children, line_of, narrow};
 use super::mentions::{Mentions, Token};
-use super::{Definition, Exposure, Hashes, ImplicitUse, Kind, Outline, Span, Syntax, split_name};
+use super::notes::Notes;
+use super::script::signatures;
+use super::{
+    Definition, Exposure, Family, Hashes, ImplicitUse, Kind, Outline, Span, Syntax, Typing, split_name,
+};
 use crate::shorten;
 
 const MAX_MACRO_DEPTH: usize = 8;
@@ -49,6 +54,9 @@ struct Walk<'s> {
     deadline: Instant,
     outline: Outline,
     mentions: Mentions<'s>,
+    notes: Notes<'s>,
+    /// The macros that were taken out before parsing, and that the walk has not come to.
+    hidden: &'s [Hidden<'s>],
     exported: Option<Vec<String>>,
     frame: Frame,
     outer_frames: Vec<Frame>,
@@ -65,6 +73,10 @@ enum Next {
 pub(super) fn outline(syntax: Syntax, source: &str, deadline: Instant) -> Option<Outline> {
     let mut parser = Parser::new();
     parser.set_language(&syntax.grammar()).ok()?;
+    let plain = (syntax.family() == Family::C).then(|| Plain::of(source));
+    let separated = (syntax == Syntax::TypeScript).then(|| signatures::separated(source));
+    let source =
+        plain.as_ref().map(|plain| &plain.text).or(separated.as_ref()).map_or(source, String::as_str);
     let frame = Frame {
         depth: usize::MAX,
         prefix: String::new(),
@@ -83,6 +95,8 @@ pub(super) fn outline(syntax: Syntax, source: &str, deadline: Instant) -> Option
         deadline,
         outline: Outline::default(),
         mentions: Mentions::new(syntax),
+        notes: Notes::new(syntax, source),
+        hidden: plain.as_ref().map_or(&[], |plain| &plain.hidden),
         exported: None,
         frame,
         outer_frames: Vec::new(),
@@ -92,7 +106,11 @@ pub(super) fn outline(syntax: Syntax, source: &str, deadline: Instant) -> Option
     };
     let tree = walk.parse(&[])?;
     walk.run(&tree, 0)?;
-    Some(walk.finish())
+    walk.pass_hidden(usize::MAX);
+    Some(Outline {
+        pasted: plain.iter().flat_map(|plain| &plain.pasted).map(|part| (*part).into()).collect(),
+        ..walk.finish()
+    })
 }
 
 impl<'s> Walk<'s> {
@@ -118,7 +136,7 @@ impl<'s> Walk<'s> {
             let field = if node.is_named() { cursor.field_name().unwrap_or_default() } else { "" };
             let is_binding =
                 node.is_named() && ancestors.last().is_some_and(|parent| self.declares(parent, field));
-            let here = Ancestor { node, kind: node.kind(), is_binding, first_reference: self.mentions.len() };
+            let here = Ancestor { node, kind: node.kind(), is_binding, last_children: [None; 3] };
             if let Next::Children = self.enter(here, &ancestors, base_depth + ancestors.len())? {
                 if !is_text(here.kind) && cursor.goto_first_child() {
                     ancestors.push(here);
@@ -127,6 +145,7 @@ impl<'s> Walk<'s> {
                 self.token(here, field, &ancestors, base_depth + ancestors.len());
             }
             self.leave(base_depth + ancestors.len());
+            pass_child(&mut ancestors, node);
             while !cursor.goto_next_sibling() {
                 let Some(parent) = ancestors.pop() else { return Some(()) };
                 cursor.goto_parent();
@@ -135,6 +154,7 @@ impl<'s> Walk<'s> {
                     self.hash(parent.node.end_byte(), 0);
                 }
                 self.leave(base_depth + ancestors.len());
+                pass_child(&mut ancestors, parent.node);
             }
         }
         None
@@ -171,6 +191,7 @@ impl<'s> Walk<'s> {
         let is_done_with_pending = is_beside_pending && !matches!(item, Item::Attribute);
         let pending =
             if is_done_with_pending { std::mem::take(&mut self.pending) } else { Pending::default() };
+        let defined_before = self.outline.definitions.len();
         match item {
             Item::Nothing => {}
             Item::Ignored => return Some(Next::Sibling),
@@ -215,8 +236,27 @@ impl<'s> Walk<'s> {
                 self.outline.package = Some(name);
                 return Some(Next::Sibling);
             }
+            Item::Arguments(list) => return self.read_as_expression(list, depth),
             Item::Macro(braces) => return self.expand(node, braces, depth),
         }
+        let owner = self.frame.owner.and_then(|at| self.outline.definitions.get(at));
+        self.notes.owner = owner.map(|owner| owner.at);
+        self.notes.is_defining = self.outline.definitions.len() > defined_before;
+        if self.notes.is_defining {
+            self.notes.awaits_signature = owner.is_some_and(|owner| owner.kind.is_callable());
+        }
+        let (syntax, source, within) = (self.syntax, self.source, self.frame.within);
+        let visit = Visit {
+            node,
+            kind,
+            syntax,
+            within,
+            ancestors,
+            attributes: &pending.texts,
+            modules: &self.modules,
+            source,
+        };
+        (syntax.dialect().note)(&visit, &mut self.notes);
         Some(Next::Children)
     }
 
@@ -242,10 +282,29 @@ impl<'s> Walk<'s> {
             return Some(Next::Children);
         }
         if let Some(name) = call.child_by_field_name("macro") {
-            self.mentions.macro_call(self.text(name), name, self.frame.owner);
+            self.mentions.macro_call(self.text(name), name.start_byte(), line_of(name), self.frame.owner);
         }
         self.macro_depth += 1;
         trees.iter().try_for_each(|tree| self.run(tree, depth + 1))?;
+        self.macro_depth -= 1;
+        Some(Next::Sibling)
+    }
+
+    /// Reads a macro's arguments as a tuple or an array, if that is what they look like.
+    fn read_as_expression(&mut self, list: Node<'_>, depth: usize) -> Option<Next> {
+        // The grammar wants a statement, and any later semicolon will do to end it.
+        let rest = self.source.get(list.end_byte()..).unwrap_or_default();
+        let Some(distance) = rest.find(';').filter(|_| self.macro_depth < MAX_MACRO_DEPTH) else {
+            return Some(Next::Children);
+        };
+        let (start_byte, start_point) = (list.end_byte() + distance, list.end_position());
+        let semicolon = Range { start_byte, end_byte: start_byte + 1, start_point, end_point: start_point };
+        let tree = self.parse(&[list.range(), semicolon])?;
+        if tree.root_node().has_error() {
+            return Some(Next::Children);
+        }
+        self.macro_depth += 1;
+        self.run(&tree, depth + 1)?;
         self.macro_depth -= 1;
         Some(Next::Sibling)
     }
@@ -282,19 +341,20 @@ impl<'s> Walk<'s> {
             signature: signature(self.source.get(node.start_byte()..body_start).unwrap_or_default()),
             hashes: Hashes { body, ..Hashes::default() },
             annotations: header.annotations,
+            typing: Typing::default(),
+            is_local: self.frame.within == Within::Function,
         });
         if !pending.texts.is_empty() {
             self.mentions.give(pending.first_reference, position);
         }
         let within = match kind {
+            _ if header.is_transparent && kind.is_callable() => self.frame.within,
             Kind::Function | Kind::Method | Kind::Macro => Within::Function,
             Kind::Constant | Kind::Variable => Within::Value,
             Kind::Module => Within::Top,
             _ => Within::Type,
         };
-        // In `typedef struct a {…} b`, `a` is no member of `b`.
-        let prefix =
-            if kind == Kind::Type && header.body.is_none() { self.frame.prefix.clone() } else { qualified };
+        let prefix = if header.is_transparent { self.frame.prefix.clone() } else { qualified };
         self.modules.extend((kind == Kind::Module).then_some(name));
         self.open(Frame {
             depth,
@@ -314,7 +374,6 @@ impl<'s> Walk<'s> {
     }
 
     fn open(&mut self, frame: Frame) {
-        self.mentions.open_scope();
         self.outer_frames.push(std::mem::replace(&mut self.frame, frame));
     }
 
@@ -324,7 +383,6 @@ impl<'s> Walk<'s> {
         }
         let Some(outer) = self.outer_frames.pop_if(|_| self.frame.depth == depth) else { return };
         let closed = std::mem::replace(&mut self.frame, outer);
-        self.mentions.close_scope();
         self.modules.pop_if(|_| closed.opens == Some(Kind::Module));
         let definitions = &mut self.outline.definitions;
         let member =
@@ -342,6 +400,7 @@ impl<'s> Walk<'s> {
     fn token(&mut self, here: Ancestor<'_>, field: &str, ancestors: &[Ancestor<'_>], depth: usize) {
         let text = self.text(here.node);
         let start = here.node.start_byte();
+        self.pass_hidden(start);
         if self.frame.name.contains(&start) {
             return self.mentions.interrupt();
         }
@@ -352,15 +411,19 @@ impl<'s> Walk<'s> {
             self.hash(start, if is_own_name { 1 } else { XxHash3_64::oneshot(text.as_bytes()) });
         }
         let is_local = self.frame.within == Within::Function;
-        self.mentions.take(&Token {
-            here,
-            text,
-            field,
-            ancestors,
-            is_local,
-            is_in_attribute,
-            owner: self.frame.owner,
-        });
+        self.mentions.take(
+            &Token { here, text, field, ancestors, is_local, is_in_attribute, owner: self.frame.owner },
+            &mut self.notes,
+        );
+    }
+
+    fn pass_hidden(&mut self, until: usize) {
+        while let Some((Hidden { name, at, line }, rest)) =
+            self.hidden.split_first().filter(|(first, _)| first.at < until)
+        {
+            self.mentions.macro_call(name, *at, *line, self.frame.owner);
+            self.hidden = rest;
+        }
     }
 
     fn hash(&mut self, at: usize, token: u64) {
@@ -387,7 +450,8 @@ impl<'s> Walk<'s> {
     }
 
     fn finish(self) -> Outline {
-        let Self { mut outline, mentions, exported, syntax, .. } = self;
+        let Self { mut outline, mentions, notes, exported, syntax, .. } = self;
+        notes.finish(&mut outline);
         (outline.references, outline.names) = mentions.finish();
         (syntax.dialect().finish)(&mut outline, exported.as_deref());
         // A member is no more exposed than its type. A module's may be exported from elsewhere.
@@ -400,6 +464,12 @@ impl<'s> Walk<'s> {
             }
         }
         outline
+    }
+}
+
+fn pass_child<'t>(ancestors: &mut [Ancestor<'t>], child: Node<'t>) {
+    if let Some(Ancestor { last_children: last, .. }) = ancestors.last_mut().filter(|_| !child.is_extra()) {
+        *last = [Some(child), last[0], last[1]];
     }
 }
 

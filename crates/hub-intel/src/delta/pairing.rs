@@ -7,7 +7,7 @@ use hub_code::outline::{ImplicitUse, split_name};
 use hub_git::model::ByteSlice;
 
 use super::{DefinitionSummary, How, SymbolChange, SymbolKey};
-use crate::rules::Purpose;
+use crate::rules::{Purpose, may_be_public};
 
 /// Shorter bodies are alike by chance.
 const MIN_TELLING_TOKENS: u32 = 12;
@@ -124,7 +124,8 @@ impl Version<'_> {
         let DefinitionSummary { kind, line, role, is_public, .. } = *self.summary;
         let purpose =
             if role == ImplicitUse::Test { Purpose::Test } else { Purpose::of(&self.path.to_str_lossy()) };
-        let is_public = is_public && purpose == Purpose::Product;
+        let is_public =
+            is_public && purpose == Purpose::Product && may_be_public(&self.path.to_str_lossy(), kind);
         let is_test = purpose == Purpose::Test;
         SymbolChange {
             how,

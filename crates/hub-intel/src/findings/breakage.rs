@@ -1,3 +1,5 @@
+mod uses;
+
 use foldhash::HashMap;
 use hub_code::outline::{Family, Import, Origin, Timing};
 use hub_git::model::ByteSlice;
@@ -7,12 +9,14 @@ use crate::change_log::{CommitChanges, FileChange};
 use crate::delta::{How, SymbolKey};
 use crate::graph::{Dangling, Leads};
 use crate::oid::Oid;
+use crate::symbols::Graph;
 use crate::table::FileId;
 
 #[derive(Serialize, Deserialize)]
 pub struct Broken {
     pub file: FileId,
     pub line: u32,
+    /// The import, or the name that is used.
     pub import: String,
     /// The newest commit that took such a name or file away.
     pub cause: Option<Oid>,
@@ -22,7 +26,7 @@ pub struct Broken {
 
 type Losses<'a> = HashMap<&'a [u8], (Oid, Option<String>)>;
 
-pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &CommitChanges)]) -> Vec<Broken> {
+pub(super) fn find(graph: &Graph, leads: &Leads<'_>, entries: &[(Oid, &CommitChanges)]) -> Vec<Broken> {
     let (names, paths) = losses(entries);
     let judge = |Dangling { file, import, module }: &Dangling| {
         let loss = match module {
@@ -41,7 +45,11 @@ pub(super) fn find(leads: &Leads<'_>, entries: &[(Oid, &CommitChanges)]) -> Vec<
             successor: successor.flatten(),
         })
     };
-    leads.dangling.iter().filter(|each| each.import.timing != Timing::Optional).filter_map(judge).collect()
+    let imports =
+        leads.dangling.iter().filter(|each| each.import.timing != Timing::Optional).filter_map(judge);
+    let mut all = Vec::from_iter(imports.chain(uses::find(graph, leads, entries)));
+    all.sort_by_key(|broken| (broken.file, broken.line));
+    all
 }
 
 fn losses<'a>(entries: &[(Oid, &'a CommitChanges)]) -> (Losses<'a>, Losses<'a>) {

@@ -15,6 +15,10 @@ use crate::table::{FileId, Table};
 
 /// As many as a drawing can show.
 const MAX_PARTS: usize = 14;
+/// With fewer, smaller parts tell more.
+const MIN_PARTS: usize = 5;
+/// Every project has these, so they tell no part from another.
+const PLAIN_FOLDERS: [&str; 5] = ["java", "lib", "main", "source", "src"];
 
 #[derive(Serialize, Deserialize)]
 pub struct Codemap {
@@ -22,7 +26,7 @@ pub struct Codemap {
     pub files: Vec<FileId>,
     /// The largest first.
     pub cycles: Vec<Cycle>,
-    /// The folders with the most imports between them, by name. In a flat repo, the files.
+    /// The packages with the most imports between them, by path. With few, the folders, and in a flat repo the files.
     pub parts: Vec<String>,
     /// From one of the parts to another, by position, and how many imports go that way.
     pub edges: Vec<(usize, usize, u32)>,
@@ -46,15 +50,43 @@ impl Codemap {
             .map(|group| Cycle { size: group.len(), example: shortest_circle(&loads, &group) })
             .collect();
         cycles.sort_by_key(|cycle| (Reverse(cycle.size), cycle.example.first().copied()));
-        let by_folder = overview(graph, |file| folder_of(&leads.sources[file].path));
-        let (parts, edges) =
-            if by_folder.0.len() < 5 { overview(graph, |file| &leads.sources[file].path) } else { by_folder };
+        let path = |file: FileId| leads.sources[file].path.as_str();
+        let named = leads
+            .sources
+            .values()
+            .filter(|source| source.manifest.is_some_and(|manifest| manifest.name.is_some()));
+        let packages = HashSet::from_iter(named.map(|source| folder_of(&source.path)));
+        let package = |file| {
+            let mut folders = std::iter::successors(Some(folder_of(path(file))), |folder| {
+                (!folder.is_empty()).then(|| folder_of(folder))
+            });
+            folders.find(|folder| packages.contains(folder)).unwrap_or_default()
+        };
+        let (parts, edges) = [overview(graph, package), overview(graph, |file| folder_of(path(file)))]
+            .into_iter()
+            .find(|(parts, _)| parts.len() >= MIN_PARTS)
+            .unwrap_or_else(|| overview(graph, path));
         Self {
             files: sorted(connected.map(|(id, file)| (Reverse((file.importers, file.imports.len())), id))),
             cycles,
             parts,
             edges,
         }
+    }
+
+    /// For each part, the shortest end of its path that no other has.
+    pub fn labels(&self) -> Vec<String> {
+        let telling = Vec::from_iter(
+            self.parts
+                .iter()
+                .map(|part| Vec::from_iter(part.split('/').filter(|name| !PLAIN_FOLDERS.contains(name)))),
+        );
+        let label = |(part, names): (&String, &Vec<&str>)| {
+            let mut ends = (0..names.len()).rev().filter_map(|start| names.get(start..));
+            let own = ends.find(|end| telling.iter().filter(|other| other.ends_with(end)).count() == 1);
+            own.map_or_else(|| part.clone(), |end| end.join("/"))
+        };
+        self.parts.iter().zip(&telling).map(label).collect()
     }
 }
 

@@ -29,6 +29,32 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
         .filter(|symbol| symbol.role == ImplicitUse::Required)
         .map(|symbol| symbol.name())
         .collect();
+    // A macro of C's may make a name out of these, and the linker or `dlsym` may find any that is not static.
+    let pasted: HashSet<&str> = code()
+        .flat_map(|(_, outline)| &outline.pasted)
+        .map(|part| &**part)
+        .filter(|part| part.len() > 2)
+        .collect();
+    let is_made_up = |name: &str| {
+        (1..name.len())
+            .filter_map(|at| name.split_at_checked(at))
+            .any(|(start, end)| pasted.contains(start) || pasted.contains(end))
+    };
+    let linkable: HashSet<SymbolId> = leads
+        .sources
+        .values()
+        .flat_map(|source| {
+            source
+                .code
+                .filter(|(family, _)| *family == Family::C)
+                .into_iter()
+                .flat_map(|(_, outline)| outline.definitions.iter().zip(&source.symbols))
+        })
+        .filter(|(each, _)| {
+            each.exposure == Exposure::Public && !each.kind.is_type() && each.kind != Kind::Macro
+        })
+        .map(|(_, id)| *id)
+        .collect();
     let candidates: Vec<_> = graph
         .ranked()
         .filter_map(|(id, symbol)| {
@@ -37,6 +63,8 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
             let may_be_used = symbol.exposure == Exposure::Public
             || symbol.role > ImplicitUse::MayOverride
             || !symbol.uses.is_empty()
+            || linkable.contains(&id)
+            || (key.0 == Family::C && is_made_up(symbol.name()))
             || leads.imported.contains(&id)
             || leads.untraced.contains(&key)
             // A call that is traced to one method may reach another that overrides it.

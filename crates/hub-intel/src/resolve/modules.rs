@@ -5,7 +5,8 @@ use hub_code::outline::{Binding, Family, Import, Origin};
 use hub_git::model::resolve_path;
 
 use super::{Container, Source};
-use crate::rules::folder_of;
+use crate::manifest::Manifest;
+use crate::rules::{Purpose, folder_of};
 use crate::table::{FileId, Table};
 
 const SCRIPT_ENDINGS: [&str; 10] =
@@ -26,6 +27,10 @@ pub(super) struct Layout<'a> {
     go_modules: HashMap<&'a str, &'a str>,
     crates: HashMap<&'a str, FileId>,
     rust_parents: HashMap<FileId, FileId>,
+    /// The folder of each of npm's.
+    packages: HashMap<&'a str, &'a str>,
+    /// Each `tsconfig.json` that has `paths`, with its folder.
+    aliases: Vec<(&'a str, &'a Manifest)>,
 }
 
 impl<'a> Layout<'a> {
@@ -43,6 +48,8 @@ impl<'a> Layout<'a> {
             go_modules,
             crates,
             rust_parents,
+            packages: HashMap::default(),
+            aliases: Vec::new(),
         };
         sources.rows().for_each(|(id, source)| layout.add(id, source));
         layout
@@ -52,7 +59,15 @@ impl<'a> Layout<'a> {
         let folder = folder_of(&source.path);
         let name = last_part(&source.path);
         self.by_file_name.entry(name).or_default().push(id);
-        match (name, source.declares) {
+        self.aliases.extend(
+            source
+                .manifest
+                .iter()
+                .filter(|manifest| !manifest.aliases.is_empty())
+                .map(|manifest| (folder, *manifest)),
+        );
+        match (name, source.manifest.and_then(|manifest| manifest.name.as_deref())) {
+            ("package.json", Some(name)) => drop(self.packages.insert(name, folder)),
             ("go.mod", Some(module)) => drop(self.go_modules.insert(module, folder)),
             ("Cargo.toml", Some(name)) => {
                 self.crates.extend(self.first_of(folder, ["src/lib.rs", "lib.rs"]).map(|root| (name, root)));
@@ -64,9 +79,16 @@ impl<'a> Layout<'a> {
             }
             _ => {}
         }
-        let Some((_, outline)) = source.code else { return };
+        let Some((family, outline)) = source.code else { return };
         self.folders.extend(ancestors(folder));
-        self.java_packages.extend(outline.package.as_deref().map(|package| (package, id)));
+        if let Some(package) = outline.package.as_deref().filter(|_| family == Family::Java) {
+            // The product's folder for a package is where a class that is gone is most likely to have been.
+            let is_test = Purpose::of(&source.path) == Purpose::Test;
+            self.java_packages
+                .entry(package)
+                .and_modify(|known| *known = if is_test { *known } else { id })
+                .or_insert(id);
+        }
         for import in &outline.imports {
             if let Some(child) = self.child_module(id, import).filter(|child| *child != id) {
                 self.rust_parents.entry(child).or_insert(id);
@@ -246,6 +268,27 @@ impl<'a> Layout<'a> {
                 })
                 .copied()
         };
+        if !specifier.starts_with('.') {
+            let mut configured = Vec::from_iter(
+                self.aliases
+                    .iter()
+                    .take(MAX_CANDIDATES)
+                    .filter(|(folder, _)| ancestors(from).any(|above| above == *folder)),
+            );
+            configured.sort_by_key(|(folder, _)| std::cmp::Reverse(folder.len()));
+            let aliased = configured.into_iter().flat_map(|(folder, manifest)| {
+                manifest.expand(specifier).filter_map(|path| relative(&joined(folder, "file"), &path))
+            });
+            // A package's entry is usually built, from a file of the same name among its sources.
+            let packaged = ancestors(specifier).filter_map(|name| {
+                Some((self.packages.get(name)?, specifier.get(name.len()..)?.trim_start_matches('/')))
+            });
+            let packaged = packaged
+                .flat_map(|(folder, rest)| [joined(&joined(folder, "src"), rest), joined(folder, rest)]);
+            if let Some(file) = aliased.chain(packaged).find_map(|path| find(&path)) {
+                return Container::File(file);
+            }
+        }
         match specifier.strip_prefix("@/").or(specifier.strip_prefix("~/")) {
             Some(rest) => {
                 let mut roots = ancestors(folder_of(from));

@@ -1,206 +1,288 @@
 //! The symbol behind each reference of a file.
 
-use foldhash::HashMap;
-use hub_code::outline::{Access, Exposure, Family, ImplicitUse, Kind, Reference, Usage, split_name};
+use hub_code::outline::{
+    Access, Exposure, Family, Kind, Outline, Reference, Term, TermId, Usage, split_name,
+};
 
-use super::{Container, MAX_STEPS, Resolver, Want};
-use crate::rules::Purpose;
+use super::library::STANDARD_MACROS;
+use super::members::{Found, Query};
+use super::value::{Head, Value};
+use super::{Absence, Container, Resolver, Target, Want};
+use crate::rules::folder_of;
 use crate::symbols::Certainty;
 use crate::table::{FileId, SymbolId};
 
-/// One file's references, being resolved from first to last.
-struct Pass<'r, 'a> {
-    resolver: &'r Resolver<'a>,
-    file: FileId,
-    family: Family,
-    containers: Vec<Container<'a>>,
-    globals: HashMap<(&'a str, Want), Container<'a>>,
-    guesses: HashMap<&'a str, Option<SymbolId>>,
+/// How many terms and members one reference may have worked out for it.
+const MAX_WORK: u32 = 3000;
+/// How many meanings are kept from one file to the next.
+const MAX_REMEMBERED: usize = 200_000;
+
+#[derive(Clone, Default)]
+pub(crate) struct Meaning<'a> {
+    pub(crate) target: Option<(Target, Certainty)>,
+    pub(crate) absence: Option<Absence>,
+    pub(super) value: Value<'a>,
 }
 
-impl Resolver<'_> {
-    pub(crate) fn references(&self, file: FileId) -> Vec<Option<(SymbolId, Certainty)>> {
-        let source = &self.sources[file];
-        let Some((family, outline)) = source.code else { return Vec::new() };
-        let mut pass = Pass {
-            resolver: self,
-            file,
-            family,
-            containers: Vec::new(),
-            globals: HashMap::default(),
-            guesses: HashMap::default(),
-        };
-        let resolve = |(position, reference): (usize, &Reference)| {
-            let is_qualifier =
-                outline.references.get(position + 1).is_some_and(|next| next.access == Access::Chained);
-            let name = outline.name_of(reference);
-            let owner = source.owner_of(reference);
-            self.steps_left.set(MAX_STEPS);
-            let container =
-                pass.trace(reference, name, owner, if is_qualifier { Want::Scope } else { Want::Any });
-            let found = match container {
-                Container::Symbol(symbol) => Some((symbol, Certainty::Traced)),
-                Container::Value if reference.usage == Usage::Call => {
-                    let guess = *pass.guesses.entry(name).or_insert_with(|| self.guess(file, family, name));
-                    // A method that calls its own name on something else is passing the call on.
-                    guess.filter(|guess| Some(*guess) != owner).map(|guess| (guess, Certainty::Guessed))
-                }
-                _ => None,
-            };
-            pass.containers.push(container);
-            found
-        };
-        outline.references.iter().enumerate().map(resolve).collect()
+impl<'a> Resolver<'a> {
+    /// One for each of the file's references.
+    pub(crate) fn references(&self, file: FileId) -> impl Iterator<Item = Meaning<'a>> {
+        if self.meanings.borrow().len() > MAX_REMEMBERED {
+            self.meanings.take();
+            self.headers.take();
+        }
+        let count = self.sources[file].code.map_or(0, |(_, outline)| outline.references.len());
+        (0..count).map(move |position| {
+            self.work_left.set(MAX_WORK);
+            self.meaning(file, position)
+        })
     }
-}
 
-impl<'a> Pass<'_, 'a> {
-    fn trace(
-        &mut self,
-        reference: &Reference,
-        name: &'a str,
-        owner: Option<SymbolId>,
-        want: Want,
-    ) -> Container<'a> {
-        let Self { resolver, file, family, .. } = *self;
-        let symbols = &resolver.graph.symbols;
-        let owner = owner.map_or("", |owner| &symbols[owner].qualified);
-        let of_own_type = || enclosing(owner).find_map(|scope| resolver.member_of(file, scope, name));
-        // In these languages a field may share its name with a method.
-        let is_field =
-            reference.usage != Usage::Call && matches!(family, Family::Rust | Family::Java | Family::C);
-        let member = match reference.access {
-            Access::Bare if reference.usage == Usage::Macro => return self.rust_macro(name, owner),
-            Access::Bare => return self.bare(name, owner, want, reference.usage),
-            Access::Chained => return self.chained(name, want),
-            Access::OnOwnType => of_own_type(),
-            _ if is_field => None,
-            Access::OnSelf => of_own_type(),
-            Access::OnLocal { first, count } => {
-                self.containers.iter().skip(first as usize).take(count.into()).find_map(|hint| match hint {
-                    Container::Symbol(id) if symbols[*id].kind.is_type() => {
-                        resolver.member_of(symbols[*id].file, &symbols[*id].qualified, name)
+    pub(super) fn meaning(&self, file: FileId, position: usize) -> Meaning<'a> {
+        let key = (file, position);
+        if let Some(known) = self.meanings.borrow().get(&key) {
+            // One that is being worked out means nothing to whatever leads back to it.
+            self.cuts.update(|cuts| cuts + u64::from(known.is_none()));
+            return known.clone().unwrap_or_default();
+        }
+        self.meanings.borrow_mut().insert(key, None);
+        let cuts_before = self.cuts.get();
+        let meaning =
+            self.sources[file].code.and_then(|code| self.work_out(file, code, position)).unwrap_or_default();
+        // What was cut short on the way to something else gets its own turn.
+        if self.cuts.get() == cuts_before || self.depth.get() == 0 {
+            self.meanings.borrow_mut().insert(key, Some(meaning.clone()));
+        } else {
+            self.meanings.borrow_mut().remove(&key);
+        }
+        meaning
+    }
+
+    fn work_out(
+        &self,
+        file: FileId,
+        (family, outline): (Family, &'a Outline),
+        position: usize,
+    ) -> Option<Meaning<'a>> {
+        let reference = outline.references.get(position)?;
+        let given = outline.arguments.binary_search_by_key(&reference.at, |(at, _)| *at).ok();
+        let arguments = given.and_then(|at| outline.arguments.get(at)).map(|(_, terms)| terms.as_slice());
+        let query =
+            Query { file, family, name: outline.name_of(reference), usage: reference.usage, arguments };
+        let qualifies = |next: &Reference| {
+            matches!(next.access, Access::Path(term) | Access::Member(term) if *outline.term(term) == Term::Reference(reference.at))
+                && (family != Family::Rust || matches!(next.access, Access::Path(_)))
+        };
+        let want =
+            if outline.references.get(position + 1).is_some_and(qualifies) { Want::Scope } else { Want::Any };
+        let owner = self.sources[file].owner_of(reference);
+        let mut receiver = Value::default();
+        let found = match reference.access {
+            Access::Bare if (family, reference.usage) == (Family::Rust, Usage::Macro) => {
+                self.rust_macro(&query, owner)
+            }
+            Access::Bare => self.bare(&query, owner, want),
+            Access::Nested(at) => {
+                let place = self.place_at(file, at)?;
+                let target =
+                    Target { symbol: self.symbol_at(place)?, line: Some(self.definition(place)?.span.line) };
+                Found::Symbol(target, self.value_at(place, &[]))
+            }
+            Access::Member(term) | Access::Path(term) => {
+                receiver = self.value(file, term);
+                self.want.set(want);
+                match self.member_in(&receiver, &query) {
+                    Found::Unknown
+                        if query.usage == Usage::Call && matches!(reference.access, Access::Member(_)) =>
+                    {
+                        receiver.is_guessed = true;
+                        // A method that calls its own name on something else is passing the call on.
+                        self.guess(&query).filter(|found| !matches!(found, Found::Symbol(target, _) if Some(target.symbol) == owner))?
                     }
-                    _ => None,
-                })
+                    // Only a call can mean a method there.
+                    Found::Symbol(target, _) if self.is_misread(reference, family, target.symbol) => {
+                        Found::Unknown
+                    }
+                    found => found,
+                }
             }
-            Access::OnValue => None,
         };
-        member.map_or(Container::Value, Container::Symbol)
-    }
-
-    fn chained(&self, name: &str, want: Want) -> Container<'a> {
-        let has_dots = !matches!(self.family, Family::Rust | Family::C);
-        let before = self.containers.last().unwrap_or(&Container::Outside);
-        match (self.resolver.member(before, name, want, None), before) {
-            (container, _) if container.is_found() => container,
-            (_, Container::Symbol(_) | Container::Value) if has_dots => Container::Value,
-            _ => Container::Outside,
-        }
-    }
-
-    fn bare(&mut self, name: &'a str, owner: &str, want: Want, usage: Usage) -> Container<'a> {
-        let Self { resolver, file, family, .. } = *self;
-        let graph = resolver.graph;
-        let sees_members = matches!(family, Family::Java | Family::C);
-        let is_nameable = sees_members || resolver.scopes[file].defined.contains_key(name);
-        let is_open = |scope: &str| {
-            let kind = graph.symbol(file, scope).map(|id| graph.symbols[id].kind);
-            sees_members
-                || (scope == owner && family == Family::Python)
-                || kind.is_some_and(|kind| kind.is_callable() || kind == Kind::Module)
-        };
-        // A constructor has its class's name, and the class is what that name means.
-        let mut scopes = enclosing(owner).filter(|scope| is_nameable && split_name(scope).1 != name);
-        let member = scopes.find_map(|scope| {
-            let symbol = resolver.member_of(file, scope, name)?;
-            if is_open(scope) { Some(symbol) } else { None }
-        });
-        if let Some(symbol) = member {
-            return Container::Symbol(symbol);
-        }
-        let is_in_module = || {
-            enclosing(owner).any(|scope| {
-                graph.symbol(file, scope).is_some_and(|id| graph.symbols[id].kind == Kind::Module)
-            })
-        };
-        if name == "super" && is_in_module() {
-            return Container::File(file);
-        }
-        let container = self
-            .globals
-            .entry((name, want))
-            .or_insert_with(|| global(resolver, file, family, name, want))
-            .clone();
-        match container {
-            // An inherited method, or a field, which Java writes without `this`.
-            Container::Outside
-                if family == Family::Java
-                    && (usage == Usage::Call || name.starts_with(char::is_lowercase)) =>
+        let certainty = if receiver.is_guessed { Certainty::Guessed } else { Certainty::Traced };
+        Some(match found {
+            // A namespace has a part in many files.
+            Found::Symbol(_, value)
+                if matches!(value.head, Head::Module(Container::Package(Family::C, _))) =>
             {
-                Container::Value
+                Meaning { value, ..Meaning::default() }
             }
-            // `const name = require(…)` most often gets the function of that name.
-            Container::File(module) if family == Family::Script && want == Want::Any => {
-                resolver.in_file(module, name, want, None)
+            Found::Symbol(target, value) => Meaning {
+                target: Some((target, certainty)),
+                absence: None,
+                value: value.resting_on(&receiver),
+            },
+            Found::Value(value) => Meaning { value: value.resting_on(&receiver), ..Meaning::default() },
+            Found::Absent(absence) => {
+                let value = if reference.access == Access::Bare {
+                    Head::Outside(query.name).into()
+                } else {
+                    Value::default()
+                };
+                Meaning { target: None, absence: absence.filter(|_| !receiver.is_guessed), value }
             }
-            other => other,
-        }
+            Found::Unknown => Meaning::default(),
+        })
     }
 
-    fn rust_macro(&self, name: &str, owner: &str) -> Container<'a> {
-        let Self { resolver, file, .. } = *self;
-        let is_visible = |id: &&SymbolId| {
-            let symbol = &resolver.graph.symbols[**id];
-            symbol.kind == Kind::Macro
-                && (symbol.exposure == Exposure::Public
-                    || resolver.layout.crate_root(symbol.file) == resolver.layout.crate_root(file))
+    fn is_misread(&self, reference: &Reference, family: Family, symbol: SymbolId) -> bool {
+        family == Family::Rust
+            && matches!(reference.access, Access::Member(_))
+            && reference.usage != Usage::Call
+            && self.graph.symbols[symbol].kind.is_callable()
+    }
+
+    fn bare(&self, query: &Query<'a>, owner: Option<SymbolId>, want: Want) -> Found<'a> {
+        let Query { file, family, name, .. } = *query;
+        let mut absence = None;
+        let qualified = owner.map_or("", |owner| &self.graph.symbols[owner].qualified);
+        for scope in enclosing(qualified) {
+            match self.in_scope(scope, scope == qualified, query) {
+                Found::Absent(here) => absence = absence.or(here),
+                Found::Unknown => {}
+                found => return found,
+            }
+        }
+        if family == Family::C {
+            return self.global_in_c(query).unwrap_or(Found::Absent(Some(Absence::Everywhere)));
+        }
+        let is_module = |scope: &str| {
+            self.graph.symbol(file, scope).is_some_and(|id| self.graph.symbols[id].kind == Kind::Module)
         };
-        let own = enclosing(owner).find_map(|scope| resolver.graph.symbol(file, &format!("{scope}.{name}")));
-        own.filter(|id| is_visible(&id))
-            .or_else(|| {
-                resolver.nearest(file, resolver.namesakes(Family::Rust, name).iter().filter(is_visible))
-            })
-            .map_or(Container::Outside, Container::Symbol)
-    }
-}
-
-fn global<'a>(
-    resolver: &Resolver<'a>,
-    file: FileId,
-    family: Family,
-    name: &str,
-    want: Want,
-) -> Container<'a> {
-    if family == Family::Rust {
-        return resolver.rust_start(file, name, want, None);
-    }
-    let own = resolver.in_file(file, name, want, None);
-    let wider = match resolver.layout.package_of(file) {
-        _ if own.is_found() || resolver.scopes[file].bound.contains_key(name) => own,
-        Some(package) => resolver.member(&Container::Package(family, package), name, want, None),
-        None if family == Family::C => {
-            linked(resolver, file, name).map_or(Container::Outside, Container::Symbol)
+        let container = match self.start(|| self.global(query, want)) {
+            _ if name == "super" && enclosing(qualified).any(is_module) => Container::File(file),
+            // `const name = require(…)` gets what was assigned to `module.exports`, or most often the function of that name.
+            Container::File(module) if family == Family::Script && want == Want::Any => {
+                let mut found = ["default", name]
+                    .into_iter()
+                    .map(|name| self.start(|| self.in_file(module, name, want, None)));
+                found.find(Container::is_found).unwrap_or(Container::File(module))
+            }
+            container => container,
+        };
+        let is_imported = self.scopes[file].bound.contains_key(name);
+        match container {
+            Container::Symbol(id) => self.choose(&[id], query, &[]).unwrap_or(Found::Absent(None)),
+            found if found.is_found() => Found::Value(Head::Module(found).into()),
+            _ if is_imported || !matches!(family, Family::Go | Family::Java) => Found::Absent(None),
+            _ if family == Family::Java && query.usage == Usage::Call => Found::Absent(absence),
+            _ => Found::Absent(Some(Absence::InFolder(folder_of(&self.sources[file].path).into()))),
         }
-        None => own,
-    };
-    if wider.is_found() { wider } else { Container::Outside }
-}
+    }
 
-/// What the linker, or a header, would give a C or C++ file.
-fn linked(resolver: &Resolver<'_>, file: FileId, name: &str) -> Option<SymbolId> {
-    let graph = resolver.graph;
-    let is_visible = |id: &&SymbolId| {
-        let symbol = &graph.symbols[**id];
-        let extension = resolver.sources[symbol.file].path.rsplit('.').next().unwrap_or_default();
-        let outer = graph.symbol(symbol.file, split_name(&symbol.qualified).0);
-        symbol.file == file && symbol.kind != Kind::Method
-            || symbol.kind != Kind::Method
-                && (symbol.exposure == Exposure::Public || extension.starts_with('h'))
-                && (symbol.role != ImplicitUse::Test || graph.files[file].purpose == Purpose::Test)
-                && outer.is_none_or(|outer| graph.symbols[outer].kind == Kind::Module)
-    };
-    resolver.nearest(file, resolver.namesakes(Family::C, name).iter().filter(is_visible))
+    /// Within one of the definitions around a name.
+    fn in_scope(&self, scope: &str, is_innermost: bool, query: &Query<'a>) -> Found<'a> {
+        let Self { graph, .. } = self;
+        let Query { file, family, name, .. } = *query;
+        let sees_members = matches!(family, Family::Java | Family::C);
+        if !sees_members && !self.scopes[file].defined.contains_key(name) {
+            return Found::Unknown;
+        }
+        let Some(id) = graph.symbol(file, scope) else { return self.in_namespace(scope, query) };
+        let kind = graph.symbols[id].kind;
+        match family {
+            Family::C if kind == Kind::Module => return self.in_namespace(scope, query),
+            // Its blocks have declared what they define.
+            Family::Script if kind != Kind::Module => return Found::Unknown,
+            _ if kind.is_type() && sees_members => return self.inherited(&Head::Symbol(id).into(), query),
+            _ if kind.is_callable()
+                || kind == Kind::Module
+                || sees_members
+                || (is_innermost && family == Family::Python) => {}
+            _ => return Found::Unknown,
+        }
+        // A method of a class without a name is no member of the method that it is written in.
+        let is_lexical = |member: &SymbolId| {
+            graph.symbols[*member].file == file
+                && (sees_members || family == Family::Python || graph.symbols[*member].kind != Kind::Method)
+        };
+        let nested = graph.symbol(file, &format!("{scope}.{name}")).filter(is_lexical);
+        if let Some(found) = nested.and_then(|nested| self.choose(&[nested], query, &[])) {
+            return found;
+        }
+        if let Some(field) =
+            self.fields.get(&(id, name)).filter(|_| sees_members && query.usage == Usage::Other)
+        {
+            return Found::Value(self.value(file, field.term));
+        }
+        let written_for = self.places_of(id).find_map(|place| Some(self.definition(place)?.typing.owner));
+        let Some(Head::Symbol(class)) = written_for
+            .filter(|term| family == Family::C && *term != TermId::UNKNOWN)
+            .map(|term| self.value(file, term).head)
+        else {
+            return Found::Unknown;
+        };
+        // It also sees the members of the classes around its own.
+        let class = &graph.symbols[class];
+        let around = enclosing(&class.qualified)
+            .filter_map(|outer| graph.symbol(class.file, outer))
+            .filter(|outer| graph.symbols[*outer].kind.is_type());
+        let mut found = around.map(|outer| self.inherited(&Head::Symbol(outer).into(), query));
+        found.find(|found| matches!(found, Found::Symbol(..) | Found::Value(_))).unwrap_or_default()
+    }
+
+    /// What an outside base might have is not counted, as the name may as well be from further out.
+    fn inherited(&self, class: &Value<'a>, query: &Query<'a>) -> Found<'a> {
+        match self.member_in(class, query) {
+            Found::Value(value) if matches!(value.head, Head::Method(name) | Head::Outside(name) if name == query.name) => {
+                Found::Unknown
+            }
+            found => found,
+        }
+    }
+
+    fn in_namespace(&self, scope: &str, query: &Query<'a>) -> Found<'a> {
+        let all = self
+            .by_owner
+            .get(&(Family::C, split_name(scope).1, query.name))
+            .filter(|_| query.family == Family::C);
+        let is_member = |id: &SymbolId| {
+            self.graph.symbols[*id].kind != Kind::Method
+                && split_name(&self.graph.symbols[*id].qualified).0 == scope
+        };
+        self.linked(&Vec::from_iter(all.into_iter().flatten().copied().filter(is_member)), query)
+            .unwrap_or_default()
+    }
+
+    fn global(&self, &Query { file, family, name, .. }: &Query<'a>, want: Want) -> Container<'a> {
+        if family == Family::Rust {
+            return self.rust_start(file, name, want, None);
+        }
+        let own = self.in_file(file, name, want, None);
+        match self.layout.package_of(file) {
+            Some(package) if !own.is_found() && !self.scopes[file].bound.contains_key(name) => {
+                self.in_package(family, package, name, Some(file))
+            }
+            _ => own,
+        }
+    }
+
+    fn rust_macro(&self, query: &Query<'a>, owner: Option<SymbolId>) -> Found<'a> {
+        let Query { file, name, .. } = *query;
+        let is_visible = |id: &&SymbolId| {
+            let symbol = &self.graph.symbols[**id];
+            // One that hides the standard library's is seldom meant to do so beyond its file.
+            symbol.kind == Kind::Macro
+                && (symbol.file == file || !STANDARD_MACROS.contains(name))
+                && (symbol.exposure == Exposure::Public
+                    || self.layout.crate_root(symbol.file) == self.layout.crate_root(file))
+        };
+        let mut scopes = enclosing(owner.map_or("", |owner| &self.graph.symbols[owner].qualified));
+        let own = scopes
+            .find_map(|scope| self.graph.symbol(file, &format!("{scope}.{name}")))
+            .filter(|id| is_visible(&id));
+        let id =
+            own.or_else(|| self.nearest(file, self.namesakes(Family::Rust, name).iter().filter(is_visible)));
+        id.and_then(|id| self.choose(&[id], query, &[])).unwrap_or_default()
+    }
 }
 
 /// A qualified name, and those of what encloses it, innermost first.

@@ -33,7 +33,7 @@ impl Lines {
         let is_pointer = LfsPointer::parse(content.as_bytes()).is_some();
         let detail = format!("{:?}", (language.map(Language::name), linking, is_pointer)).into();
         repo.cached(CacheKey { object: at.node.id, detail }, || {
-            let links = names.map(|(symbols, destination)| symbols.links(repo, at, content, destination));
+            let links = names.map(|(symbols, destination)| symbols.links(repo, at, destination));
             let mut lines = highlight_linked_lines(content, language, &links.unwrap_or_default());
             lines.iter_mut().for_each(String::shrink_to_fit);
             let size = lines.iter().map(|line| line.capacity() + 2 * size_of::<String>()).sum();

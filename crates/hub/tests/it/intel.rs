@@ -1,6 +1,7 @@
 //! Each topic's figures, on repos small enough to work them out by eye.
 
 pub(crate) mod index;
+mod links;
 pub(crate) mod search;
 pub(crate) mod symbols;
 

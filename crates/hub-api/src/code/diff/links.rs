@@ -5,12 +5,13 @@
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::num::NonZeroU32;
 use std::ops::Range;
 
 use hub_http::Href;
 use hub_http::git::ObjectId;
 use hub_http::store::DiffSide;
-use hub_http::store::intel::{Graph, Index, SymbolId};
+use hub_http::store::intel::{Graph, Index, Link, SymbolId};
 
 use super::FileDiff;
 use crate::Readable;
@@ -21,12 +22,14 @@ pub struct Links<'a> {
     pub side: DiffSide,
     text: &'a str,
     line_starts: Vec<usize>,
-    /// The byte at which each linked name begins, and what it names.
-    targets: &'a [(u32, SymbolId)],
+    targets: &'a [Link],
     graph: &'a Graph,
     blobs: Href,
-    meanings: OnceCell<HashMap<&'a str, Option<SymbolId>>>,
+    meanings: OnceCell<HashMap<&'a str, Option<Target>>>,
 }
+
+/// A symbol, and the line of its definition where that is certain.
+type Target = (SymbolId, Option<NonZeroU32>);
 
 impl<'a> Links<'a> {
     pub fn of(repo: &Readable, index: &'a Index, file: &'a FileDiff) -> Option<Self> {
@@ -70,22 +73,23 @@ impl<'a> Links<'a> {
         self.linked(line, |at, name| if is_member(at) { None } else { *meanings.get(name)? })
     }
 
-    fn target_at(&self, byte: usize) -> Option<SymbolId> {
-        let found = self.targets.binary_search_by_key(&byte, |(at, _)| *at as usize).ok()?;
-        self.targets.get(found).map(|(_, target)| *target)
+    fn target_at(&self, byte: usize) -> Option<Target> {
+        let found = self.targets.binary_search_by_key(&byte, |link| link.at as usize).ok()?;
+        self.targets.get(found).map(|link| (link.symbol, link.line))
     }
 
     fn linked(
         &self,
         line: &str,
-        target: impl Fn(usize, &str) -> Option<SymbolId>,
+        target: impl Fn(usize, &str) -> Option<Target>,
     ) -> Vec<(Range<usize>, String)> {
         let link = |(at, name): (usize, &str)| {
-            let symbol = &self.graph.symbols[target(at, name)?];
+            let (id, line) = target(at, name)?;
+            let symbol = &self.graph.symbols[id];
             let href = self
                 .blobs
                 .join(&self.graph.files[symbol.file].path)
-                .fragment(&format!("L{}", symbol.span.line));
+                .fragment(&format!("L{}", line.map_or(symbol.span.line, NonZeroU32::get)));
             Some((at..at + name.len(), href.to_string()))
         };
         names(line).filter_map(link).collect()

@@ -104,7 +104,7 @@ fn a_damaged_index_and_a_job_that_died_are_made_good() {
 }
 
 #[test]
-fn a_missing_index_is_built_at_start() {
+fn a_missing_or_older_index_is_built_at_start() {
     let machine = Machine::new();
     machine.0.write("a.py", "def f(): pass\n").commit("Code");
     let index_once_served = || {
@@ -136,6 +136,9 @@ fn a_missing_index_is_built_at_start() {
     };
     index_once_served();
     machine.run("rm -r .git/data/repos/*/hub-index");
+    index_once_served();
+    // Each file begins with the number of its format.
+    machine.run("for file in .git/data/repos/*/hub-index/*; do printf '\\1' | dd of=$file conv=notrunc status=none; done");
     index_once_served();
 }
 
