@@ -83,6 +83,29 @@ function chooseLine(event) {
 }
 
 /**
+ * The ids in Markdown have a prefix, which a link from elsewhere does not know, and may differ from it in case.
+ * @returns {void}
+ */
+function findAnchor() {
+  if (!location.hash || document.querySelector(":target")) return;
+  let name;
+  try {
+    name = decodeURIComponent(location.hash).replace(/^#(user-content-)?/, "");
+  } catch {
+    return;
+  }
+  const wanted = [name, name.replace(/^md-/, "")].map((each) => each.toLowerCase());
+  for (const element of all(".markdown [id], .markdown a[name]")) {
+    const id = element.id || (element.getAttribute("name") ?? "");
+    const inFile = id.replace(/^md-/, "").toLowerCase();
+    if (!wanted.includes(inFile) && !wanted.includes(inFile.replace(/^\w+:/, ""))) continue;
+    const target = new URL(`#${id}`, location.href);
+    if (target.hash !== location.hash) location.replace(target);
+    return;
+  }
+}
+
+/**
  * Ctrl or Cmd with Enter presses a form's main button.
  * @param {KeyboardEvent} event
  * @returns {void}
@@ -146,6 +169,8 @@ document.addEventListener("click", (event) => closeMenus(event.target));
 document.addEventListener("keydown", (event) => event.key === "Escape" && closeMenus(null));
 document.addEventListener("click", chooseLine);
 addEventListener("hashchange", markLines);
+addEventListener("hashchange", findAnchor);
+addEventListener("load", findAnchor);
 document.documentElement.classList.add("scripted");
 markLines();
 document.querySelector("tr.chosen")?.scrollIntoView();

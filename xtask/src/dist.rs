@@ -80,6 +80,7 @@ fn third_party_licences(features: &str, host: &str) -> Result<String> {
             texts.entry(text).or_default().push(name.clone());
         }
     }
+    texts.entry(hub_code::grammar_licences()).or_default().push("the grammars in two-face".into());
     let texts = texts.iter().map(|(text, crates)| format!("\n\n==== {}\n\n{text}\n", crates.join(", ")));
     Ok(format!("The hub contains these crates.\n\n{list}{}", String::from_iter(texts)))
 }

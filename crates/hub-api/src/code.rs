@@ -12,6 +12,7 @@ pub mod finder;
 pub mod location;
 pub mod outline;
 pub mod raw;
+mod readme;
 pub mod refs;
 pub mod revision;
 mod signature;

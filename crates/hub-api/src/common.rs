@@ -3,6 +3,7 @@
 pub(crate) mod feed;
 pub(crate) mod health;
 pub mod json;
+pub(crate) mod links;
 pub mod list;
 pub mod markdown;
 pub(crate) mod media;

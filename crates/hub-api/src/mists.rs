@@ -133,7 +133,7 @@ impl MistSummary {
             id: mist.id.clone(),
             filename: mist.filename.clone(),
             visibility: mist.visibility,
-            language: Language::detect(&mist.filename, &mist.content).map(Language::name),
+            language: Language::for_display(&mist.filename, &mist.content).map(Language::name),
             line_count: mist.content.lines().count(),
             author: Author::from(&mist.author),
             created_at: Time(mist.created_at),

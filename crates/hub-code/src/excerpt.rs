@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::Language;
-use crate::highlight::{MAX_HIGHLIGHT_BYTES, Run, push_piece, styled_runs};
+use crate::highlight::{MAX_HIGHLIGHT_BYTES, Run, push_piece};
 
 /// A fragment also grows by up to this many lines to reach a blank one, where a statement is likely to begin or end.
 const LINES_TO_BLANK: usize = 6;
@@ -30,7 +30,6 @@ pub struct Decorations<'a> {
 impl Colours {
     /// `wanted` holds ascending ranges of line numbers, which count from 1.
     pub fn of(text: &str, language: Language, wanted: &[Range<usize>]) -> Self {
-        let Some(configuration) = language.configuration() else { return Self::default() };
         if wanted.is_empty() {
             return Self::default();
         }
@@ -50,7 +49,7 @@ impl Colours {
         if joined.len() > MAX_HIGHLIGHT_BYTES {
             return Self::default();
         }
-        Self { runs: styled_runs(&joined, configuration).unwrap_or_default(), starts }
+        Self { runs: language.styled_runs(&joined).unwrap_or_default(), starts }
     }
 
     /// Writes `text`, which is the line with this number or the start of it, as HTML.
@@ -116,6 +115,9 @@ fn begins_outside(lines: &[&str], language: Language) -> Vec<bool> {
         "C" | "C++" | "C#" | "CSS" | "Java" | "SQL" => (&[("/*", "*/"), ("\"\"\"", "\"\"\"")], "//"),
         "Markdown" => (&[("```", "```")], "\0"),
         "Shell" | "Makefile" => (&[], "#"),
+        name if language.has_line_grammar() && !["Svelte", "Vue Component"].contains(&name) => {
+            (&[("/*", "*/"), ("\"\"\"", "\"\"\"")], "//")
+        }
         // These nest, and a fragment of them seldom parses. They are read from their first line.
         _ => return (0..lines.len()).map(|at| at == 0).collect(),
     };

@@ -1,9 +1,12 @@
+pub(crate) mod line_grammars;
+
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use tree_sitter_highlight::{HighlightConfiguration, HighlightEvent, Highlighter};
 
+pub use self::line_grammars::grammar_licences;
 use crate::Language;
 use crate::styles::STYLES;
 use crate::text::{MAX_LINE_CHARS, escape_into, shorten};
@@ -24,9 +27,8 @@ pub fn highlight_linked_lines(
     links: &[(usize, String)],
 ) -> Vec<String> {
     let mut links = links.iter().peekable();
-    let configuration =
-        if text.len() <= MAX_HIGHLIGHT_BYTES { language.and_then(Language::configuration) } else { None };
-    let runs = configuration.and_then(|configuration| styled_runs(text, configuration)).unwrap_or_default();
+    let language = language.filter(|_| text.len() <= MAX_HIGHLIGHT_BYTES);
+    let runs = language.and_then(|language| language.styled_runs(text)).unwrap_or_default();
     let mut runs = runs.iter().peekable();
     let mut line_start = 0;
     let render = |raw: &str| {

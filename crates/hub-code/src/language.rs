@@ -1,11 +1,19 @@
 use once_cell::sync::OnceCell;
 use tree_sitter_highlight::HighlightConfiguration;
+use two_face::re_exports::syntect::parsing::SyntaxReference;
 
+use crate::highlight::{self, Run, line_grammars};
 use crate::styles::capture_names;
 
 /// A language that can be highlighted.
 #[derive(Clone, Copy)]
-pub struct Language(&'static Grammar);
+pub struct Language(Engine);
+
+#[derive(Clone, Copy)]
+enum Engine {
+    TreeSitter(&'static Grammar),
+    Lines(&'static SyntaxReference),
+}
 
 struct Grammar {
     name: &'static str,
@@ -68,7 +76,7 @@ static GRAMMARS: [Grammar; 22] = {
 };
 
 impl Language {
-    /// Goes by the file's name, its extension, and then its `#!` line.
+    /// One of the languages that have a parser. Goes by the file's name, its extension, and then its `#!` line.
     pub fn detect(file_name: &str, content: &str) -> Option<Self> {
         let name = file_name.rsplit('/').next().unwrap_or_default();
         let is_known_whole = name.contains('.') || name.to_ascii_lowercase().ends_with("file");
@@ -80,19 +88,47 @@ impl Language {
         })
     }
 
+    /// As [`Self::detect`], or else one of the many languages that are only highlighted.
+    pub fn for_display(file_name: &str, content: &str) -> Option<Self> {
+        let name = file_name.rsplit('/').next().unwrap_or_default();
+        Self::detect(name, content)
+            .or_else(|| line_grammars::detect(name, content).map(Engine::Lines).map(Self))
+    }
+
+    /// By the word after a code fence.
+    pub(crate) fn for_fence(word: &str) -> Option<Self> {
+        Self::named(word).or_else(|| line_grammars::named(word).map(Engine::Lines).map(Self))
+    }
+
     pub fn name(self) -> &'static str {
-        self.0.name
+        match self.0 {
+            Engine::TreeSitter(grammar) => grammar.name,
+            Engine::Lines(syntax) => &syntax.name,
+        }
+    }
+
+    pub(crate) fn has_line_grammar(self) -> bool {
+        matches!(self.0, Engine::Lines(_))
     }
 
     pub(crate) fn named(word: &str) -> Option<Self> {
         GRAMMARS
             .iter()
             .find(|grammar| grammar.words.iter().any(|known| known.eq_ignore_ascii_case(word)))
-            .map(Self)
+            .map(|grammar| Self(Engine::TreeSitter(grammar)))
     }
 
-    pub(crate) fn configuration(self) -> Option<&'static HighlightConfiguration> {
-        let Grammar { name, parser, queries, compiled, .. } = self.0;
+    pub(crate) fn styled_runs(self, text: &str) -> Option<Vec<Run>> {
+        match self.0 {
+            Engine::TreeSitter(grammar) => highlight::styled_runs(text, grammar.configuration()?),
+            Engine::Lines(syntax) => line_grammars::styled_runs(text, syntax),
+        }
+    }
+}
+
+impl Grammar {
+    fn configuration(&self) -> Option<&HighlightConfiguration> {
+        let Self { name, parser, queries, compiled, .. } = self;
         let compile = || {
             let mut configuration =
                 HighlightConfiguration::new(parser(), *name, &queries.join("\n"), "", "").ok()?;
@@ -110,7 +146,7 @@ mod tests {
     #[test]
     fn every_grammar_compiles() {
         for grammar in &GRAMMARS {
-            assert!(Language(grammar).configuration().is_some(), "{}", grammar.name);
+            assert!(grammar.configuration().is_some(), "{}", grammar.name);
         }
     }
 

@@ -10,6 +10,7 @@ mod highlight;
 mod language;
 mod lfs;
 mod markdown;
+mod notebook;
 pub mod outline;
 mod resave;
 mod styles;
@@ -21,13 +22,14 @@ mod text;
 pub use code_owners::CodeOwners;
 pub use excerpt::{Colours, Decorations};
 pub use generated::{has_generated_header, has_generated_name};
-pub use highlight::{highlight_lines, highlight_linked_lines};
+pub use highlight::{grammar_licences, highlight_lines, highlight_linked_lines};
 pub use language::Language;
 pub use lfs::LfsPointer;
 pub use markdown::{
-    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Tasks, TooDeep, mentioned_handles, references,
-    render_markdown, render_message, suggestion,
+    Link, LinkRole, MAX_MARKDOWN_DEPTH, Mention, Reference, Resolver, Tasks, TooDeep, fragment_in_file,
+    mentioned_handles, references, render_commit_message, render_markdown, render_message, suggestion,
 };
+pub use notebook::{RenderedNotebook, render_notebook};
 pub use resave::{EditableText, Unencodable};
 pub use table::{Table, TableFormat};
 pub use template::Template;

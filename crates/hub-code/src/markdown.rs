@@ -1,19 +1,30 @@
 //! GitHub-flavoured Markdown. Raw HTML is allowed in, and the sanitiser runs last, over everything.
 
+mod anchors;
+mod front_matter;
+mod math;
 mod mentions;
+mod plain;
+mod sanitise;
+#[cfg(test)]
+mod specification;
 mod suggestion;
 mod tasks;
 mod weight;
 
-use std::borrow::Cow;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use comrak::arena_tree::NodeEdge;
 use comrak::nodes::{NodeHtmlBlock, NodeValue};
+use comrak::options::Plugins;
 use comrak::{Arena, Node, Options};
 
+use self::anchors::HeadingIds;
+pub use self::anchors::fragment_in_file;
 pub use self::mentions::{Link, Mention, Reference};
+pub use self::plain::render_commit_message;
+use self::sanitise::sanitise;
 pub use self::suggestion::suggestion;
 pub use self::tasks::Tasks;
 use crate::{Language, escape_into, highlight_lines};
@@ -24,21 +35,18 @@ pub const MAX_MARKDOWN_DEPTH: usize = 100;
 /// A short text can describe a table of a million cells, or use one long address many times.
 const MAX_HTML_BYTES: usize = 4 << 20;
 
-/// Keeps a document's ids from colliding with those of the page around it.
-const ID_PREFIX: &str = "md-";
-
-/// Later code blocks stay plain, which bounds the time spent on one document.
+/// Code blocks past either limit stay plain, which bounds the time spent on one document.
 const MAX_HIGHLIGHTED_BLOCKS: usize = 200;
+const HIGHLIGHTING_BUDGET: Duration = Duration::from_secs(2);
 
-const SPAN_CLASSES: [&str; 10] = ["a", "c", "f", "h", "k", "n", "p", "s", "t", "outside-image"];
-const ALERT_CLASSES: [&str; 6] = [
-    "markdown-alert",
-    "markdown-alert-caution",
-    "markdown-alert-important",
-    "markdown-alert-note",
-    "markdown-alert-tip",
-    "markdown-alert-warning",
-];
+/// How the address of a notebook cell's attachment begins when it reaches the resolver. With its colon, the sanitiser
+/// would take it for an unknown scheme.
+pub(crate) const ATTACHMENT: &str = "attachment%3A";
+
+/// Maps a relative URL, with its query and fragment, to its address on the hub, or to `None` to drop it.
+pub trait Resolver: Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static {}
+
+impl<F: Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static> Resolver for F {}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LinkRole {
@@ -51,26 +59,42 @@ pub enum LinkRole {
 #[derive(Debug, PartialEq, Eq)]
 pub struct TooDeep;
 
-/// `resolve` maps each relative URL to its address on the hub, or to `None` to drop it.
-///
 /// Images from other hosts show their description instead: loading one would tell that host who is reading.
-pub fn render_markdown(
-    text: &str,
-    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
-) -> Result<String, TooDeep> {
-    render(text, options(), resolve, |_| {})
+pub fn render_markdown(text: &str, resolve: impl Resolver) -> Result<String, TooDeep> {
+    render(&front_matter::fenced(text), options(), None, resolve, |_| {})
 }
 
 /// For what people write to each other: a line break is kept, and each mention that `find` knows is a link.
+///
+/// `scope` is a word that no other text on the same page has. It becomes part of the text's ids.
 pub fn render_message(
     text: &str,
-    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+    scope: &str,
+    resolve: impl Resolver,
     find: impl FnMut(Mention<'_>) -> Option<Link>,
 ) -> Result<String, TooDeep> {
-    render(text, message_options(), resolve, |root| {
+    render(text, message_options(), Some(scope), resolve, |root| {
         mentions::link_mentions(root, find);
         suggestion::mark_blocks(root);
     })
+}
+
+/// A notebook's cell, whose images may be attachments.
+pub(crate) fn render_cell(text: &str, resolve: impl Resolver) -> Result<String, TooDeep> {
+    render(text, options(), None, resolve, |root| {
+        for node in root.descendants() {
+            if let NodeValue::Image(image) = &mut node.data_mut().value
+                && let Some(name) = image.url.strip_prefix("attachment:")
+            {
+                image.url = format!("{ATTACHMENT}{name}");
+            }
+        }
+    })
+}
+
+/// HTML that is no part of any Markdown, under the same rules.
+pub(crate) fn render_html(html: &str, resolve: impl Resolver) -> Result<String, TooDeep> {
+    if weight::is_bearable(html) { sanitise(html, None, resolve) } else { Err(TooDeep) }
 }
 
 /// The `#12`s that [`render_message`] shows as links, in order.
@@ -104,7 +128,7 @@ fn shown_mentions<T: Clone>(text: &str, pick: fn(Mention<'_>) -> Option<T>) -> V
         found.push(pick(mention)?);
         Some(Link { href: format!("{marker}{}", found.len() - 1), title: String::new() })
     };
-    let html = render_message(text, |_, url| Some(url.to_owned()), mark).unwrap_or_default();
+    let html = render_message(text, "", |_, url| Some(url.to_owned()), mark).unwrap_or_default();
     let start = format!("<a href=\"{marker}");
     let shown = html.split(&start).skip(1).filter_map(|rest| rest.split('"').next()?.parse::<usize>().ok());
     shown.filter_map(|index| found.get(index).cloned()).collect()
@@ -113,31 +137,30 @@ fn shown_mentions<T: Clone>(text: &str, pick: fn(Mention<'_>) -> Option<T>) -> V
 fn render(
     text: &str,
     options: Options<'_>,
-    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
+    scope: Option<&str>,
+    resolve: impl Resolver,
     adjust: impl FnOnce(Node<'_>),
 ) -> Result<String, TooDeep> {
     let arena = Arena::new();
-    let root = comrak::parse_document(&arena, text, &options);
+    let root = math::parse(&arena, text, &options);
     check_depth(root)?;
     let has_html = root
         .descendants()
         .any(|node| matches!(node.data().value, NodeValue::HtmlBlock(_) | NodeValue::HtmlInline(_)));
+    let heading_ids = HeadingIds::of(root);
     adjust(root);
+    let has_math = math::typeset(root);
     highlight_code_blocks(root);
     describe_outside_images(root);
+    let mut plugins = Plugins::default();
+    plugins.render.heading_adapter = Some(&heading_ids);
     let mut html = String::new();
     // Writing to a string cannot fail.
-    comrak::format_html(root, &options, &mut html).ok();
-    if html.len() > MAX_HTML_BYTES || (has_html && !weight::is_bearable(&html)) {
+    comrak::format_html_with_plugins(root, &options, &mut html, &plugins).ok();
+    if html.len() > MAX_HTML_BYTES || ((has_html || has_math) && !weight::is_bearable(&html)) {
         return Err(TooDeep);
     }
-    // Each relative address grows by the path of the document, which can be long.
-    let resolved_bytes = AtomicUsize::new(0);
-    let html = sanitise(&html, move |role, url| {
-        let address = resolve(role, url)?;
-        (resolved_bytes.fetch_add(address.len(), Ordering::Relaxed) <= MAX_HTML_BYTES).then_some(address)
-    });
-    if html.len() > MAX_HTML_BYTES { Err(TooDeep) } else { Ok(html) }
+    sanitise(&html, scope, resolve)
 }
 
 fn options() -> Options<'static> {
@@ -145,8 +168,10 @@ fn options() -> Options<'static> {
     options.extension.alerts = true;
     options.extension.autolink = true;
     options.extension.footnotes = true;
-    options.extension.front_matter_delimiter = Some("---".into());
-    options.extension.header_id_prefix = Some(String::new());
+    options.extension.math_code = true;
+    options.extension.math_dollars = true;
+    options.extension.math_dollars_block = true;
+    options.extension.shortcodes = true;
     options.extension.strikethrough = true;
     options.extension.table = true;
     options.extension.tasklist = true;
@@ -157,7 +182,6 @@ fn options() -> Options<'static> {
 fn message_options() -> Options<'static> {
     let mut options = options();
     options.render.hardbreaks = true;
-    options.extension.front_matter_delimiter = None;
     options
 }
 
@@ -174,11 +198,13 @@ fn check_depth(root: Node<'_>) -> Result<(), TooDeep> {
 }
 
 fn highlight_code_blocks(root: Node<'_>) {
-    let highlighted = root.descendants().filter_map(|node| {
-        let NodeValue::CodeBlock(block) = &node.data().value else { return None };
-        let language = Language::named(block.info.split([' ', ',']).next()?)?;
-        Some((node, highlight_lines(&block.literal, Some(language)).join("\n")))
-    });
+    let started = Instant::now();
+    let highlighted =
+        root.descendants().take_while(|_| started.elapsed() < HIGHLIGHTING_BUDGET).filter_map(|node| {
+            let NodeValue::CodeBlock(block) = &node.data().value else { return None };
+            let language = Language::for_fence(block.info.split([' ', ',']).next()?)?;
+            Some((node, highlight_lines(&block.literal, Some(language)).join("\n")))
+        });
     for (node, code) in highlighted.take(MAX_HIGHLIGHTED_BLOCKS) {
         node.data_mut().value =
             NodeValue::HtmlBlock(NodeHtmlBlock::new(format!("<pre><code>{code}</code></pre>\n")));
@@ -205,49 +231,6 @@ fn describe_outside_images(root: Node<'_>) {
     }
 }
 
-fn sanitise(
-    html: &str,
-    resolve: impl Fn(LinkRole, &str) -> Option<String> + Send + Sync + 'static,
-) -> String {
-    ammonia::Builder::default()
-        .add_tags(["input", "section"])
-        .add_generic_attributes(["align", "id"])
-        .add_tag_attributes("a", ["name"])
-        .add_tag_attributes("details", ["open"])
-        .add_tag_attributes("input", ["checked"])
-        .set_tag_attribute_value("input", "type", "checkbox")
-        .set_tag_attribute_value("input", "disabled", "")
-        .set_tag_attribute_value("input", "aria-label", "Done")
-        .add_allowed_classes("a", ["anchor"])
-        .add_allowed_classes("div", ALERT_CLASSES)
-        .add_allowed_classes("p", ["markdown-alert-title"])
-        .add_allowed_classes("pre", ["suggestion"])
-        .add_allowed_classes("section", ["footnotes"])
-        .add_allowed_classes("span", SPAN_CLASSES)
-        .link_rel(Some("nofollow noopener noreferrer"))
-        .attribute_filter(move |element, attribute, value| match (element, attribute) {
-            (_, "id" | "name") => Some(format!("{ID_PREFIX}{value}").into()),
-            ("img", "src") if is_absolute(value) => None,
-            ("img", "src") => resolve(LinkRole::Image, value).map(Cow::from),
-            ("a", "href") if !is_absolute(value) => link(value, &resolve).map(Cow::from),
-            _ => Some(value.into()),
-        })
-        .clean(html)
-        .to_string()
-}
-
-fn link(url: &str, resolve: &impl Fn(LinkRole, &str) -> Option<String>) -> Option<String> {
-    let (path, fragment) = url.split_once('#').unwrap_or((url, ""));
-    let address = if path.is_empty() { String::new() } else { resolve(LinkRole::Link, path)? };
-    let is_line =
-        fragment.strip_prefix('L').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-    Some(match fragment {
-        "" => address,
-        _ if is_line => format!("{address}#{fragment}"),
-        _ => format!("{address}#{ID_PREFIX}{fragment}"),
-    })
-}
-
 fn is_absolute(url: &str) -> bool {
     url.starts_with("//") || url.split(['/', '?', '#']).next().is_some_and(|first| first.contains(':'))
 }
@@ -266,13 +249,81 @@ mod tests {
         for expected in [
             r#"id="md-top""#,
             r#"src="/Image/a.png""#,
-            r#"href="/Link/b.md#md-top""#,
+            r#"href="/Link/b.md#top""#,
             r#"href="/Link/c.rs#L3""#,
             r##"href="#md-top""##,
             r#"src="/Image/d.png""#,
         ] {
             assert!(html.contains(expected), "{expected} in {html}");
         }
+    }
+
+    fn hrefs(html: &str) -> Vec<&str> {
+        html.split("href=\"").skip(1).map(|rest| rest.split('"').next().unwrap()).collect()
+    }
+
+    #[test]
+    fn a_link_finds_its_anchor_as_on_github() {
+        let targets = "# Set Up\n# Привет\n# :tada: Party\n<a name='Old'></a><p id=user-content-x>\n\n";
+        for (fragment, expected) in [
+            ("set-up", "md-set-up"),
+            ("Set-Up", "md-set-up"),
+            ("user-content-set-up", "md-set-up"),
+            ("Привет", "md-%D0%BF%D1%80%D0%B8%D0%B2%D0%B5%D1%82"),
+            ("TADA-party", "md-tada-party"),
+            ("old", "md-Old"),
+            ("X", "md-x"),
+            ("Top", "top"),
+            ("", ""),
+        ] {
+            let html = render(&format!("{targets}[a](#{fragment})"));
+            assert_eq!(hrefs(&html).last().unwrap(), &format!("#{expected}"));
+            assert!(html.contains("id=\"md-x\""));
+        }
+    }
+
+    #[test]
+    fn a_messages_ids_are_its_own() {
+        let text = "# See #1\nA[^n] [b](#see-1) [c](#comment-3)\n\n[^n]: Note";
+        let html = render_message(text, "c7", |_, _| None, |_| None).unwrap();
+        assert_eq!(
+            hrefs(&html),
+            ["#md-c7:see-1", "#md-c7:fn-n", "#md-c7:see-1", "#comment-3", "#md-c7:fnref-n"]
+        );
+        for id in ["see-1", "fn-n", "fnref-n"] {
+            assert!(html.contains(&format!("id=\"md-c7:{id}\"")), "{id} in {html}");
+        }
+    }
+
+    #[test]
+    fn only_yaml_is_front_matter() {
+        for text in ["---\n# Note\ntitle: A\n\ntags:\n- b\n  ~~~\n---\nBody", "---\r\na: b\r\n---\r\nBody"] {
+            let html = render(text);
+            assert!(html.starts_with("<pre>") && html.ends_with("</pre>\n<p>Body</p>\n"), "{html}");
+        }
+        for text in ["---\n\nNote: a\n\n---\n", "---\n# A\n---\n", "---\na: b\nProse.\n---\n", "---\na: b\n"]
+        {
+            assert!(render(text).starts_with("<hr>"), "{text}");
+        }
+    }
+
+    #[test]
+    fn emoji_codes_count_outside_code() {
+        assert_eq!(render(":+1: `:+1:` :nonesuch:"), "<p>👍 <code>:+1:</code> :nonesuch:</p>\n");
+    }
+
+    #[test]
+    fn a_picture_keeps_the_sources_that_are_on_the_hub() {
+        let html = render(
+            "<picture><source media=\"(prefers-color-scheme: dark)\" \
+             srcset=\"d.png, //evil.example/a,b.png 3x,e,f.png 2x\">\
+             <source srcset=\"https://evil.example/c.png\"><img src=\"l.png\"></picture>",
+        );
+        assert_eq!(
+            html,
+            "<p><picture><source media=\"(prefers-color-scheme: dark)\" \
+             srcset=\"/Image/d.png, /Image/e%2Cf.png 2x\"><source><img src=\"/Image/l.png\"></picture></p>\n"
+        );
     }
 
     #[test]

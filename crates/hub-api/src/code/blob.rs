@@ -130,7 +130,7 @@ pub(super) fn text_of(repo: &Readable, at: &TreePath, file: &FileContent) -> Res
     content.truncate(end);
     Ok(Some(Text {
         encoding: decoded.encoding,
-        language: Language::detect(&at.path.to_string(), &content).map(Language::name),
+        language: Language::for_display(&at.path.to_string(), &content).map(Language::name),
         line_count: content.lines().count(),
         content,
         is_cut,

@@ -14,6 +14,7 @@ use super::revision::{Revision, no_such_revision, resolve_commit, slug};
 use super::signature::GitSignature;
 use crate::Readable;
 use crate::common::list::{self, DEFAULT_LIMIT, List, PAGING};
+use crate::common::markdown;
 use crate::common::time::Time;
 use crate::repo::pusher::Pusher;
 
@@ -82,6 +83,10 @@ pub struct Commit {
     summary: CommitSummary,
     /// The message after the subject, up to 100,000 characters.
     body: String,
+    /// The subject as HTML, in which `#12`, `@handle`, commit ids and web addresses are links.
+    subject_html: String,
+    /// The body likewise, with its spaces and line breaks, for a `<pre>`.
+    body_html: String,
     committer: Person,
     parents: Vec<String>,
     tree: String,
@@ -211,10 +216,15 @@ impl Commit {
         let (shown, _) = shorten(subject(commit), MAX_LINE_CHARS);
         let rest = commit.message.strip_prefix(shown).unwrap_or_default();
         let signature = repo.commit_signatures(&[commit.id])?.remove(&commit.id).map(GitSignature::from);
+        let body = clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS);
+        let (subject_html, body_html) =
+            markdown::render_commit(repo, &clip(subject(commit), MAX_LINE_CHARS), &body)?;
         Ok(Self {
             summary: CommitSummary { signature, ..CommitSummary::of(repo, commit)? }
                 .with_checks(repo, commit.id)?,
-            body: clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS),
+            body,
+            subject_html,
+            body_html,
             committer: Person::new(&commit.committer),
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),
             tree: commit.tree.to_string(),

@@ -40,7 +40,8 @@ pub fn download(request: &Request, repo: Readable) -> Result<Response> {
     let name = at.folder_and_name().1.to_str_lossy();
     let file = FileContent::of(&repo, at.node)?;
     let head = file.head(&repo)?;
-    let media_type = media::media_type(&name).map(str::to_owned).unwrap_or_else(|| {
+    let shown_as = media::media_type(&name).or(media::is_pdf(&name, &head).then_some(media::PDF));
+    let media_type = shown_as.map(str::to_owned).unwrap_or_else(|| {
         hub_code::decode(&head)
             .map_or(ANY_BYTES.into(), |text| format!("text/plain; charset={}", text.encoding.to_lowercase()))
     });

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 
 use hub_http::Surface::Api;
-use hub_http::git::{self, ByteSlice, EntryKind, join_path};
+use hub_http::git::{self, EntryKind, join_path};
 use hub_http::{Href, Json, Problem, Request, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
@@ -9,14 +9,10 @@ use utoipa::ToSchema;
 
 use super::commits::CommitSummary;
 use super::location::{Kind, Location, TreePath, last_commits};
+use super::readme::{self, Readme};
 use super::submodules;
-use super::view::{self, View};
 use crate::Readable;
 use crate::common::list::{self, List, MAX_LIMIT, PAGING};
-
-/// In order of preference.
-const README_NAMES: [&str; 6] =
-    ["readme.md", "readme.markdown", "readme.rst", "readme.adoc", "readme.txt", "readme"];
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
@@ -54,13 +50,6 @@ struct TreeEntry {
     last_commit: Option<CommitSummary>,
 }
 
-#[derive(Serialize, ToSchema)]
-struct Readme {
-    name: String,
-    href: Href,
-    view: View,
-}
-
 pub fn load(request: &Request, repo: &Readable, at: &TreePath) -> Result<Tree> {
     if !at.node.is_folder() {
         return Err(Problem::not_found("This is not a folder: ask for it under `blob`."));
@@ -68,7 +57,7 @@ pub fn load(request: &Request, repo: &Readable, at: &TreePath) -> Result<Tree> {
     let git = repo.git()?;
     let mut all = git.entries(at.node.id)?;
     all.sort_by_cached_key(|entry| (!is_listed_first(entry), entry.name.to_ascii_lowercase()));
-    let readme = readme(repo, at, &all)?;
+    let readme = readme::load(repo, at, &all)?;
     let window = list::window(request, MAX_LIMIT)?;
     let has_more = all.len() > window.skip + window.take;
     let entries: Vec<_> = all.into_iter().skip(window.skip).take(window.take).collect();
@@ -104,19 +93,4 @@ pub fn load(request: &Request, repo: &Readable, at: &TreePath) -> Result<Tree> {
 
 fn is_listed_first(entry: &git::Entry) -> bool {
     matches!(entry.node.kind(), EntryKind::Folder | EntryKind::Submodule)
-}
-
-fn readme(repo: &Readable, folder: &TreePath, entries: &[git::Entry]) -> Result<Option<Readme>> {
-    let named = |name: &&str| entries.iter().find(|entry| entry.name.eq_ignore_ascii_case(name.as_bytes()));
-    let Some(entry) = README_NAMES.iter().find_map(named) else { return Ok(None) };
-    let found = repo.git()?.lookup_through_links(folder.root, &join_path(&folder.path, &entry.name))?;
-    let Some((path, node)) = found.filter(|(_, node)| node.kind() == EntryKind::File) else {
-        return Ok(None);
-    };
-    let file = TreePath { revision: folder.revision.clone(), path, node, root: folder.root };
-    Ok(Some(Readme {
-        name: entry.name.to_str_lossy().into(),
-        href: file.href(repo, "blob"),
-        view: view::load(repo, &file)?,
-    }))
 }

@@ -1,18 +1,19 @@
 //! A file rendered by its type.
 
-use hub_code::{LinkRole, Table, TableFormat, render_markdown};
+use hub_code::{RenderedNotebook, Resolver, Table, TableFormat, render_markdown, render_notebook};
 use hub_http::Surface::Api;
-use hub_http::git::{EntryKind, resolve_path};
+use hub_http::git::EntryKind;
 use hub_http::store::CacheKey;
-use hub_http::{Href, Json, Problem, Result, Route, decode_component};
+use hub_http::{Href, Json, Problem, Result, Route};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::blob::{self, Text};
-use super::content::FileContent;
+use super::content::{FileContent, MAX_TEXT_BYTES};
 use super::location::TreePath;
 use crate::Readable;
+use crate::common::links::Links;
 use crate::common::media;
 
 /// Larger Markdown is shown as text.
@@ -62,6 +63,15 @@ pub enum Content {
     },
     /// There is nothing to show but the raw bytes.
     Binary,
+    /// A Jupyter notebook, with its saved outputs.
+    Notebook {
+        /// Sanitised.
+        html: String,
+        /// Whether cells are left out, past 6 MiB of HTML or 4 seconds.
+        is_cut: bool,
+    },
+    /// A browser shows `raw_href` in its own viewer.
+    Pdf,
 }
 
 /// Whether the file's name promises something other than its source.
@@ -97,6 +107,15 @@ pub fn load(repo: &Readable, at: &TreePath) -> Result<View> {
                 hub_code::MAX_MARKDOWN_DEPTH
             )))?,
         },
+        Format::Pdf if media::is_pdf(&at.path.to_string(), &file.head(repo)?) => Content::Pdf,
+        Format::Pdf => as_text(None)?,
+        Format::Notebook if file.size > MAX_TEXT_BYTES => {
+            as_text(Some(format!("A notebook over {} MiB is shown as text.", MAX_TEXT_BYTES >> 20)))?
+        }
+        Format::Notebook => match notebook(repo, at, &file)? {
+            Some(notebook) => notebook,
+            None => as_text(Some("This is not a notebook of version 4, so it is shown as text.".into()))?,
+        },
         Format::Table(format) => blob::text_of(repo, at, &file)?.map_or(Content::Binary, |text| {
             let Table { titles, rows, is_cut } = Table::parse(&text.content, format);
             Content::Table { titles, rows, is_cut: is_cut || text.is_cut }
@@ -108,6 +127,8 @@ pub fn load(repo: &Readable, at: &TreePath) -> Result<View> {
 #[derive(PartialEq, Eq)]
 enum Format {
     Markdown,
+    Notebook,
+    Pdf,
     Table(TableFormat),
     Image,
     Audio,
@@ -119,7 +140,9 @@ fn format(at: &TreePath) -> Format {
     let path = at.path.to_string();
     let family = media::media_type(&path).and_then(|media_type| media_type.split('/').next());
     match (media::extension(&path).as_str(), family) {
-        ("md" | "markdown", _) => Format::Markdown,
+        ("md" | "markdown" | "mdown" | "mdwn" | "mkd" | "mkdn", _) => Format::Markdown,
+        ("ipynb", _) => Format::Notebook,
+        ("pdf", _) => Format::Pdf,
         ("csv", _) => Format::Table(TableFormat::Csv),
         ("tsv" | "tab", _) => Format::Table(TableFormat::Tsv),
         (_, Some("image")) => Format::Image,
@@ -133,23 +156,39 @@ fn format(at: &TreePath) -> Format {
 struct Rendered(Option<String>);
 
 fn markdown(repo: &Readable, at: &TreePath, file: &FileContent) -> Result<Option<String>> {
-    // The links depend on the repo's name, the ref and the path, so the key does too.
-    let key = CacheKey {
-        object: at.node.id,
-        detail: format!("{}\0{}", at.base(repo, "blob"), at.href(repo, "blob")).into(),
-    };
-    let rendered = repo.cached(key, || {
-        let pages = at.base(repo, "blob");
-        let files = at.base(repo, "raw");
-        let from = at.path.clone();
-        let resolve = move |role, url: &str| {
-            let path = resolve_path(&from, &decode_component(url.split(['?', '#']).next()?))?;
-            Some(if role == LinkRole::Image { &files } else { &pages }.join(path).to_string())
-        };
+    let rendered = repo.cached(cache_key(repo, at), || {
         let bytes = file.head(repo)?;
-        let html = hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolve).ok());
+        let html =
+            hub_code::decode(&bytes).and_then(|text| render_markdown(&text.content, resolver(repo, at)).ok());
         let size = html.as_ref().map_or(0, String::capacity);
         Ok::<_, Problem>((Rendered(html), size))
     })?;
     Ok(rendered.0.clone())
+}
+
+fn notebook(repo: &Readable, at: &TreePath, file: &FileContent) -> Result<Option<Content>> {
+    let rendered = repo.cached(cache_key(repo, at), || {
+        let bytes = file.head(repo)?;
+        let notebook =
+            hub_code::decode(&bytes).and_then(|text| render_notebook(&text.content, resolver(repo, at)));
+        let size = notebook.as_ref().map_or(0, |notebook| notebook.html.capacity());
+        Ok::<_, Problem>((notebook, size))
+    })?;
+    Ok(Option::as_ref(&rendered)
+        .map(|RenderedNotebook { html, is_cut }| Content::Notebook { html: html.clone(), is_cut: *is_cut }))
+}
+
+/// The links depend on the repo's name, the ref and the path, so the key does too.
+fn cache_key(repo: &Readable, at: &TreePath) -> CacheKey {
+    let detail = format!("{}\0{}", at.base(repo, "blob"), at.href(repo, "blob")).into();
+    CacheKey { object: at.node.id, detail }
+}
+
+fn resolver(repo: &Readable, at: &TreePath) -> impl Resolver + Clone + use<> {
+    let links = Links {
+        repo: Href::repo(repo.repo()),
+        revision: at.revision.spelling.clone(),
+        from: at.path.clone(),
+    };
+    move |role, url: &str| links.resolve(role, url)
 }

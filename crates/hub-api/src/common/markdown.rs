@@ -2,14 +2,16 @@
 
 use std::str::FromStr;
 
-use hub_code::{Link, LinkRole, Mention, Reference, escape_into, render_message};
+use hub_code::{Link, Mention, Reference, escape_into, render_commit_message, render_message};
 use hub_http::git::{check_cancelled, resolve_path};
 use hub_http::store::{Actor, StoreError};
 use hub_http::{Href, Result, decode_component};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::links::Links;
 use crate::Readable;
+use crate::code::raw::version_of;
 use crate::threads::address::href;
 
 /// A text that comes to more is shown as it was typed, which is at most this.
@@ -37,14 +39,22 @@ impl From<&Actor> for Author {
 
 /// Sanitised HTML. Numbers and commit ids are looked up in this repo alone.
 pub fn render(repo: &Readable, text: &str) -> Result<String> {
+    // Texts that share a page differ, or else it does not matter whose footnote a link leads to.
+    render_in_scope(repo, text, &format!("{:.8}", version_of(text)))
+}
+
+/// `scope` is a word that no other text on the page has. It keeps their ids apart.
+pub(crate) fn render_in_scope(repo: &Readable, text: &str, scope: &str) -> Result<String> {
     if text.is_empty() {
         return Ok(String::new());
     }
     check_cancelled()?;
     let home = Href::repo(repo.repo());
+    let links = Links { repo: home.clone(), revision: "HEAD".into(), from: "".into() };
     let mut failure = Ok(());
     let resolve = move |role, url: &str| {
-        if let ["", _, _, "attachments", rest] = Vec::from_iter(url.splitn(5, '/')).as_slice() {
+        let without_fragment = url.split('#').next()?;
+        if let ["", _, _, "attachments", rest] = Vec::from_iter(without_fragment.splitn(5, '/')).as_slice() {
             // The repo may have been renamed since this was written. Another repo's attachment is not found here.
             return Some(
                 home.join("attachments").join(resolve_path(b"", &decode_component(rest))?).to_string(),
@@ -54,10 +64,9 @@ pub fn render(repo: &Readable, text: &str) -> Result<String> {
             // To a browser, `/\host` is another site.
             return Some(url.replace('\\', "%5C").replace(char::is_control, "%20"));
         }
-        let path = resolve_path(b"", &decode_component(url.split('?').next()?))?;
-        Some(home.join(if role == LinkRole::Image { "raw/HEAD" } else { "blob/HEAD" }).join(path).to_string())
+        links.resolve(role, url)
     };
-    let html = render_message(text, resolve, |mention| {
+    let html = render_message(text, scope, resolve, |mention| {
         link(repo, mention).map_err(|error| failure = Err(error)).ok()?
     });
     failure?;
@@ -66,6 +75,15 @@ pub fn render(repo: &Readable, text: &str) -> Result<String> {
         escape_into(&mut plain, text);
         format!("<pre>{plain}</pre>")
     }))
+}
+
+/// A commit's subject and body as HTML, with the same links as a comment has.
+pub(crate) fn render_commit(repo: &Readable, subject: &str, body: &str) -> Result<(String, String)> {
+    let mut failure = Ok(());
+    let html = render_commit_message(subject, body, |mention| {
+        link(repo, mention).map_err(|error| failure = Err(error)).ok()?
+    });
+    failure.map(|()| html)
 }
 
 fn link(repo: &Readable, mention: Mention<'_>) -> Result<Option<Link>> {

@@ -1,6 +1,7 @@
 //! The file types that a browser may show or play. None of them is HTML.
 
 pub(crate) const SVG: &str = "image/svg+xml";
+pub(crate) const PDF: &str = "application/pdf";
 
 pub(crate) fn extension(path: &str) -> String {
     path.rsplit_once('.').map(|(_, extension)| extension.to_ascii_lowercase()).unwrap_or_default()
@@ -27,6 +28,11 @@ pub(crate) fn media_type(path: &str) -> Option<&'static str> {
         "webm" => "video/webm",
         _ => return None,
     })
+}
+
+/// By its first bytes as well as its name, so that nothing else reaches a browser's viewer.
+pub(crate) fn is_pdf(path: &str, head: &[u8]) -> bool {
+    extension(path) == "pdf" && head.starts_with(b"%PDF-")
 }
 
 /// An image that is not also text.

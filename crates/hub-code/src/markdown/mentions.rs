@@ -1,5 +1,7 @@
 //! `#12`, `@handle` and commit ids. One walk over the parsed text finds them, both to link and to act on.
 
+use std::ops::Range;
+
 use comrak::Node;
 use comrak::nodes::NodeValue;
 
@@ -7,6 +9,8 @@ use crate::escape_into;
 
 /// Each costs the caller a lookup. Later ones stay text.
 const MAX_LOOKUPS: usize = 200;
+/// No mention is longer, so a longer word is not searched for a place to split it.
+const MAX_MENTION_BYTES: usize = 100;
 const SHOWN_ID_DIGITS: usize = 8;
 const MAX_TITLE_CHARS: usize = 120;
 const CLOSING_WORDS: [&str; 9] =
@@ -35,11 +39,42 @@ pub struct Link {
     pub title: String,
 }
 
-pub(super) fn link_mentions(root: Node<'_>, mut find: impl FnMut(Mention<'_>) -> Option<Link>) {
+/// Writes the prose of one text as HTML, piece by piece.
+pub(super) struct Linker<F> {
+    find: F,
+    lookups: Range<usize>,
+    follows_closing_word: bool,
+}
+
+impl<F: FnMut(Mention<'_>) -> Option<Link>> Linker<F> {
+    pub(super) fn new(find: F) -> Self {
+        Self { find, lookups: 0..MAX_LOOKUPS, follows_closing_word: false }
+    }
+
+    pub(super) fn write(&mut self, html: &mut String, text: &str) {
+        for (word, gap) in words(text) {
+            if let Some(found) = mention(word, self.follows_closing_word)
+                && self.lookups.next().is_some()
+                && let Some(link) = (self.find)(found)
+            {
+                write_link(html, word, found, &link);
+            } else {
+                escape_into(html, word);
+            }
+            escape_into(html, gap);
+            if !word.is_empty() {
+                self.follows_closing_word =
+                    CLOSING_WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
+            }
+            self.follows_closing_word &= gap.chars().all(|c| ":：".contains(c) || c.is_whitespace());
+        }
+    }
+}
+
+pub(super) fn link_mentions(root: Node<'_>, find: impl FnMut(Mention<'_>) -> Option<Link>) {
     let is_link = |node: Node<'_>| matches!(node.data().value, NodeValue::Link(_) | NodeValue::Image(_));
-    let mut lookups = 0..MAX_LOOKUPS;
+    let mut linker = Linker::new(find);
     let mut open_literals = 0_usize;
-    let mut follows_closing_word = false;
     for node in root.descendants() {
         let text = match &node.data().value {
             NodeValue::Text(text) if open_literals == 0 && !node.ancestors().any(is_link) => text.to_string(),
@@ -52,26 +87,12 @@ pub(super) fn link_mentions(root: Node<'_>, mut find: impl FnMut(Mention<'_>) ->
                     _ => "",
                 };
                 open_literals = literal_tags(html).fold(open_literals, usize::saturating_add_signed);
-                follows_closing_word = false;
+                linker.follows_closing_word = false;
                 continue;
             }
         };
         let mut html = String::new();
-        for (word, gap) in words(&text) {
-            if let Some(found) = mention(word, follows_closing_word)
-                && lookups.next().is_some()
-                && let Some(link) = find(found)
-            {
-                write_link(&mut html, word, found, &link);
-            } else {
-                escape_into(&mut html, word);
-            }
-            escape_into(&mut html, gap);
-            if !word.is_empty() {
-                follows_closing_word = CLOSING_WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
-            }
-            follows_closing_word &= gap.chars().all(|c| c == ':' || c.is_whitespace());
-        }
+        linker.write(&mut html, &text);
         node.data_mut().value = NodeValue::HtmlInline(html);
     }
 }
@@ -102,8 +123,44 @@ fn literal_tags(html: &str) -> impl Iterator<Item = isize> {
 
 /// Each word, which may be empty, with the character after it. `owner/repo#12` and `a@b` are single words.
 fn words(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    let ends_word = |c: char| !c.is_alphanumeric() && !"_-#@/".contains(c);
-    text.split_inclusive(ends_word).map(move |piece| piece.split_at(piece.trim_end_matches(ends_word).len()))
+    let ends_word = |c: char| is_unspaced(c) || (!c.is_alphanumeric() && !"_-#@/".contains(c));
+    text.split_inclusive(ends_word).flat_map(move |piece| {
+        let (word, gap) = piece.split_at(piece.trim_end_matches(ends_word).len());
+        let mut rest = Some(word);
+        std::iter::from_fn(move || {
+            let word = rest.take()?;
+            let Some(at) = joint(word) else { return Some((word, gap)) };
+            rest = word.get(at + 1..);
+            Some((word.get(..at)?, word.get(at..=at)?))
+        })
+    })
+}
+
+/// The first dash or slash that is punctuation, as in `#1/#2`, and no part of a name or a path.
+fn joint(word: &str) -> Option<usize> {
+    word.bytes().take(MAX_MENTION_BYTES).enumerate().position(|(at, byte)| {
+        let (Some(before), Some(after)) = (word.get(..at), word.get(at + 1..)) else { return false };
+        let begins_anew = after.is_empty() || after.starts_with(['#', '@']);
+        match byte {
+            b'-' => at == 0 || begins_anew || matches!(mention(before, false), Some(Mention::Thread(_))),
+            b'/' => begins_anew && mention(before, false).is_some(),
+            _ => false,
+        }
+    })
+}
+
+/// Whether the character is of a script that puts no space before or after a number or a foreign word.
+fn is_unspaced(c: char) -> bool {
+    matches!(
+        c,
+        '\u{e00}'..='\u{109f}' // Thai, Lao, Tibetan and Burmese
+            | '\u{1780}'..='\u{17ff}' // Khmer
+            | '\u{2e80}'..='\u{9fff}' // Chinese and Japanese
+            | '\u{ac00}'..='\u{d7af}' // Korean
+            | '\u{f900}'..='\u{faff}'
+            | '\u{ff66}'..='\u{ff9f}'
+            | '\u{20000}'..='\u{3ffff}'
+    )
 }
 
 fn mention(word: &str, closes: bool) -> Option<Mention<'_>> {
@@ -145,6 +202,19 @@ mod tests {
     }
 
     #[test]
+    fn mentions_count_beside_punctuation_and_unspaced_scripts() {
+        let numbers = |text| Vec::from_iter(references(text).into_iter().map(|each| each.number));
+        assert_eq!(numbers("修复#1的问题，见#2。これは#3です #4를 ดู#5นะ"), [1, 2, 3, 4, 5]);
+        assert_eq!(numbers("#1/#2 #3-#4 pre-#5 #6-like «#7»"), [1, 2, 3, 4, 5, 6, 7]);
+        assert_eq!(numbers("é#1 a/b#2 a/#3 #4/5 #6é #7"), [7]);
+        assert_eq!(
+            crate::mentioned_handles("请@ada看 @bo/@cy-d @ed- -@fi modules/@types @org/team"),
+            ["ada", "bo", "cy-d", "ed", "fi"]
+        );
+        assert_eq!(closed_by("Fixes：#1 hot-fix #2 fix-#3"), [1]);
+    }
+
+    #[test]
     fn what_a_reader_does_not_see_as_prose_refers_to_nothing() {
         for hidden in [
             "<!-- Fixes #1 -->",
@@ -181,7 +251,7 @@ mod tests {
                 Mention::Thread(Reference { number, .. }) => Some(Link { href: format!("/to/{number}"), title: String::new() }),
                 _ => None,
             };
-            let html = render_message(&text, |_, url| Some(url.into()), link).unwrap();
+            let html = render_message(&text, "", |_, url| Some(url.into()), link).unwrap();
             let shown = html.split("href=\"/to/").skip(1).map(|rest| rest.split('"').next().unwrap().parse().unwrap());
             let found = references(&text).into_iter().map(|each| each.number);
             prop_assert_eq!(Vec::<i32>::from_iter(shown), Vec::from_iter(found));
@@ -194,6 +264,7 @@ mod tests {
         let text = "See #12, (@ada) and abcdef0123456. Not `#1`, [#2](/x), a/b#3, #4x, me@ada or #404.\n<&>";
         let html = render_message(
             text,
+            "",
             |_, url| Some(url.into()),
             |mention| {
                 let name = match mention {

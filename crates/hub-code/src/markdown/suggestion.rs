@@ -14,7 +14,7 @@ pub fn suggestion(text: &str) -> Option<String> {
     }
     let arena = Arena::new();
     let mut blocks =
-        comrak::parse_document(&arena, text, &super::message_options()).children().filter_map(lines_of);
+        super::math::parse(&arena, text, &super::message_options()).children().filter_map(lines_of);
     let first = blocks.next()?;
     blocks.next().is_none().then_some(first)
 }

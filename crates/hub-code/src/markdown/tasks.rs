@@ -22,7 +22,7 @@ impl<'a> Tasks<'a> {
         let line_starts: Vec<usize> =
             [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
         let arena = Arena::new();
-        let root = comrak::parse_document(&arena, text, &super::message_options());
+        let root = super::math::parse(&arena, text, &super::message_options());
         let offsets = root.descendants().filter_map(|node| {
             let NodeValue::TaskItem(task) = &node.data().value else { return None };
             let start = task.symbol_sourcepos.start;
@@ -79,7 +79,7 @@ mod tests {
     use super::Tasks;
 
     fn html_of(text: &str) -> String {
-        crate::render_message(text, |_, _| None, |_| None).unwrap()
+        crate::render_message(text, "", |_, _| None, |_| None).unwrap()
     }
 
     fn states(text: &str) -> Option<Vec<bool>> {

@@ -25,7 +25,7 @@ impl Lines {
         content: &str,
         names: Option<(&FileSymbols, Destination)>,
     ) -> Result<Arc<Self>> {
-        let language = Language::detect(&at.path.to_string(), content);
+        let language = Language::for_display(&at.path.to_string(), content);
         let linking = names.map(|(symbols, destination)| {
             (at.href(repo, "blob"), at.revision.target, symbols.commit(), destination)
         });
@@ -43,7 +43,7 @@ impl Lines {
 
     /// For text that is no git object, and so is not cached.
     pub(crate) fn of(name: &str, content: &str) -> Self {
-        Self(highlight_lines(content, Language::detect(name, content)))
+        Self(highlight_lines(content, Language::for_display(name, content)))
     }
 
     pub(crate) fn all_rows(&self) -> String {

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::{icons, tints};
 
 /// In cascade order.
-const STYLE_PARTS: [&str; 16] = [
+const STYLE_PARTS: [&str; 17] = [
     "theme",
     "layout",
     "components",
@@ -18,6 +18,7 @@ const STYLE_PARTS: [&str; 16] = [
     "code",
     "diff",
     "markdown",
+    "reading",
     "work",
     "threads",
     "review",

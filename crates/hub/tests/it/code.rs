@@ -6,4 +6,5 @@ pub(crate) mod downloads;
 mod edit;
 pub(crate) mod files;
 pub(crate) mod history;
+mod reading;
 mod signatures;

@@ -52,7 +52,7 @@ impl<'a> Cells<'a> {
     pub(super) fn coloured(file: &FileDiff, links: Option<Links<'a>>) -> Self {
         let plain = Self { links, ..Self::plain(file) };
         let Some(source) = &file.source else { return plain };
-        let Some(language) = Language::detect(&file.path, &source.new) else { return plain };
+        let Some(language) = Language::for_display(&file.path, &source.new) else { return plain };
         let count = |hunk: &Hunk, left_out| hunk.lines.iter().filter(|line| line.kind != left_out).count();
         let removes = |hunk: &&Hunk| hunk.lines.iter().any(|line| line.kind == LineKind::Removed);
         let old = file
