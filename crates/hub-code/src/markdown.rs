@@ -24,7 +24,7 @@ use self::anchors::HeadingIds;
 pub use self::anchors::fragment_in_file;
 pub use self::mentions::{Link, Mention, Reference};
 pub use self::plain::render_commit_message;
-use self::sanitise::sanitise;
+use self::sanitise::{escape_unclosed_tags, sanitise};
 pub use self::suggestion::suggestion;
 pub use self::tasks::Tasks;
 use crate::{Language, escape_into, highlight_lines};
@@ -157,6 +157,9 @@ fn render(
     let mut html = String::new();
     // Writing to a string cannot fail.
     comrak::format_html_with_plugins(root, &options, &mut html, &plugins).ok();
+    if has_html {
+        html = escape_unclosed_tags(&html);
+    }
     if html.len() > MAX_HTML_BYTES || ((has_html || has_math) && !weight::is_bearable(&html)) {
         return Err(TooDeep);
     }
@@ -305,6 +308,12 @@ mod tests {
         {
             assert!(render(text).starts_with("<hr>"), "{text}");
         }
+    }
+
+    #[test]
+    fn a_tag_that_would_hide_the_rest_is_text() {
+        assert_eq!(render("Set <Title> and *more*"), "<p>Set &lt;Title&gt; and <em>more</em></p>\n");
+        assert_eq!(render("A <style>b</style> c"), "<p>A  c</p>\n");
     }
 
     #[test]

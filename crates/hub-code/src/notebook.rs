@@ -157,7 +157,8 @@ mod tests {
         render_notebook(&json!({"cells": cells}).to_string(), |_, url: &str| Some(format!("/{url}"))).unwrap()
     }
 
-    fn output(output: Value) -> String {
+    fn output(mut output: Value) -> String {
+        output["output_type"] = "any".into();
         render(json!([{"cell_type": "code", "outputs": [output]}])).html
     }
 

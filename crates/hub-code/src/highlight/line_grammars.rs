@@ -1,6 +1,6 @@
 //! Colours for the languages that have no tree-sitter parser here, from Sublime Text's grammars.
 
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
@@ -13,6 +13,8 @@ use super::{BUDGET, Run};
 /// Some patterns take more than linear time in a line's length, so a longer line stays plain.
 const MAX_LINE_BYTES: usize = 2000;
 const MAX_OVERDUE_THREADS: usize = 2;
+/// The compiled patterns of one grammar can take 20 MB.
+const MAX_COMPILED_GRAMMARS: usize = 12;
 
 /// The start of a scope's name, and its CSS class. The first match counts, and `None` is the plain colour.
 const CLASSES: [(&str, Option<&str>); 29] = [
@@ -60,11 +62,33 @@ const ALIASES: [(&str, &str); 9] = [
     ("vimscript", "vim"),
 ];
 
-/// Read at the first need. Each grammar is unpacked, and each pattern compiled, only when it is used.
+/// For the grammars' names, and read at the first need. Nothing is parsed with this copy, so it stays small.
 static SYNTAXES: Lazy<SyntaxSet> = Lazy::new(two_face::syntax::extra_newlines);
 
 static SCOPES: Lazy<Vec<(Scope, Option<&str>)>> =
     Lazy::new(|| CLASSES.iter().filter_map(|(name, class)| Some((Scope::new(name).ok()?, *class))).collect());
+
+static COMPILED: Mutex<Option<Compiled>> = Mutex::new(None);
+
+/// A set keeps each pattern that it has compiled, so the only way to free them is to replace the set.
+struct Compiled {
+    set: Arc<SyntaxSet>,
+    used: Vec<&'static str>,
+}
+
+impl Compiled {
+    fn set_for(slot: &mut Option<Self>, name: &'static str) -> Arc<SyntaxSet> {
+        slot.take_if(|old| old.used.len() >= MAX_COMPILED_GRAMMARS && !old.used.contains(&name));
+        let Self { set, used } = slot.get_or_insert_with(|| Self {
+            set: Arc::new(two_face::syntax::extra_newlines()),
+            used: Vec::new(),
+        });
+        if !used.contains(&name) {
+            used.push(name);
+        }
+        set.clone()
+    }
+}
 
 /// Threads that were still inside one line when their time ran out.
 static OVERDUE: Mutex<Vec<JoinHandle<Option<()>>>> = Mutex::new(Vec::new());
@@ -137,8 +161,9 @@ pub(crate) fn styled_runs(text: &str, syntax: &'static SyntaxReference) -> Optio
 }
 
 /// Sends the runs of each line, until nobody listens.
-fn parse(text: &str, syntax: &SyntaxReference, sender: &mpsc::Sender<Vec<Run>>) -> Option<()> {
-    let mut state = ParseState::new(syntax);
+fn parse(text: &str, syntax: &'static SyntaxReference, sender: &mpsc::Sender<Vec<Run>>) -> Option<()> {
+    let set = Compiled::set_for(&mut COMPILED.lock().unwrap_or_else(PoisonError::into_inner), &syntax.name);
+    let mut state = ParseState::new(set.find_syntax_by_scope(syntax.scope)?);
     let mut stack = ScopeStack::new();
     let mut start = 0;
     for line in text.split_inclusive('\n') {
@@ -146,7 +171,7 @@ fn parse(text: &str, syntax: &SyntaxReference, sender: &mpsc::Sender<Vec<Run>>) 
         if line.len() > MAX_LINE_BYTES {
             runs.push(Run { end: start + line.len(), class: None });
         } else {
-            let changes = state.parse_line(line, &SYNTAXES).ok()?;
+            let changes = state.parse_line(line, &set).ok()?;
             for (range, change) in ScopeRangeIterator::new(&changes, line) {
                 stack.apply(change).ok()?;
                 if !range.is_empty() {
@@ -194,6 +219,19 @@ mod tests {
         let long = format!("+{}", "é".repeat(MAX_LINE_BYTES / 2));
         let lines = highlight_lines(&format!("+<a>\n{long}\n-b\n"), Language::for_fence("diff"));
         assert_eq!(lines, [r#"<span class="s">+&lt;a&gt;</span>"#, &long, r#"<span class="n">-b</span>"#]);
+    }
+
+    #[test]
+    fn compiled_grammars_are_freed_to_make_room() {
+        let names = Vec::from_iter(SYNTAXES.syntaxes().iter().map(|syntax| syntax.name.as_str()));
+        let mut slot = None;
+        let first = Arc::downgrade(&Compiled::set_for(&mut slot, names[0]));
+        for name in names[..MAX_COMPILED_GRAMMARS].iter().rev() {
+            Compiled::set_for(&mut slot, name);
+        }
+        assert!(first.upgrade().is_some());
+        Compiled::set_for(&mut slot, names[MAX_COMPILED_GRAMMARS]);
+        assert!(first.upgrade().is_none());
     }
 
     #[test]

@@ -47,6 +47,17 @@ pub(super) const CLASSES: [(&str, &str); 11] = [
     ("width: 50%", "half-width"),
 ];
 
+/// Commands that GitHub knows and the converter does not. None repeats an argument, so none can make a formula swell.
+const MACROS: [(&str, &str); 4] = [
+    ("boxed", r"\begin{array}{|c|}\hline #1 \\ \hline\end{array}"),
+    ("LaTeX", r"\text{LaTeX}"),
+    ("pmb", r"\boldsymbol{#1}"),
+    ("textcolor", r"{\color{#1}#2}"),
+];
+
+/// Older spellings, and what the converter calls the same thing.
+const SYNONYMS: [(&str, &str); 2] = [(r"\mbox{", r"\text{"), ("{split}", "{aligned}")];
+
 struct Formula {
     source: String,
     display: MathDisplay,
@@ -162,13 +173,22 @@ fn formula(node: Node<'_>) -> Option<Formula> {
 
 fn convert_all(formulas: &[Formula]) -> Vec<Option<String>> {
     let started = Instant::now();
-    let config = MathCoreConfig { allow_unreliable_rendering: true, ..MathCoreConfig::default() };
+    let macros = MACROS.map(|(name, body)| (name.into(), body.into())).into();
+    let config = MathCoreConfig { macros, allow_unreliable_rendering: true, ..MathCoreConfig::default() };
     let Ok(mut converter) = LatexToMathML::new(config) else { return Vec::new() };
     let convert = |Formula { source, display }: &Formula| {
         if source.len() > MAX_FORMULA_BYTES || brace_depth(source) > MAX_BRACE_DEPTH {
             return None;
         }
-        Some(without_styles(&converter.convert_with_global_state(source, *display).ok()?.mathml))
+        let source = SYNONYMS.iter().fold(source.clone(), |source, (old, new)| source.replace(old, new));
+        let mut attempt = |source: &str| converter.convert_with_global_state(source, *display).ok();
+        // The converter takes a `\tag` only inside an environment.
+        let converted = attempt(&source).or_else(|| {
+            source
+                .contains(r"\tag")
+                .then(|| attempt(&[r"\begin{gather*}", &source, r"\end{gather*}"].concat()))?
+        })?;
+        Some(without_styles(&converted.mathml))
     };
     formulas.iter().take_while(|_| started.elapsed() < BUDGET).map(convert).collect()
 }
@@ -229,13 +249,26 @@ mod tests {
     #[test]
     fn prices_and_variables_stay_text() {
         for (text, expected) in [
-            ("From $5 to $10, or 5$-10$", "From $5 to $10, or 5$-10$"),
+            ("From $5 to $10, or $5-$10", "From $5 to $10, or $5-$10"),
             ("$HOME/$USER/$X", "$HOME/$USER/$X"),
             ("é $PATH or `$HOME` *b*", "é $PATH or <code>$HOME</code> <em>b</em>"),
             ("$A/*b*/$C and $x$", "$A/<em>b</em>/$C and <math><mi>x</mi></math>"),
             ("$$ is the shell's id", "$$ is the shell's id"),
         ] {
             assert_eq!(render(text), format!("<p>{expected}</p>\n"));
+        }
+    }
+
+    #[test]
+    fn commands_that_the_converter_lacks_are_supplied() {
+        for (source, expected) in [
+            (r"\boxed{a}", "rule-left"),
+            (r"\textcolor{red}{a}", "mathcolor=\"#FF0000\""),
+            (r"\mbox{if}", "<mtext>if</mtext>"),
+            (r"\begin{split}a &= b\end{split}", "<mtable"),
+            (r"a \tag{7}", "<mtext>(7)</mtext>"),
+        ] {
+            assert!(render(&format!("$${source}$$")).contains(expected), "{source}");
         }
     }
 
@@ -269,6 +302,7 @@ mod tests {
             "$\\href{javascript:evil()}{a}$ $\\text{<img src=x>}$ \
              <math href=\"javascript:evil()\"><mtext><table><mglyph><style><img src=x onerror=evil()>",
         );
-        assert!(!html.contains("evil") && html.contains("&lt;img"), "{html}");
+        assert!(!html.contains("href=") && !html.contains("onerror=\""), "{html}");
+        assert!(html.contains("<mtext>&lt;img"), "{html}");
     }
 }

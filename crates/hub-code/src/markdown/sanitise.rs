@@ -16,13 +16,36 @@ const ALERT_CLASSES: [&str; 6] = [
     "markdown-alert-warning",
 ];
 
+/// HTML reads all that follows one of these as its text, up to its closing tag.
+const RAW_TEXT_TAGS: [&str; 9] =
+    ["iframe", "noembed", "noframes", "plaintext", "script", "style", "textarea", "title", "xmp"];
+
+/// Makes text of such a tag if nothing closes it, so that a `<title>` in a sentence does not hide the rest.
+pub(super) fn escape_unclosed_tags(html: &str) -> String {
+    let lower = html.to_ascii_lowercase();
+    let unclosed = Vec::from_iter(RAW_TEXT_TAGS.iter().filter(|tag| !lower.contains(&format!("</{tag}"))));
+    let mut pieces = html.split('<');
+    let mut escaped = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let name =
+            piece.split(|c: char| c.is_ascii_whitespace() || "/>".contains(c)).next().unwrap_or_default();
+        let is_unclosed = unclosed.iter().any(|tag| tag.eq_ignore_ascii_case(name));
+        escaped.extend([if is_unclosed { "&lt;" } else { "<" }, piece]);
+    }
+    escaped
+}
+
 pub(super) fn sanitise(html: &str, scope: Option<&str>, resolve: impl Resolver) -> Result<String, TooDeep> {
     let anchors = Anchors::of(html, scope);
     // Each relative address grows by the path of the document, which can be long.
     let resolved_bytes = AtomicUsize::new(0);
     let resolve = move |role, url: &str| {
+        if resolved_bytes.load(Ordering::Relaxed) > MAX_HTML_BYTES {
+            return None;
+        }
         let address = resolve(role, url)?;
-        (resolved_bytes.fetch_add(address.len(), Ordering::Relaxed) <= MAX_HTML_BYTES).then_some(address)
+        resolved_bytes.fetch_add(address.len(), Ordering::Relaxed);
+        Some(address)
     };
     let mut builder = ammonia::Builder::default();
     if html.contains("<math") {

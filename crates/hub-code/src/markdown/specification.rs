@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{render_markdown, sanitise};
+use super::{escape_unclosed_tags, render_markdown, sanitise};
 
 const FENCE: &str = "````````````````````````````````";
 
@@ -39,7 +39,7 @@ fn without_colours(html: &str) -> String {
 fn kind(markdown: &str, expected: &str) -> &'static str {
     let identity = |_, url: &str| Some(url.to_owned());
     let actual = canonical(&render_markdown(markdown, identity).unwrap());
-    let sanitised = canonical(&sanitise(expected, None, identity).unwrap());
+    let sanitised = canonical(&sanitise(&escape_unclosed_tags(expected), None, identity).unwrap());
     let expected = canonical(expected);
     let plain = |html: &str| without_colours(&without_anchors(html));
     if actual == expected {
@@ -48,8 +48,6 @@ fn kind(markdown: &str, expected: &str) -> &'static str {
         "anchors"
     } else if plain(&actual) == plain(&expected) {
         "code colours"
-    } else if actual.contains("outside-image") {
-        "outside images"
     } else if expected.contains("type=\"checkbox\"")
         && without(&actual, "<input ", ">") == without(&expected, "<input ", ">")
     {
@@ -58,10 +56,8 @@ fn kind(markdown: &str, expected: &str) -> &'static str {
         "sanitised"
     } else if without(&without(&actual, "<a ", ">"), "</a", ">") == expected {
         "bare addresses"
-    } else if actual.replace("<strong>", "").replace("</strong>", "")
-        == expected.replace("<strong>", "").replace("</strong>", "")
-    {
-        "nested strong"
+    } else if expected.contains("&lt;!--") {
+        "comments"
     } else {
         println!("{markdown:?}\n  expected {expected:?}\n  actual   {actual:?}");
         "other"

@@ -42,6 +42,9 @@ pub(super) struct Cell {
 /// A stream has `text`, an error a `traceback`, and a result `data`.
 #[derive(Deserialize)]
 pub(super) struct Output {
+    /// Required, or a file of nothing but `{}` would take forty times its size in memory.
+    #[serde(rename = "output_type")]
+    _kind: IgnoredAny,
     pub(super) text: Option<Text>,
     pub(super) traceback: Option<Vec<String>>,
     pub(super) ename: Option<String>,
