@@ -6,6 +6,7 @@ use std::sync::Mutex;
 
 use actix_web::web;
 use hub_api::Readable;
+use hub_api::intel::search::{self, Syntax};
 use hub_http::Surface::{Api, Page};
 use hub_http::store::{Account, Administrator, ConfirmedAccount, RepoFilter, RepoListing};
 use hub_http::store::{DEFAULT_AGENT_LIFETIME, IfTaken, NewAgent, RepoHandle};
@@ -123,7 +124,7 @@ fn a_count_that_includes_hidden_repos() {
 fn a_search_whose_answers_are_shared() {
     fn search(request: &Request, listing: RepoListing) -> Result<Response> {
         static LONGEST: PerHub<String> = Mutex::new(BTreeMap::new());
-        let answer = serde_json::to_string(&hub_api::intel::search::everywhere(request, &listing)?).unwrap();
+        let answer = serde_json::to_string(&search::everywhere(request, &listing, Syntax::Literal)?).unwrap();
         let mut hubs = LONGEST.lock().unwrap();
         let longest = hubs.entry(request.origin().url()).or_default();
         if answer.len() > longest.len() {

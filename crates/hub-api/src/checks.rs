@@ -25,13 +25,13 @@ use crate::{Owned, Readable, readable};
 
 pub(crate) fn routes() -> Vec<Route> {
     let own = vec![
-        Api.get("R/commits/{commit}/checks", "List a commit's checks")
+        Api.get("R/commits/{commit+}/checks", "List a commit's checks")
             .repo(PageKind::Checks, |request, repo| {
                 of_commit(&repo, commits::find(request, &repo)?.id).map(Json)
             }),
         Api.get("R/settings/ci", "List a repo's runners and the names of its secrets")
             .repo(PageKind::Settings, |_, repo| CiSettings::load(&repo).map(Json)),
-        Api.post("R/commits/{commit}/checks", "Report a check, in the place of your last of that name")
+        Api.post("R/commits/{commit+}/checks", "Report a check, in the place of your last of that name")
             .json::<ReportCheck>(json!({"name": "test", "state": "success", "summary": "212 passed"}))
             .repo(PageKind::ReportCheck, report),
         Api.get(

@@ -3,7 +3,7 @@ pub mod feed;
 
 use hub_http::Surface::Api;
 use hub_http::git::{BString, RefKind};
-use hub_http::store::{self, ReleaseChanges, Repo};
+use hub_http::store::{self, ReleaseChanges, Repo, StoreError};
 use hub_http::{Created, Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::PageKind::{Publish, Releases};
 use serde::{Deserialize, Serialize};
@@ -31,7 +31,7 @@ fn own_routes() -> Vec<Route> {
         Api.post("R/releases", "Make a release")
             .json::<CreateRelease>(json!({"tag": "{new_name}", "target": "HEAD", "title": "First", "body": "It works.", "draft": false}))
             .repo(Publish, create),
-        Api.get("R/releases/{tag*}", "Get a release").repo(Releases, |request, repo| load(&repo, &tag(request)).map(Json)),
+        Api.get("R/releases/{tag*}", "Get a release; `latest` names the latest").repo(Releases, show),
         Api.route(Method::PATCH, "R/releases/{tag*}", "Edit or publish a release")
             .json::<UpdateRelease>(json!({"body": "It works well.", "draft": false}))
             .repo(Publish, update),
@@ -48,7 +48,7 @@ pub struct Release {
     body_html: String,
     draft: bool,
     pub prerelease: bool,
-    /// Whether it is the newest that is neither a draft nor a pre-release.
+    /// Whether it is the newest that is neither a draft, a pre-release nor a backport to a lower version.
     is_latest: bool,
     /// Whoever last wrote the title or the notes.
     author: Author,
@@ -99,6 +99,19 @@ pub fn tag(request: &Request) -> BString {
     tag.strip_prefix(RefKind::Tag.prefix().as_bytes()).unwrap_or(&tag).into()
 }
 
+/// The route's release, for reading. `latest` stands for the latest one, unless a release has that very tag.
+pub fn find(request: &Request, repo: &Readable) -> Result<store::Release> {
+    match repo.release(&tag(request)) {
+        Err(StoreError::NotFound(_)) if request.param("tag") == b"latest" => latest(repo),
+        found => Ok(found?),
+    }
+}
+
+fn latest(repo: &Readable) -> Result<store::Release> {
+    let tag = repo.latest_release()?.ok_or_else(|| Problem::not_found("This repo has no latest release."))?;
+    Ok(repo.release(&tag)?)
+}
+
 pub fn href(repo: &Repo, tag: &[u8]) -> Href {
     let is_shadowed = tag == b"new" || tag.starts_with(RefKind::Tag.prefix().as_bytes());
     Href::repo(repo).join("releases").segment(if is_shadowed {
@@ -116,6 +129,10 @@ pub fn list(request: &Request, repo: &Readable) -> Result<List<Release>> {
 
 pub fn load(repo: &Readable, tag: &[u8]) -> Result<Release> {
     Release::new(repo, repo.release(tag)?, repo.latest_release()?.as_ref())
+}
+
+fn show(request: &Request, repo: Readable) -> Result<Json<Release>> {
+    Release::new(&repo, find(request, &repo)?, repo.latest_release()?.as_ref()).map(Json)
 }
 
 fn create(request: &Request, repo: Writable) -> Result<Created<Release>> {

@@ -1,5 +1,6 @@
 //! Repos as a whole: listing, creating, settings and deleting.
 
+pub mod about;
 pub mod access;
 pub mod activity;
 pub mod pusher;
@@ -28,6 +29,7 @@ const OWN: QueryParam = QueryParam {
 pub(crate) fn routes() -> Vec<Route> {
     [
         own_routes(),
+        about::routes(),
         access::routes(),
         activity::routes(),
         readers::routes(),

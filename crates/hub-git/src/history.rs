@@ -6,3 +6,4 @@ pub(crate) mod commit_graph;
 pub(crate) mod divergence;
 pub(crate) mod last_commit;
 pub(crate) mod log;
+pub(crate) mod mailmap;

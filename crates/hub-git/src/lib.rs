@@ -39,7 +39,8 @@ pub mod model {
     pub use crate::history::blame::BlameRange;
     pub use crate::history::divergence::Divergence;
     pub use crate::history::last_commit::LastCommits;
-    pub use crate::history::log::Window;
+    pub use crate::history::log::{Log, Rename, Window};
+    pub use crate::history::mailmap::Mailmap;
     pub use crate::merge::{CommitPair, Conflicts, FileEdit, MergeMethod};
     pub use crate::object::archive::ArchiveFormat;
     pub use crate::object::commit::{Commit, Person};
@@ -52,6 +53,7 @@ pub mod model {
     pub use crate::protocol::push::{PushResponse, PushSource, WholeRequest};
     pub use crate::refs::edit::PROPOSAL_REFS;
     pub use crate::refs::revision::{Revision, Target};
+    pub use crate::refs::version::Version;
     pub use crate::refs::{Ref, RefKind};
 }
 

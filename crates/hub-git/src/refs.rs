@@ -9,6 +9,7 @@ pub(crate) mod packed;
 pub(crate) mod revision;
 pub(crate) mod shadow;
 pub(crate) mod update;
+pub(crate) mod version;
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind::{IsADirectory, NotADirectory, NotFound};

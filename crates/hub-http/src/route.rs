@@ -147,7 +147,8 @@ impl RouteBuilder {
         self
     }
 
-    /// Matches this whole query string only, so that gate and handler cannot read it differently.
+    /// Matches this whole query string only, so that gate and handler cannot read it differently. A page with
+    /// such a query comes before any other route at its path.
     pub fn only_with_query(self, query: &'static str) -> Self {
         Self { exact_query: Some(query), ..self }
     }

@@ -50,7 +50,7 @@ impl Drop for CancelOnDrop {
 
 async fn serve(site: Arc<Site>, incoming: HttpRequest, payload: Payload) -> HttpResponse {
     let started = Instant::now();
-    let resource = site.router.find(incoming.path()).clone();
+    let resource = site.router.find(incoming.path(), incoming.uri().query()).clone();
     let timing = site.begin_timing();
     let client = site.settings.proxies.client_of(&incoming);
     let new_request = || Request::new(&incoming, client, resource.pattern.clone(), site.origin.clone());

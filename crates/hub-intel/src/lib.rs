@@ -38,7 +38,8 @@ pub mod model {
     pub use crate::oid::Oid;
     pub use crate::symbols::{Certainty, File, Graph, Link, Symbol, Use};
     pub use crate::table::{CommitId, FileId, SymbolId};
-    pub use crate::text::{TextFile, TextIndex};
+    pub use crate::text::query::{Query, QueryError};
+    pub use crate::text::{FoundLines, LanguageLines, TextFile, TextIndex};
 }
 
 type Result<T> = std::result::Result<T, hub_git::model::GitError>;

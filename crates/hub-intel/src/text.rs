@@ -1,8 +1,18 @@
 //! Searching text. Each file has a filter of its runs of three bytes, so that few files need to be read.
 
+mod expression;
+mod filter;
+pub(crate) mod query;
+mod tokens;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::time::Instant;
+
 use hub_git::model::Reader;
 use serde::{Deserialize, Serialize};
 
+use self::query::Query;
 use crate::Result;
 use crate::facts::{Facts, text_of};
 use crate::grams::{Grams, Phrase, fold};
@@ -19,15 +29,46 @@ pub struct TextIndex {
 pub struct TextFile {
     pub path: Vec<u8>,
     pub bytes: u64,
+    pub language: Option<String>,
+    lines: u32,
     blob: Oid,
     grams: Grams,
 }
 
+pub struct LanguageLines {
+    pub name: String,
+    pub lines: u64,
+}
+
+pub struct FoundLines {
+    /// Those that match the most terms, with their numbers, from top to bottom.
+    pub best: Vec<(usize, String)>,
+    /// How many match any term.
+    pub count: usize,
+}
+
 impl TextIndex {
+    /// The language with the most lines comes first.
+    pub fn language_lines(&self) -> Vec<LanguageLines> {
+        let mut totals = BTreeMap::<&str, u64>::new();
+        for file in self.files.iter().filter(|file| file.lines > 0) {
+            if let Some(language) = &file.language {
+                *totals.entry(language).or_default() += u64::from(file.lines);
+            }
+        }
+        let mut all = Vec::from_iter(
+            totals.into_iter().map(|(name, lines)| LanguageLines { name: name.into(), lines }),
+        );
+        all.sort_by_key(|language| Reverse(language.lines));
+        all
+    }
+
     pub(crate) fn of(commit: Oid, facts: &Facts) -> Self {
         let files = facts.texts().map(|(file, text)| TextFile {
             path: file.path.clone(),
             bytes: text.bytes,
+            language: text.language.clone(),
+            lines: text.lines,
             blob: file.blob,
             grams: text.grams.clone(),
         });
@@ -40,18 +81,54 @@ impl TextFile {
         self.grams.may_hold(phrase)
     }
 
-    /// The first `limit` lines that hold the phrase, with their numbers, and how many do in all.
-    pub fn find(&self, git: &Reader, phrase: &Phrase, limit: usize) -> Result<(Vec<(usize, String)>, usize)> {
-        let text = text_of(git, self.blob.into())?.unwrap_or_default();
-        let folded = fold(&text);
-        let mut lines = (1..)
-            .zip(text.lines().zip(folded.lines()))
-            .filter(|(_, (_, folded))| folded.contains(&phrase.folded));
-        let first: Vec<_> =
-            lines.by_ref().take(limit).map(|(number, (line, _))| (number, line.to_owned())).collect();
-        let total = first.len() + lines.count();
-        Ok((first, total))
+    /// Whether the file is worth reading for this query.
+    pub fn may_match(&self, query: &Query) -> bool {
+        query.required_phrases().all(|phrase| self.may_hold(phrase))
+            && query.admits_file(&self.path, self.language.as_deref())
     }
+
+    /// Up to `limit` lines, if the file matches every term. No line is looked at after the deadline.
+    pub fn find(
+        &self,
+        git: &Reader,
+        query: &Query,
+        limit: usize,
+        deadline: Option<Instant>,
+    ) -> Result<Option<FoundLines>> {
+        let text = text_of(git, self.blob.into())?.unwrap_or_default();
+        Ok(find_lines(&text, query, limit, deadline))
+    }
+}
+
+fn find_lines(text: &str, query: &Query, limit: usize, deadline: Option<Instant>) -> Option<FoundLines> {
+    let folded = fold(text);
+    if !query.required_phrases().all(|phrase| folded.contains(&phrase.folded)) {
+        return None;
+    }
+    let mut is_met = vec![false; query.terms.len()];
+    let mut best = Vec::new();
+    let mut count = 0;
+    for (number, (line, folded)) in (1..).zip(text.lines().zip(folded.lines())) {
+        if deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            break;
+        }
+        let mut matched = 0;
+        for (term, is_met) in query.terms.iter().zip(&mut is_met) {
+            if term.matches(line, folded) {
+                *is_met = true;
+                matched += 1;
+            }
+        }
+        if matched > 0 {
+            count += 1;
+            best.push((Reverse(matched), number, line));
+            best.sort_unstable();
+            best.truncate(limit);
+        }
+    }
+    best.sort_unstable_by_key(|(_, number, _)| *number);
+    let best = best.into_iter().map(|(_, number, line)| (number, line.to_owned())).collect();
+    (!is_met.contains(&false)).then_some(FoundLines { best, count })
 }
 
 #[cfg(test)]
@@ -65,6 +142,19 @@ mod tests {
     fn the_filter_rules_out_what_is_absent() {
         let grams = Grams::of("fn Größe() {}");
         assert!(grams.may_hold(&Phrase::new("GRÖßE(")) && !grams.may_hold(&Phrase::new("something else")));
+    }
+
+    #[test]
+    fn a_file_must_match_every_term_and_shows_its_best_lines() {
+        let numbers = |query: &str, deadline| {
+            let found = find_lines("one\none\ntwo\nOne two\n", &Query::parse(query).unwrap(), 2, deadline)?;
+            Some((Vec::from_iter(found.best.iter().map(|(number, _)| *number)), found.count))
+        };
+        assert_eq!(numbers("one two", None), Some((vec![1, 4], 4)));
+        assert_eq!(numbers("\"one two\"", None), Some((vec![4], 1)));
+        assert_eq!(numbers("/^t.o$/", None), Some((vec![3], 1)));
+        assert_eq!(numbers("one /^wo/", None), None);
+        assert_eq!(numbers("/^t.o$/", Instant::now().checked_sub(std::time::Duration::from_secs(1))), None);
     }
 
     proptest! {

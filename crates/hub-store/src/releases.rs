@@ -3,7 +3,7 @@
 pub(crate) mod assets;
 
 use diesel::prelude::*;
-use hub_git::model::{BString, ObjectId, RefKind, Window};
+use hub_git::model::{BString, ObjectId, RefKind, Version, Window};
 use hub_git::{Guard, JournalEntry, RefUpdate, shadowed_by};
 use hub_policy::class::{Access, Read, Write};
 use jiff::Timestamp;
@@ -21,6 +21,9 @@ use crate::git::record::Occasion;
 use crate::names::{Prose, Title};
 use crate::repo::actors::{Actor, Actors};
 use crate::repo::protection::Protection;
+
+/// The latest release is looked for among this many of the newest.
+const MAX_LATEST_CANDIDATES: i64 = 1000;
 
 pub struct Release {
     pub(crate) id: RowId,
@@ -91,16 +94,21 @@ impl RepoHandle<Read> {
         self.store.db().load(|conn| Ok(load(conn, published.filter(releases::id.eq(key.0.as_str())))?.pop()))
     }
 
-    /// The tag of the newest release that is neither a draft nor a pre-release.
+    /// The tag of the newest release that is neither a draft nor a pre-release. If that is a backport, it is the
+    /// highest version of the same series instead.
     pub fn latest_release(&self) -> Result<Option<BString>> {
         let finished = self
             .visible_releases()
             .filter(releases::is_draft.eq(false).and(releases::is_prerelease.eq(false)));
-        Ok(self
-            .store
-            .db()
-            .read(|conn| finished.select(releases::tag).first::<Vec<u8>>(conn).optional())?
-            .map(Into::into))
+        let newest_first = finished.select(releases::tag).limit(MAX_LATEST_CANDIDATES);
+        let tags: Vec<Vec<u8>> = self.store.db().read(|conn| newest_first.load(conn))?;
+        let Some(newest) = tags.first().and_then(|tag| Version::of_tag(tag)) else {
+            return Ok(tags.into_iter().next().map(Into::into));
+        };
+        // Of equal versions, `max_by` takes the last, which must be the newest.
+        let versions = tags.into_iter().rev().filter_map(|tag| Some((Version::of_tag(&tag)?, tag)));
+        let series = versions.filter(|(version, _)| version.series == newest.series);
+        Ok(series.max_by(|a, b| a.0.cmp(&b.0)).map(|(_, tag)| tag.into()))
     }
 
     fn page_of_releases(&self, query: Query<'_>, window: Window) -> Result<Vec<Release>> {

@@ -27,10 +27,7 @@ pub(crate) fn routes() -> Vec<Route> {
         }),
         post("R/releases/new", "Make a release", &[("tag", "{new_name}"), ("target", "HEAD")])
             .repo(Publish, create),
-        get("R/releases/{tag*}", "A release").repo(Releases, |request, repo: Readable| {
-            repo.mark_release_read(&repo.release(&tag(request))?);
-            one(request, &repo)?.render()
-        }),
+        get("R/releases/{tag*}", "A release").repo(Releases, show),
         post("R/releases/{tag}/edit", "Edit or publish a release", &[("title", "First"), ("draft", "false")])
             .repo(Publish, edit),
         post("R/releases/{tag}/delete", "Delete a release", &[]).repo(Publish, delete),
@@ -39,6 +36,9 @@ pub(crate) fn routes() -> Vec<Route> {
             .input(Input::FileForm)
             .repo(Publish, upload),
         get(assets::ASSET, "An asset").download(ANY_BYTES).repo(Releases, assets::download),
+        get(assets::LATEST_ASSET, "An asset of the latest release")
+            .download(ANY_BYTES)
+            .repo(Releases, assets::download_latest),
         post("R/releases/{tag}/assets/{file_name}/delete", "Delete an asset", &[])
             .repo(Publish, delete_asset),
     ]
@@ -73,6 +73,15 @@ fn list(request: &Request, repo: Readable) -> Result<Response> {
     Page::of_repo(request, &repo, Tab::Releases, "releases/list.html")?
         .with("releases", &releases::list(request, &repo)?)
         .render()
+}
+
+fn show(request: &Request, repo: Readable) -> Result<Response> {
+    let release = releases::find(request, &repo)?;
+    if release.tag != tag(request) {
+        return Ok(Response::redirect(&href(repo.repo(), &release.tag)));
+    }
+    repo.mark_release_read(&release);
+    one(request, &repo)?.render()
 }
 
 fn one(request: &Request, repo: &Readable) -> Result<Page> {

@@ -2,6 +2,7 @@
 
 pub(crate) mod access;
 pub(crate) mod activity;
+pub(crate) mod go_import;
 pub(crate) mod listing;
 pub(crate) mod new;
 pub(crate) mod sessions;
@@ -13,6 +14,7 @@ pub(crate) fn routes() -> Vec<Route> {
     [
         access::routes(),
         activity::routes(),
+        go_import::routes(),
         listing::routes(),
         new::routes(),
         sessions::routes(),

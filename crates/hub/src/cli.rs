@@ -6,9 +6,9 @@ use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{
-    admin, agent, api, auth, branch, check, git_credential, in_repo, inbox, invite, label, lfs, mail, mcp,
-    milestone, mist, org, proposal, quickstart, release, repo, run, runner, search, secret, serve, session,
-    team, thread, user, webhook,
+    admin, agent, api, auth, branch, check, find, git_credential, in_repo, inbox, invite, label, lfs, mail,
+    mcp, milestone, mist, org, proposal, quickstart, release, repo, run, runner, search, secret, serve,
+    session, team, thread, user, webhook,
 };
 use crate::server::allocator;
 use crate::ui::failure;
@@ -72,6 +72,8 @@ enum Cli {
     Webhook(in_repo::Args<webhook::Command>),
     /// Find repos, issues, symbols and code
     Search(search::Args),
+    /// Find a repo's files by some letters of their paths
+    Find(find::Args),
     /// Give coding agents and CI jobs limited keys of their own
     Agent(agent::Args),
     /// Give a coding agent the hub as tools, on standard input and output
@@ -124,6 +126,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Cli::Mail(args) => mail::run(args),
         Cli::Webhook(args) => args.run(webhook::run),
         Cli::Search(args) => search::run(&args),
+        Cli::Find(args) => find::run(args),
         Cli::Agent(args) => agent::run(args),
         Cli::Mcp(args) => mcp::run(args),
         Cli::Api(args) => api::send(&args),

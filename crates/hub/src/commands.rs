@@ -8,6 +8,7 @@ pub(crate) mod auth;
 pub(crate) mod branch;
 pub(crate) mod check;
 pub(crate) mod feed;
+pub(crate) mod find;
 pub(crate) mod git_credential;
 pub(crate) mod import;
 pub(crate) mod in_repo;

@@ -251,6 +251,8 @@ impl<'a> Values<'a> {
             "limit" | "source" => "1".into(),
             "cursor" => String::new(),
             "own" => "true".into(),
+            "package" => "internal/store".into(),
+            "ignore_revs" => "false".into(),
             "layout" => "split".into(),
             "whitespace" => "ignore".into(),
             "context" => "10".into(),

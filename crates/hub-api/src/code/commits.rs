@@ -1,11 +1,12 @@
 use std::collections::{BTreeSet, HashMap};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use hub_code::shorten;
 use hub_http::Surface::Api;
-use hub_http::git::{self, BString, ByteSlice, ObjectId, TrailerKind, Window};
+use hub_http::git::{self, BString, ByteSlice, Mailmap, ObjectId, TrailerKind, Window};
 use hub_http::store::{Check, CheckState};
-use hub_http::{Href, Json, QueryParam, Request, Result, Route, store};
+use hub_http::{Href, Json, Problem, QueryParam, Request, Result, Route, store};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -20,7 +21,10 @@ use crate::repo::pusher::Pusher;
 
 pub const FILTERS: &[QueryParam] = &[
     QueryParam { name: "ref", about: "A branch, tag or commit. The default branch unless given." },
-    QueryParam { name: "path", about: "Only commits that changed this file or folder." },
+    QueryParam {
+        name: "path",
+        about: "Only commits that changed this folder, or this file under any of its names.",
+    },
 ];
 
 const MAX_LINE_CHARS: usize = 300;
@@ -34,17 +38,20 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(FILTERS)
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| history(request, &repo).map(Json)),
-        Api.get("R/commits/{commit}", "Get a commit")
+        Api.get("R/commits/{commit+}", "Get a commit")
             .repo(PageKind::Commits, |request, repo| Commit::load(&repo, &find(request, &repo)?).map(Json)),
     ]
 }
 
-/// What a commit claims about someone. Nothing in it is verified.
+/// What a commit claims about someone, as the repo's `.mailmap` corrects it. Nothing in it is verified.
 #[derive(Clone, Serialize, ToSchema)]
 pub struct Person {
     name: String,
     email: String,
     time: Time,
+    /// What the commit itself says, as `name <address>`. Present if `.mailmap` changed it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    written_as: Option<String>,
 }
 
 #[derive(Clone, Serialize, ToSchema)]
@@ -100,6 +107,16 @@ pub struct History {
     path_slug: String,
     #[serde(flatten)]
     commits: List<CommitSummary>,
+    /// Where the commits of this page renamed the file.
+    renames: Vec<Rename>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = FileRename)]
+struct Rename {
+    commit: String,
+    old_path: String,
+    new_path: String,
 }
 
 /// It holds the tip, so that a push between two pages neither repeats nor skips a commit.
@@ -126,9 +143,12 @@ impl CommitSummary {
     fn name_authors<'a>(repo: &Readable, summaries: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
         let summaries = Vec::from_iter(summaries);
         let people = repo.people_with_addresses(summaries.iter().map(|each| each.author.email.as_str()))?;
+        let mailmap = mailmap(repo)?;
         for summary in summaries {
+            // The account goes by the commit's own address, so that a mailmap cannot name one.
             summary.claimed_author =
                 people.get(&summary.author.email.to_ascii_lowercase()).map(ToString::to_string);
+            summary.author.correct(&mailmap);
         }
         Ok(())
     }
@@ -219,13 +239,15 @@ impl Commit {
         let body = clip(rest.trim_start_matches('\n'), MAX_MESSAGE_CHARS);
         let (subject_html, body_html) =
             markdown::render_commit(repo, &clip(subject(commit), MAX_LINE_CHARS), &body)?;
+        let mut committer = Person::new(&commit.committer);
+        committer.correct(&*mailmap(repo)?);
         Ok(Self {
             summary: CommitSummary { signature, ..CommitSummary::of(repo, commit)? }
                 .with_checks(repo, commit.id)?,
             body,
             subject_html,
             body_html,
-            committer: Person::new(&commit.committer),
+            committer,
             parents: commit.parents.iter().map(ObjectId::to_string).collect(),
             tree: commit.tree.to_string(),
         })
@@ -235,8 +257,24 @@ impl Commit {
 impl Person {
     fn new(person: &git::Person) -> Self {
         let [name, email] = [&person.name, &person.email].map(|text| clip(text, MAX_LINE_CHARS));
-        Self { name, email, time: Time::claimed(person.time) }
+        Self { name, email, time: Time::claimed(person.time), written_as: None }
     }
+
+    fn correct(&mut self, mailmap: &Mailmap) {
+        if let Some((name, email)) = mailmap.resolve(&self.name, &self.email) {
+            self.written_as = Some(format!("{} <{}>", self.name, self.email));
+            self.name = clip(&name, MAX_LINE_CHARS);
+            self.email = clip(&email, MAX_LINE_CHARS);
+        }
+    }
+}
+
+fn mailmap(repo: &Readable) -> Result<Arc<Mailmap>> {
+    repo.revision_cache().get_or_compute("mailmap", || {
+        let mailmap = repo.git()?.mailmap()?;
+        let size = mailmap.weight();
+        Ok::<_, Problem>((mailmap, size))
+    })
 }
 
 /// The commit named by the route's `{commit}`.
@@ -250,7 +288,13 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
     let path: BString = request.query("path").unwrap_or_default().trim_with(|c| c == '/').into();
     let cursor = list::cursor::<Cursor>(request)?;
     let take = list::limit(request, DEFAULT_LIMIT)?;
-    let history = |r#ref, commits| History { r#ref, path: path.to_string(), path_slug: slug(&path), commits };
+    let history = |r#ref, commits| History {
+        r#ref,
+        path: path.to_string(),
+        path_slug: slug(&path),
+        commits,
+        renames: Vec::new(),
+    };
     let name = match request.query("ref") {
         Some(name) => name,
         None => match git.default_branch()? {
@@ -266,10 +310,21 @@ pub fn history(request: &Request, repo: &Readable) -> Result<History> {
         Some(Cursor { tip, skip }) => (resolve_commit(git, tip.to_string().as_bytes())?.1, skip as usize),
         None => (tip, 0),
     };
-    let log = |window| Ok(git.log(tip, &path, window)?.into_iter().map(Some).collect());
+    let mut renames = Vec::new();
+    let log = |window| {
+        let log = git.log_through_renames(tip, &path, window)?;
+        renames = log.renames;
+        Ok(log.commits.into_iter().map(Some).collect())
+    };
     let List { items, next_cursor } = CommitSummary::fill(repo, Window { skip, take }, log)?;
     let next_cursor = next_cursor.map(|skip| format!("{tip}.{skip}"));
-    Ok(history(Some(Revision::from(&revision)), List { items, next_cursor }))
+    let renames = renames.iter().map(|rename| Rename {
+        commit: rename.commit.to_string(),
+        old_path: rename.old_path.to_string(),
+        new_path: rename.new_path.to_string(),
+    });
+    let renames = renames.filter(|rename| items.iter().any(|item| item.id == rename.commit)).collect();
+    Ok(History { renames, ..history(Some(Revision::from(&revision)), List { items, next_cursor }) })
 }
 
 fn subject(commit: &git::Commit) -> &str {

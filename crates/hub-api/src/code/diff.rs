@@ -31,7 +31,7 @@ const MAX_HEADING_CHARS: usize = 120;
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
-        Api.get("R/commits/{commit}/diff", "Get what a commit changed, against its first parent")
+        Api.get("R/commits/{commit+}/diff", "Get what a commit changed, against its first parent")
             .costly()
             .cached()
             .query(PAGING)

@@ -1,10 +1,11 @@
 //! Branches and tags.
 
 use std::cmp::Reverse;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use hub_http::Surface::Api;
-use hub_http::git::{self, RefKind, Target};
+use hub_http::git::{self, RefKind, Target, Version};
 use hub_http::store::CacheKey;
 use hub_http::{Href, Json, Method, NoContent, Problem, Request, Result, Route};
 use hub_policy::PageKind;
@@ -32,7 +33,7 @@ pub(crate) fn routes() -> Vec<Route> {
                 Ok(NoContent)
             },
         ),
-        Api.get("R/tags", "List tags, newest first")
+        Api.get("R/tags", "List tags: the highest version first, then those without one, newest first")
             .query(PAGING)
             .repo(PageKind::Commits, |request, repo| list(request, &repo, RefKind::Tag).map(Json)),
     ]
@@ -106,7 +107,7 @@ pub fn list(request: &Request, repo: &Readable, kind: RefKind) -> Result<List<Re
 /// The date of each of a list of refs. It outlasts a change to the repo that moves none of them.
 struct Dates(Vec<i64>);
 
-/// The default branch comes before all.
+/// The default branch comes before all. Of tags with versions, the highest counts as the newest.
 pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>> {
     repo.revision_cache().get_or_compute(kind.prefix(), || {
         let git = repo.git()?;
@@ -122,6 +123,25 @@ pub fn newest_first(repo: &Readable, kind: RefKind) -> Result<Arc<Vec<git::Ref>>
         let mut dated: Vec<_> = dates.0.iter().zip(refs).collect();
         dated
             .sort_by_key(|(date, found)| Reverse((kind == RefKind::Branch && found.name == default, **date)));
-        Ok((dated.into_iter().map(|(_, found)| found).collect(), size))
+        let mut refs = Vec::from_iter(dated.into_iter().map(|(_, found)| found));
+        if kind == RefKind::Tag {
+            sort_by_version(&mut refs);
+        }
+        Ok((refs, size))
     })
+}
+
+/// Plain versions come first, then each other series, and last the tags with no version. Series, and those tags, keep
+/// the order that they had.
+fn sort_by_version(tags: &mut [git::Ref]) {
+    let mut ranks = HashMap::from([(String::new(), 0)]);
+    for version in tags.iter().filter_map(|tag| Version::of_tag(&tag.name)) {
+        let next = ranks.len();
+        ranks.entry(version.series).or_insert(next);
+    }
+    tags.sort_by_cached_key(|tag| {
+        let version = Version::of_tag(&tag.name);
+        let rank = version.as_ref().and_then(|version| ranks.get(&version.series).copied());
+        (rank.unwrap_or(usize::MAX), Reverse(version))
+    });
 }

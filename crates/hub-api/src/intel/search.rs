@@ -7,6 +7,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use hub_http::Surface::Api;
+use hub_http::store::intel::Query;
 use hub_http::store::{RepoCursor, RepoFilter, RepoListing};
 use hub_http::{Json, Problem, QueryParam, Request, Result, Route};
 use hub_policy::PageKind;
@@ -23,6 +24,11 @@ pub const QUERY: &[QueryParam] = &[
         about: "Code and symbols must hold it as it is written, in any case. Repos and issues must have each word.",
     },
     QueryParam { name: "type", about: "`repos`, `issues`, `symbols` or `code`. All of them unless given." },
+    QueryParam {
+        name: "syntax",
+        about: "`literal`, or `query` to read `q` as words, \"phrases\", /regular expressions/, `path:` and `lang:`. \
+                It is `literal` in the API unless given.",
+    },
 ];
 
 const PER_PAGE: usize = 30;
@@ -38,13 +44,20 @@ pub(crate) fn routes() -> Vec<Route> {
             .costly()
             .query(QUERY)
             .query(PAGING)
-            .listing(|request, listing| everywhere(request, &listing).map(Json)),
+            .listing(|request, listing| everywhere(request, &listing, Syntax::Literal).map(Json)),
         Api.get("R/search", "Search a repo's issues and proposals, and its default branch")
             .costly()
             .query(QUERY)
             .query(PAGING)
-            .repo(PageKind::Repo, |request, repo| within(request, &repo).map(Json)),
+            .repo(PageKind::Repo, |request, repo| within(request, &repo, Syntax::Literal).map(Json)),
     ]
+}
+
+/// How the text of a search is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Syntax {
+    Literal,
+    Query,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -52,7 +65,8 @@ pub struct Hits {
     /// A page may be short, or empty, and still have a next one.
     #[serde(flatten)]
     list: List<Hit>,
-    /// Whether some code went unsearched, because over 64 MiB had to be read in one repo.
+    /// Whether some code went unsearched, because over 64 MiB had to be read in one repo, or a search with
+    /// `syntax=query` took over 5 seconds.
     is_cut: bool,
 }
 
@@ -70,14 +84,15 @@ enum Cursor {
     Contents { after: Option<RepoCursor>, skip: usize },
 }
 
-pub fn within(request: &Request, repo: &Readable) -> Result<RepoHits> {
-    let (text, wanted) = parse(request)?;
-    let mut finder = Finder::new(&text);
+pub fn within(request: &Request, repo: &Readable, default: Syntax) -> Result<RepoHits> {
+    let (query, syntax) = parse_query(request, default)?;
+    let wanted = wanted_type(request)?;
+    let mut finder = Finder::new(&query, syntax);
     let list = List::paged(request, PER_PAGE, |window| {
         let mut hits = Vec::new();
         for each in HitType::IN_REPO
             .into_iter()
-            .filter(|each| !text.is_empty() && wanted.is_none_or(|wanted| wanted == *each))
+            .filter(|each| !query.is_empty() && wanted.is_none_or(|wanted| wanted == *each))
         {
             let limit =
                 if wanted.is_none() && each != HitType::Code { SAMPLE } else { window.skip + window.take };
@@ -91,17 +106,17 @@ pub fn within(request: &Request, repo: &Readable) -> Result<RepoHits> {
     })
 }
 
-pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
-    let (text, wanted) = parse(request)?;
+pub fn everywhere(request: &Request, listing: &RepoListing, default: Syntax) -> Result<Hits> {
+    let (query, syntax) = parse_query(request, default)?;
+    let wanted = wanted_type(request)?;
     let limit = list::limit(request, PER_PAGE)?;
-    let mut finder = Finder::new(&text);
+    let mut finder = Finder::new(&query, syntax);
     let mut items = Vec::new();
     let start = list::cursor(request)?.unwrap_or(Cursor::Names(None));
-    let mut cursor = if text.is_empty() { None } else { Some(start) };
+    let mut cursor = if query.is_empty() { None } else { Some(start) };
     if let Some(Cursor::Names(after)) = &cursor {
-        let page = wanted
-            .is_none_or(|wanted| wanted == HitType::Repo)
-            .then(|| listing.repos(RepoFilter::Matching(&text), after.as_ref(), limit));
+        let words = query.as_words().filter(|_| wanted.is_none_or(|wanted| wanted == HitType::Repo));
+        let page = words.map(|words| listing.repos(RepoFilter::Matching(&words), after.as_ref(), limit));
         let (repos, next) = page.transpose()?.map(|page| (page.repos, page.next)).unwrap_or_default();
         items.extend(repos.iter().map(|(repo, _)| Hit::of_repo(repo)));
         cursor = match next {
@@ -115,7 +130,7 @@ pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
         let page = listing.repos(RepoFilter::All, after.as_ref(), MAX_REPOS)?;
         let mut is_finished = page.next.is_none();
         for (repo, at) in page.repos {
-            if finder.has_read_enough() {
+            if finder.has_done_enough() {
                 is_finished = false;
                 break;
             }
@@ -141,12 +156,26 @@ pub fn everywhere(request: &Request, listing: &RepoListing) -> Result<Hits> {
     })
 }
 
-fn parse(request: &Request) -> Result<(String, Option<HitType>)> {
+fn parse_query(request: &Request, default: Syntax) -> Result<(Query, Syntax)> {
     let text = request.query_text("q").unwrap_or_default().trim().to_owned();
     if text.chars().count() > MAX_QUERY_CHARS {
         return Err(Problem::bad_request(format!("A search takes at most {MAX_QUERY_CHARS} characters.")));
     }
-    let wanted = match request.query_text("type").as_deref() {
+    let syntax = match request.query_text("syntax").as_deref() {
+        None => default,
+        Some("literal") => Syntax::Literal,
+        Some("query") => Syntax::Query,
+        Some(_) => return Err(Problem::bad_request("`syntax` must be `literal` or `query`.")),
+    };
+    let query = match syntax {
+        Syntax::Literal => Query::literal(&text),
+        Syntax::Query => Query::parse(&text).map_err(|error| Problem::bad_request(error.to_string()))?,
+    };
+    Ok((query, syntax))
+}
+
+fn wanted_type(request: &Request) -> Result<Option<HitType>> {
+    Ok(match request.query_text("type").as_deref() {
         None => None,
         Some("repos") => Some(HitType::Repo),
         Some("issues") => Some(HitType::Issue),
@@ -155,8 +184,7 @@ fn parse(request: &Request) -> Result<(String, Option<HitType>)> {
         Some(_) => {
             return Err(Problem::bad_request("`type` must be `repos`, `issues`, `symbols` or `code`."));
         }
-    };
-    Ok((text, wanted))
+    })
 }
 
 impl fmt::Display for Cursor {

@@ -14,11 +14,15 @@ use crate::common::markdown::Author;
 use crate::common::time::Time;
 use crate::{Readable, Writable, releases};
 
-pub const ASSET: &str = "R/releases/{tag}/assets/{file_name}";
+pub const ASSET: &str = "R/releases/{tag+}/assets/{file_name}";
+pub const LATEST_ASSET: &str = "R/releases/latest/download/{file_name}";
 
 pub(crate) fn routes() -> Vec<Route> {
     vec![
         Api.get(ASSET, "Download an asset").download(ANY_BYTES).repo(PageKind::Releases, download),
+        Api.get(LATEST_ASSET, "Download an asset of the latest release")
+            .download(ANY_BYTES)
+            .repo(PageKind::Releases, download_latest),
         Api.post(ASSET, "Upload an asset; over 32 MiB, also send its hex SHA-256 in X-Content-SHA256")
             .input(Input::File)
             .repo(PageKind::Publish, upload),
@@ -56,7 +60,14 @@ impl Asset {
 }
 
 pub fn download(request: &Request, repo: Readable) -> Result<Response> {
-    let release = repo.release(&tag(request))?;
+    serve(request, &repo, &releases::find(request, &repo)?)
+}
+
+pub fn download_latest(request: &Request, repo: Readable) -> Result<Response> {
+    serve(request, &repo, &releases::latest(&repo)?)
+}
+
+fn serve(request: &Request, repo: &Readable, release: &store::Release) -> Result<Response> {
     let asset = release.asset(&request.param_text("file_name"))?;
     raw::serve(request, asset.size, &asset.sha256, |part| {
         let length = part.end - part.start;

@@ -2,7 +2,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
 use std::time::Instant;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 use gix_hash::ObjectId;
 
 use super::commit_graph::{CommitGraph, Filter, PathKey};
@@ -12,6 +12,9 @@ use crate::object::reader::Reader;
 use crate::object::tree::Node;
 use crate::process::command::PAGE_DEADLINE;
 use crate::refs::revision::Target;
+
+/// Looking for a rename may start git, so one walk does it no more often than this.
+const MAX_RENAME_SEARCHES: usize = 100;
 
 /// A slice of a longer list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,50 +30,103 @@ pub(crate) struct Vertex {
     pub(crate) time: i64,
 }
 
-/// Commits waiting to be visited, in `git log`'s order: newest first, and ties as they were found.
+/// A part of a history.
 #[derive(Default)]
-pub(crate) struct Frontier {
-    heap: BinaryHeap<(i64, Reverse<u64>, ObjectId)>,
+pub struct Log {
+    pub commits: Vec<ObjectId>,
+    /// Those that these commits made.
+    pub renames: Vec<Rename>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Rename {
+    pub commit: ObjectId,
+    pub old_path: BString,
+    pub new_path: BString,
+}
+
+/// Commits waiting to be visited, in `git log`'s order: newest first, and ties as they were found.
+pub(crate) struct Frontier<T = ObjectId> {
+    heap: BinaryHeap<(i64, Reverse<u64>, T)>,
     pushed: u64,
 }
 
-impl Frontier {
-    pub(crate) fn push(&mut self, id: ObjectId, time: i64) {
+impl<T: Ord> Default for Frontier<T> {
+    fn default() -> Self {
+        Self { heap: BinaryHeap::new(), pushed: 0 }
+    }
+}
+
+impl<T: Ord> Frontier<T> {
+    pub(crate) fn push(&mut self, item: T, time: i64) {
         self.pushed += 1;
-        self.heap.push((time, Reverse(self.pushed), id));
+        self.heap.push((time, Reverse(self.pushed), item));
     }
 
-    pub(crate) fn pop(&mut self) -> Option<ObjectId> {
-        self.heap.pop().map(|(.., id)| id)
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        self.heap.pop().map(|(.., item)| item)
+    }
+}
+
+/// A path that the file has had.
+struct TrackedPath {
+    path: BString,
+    keys: Vec<PathKey>,
+}
+
+impl TrackedPath {
+    fn new(path: &[u8]) -> Self {
+        // A change to a path is a change to each folder above it, and asking about all cuts false positives.
+        let ends = path.find_iter("/").chain([path.len()]);
+        Self { path: path.into(), keys: ends.map(|end| PathKey::new(path.split_at(end).0)).collect() }
+    }
+
+    /// Where `path` is in `all`, to which it is added if need be.
+    fn position(all: &mut Vec<Self>, path: &[u8]) -> usize {
+        all.iter().position(|tracked| tracked.path == path).unwrap_or_else(|| {
+            all.push(Self::new(path));
+            all.len() - 1
+        })
     }
 }
 
 impl Reader {
     /// The history of `tip` as `git log` lists it, limited to `path` unless that is empty.
     pub fn log(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Vec<ObjectId>> {
+        Ok(self.walk_log(tip, path, window, 0)?.commits)
+    }
+
+    /// Like [`log`](Self::log), but goes on under a file's old name where it was renamed.
+    pub fn log_through_renames(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Log> {
+        self.walk_log(tip, path, window, MAX_RENAME_SEARCHES)
+    }
+
+    /// Each line of history carries its own path, since a branch may have changed the file under its old name
+    /// while another renamed it.
+    fn walk_log(&self, tip: ObjectId, path: &[u8], window: Window, mut searches_left: usize) -> Result<Log> {
         let started = Instant::now();
         let filters = if path.is_empty() { None } else { self.filters() };
-        // A change to a path is a change to each folder above it, and asking about all cuts false positives.
-        let keys: Vec<PathKey> =
-            path.find_iter("/").chain([path.len()]).map(|end| PathKey::new(path.split_at(end).0)).collect();
-        let rules_out = |filter: Filter<'_>| keys.iter().any(|key| filter.rules_out(*key));
+        let mut paths = vec![TrackedPath::new(path)];
         let mut frontier = Frontier::default();
-        let mut seen = HashSet::from([tip]);
-        let mut listed = Vec::new();
-        frontier.push(tip, 0);
+        let mut seen = HashSet::from([(tip, 0)]);
+        let mut listed = HashSet::new();
+        let mut log = Log::default();
+        frontier.push((tip, 0), 0);
         while listed.len() < window.skip.saturating_add(window.take)
-            && let Some(id) = frontier.pop()
+            && let Some((id, at)) = frontier.pop()
+            && let Some(TrackedPath { path, keys }) = paths.get(at)
         {
             if started.elapsed() > PAGE_DEADLINE {
                 return Err(GitError::TimedOut(PAGE_DEADLINE));
             }
+            let rules_out = |filter: Filter<'_>| keys.iter().any(|key| filter.rules_out(*key));
             // With no other line of history to interleave, a whole run of commits can be skipped at once.
             if let Some(filters) = filters.as_ref()
                 && frontier.heap.is_empty()
             {
                 let next = filters.skip(id, rules_out);
                 if next != id {
-                    seen.insert(next).then(|| frontier.push(next, 0));
+                    seen.insert((next, at)).then(|| frontier.push((next, at), 0));
                     continue;
                 }
             }
@@ -78,14 +134,50 @@ impl Reader {
             let mut parents = self.vertex(id)?.parents;
             if is_ruled_out {
                 parents.truncate(1);
-            } else if path.is_empty() || self.keep_parents_that_matter(id, path, &mut parents)? {
-                listed.push(id);
             }
-            for parent in parents.into_iter().filter(|parent| seen.insert(*parent)) {
-                frontier.push(parent, self.vertex(parent)?.time);
+            let is_changed = !is_ruled_out
+                && (path.is_empty() || self.keep_parents_that_matter(id, path, &mut parents)?);
+            let is_shown = is_changed && listed.insert(id) && listed.len() > window.skip;
+            if is_shown {
+                log.commits.push(id);
+            }
+            let path = path.clone();
+            let mut old_paths = Vec::new();
+            for parent in &parents {
+                let mut parent_at = at;
+                if is_changed && searches_left > 0 && self.adds_file(*parent, id, &path)? {
+                    searches_left -= 1;
+                    if let Some(old_path) = self.renamed_from(*parent, id, &path)? {
+                        parent_at = TrackedPath::position(&mut paths, &old_path);
+                        old_paths.push(old_path);
+                    }
+                }
+                if seen.insert((*parent, parent_at)) {
+                    frontier.push((*parent, parent_at), self.vertex(*parent)?.time);
+                }
+            }
+            // A merge with a parent that has the new name only carries an earlier rename along.
+            if is_shown
+                && old_paths.len() == parents.len()
+                && let Some(old_path) = old_paths.pop()
+            {
+                log.renames.push(Rename { commit: id, old_path, new_path: path });
             }
         }
-        Ok(listed.into_iter().skip(window.skip).collect())
+        Ok(log)
+    }
+
+    fn adds_file(&self, parent: ObjectId, id: ObjectId, path: &[u8]) -> Result<bool> {
+        let has_file = |commit| -> Result<bool> {
+            Ok(self.lookup(self.root(Target::Commit(commit))?, path)?.is_some_and(|node| !node.is_folder()))
+        };
+        Ok(!path.is_empty() && !has_file(parent)? && has_file(id)?)
+    }
+
+    fn renamed_from(&self, parent: ObjectId, id: ObjectId, path: &[u8]) -> Result<Option<BString>> {
+        let mut changes = self.changes(Some(parent), id)?.files.into_iter();
+        let change = changes.find(|change| change.new.as_ref().is_some_and(|new| new.path == path));
+        Ok(change.and_then(|change| change.old).map(|old| old.path))
     }
 
     /// Comes from the commit-graph where there is one, which saves inflating the commit.

@@ -123,6 +123,16 @@ impl Reader {
         Ok(None)
     }
 
+    /// The content of a plain file, or `None` if there is none at `path` or it has over `max_bytes`.
+    pub fn small_file(&self, root: Node, path: &[u8], max_bytes: u64) -> Result<Option<Vec<u8>>> {
+        match self.lookup(root, path)? {
+            Some(node) if node.kind() == EntryKind::File && self.size(node.id)? <= max_bytes => {
+                self.blob(node.id).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     pub(crate) fn child(&self, parent: Node, name: &[u8]) -> Result<Option<Node>> {
         if !parent.is_folder() {
             return Ok(None);

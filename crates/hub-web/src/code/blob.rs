@@ -30,6 +30,7 @@ pub(crate) fn routes() -> Vec<Route> {
             .get("R/blame/{ref_file*}", "The commit behind each line")
             .costly()
             .cached()
+            .query(&[blame::IGNORE_REVS])
             .repo(PageKind::Blame, blame),
         Surface::Page
             .get("R/raw/{ref_file*}", "A file's exact bytes")
@@ -87,7 +88,7 @@ fn blame(request: &Request, repo: Readable) -> Result<Response> {
     if at.node.is_folder() {
         return Ok(Response::redirect(&at.href(&repo, "tree")));
     }
-    let mut blame = blame::load(&repo, &at)?;
+    let mut blame = blame::load(request, &repo, &at)?;
     let mut rows = Vec::new();
     if let Some(text) = &mut blame.blob.text {
         let lines = Lines::take(&repo, &at, text)?;

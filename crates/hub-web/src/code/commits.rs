@@ -21,14 +21,14 @@ pub(crate) fn routes() -> Vec<Route> {
             .query(PAGING)
             .repo(PageKind::Commits, history),
         Surface::Page
-            .get("R/commits/{commit}", "A commit and its changes")
+            .get("R/commits/{commit+}", "A commit and its changes")
             .costly()
             .cached()
             .query(PAGING)
             .query(VIEW)
             .repo(PageKind::Commits, |request, repo| show(request, &repo, "code/commit.html")),
         Surface::Page
-            .get("R/commits/{commit}/diff", "A commit's changes alone")
+            .get("R/commits/{commit+}/diff", "A commit's changes alone")
             .costly()
             .cached()
             .query(PAGING)

@@ -5,6 +5,7 @@ use hub_api::code::location::TreePath;
 use hub_api::code::raw::ANY_BYTES;
 use hub_api::code::{archive, tree};
 use hub_api::common::list::PAGING;
+use hub_api::repo::about;
 use hub_http::git::{BString, ByteSlice, join_path};
 use hub_http::{Href, QueryParam, Request, Response, Result, Route, Surface};
 use hub_policy::PageKind;
@@ -59,7 +60,8 @@ fn home(request: &Request, repo: Readable) -> Result<Response> {
     let git = repo.git()?;
     match git.default_branch()? {
         Some(branch) => {
-            show(request, &repo, &TreePath::new(git, git.revision_of(branch)?, BString::default())?)
+            let at = TreePath::new(git, git.revision_of(branch)?, BString::default())?;
+            folder_page(request, &repo, &at)?.with("about", &about::load(&repo)?).render()
         }
         None => Page::of_repo(request, &repo, Tab::Code, "code/empty.html")?.render(),
     }
@@ -68,7 +70,7 @@ fn home(request: &Request, repo: Readable) -> Result<Response> {
 fn folder(request: &Request, repo: Readable) -> Result<Response> {
     let at = TreePath::of_request(request, &repo)?;
     match request.query(FIND.name) {
-        None if at.node.is_folder() => show(request, &repo, &at),
+        None if at.node.is_folder() => folder_page(request, &repo, &at)?.render(),
         wanted => {
             let at = descend(&repo, at, &wanted.unwrap_or_default())?;
             Ok(Response::redirect(&at.href(&repo, if at.node.is_folder() { "tree" } else { "blob" })))
@@ -76,8 +78,8 @@ fn folder(request: &Request, repo: Readable) -> Result<Response> {
     }
 }
 
-fn show(request: &Request, repo: &Readable, at: &TreePath) -> Result<Response> {
-    path_page(request, repo, at, "code/folder.html")?.with("at", &tree::load(request, repo, at)?).render()
+fn folder_page(request: &Request, repo: &Readable, at: &TreePath) -> Result<Page> {
+    Ok(path_page(request, repo, at, "code/folder.html")?.with("at", &tree::load(request, repo, at)?))
 }
 
 /// Lets the picker keep the reader's path in a revision that may lack it.

@@ -30,7 +30,7 @@ pub(crate) enum Command {
     },
     /// List releases, newest first
     List(Limit),
-    /// Show a release
+    /// Show a release; `latest` names the latest
     View { tag: String },
     /// Change what you name; --draft=false publishes
     Edit {
@@ -54,7 +54,7 @@ pub(crate) enum Command {
         #[arg(required = true)]
         files: Vec<PathBuf>,
     },
-    /// Save assets, checking each against its SHA-256
+    /// Save assets, checking each against its SHA-256; `latest` names the latest release
     Download {
         tag: String,
         /// [default: all of them]
@@ -129,7 +129,8 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let body = release.body.trim_end();
             repo.output.show(
                 &release.json,
-                format!("{title} ({tag}, {})\n\n{body}\n\n{}", standing(&release), table(&assets)).trim_end(),
+                format!("{title} ({}, {})\n\n{body}\n\n{}", release.tag, standing(&release), table(&assets))
+                    .trim_end(),
             )
         }
         Command::Edit { tag, new_tag, details } => repo.done(
@@ -142,6 +143,8 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
         }
         Command::Upload { tag, files } => {
             let release: Typed<Release> = repo.get(&path(&tag))?;
+            // Only reading takes `latest` for another tag, so that no file goes to a release by accident.
+            ensure!(tag != "latest" || release.tag == tag, "name the release by its tag, `{}`", release.tag);
             upload(repo, &release, &files)?;
             repo.done("Updated", &repo.get(&path(&tag))?)
         }
@@ -153,8 +156,10 @@ pub(crate) fn run(command: Command, repo: &InRepo) -> Result<()> {
             let missing = names.iter().find(|name| wanted.iter().all(|asset| asset.name != **name));
             ensure!(missing.is_none(), "this release has no asset `{}`", missing.map_or("", String::as_str));
             ensure!(!wanted.is_empty(), "this release has no assets");
-            let saved =
-                wanted.iter().map(|asset| download(repo, &tag, asset, &dir)).collect::<Result<Vec<_>>>()?;
+            let saved = wanted
+                .iter()
+                .map(|asset| download(repo, &release.tag, asset, &dir))
+                .collect::<Result<Vec<_>>>()?;
             repo.output.show(
                 &json!({"items": Vec::from_iter(wanted.iter().map(|asset| &asset.json))}),
                 saved.join("\n"),

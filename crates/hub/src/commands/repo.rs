@@ -12,7 +12,7 @@ use super::import::{Import, Source, Visibility};
 use super::remote::AddRemote;
 use super::repo_name::{RepoArg, api_path, new_repo};
 use super::{access, feed, git_credential, transfer};
-use crate::client::responses::{Repo, RepoSettings, Typed, Watch};
+use crate::client::responses::{Overview, Repo, RepoSettings, Typed, Watch};
 use crate::client::{Client, ClientArgs, git};
 use crate::ui::browser::{self, Web};
 use crate::ui::output::{Output, merged, table};
@@ -50,6 +50,11 @@ enum Command {
         repo: RepoArg,
         #[command(flatten)]
         web: Web,
+    },
+    /// Show a repo's description, licence, languages and latest release
+    About {
+        #[command(flatten)]
+        repo: RepoArg,
     },
     /// Change the settings that you name
     Edit {
@@ -193,6 +198,11 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             ];
             output.show(&repo.json, table(&rows))
         }
+        Command::About { repo } => {
+            let path = format!("{}/about", api_path(&client, &repo.resolve(&client)?)?);
+            let overview: Typed<Overview> = client.get(&path)?;
+            output.show(&overview.json, describe(&overview))
+        }
         Command::Watch { repo, level } => {
             let path = format!("{}/watch", api_path(&client, &repo.resolve(&client)?)?);
             client.perform("PUT", &path, &json!({"level": level}))?;
@@ -244,6 +254,18 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             show("Imported", repo)
         }
     }
+}
+
+fn describe(overview: &Overview) -> String {
+    let licenses = overview.licenses.iter().map(|each| each.spdx_id.as_deref().unwrap_or(&each.path));
+    let languages =
+        overview.languages.iter().map(|each| format!("{} {:.1}%", each.language, 100.0 * each.share));
+    table(&[
+        ["description", &overview.description],
+        ["licenses", &Vec::from_iter(licenses).join(", ")],
+        ["languages", &Vec::from_iter(languages).join(", ")],
+        ["latest_release", overview.latest_release.as_ref().map_or("", |release| &release.tag)],
+    ])
 }
 
 fn list(client: &Client, owner: Option<&str>, limit: usize, output: Output) -> Result<()> {

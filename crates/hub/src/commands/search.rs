@@ -18,6 +18,9 @@ pub(crate) struct Args {
     /// Find only these
     #[arg(long = "type", short, value_name = "TYPE")]
     wanted: Option<HitType>,
+    /// With `query`, read the text as words, "phrases", /regular expressions/, path: and lang: [default: literal]
+    #[arg(long, value_parser = ["literal", "query"])]
+    syntax: Option<String>,
     /// OWNER/NAME, or NAME for one of yours [default: all that you may see, with 5 hits of each type from each]
     #[arg(long, short = 'R')]
     repo: Option<String>,
@@ -43,6 +46,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let wanted = args.wanted.and_then(|wanted| wanted.to_possible_value());
     let query = Href::default()
         .query("q", args.text.join(" "))
+        .query("syntax", args.syntax.as_deref().unwrap_or_default())
         .query("type", wanted.as_ref().map_or("", |word| word.get_name()));
     let hits = client.list::<Hit>(&format!("{root}/search{query}"), "", args.limit.limit)?;
     let lines: Vec<_> = hits.items.iter().flat_map(describe).collect();
@@ -56,6 +60,7 @@ fn describe(hit: &Hit) -> Vec<String> {
         Hit::Symbol { repo, path, line, kind, title } => {
             vec![format!("{repo}  {path}:{line}  {kind} {title}")]
         }
+        Hit::Code { repo, path, lines } if lines.is_empty() => vec![format!("{repo}  {path}")],
         Hit::Code { repo, path, lines } => {
             lines.iter().map(|line| format!("{repo}  {path}:{}: {}", line.number, line.text)).collect()
         }

@@ -14,8 +14,19 @@ const FINDINGS: &str = "axe.run({resultTypes: ['violations']}).then(found => fou
     .filter(rule => ['serious', 'critical'].includes(rule.impact))
     .flatMap(rule => rule.nodes.slice(0, 3).map(node => `${rule.id}: ${node.html.slice(0, 160)} ${node.any[0]?.message}`)))";
 /// These are part of a page, or no HTML.
-const NOT_PAGES: [&str; 10] =
-    ["/assets/", "/attachments/", "/view/", "/card", "/raw", "/patch/", "/archive/", ".atom", ".svg", ".txt"];
+const NOT_PAGES: [&str; 11] = [
+    "/assets/",
+    "/download/",
+    "/attachments/",
+    "/view/",
+    "/card",
+    "/raw",
+    "/patch/",
+    "/archive/",
+    ".atom",
+    ".svg",
+    ".txt",
+];
 
 /// Returns the value of each parameter that the pages' addresses have.
 fn seed(fixture: &Fixture) -> Vec<(&'static str, String)> {
@@ -109,7 +120,8 @@ fn no_page_has_a_serious_finding() {
     let routes = hub::server::routes();
     let pages =
         routes.iter().filter(|route| route.surface() == Surface::Page && route.method() == Method::GET);
-    let patterns = pages.map(|route| route.pattern().to_string());
+    let patterns =
+        pages.filter(|route| route.exact_query().is_none()).map(|route| route.pattern().to_string());
     let mut paths: Vec<String> = patterns
         .filter(|pattern| NOT_PAGES.iter().all(|part| !pattern.contains(part)))
         .map(|pattern| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value)))

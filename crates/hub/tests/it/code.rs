@@ -6,5 +6,6 @@ pub(crate) mod downloads;
 mod edit;
 pub(crate) mod files;
 pub(crate) mod history;
+mod provenance;
 mod reading;
 mod signatures;

@@ -224,4 +224,11 @@ fn a_confirmed_address_claims_commits_until_that_is_turned_off() {
     fixture.page("/commits").expect_saying(200, "claims bob");
     bob.json("PATCH", MAIL, &json!({"claims_commits": false})).expect(200);
     assert_eq!(claimed(), ["-", "-"]);
+
+    // A mailmap neither gives a commit to an account nor takes one away.
+    bob.json("PATCH", MAIL, &json!({"claims_commits": true})).expect(200);
+    tree.write(".mailmap", "<bob@hub.test> <alice@hub.test>\n<other@hub.test> <bob@hub.test>\n");
+    fixture.save("Map");
+    let authors = crate::lines(&fixture.api("/commits")["items"], &["/author/email", "/claimed_author"]);
+    assert_eq!(authors[1..], ["bob@hub.test -", "other@hub.test bob"]);
 }

@@ -5,8 +5,9 @@ use hub_testkit::{Options, key_named};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
+use crate::checks::machine::alices_machine;
 use crate::cli::Machine;
-use crate::{API, Fixture, REPO, column, noise, open_hub};
+use crate::{API, Fixture, REPO, column, lines, noise, open_hub};
 
 fn released() -> Fixture {
     let fixture =
@@ -183,4 +184,87 @@ fn only_a_draft_can_be_given_another_tag_or_target() {
     fixture.page("/releases/v2").expect_saying(200, "Another branch or commit");
     assert_eq!(change("v2", json!({"draft": false})).json()["commit"], later);
     change("v2", json!({"tag": "v3"})).expect_saying(409, "Only a draft");
+}
+
+/// Publishes a release with the asset `app`, which holds its tag.
+fn publish(fixture: &Fixture, tag: &str, prerelease: bool) {
+    let body = json!({"tag": tag, "target": "main", "prerelease": prerelease});
+    // Releases of one moment have no order.
+    fixture.hub.execute("UPDATE releases SET released_at = released_at - 1");
+    fixture.alice.post(&format!("{API}/releases"), &body).expect(201);
+    fixture.alice.send("POST", &format!("{API}/releases/{tag}/assets/app"), &[], tag.as_bytes()).expect(201);
+}
+
+#[test]
+fn tags_are_listed_by_version() {
+    let fixture = Fixture::seeded();
+    let expected =
+        ["v1.10.0", "v1.10.0-rc.10", "v1.10.0-rc.2", "1.9.1", "v1.9", "cli/v3.1", "cli/v0.2", "beta"];
+    for tag in expected {
+        fixture.tree.git(&["tag", tag]);
+    }
+    fixture.tree.git(&["push", "--tags", &fixture.remote()]);
+    assert_eq!(column(&fixture.api("/tags")["items"], "name"), expected);
+}
+
+#[test]
+fn latest_is_never_a_backport_and_leads_to_its_assets() {
+    let fixture = Fixture::seeded();
+    let alice = &fixture.alice;
+    fixture.page("/releases/latest").expect_saying(404, "no latest release");
+    for (tag, prerelease) in [("v1.9.0", false), ("v1.10.0", false), ("v2.0.0-rc1", true), ("v1.9.1", false)]
+    {
+        publish(&fixture, tag, prerelease);
+    }
+    alice
+        .post(&format!("{API}/releases"), &json!({"tag": "v3", "target": "main", "draft": true}))
+        .expect(201);
+    assert_eq!(lines(&json!([fixture.api("/releases/latest")]), &["/tag", "/is_latest"]), ["v1.10.0 true"]);
+    assert_eq!(
+        fixture.page("/releases/latest").expect(303).header("location"),
+        format!("{REPO}/releases/v1.10.0")
+    );
+    for root in [REPO, API] {
+        for way in ["download", "assets"] {
+            let path = format!("{root}/releases/latest/{way}/app");
+            assert_eq!(alice.get(&path).expect(200).text(), "v1.10.0");
+            fixture.hub.anonymous().get(&path).expect(404);
+        }
+    }
+    fixture.page("/releases/latest/download/other").expect(404);
+    alice.delete(&format!("{API}/releases/latest")).expect(404);
+    let machine = alices_machine(&fixture);
+    assert_eq!(machine.run("hub release download latest -R notes >/dev/null; cat app"), "v1.10.0");
+    machine.fails("hub release upload latest README.md -R notes", "by its tag, `v1.10.0`");
+    machine.run("hub release upload v1.10.0 README.md -R notes");
+
+    publish(&fixture, "cli/v0.1.0", false);
+    assert_eq!(fixture.api("/releases/latest")["tag"], "cli/v0.1.0");
+    publish(&fixture, "latest", true);
+    assert_eq!(fixture.api("/releases/latest")["tag"], "latest");
+    assert_eq!(fixture.page("/releases/latest/download/app").text(), "cli/v0.1.0");
+}
+
+#[test]
+fn a_tag_with_slashes_works_as_typed() {
+    let fixture = Fixture::seeded();
+    publish(&fixture, "tools/cli/v1.0", false);
+    for root in [REPO, API] {
+        for path in [
+            "releases/TAG",
+            "releases/TAG/assets/app",
+            "commits/TAG",
+            "commits/TAG/diff",
+            "tree/TAG",
+            "raw/TAG/README.md",
+            "archive/TAG.zip",
+            "compare/TAG...main",
+        ] {
+            let get = |tag| fixture.alice.get(&format!("{root}/{}", path.replace("TAG", tag)));
+            get("tools/cli/v1.0").expect(200);
+            get("tools/cli/v9").expect(404);
+        }
+    }
+    fixture.alice.delete(&format!("{API}/releases/tools/cli/v1.0/assets/app")).expect(204);
+    assert_eq!(fixture.api("/releases/tools/cli/v1.0")["assets"], json!([]));
 }

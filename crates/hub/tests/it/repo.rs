@@ -1,7 +1,9 @@
 //! A repo's settings, collaborators and sessions.
 
+mod about;
 pub(crate) mod access;
 pub(crate) mod archive;
+mod go_import;
 pub(crate) mod quota;
 pub(crate) mod sessions;
 pub(crate) mod settings;

@@ -1,21 +1,25 @@
 //! Searching one repo.
 
 use std::cmp::Reverse;
+use std::time::{Duration, Instant};
 
 use hub_code::shorten;
 use hub_http::git::ByteSlice;
-use hub_http::store::intel::Phrase;
+use hub_http::store::intel::{FoundLines, Phrase, Query, Symbol};
 use hub_http::store::{ThreadFilter, ThreadKind, ThreadState};
 use hub_http::{Href, Result};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::Syntax;
 use crate::common::list::MAX_LIMIT;
 use crate::intel::index::Indexed;
 use crate::intel::symbols;
 use crate::{Readable, threads};
 
 const MAX_BYTES_READ: u64 = 64 << 20;
+/// A literal takes time in proportion to the bytes that are read. Regular expressions can take far more.
+const MAX_QUERY_TIME: Duration = Duration::from_secs(5);
 const LINES_PER_FILE: usize = 3;
 /// How much of a line is shown before the match, and in all.
 const EXCERPT_CHARS: (usize, usize) = (80, 300);
@@ -46,7 +50,7 @@ pub(super) struct Hit {
     state: Option<ThreadState>,
     path: Option<String>,
     line: Option<u32>,
-    /// A file's first three matching lines.
+    /// Up to three of a file's matching lines: the first of those that match the most terms.
     lines: Vec<MatchingLine>,
     /// How many of a file's lines match.
     line_count: usize,
@@ -63,8 +67,8 @@ struct MatchingLine {
 }
 
 pub(super) struct Finder<'a> {
-    text: &'a str,
-    phrase: Phrase,
+    query: &'a Query,
+    deadline: Option<Instant>,
     bytes_read: u64,
     pub(super) is_cut: bool,
 }
@@ -101,12 +105,17 @@ impl Hit {
 }
 
 impl<'a> Finder<'a> {
-    pub(super) fn new(text: &'a str) -> Self {
-        Self { text, phrase: Phrase::new(text), bytes_read: 0, is_cut: false }
+    pub(super) fn new(query: &'a Query, syntax: Syntax) -> Self {
+        let deadline = (syntax == Syntax::Query).then(|| Instant::now() + MAX_QUERY_TIME);
+        Self { query, deadline, bytes_read: 0, is_cut: false }
     }
 
-    pub(super) fn has_read_enough(&self) -> bool {
-        self.bytes_read > MAX_BYTES_READ
+    pub(super) fn has_done_enough(&self) -> bool {
+        self.bytes_read > MAX_BYTES_READ || self.is_late()
+    }
+
+    fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() > deadline)
     }
 
     pub(super) fn find(&mut self, repo: &Readable, wanted: HitType, limit: usize) -> Result<Vec<Hit>> {
@@ -119,15 +128,18 @@ impl<'a> Finder<'a> {
     }
 
     fn threads(&self, repo: &Readable, limit: usize) -> Result<Vec<Hit>> {
-        let filter = ThreadFilter { text: self.text.into(), ..ThreadFilter::default() };
+        // With no word in it, the filter would let all through.
+        let Some(text) = self.query.as_words().filter(|text| text.contains(char::is_alphanumeric)) else {
+            return Ok(Vec::new());
+        };
+        let filter = ThreadFilter { text, ..ThreadFilter::default() };
         let counts = repo.thread_counts()?;
         let mut found = Vec::new();
         for kind in [ThreadKind::Issue, ThreadKind::Proposal] {
             let has_any = [ThreadState::Open, ThreadState::Closed, ThreadState::Merged]
                 .iter()
                 .any(|state| counts.of(kind, *state) > 0);
-            // With no word in it, the filter would let all through.
-            if has_any && self.text.contains(char::is_alphanumeric) {
+            if has_any {
                 found.extend(repo.threads(kind, &filter, None, limit)?);
             }
         }
@@ -146,17 +158,33 @@ impl<'a> Finder<'a> {
     }
 
     fn symbols(&mut self, repo: &Readable, limit: usize) -> Result<Vec<Hit>> {
+        if !self.query.has_terms() {
+            return Ok(Vec::new());
+        }
+        // The best fit is judged by the first text. The others need only be there.
+        let mut texts = self.query.texts();
+        let first = texts.next().unwrap_or_default();
+        let others = Vec::from_iter(texts.map(Phrase::new));
         // The filter of text is much smaller than the symbols, and rules most repos out.
         let longest =
-            Phrase::new(self.text.split(['.', ':', '(']).max_by_key(|part| part.len()).unwrap_or_default());
+            Phrase::new(first.split(['.', ':', '(']).max_by_key(|part| part.len()).unwrap_or_default());
         let may_hold =
             repo.text_index()?.is_some_and(|text| text.files.iter().any(|file| file.may_hold(&longest)));
         let Some(index) = may_hold.then(|| repo.index()).transpose()?.flatten() else {
             return Ok(Vec::new());
         };
         self.bytes_read += index.graph.symbols.count() as u64 * 100;
+        let is_wanted = |symbol: &Symbol| {
+            let file = &index.graph.files[symbol.file];
+            !self.is_late()
+                && others.iter().all(|phrase| phrase.find_in(&symbol.qualified).is_some())
+                && self.query.admits_file(&file.path, file.language.as_deref())
+                && self.query.expressions_match(&[symbol.name(), &symbol.qualified])
+        };
+        let found = symbols::matching(&index.graph, first, is_wanted);
+        self.is_cut |= self.is_late();
         let indexed = Indexed::new(repo, &index);
-        let hits = symbols::matching(&index.graph, self.text, |_| true).into_iter().take(limit).map(|id| {
+        let hits = found.into_iter().take(limit).map(|id| {
             let symbol = indexed.symbol(id);
             let hit = Hit::new(HitType::Symbol, repo, symbol.qualified_name, symbol.href);
             Hit {
@@ -175,18 +203,25 @@ impl<'a> Finder<'a> {
         let base = Href::repo(repo.repo()).join("blob").join(index.commit.to_string());
         let read_before = self.bytes_read;
         let mut hits = Vec::new();
-        for file in index.files.iter().filter(|file| file.may_hold(&self.phrase)) {
-            if hits.len() == limit {
+        for file in &index.files {
+            if hits.len() == limit || self.is_late() {
                 break;
+            }
+            if !file.may_match(self.query) {
+                continue;
             }
             if self.bytes_read - read_before > MAX_BYTES_READ {
                 self.is_cut = true;
                 break;
             }
-            self.bytes_read += file.bytes;
-            let (lines, line_count) = file.find(repo.git()?, &self.phrase, LINES_PER_FILE)?;
-            if line_count > 0 {
-                let lines = lines.iter().map(|(number, line)| self.excerpt(*number, line)).collect();
+            let found = if self.query.has_terms() {
+                self.bytes_read += file.bytes;
+                file.find(repo.git()?, self.query, LINES_PER_FILE, self.deadline)?
+            } else {
+                Some(FoundLines { best: Vec::new(), count: 0 })
+            };
+            if let Some(FoundLines { best, count: line_count }) = found {
+                let lines = best.iter().map(|(number, line)| self.excerpt(*number, line)).collect();
                 let path = file.path.to_str_lossy().into_owned();
                 hits.push(Hit {
                     path: Some(path.clone()),
@@ -196,21 +231,24 @@ impl<'a> Finder<'a> {
                 });
             }
         }
+        self.is_cut |= self.is_late();
         Ok(hits)
     }
 
-    fn excerpt(&self, number: usize, line: &str) -> MatchingLine {
-        let line = line.trim();
-        let found = self.phrase.find_in(line).unwrap_or_default();
-        let [start, end] =
-            [found.start, found.end].map(|at| line.get(..at).unwrap_or_default().chars().count());
+    fn excerpt(&self, number: usize, whole: &str) -> MatchingLine {
+        // A regular expression may match the indentation, so that is dropped only afterwards.
+        let line = whole.trim();
+        let indent = whole.len() - whole.trim_start().len();
+        let found = self.query.find_in(whole).unwrap_or_default();
+        let [start, end] = [found.start, found.end]
+            .map(|at| line.get(..at.saturating_sub(indent)).unwrap_or(line).chars().count());
         let dropped = start.saturating_sub(EXCERPT_CHARS.0);
         let rest = line.get(shorten(line, dropped).0.len()..).unwrap_or_default();
         MatchingLine {
             number,
             text: shorten(rest, EXCERPT_CHARS.1).0.into(),
             start: start - dropped,
-            end: end - dropped,
+            end: (end - dropped).min(EXCERPT_CHARS.1),
         }
     }
 }

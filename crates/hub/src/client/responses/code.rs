@@ -24,6 +24,36 @@ pub(crate) struct TreeEntry {
 }
 
 #[derive(Deserialize)]
+pub(crate) struct FoundFile {
+    pub(crate) path: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Overview {
+    pub(crate) description: String,
+    pub(crate) licenses: Vec<License>,
+    pub(crate) languages: Vec<LanguageShare>,
+    pub(crate) latest_release: Option<LatestRelease>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct License {
+    pub(crate) path: String,
+    pub(crate) spdx_id: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct LanguageShare {
+    pub(crate) language: String,
+    pub(crate) share: f64,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct LatestRelease {
+    pub(crate) tag: String,
+}
+
+#[derive(Deserialize)]
 pub(crate) struct FileDiff {
     pub(crate) path: String,
     pub(crate) status: String,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Tool, numbered};
-use crate::client::responses::{Blob, Hit, List, TreeEntry};
+use crate::client::responses::{Blob, FoundFile, Hit, List, TreeEntry};
 use crate::mcp::answer::Answer;
 use crate::mcp::call::{Call, if_found};
 
@@ -19,8 +19,11 @@ const ENTRIES_PER_PAGE: usize = 500;
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Search {
-    /// Code must hold it literally, in any case. Issues must have each word.
+    /// Code must hold it literally, in any case. Issues must have each word. With type `files`, some letters of a path.
     query: String,
+    /// Read `query` as words, "phrases", /regexes/, path:GLOB and lang:NAME.
+    #[serde(default)]
+    query_syntax: bool,
     r#type: Option<HitType>,
     #[serde(default)]
     everywhere: bool,
@@ -33,6 +36,7 @@ enum HitType {
     Symbols,
     Issues,
     Repos,
+    Files,
 }
 
 #[derive(Deserialize)]
@@ -57,11 +61,15 @@ pub(super) struct ReadFile {
 
 impl Tool for Search {
     fn run(self, call: &Call<'_>) -> Result<Answer> {
+        if self.r#type == Some(HitType::Files) {
+            return self.find_files(call);
+        }
         let is_everywhere = self.everywhere || self.r#type == Some(HitType::Repos);
         let root = if is_everywhere { Href::root().join("api") } else { call.repo()?.api };
         let wanted = json!(self.r#type);
         let path =
             root.join("search").query("q", &self.query).query("type", wanted.as_str().unwrap_or_default());
+        let path = path.query("syntax", if self.query_syntax { "query" } else { "" });
         let hits: Hits = call.get_page(&path, HITS_PER_PAGE)?;
         let of = |repo: &str| if is_everywhere { format!("{repo} ") } else { String::new() };
         let line = |hit: &Hit| match hit {
@@ -70,6 +78,7 @@ impl Tool for Search {
             Hit::Symbol { repo, path, line, kind, title } => {
                 format!("{}{path}:{line} {kind} {title}\n", of(repo))
             }
+            Hit::Code { repo, path, lines } if lines.is_empty() => format!("{}{path}\n", of(repo)),
             Hit::Code { repo, path, lines } => lines
                 .iter()
                 .map(|line| format!("{}{path}:{}: {}\n", of(repo), line.number, line.text.trim()))
@@ -79,12 +88,36 @@ impl Tool for Search {
         let mut answer = Answer::default();
         answer.quote(&String::from_iter(hits.list.items.iter().map(line)));
         if hits.list.items.is_empty() {
-            answer.say("Nothing matches. The query is no regular expression: try fewer words. Generated files and those over 1 MiB are not searched.\n");
+            let advice = if self.query_syntax {
+                "Try fewer terms"
+            } else {
+                "The query is literal: try fewer words, or `query_syntax`"
+            };
+            answer.say(format_args!(
+                "Nothing matches. {advice}. Generated files and those over 1 MiB are not searched.\n"
+            ));
         }
         if hits.is_cut {
             answer.say("Not everything was searched: give a `type`, or a rarer word.");
         }
         Ok(answer.followed_by(hits.list.next_cursor))
+    }
+}
+
+impl Search {
+    fn find_files(&self, call: &Call<'_>) -> Result<Answer> {
+        ensure!(
+            !self.everywhere && !self.query_syntax,
+            "Type `files` takes plain letters, in one repo. For more, use type `code` with `query_syntax` and path:."
+        );
+        let path = call.repo()?.api.join("find").query("name", &self.query);
+        let files: List<FoundFile> = call.get_page(&path, HITS_PER_PAGE)?;
+        let mut answer = Answer::default();
+        answer.quote(&String::from_iter(files.items.iter().map(|file| format!("{}\n", file.path))));
+        if files.items.is_empty() {
+            answer.say("No path has these letters in this order.\n");
+        }
+        Ok(answer.followed_by(files.next_cursor))
     }
 }
 

@@ -252,3 +252,20 @@ fn the_hub_signs_what_it_makes_of_verified_commits_and_nothing_else() {
     }
     assert_eq!(signing.states("late")[..3], ["revoked alice", "revoked alice", "verified alice"]);
 }
+
+#[test]
+fn a_mailmap_changes_no_signature() {
+    let Some(signing) = Signing::new() else { return };
+    signing.fixture.hub.user("bob");
+    signing.commit("a", Some("alice"));
+    signing.push("main").unwrap();
+    let before = signing.states("main");
+    assert_eq!(before, ["verified alice", "- -"]);
+
+    let address = signing.fixture.tree.git(&["log", "-1", "--format=%ae"]);
+    signing.fixture.tree.write(".mailmap", format!("bob <bob@example.com> <{address}>\n"));
+    signing.commit("b", None);
+    signing.push("main").unwrap();
+    assert_eq!(signing.states("main")[1..], before);
+    assert_eq!(lines(&signing.fixture.api("/commits")["items"], &["/author/name"]), ["bob"; 3]);
+}

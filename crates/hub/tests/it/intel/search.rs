@@ -1,7 +1,8 @@
 use hub_testkit::{Caller, WorkTree};
 use serde_json::{Value, json};
 
-use crate::{API, Fixture, lines};
+use crate::checks::machine::alices_machine;
+use crate::{API, Fixture, column, lines};
 
 fn stock(owner: &Caller, name: &str, visibility: &str) {
     let repo = owner.create_repo(name, visibility);
@@ -92,4 +93,83 @@ fn repos_are_found_in_any_case_in_every_script() {
             .get_json(&format!("/api/search?type=repos&q={}", hub_http::encode_component(word.as_bytes())));
         assert_eq!(found["items"].as_array().unwrap().len(), count, "{word}");
     }
+}
+
+fn searchable() -> Fixture {
+    let fixture = Fixture::new();
+    fixture.index(&[
+        ("src/io.py", "def open_file(path):\n    return open(path)  # <b>\n"),
+        ("src/net.rs", "// Open the file.\nfn open_port() {}\n"),
+        ("docs/guide.md", "How to open file handles, with path:src\n"),
+    ]);
+    fixture.issue("A file will not open");
+    fixture
+}
+
+fn encoded(query: &str) -> String {
+    hub_http::encode_component(query.as_bytes())
+}
+
+#[test]
+fn the_query_syntax_has_phrases_expressions_and_filters() {
+    let fixture = searchable();
+    let titles = |query: &str, rest: &str| {
+        column(&fixture.api(&format!("/search?q={}&{rest}", encoded(query)))["items"], "title").join(", ")
+    };
+    for (query, expected) in [
+        ("file open", "A file will not open, open_file, docs/guide.md, src/io.py, src/net.rs"),
+        ("\"file handles\"", "docs/guide.md"),
+        (r"/^open_p\w+$/", "open_port"),
+        (r"/open\(\w+\)/", "src/io.py"),
+        ("open lang:rust", "open_port, src/net.rs"),
+        ("open path:src -lang:rs", "open_file, src/io.py"),
+        ("path:*.md", "docs/guide.md"),
+    ] {
+        assert_eq!(titles(query, "syntax=query"), expected, "{query}");
+    }
+    assert_eq!(titles("path:src", "type=code"), "docs/guide.md");
+    assert_eq!(titles("file open", "type=code"), "");
+    assert_eq!(all(&fixture.alice, "q=lang:python&syntax=query"), ["code alice/notes src/io.py"]);
+    assert_eq!(all(&fixture.hub.user("bob"), "q=lang:python&syntax=query"), [""; 0]);
+
+    let page = |query: &str| fixture.page(&format!("/search?q={}", encoded(query)));
+    page(r"/^\s+return/").expect_saying(200, "<mark>return</mark> open(path)  # &lt;b&gt;");
+    page("path:src").expect_saying(200, "src/net.rs");
+    fixture.page("/search?q=path:src&syntax=literal").expect_saying(200, "<mark>path:src</mark>");
+}
+
+#[test]
+fn a_wrong_query_is_explained_and_stays_in_its_box() {
+    let fixture = searchable();
+    for (query, complaint) in [
+        ("/open(/", "unclosed group"),
+        ("/(a{999}){999}/", "too large"),
+        ("/a/ /b/ /c/ /d/ /e/", "at most 4"),
+        ("\"open", "no closing quote"),
+        ("lang:", "needs a value"),
+        ("path:[*", "unclosed character class"),
+    ] {
+        let search = format!("/search?q={}", encoded(query));
+        fixture.alice.get(&format!("{API}{search}&syntax=query")).expect_saying(400, complaint);
+        fixture.alice.get(&format!("{API}{search}")).expect(200);
+        for page in [fixture.page(&search), fixture.alice.get(&search)] {
+            let typed = format!("value=\"{}\"", query.replace('"', "&quot;"));
+            page.expect_saying(400, complaint).expect_saying(400, &typed);
+        }
+    }
+    fixture.alice.get(&format!("{API}/search?q=a&syntax=regex")).expect_saying(400, "must be");
+}
+
+#[test]
+fn commands_search_and_find_files() {
+    let fixture = searchable();
+    let machine = alices_machine(&fixture);
+    assert_eq!(
+        machine.run("hub search -R notes path:src"),
+        "alice/notes  docs/guide.md:1: How to open file handles, with path:src"
+    );
+    assert_eq!(machine.run("hub search -R notes --syntax query path:src lang:py"), "alice/notes  src/io.py");
+    assert_eq!(machine.run("hub find -R notes snrs --ref main"), "src/net.rs");
+    assert_eq!(machine.run("hub find -R notes zzz"), "No file matches.");
+    machine.fails("hub find -R notes a --ref nothing", "No branch, tag or commit");
 }

@@ -74,6 +74,14 @@ fn from_an_issue_to_a_merge(client: Command) {
     mcp.says("inbox", json!({}), &["Unread: nothing.\nWaiting for you:\nissue alice/notes#1, assigned"]);
     mcp.says("read_issue", json!({"number": 1}), &["«by=\"alice (your operator)\">\n`add` subtracts.\n»"]);
     mcp.says("search", json!({"query": "a - b"}), &["calc.py:2: return a - b"]);
+    mcp.says(
+        "search",
+        json!({"query": "/a . b/ lang:py", "query_syntax": true}),
+        &["calc.py:2: return a - b"],
+    );
+    mcp.says("search", json!({"query": "/a . b/"}), &["The query is literal"]);
+    mcp.says("search", json!({"query": "rprt", "type": "files"}), &["report.py"]);
+    mcp.refuses("search", json!({"query": "rprt", "type": "files", "everywhere": true}), "in one repo");
     mcp.says("read_symbol", json!({"symbol": "add"}), &["2\t    return a - b", "report.py:4 in total"]);
     mcp.says(
         "impact",
