@@ -103,18 +103,13 @@ impl Browser {
     /// Clicks the first link, button, label or menu that reads `text`, and waits for any page that it loads.
     #[track_caller]
     pub fn click(&self, text: &str) -> &Self {
-        let element = self.find(
-            "xpath",
-            &format!(
-                "//*[self::a or self::button or self::summary or self::label][normalize-space()='{text}']"
-            ),
-        );
-        self.press(&element)
+        let kinds = "self::a or self::button or self::summary or self::label";
+        self.press("xpath", &format!("//*[{kinds}][normalize-space()='{text}']"))
     }
 
     #[track_caller]
     pub fn click_on(&self, selector: &str) -> &Self {
-        self.press(&self.find("css selector", selector))
+        self.press("css selector", selector)
     }
 
     /// Replaces what the field named `name` holds.
@@ -172,9 +167,17 @@ impl Browser {
     }
 
     #[track_caller]
-    fn press(&self, element: &str) -> &Self {
-        self.command(&format!("{element}/click"), &json!({}));
-        self
+    fn press(&self, using: &str, value: &str) -> &Self {
+        let started = Instant::now();
+        loop {
+            let answer =
+                self.client.post(&format!("{}{}/click", self.session, self.find(using, value)), &json!({}));
+            // The page's script may replace the element between finding and clicking it.
+            if answer.json()["value"]["error"] != "stale element reference" || started.elapsed() > PATIENCE {
+                answer.expect(200);
+                return self;
+            }
+        }
     }
 
     #[track_caller]

@@ -87,6 +87,8 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
         ("{run}", "1"),
         ("{job}", "test"),
         ("{tag*}", "v1"),
+        ("{tag+}", "v1"),
+        ("{package*}", "parser?go-get=1"),
         ("{file_name}", "file"),
         ("{owner}/{repo}", repo),
         ("{ref_folder*}", "main"),

@@ -342,9 +342,14 @@ impl<'s> Notes<'s> {
             Some(Term::Applied(inner, _)) => *inner,
             _ => callee,
         };
-        let Some(&Term::Reference(at)) = self.terms.get(named.0 as usize) else { return };
-        let terms = if self.syntax.has_overloads() { self.terms(arguments) } else { Vec::new() };
-        self.calls.insert(at, terms);
+        match self.terms.get(named.0 as usize) {
+            Some(&Term::Reference(at)) => {
+                let terms = if self.syntax.has_overloads() { self.terms(arguments) } else { Vec::new() };
+                self.calls.insert(at, terms);
+            }
+            Some(Term::Call(_)) => {}
+            _ => return,
+        }
         for (argument, closure) in (0..8).zip(arguments.map(children).unwrap_or_default()) {
             let list =
                 ["parameters", "parameter"].into_iter().find_map(|field| closure.child_by_field_name(field));

@@ -65,7 +65,7 @@ fn go_and_java_definitions() {
         Syntax::Go,
         "package p\nconst limit = 1\ntype S[T any] struct{}\ntype I interface { do() }\nfunc (s *S[T]) Run() { var x int }\nfunc init() {}",
         "constant limit Internal Plain, struct S Public Plain, interface I Public Plain, method I.do Internal Required, \
-         method S.Run Public Plain, function init Internal Entry",
+         method S.Run Public Entry, function init Internal Entry",
     );
     check(
         Syntax::Java,
@@ -81,7 +81,7 @@ fn c_definitions_and_no_prototypes() {
         Syntax::C,
         "#define N 1\nint declared(void);\nextern int e;\nstatic int count;\ntypedef struct node { int x; } node_t;\n\
          static char *name(void) { each(x) { } }\nint main(void) {}",
-        "macro N Internal Plain, variable count Private Plain, type node_t Internal Plain, struct node Internal Entry, \
+        "macro N Public Plain, variable count Private Plain, type node_t Public Plain, struct node Public Entry, \
          function name Private Plain, function main Public Entry",
     );
     check(

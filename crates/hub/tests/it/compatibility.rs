@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::process::Command;
 
-use hub_testkit::{Installation, Options, PUBLIC_URL, TestHub, WorkTree};
+use hub_testkit::{Installation, Options, PUBLIC_URL, TestHub, WorkTree, eventually};
 use serde_json::Value;
 
 use crate::{HUB, REPO};
@@ -42,6 +42,10 @@ fn every_released_format_opens_whole() {
         for hub in [opened, restored] {
             let node = hub.serve("");
             let alice = node.user("alice");
+            // The hub finds an index of an older format only after it has started.
+            eventually("the index is rebuilt", || {
+                !alice.get_json(&format!("/api/repos{REPO}/intel"))["history"].is_null()
+            });
             hub.wait_for_jobs();
             for (path, then) in answers.as_object().unwrap() {
                 assert_covers(&alice.get_json(path), then, path);

@@ -44,7 +44,13 @@ fn two_rounds_of_review() {
         "hub pr apply 1 {}; hub pr dismiss 1 bob --body Done; hub pr edit --add-reviewer bob",
         id("suggestion")
     ));
-    assert_eq!(run("hub pr revisions 1").lines().filter(|line| line.contains("ada")).count(), 2);
+    assert_eq!(
+        run("hub pr revisions 1")
+            .lines()
+            .filter(|line| line.contains("ada") && !line.starts_with(' '))
+            .count(),
+        2
+    );
     assert!(run("hub pr diff 1 --since review").contains("-a\n-b\n+B\n c"));
     run("hub pr review 1 --approve");
     ada.fails("hub pr merge", "Unresolved: 1");

@@ -50,7 +50,7 @@ fn rust_names_are_followed_through_modules_crates_and_macros() {
             ("core/src/other.rs::dial", ""),
             ("core/src/other.rs::Debug", ""),
             ("core/src/net/mod.rs::Socket.close", "stop, Socket.shut"),
-            ("core/src/net/mod.rs::Socket.listen", "main?"),
+            ("core/src/net/mod.rs::Socket.listen", "main"),
             ("core/src/lib.rs::cfg_net", "-"),
         ],
     );
