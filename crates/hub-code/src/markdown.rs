@@ -81,7 +81,7 @@ pub fn render_message(
 
 /// A notebook's cell, whose images may be attachments.
 pub(crate) fn render_cell(text: &str, resolve: impl Resolver) -> Result<String, TooDeep> {
-    render(text, options(), None, resolve, |root| {
+    render(&math::from_jupyter(text), options(), None, resolve, |root| {
         for node in root.descendants() {
             if let NodeValue::Image(image) = &mut node.data_mut().value
                 && let Some(name) = image.url.strip_prefix("attachment:")
@@ -144,6 +144,7 @@ fn render(
     let arena = Arena::new();
     let root = math::parse(&arena, text, &options);
     check_depth(root)?;
+    restore_stray_emoji(root);
     let has_html = root
         .descendants()
         .any(|node| matches!(node.data().value, NodeValue::HtmlBlock(_) | NodeValue::HtmlInline(_)));
@@ -198,6 +199,28 @@ fn check_depth(root: Node<'_>) -> Result<(), TooDeep> {
         }
     }
     Ok(())
+}
+
+/// A code that touches a word or a colon is part of something else, such as `std::thread::spawn` or `10:100:20`.
+fn restore_stray_emoji(root: Node<'_>) {
+    for node in root.descendants() {
+        let NodeValue::ShortCode(emoji) = node.data().value.clone() else { continue };
+        if neighbours(node).into_iter().flatten().any(|c| c.is_ascii_alphanumeric() || c == ':') {
+            node.data_mut().value = NodeValue::Text(format!(":{}:", emoji.code).into());
+        }
+    }
+}
+
+/// The characters of plain text just before a node, and just after it.
+fn neighbours(node: Node<'_>) -> [Option<char>; 2] {
+    let edge = |sibling: Option<Node<'_>>, pick: fn(&str) -> Option<char>| match &sibling?.data().value {
+        NodeValue::Text(text) => pick(text),
+        _ => None,
+    };
+    [
+        edge(node.previous_sibling(), |text| text.chars().next_back()),
+        edge(node.next_sibling(), |text| text.chars().next()),
+    ]
 }
 
 fn highlight_code_blocks(root: Node<'_>) {
@@ -259,6 +282,14 @@ mod tests {
         ] {
             assert!(html.contains(expected), "{expected} in {html}");
         }
+    }
+
+    #[test]
+    fn an_emoji_code_stands_apart_from_words() {
+        for text in ["std::thread::spawn", "root:x:0:0", "00:1a:cd:ab:de:ff", "fe80::a:b:1", "10:100:20"] {
+            assert_eq!(render(text), format!("<p>{text}</p>\n"));
+        }
+        assert_eq!(render("(:tada::x:) 好:x:"), "<p>(🎉❌) 好❌</p>\n");
     }
 
     fn hrefs(html: &str) -> Vec<&str> {

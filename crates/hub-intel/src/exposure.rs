@@ -13,8 +13,9 @@ use crate::table::{FileId, SymbolId, Table};
 struct Headers<'a> {
     /// Whether there is an `include` folder, in which case no other header is public.
     are_set_apart: bool,
-    /// Every name in a public one.
+    /// The names that a public one mentions, and those that it defines.
     names: HashSet<&'a str>,
+    defined: HashSet<&'a str>,
     /// A class's last name, and that of a private member.
     private: HashSet<(&'a str, &'a str)>,
 }
@@ -43,9 +44,7 @@ pub(crate) fn narrow(graph: &mut Graph, sources: &Table<FileId, Source<'_>>) {
             Family::C if headers.private.contains(&(owner, name)) => Exposure::Private,
             Family::C if is_header(&source.path) && !headers.is_public(&source.path) => Exposure::Internal,
             Family::C if !is_header(&source.path) && !headers.names.is_empty() => {
-                let is_declared = headers.names.contains(name)
-                    && (symbol.kind != Kind::Method || headers.names.contains(owner));
-                if is_declared { Exposure::Public } else { Exposure::Internal }
+                if headers.declare(symbol.kind, owner, name) { Exposure::Public } else { Exposure::Internal }
             }
             _ => Exposure::Public,
         })
@@ -75,7 +74,7 @@ impl<'a> Headers<'a> {
             Vec::from_iter(of_product().filter(|(_, source, _)| headers.is_public(&source.path)))
         {
             headers.names.extend(outline.names.iter().map(|name| &**name));
-            headers.names.extend(outline.definitions.iter().map(|each| split_name(&each.qualified).1));
+            headers.defined.extend(outline.definitions.iter().map(|each| split_name(&each.qualified).1));
         }
         for (_, _, outline) in in_c() {
             let classes = foldhash::HashMap::from_iter(
@@ -88,6 +87,17 @@ impl<'a> Headers<'a> {
             headers.private.extend(&members(true) - &members(false));
         }
         headers
+    }
+
+    /// For what a source file defines. A class that a header only names, as a friend or by a pointer, stays hidden.
+    fn declare(&self, kind: Kind, owner: &str, name: &str) -> bool {
+        match kind {
+            Kind::Method => {
+                self.defined.contains(owner) && (self.names.contains(name) || self.defined.contains(name))
+            }
+            Kind::Function | Kind::Module => self.names.contains(name) || self.defined.contains(name),
+            _ => self.names.contains(name) && !self.defined.contains(name),
+        }
     }
 
     fn is_public(&self, path: &str) -> bool {

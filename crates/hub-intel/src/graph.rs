@@ -167,7 +167,10 @@ fn link<'a>(
             .filter(|target| *target != file);
         imports.extend(target);
         if import.timing != Timing::Deferred {
-            leads.loads.extend(target.map(|target| (file, target)));
+            let outer = |target: &FileId| {
+                crate::rules::is_outer_module(&resolver.sources[*target].path, &resolver.sources[file].path)
+            };
+            leads.loads.extend(target.filter(|target| !outer(target)).map(|target| (file, target)));
         }
         match container {
             Container::Symbol(symbol) => {

@@ -107,7 +107,9 @@ impl Purpose {
             || ["_test", "_tests", "_unittest", "-test", ".test", ".spec", "Test", "Tests"]
                 .iter()
                 .any(|end| stem.ends_with(end))
-            || path.starts_with("tests-")
+            || path
+                .split_once('/')
+                .is_some_and(|(top, _)| top.starts_with("test-") || top.starts_with("tests-"))
             || has_folder(path, TEST_FOLDERS);
         // In Java, `com/example` is a package.
         let above_packages = path.split("java/").next().unwrap_or_default();
@@ -126,7 +128,7 @@ pub(crate) fn is_header(path: &str) -> bool {
 /// Go lets no other module import an `internal` folder, and a type or a macro of C's is only known where it is included.
 pub(crate) fn may_be_public(path: &str, kind: Kind) -> bool {
     match path.rsplit_once('.').map_or("", |(_, extension)| extension) {
-        "go" => !has_folder(path, "internal"),
+        "go" | "java" => !has_folder(path, "internal"),
         "c" | "cc" | "cpp" | "cxx" => !kind.is_type() && kind != Kind::Macro,
         _ => true,
     }
@@ -136,6 +138,19 @@ fn has_folder(path: &str, names: &str) -> bool {
     path.rsplit('/')
         .skip(1)
         .any(|folder| names.split(' ').any(|name| name == folder || Some(name) == folder.strip_prefix('_')))
+}
+
+/// Whether a module of Rust's holds another. Using what it defines is then no cycle, but the usual layout.
+pub(crate) fn is_outer_module(outer: &str, inner: &str) -> bool {
+    let folder =
+        ["mod.rs", "lib.rs", "main.rs"].into_iter().find(|name| outer.rsplit('/').next() == Some(name));
+    match folder.and_then(|name| outer.strip_suffix(name)) {
+        Some(folder) => inner.starts_with(folder),
+        None => outer
+            .strip_suffix(".rs")
+            .and_then(|stem| inner.strip_prefix(stem))
+            .is_some_and(|rest| rest.starts_with('/')),
+    }
 }
 
 pub(crate) fn folder_of(path: &str) -> &str {

@@ -30,7 +30,7 @@ const ALLOWED_DEPENDENCIES: [&str; 15] = [
 ];
 
 /// Not `fs`, `path`, `process`, `net`, `os` or `env`.
-const ALLOWED_STD_MODULES: [&str; 13] = [
+const ALLOWED_STD_MODULES: [&str; 14] = [
     "array",
     "borrow",
     "cell",
@@ -40,6 +40,7 @@ const ALLOWED_STD_MODULES: [&str; 13] = [
     "io",
     "iter",
     "mem",
+    "num",
     "ops",
     "str",
     "sync",

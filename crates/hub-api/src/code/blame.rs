@@ -62,8 +62,13 @@ pub fn load(request: &Request, repo: &Readable, at: &TreePath) -> Result<Blame> 
         Some(_) => return Err(Problem::bad_request("`ignore_revs` must be `true` or `false`.")),
     };
     let git = repo.git()?;
-    let listed =
-        at.revision.target.commit().map(|tip| git.ignored_by_blame(tip)).transpose()?.unwrap_or_default();
+    let listed = at
+        .revision
+        .target
+        .commit()
+        .map(|tip| git.ignored_by_blame(tip, super::commits::as_text))
+        .transpose()?
+        .unwrap_or_default();
     let has_ignore_revs = !listed.is_empty();
     let ignores_revs = has_ignore_revs && may_ignore;
     let blame =

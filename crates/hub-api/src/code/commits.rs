@@ -269,9 +269,14 @@ impl Person {
     }
 }
 
+/// In whichever encoding it was saved. What is no text is empty.
+pub(super) fn as_text(bytes: &[u8]) -> String {
+    hub_code::decode(bytes).map(|text| text.content.into_owned()).unwrap_or_default()
+}
+
 fn mailmap(repo: &Readable) -> Result<Arc<Mailmap>> {
     repo.revision_cache().get_or_compute("mailmap", || {
-        let mailmap = repo.git()?.mailmap()?;
+        let mailmap = repo.git()?.mailmap(as_text)?;
         let size = mailmap.weight();
         Ok::<_, Problem>((mailmap, size))
     })

@@ -39,6 +39,8 @@ enum Match {
     StartOfName,
     InName,
     InPath,
+    /// As `smrs` is in `src/main.rs`.
+    StartsOfWords,
     ScatteredInName,
     Scattered,
 }
@@ -79,9 +81,27 @@ fn judge(path: &str, wanted: &str) -> Option<Match> {
         Match::InName
     } else if path.contains(wanted) {
         Match::InPath
+    } else if begins_words(path, wanted) {
+        Match::StartsOfWords
     } else if has_in_order(name) {
         Match::ScatteredInName
     } else {
         Match::Scattered
     })
+}
+
+fn begins_words(path: &str, wanted: &str) -> bool {
+    let mut rest = wanted.chars().filter(|letter| letter.is_alphanumeric()).peekable();
+    for word in path.split(|c: char| !c.is_alphanumeric()) {
+        word.chars().take_while(|letter| rest.next_if_eq(letter).is_some()).for_each(drop);
+    }
+    rest.peek().is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_starts_of_words_beat_scattered_letters() {
+        assert!(super::judge("src/main.rs", "smrs") < super::judge("schemas.rs", "smrs"));
+    }
 }

@@ -42,12 +42,14 @@ impl Links {
         let parts = Vec::from_iter(page.split_str("/"));
         match parts.as_slice() {
             // To GitHub, a message is one level below its repo.
-            [b"\0", b"\0", b"\0", rest @ ..] if self.from.is_empty() => self.page(role, rest, fragment, file),
+            [b"\0", b"\0", b"\0", rest @ ..] if self.from.is_empty() => {
+                self.page(role, rest, query, fragment, file)
+            }
             [b"\0", b"\0", b"\0", revision, path @ ..] if !path.is_empty() => {
                 Some(file(revision, &path.join(&b'/')))
             }
             [b"\0", b"\0", b"\0", ..] => None,
-            [b"\0", b"\0", rest @ ..] => self.page(role, rest, fragment, file),
+            [b"\0", b"\0", rest @ ..] => self.page(role, rest, query, fragment, file),
             _ if role == LinkRole::Image => None,
             [b"\0", rest @ ..] => {
                 let owner = self.repo.as_str().split('/').nth(1)?;
@@ -62,6 +64,7 @@ impl Links {
         &self,
         role: LinkRole,
         parts: &[&[u8]],
+        query: &str,
         fragment: &str,
         file: impl Fn(&[u8], &[u8]) -> String,
     ) -> Option<String> {
@@ -70,13 +73,16 @@ impl Links {
             [b"blob" | b"tree", revision, path @ ..] => return Some(file(revision, &path.join(&b'/'))),
             [b"raw", rest @ ..] => under("raw", rest),
             _ if role == LinkRole::Image => return None,
-            [b"issues", b"new", ..] => under("issues/new", &[]),
+            [b"issues", b"new", ..] => {
+                let template = query.split('&').find_map(|pair| pair.strip_prefix("template="));
+                under("issues/new", &[]).query("template", decode_component(template.unwrap_or_default()))
+            }
             [b"pull", number, b"files"] => under("proposals", &[number, b"diff"]),
             [b"pull" | b"pulls", rest @ ..] => under("proposals", rest),
             [b"commit", rest @ ..] => under("commits", rest),
             [b"commits", rest @ ..] => under("commits", &[]).query("ref", rest.join(&b'/')),
             [b"releases", b"tag", rest @ ..] => under("releases", rest),
-            [b"releases", b"download", tag, name] => under("releases", &[tag, b"assets", name]),
+            [b"releases", b"download", tag @ .., name] => under("releases", tag).join("assets").join(name),
             [b"actions", ..] => under("checks", &[]),
             _ => self.repo.join(parts.join(&b'/')),
         };
@@ -111,6 +117,8 @@ mod tests {
             ("x.md", "../dev/y.md", "/o/r/blob/dev/y.md"),
             ("x.md", "../../", "/o/r"),
             ("x.md", "../../issues/new/choose", "/o/r/issues/new"),
+            ("x.md", "../../issues/new?template=a%20b.md", "/o/r/issues/new?template=a%20b.md"),
+            ("x.md", "../../releases/download/cli/v1/a.zip", "/o/r/releases/cli/v1/assets/a.zip"),
             ("x.md", "../../pulls", "/o/r/proposals"),
             ("x.md", "../../pull/4/files", "/o/r/proposals/4/diff"),
             ("x.md", "../../commit/abc", "/o/r/commits/abc"),

@@ -109,18 +109,49 @@ pub(super) fn parse<'a>(arena: &'a Arena<'a>, text: &str, options: &Options<'_>)
 /// Whether a pair of single dollars touches a word, or reaches into code or a link's address.
 fn is_stray(node: Node<'_>) -> bool {
     let NodeValue::Math(math) = &node.data().value else { return false };
-    let touches = |sibling: Option<Node<'_>>, edge: fn(&str) -> Option<char>| {
-        sibling.is_some_and(|sibling| match &sibling.data().value {
-            NodeValue::Text(text) => edge(text).is_some_and(|c| c.is_ascii_alphanumeric()),
-            _ => false,
-        })
-    };
+    let [before, after] = super::neighbours(node);
+    let is_shell = math.literal.starts_with(['(', '{']) && matches!(after, Some('(' | '{'));
     math.dollar_math
         && !math.display_math
         && (math.literal.contains('`')
             || math.literal.contains("://")
-            || touches(node.previous_sibling(), |text| text.chars().next_back())
-            || touches(node.next_sibling(), |text| text.chars().next()))
+            || is_shell
+            || [before, after].into_iter().flatten().any(|c| c.is_ascii_alphanumeric()))
+}
+
+/// Jupyter also takes an environment with no dollars round it, and spaces inside a pair of them.
+pub(super) fn from_jupyter(cell: &str) -> String {
+    let mut text = String::new();
+    let mut awaited: Option<String> = None;
+    for line in cell.lines() {
+        let start = line.trim_start();
+        if let Some(end) = &awaited {
+            text += line;
+            if line.contains(end) {
+                text += if end.starts_with('\\') { "\n```" } else { "" };
+                awaited = None;
+            }
+        } else if let Some(fence) =
+            ["```", "~~~", "$$"].into_iter().find(|fence| line.matches(fence).count() == 1)
+        {
+            awaited = Some(fence.into());
+            text += line;
+        } else if let Some((name, _)) = start.strip_prefix("\\begin{").and_then(|rest| rest.split_once('}')) {
+            let end = format!("\\end{{{name}}}");
+            text.extend(["```math\n", start, if line.contains(&end) { "\n```" } else { "" }]);
+            awaited = (!line.contains(&end)).then_some(end);
+        } else if line.contains('`') || line.contains("\\$") || line.matches('$').count() % 2 == 1 {
+            text += line;
+        } else {
+            let is_padded = |piece: &str| piece.starts_with(' ') && !piece.trim().is_empty();
+            let pieces = line.split('$').enumerate();
+            let pieces =
+                pieces.map(|(at, piece)| if at % 2 == 1 && is_padded(piece) { piece.trim() } else { piece });
+            text += &Vec::from_iter(pieces).join("$");
+        }
+        text.push('\n');
+    }
+    text
 }
 
 /// Replaces each formula with MathML, or else with its source. Returns whether there were any.
@@ -253,6 +284,7 @@ mod tests {
             ("$HOME/$USER/$X", "$HOME/$USER/$X"),
             ("é $PATH or `$HOME` *b*", "é $PATH or <code>$HOME</code> <em>b</em>"),
             ("$A/*b*/$C and $x$", "$A/<em>b</em>/$C and <math><mi>x</mi></math>"),
+            ("$(pwd)/$(date) ${A}/${B}", "$(pwd)/$(date) ${A}/${B}"),
             ("$$ is the shell's id", "$$ is the shell's id"),
         ] {
             assert_eq!(render(text), format!("<p>{expected}</p>\n"));
@@ -269,6 +301,18 @@ mod tests {
             (r"a \tag{7}", "<mtext>(7)</mtext>"),
         ] {
             assert!(render(&format!("$${source}$$")).contains(expected), "{source}");
+        }
+    }
+
+    #[test]
+    fn jupyters_spellings_become_githubs() {
+        let cell = "So $ a + b $ is $5 or $6\n\\begin{align}\nx\n\\end{align}\n";
+        assert_eq!(
+            from_jupyter(cell),
+            "So $a + b$ is $5 or $6\n```math\n\\begin{align}\nx\n\\end{align}\n```\n"
+        );
+        for kept in ["```\n$ a $\n\\begin{x}\n```\n", "$$\n\\begin{x}\n\\end{x}\n$$\n"] {
+            assert_eq!(from_jupyter(kept), kept);
         }
     }
 

@@ -50,7 +50,10 @@ fn item<'t>(visit: &Visit<'_, 't>) -> Item<'t> {
     // Removing a constant that counts on from `iota` would change those after it.
     let is_counted =
         kind == Kind::Constant && visit.field("value").is_none_or(|value| visit.text(value).contains("iota"));
-    let is_entry = kind == Kind::Function && matches!(visit.text(name), "main" | "init");
+    let above = visit.source.get(..visit.node.start_byte()).and_then(|before| before.lines().next_back());
+    let is_called_from_c = above.is_some_and(|line| line.starts_with("//export "));
+    let is_entry =
+        kind == Kind::Function && (is_called_from_c || matches!(visit.text(name), "main" | "init"));
     // Any package may ask for a method through an interface, though its type is not exported.
     let is_entry = is_entry || (kind == Kind::Method && exposure == Exposure::Public && owner.is_some());
     let role = if is_entry || is_counted { ImplicitUse::Entry } else { ImplicitUse::Plain };

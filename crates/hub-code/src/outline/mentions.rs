@@ -80,13 +80,17 @@ impl<'s> Mentions<'s> {
                 self.name(token, last, notes);
             }
             _ if kind == "preproc_arg" => {
-                self.words_in(token, notes, |before| {
+                self.words_in(token, notes, |before, _| {
                     !before.ends_with('.') && !before.ends_with("->") && before.matches('"').count() % 2 == 0
                 });
             }
             _ if kind == "string_literal" && self.family == Family::Rust => {
-                self.words_in(token, notes, |before| {
-                    before.ends_with('{') || (token.is_in_attribute && before.ends_with(['"', ':']))
+                self.words_in(token, notes, |before, after| {
+                    // As in `{:.DIGITS$}`.
+                    let is_width = after.starts_with('$') && before.rfind('{') > before.rfind('}');
+                    is_width
+                        || before.ends_with('{')
+                        || (token.is_in_attribute && before.ends_with(['"', ':']))
                 });
             }
             _ if token.here.node.is_named() && kind != "optional_chain" => {}
@@ -214,7 +218,12 @@ impl<'s> Mentions<'s> {
     }
 
     /// For text that the grammar leaves whole, and that holds code.
-    fn words_in(&mut self, token: &Token<'_, 's, '_>, notes: &Notes<'s>, is_code: impl Fn(&str) -> bool) {
+    fn words_in(
+        &mut self,
+        token: &Token<'_, 's, '_>,
+        notes: &Notes<'s>,
+        is_code: impl Fn(&str, &str) -> bool,
+    ) {
         let start = token.here.node.start_byte();
         let mut line = line_of(token.here.node);
         let mut counted = 0;
@@ -225,8 +234,9 @@ impl<'s> Mentions<'s> {
                 .text
                 .get(token.text.floor_char_boundary(at.saturating_sub(200))..at)
                 .unwrap_or_default();
+            let after = token.text.get(at + word.len()..).unwrap_or_default();
             if notes.local_at(word, start, |_| true).is_none()
-                && is_code(before.rsplit('\n').next().unwrap_or_default())
+                && is_code(before.rsplit('\n').next().unwrap_or_default(), after)
             {
                 self.push(word, start + at, line, token.owner, Access::Bare);
             }

@@ -20,10 +20,10 @@ pub struct BlameRange {
 
 impl Reader {
     /// The commits that `.git-blame-ignore-revs` lists at `tip`.
-    pub fn ignored_by_blame(&self, tip: ObjectId) -> Result<Vec<ObjectId>> {
+    pub fn ignored_by_blame(&self, tip: ObjectId, decode: fn(&[u8]) -> String) -> Result<Vec<ObjectId>> {
         let root = self.root(Target::Commit(tip))?;
         let text = self.small_file(root, b".git-blame-ignore-revs", MAX_IGNORE_FILE_BYTES)?;
-        Ok(parse_ignored(&text.unwrap_or_default()))
+        Ok(parse_ignored(decode(&text.unwrap_or_default()).as_bytes()))
     }
 
     /// The ranges of the file at `path`, from top to bottom. A line that an `ignored` commit changed goes to the
@@ -49,7 +49,6 @@ impl Reader {
 
 /// Git refuses the whole file for one bad line. Here only that line is lost.
 fn parse_ignored(text: &[u8]) -> Vec<ObjectId> {
-    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
     text.lines().filter_map(|line| parse_id(line.split_str("#").next()?.trim_ascii())).collect()
 }
 

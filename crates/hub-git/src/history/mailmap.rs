@@ -17,11 +17,11 @@ pub struct Mailmap {
 
 impl Reader {
     /// The default branch's `.mailmap`, which is the one that git reads in a bare repository.
-    pub fn mailmap(&self) -> Result<Mailmap> {
+    pub fn mailmap(&self, decode: fn(&[u8]) -> String) -> Result<Mailmap> {
         let Some(branch) = self.default_branch()? else { return Ok(Mailmap::default()) };
         let root = self.root(Target::Commit(branch.id))?;
-        let text = self.small_file(root, b".mailmap", MAX_BYTES)?.unwrap_or_default();
-        Ok(Mailmap { entries: gix_mailmap::Snapshot::from_bytes(&text), file_bytes: text.len() })
+        let text = decode(&self.small_file(root, b".mailmap", MAX_BYTES)?.unwrap_or_default());
+        Ok(Mailmap { entries: gix_mailmap::Snapshot::from_bytes(text.as_bytes()), file_bytes: text.len() })
     }
 }
 

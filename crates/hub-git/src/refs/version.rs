@@ -46,6 +46,8 @@ impl Version {
         let suffix = match parts.first() {
             None => Suffix::None,
             Some(Part::Word(word)) if LATER_WORDS.contains(&word.as_str()) => Suffix::Later(parts),
+            // As in `1.1.1w`.
+            Some(Part::Word(_)) if rest.len() == 1 => Suffix::Later(parts),
             Some(_) => Suffix::Earlier(parts),
         };
         Some(Self { series: without_v(before).to_owned(), numbers, suffix })
@@ -98,8 +100,7 @@ mod tests {
 
     #[test]
     fn versions_ascend() {
-        let names =
-            "0.9 v1.0.0-alpha v1.0.0-alpha.1 1.0b2 v1.0.0-rc9 v1.0.0-RC10 v1 1.0.post1 V1.0.1+x 1.9 v1.10 v2";
+        let names = "0.9 v1.0.0-alpha v1.0.0-alpha.1 1.0b2 v1.0.0-rc9 v1.0.0-RC10 v1 1.0.post1 V1.0.1+x 1.0.1a 1.0.1w 1.9 v1.10 v2";
         let versions = Vec::from_iter(names.split(' ').map(version));
         assert!(versions.is_sorted_by(|a, b| a < b), "{versions:?}");
         assert_eq!(version("v1.2.0+build.5"), version("1.2"));

@@ -136,6 +136,13 @@ impl<'a> Resolver<'a> {
             _ if query.family == Family::Rust && ["clone", "default", "to_owned"].contains(&query.name) => {
                 Found::Value(Value::new(Head::Method(query.name), [receiver.clone()]))
             }
+            // A record's component has a method of its name.
+            Found::Absent(_) | Found::Unknown
+                if query.family == Family::Java
+                    && let Some(Found::Value(value)) = field() =>
+            {
+                Found::Value(Value::new(Head::Function, [value]))
+            }
             // A framework may give members to a class that it has an annotation on.
             Found::Absent(_) if self.graph.symbols[id].role != ImplicitUse::Entry => {
                 Found::Absent(Some(Absence::InType(id)))

@@ -27,7 +27,7 @@ impl Expression {
                 "In the regular expression `{source}`: {why}. To find it as text, put it in quotes."
             ))
         };
-        let parse = |ignores_case| {
+        let parse = |source: &str, ignores_case| {
             ParserBuilder::new().case_insensitive(ignores_case).build().parse(source).map_err(|error| {
                 wrong(&match error {
                     regex_syntax::Error::Parse(error) => error.kind().to_string(),
@@ -36,12 +36,17 @@ impl Expression {
                 })
             })
         };
-        let regex = Regex::builder()
-            .configure(Regex::config().nfa_size_limit(Some(MAX_COMPILED_BYTES)))
-            .build_from_hir(&parse(true)?)
-            .map_err(|_| wrong("it is too large, so repeat less"))?;
+        let mut builder = Regex::builder();
+        builder.configure(Regex::config().nfa_size_limit(Some(MAX_COMPILED_BYTES)));
+        let regex = match builder.build_from_hir(&parse(source, true)?) {
+            Ok(regex) => regex,
+            // Unicode's `\w` is so large that `\w{32}` passes the limit.
+            Err(_) => builder
+                .build_from_hir(&parse(&with_ascii_classes(source), true)?)
+                .map_err(|_| wrong("it is too large, so repeat less"))?,
+        };
         // Ignoring case turns letters into classes, which would leave no literals to find.
-        Ok(Self { regex, required: required_phrases(&parse(false)?) })
+        Ok(Self { regex, required: required_phrases(&parse(source, false)?) })
     }
 
     pub(super) fn matches(&self, line: &str) -> bool {
@@ -56,6 +61,13 @@ impl Expression {
 /// The engine is still given the whole line, so that `$` does not match where the search ends.
 fn start_of(line: &str) -> Input<'_> {
     Input::new(line).range(..line.floor_char_boundary(MAX_LINE_BYTES))
+}
+
+fn with_ascii_classes(source: &str) -> String {
+    let narrow = |piece: &str| {
+        piece.replace(r"\w", "[[:word:]]").replace(r"\W", "[[:^word:]]").replace(r"\d", "[0-9]")
+    };
+    Vec::from_iter(source.split(r"\\").map(narrow)).join(r"\\")
 }
 
 fn required_phrases(hir: &Hir) -> Vec<Phrase> {
@@ -87,6 +99,8 @@ mod tests {
     #[test]
     fn size_and_line_length_are_limited() {
         assert!(Expression::new("(a{1000}){1000}").is_err_and(|error| error.0.contains("too large")));
+        let token = Expression::new(r"\\w[\w-]{40}\d").unwrap();
+        assert!(token.matches(&format!(r"\w{}7", "a-".repeat(20))) && !token.matches(&"a7".repeat(30)));
         let ends_in_a = Expression::new("a$").unwrap();
         assert!(ends_in_a.matches(&"a".repeat(MAX_LINE_BYTES)));
         assert!(!ends_in_a.matches(&"a".repeat(MAX_LINE_BYTES + 1)));

@@ -21,6 +21,7 @@ enum Test {
 
 impl Filter {
     pub(super) fn new(field: Field, value: &str, is_negated: bool) -> Result<Self, QueryError> {
+        let value = if value.starts_with("./") { value.trim_start_matches('.') } else { value };
         let test = match field {
             Field::Path if value.contains(['*', '?']) => Test::PathFits(glob(value)?),
             Field::Path => Test::PathHolds(Phrase::new(value)),

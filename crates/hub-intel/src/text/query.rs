@@ -133,6 +133,7 @@ mod tests {
         for (text, expected) in [
             ("path:SRC/", [true, true, true]),
             ("path:/src", [true, false, true]),
+            ("path:./src", [true, false, true]),
             ("path:*.rs", [true, false, true]),
             ("path:src/*", [true, true, false]),
             ("path:/src/**", [true, false, true]),

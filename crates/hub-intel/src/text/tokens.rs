@@ -62,7 +62,7 @@ fn first(text: &str) -> Result<(Token, &str), QueryError> {
 /// It ends at a slash that ends a word. Without one, as in `/usr/bin`, the text is no expression.
 fn expression(text: &str) -> Option<(&str, &str)> {
     let inside = text.strip_prefix('/')?;
-    if inside.starts_with(|c: char| c == '/' || c.is_whitespace()) {
+    if inside.starts_with(|c: char| c == '/' || c == '*' || c.is_whitespace()) {
         return None;
     }
     let mut chars = inside.char_indices();
@@ -115,7 +115,8 @@ mod tests {
 
     #[test]
     fn pasted_code_stays_text() {
-        for code in [r#"print("hi")"#, "/usr/bin", "// a / b /", "path::Path", "-x", "std::path:a"] {
+        for code in [r#"print("hi")"#, "/usr/bin", "// a / b /", "/* a */", "path::Path", "-x", "std::path:a"]
+        {
             let words = Vec::from_iter(code.split(' ').map(|word| Token::Text(word.into())));
             assert_eq!(split(code).unwrap(), words);
         }

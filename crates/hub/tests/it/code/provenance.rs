@@ -82,7 +82,8 @@ fn a_mailmap_corrects_names_and_keeps_what_was_written() {
     };
     assert_eq!(author(), ["ada ADA@old.example - alice"]);
 
-    fixture.tree.write(".mailmap", "broken <\nAda & Co <ada@new.example> <ada@old.example>\n");
+    let utf16 = "\u{feff}Ada & Co <ada@new.example> <ada@old.example>\r\nbroken <\r\n".encode_utf16();
+    fixture.tree.write(".mailmap", Vec::from_iter(utf16.flat_map(u16::to_le_bytes)));
     fixture.save("Map");
     assert_eq!(author(), ["Ada & Co ada@new.example ada <ADA@old.example> alice"]);
     for page in ["/commits", "/blame/main/a.txt", "/blob/main/a.txt"] {

@@ -228,3 +228,45 @@ fn the_code_map_draws_packages_under_names_that_tell_them_apart() {
         serde_json::json!(["cli", "core", "disk", "net", "web"])
     );
 }
+
+#[test]
+fn a_width_an_export_to_c_and_a_records_accessor_are_uses() {
+    let fixture = indexed(&[
+        (
+            "src/main.rs",
+            "const WIDTH: usize = 1;\nconst NONE: u8 = 1;\nfn main() { println!(\"{:.WIDTH$}\", 1); }\n",
+        ),
+        ("c.go", "package c\n//export callback\nfunc callback() {}\n"),
+        ("P.java", "public class P { public int width() { return 1; } public int depth() { return 1; } }\n"),
+        ("Q.java", "public class Q { public int of(P p) { return p.width() + p.depth(); } }\n"),
+    ]);
+    assert_eq!(names(&fixture, "dead"), "NONE");
+    fixture.index(&[("P.java", "public record P(int width) {}\n")]);
+    assert_eq!(broken(&fixture), ["Q.java 1 P.depth"]);
+}
+
+#[test]
+fn a_class_that_a_header_only_names_is_not_public() {
+    let fixture = indexed(&[
+        ("include/db.h", "class Cache;\nclass Db { public: int Get(); Cache* cache; };\n"),
+        ("src/cache.h", "class Cache { public: int Get(); };\n"),
+        (
+            "src/db.cc",
+            "#include \"db.h\"\n#include \"cache.h\"\nint Db::Get() { return 1; }\nint Cache::Get() { return 2; }\n",
+        ),
+    ]);
+    assert_eq!(names(&fixture, "api-surface"), "Db Db.Get");
+}
+
+#[test]
+fn rust_modules_make_a_cycle_only_side_by_side() {
+    let cycles = |b: &str| {
+        let fixture = indexed(&[
+            ("src/lib.rs", "mod a; mod b; use a::A; pub struct Top;"),
+            ("src/a.rs", "use crate::Top; use crate::b::B; pub struct A;"),
+            ("src/b.rs", b),
+        ]);
+        fixture.api("/intel/codemap")["summary"]["cycle_count"].take()
+    };
+    assert_eq!([cycles("pub struct B;"), cycles("use crate::a::A; pub struct B;")], [0, 1]);
+}
