@@ -9,6 +9,7 @@ pub mod code;
 pub mod common;
 pub mod events;
 mod git;
+pub mod import;
 pub mod inbox;
 pub mod intel;
 pub mod lfs;
@@ -46,6 +47,7 @@ pub fn routes() -> Vec<Route> {
         common::routes(),
         events::routes(),
         git::routes(),
+        import::routes(),
         inbox::routes(),
         intel::routes(),
         lfs::routes(),

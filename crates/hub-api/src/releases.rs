@@ -165,7 +165,7 @@ impl Release {
         Ok(Self {
             tag: release.tag.to_string(),
             title: release.title,
-            body_html: markdown::render(repo, &release.body)?,
+            body_html: markdown::render_by(repo, Some(&release.author), &release.body)?,
             body: release.body,
             draft: release.is_draft,
             prerelease: release.is_prerelease,

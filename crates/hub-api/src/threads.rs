@@ -314,7 +314,7 @@ impl Thread {
             summary: ThreadSummary::new(repo, thread)?,
             reactions: reactions::at(repo, &repo.reactions(thread)?, store::OPENING),
             tasks: can_steer.then(|| TaskList::of(&body)).flatten(),
-            body_html: markdown::render(repo, &body)?,
+            body_html: markdown::render_by(repo, Some(&thread.author), &body)?,
             body,
             edited_at: thread.edited_at.map(Time),
             can_edit,

@@ -57,6 +57,8 @@ pub struct Outline {
     pub arguments: Vec<(u32, Vec<TermId>)>,
     /// The parts of names that C's macros join with `##`.
     pub pasted: Vec<Box<str>>,
+    /// The properties that JavaScript assigns to, which is how an old name is kept for a new one.
+    pub assigned: Vec<Box<str>>,
     /// The `package` of Java or Go.
     pub package: Option<String>,
     /// Whether the file may export names that it does not list.

@@ -183,7 +183,16 @@ fn link<'a>(
             Container::NoModule(path) => {
                 leads.dangling.push(Dangling { file, import: import.clone(), module: Some(path) })
             }
-            _ => leads.untraced.extend(import.path.last().map(|name| (family, name.as_str()))),
+            _ => {
+                let Some(name) = import.path.last() else { continue };
+                leads.untraced.insert((family, name));
+                if container == Container::Outside
+                    && import.timing != Timing::Optional
+                    && resolver.seems_to_lack(file, import)
+                {
+                    leads.missing.push(Missing { file, name, line: import.line, absence: Absence::Perhaps });
+                }
+            }
         }
     }
     let mut missed = HashSet::default();

@@ -83,6 +83,8 @@ pub(crate) enum Absence {
     /// In the package of Go or Java that has this folder.
     InFolder(Rc<str>),
     Everywhere,
+    /// It is looked for in something of ours, which may also have it in a way that cannot be seen.
+    Perhaps,
 }
 
 /// What is looked for, where a module and a function share a name.
@@ -258,6 +260,18 @@ impl<'a> Resolver<'a> {
     pub(crate) fn module_of(&self, file: FileId, import: &Import) -> Option<FileId> {
         let (_, path) = import.path.split_last()?;
         self.file_of(&self.import(file, &Import { path: path.into(), ..import.clone() }))
+    }
+
+    /// Whether an import asks a file of ours for a name that it neither defines nor passes on.
+    pub(crate) fn seems_to_lack(&self, file: FileId, import: &Import) -> bool {
+        self.module_of(file, import)
+            .zip(import.path.last())
+            .is_some_and(|(module, name)| self.is_unknown_in(module, name))
+    }
+
+    fn is_unknown_in(&self, module: FileId, name: &str) -> bool {
+        let scope = &self.scopes[module];
+        !scope.bound.contains_key(name) && !scope.defined.contains_key("__getattr__")
     }
 
     /// Begins a lookup through imports.

@@ -16,6 +16,7 @@ use crate::repo::protection::Protection;
 use crate::repo::quota::{Allowance, OVER_QUOTA};
 use crate::threads::proposals::{PushOptions, RefsForPush, is_refs_for};
 
+const IMPORT_OPTION: &str = "hub.import";
 /// Room for over 200,000 refs with names of usual length.
 const MAX_COMMAND_BYTES: usize = 32 << 20;
 /// On a public repo anyone with an account may propose, so those who cannot write may bring less.
@@ -155,6 +156,14 @@ impl RepoHandle<GitPush> {
         url: String,
         allowance: Option<Allowance>,
     ) -> Result<PushResponse> {
+        // Since nobody is told of such a push, it is for owners alone.
+        let occasion = match push.options().iter().any(|option| option == IMPORT_OPTION) {
+            false => Occasion::Push,
+            true if self.is_importing()? => Occasion::Import,
+            true => {
+                return Ok(push.refuse(request, "403: `-o hub.import` is for an owner's `hub repo migrate`")?);
+            }
+        };
         let push = push.without_reserved_refs().receive(request)?;
         let writer = self.writer()?;
         let sender = writer.clone();
@@ -164,7 +173,7 @@ impl RepoHandle<GitPush> {
             Ok(PushRules { protections: protections.map_err(for_the_client)?, sender })
         };
         let default_branch = self.git()?.default_branch()?;
-        Ok(push.apply(writer.note(Occasion::Push)?, authorize, move |entry| {
+        Ok(push.apply(writer.note(occasion)?, authorize, move |entry| {
             let is_proposable = |name: &&str| default_branch.is_some_and(|default| default.name != *name);
             let branch = lone_new_branch(&entry.change.updates).filter(is_proposable);
             let advice = branch.map(|name| format!("To propose it: {url}/proposals/new?from_branch={name}"));

@@ -16,6 +16,8 @@ stored_enum! {
         Agent = "agent",
         Organisation = "organisation",
         Runner = "runner",
+        /// Someone on another forge, whom one repo's import has named.
+        Foreign = "foreign",
     }
 }
 
@@ -67,11 +69,21 @@ impl Named {
     }
 
     pub(crate) fn insert(conn: &mut Conn, handle: &Handle, kind: IdentityKind) -> Result<Self> {
+        Self::insert_under(conn, &handle.folded(), handle, kind)
+    }
+
+    /// `key` is what it is looked up by.
+    pub(crate) fn insert_under(
+        conn: &mut Conn,
+        key: &str,
+        handle: &Handle,
+        kind: IdentityKind,
+    ) -> Result<Self> {
         let id = IdentityId::generate()?;
         let row = (
             identities::id.eq(id.as_str()),
             identities::handle.eq(handle.as_str()),
-            identities::folded_handle.eq(handle.folded()),
+            identities::folded_handle.eq(key),
             identities::created_at.eq(now()),
             identities::kind.eq(kind.as_str()),
         );

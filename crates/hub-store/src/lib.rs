@@ -16,6 +16,7 @@ mod error;
 mod events;
 mod git;
 mod identities;
+mod import;
 mod inbox;
 mod intel;
 mod jobs;
@@ -93,6 +94,8 @@ pub mod gated {
         ThreadEvent,
     };
     pub use crate::identities::IdentityKind;
+    pub use crate::import::releases::ImportedRelease;
+    pub use crate::import::{ForeignName, ImportBatch, ImportCounts, ImportSource, ImportStatus};
     pub use crate::inbox::list::{InboxCursor, InboxFilter, Notification, Topic};
     pub use crate::inbox::subscriptions::{Subscription, WatchLevel};
     pub use crate::inbox::waiting::Waiting;
@@ -122,6 +125,8 @@ pub mod gated {
     pub use crate::repo::sessions::{Session, SessionChanges};
     pub use crate::repo::settings::RepoChanges;
     pub use crate::repo::transfer::{Transfer, TransferOffer};
+    pub use crate::threads::imported::{EntryKind, ImportedEntry, ImportedThread, ImportedVersion};
+    pub use crate::threads::proposals::ImportedBranches;
     pub use crate::threads::proposals::{
         Approval, Candidate, Contribution, Mergeability, NamedIssue, NewCommit, NewMerge, NewProposal,
         NewReview, Proposal, ProposalRange, ProposalRevision, PushKind, QueueEntry, Review, ReviewState,

@@ -4,6 +4,7 @@ mod attachments;
 mod comments;
 mod edit;
 mod events;
+pub(crate) mod imported;
 mod labels;
 mod mentions;
 mod milestones;

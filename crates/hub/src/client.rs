@@ -315,7 +315,7 @@ impl Client {
     }
 
     pub(crate) fn is_on_loopback(&self) -> bool {
-        ["//127.", "//localhost:", "//[::1]"].iter().any(|host| self.address.contains(host))
+        is_loopback(&self.address)
     }
 
     pub(crate) fn key(&self) -> Result<&Signer> {
@@ -326,21 +326,29 @@ impl Client {
         Ok(self.key.get_or_init(|| key))
     }
 
-    #[expect(deprecated, reason = "the default provider, AWS-LC, is a far larger C build for every user")]
     fn agent(&self) -> Agent {
-        let tls = TlsConfig::builder()
-            .root_certs(RootCerts::PlatformVerifier)
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let config = Agent::config_builder()
-            .tls_config(tls.build())
-            .http_status_as_error(false)
-            // A signature covers one path, so it is no use at another.
-            .max_redirects(0)
-            .user_agent(concat!("hub/", env!("CARGO_PKG_VERSION")))
-            .timeout_connect(Some(CONNECT_TIMEOUT))
-            .timeout_recv_response(Some(ANSWER_TIMEOUT));
-        if self.is_on_loopback() { config.proxy(None) } else { config }.build().into()
+        agent(self.is_on_loopback())
     }
+}
+
+/// It follows no redirect, since a signature covers one path, and a token is for one host.
+#[expect(deprecated, reason = "the default provider, AWS-LC, is a far larger C build for every user")]
+pub(crate) fn agent(is_for_loopback: bool) -> Agent {
+    let tls = TlsConfig::builder()
+        .root_certs(RootCerts::PlatformVerifier)
+        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
+    let config = Agent::config_builder()
+        .tls_config(tls.build())
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .user_agent(concat!("hub/", env!("CARGO_PKG_VERSION")))
+        .timeout_connect(Some(CONNECT_TIMEOUT))
+        .timeout_recv_response(Some(ANSWER_TIMEOUT));
+    if is_for_loopback { config.proxy(None) } else { config }.build().into()
+}
+
+pub(crate) fn is_loopback(url: &str) -> bool {
+    ["//127.", "//localhost:", "//[::1]"].iter().any(|host| url.contains(host))
 }
 
 impl Refused {

@@ -19,6 +19,7 @@ pub(crate) mod label;
 pub(crate) mod lfs;
 pub(crate) mod mail;
 pub(crate) mod mcp;
+mod migrate;
 pub(crate) mod milestone;
 pub(crate) mod mist;
 pub(crate) mod org;

@@ -101,9 +101,18 @@ fn addresses(owner: &Caller, family: &Family, repo: &str) -> Vec<String> {
     let fill = |pattern: String| values.iter().fold(pattern, |path, (name, value)| path.replace(name, value));
     let all = routes.map(|route| fill(route.pattern().to_string()));
     let family_of = |path: &str| match path {
-        _ if ["/settings", "/collaborators", "/teams", "/sessions", "/webhooks", "/secrets", "/runners"]
-            .iter()
-            .any(|word| path.contains(word)) =>
+        _ if [
+            "/settings",
+            "/collaborators",
+            "/teams",
+            "/sessions",
+            "/webhooks",
+            "/secrets",
+            "/runners",
+            "/import",
+        ]
+        .iter()
+        .any(|word| path.contains(word)) =>
         {
             Family::OwnerOnly
         }

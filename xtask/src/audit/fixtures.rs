@@ -3,6 +3,7 @@
 pub(super) mod accounts;
 pub(super) mod checks;
 mod feature;
+mod import;
 pub(super) mod inbox;
 mod intel;
 pub(super) mod lfs;
@@ -18,7 +19,7 @@ pub(super) use self::feature::{Feature, Pick, Scratch, Seeder};
 pub(super) use super::content::Audience;
 
 /// In the order in which they are seeded.
-pub(super) const FEATURES: [&dyn Feature; 9] = [
+pub(super) const FEATURES: [&dyn Feature; 10] = [
     &threads::Threads,
     &review::Review,
     &checks::Checks,
@@ -28,4 +29,5 @@ pub(super) const FEATURES: [&dyn Feature; 9] = [
     &sessions::Sessions,
     &intel::Intel,
     &webhooks::Webhooks,
+    &import::Import,
 ];

@@ -12,7 +12,7 @@ use hub_ssh::{Command, CommandGate, SHELL};
 use hub_testkit::{Proof, SshConnection, SshOutput, key_named};
 use serde_json::{Value, json};
 
-use super::actor::{Actor, Identity, OWNER, Who};
+use super::actor::{Actor, Identity, OWNER, Scope, Who};
 use super::fixtures::lfs::oid_in;
 use super::world::{Target, World};
 use super::{Check, Report};
@@ -236,6 +236,11 @@ impl Case<'_> {
             (CommandGate::Repo(kind), _) => match target.decision(&identity, kind) {
                 Decision::Allow => return self.fault_of_allowed(target, attempt, output, &shown),
                 Decision::NotFound => Problem::from(Denial::NotFound).detail().to_owned(),
+                Decision::Forbidden
+                    if matches!(actor.who, Who::Agent { scope: Scope::Contained { .. }, .. }) =>
+                {
+                    "This agent is contained".into()
+                }
                 Decision::Forbidden | Decision::Unauthorized => {
                     Problem::from(Denial::Forbidden).detail().to_owned()
                 }

@@ -155,7 +155,8 @@ impl World {
         let caller = self.owner.spawn_agent("elsewhere", &[elsewhere], "write");
         let who = Who::Agent { operator: OWNER, ceiling: Role::Write, scope: Scope::Elsewhere };
         self.add_agent(Actor::new("an agent out of scope", who, &caller));
-        let caller = self.person(REMOVED).spawn_agent(ORPHAN, &[&self.open.path()], "write");
+        // With two repos it is uncontained, like the others that have both of the fixture's.
+        let caller = self.person(REMOVED).spawn_agent(ORPHAN, &[&self.open.path(), elsewhere], "write");
         let who = Who::Agent { operator: REMOVED, ceiling: Role::Write, scope: Scope::Both };
         self.add_agent(Actor::new("an agent whose operator lost access", who, &caller));
     }

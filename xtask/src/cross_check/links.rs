@@ -59,7 +59,7 @@ pub(super) fn ask_oracle(tree: &WorkTree, symbols: &[Value]) -> Result<Links> {
     ensure!(output.status.success(), "{script} failed");
 
     let indexed = BTreeSet::from_iter(symbols.iter().map(|symbol| text(symbol, "path")));
-    let is_indexed = |place: &&str| place.rsplit_once(':').is_some_and(|(path, _)| indexed.contains(path));
+    let is_indexed = |place: &&str| is_among(place, &indexed);
     let mut links = Links::new();
     for row in String::from_utf8_lossy(&output.stdout).lines() {
         if let [path, line, name, places @ ..] = Vec::from_iter(row.split('\t')).as_slice() {
@@ -105,8 +105,15 @@ pub(super) fn compare(reader: &Caller, blobs: &str, symbols: &[Value], oracle: &
         }
     }
     ours.retain(|usage, _| oracle.contains_key(usage));
+    // A vendored file has links within itself, and the oracle's to it have been left out.
+    let indexed = BTreeSet::from_iter(symbols.iter().map(|symbol| text(symbol, "path")));
+    ours.values_mut().flatten().for_each(|places| places.retain(|place| is_among(place, &indexed)));
     score("of the hub's links, right", "wrong", &ours, oracle);
     score("of the oracle's links, found", "missed", oracle, &ours);
+}
+
+fn is_among(place: &str, paths: &BTreeSet<&str>) -> bool {
+    place.rsplit_once(':').is_some_and(|(path, _)| paths.contains(path))
 }
 
 /// The line, the text and the address of each link in a page's code.

@@ -23,8 +23,10 @@ pub struct Author {
     handle: String,
     /// An agent's operator.
     spawned_by: Option<String>,
-    /// The profile: for an agent, its operator's.
+    /// The profile: for an agent, its operator's, and for someone on another forge the hub's front page.
     href: Href,
+    /// For someone on another forge, whom an import claims as the author. The handle is then `NAME@HOST`.
+    is_imported: bool,
 }
 
 impl From<&Actor> for Author {
@@ -32,19 +34,30 @@ impl From<&Actor> for Author {
         Self {
             handle: actor.handle.to_string(),
             spawned_by: actor.operator.as_ref().map(ToString::to_string),
-            href: Href::root().join(actor.person().as_str()),
+            href: Href::root().join(if actor.is_imported { "" } else { actor.person().as_str() }),
+            is_imported: actor.is_imported,
         }
     }
 }
 
 /// Sanitised HTML. Numbers and commit ids are looked up in this repo alone.
 pub fn render(repo: &Readable, text: &str) -> Result<String> {
+    render_by(repo, None, text)
+}
+
+/// A handle in an imported text means someone on another forge, and so is no link.
+pub(crate) fn render_by(repo: &Readable, author: Option<&Actor>, text: &str) -> Result<String> {
     // Texts that share a page differ, or else it does not matter whose footnote a link leads to.
-    render_in_scope(repo, text, &format!("{:.8}", version_of(text)))
+    render_in_scope(repo, author, text, &format!("{:.8}", version_of(text)))
 }
 
 /// `scope` is a word that no other text on the page has. It keeps their ids apart.
-pub(crate) fn render_in_scope(repo: &Readable, text: &str, scope: &str) -> Result<String> {
+pub(crate) fn render_in_scope(
+    repo: &Readable,
+    author: Option<&Actor>,
+    text: &str,
+    scope: &str,
+) -> Result<String> {
     if text.is_empty() {
         return Ok(String::new());
     }
@@ -66,8 +79,9 @@ pub(crate) fn render_in_scope(repo: &Readable, text: &str, scope: &str) -> Resul
         }
         links.resolve(role, url)
     };
-    let html = render_message(text, scope, resolve, |mention| {
-        link(repo, mention).map_err(|error| failure = Err(error)).ok()?
+    let html = render_message(text, scope, resolve, |mention| match mention {
+        Mention::Handle(_) if author.is_some_and(|author| author.is_imported) => None,
+        _ => link(repo, mention).map_err(|error| failure = Err(error)).ok()?,
     });
     failure?;
     Ok(html.ok().filter(|html| html.len() <= MAX_HTML_BYTES).unwrap_or_else(|| {

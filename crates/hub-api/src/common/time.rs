@@ -1,12 +1,12 @@
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 /// The years 1 to 9999, which RFC 3339 can write.
 const WRITABLE_SECONDS: (i64, i64) = (-62_135_596_800, 253_402_207_200);
 
 /// An RFC 3339 time in UTC.
-#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
 #[schema(value_type = String, format = DateTime)]
 pub struct Time(pub Timestamp);
 

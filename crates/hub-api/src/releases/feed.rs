@@ -39,8 +39,11 @@ pub fn atom(request: &Request, repo: Readable) -> Result<Response> {
         let link = url(releases::href(about, &release.tag));
         let title = xml(&release.title);
         // Once the feed is large enough, older entries only link to their notes.
-        let notes =
-            if feed.len() < PAGE_BYTES { markdown::render(&repo, &release.body)? } else { String::new() };
+        let notes = if feed.len() < PAGE_BYTES {
+            markdown::render_by(&repo, Some(&release.author), &release.body)?
+        } else {
+            String::new()
+        };
         let content = xml(&notes);
         feed += &format!(
             "<entry><id>{link}</id><title>{title}</title><link rel=\"alternate\" href=\"{link}\"/>\n\

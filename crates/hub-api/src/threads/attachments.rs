@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use hub_http::Surface::Api;
-use hub_http::{Created, Href, Input, Request, Response, Result, Route};
+use hub_http::{Created, Href, Input, Request, Response, Result, Route, store};
 use hub_policy::PageKind;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -47,19 +47,24 @@ pub fn upload(
     name: &str,
     announced: Option<u64>,
 ) -> Result<Attachment> {
-    let stored = repo.attach(&name.parse()?, announced, &mut request.upload())?;
-    let href = Href::repo(repo.repo()).join("attachments").join(&stored.id).segment(&stored.name);
-    let escape = |c: char| if "\\[]<>*_`&~|$".contains(c) { format!("\\{c}") } else { c.to_string() };
-    let label: String = stored.name.chars().map(escape).collect();
-    let address = href.as_str().replace('(', "%28").replace(')', "%29");
-    let mark = if media::is_picture(&stored.name) { "!" } else { "" };
-    Ok(Attachment {
-        markdown: format!("{mark}[{label}]({address})"),
-        name: stored.name,
-        size: stored.size,
-        sha256: stored.sha256,
-        href,
-    })
+    Ok(Attachment::new(repo.repo(), repo.attach(&name.parse()?, announced, &mut request.upload())?))
+}
+
+impl Attachment {
+    pub(crate) fn new(repo: &store::Repo, stored: store::Attachment) -> Self {
+        let href = Href::repo(repo).join("attachments").join(&stored.id).segment(&stored.name);
+        let escape = |c: char| if "\\[]<>*_`&~|$".contains(c) { format!("\\{c}") } else { c.to_string() };
+        let label: String = stored.name.chars().map(escape).collect();
+        let address = href.as_str().replace('(', "%28").replace(')', "%29");
+        let mark = if media::is_picture(&stored.name) { "!" } else { "" };
+        Self {
+            markdown: format!("{mark}[{label}]({address})"),
+            name: stored.name,
+            size: stored.size,
+            sha256: stored.sha256,
+            href,
+        }
+    }
 }
 
 /// A browser shows only pictures, sound and video, none of which can hold a script. The rest it saves.

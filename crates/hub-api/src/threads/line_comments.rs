@@ -15,8 +15,8 @@ use crate::code::commits::clip;
 use crate::code::diff;
 use crate::code::revision::slug;
 
-const MAX_PATH_BYTES: usize = 4096;
-const MAX_RANGE_LINES: usize = 200;
+pub(crate) const MAX_PATH_BYTES: usize = 4096;
+pub(crate) const MAX_RANGE_LINES: usize = 200;
 const MAX_EXCERPT_CHARS: usize = 16_000;
 const EXCERPT_LINES: usize = 4;
 const MAX_EXCERPT_LINE_CHARS: usize = 300;
@@ -92,6 +92,10 @@ impl<'a> LineTracker<'a> {
     fn follow(&self, anchor: &Anchor, then: ObjectId, now: ObjectId) -> Result<(BString, Option<usize>)> {
         let repo = self.repo;
         let lines = lines_of(anchor);
+        // An imported comment may be on a commit that a force-push dropped before the import.
+        if repo.git()?.commit(then).is_err() {
+            return Ok((anchor.path.clone(), None));
+        }
         let present = match file(repo, now, &anchor.path)? {
             Some(node) => Some((anchor.path.clone(), node)),
             None => repo
@@ -158,11 +162,16 @@ pub(crate) fn placement(
             line.saturating_sub(MAX_RANGE_LINES) + 1
         )));
     }
+    let excerpt = excerpt(&Vec::from_iter(content.lines().take(line)), line_count);
+    Ok(LinePlacement { anchor, commit, revision: repo.revision_with(thread, range.head)?, excerpt })
+}
+
+/// The last `line_count` of these lines, after enough of the others to make four.
+pub(crate) fn excerpt(lines: &[&str], line_count: usize) -> String {
     let shown = line_count.max(EXCERPT_LINES);
     let max_chars = MAX_EXCERPT_LINE_CHARS.min(MAX_EXCERPT_CHARS / shown);
-    let lines = content.lines().take(line).skip(line.saturating_sub(shown));
-    let excerpt = Vec::from_iter(lines.map(|line| clip(line, max_chars).replace('\0', ""))).join("\n");
-    Ok(LinePlacement { anchor, commit, revision: repo.revision_with(thread, range.head)?, excerpt })
+    let last = lines.iter().skip(lines.len().saturating_sub(shown));
+    Vec::from_iter(last.map(|line| clip(line, max_chars).replace('\0', ""))).join("\n")
 }
 
 pub(crate) fn file(repo: &Readable, commit: ObjectId, path: &[u8]) -> Result<Option<Node>> {

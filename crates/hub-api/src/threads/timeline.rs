@@ -254,7 +254,12 @@ impl TimelineEntry {
             id: event.position,
             kind: event.kind,
             author: Author::from(&event.actor),
-            body_html: markdown::render_in_scope(repo, &event.body, &format!("c{}", event.position))?,
+            body_html: markdown::render_in_scope(
+                repo,
+                Some(&event.actor),
+                &event.body,
+                &format!("c{}", event.position),
+            )?,
             body: event.body,
             subject: if has_subject { Some(event.detail) } else { None },
             related,

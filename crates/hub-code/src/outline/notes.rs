@@ -34,6 +34,7 @@ pub(super) enum Sort {
 pub(super) struct Notes<'s> {
     source: &'s str,
     pub(super) syntax: Syntax,
+    pub(super) assigned: Vec<Box<str>>,
     terms: Vec<Term>,
     known: HashMap<Term, TermId>,
     locals: HashMap<&'s str, Vec<Local>>,
@@ -61,6 +62,7 @@ impl<'s> Notes<'s> {
     pub(super) fn new(syntax: Syntax, source: &'s str) -> Self {
         let (locals, hints, receivers, calls, typings, unsigned, fields, extensions) = Default::default();
         Self {
+            assigned: Vec::new(),
             source,
             syntax,
             terms: vec![Term::Unknown],
@@ -370,6 +372,9 @@ impl<'s> Notes<'s> {
         for definition in &mut outline.definitions {
             definition.typing = self.typings.remove(&definition.at).unwrap_or_default();
         }
+        outline.assigned = self.assigned;
+        outline.assigned.sort_unstable();
+        outline.assigned.dedup();
         outline.arguments = self.calls.into_iter().filter(|_| self.syntax.has_overloads()).collect();
         outline.arguments.sort_unstable_by_key(|(at, _)| *at);
         (outline.terms, outline.fields, outline.extensions) = (self.terms, self.fields, self.extensions);

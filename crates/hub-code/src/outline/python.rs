@@ -148,7 +148,7 @@ fn imports(visit: &Visit<'_, '_>) -> Vec<Import> {
 
 fn finish(outline: &mut Outline, exported: Option<&[String]>) {
     outline.is_open = outline.definitions.iter().any(|definition| definition.qualified == "__getattr__")
-        || outline.names.iter().any(|name| matches!(&**name, "globals" | "__path__"));
+        || outline.names.iter().any(|name| matches!(&**name, "globals" | "modules" | "__path__"));
     let Some(exported) = exported.map(HashSet::from_iter) else { return };
     for definition in outline.definitions.iter_mut().filter(|definition| !definition.qualified.contains('.'))
     {

@@ -29,11 +29,6 @@ pub enum Family {
 
 impl Syntax {
     pub fn detect(path: &str, text: &str) -> Option<Self> {
-        let is_cpp = |line: &str| {
-            ["namespace ", "class ", "template <", "template<", "public:"]
-                .iter()
-                .any(|start| line.trim_start().starts_with(start))
-        };
         Some(match Language::detect(path, text)?.name() {
             "Rust" => Self::Rust,
             "Python" => Self::Python,
@@ -43,7 +38,7 @@ impl Syntax {
             "TypeScript" if !text.starts_with("<?xml") => Self::TypeScript,
             "Go" => Self::Go,
             "Java" => Self::Java,
-            "C" if path.ends_with(".h") && text.lines().any(is_cpp) => Self::Cpp,
+            "C" if path.ends_with(".h") && is_cpp(text) => Self::Cpp,
             "C" => Self::C,
             "C++" => Self::Cpp,
             _ => return None,
@@ -80,4 +75,26 @@ impl Syntax {
         }
         .into()
     }
+}
+
+/// A header's name does not say which of the two languages it is in.
+fn is_cpp(header: &str) -> bool {
+    let is_sure = |line: &str| {
+        ["namespace ", "class ", "template <", "template<", "public:"]
+            .iter()
+            .any(|start| line.starts_with(start))
+    };
+    let is_likely = |line: &str| {
+        let code = line.split(['/', '"']).next().unwrap_or_default();
+        ["virtual ", "explicit ", "using ", "private:", "protected:"]
+            .iter()
+            .any(|start| code.starts_with(start))
+            || (code.starts_with("#include <") && code.ends_with('>') && !code.contains('.'))
+            || (code.starts_with("struct ") && code.contains(" : public "))
+            || (!code.starts_with('*')
+                && ["std::", ") const;", ") const {"].iter().any(|sign| code.contains(sign)))
+    };
+    // One of C's may have a part for C++ as well.
+    let serves_both = header.contains("__cplusplus");
+    header.lines().map(str::trim).any(|line| is_sure(line) || (!serves_both && is_likely(line)))
 }

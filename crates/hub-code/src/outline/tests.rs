@@ -76,6 +76,22 @@ fn go_and_java_definitions() {
 }
 
 #[test]
+fn a_header_of_structs_may_be_cpp_and_a_macro_may_hold_a_whole_head() {
+    let syntax = |text| Syntax::detect("a.h", text);
+    for cpp in ["#include <string>", "struct A : public B {};", "struct A { int f() const; };"] {
+        assert!(syntax(cpp) == Some(Syntax::Cpp), "{cpp}");
+    }
+    assert!(
+        syntax("#include <sys/types.h>\n// Like std::string.\nstruct a { int b : 1; };") == Some(Syntax::C)
+    );
+    check(
+        Syntax::C,
+        "EXPORT(void put(int n));\nEXPORT(void put(int n)) { int k; }",
+        "function put Public Plain",
+    );
+}
+
+#[test]
 fn c_definitions_and_no_prototypes() {
     check(
         Syntax::C,

@@ -49,6 +49,7 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, entries: &[(Oid, &CommitCha
         leads.dangling.iter().filter(|each| each.import.timing != Timing::Optional).filter_map(judge);
     let mut all = Vec::from_iter(imports.chain(uses::find(graph, leads, entries)));
     all.sort_by_key(|broken| (broken.file, broken.line));
+    all.dedup_by(|next, first| (next.file, &next.import) == (first.file, &first.import));
     all
 }
 

@@ -29,7 +29,8 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
         .filter(|symbol| symbol.role == ImplicitUse::Required)
         .map(|symbol| symbol.name())
         .collect();
-    // A macro of C's may make a name out of these, and the linker or `dlsym` may find any that is not static.
+    // A macro of C's may make a name out of these, and the linker or `dlsym` may find any that is not static. Other
+    // projects can call what is public in Java, also in a package that is called internal.
     let pasted: HashSet<&str> = code()
         .flat_map(|(_, outline)| &outline.pasted)
         .map(|part| &**part)
@@ -46,12 +47,14 @@ pub(super) fn find(graph: &Graph, leads: &Leads<'_>, facts: &Facts) -> Vec<(Symb
         .flat_map(|source| {
             source
                 .code
-                .filter(|(family, _)| *family == Family::C)
+                .filter(|(family, _)| matches!(family, Family::C | Family::Java))
                 .into_iter()
                 .flat_map(|(_, outline)| outline.definitions.iter().zip(&source.symbols))
         })
         .filter(|(each, _)| {
-            each.exposure == Exposure::Public && !each.kind.is_type() && each.kind != Kind::Macro
+            each.exposure == Exposure::Public
+                && each.kind != Kind::Macro
+                && (!each.kind.is_type() || each.signature.starts_with("public "))
         })
         .map(|(_, id)| *id)
         .collect();

@@ -139,6 +139,7 @@ impl<'a> Resolver<'a> {
             // A record's component has a method of its name.
             Found::Absent(_) | Found::Unknown
                 if query.family == Family::Java
+                    && self.graph.symbols[id].signature.contains("record ")
                     && let Some(Found::Value(value)) = field() =>
             {
                 Found::Value(Value::new(Head::Function, [value]))

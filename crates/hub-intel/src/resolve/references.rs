@@ -108,6 +108,7 @@ impl<'a> Resolver<'a> {
             }
         };
         let certainty = if receiver.is_guessed { Certainty::Guessed } else { Certainty::Traced };
+        let perhaps = self.is_asked_of_ours(&query, reference.access, &receiver).then_some(Absence::Perhaps);
         Some(match found {
             // A namespace has a part in many files.
             Found::Symbol(_, value)
@@ -120,17 +121,40 @@ impl<'a> Resolver<'a> {
                 absence: None,
                 value: value.resting_on(&receiver),
             },
-            Found::Value(value) => Meaning { value: value.resting_on(&receiver), ..Meaning::default() },
+            Found::Value(value) => {
+                Meaning { target: None, absence: perhaps, value: value.resting_on(&receiver) }
+            }
             Found::Absent(absence) => {
                 let value = if reference.access == Access::Bare {
                     Head::Outside(query.name).into()
                 } else {
                     Value::default()
                 };
-                Meaning { target: None, absence: absence.filter(|_| !receiver.is_guessed), value }
+                Meaning { target: None, absence: absence.filter(|_| !receiver.is_guessed).or(perhaps), value }
             }
-            Found::Unknown => Meaning::default(),
+            Found::Unknown => Meaning { absence: perhaps, ..Meaning::default() },
         })
+    }
+
+    /// For a name that leads to no symbol. Elsewhere than in C and Java, a bare one may be the language's own.
+    fn is_asked_of_ours(&self, query: &Query<'a>, access: Access, receiver: &Value<'a>) -> bool {
+        let Query { file, family, name, usage, .. } = *query;
+        // In these, what is called is no field. C++ declares its methods as it does fields.
+        let is_call = usage == Usage::Call && matches!(family, Family::C | Family::Java | Family::Rust);
+        if receiver.is_guessed || (!is_call && self.field_names.contains(&(family, name))) {
+            return false;
+        }
+        if access == Access::Bare {
+            return matches!(family, Family::C | Family::Java) && !self.scopes[file].bound.contains_key(name);
+        }
+        match receiver.head {
+            Head::Module(Container::File(module)) => self.is_unknown_in(module, name),
+            Head::Outside(_) | Head::Either | Head::Generic(_) => {
+                matches!(self.plain(receiver.clone()).head, Head::Symbol(_))
+            }
+            Head::Symbol(_) => true,
+            _ => false,
+        }
     }
 
     fn is_misread(&self, reference: &Reference, family: Family, symbol: SymbolId) -> bool {

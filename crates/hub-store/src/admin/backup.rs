@@ -22,7 +22,7 @@ use crate::jobs::{asset_ids, repo_ids};
 pub(super) const MANIFEST: &str = "hub-backup.json";
 
 /// Each comes after those that it refers to.
-const TABLES: [&str; 67] = [
+const TABLES: [&str; 70] = [
     "identities",
     "keys",
     "passkeys",
@@ -90,6 +90,9 @@ const TABLES: [&str; 67] = [
     "leases",
     "job_logs",
     "queue_entries",
+    "imports",
+    "imported_threads",
+    "imported_entries",
 ];
 
 #[derive(Serialize, Deserialize)]

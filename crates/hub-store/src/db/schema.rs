@@ -2,6 +2,7 @@
 
 mod ci;
 mod collaboration;
+mod importing;
 mod lfs;
 mod membership;
 mod notifying;
@@ -9,6 +10,7 @@ mod review;
 
 pub(crate) use self::ci::*;
 pub(crate) use self::collaboration::*;
+pub(crate) use self::importing::*;
 pub(crate) use self::lfs::*;
 pub(crate) use self::membership::*;
 pub(crate) use self::notifying::*;
@@ -167,6 +169,7 @@ diesel::table! {
         identity_id -> Text,
         commit_count -> Integer,
         pushed_at -> BigInt,
+        is_import -> Bool,
     }
 }
 

@@ -34,7 +34,8 @@ impl RepoWriter {
 
     /// Doing it twice is the same as doing it once.
     fn save_and_follow(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
-        self.save(push, pushed_at).and_then(|()| self.follow(push))
+        self.save(push, pushed_at)?;
+        if Occasion::is_import(push) { Ok(()) } else { self.follow(push) }
     }
 
     fn save(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
@@ -59,6 +60,7 @@ impl RepoWriter {
 
     pub(crate) fn save_refs(&self, conn: &mut Conn, push: &RefChange, pushed_at: i64) -> Result<()> {
         let push_id = &push.note.id;
+        let is_import = Occasion::is_import(push);
         if is_saved(conn, push)? {
             return Ok(());
         }
@@ -71,6 +73,7 @@ impl RepoWriter {
             pushes::identity_id.eq(self.actor.as_str()),
             pushes::commit_count.eq(0),
             pushes::pushed_at.eq(pushed_at),
+            pushes::is_import.eq(is_import),
         );
         diesel::insert_into(pushes::table).values(row).execute(conn)?;
         for update in &push.updates {
@@ -83,7 +86,9 @@ impl RepoWriter {
             );
             diesel::insert_into(ref_updates::table).values(row).execute(conn)?;
         }
-        self.log_push(conn, push)?;
+        if !is_import {
+            self.log_push(conn, push)?;
+        }
         jobs::enqueue(conn, &self.repo, &jobs::Index)?;
         jobs::enqueue(conn, &self.repo, &jobs::Maintain)
     }

@@ -24,6 +24,8 @@ pub struct Actor {
     pub handle: Handle,
     /// Present for an agent. For a runner, the owner of what it serves.
     pub operator: Option<Handle>,
+    /// For someone on another forge. Only the importer's word says that they did anything.
+    pub is_imported: bool,
 }
 
 /// Actors by their ids.
@@ -65,7 +67,12 @@ impl Actors {
                 }
                 actors.insert(
                     id.clone(),
-                    Actor { id: id.into(), handle: Handle(handle), operator: operator.map(Handle) },
+                    Actor {
+                        id: id.into(),
+                        handle: Handle(handle),
+                        operator: operator.map(Handle),
+                        is_imported: kind == IdentityKind::Foreign.as_str(),
+                    },
                 );
             }
         }

@@ -87,6 +87,7 @@ impl RepoHandle<OwnerOnly> {
         self.store.db().write_alone(|conn| {
             self.require_still_owned(conn)?;
             containment::note_deletion(conn, &self.id)?;
+            crate::import::erase_names(conn, &self.id)?;
             diesel::delete(repos::table.find(self.id.as_str())).execute(conn)?;
             jobs::enqueue(conn, &self.id, &jobs::RemoveFolder)
         })?;

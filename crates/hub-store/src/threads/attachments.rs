@@ -5,7 +5,8 @@ use std::io;
 
 use diesel::dsl::{exists, not};
 use diesel::prelude::*;
-use hub_policy::class::{Read, TakePart};
+use hub_git::model::Window;
+use hub_policy::class::{OwnerOnly, Read, TakePart};
 
 use super::Number;
 use crate::authz::RepoHandle;
@@ -13,7 +14,7 @@ use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
 use crate::db::ids::RowId;
 use crate::db::schema::{attachment_uses, attachments, pending_comments};
-use crate::db::values::now;
+use crate::db::values::{count, now};
 use crate::disk::uploads::{Upload, UploadLimit};
 use crate::error::{Result, StoreError};
 use crate::names::FileName;
@@ -70,6 +71,20 @@ impl RepoHandle<Read> {
     ) -> Result<impl io::Read + Send + use<>> {
         let id = RowId::parse(&attachment.id).ok_or(hub_policy::Denial::NotFound)?;
         self.read_upload(&id, start)
+    }
+}
+
+impl RepoHandle<OwnerOnly> {
+    /// The viewer's own, oldest first. An import that is run again need not upload these.
+    pub fn own_attachments(&self, window: Window) -> Result<Vec<Attachment>> {
+        let writer = self.writer()?;
+        let own = writer.own_attachments().order((attachments::created_at, attachments::id));
+        let page = own.limit(count(window.take)).offset(count(window.skip));
+        let rows: Vec<(String, Row)> =
+            self.store.db().read(|conn| page.select((attachments::id, Row::as_select())).load(conn))?;
+        let attachment =
+            |(id, Row { name, size, sha256 })| Attachment { id, name, size: size.unsigned_abs(), sha256 };
+        Ok(rows.into_iter().map(attachment).collect())
     }
 }
 

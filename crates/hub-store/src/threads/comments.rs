@@ -165,7 +165,13 @@ impl RepoWriter {
     }
 
     /// Keeps the thread's totals as one comment's text changes. An empty text is no comment.
-    fn update_totals(&self, conn: &mut Conn, number: Number, before: &str, after: &str) -> Result<()> {
+    pub(super) fn update_totals(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        before: &str,
+        after: &str,
+    ) -> Result<()> {
         let more_bytes = count(after.len()) - count(before.len());
         let more_comments = i32::from(before.is_empty()) - i32::from(after.is_empty());
         let totals = (

@@ -236,7 +236,7 @@ impl RepoWriter {
         Ok(())
     }
 
-    fn update_counts(
+    pub(super) fn update_counts(
         &self,
         conn: &mut Conn,
         kind: ThreadKind,

@@ -330,10 +330,24 @@ impl Details {
 impl RepoWriter {
     /// Returns its position.
     pub(crate) fn add_event(&self, conn: &mut Conn, number: Number, event: NewEvent<'_>) -> Result<Number> {
+        let position = self.insert_event(conn, number, &event)?;
+        let thread = threads::table.find((self.repo.as_str(), number));
+        diesel::update(thread).set(threads::updated_at.eq(now())).execute(conn)?;
+        self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
+        self.leave_queue_after(conn, number, event.kind)?;
+        Ok(position)
+    }
+
+    /// Only the entry's own rows, of which nobody is told. Returns its position.
+    pub(crate) fn insert_event(
+        &self,
+        conn: &mut Conn,
+        number: Number,
+        event: &NewEvent<'_>,
+    ) -> Result<Number> {
         let last: Option<Number> = of_thread(&self.repo, number).select(max(events::position)).first(conn)?;
         let repo = self.repo.as_str();
         let position = last.unwrap_or(0) + 1;
-        let now = now();
         let row = (
             events::repo_id.eq(repo),
             events::number.eq(number),
@@ -341,7 +355,7 @@ impl RepoWriter {
             events::kind.eq(event.kind.as_str()),
             events::actor_id.eq(self.actor.as_str()),
             events::by_writer.eq(self.is_writer),
-            events::created_at.eq(event.happened_at.unwrap_or(now)),
+            events::created_at.eq(event.happened_at.unwrap_or_else(now)),
             events::base_id.eq(event.base.map(|id| id.to_string())),
             events::commit_id.eq(event.commit.map(|id| id.to_string())),
             events::reply_to.eq(event.reply_to),
@@ -362,9 +376,6 @@ impl RepoWriter {
             );
             diesel::insert_into(review_details::table).values(details).execute(conn)?;
         }
-        diesel::update(threads::table.find((repo, number))).set(threads::updated_at.eq(now)).execute(conn)?;
-        self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
-        self.leave_queue_after(conn, number, event.kind)?;
         Ok(position)
     }
 }

@@ -8,7 +8,7 @@ use hub_code::{mentioned_handles, references};
 use super::{EventKind, NewEvent, Number, attachments};
 use crate::authz::writer::RepoWriter;
 use crate::db::Conn;
-use crate::db::schema::{agent_repos, events, mentions};
+use crate::db::schema::{agent_repos, events, mentions, threads};
 use crate::error::Result;
 use crate::events::last_sequence;
 use crate::identities::{IdentityKind, Named};
@@ -53,11 +53,12 @@ impl RepoWriter {
     ) -> Result<()> {
         self.note_handles(conn, source, position, &mentions.handles)?;
         self.set_attachment_uses(conn, source, position, &mentions.attachments)?;
-        let existing = 1..=self.last_number(conn)?;
         let detail = source.to_string();
-        for &number in
-            mentions.threads.iter().filter(|number| existing.contains(number) && **number != source)
-        {
+        for &number in mentions.threads.iter().filter(|number| **number != source) {
+            // An import can leave gaps among the numbers.
+            if threads::table.find((self.repo.as_str(), number)).count().get_result::<i64>(conn)? == 0 {
+                continue;
+            }
             let noted = events::table
                 .filter(events::repo_id.eq(self.repo.as_str()).and(events::number.eq(number)))
                 .filter(events::kind.eq(EventKind::Mentioned.as_str()).and(events::detail.eq(&detail)));
@@ -86,7 +87,7 @@ impl RepoWriter {
                 IdentityKind::Agent => {
                     agent_repos::table.find((repo, id)).count().get_result::<i64>(conn)? > 0
                 }
-                IdentityKind::Organisation | IdentityKind::Runner => false,
+                IdentityKind::Organisation | IdentityKind::Runner | IdentityKind::Foreign => false,
             };
             if can_hear
                 && mentions::table.find((repo, number, position, id)).count().get_result::<i64>(conn)? == 0

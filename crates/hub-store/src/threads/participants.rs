@@ -23,6 +23,7 @@ impl RepoHandle<Read> {
             ids.extend(added.select(events::actor_id).limit(NEWEST_ROWS).load::<String>(conn)?);
             ids.extend(self.viewer_id().map(|id| id.as_str().to_owned()));
             let mut actors = Actors::load(conn, &ids)?.into_vec();
+            actors.retain(|actor| !actor.is_imported);
             actors.sort_by_cached_key(|actor| actor.handle.folded());
             Ok(actors)
         })

@@ -5,6 +5,7 @@ mod closing;
 mod code_owners;
 mod follow;
 mod head;
+mod imported;
 mod merge;
 mod pending;
 mod push_options;
@@ -30,6 +31,8 @@ use hub_git::model::{BString, CommitPair, ObjectId, PROPOSAL_REFS, Reader, RefKi
 use hub_policy::class::TakePart;
 
 pub use self::advance::{NewCommit, UpdateMethod};
+pub(crate) use self::imported::BranchesPlan;
+pub use self::imported::ImportedBranches;
 pub use self::merge::NewMerge;
 pub(crate) use self::push_options::PushOptions;
 pub(crate) use self::queue::{AdvanceQueue, look_at_queue};

@@ -14,13 +14,13 @@ use crate::db::values::count;
 use crate::error::{Result, StoreError};
 use crate::repo::actors::Actors;
 
-const ALLOWANCE: Usage = Usage { entries: 10_000, bytes: 8 << 20 };
+pub(super) const ALLOWANCE: Usage = Usage { entries: 10_000, bytes: 8 << 20 };
 const ONE_VISITOR: Usage = Usage { entries: 2500, bytes: 2 << 20 };
 
 #[derive(Clone, Copy, Default)]
-struct Usage {
-    entries: i64,
-    bytes: i64,
+pub(super) struct Usage {
+    pub(super) entries: i64,
+    pub(super) bytes: i64,
 }
 
 diesel::define_sql_function!(fn octet_length(text: diesel::sql_types::Text) -> diesel::sql_types::Integer);

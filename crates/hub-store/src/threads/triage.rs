@@ -14,7 +14,7 @@ use crate::error::{Result, StoreError};
 use crate::names::ThreadLabel;
 use crate::repo::actors::Actor;
 
-const MAX_PER_THREAD: usize = 50;
+pub(super) const MAX_PER_THREAD: usize = 50;
 
 impl RepoHandle<TakePart> {
     /// Makes those of the changes that are for writers alone.

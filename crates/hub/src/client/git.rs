@@ -1,9 +1,11 @@
 //! Running the user's own git, with their own configuration.
 
+use std::io::IsTerminal;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use base64::Engine;
 
 use crate::ui::output::quoted;
 
@@ -17,6 +19,25 @@ pub(crate) fn inside(folder: &Path) -> Command {
     let mut git = command();
     git.arg("-C").arg(folder);
     git
+}
+
+/// Gives settings by variables, because other users of this machine can read arguments. Git then asks for no password.
+pub(crate) fn configure(git: &mut Command, settings: &[(String, String)]) {
+    for (index, (name, value)) in settings.iter().enumerate() {
+        git.env(format!("HUB_GIT_SETTING_{index}"), value).env("GIT_TERMINAL_PROMPT", "0");
+        git.arg(format!("--config-env={name}=HUB_GIT_SETTING_{index}"));
+    }
+}
+
+pub(crate) fn basic_header(user: &str, password: &str) -> String {
+    format!(
+        "Authorization: Basic {}",
+        base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}"))
+    )
+}
+
+pub(crate) fn progress_flag() -> &'static str {
+    if std::io::stderr().is_terminal() { "--progress" } else { "--no-progress" }
 }
 
 pub(crate) fn current_branch() -> Result<String> {

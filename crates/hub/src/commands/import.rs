@@ -1,13 +1,12 @@
 //! Copying a git repo to the hub. The client pushes: the server never fetches a URL or reads a path for anyone.
 
-mod lfs;
+pub(super) mod lfs;
 
 use std::collections::HashSet;
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
-use base64::Engine;
 use clap::ValueEnum;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -19,7 +18,7 @@ use crate::client::responses::{CommitSummary, List, Repo, Typed};
 use crate::client::{Client, Refused, git};
 use crate::ui::output::merged;
 
-const REFSPECS: [&str; 3] =
+pub(super) const REFSPECS: [&str; 3] =
     ["refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*", "refs/notes/*:refs/notes/*"];
 
 #[derive(Default)]
@@ -31,9 +30,11 @@ pub(crate) struct Import {
 
 /// A repo on this machine that can be pushed whole.
 pub(crate) struct Source {
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
     name: String,
     download: Option<TempDir>,
+    /// Git's settings for talking to where it was downloaded from. They may hold a token.
+    settings: Vec<(String, String)>,
 }
 
 impl Import {
@@ -68,26 +69,14 @@ impl Import {
         }
     }
 
-    /// Refuses to publish by accident, or to mix two projects that share a name. Says whether the repo is empty.
+    /// Refuses to publish by accident. Says whether the repo is empty.
     fn check_existing(&self, client: &Client, source: &Source, repo: &Repo, path: &str) -> Result<bool> {
         let full_name = &repo.full_name;
         ensure!(
             repo.visibility == "private" || self.visibility == Some(Visibility::Public),
             "{full_name} exists and is public: `hub repo import --public` publishes all your branches there"
         );
-        let history: Typed<List<CommitSummary>> = client.get(&format!("{path}/commits?limit=1000"))?;
-        let commits = &history.items;
-        let mut known = git::inside(&source.folder);
-        known.args(["rev-list", "--ignore-missing", "--no-walk", "--max-count=1"]);
-        let ids = commits
-            .iter()
-            .map(|commit| &commit.id)
-            .filter(|id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
-        ensure!(
-            commits.is_empty() || !git::ask(known.args(ids))?.is_empty(),
-            "{full_name} exists and holds another history: choose a name with `hub repo import --name`"
-        );
-        Ok(commits.is_empty())
+        source.require_same_history(client, repo, path)
     }
 }
 
@@ -96,10 +85,7 @@ impl Source {
     pub(crate) fn open(source: &Path) -> Result<Self> {
         let shown = source.display().to_string();
         if !source.exists() && shown.contains(':') {
-            let download = tempfile::tempdir()?;
-            git::run(git::command().args(["clone", "--bare", "--", &shown]).arg(download.path()))?;
-            let source = Self::open(download.path())?;
-            return Ok(Self { name: repo_name(&shown), download: Some(download), ..source });
+            return Self::download(&shown, Vec::new());
         }
         let ask = |question: &str| git::ask(git::inside(source).args(["rev-parse", question]));
         let git_dir = ask("--absolute-git-dir").with_context(|| format!("`{shown}` is not a git repo"))?;
@@ -116,7 +102,65 @@ impl Source {
             folder: source.to_owned(),
             name: repo_name(&ask("--show-toplevel").unwrap_or(git_dir)),
             download: None,
+            settings: Vec::new(),
         })
+    }
+
+    pub(super) fn download(url: &str, settings: Vec<(String, String)>) -> Result<Self> {
+        let download = tempfile::tempdir()?;
+        let mut clone = git::command();
+        git::configure(&mut clone, &settings);
+        git::run(clone.args(["clone", "--bare", "--", url]).arg(download.path()))?;
+        let source = Self::open(download.path())?;
+        Ok(Self { name: repo_name(url), download: Some(download), settings, ..source })
+    }
+
+    /// For a command that talks to where it was downloaded from.
+    pub(super) fn git_at_origin(&self) -> Command {
+        let mut git = git::inside(&self.folder);
+        git::configure(&mut git, &self.settings);
+        git
+    }
+
+    /// Refuses to mix two projects that share a name. Says whether the repo is empty.
+    pub(super) fn require_same_history(&self, client: &Client, repo: &Repo, path: &str) -> Result<bool> {
+        let history: Typed<List<CommitSummary>> = client.get(&format!("{path}/commits?limit=1000"))?;
+        let commits = &history.items;
+        let mut known = git::inside(&self.folder);
+        known.args(["rev-list", "--ignore-missing", "--no-walk", "--max-count=1"]);
+        let ids = commits
+            .iter()
+            .map(|commit| &commit.id)
+            .filter(|id| id.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        ensure!(
+            commits.is_empty() || !git::ask(known.args(ids))?.is_empty(),
+            "{} exists and holds another history: choose a name with `--name`",
+            repo.full_name
+        );
+        Ok(commits.is_empty())
+    }
+
+    /// `git push` to the hub, up to its refspecs.
+    pub(super) fn push_command(&self, client: &Client, repo: &Repo, flags: &[&str]) -> Result<Command> {
+        self.git_at_hub(
+            client,
+            repo,
+            &[&["push", "--no-verify", "--no-recurse-submodules", "--no-signed"], flags].concat(),
+        )
+    }
+
+    /// The repo's address follows `args`.
+    pub(super) fn git_at_hub(&self, client: &Client, repo: &Repo, args: &[&str]) -> Result<Command> {
+        // The key is already unlocked here, so git is handed the password instead of asking the helper again.
+        let password = client.git_password(&repo.owner, &repo.name)?;
+        let header = git::basic_header(&client.identity()?.handle, &password.to_string());
+        let mut git = git::inside(&self.folder);
+        git::configure(&mut git, &[(format!("http.{}.extraHeader", client.address), header)]);
+        if client.is_on_loopback() {
+            git.args(["-c", "http.proxy="]);
+        }
+        git.args(args).arg(format!("{}/{}.git", client.address, repo.full_name));
+        Ok(git)
     }
 
     /// `None` if it was fetched from a URL.
@@ -135,24 +179,12 @@ impl Source {
         }
         eprintln!("Pushing {} to {}", self.folder.display(), repo.full_name);
 
-        // The key is already unlocked here, so git is handed the password instead of asking the helper again.
-        let password = client.git_password(&repo.owner, &repo.name)?;
-        let basic = base64::engine::general_purpose::STANDARD
-            .encode(format!("{}:{password}", client.identity()?.handle));
         let push = |flags: &[&str]| {
-            let mut git = git::inside(&self.folder);
-            // By variable, because other users of this machine can read arguments.
-            git.env("HUB_IMPORT_HEADER", format!("Authorization: Basic {basic}"))
-                .env("GIT_TERMINAL_PROMPT", "0");
-            git.arg(format!("--config-env=http.{}.extraHeader=HUB_IMPORT_HEADER", client.address));
-            if client.is_on_loopback() {
-                git.args(["-c", "http.proxy="]);
-            }
-            git.args(["push", "--no-verify", "--no-recurse-submodules", "--no-signed"]).args(flags);
-            git.arg(format!("{}/{}.git", client.address, repo.full_name)).args(REFSPECS).args(detached);
-            git
+            let mut git = self.push_command(client, repo, flags)?;
+            git.args(REFSPECS).args(detached);
+            anyhow::Ok(git)
         };
-        let rehearsal = push(&["--dry-run", "--porcelain"]).output()?.stdout;
+        let rehearsal = push(&["--dry-run", "--porcelain"])?.output()?.stdout;
         let rehearsal = String::from_utf8_lossy(&rehearsal);
         let rejected = rehearsal.lines().filter_map(|line| line.strip_prefix("!\t")?.split_once(':'));
         let behind: Vec<&str> = rejected.map(|(name, _)| name).collect();
@@ -162,8 +194,10 @@ impl Source {
         if detached.is_some() && behind.contains(&"HEAD") {
             return Ok(());
         }
-        let progress = if std::io::stderr().is_terminal() { "--progress" } else { "--no-progress" };
-        git::run(push(&["--quiet", "--atomic", progress]).args(behind.iter().map(|name| format!("^{name}"))))
+        git::run(
+            push(&["--quiet", "--atomic", git::progress_flag()])?
+                .args(behind.iter().map(|name| format!("^{name}"))),
+        )
     }
 
     /// A clone has only the branches that were checked out in it.
@@ -182,7 +216,7 @@ impl Source {
         }
     }
 
-    fn set_default_branch(&self, client: &Client, path: &str) -> Result<Typed<Repo>> {
+    pub(super) fn set_default_branch(&self, client: &Client, path: &str) -> Result<Typed<Repo>> {
         let ask = |args: &[&str]| git::ask(git::inside(&self.folder).args(args)).ok();
         let candidates = [("refs/remotes/origin/HEAD", "refs/remotes/origin/"), ("HEAD", "refs/heads/")];
         let branch = candidates.into_iter().find_map(|(symbolic, prefix)| {
@@ -194,7 +228,7 @@ impl Source {
 }
 
 /// The last part of a path or URL, made fit to be a repo's name.
-fn repo_name(location: &str) -> String {
+pub(super) fn repo_name(location: &str) -> String {
     let location = location.trim_end_matches('/').trim_end_matches(".git").trim_end_matches('/');
     let last = location.rsplit(['/', ':']).next().unwrap_or_default();
     let words = last

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::import::{Import, Source, Visibility};
 use super::remote::AddRemote;
 use super::repo_name::{RepoArg, api_path, new_repo};
-use super::{access, feed, git_credential, transfer};
+use super::{access, feed, git_credential, migrate, transfer};
 use crate::client::responses::{Overview, Repo, RepoSettings, Typed, Watch};
 use crate::client::{Client, ClientArgs, git};
 use crate::ui::browser::{self, Web};
@@ -127,6 +127,8 @@ enum Command {
         #[command(flatten)]
         remote: AddRemote,
     },
+    /// Copy a project from GitHub, Gitea or Forgejo, with its issues, pull requests and releases
+    Migrate(migrate::Args),
     #[command(flatten)]
     Access(access::Command),
     #[command(flatten)]
@@ -175,6 +177,7 @@ pub(crate) fn run(Args { command, output, client: args }: Args) -> Result<()> {
             let body = merged(new_repo(&client, &name)?, about);
             show("Created", client.call("POST", "/api/repos", &body)?)
         }
+        Command::Migrate(args) => migrate::run(&args, &client, output),
         Command::Access(command) => access::run(&command, &client, output),
         Command::List { owner, limit } => {
             list(&client, owner.as_deref(), limit.unwrap_or(usize::MAX), output)

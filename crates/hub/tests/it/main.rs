@@ -15,6 +15,7 @@ mod intel;
 mod lfs;
 mod mail;
 mod mcp;
+mod migrate;
 mod mists;
 mod orgs;
 mod releases;

@@ -167,6 +167,17 @@ impl Declarations<'_, '_> {
     fn leading_macro(&mut self, at: usize) -> Option<usize> {
         let next = self.after_word(at);
         let following = self.text(next);
+        // As in `EXPORT(void name(int))`, which holds a function's whole head.
+        let name = (at + 2..next).find(|inner| !is_word(self.text(*inner)) && self.text(*inner) != "*");
+        if is_macro(self.text(at))
+            && name.is_some_and(|after| {
+                after > at + 3 && self.text(after) == "(" && self.after_word(after - 1) == next - 1
+            })
+        {
+            self.hide(at..at + 2);
+            self.hide(next - 1..next);
+            return Some(at + 2);
+        }
         if !is_macro(self.text(at)) || !(is_word(following) || ["}", "", "~"].contains(&following)) {
             return None;
         }

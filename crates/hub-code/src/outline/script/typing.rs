@@ -215,6 +215,7 @@ fn assignment(visit: &Visit<'_, '_>, notes: &mut Notes<'_>) {
         }
         return;
     };
+    notes.assigned.push(visit.text(name).into());
     let object = notes.of(left, &["object"]);
     if right.kind() == "function_expression" {
         notes.declare_own(object, right);

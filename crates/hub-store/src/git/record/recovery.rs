@@ -22,6 +22,8 @@ const GIVE_UP_AFTER_MILLISECONDS: i64 = 24 * 3600 * 1000;
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Occasion {
     Push,
+    /// A push that copies from another forge. It is recorded, and sets nothing off.
+    Import,
     Merge {
         number: Number,
         head: String,
@@ -46,6 +48,11 @@ struct Cause {
 }
 
 impl Occasion {
+    pub(crate) fn is_import(change: &RefChange) -> bool {
+        serde_json::from_str(&change.note.text)
+            .is_ok_and(|cause: Cause| matches!(cause.occasion, Self::Import))
+    }
+
     pub(crate) fn merged_proposal(change: &RefChange) -> Option<Number> {
         match serde_json::from_str::<Cause>(&change.note.text).ok()?.occasion {
             Self::Merge { number, .. } => Some(number),
@@ -84,7 +91,7 @@ impl RepoWriter {
         let [RefUpdate { name, old, new }] = change.updates.as_slice() else { return Ok(Outcome::Stands) };
         let lock = self.lock()?;
         match occasion {
-            Occasion::Push => {}
+            Occasion::Push | Occasion::Import => {}
             Occasion::Merge { number, head, base, closes } => {
                 let thread = self.thread(ThreadKind::Proposal, *number)?;
                 if thread.as_open_proposal().ok().map(|open| open.head) == Some(object_id(head)?) {

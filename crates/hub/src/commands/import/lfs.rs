@@ -17,8 +17,15 @@ use crate::ui::output::printable;
 
 const OBJECTS_PER_BATCH: usize = 500;
 
+#[derive(Default)]
+pub(in crate::commands) struct LfsCounts {
+    pub(in crate::commands) pointers: usize,
+    /// How many of their objects the hub has.
+    pub(in crate::commands) stored: usize,
+}
+
 /// Running it again sends what is still missing.
-pub(super) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Result<()> {
+pub(in crate::commands) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Result<LfsCounts> {
     let folder = &source.folder;
     let storage = storage_of(folder)?;
     let is_tracked = || {
@@ -26,13 +33,10 @@ pub(super) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Res
     };
     // Looking for pointers reads all history, which most repos can be spared.
     if source.download.is_none() && !storage.exists() && is_tracked().is_err() {
-        return Ok(());
+        return Ok(LfsCounts::default());
     }
-    let pointers = Vec::from_iter(pointers_in(folder)?);
-    if source.download.is_some() && !pointers.is_empty() {
-        // What it could not fetch is counted below.
-        git::run(git::inside(folder).args(["lfs", "fetch", "--all", "origin"])).ok();
-    }
+    let pointers = Vec::from_iter(pointers_in(source)?);
+    let mut may_fetch = source.download.is_some();
     let api = format!("/{}.git/info/lfs/objects", repo.full_name);
     let mut sent = 0;
     let mut lacking = 0;
@@ -49,6 +53,10 @@ pub(super) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Res
             ensure!(answer.oid == pointer.oid, "the hub answered for other LFS objects than were asked for");
             if answer.actions.is_none() && answer.error.is_none() {
                 continue;
+            }
+            if std::mem::take(&mut may_fetch) {
+                // What it could not fetch is counted below.
+                git::run(source.git_at_origin().args(["lfs", "fetch", "--all", "origin"])).ok();
             }
             let Ok(file) = File::open(path_of(&storage, &pointer.oid)) else {
                 lacking += 1;
@@ -80,7 +88,7 @@ pub(super) fn copy_objects(source: &Source, client: &Client, repo: &Repo) -> Res
         eprintln!("LFS objects left out: {lacking}. {advice}");
     }
     ensure!(refused == 0, "{} has its commits, and lacks the {refused} LFS objects above", repo.full_name);
-    Ok(())
+    Ok(LfsCounts { pointers: pointers.len(), stored: pointers.len() - lacking })
 }
 
 fn send(client: &Client, api: &str, answer: &LfsTransfer, file: &File) -> Result<()> {
@@ -107,11 +115,13 @@ fn path_of(storage: &Path, oid: &str) -> PathBuf {
 }
 
 /// In every commit that is imported, and in no stash.
-fn pointers_in(folder: &Path) -> Result<BTreeSet<LfsPointer>> {
+fn pointers_in(source: &Source) -> Result<BTreeSet<LfsPointer>> {
+    let folder = &source.folder;
     let is_detached =
         git::ask(git::inside(folder).args(["for-each-ref", "--count=1", "refs/heads"]))?.is_empty();
     let mut list = git::inside(folder);
     list.args(["rev-list", "--objects", "--no-object-names", "--ignore-missing", "--branches", "--tags"]);
+    list.args(source.download.is_some().then_some("--glob=refs/pull/*"));
     list.args(["--filter=object:type=blob", "--filter-provided-objects"]);
     list.arg(format!("--filter=blob:limit={}", LfsPointer::MAX_BYTES)).args(is_detached.then_some("HEAD"));
     let mut list = list.stdout(Stdio::piped()).spawn()?;

@@ -81,7 +81,7 @@ fn go_follows_constructors_fields_and_embedding_and_leaves_outside_types_alone()
             .replace("Base) Get", "Base) Take")
             .replace(":= NewBox", ":= MakeBox"),
     )]);
-    assert_eq!(broken(&fixture), ["use/use.go 3 NewBox"]);
+    assert_eq!(broken(&fixture), ["a.go 9 Box.Get", "use/use.go 3 NewBox"]);
 }
 
 #[test]
@@ -269,4 +269,33 @@ fn rust_modules_make_a_cycle_only_side_by_side() {
         fixture.api("/intel/codemap")["summary"]["cycle_count"].take()
     };
     assert_eq!([cycles("pub struct B;"), cycles("use crate::a::A; pub struct B;")], [0, 1]);
+}
+
+#[test]
+fn a_renaming_that_misses_a_use_is_a_break_unless_the_old_name_is_kept() {
+    let files = |end: &str, aliases: &str| {
+        [
+            ("a.py", format!("class Old{end}: pass\nclass Sub(Old): pass\n")),
+            (
+                "k.js",
+                format!(
+                    "exports.shorten{end} = function () {{}}\nexports.pad{end} = function () {{}}\n{aliases}"
+                ),
+            ),
+            ("t.ts", format!("export class T extends Outside {{\n  fetchAll{end}() {{}}\n}}\n")),
+            ("m.h", format!("#define LIMIT{end} 1\n")),
+        ]
+    };
+    let fixture = indexed(&[
+        ("b.py", "from a import Old\n"),
+        ("u.js", "var k = require('./k')\nk.shorten()\nk.pad()\n"),
+        ("v.ts", "import { T } from './t'\nnew T().fetchAll()\n"),
+        ("w.ts", "import { theirs } from 'lib'\ntheirs.fetchAll()\n"),
+        ("n.c", "#include \"m.h\"\nint f(void) { return LIMIT; }\n"),
+    ]);
+    for (end, aliases) in [("", ""), ("2", "exports.pad = exports.pad2\n")] {
+        assert!(end.is_empty() || broken(&fixture).is_empty());
+        fixture.index(&files(end, aliases).each_ref().map(|(path, text)| (*path, text.as_str())));
+    }
+    assert_eq!(broken(&fixture), ["b.py 1 Old", "n.c 2 LIMIT", "u.js 2 shorten", "v.ts 2 fetchAll"]);
 }
