@@ -1,19 +1,23 @@
-//! `cargo xtask bench`: times a release build on loopback, beside cgit and `git http-backend`.
+//! `cargo xtask bench`: times a release build on loopback, beside Gitea, cgit and `git http-backend`.
 
 mod cgit;
 mod costs;
 mod crawl;
 mod gate;
+mod gitea;
 mod inbox;
 mod index;
 mod issues;
 mod lfs;
 pub mod limits;
 mod measure;
+pub mod migrate;
 mod pages;
+pub(crate) mod process;
 mod review;
 mod runner;
 pub mod scale;
+mod shallow;
 mod ssh;
 mod transport;
 mod visits;
@@ -34,10 +38,12 @@ use crate::release_hub::ReleaseHub;
 pub enum Part {
     /// Indexing, and the pages that read the index
     Index,
-    /// Pages beside cgit, every address new
+    /// Pages beside Gitea and cgit, every address new, and then memory
     First,
     /// Pages beside cgit's cache and a static file
     Repeat,
+    /// Twenty shallow clones at once, beside Gitea
+    Shallow,
     /// Private against public, and hidden against missing
     Gate,
     /// A signed-in person among crawlers
@@ -73,8 +79,14 @@ pub fn run(repo: &Path, parts: &[Part]) -> Result<()> {
     hub.wait_for_jobs()?;
     let cgit = Cgit::start(&hub.folder_of_only_repo()?)?;
     let pages = Pages::of(&source, &home);
-    if has(Part::First) {
-        visits::first(&hub, &cgit, &pages)?;
+    if has(Part::First) || has(Part::Shallow) {
+        let gitea = gitea::serving(&source)?;
+        if has(Part::First) {
+            visits::first(&hub, &gitea, &cgit, &pages)?;
+        }
+        if has(Part::Shallow) {
+            shallow::run(&hub, &gitea, &source, &home)?;
+        }
     }
     if has(Part::Repeat) {
         visits::repeat(&hub, &cgit, &pages)?;

@@ -21,10 +21,10 @@ enum Task {
         #[arg(long)]
         list: bool,
     },
-    /// Time a release build: on a real repo beside cgit, or as it grows
+    /// Time a release build: on a real repo beside Gitea and cgit, or as it grows
     Bench {
         /// A git repo, which is only read
-        #[arg(long, value_name = "PATH", required_unless_present_any = ["scale", "limits"])]
+        #[arg(long, value_name = "PATH", required_unless_present_any = ["scale", "limits", "migrate"])]
         repo: Option<PathBuf>,
         /// Run only these parts on the repo
         #[arg(long, value_name = "PART", value_delimiter = ',', requires = "repo")]
@@ -35,6 +35,9 @@ enum Task {
         /// Try each limit of size and rate, under a cap on memory and time
         #[arg(long)]
         limits: bool,
+        /// Migrate this many issues from a Gitea
+        #[arg(long, value_name = "COUNT")]
+        migrate: Option<u64>,
     },
     /// Kill a busy release build again and again, and verify its data each time
     Soak {
@@ -94,7 +97,8 @@ fn main() -> Result<ExitCode> {
             println!("{}", xtask::dist::run(&features)?.display());
             Ok(ExitCode::SUCCESS)
         }
-        Task::Bench { repo, only, scale, limits } => {
+        Task::Bench { repo, only, scale, limits, migrate } => {
+            migrate.map(xtask::bench::migrate::run).transpose()?;
             limits.then(xtask::bench::limits::run).transpose()?;
             repo.map_or(Ok(()), |repo| xtask::bench::run(&repo, &only))?;
             scale.map_or(Ok(()), xtask::bench::scale::run).map(|()| ExitCode::SUCCESS)

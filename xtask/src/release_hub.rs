@@ -100,11 +100,16 @@ impl ReleaseHub {
     }
 
     pub(crate) fn memory_bytes(&self, field: &str) -> Result<u64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.node.id()))
-            .context("memory is read from Linux's /proc")?;
-        let line = status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
-        let kib: u64 = line.trim_matches(|c: char| !c.is_ascii_digit()).parse()?;
-        Ok(kib * 1024)
+        crate::bench::process::memory_bytes(self.id(), field)
+    }
+
+    pub(crate) fn id(&self) -> u32 {
+        self.node.id()
+    }
+
+    /// Runs a script in which `$HUB` is the program.
+    pub(crate) fn shell(&self, script: &str) -> Command {
+        self.installation.shell(script)
     }
 }
 

@@ -13,6 +13,7 @@ use crate::object::reader::{Opened, Reader};
 use crate::process::command::Git;
 use crate::process::disk::sync_folder;
 use crate::process::locks::{self, FileRwLock, LOCK_FILES};
+use crate::protocol::fetch_cache::FetchCache;
 use crate::protocol::push::list_space::ListSpace;
 use crate::refs::{self, RefKind};
 
@@ -26,6 +27,7 @@ pub struct Repositories {
     pub(crate) journal: Arc<Path>,
     pub(crate) ref_changes: Arc<FileRwLock>,
     pub(crate) list_space: ListSpace,
+    pub(crate) fetches: Arc<FetchCache>,
 }
 
 /// Changes when any process adds or removes a pack or a commit-graph.
@@ -40,6 +42,7 @@ impl Repositories {
             journal: journal.into(),
             ref_changes: Arc::new(ref_changes),
             list_space: ListSpace::default(),
+            fetches: Arc::new(FetchCache::new()),
         }
     }
 
@@ -96,6 +99,11 @@ impl Repository {
         Ok(Reader::new(Arc::new(Opened::new(&self.folder, None)?)))
     }
 
+    /// The same, for background work that reads the same trees and filters again and again.
+    pub(crate) fn reader_with_own_cache(&self) -> Result<Reader> {
+        Ok(Reader::new(Arc::new(Opened::new(&self.folder, Some(ObjectCache::new()))?)))
+    }
+
     /// The branch that `HEAD` names. In an empty repository it does not exist yet.
     pub fn default_branch(&self) -> Result<BString> {
         refs::head_branch(&self.folder)
@@ -110,7 +118,7 @@ impl Repository {
         Git::new(&self.folder)
     }
 
-    fn replace_file(&self, name: &str, content: &[u8]) -> Result<()> {
+    pub(crate) fn replace_file(&self, name: &str, content: &[u8]) -> Result<()> {
         let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
         file.write_all(content)?;
         file.as_file().sync_all()?;

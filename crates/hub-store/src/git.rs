@@ -27,8 +27,12 @@ impl RepoHandle<GitFetch> {
         Ok(self.repository().advertise_fetch(protocol, &self.hidden_refs()?)?)
     }
 
-    pub fn fetch(&self, protocol: Protocol, request: impl Read + Send + 'static) -> Result<Stream> {
-        Ok(self.repository().fetch(protocol, &self.hidden_refs()?, request)?)
+    pub fn fetch(
+        &self,
+        protocol: Protocol,
+        request: impl Read + Send + 'static,
+    ) -> Result<Box<dyn Read + Send>> {
+        Ok(self.repository().fetch(protocol, &self.hidden_refs()?, self.revision, request)?)
     }
 
     /// For a client that stays connected. It can ask again at any later time, so each read passes the gate anew.

@@ -131,7 +131,7 @@ impl RepoHandle<OwnerOnly> {
                 "Send at most {MAX_PER_BATCH} threads and releases at a time."
             )));
         }
-        let writer = self.writer()?;
+        let writer = RepoWriter { is_quiet: true, ..self.writer()? };
         let importer = Importer { writer: &writer, source: &batch.source };
         let lock = writer.lock()?;
         writer.transaction(&lock, |conn| importer.tie_to_source(conn))?;

@@ -6,6 +6,8 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
+use diesel::connection::SimpleConnection;
+use diesel::{Connection, SqliteConnection};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -83,6 +85,13 @@ impl Gitea {
 
     pub fn id(&self) -> u32 {
         self.process.id()
+    }
+
+    /// For making in a moment what would take its API minutes.
+    pub fn execute(&self, sql: &str) {
+        let mut conn =
+            SqliteConnection::establish(&self.folder.path().join("gitea.db").to_string_lossy()).unwrap();
+        conn.batch_execute(&format!("PRAGMA busy_timeout = 30000; {sql}")).unwrap();
     }
 
     /// It holds `gitea.db`, and the repos under `repos`.

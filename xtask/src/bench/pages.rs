@@ -1,4 +1,4 @@
-//! The same pages on the hub and on cgit, and what each must hold.
+//! The same pages on the hub, on Gitea and on cgit, and what each must hold.
 
 use hub_http::Href;
 use hub_testkit::WorkTree;
@@ -11,7 +11,8 @@ const SOURCE_ENDINGS: [&str; 10] = [".c", ".cpp", ".go", ".h", ".java", ".js", "
 
 pub(super) struct Page {
     pub(super) hub: String,
-    /// Below the repo's address.
+    /// These two are below the repo's address.
+    pub(super) gitea: String,
     pub(super) cgit: String,
     pub(super) expected: String,
 }
@@ -42,10 +43,11 @@ impl Pages {
         let commits = list(&["rev-list", "--no-merges", "HEAD"]);
         let third =
             |items: &[String], number| items.iter().skip(number).step_by(3).cloned().collect::<Vec<_>>();
-        let each = |items: &[String], page: &dyn Fn(&str) -> (Href, Href, String)| {
+        let each = |items: &[String], page: &dyn Fn(&str) -> (Href, Href, Href, String)| {
             let pages = spread(items, SAMPLE).map(|item| page(item));
             pages
-                .map(|(hub, cgit, expected)| Page {
+                .map(|(hub, gitea, cgit, expected)| Page {
+                    gitea: gitea.to_string(),
                     hub: format!("{home}{hub}"),
                     cgit: cgit.to_string(),
                     expected,
@@ -71,26 +73,52 @@ impl Pages {
         Self {
             home: vec![Page {
                 hub: home.into(),
+                gitea: String::new(),
                 cgit: "/".into(),
                 expected: source.git(&["rev-parse", "HEAD"]),
             }],
             log: each(&third(&commits, 0), &|id| {
-                (at("commits").query("ref", id), at("log/").query("id", id), id.into())
+                (
+                    at("commits").query("ref", id),
+                    at("commits/commit").join(id),
+                    at("log/").query("id", id),
+                    id.into(),
+                )
             }),
             tree: each(&folders, &|path| {
-                (at("tree").join(&branch).join(path), at("tree").join(path), in_folder(path))
+                (
+                    at("tree").join(&branch).join(path),
+                    at("src/branch").join(&branch).join(path),
+                    at("tree").join(path),
+                    in_folder(path),
+                )
             }),
             blob: each(&third(&files, 0), &|path| {
-                (at("blob").join(&branch).join(path), at("tree").join(path), in_file(path))
+                (
+                    at("blob").join(&branch).join(path),
+                    at("src/branch").join(&branch).join(path),
+                    at("tree").join(path),
+                    in_file(path),
+                )
             }),
             diff: each(&third(&commits, 1), &|id| {
-                (at("commits").join(id), at("commit/").query("id", id), changed_by(id))
+                (at("commits").join(id), at("commit").join(id), at("commit/").query("id", id), changed_by(id))
             }),
             blame: each(&third(&files, 1), &|path| {
-                (at("blame").join(&branch).join(path), at("blame").join(path), in_file(path))
+                (
+                    at("blame").join(&branch).join(path),
+                    at("blame/branch").join(&branch).join(path),
+                    at("blame").join(path),
+                    in_file(path),
+                )
             }),
             file_history: each(&third(&files, 2), &|path| {
-                (at("commits").query("path", path), at("log").join(path), last_commit(path))
+                (
+                    at("commits").query("path", path),
+                    at("commits/branch").join(&branch).join(path),
+                    at("log").join(path),
+                    last_commit(path),
+                )
             }),
         }
     }

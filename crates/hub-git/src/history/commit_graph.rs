@@ -99,11 +99,18 @@ impl Filters<'_> {
         self.at(self.graph.commits.lookup(commit)?)
     }
 
-    /// The first commit, from `start` down its first parents, that is not ruled out or has no parent.
-    pub(crate) fn skip(&self, start: ObjectId, is_ruled_out: impl Fn(Filter<'_>) -> bool) -> ObjectId {
+    /// The first commit, from `start` down its first parents, that is `stop`, is not ruled out or has no parent.
+    pub(crate) fn skip(
+        &self,
+        start: ObjectId,
+        stop: Option<ObjectId>,
+        is_ruled_out: impl Fn(Filter<'_>) -> bool,
+    ) -> ObjectId {
         let commits = &self.graph.commits;
         let Some(mut position) = commits.lookup(start) else { return start };
-        while self.at(position).is_some_and(&is_ruled_out)
+        let stop = stop.and_then(|stop| commits.lookup(stop));
+        while Some(position) != stop
+            && self.at(position).is_some_and(&is_ruled_out)
             && let Ok(Some(parent)) = commits.commit_at(position).parent1()
         {
             position = parent;

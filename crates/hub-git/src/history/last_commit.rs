@@ -8,6 +8,7 @@ use gix_hash::ObjectId;
 use gix_object::Kind;
 
 use super::commit_graph::{Filter, PathKey};
+use super::last_commit_file::LastCommitFile;
 use super::log::Frontier;
 use crate::Result;
 use crate::object::reader::Reader;
@@ -50,6 +51,16 @@ impl Visit {
 impl Reader {
     /// `entries` are some or all of those of `folder` at `tip`, in any order.
     pub fn last_commits(&self, tip: ObjectId, folder: &[u8], entries: &[Entry]) -> Result<LastCommits> {
+        self.last_commits_within(BUDGET, tip, folder, entries)
+    }
+
+    pub(super) fn last_commits_within(
+        &self,
+        budget: Duration,
+        tip: ObjectId,
+        folder: &[u8],
+        entries: &[Entry],
+    ) -> Result<LastCommits> {
         let started = Instant::now();
         let parts: Vec<&[u8]> = folder.split_str("/").filter(|part| !part.is_empty()).collect();
         let mut sorted: Vec<(usize, (&BStr, Node))> =
@@ -66,19 +77,37 @@ impl Reader {
                 || entries.iter().filter_map(|index| keys.get(*index)).all(|key| filter.rules_out(*key))
         };
 
+        let stored = LastCommitFile::open(&self.opened.folder);
+        let stored_tip = stored.as_ref().map(|stored| stored.tip);
         let mut found = vec![None; entries.len()];
         let Some(trail) = self.trail(self.vertex(tip)?.tree, &parts, &[])? else { return Ok(found) };
         let mut visits = HashMap::from([(tip, Visit { trail, unchanged: (0..wanted.len()).collect() })]);
         let mut frontier = Frontier::default();
         frontier.push(tip, 0);
 
-        while started.elapsed() < BUDGET
+        while started.elapsed() < budget
             && let Some(id) = frontier.pop()
             && let Some(Visit { trail, unchanged: mut unexplained }) = visits.remove(&id)
         {
+            if let Some(stored) = stored.as_ref().filter(|stored| stored.tip == id)
+                && let Some(commits) = stored.commits_of(folder)
+                && let Some(node) =
+                    self.trail(self.vertex(id)?.tree, &parts, &[])?.and_then(|mut trail| trail.pop())
+            {
+                let raw_tree = self.read(node.id, Kind::Tree)?;
+                let known = HashMap::<&BStr, ObjectId>::from_iter(
+                    tree::parse(&raw_tree).map(|(name, _)| name).zip(commits),
+                );
+                for (position, (name, _)) in
+                    unexplained.iter().filter_map(|index| positions.get(*index).zip(wanted.get(*index)))
+                {
+                    found.get_mut(*position).into_iter().for_each(|slot| *slot = known.get(name).copied());
+                }
+                continue;
+            }
             let next = filters
                 .as_ref()
-                .map_or(id, |filters| filters.skip(id, |filter| rules_out(filter, &unexplained)));
+                .map_or(id, |filters| filters.skip(id, stored_tip, |filter| rules_out(filter, &unexplained)));
             if next != id {
                 Visit { trail, unchanged: unexplained }.plan(
                     next,

@@ -124,7 +124,7 @@ impl Reader {
             if let Some(filters) = filters.as_ref()
                 && frontier.heap.is_empty()
             {
-                let next = filters.skip(id, rules_out);
+                let next = filters.skip(id, None, rules_out);
                 if next != id {
                     seen.insert((next, at)).then(|| frontier.push((next, at), 0));
                     continue;

@@ -29,7 +29,7 @@ impl Repository {
         let graph = self.git().args(["commit-graph", "write", "--reachable", "--changed-paths", "--split"]);
         let gc = GC_CONFIG.into_iter().fold(self.git(), Git::config).args(["gc", "--quiet"]);
         // One odd commit may stop the commit-graph, and must not also stop repacking.
-        let graphed = run(&repo_lock, graph);
+        let graphed = run(&repo_lock, graph).and_then(|()| self.store_last_commits());
         run(&self.lock_refs()?, self.git().args(["pack-refs", "--all"]))?;
         run(&repo_lock, gc.args((!self.lacks_bitmap()?).then_some("--auto"))).and(graphed)
     }

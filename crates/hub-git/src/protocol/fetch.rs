@@ -1,14 +1,15 @@
 //! Serving clones and fetches, through `git upload-pack`.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 
 use bstr::BString;
 
+use super::fetch_cache::{Key, MAX_REQUEST_BYTES, is_worth_keeping};
 use crate::Result;
 use crate::process::command::{Git, Stream, os_str};
 use crate::repository::Repository;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Protocol {
     V0,
     V2,
@@ -31,15 +32,25 @@ impl Repository {
         self.upload_pack(protocol, hidden).args(["--stateless-rpc", "--advertise-refs", "."]).output()
     }
 
-    /// The answer to one round of negotiation.
+    /// The answer to one round of negotiation. `revision` must change whenever the refs have.
     pub fn fetch(
         &self,
         protocol: Protocol,
         hidden: &[BString],
-        request: impl Read + Send + 'static,
-    ) -> Result<Stream> {
-        let git = self.upload_pack(protocol, hidden).args(["--stateless-rpc", "."]);
-        Ok(git.stream_with_input(request)?.carrying_its_own_errors())
+        revision: i64,
+        mut request: impl Read + Send + 'static,
+    ) -> Result<Box<dyn Read + Send>> {
+        let git = || self.upload_pack(protocol, hidden).args(["--stateless-rpc", "."]);
+        let mut start = Vec::new();
+        (&mut request).take(MAX_REQUEST_BYTES as u64).read_to_end(&mut start)?;
+        if !is_worth_keeping(&start) {
+            return Ok(Box::new(
+                git().stream_with_input(Cursor::new(start).chain(request))?.carrying_its_own_errors(),
+            ));
+        }
+        let key =
+            Key { folder: self.folder.clone(), revision, protocol, hidden: hidden.into(), request: start };
+        self.pool.fetches.answer(&key, || git().stream_with_input(Cursor::new(key.request.clone())))
     }
 
     /// The whole conversation, from the refs on, with a client that stays connected.

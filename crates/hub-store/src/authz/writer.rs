@@ -27,6 +27,8 @@ pub(crate) struct RepoWriter {
     pub(crate) is_writer: bool,
     /// Who the gate let in, and for what. `None` while recording a change that has been made already.
     pub(crate) admitted: Option<(Viewer, PageKind)>,
+    /// For an import. What it adds to a thread logs no event, so that nobody is told and no job starts.
+    pub(crate) is_quiet: bool,
 }
 
 /// While this is held, nobody else changes the repo's rows. Pushes still move its branches.
@@ -46,6 +48,7 @@ impl<A: Access> RepoHandle<A> {
             actor: self.viewer_id().ok_or(Denial::Unauthorized)?.clone(),
             is_writer: self.may(PageKind::Merge),
             admitted: Some((self.viewer.clone(), self.kind)),
+            is_quiet: false,
         })
     }
 
@@ -57,7 +60,14 @@ impl<A: Access> RepoHandle<A> {
 impl Store {
     /// For what the hub does by itself, in the name of whoever set it off.
     pub(crate) fn acting_for(&self, repo: &RepoId, actor: IdentityId) -> RepoWriter {
-        RepoWriter { store: self.clone(), repo: repo.clone(), actor, is_writer: true, admitted: None }
+        RepoWriter {
+            store: self.clone(),
+            repo: repo.clone(),
+            actor,
+            is_writer: true,
+            admitted: None,
+            is_quiet: false,
+        }
     }
 
     /// A push may have passed its last check just before a change of access. It lands before this returns, so that

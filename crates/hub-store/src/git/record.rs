@@ -34,8 +34,7 @@ impl RepoWriter {
 
     /// Doing it twice is the same as doing it once.
     fn save_and_follow(&self, push: &RefChange, pushed_at: i64) -> Result<()> {
-        self.save(push, pushed_at)?;
-        if Occasion::is_import(push) { Ok(()) } else { self.follow(push) }
+        self.save(push, pushed_at).and_then(|()| self.follow(push))
     }
 
     fn save(&self, push: &RefChange, pushed_at: i64) -> Result<()> {

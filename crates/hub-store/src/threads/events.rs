@@ -333,7 +333,9 @@ impl RepoWriter {
         let position = self.insert_event(conn, number, &event)?;
         let thread = threads::table.find((self.repo.as_str(), number));
         diesel::update(thread).set(threads::updated_at.eq(now())).execute(conn)?;
-        self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
+        if !self.is_quiet {
+            self.log_in_thread(conn, number, position, ThreadAction::Added(event.kind))?;
+        }
         self.leave_queue_after(conn, number, event.kind)?;
         Ok(position)
     }

@@ -67,6 +67,10 @@ struct Migration<'a> {
 pub(crate) fn run(args: &Args, client: &Client, output: Output) -> Result<()> {
     let own = &client.identity()?.handle;
     client.user()?;
+    ensure!(
+        !args.source.starts_with(&format!("{}/", client.url)),
+        "that address is on this hub: give the one on the other forge"
+    );
     let (forge, subject) = Forge::find(&args.source, token(args)?)?;
     let (owner, projects) = match subject {
         Subject::Project(project) => {
@@ -176,12 +180,21 @@ impl Migration<'_> {
     fn copy_all(&self, code: &Code, issues: &[wire::Issue]) -> Result<()> {
         self.post(&[], &[])?;
         self.copy_code(code)?;
+        self.copy_lfs_objects(code, issues)?;
         self.copy_labels(issues)?;
         self.copy_milestones()?;
         self.copy_threads(code, issues)?;
         self.copy_releases(code)?;
         if code.has_wiki(self.forge, self.project) {
             self.report.leave("the wiki: copy it with `hub repo import` and the address of its git repo");
+        }
+        let wire::Project { has_issues, has_pull_requests, has_releases, .. } = self.project;
+        for (name, is_on) in
+            [("issues", has_issues), ("pull requests", has_pull_requests), ("releases", has_releases)]
+        {
+            if *is_on == Some(false) {
+                self.report.leave(format!("any {name}, since they are turned off at the source"));
+            }
         }
         if self.project.archived {
             self.report.leave("that it is archived: run `hub repo archive`");

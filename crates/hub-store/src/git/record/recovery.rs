@@ -165,6 +165,7 @@ impl Store {
             actor: cause.actor.clone().into(),
             is_writer: cause.is_writer,
             admitted: None,
+            is_quiet: false,
         };
         match writer.reconcile(&cause.occasion, change)? {
             Outcome::Stands => writer.save_and_follow(change, cause.at),

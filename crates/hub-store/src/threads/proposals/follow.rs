@@ -28,14 +28,20 @@ impl RepoWriter {
         let moved: Vec<(&[u8], &RefUpdate)> =
             moved.filter_map(|update| Some((update.name.strip_prefix(prefix)?, update))).collect();
         let is_moved = |source: &Source| matches!(source, Source::Branch(name) if moved.iter().any(|(branch, _)| name == branch));
+        let is_import = Occasion::is_import(push);
         let mut open = self.load(|conn| open_proposals(conn, &self.repo))?;
         if open.iter().any(|(_, each, _)| is_moved(&each.source)) {
             for (number, ..) in open.iter().filter(|(_, each, _)| is_moved(&each.source)) {
-                self.catch_up(*number)?;
+                let is_quiet = is_import && self.thread(ThreadKind::Proposal, *number)?.author.is_imported;
+                Self { is_quiet, ..self.clone() }.catch_up(*number)?;
             }
             open = self.load(|conn| open_proposals(conn, &self.repo))?;
         }
 
+        // The source says what its commits have merged and closed.
+        if is_import {
+            return Ok(());
+        }
         let merged = Occasion::merged_proposal(push);
         let git = self.repository().reader()?;
         let default_branch = self.repository().default_branch()?;

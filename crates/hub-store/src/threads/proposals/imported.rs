@@ -7,7 +7,7 @@ use hub_git::model::{BString, CommitPair, ObjectId, PROPOSAL_REFS, RefKind};
 use super::record::Background;
 use super::{Proposal, PushKind, Source, branch_tip};
 use crate::db::Conn;
-use crate::db::schema::{proposals, revisions};
+use crate::db::schema::{proposals, pushes, ref_updates, revisions};
 use crate::db::values::{now, object_id};
 use crate::error::{Result, StoreError};
 use crate::import::Importer;
@@ -61,9 +61,42 @@ impl Importer<'_> {
         }
         let earlier =
             self.writer.load(|conn| Proposal::load_all(conn, &self.writer.repo, &[number]))?.remove(&number);
+        if thread.state == ThreadState::Merged && earlier.as_ref().is_none_or(|it| it.merged_as.is_none()) {
+            self.require_landed(
+                number,
+                &branches.to_branch,
+                merge.as_ref().map(|merge| merge.id),
+                earlier.is_some(),
+            )?;
+        }
         let is_forward =
             earlier.map_or(Ok(true), |it| git.merge_base(it.head, head).map(|base| base == Some(it.head)))?;
         Ok(Some(BranchesPlan { head, base, merged_as: merge.map(|merge| merge.id), is_forward }))
+    }
+
+    /// Once work has begun here, a merge at the source may not have reached the branch, and must not seem to have.
+    fn require_landed(
+        &self,
+        number: Number,
+        branch: &BString,
+        merge: Option<ObjectId>,
+        was_open_here: bool,
+    ) -> Result<()> {
+        let git = self.writer.repository().reader()?;
+        let Some(tip) = branch_tip(&git, branch)? else { return Ok(()) };
+        let name = RefKind::Branch.full_name(branch);
+        let own_pushes = ref_updates::table
+            .inner_join(pushes::table)
+            .filter(pushes::repo_id.eq(self.writer.repo.as_str()).and(pushes::is_import.eq(false)))
+            .filter(ref_updates::name.eq(name.as_slice()));
+        let is_own = self.writer.store.db().read(|conn| own_pushes.count().get_result::<i64>(conn))? > 0;
+        match merge {
+            _ if !is_own && !was_open_here => Ok(()),
+            Some(merge) if git.merge_base(tip, merge)? == Some(merge) => Ok(()),
+            _ => Err(StoreError::Conflict(format!(
+                "#{number} is merged at the source, and `{branch}` here lacks that merge."
+            ))),
+        }
     }
 
     pub(crate) fn insert_branches(

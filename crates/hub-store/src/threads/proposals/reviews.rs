@@ -125,6 +125,11 @@ impl<A: Access> RepoHandle<A> {
     pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<Reviews> {
         let rule = Protection::rule(&self.protected_branches()?, &thread.as_proposal()?.to_branch)
             .unwrap_or_default();
+        // Only the importer's word says that someone else wrote an imported proposal.
+        let rule = MergeRule {
+            requires_independent_approval: rule.requires_independent_approval || thread.author.is_imported,
+            ..rule
+        };
         let pushers =
             if rule.requires_independent_approval { self.pushers(thread, range)? } else { Vec::new() };
         let mut latest = Vec::new();

@@ -54,7 +54,7 @@ pub(in crate::commands) fn copy_objects(source: &Source, client: &Client, repo: 
             if answer.actions.is_none() && answer.error.is_none() {
                 continue;
             }
-            if std::mem::take(&mut may_fetch) {
+            if !path_of(&storage, &pointer.oid).exists() && std::mem::take(&mut may_fetch) {
                 // What it could not fetch is counted below.
                 git::run(source.git_at_origin().args(["lfs", "fetch", "--all", "origin"])).ok();
             }
@@ -82,7 +82,7 @@ pub(in crate::commands) fn copy_objects(source: &Source, client: &Client, repo: 
     }
     if lacking > 0 {
         let advice = match source.download {
-            Some(_) => "They could not be fetched, which takes git-lfs.",
+            Some(_) => "The source lacks them, or git-lfs is not installed.",
             None => "This folder lacks them: run `git lfs fetch --all` there, and import again.",
         };
         eprintln!("LFS objects left out: {lacking}. {advice}");

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use super::Migration;
 use super::forge::Forge;
-use super::wire::Project;
+use super::wire::{Issue, Project, Pull};
 use crate::client::{git, is_loopback};
 use crate::commands::import::{REFSPECS, Source, lfs};
 
@@ -67,6 +67,18 @@ impl Code {
         git::ask(git::inside(&self.source.folder).args(["cat-file", "-e", "--end-of-options", id])).is_ok()
     }
 
+    fn uses_lfs(&self, commit: &str) -> bool {
+        git::ask(git::inside(&self.source.folder).args([
+            "grep",
+            "-q",
+            "filter=lfs",
+            commit,
+            "--",
+            ":/*.gitattributes",
+        ]))
+        .is_ok()
+    }
+
     /// The project's own flag says only that it could have one.
     pub(super) fn has_wiki(&self, forge: &Forge, project: &Project) -> bool {
         let url = format!("{}.wiki.git", forge.address_of(project));
@@ -97,7 +109,13 @@ impl Migration<'_> {
                     push.arg(format!("^{name}"));
                 }
             }
-            git::run(push.args(REFSPECS))?;
+            match git::run(push.args(REFSPECS)) {
+                // As for a branch that has been protected since the first run.
+                Err(_) if !self.refs_on_hub(code)?.is_empty() => {
+                    self.report.leave("what is new in branches and tags: git says above why it was refused");
+                }
+                pushed => pushed?,
+            }
             if own_refs.is_some_and(|own| own.is_empty()) {
                 code.source.set_default_branch(self.client, &self.path)?;
             }
@@ -110,6 +128,23 @@ impl Migration<'_> {
                 theirs.len(),
                 theirs.iter().filter(|name| on_hub.contains(**name)).count(),
             );
+        }
+        Ok(())
+    }
+
+    pub(super) fn copy_lfs_objects(&self, code: &Code, issues: &[Issue]) -> Result<()> {
+        // A fork keeps its objects to itself until they are merged.
+        for number in issues.iter().filter(|issue| issue.state == "open").map(|issue| issue.number) {
+            let Some(head) = code.head_of(number).filter(|head| code.uses_lfs(head)) else { continue };
+            let fork = self.forge.get::<Pull>(&self.at_source(&format!("pulls/{number}")))?.head.repo;
+            if fork.as_ref().is_some_and(|repo| repo.id == self.project.id) {
+                continue;
+            }
+            let url = fork
+                .map_or("origin".into(), |fork| format!("{}.git", self.forge.address_named(&fork.full_name)));
+            if git::ask(code.source.git_at_origin().args(["lfs", "fetch", &url, head])).is_err() {
+                self.report.leave(format!("LFS objects of #{number}, without which it should not be merged"));
+            }
         }
         let lfs::LfsCounts { pointers, stored } = lfs::copy_objects(&code.source, self.client, &self.repo)?;
         self.report.count("lfs_objects", pointers, stored);

@@ -59,6 +59,14 @@ impl Found {
         Ok(found)
     }
 
+    pub(super) fn last_edit(&self, number: i32, prefetched: &Prefetched) -> Option<jiff::Timestamp> {
+        let listed = [&prefetched.comments, &prefetched.line_comments]
+            .into_iter()
+            .flatten()
+            .filter_map(|all| all.get(&number));
+        listed.chain([&self.comments, &self.line_comments]).flatten().map(|comment| comment.updated_at).max()
+    }
+
     /// Oldest first.
     pub(super) fn entries(
         &self,

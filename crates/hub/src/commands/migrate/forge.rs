@@ -125,9 +125,13 @@ impl Forge {
 
     /// It is made from the address that the user gave, which the forge's own idea of its address may not be.
     pub(super) fn address_of(&self, project: &Project) -> Url {
+        self.address_named(&project.full_name)
+    }
+
+    pub(super) fn address_named(&self, full_name: &str) -> Url {
         let mut url = self.web.clone();
         if let Ok(mut path) = url.path_segments_mut() {
-            path.pop_if_empty().extend(project.full_name.split('/'));
+            path.pop_if_empty().extend(full_name.split('/'));
         }
         url
     }
@@ -264,8 +268,10 @@ pub(super) fn unless_turned_off<T>(listed: Result<Vec<T>>) -> Result<Vec<T>> {
     }
 }
 
+/// Each pair replaces any of its name.
 fn with_query(url: &Url, pairs: &[(&str, &str)]) -> Url {
-    let mut url = url.clone();
-    url.query_pairs_mut().extend_pairs(pairs);
-    url
+    let kept = url.query_pairs().filter(|(name, _)| pairs.iter().all(|(other, _)| name != other));
+    let mut changed = url.clone();
+    changed.query_pairs_mut().clear().extend_pairs(kept).extend_pairs(pairs);
+    changed
 }

@@ -122,6 +122,10 @@ impl Http {
                     }
                     failure
                 }
+                Err(ureq::Error::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
+                    let advice = format!("cannot talk securely to {shown}, which may speak only http://");
+                    return Err(anyhow::Error::new(ureq::Error::Io(error)).context(advice));
+                }
                 Err(error) => anyhow::Error::new(error).context(format!("cannot reach {shown}")),
             };
             let Some(pause) = pauses.next() else { return Err(failure) };

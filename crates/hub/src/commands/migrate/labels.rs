@@ -25,8 +25,16 @@ impl Migration<'_> {
         let known = self.client.list::<Label>(&path, "", usize::MAX)?;
         let mut names = BTreeSet::from_iter(known.items.iter().map(|label| label.name.to_lowercase()));
         let mut stored = 0;
+        let mut met = BTreeSet::new();
         for label in all.values() {
             let name = label_name(&label.name);
+            if !met.insert(name.to_lowercase()) {
+                self.report.leave(format!(
+                    "the label `{}`, which here is one with another of that name",
+                    label.name
+                ));
+                continue;
+            }
             if name != label.name {
                 self.report.leave(format!("the name of the label `{}`, which here is `{name}`", label.name));
             }

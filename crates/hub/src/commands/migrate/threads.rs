@@ -7,13 +7,14 @@ use hub_api::common::time::Time;
 use hub_api::import::batch::{Branches, Thread};
 use hub_http::git::RefKind;
 use hub_http::store::{EntryKind, ImportCounts, ImportedVersion, ThreadState};
+use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 
 use super::Migration;
 use super::attachments::Attachments;
 use super::code::Code;
 use super::entries::Found;
-use super::forge::Flavor;
+use super::forge::{Flavor, unless_turned_off};
 use super::http::Denied;
 use super::labels::{label_name, milestone_title, one_line};
 use super::report::Progress;
@@ -35,6 +36,8 @@ pub(super) struct Prefetched {
 /// reviews and line comments it had.
 struct Version {
     digest: String,
+    /// The latest change that the run had seen, by the source's clock. A comment that is edited later is newer than this.
+    seen_at: Timestamp,
     counts: [u64; 3],
 }
 
@@ -45,14 +48,16 @@ impl Migration<'_> {
         let known = BTreeMap::from_iter(
             known.items.iter().filter_map(|it| Some((it.number, Version::parse(&it.version)?))),
         );
+        let edited = self.with_edited_comments(&known)?;
+        let listed_at = issues.iter().map(|issue| issue.updated_at).max().unwrap_or_default();
         let mut totals = [0; 3];
         let mut add =
             |counts: [u64; 3]| totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
         let mut stale = Vec::new();
         for issue in issues {
             match known.get(&issue.number).filter(|version| version.digest == digest(issue, code)) {
-                Some(version) => add(version.counts),
-                None => stale.push(issue),
+                Some(version) if !edited.contains(&issue.number) => add(version.counts),
+                _ => stale.push(issue),
             }
         }
         // With the highest number first, an issue that is opened on the hub meanwhile takes none that is still to come.
@@ -72,7 +77,12 @@ impl Migration<'_> {
             for (issue, found) in batch.iter().zip(&found) {
                 let (thread, counts) = self.thread(code, issue, found, &prefetched, &mut attachments)?;
                 add(counts);
-                threads.push(thread);
+                let seen_at = found.last_edit(issue.number, &prefetched).unwrap_or_default().max(listed_at);
+                let version = Version { digest: digest(issue, code), seen_at, counts }.to_string();
+                // Without a version it is sent again by the next run, which so tries again, and names again what is lacking.
+                let is_whole =
+                    attachments.are_whole() && thread.branches.is_some() == issue.pull_request.is_some();
+                threads.push(Thread { version: is_whole.then_some(version), ..thread });
             }
             self.send_threads(&threads)?;
             progress.advance(batch.len());
@@ -90,6 +100,26 @@ impl Migration<'_> {
             .zip(totals)
             .for_each(|((name, stored), total)| self.report.count(name, total, stored));
         Ok(())
+    }
+
+    /// Editing a comment leaves its thread's own time of change alone.
+    fn with_edited_comments(&self, known: &BTreeMap<i32, Version>) -> Result<BTreeSet<i32>> {
+        let mut edited = BTreeSet::new();
+        let Some(since) = known.values().map(|version| version.seen_at).min() else { return Ok(edited) };
+        for family in ["issues"].into_iter().chain((self.forge.flavor == Flavor::GitHub).then_some("pulls")) {
+            let path = self.at_source(&format!("{family}/comments?since={since}"));
+            for comment in
+                unless_turned_off(
+                    self.forge.long_list(&path, "Looking for edits", |it: &Comment| it.updated_at),
+                )?
+            {
+                let is_newer = |number: &i32| {
+                    known.get(number).is_some_and(|version| comment.updated_at > version.seen_at)
+                };
+                edited.extend(comment.number().filter(is_newer));
+            }
+        }
+        Ok(edited)
     }
 
     fn prefetch(&self, stale: &[&Issue]) -> Result<Prefetched> {
@@ -171,11 +201,9 @@ impl Migration<'_> {
             entries.retain(|entry| entry.kind == EntryKind::Comment);
         }
         let merged_at = pull.and_then(|pull| pull.merged_at).filter(|_| branches.is_some());
-        // Without a version it is sent again by the next run, which so tries again, and names again what is lacking.
-        let is_whole = attachments.are_whole() && !lacks_commits;
         let thread = Thread {
             number,
-            version: is_whole.then(|| Version { digest: digest(issue, code), counts }.to_string()),
+            version: None,
             state: match issue.state.as_str() {
                 _ if merged_at.is_some() => ThreadState::Merged,
                 "open" => ThreadState::Open,
@@ -242,15 +270,16 @@ fn digest(issue: &Issue, code: &Code) -> String {
 
 impl Version {
     fn parse(text: &str) -> Option<Self> {
-        let (digest, counts) = text.split_once(' ')?;
+        let (digest, rest) = text.split_once(' ')?;
+        let (seen_at, counts) = rest.split_once(' ')?;
         let counts = counts.split(' ').map(|count| count.parse().ok()).collect::<Option<Vec<u64>>>()?;
-        Some(Self { digest: digest.into(), counts: counts.try_into().ok()? })
+        Some(Self { digest: digest.into(), seen_at: seen_at.parse().ok()?, counts: counts.try_into().ok()? })
     }
 }
 
 impl std::fmt::Display for Version {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [comments, reviews, line_comments] = self.counts;
-        write!(f, "{} {comments} {reviews} {line_comments}", self.digest)
+        write!(f, "{} {} {comments} {reviews} {line_comments}", self.digest, self.seen_at)
     }
 }

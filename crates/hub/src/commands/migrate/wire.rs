@@ -19,6 +19,9 @@ pub(super) struct Project {
     pub(super) archived: bool,
     #[serde(default)]
     pub(super) has_wiki: bool,
+    pub(super) has_issues: Option<bool>,
+    pub(super) has_pull_requests: Option<bool>,
+    pub(super) has_releases: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -89,12 +92,13 @@ pub(super) struct Branch {
     pub(super) r#ref: String,
     pub(super) sha: String,
     /// Null once a fork is deleted.
-    pub(super) repo: Option<RepoId>,
+    pub(super) repo: Option<RepoName>,
 }
 
 #[derive(Deserialize)]
-pub(super) struct RepoId {
+pub(super) struct RepoName {
     pub(super) id: i64,
+    pub(super) full_name: String,
 }
 
 #[derive(Deserialize)]

@@ -63,14 +63,65 @@ fn check_against_git(fixture: &Fixture, branches: &[&str]) {
                 fixture.tree.git(&["rev-list", branch, "--", path])
             );
         }
-        for folder in ["", "dir", "dir/deep"] {
-            for entry in fixture.api(&format!("/tree/{branch}/{folder}"))["items"].as_array().unwrap() {
-                let expected =
-                    fixture.tree.git(&["rev-list", "-1", branch, "--", entry["path"].as_str().unwrap()]);
-                assert_eq!(entry["last_commit"]["id"], expected, "{branch} {}", entry["path"]);
-            }
+        check_last_commits(fixture, branch);
+    }
+}
+
+fn check_last_commits(fixture: &Fixture, branch: &str) {
+    for folder in ["", "dir", "dir/deep"] {
+        for entry in fixture.api(&format!("/tree/{branch}/{folder}"))["items"].as_array().unwrap() {
+            let expected =
+                fixture.tree.git(&["rev-list", "-1", branch, "--", entry["path"].as_str().unwrap()]);
+            assert_eq!(entry["last_commit"]["id"], expected, "{branch} {}", entry["path"]);
         }
     }
+}
+
+#[test]
+fn last_commits_that_are_stored_after_a_push_match_git() {
+    let fixture = tangled();
+    let tree = &fixture.tree;
+    let commit = |n| format!("commit refs/heads/long\ncommitter A <a@example.com> {n} +0000\ndata 0\n");
+    tree.pipe(&["fast-import", "--quiet"], String::from_iter((1..=1000).map(commit)).as_bytes());
+    let file = fixture.hub.repo_folders()[0].join("hub-last-commits");
+    let push = || {
+        tree.push(&fixture.remote());
+        fixture.hub.wait_for_jobs();
+        let stored = std::fs::read(&file).unwrap();
+        assert_eq!(
+            hub_http::git::ObjectId::try_from(&stored[..20]).unwrap().to_string(),
+            tree.git(&["rev-parse", "main"])
+        );
+        stored
+    };
+    push();
+    tree.git(&["switch", "--create", "later", "main"]);
+    tree.write("dir/new", "1\n").commit("Add");
+    push();
+    ["main", "later", "left"].iter().for_each(|branch| check_last_commits(&fixture, branch));
+
+    // The file is brought up to date from itself, here across merges.
+    tree.git(&["switch", "main"]);
+    tree.write("dir/deep/d", "Changed\n").commit("Change");
+    ["later", "left", "right"]
+        .iter()
+        .for_each(|other| _ = tree.git(&["merge", "--no-edit", "-X", "theirs", other]));
+    let mut stored = push();
+    check_last_commits(&fixture, "main");
+
+    // A page does believe it, and does without one that is cut short.
+    let tip = stored[..20].to_vec();
+    let (skipped, ids) = stored.split_at_mut(24 + 3 * 28);
+    ids.chunks_mut(20).for_each(|id| id.copy_from_slice(&tip));
+    let cut = skipped[..50].to_vec();
+    std::fs::write(&file, &stored).unwrap();
+    let last_of_a = |branch: &str| fixture.api(&format!("/blob/{branch}/a"))["last_commit"]["id"].take();
+    assert_eq!(last_of_a("main"), tree.git(&["rev-parse", "main"]));
+    std::fs::write(&file, cut).unwrap();
+    tree.git(&["switch", "--create", "last"]);
+    fixture.save("Nothing");
+    check_last_commits(&fixture, "last");
+    assert_ne!(last_of_a("last"), tree.git(&["rev-parse", "main"]));
 }
 
 #[test]

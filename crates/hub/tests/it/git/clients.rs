@@ -158,3 +158,33 @@ fn every_key_file_that_ssh_keygen_reads_is_read() {
     assert!(refusal(&format!("{line}{other}")).contains("has several"));
     assert!(refusal(&format!("no-pty {}", read("ecdsa.pub"))).contains("ecdsa"));
 }
+
+#[test]
+fn a_shallow_clone_that_is_answered_again_is_current_and_gated() {
+    let fixture = Fixture::seeded();
+    let bob = fixture.member("bob", "read");
+    let clone = |version: &str| {
+        let clone = WorkTree::clone_from(&bob.git_url(REPO), &["--depth=1", "--config", version]);
+        clone.git(&["fsck"]);
+        clone.git(&["log", "--format=%s%d"])
+    };
+    for version in ["protocol.version=0", "protocol.version=2"] {
+        let subject = version.replace('=', "-");
+        fixture.save(&subject);
+        assert!(
+            [clone(version), clone(version)]
+                .iter()
+                .all(|log| log.starts_with(&subject) && !log.contains("tag:"))
+        );
+        fixture.tree.git(&["tag", "--message", "Tag", &subject]);
+        fixture.tree.push(&fixture.remote());
+        assert!(clone(version).contains("tag:"));
+    }
+
+    let want = format!("0032want {}\n000ddeepen 1\n00000009done\n", fixture.tree.git(&["rev-parse", "HEAD"]));
+    let ask = |repo: &str| bob.send("POST", &format!("{repo}.git/git-upload-pack"), &[], want.as_bytes());
+    ask(REPO).expect_saying(200, "PACK");
+    assert!(!ask(&bob.create_repo("notes", "private")).text().contains("PACK"));
+    fixture.alice.delete(&format!("{}/collaborators/bob", crate::API)).expect(204);
+    ask(REPO).expect(404);
+}

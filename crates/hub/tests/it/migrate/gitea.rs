@@ -27,7 +27,7 @@ fn seed(ada: &GiteaUser, bob: &GiteaUser) -> WorkTree {
     tree.git(&["lfs", "track", "*.bin"]);
     tree.write("big.bin", "Large bytes").write("a.txt", "one\ntwo\nthree\n").commit("First");
     tree.git(&["tag", "v1"]);
-    for (branch, file) in [("done", "done.txt"), ("open", "a.txt"), ("forked", "fork.txt")] {
+    for (branch, file) in [("done", "done.txt"), ("open", "a.txt"), ("forked", "fork.bin")] {
         tree.git(&["switch", "--create", branch, "trunk"]);
         tree.write(file, "one\n2\nthree\n").commit(branch);
     }
@@ -52,7 +52,8 @@ fn seed(ada: &GiteaUser, bob: &GiteaUser) -> WorkTree {
     post(bob, "pulls", &json!({"title": "Done", "head": "done", "base": "trunk"}));
     post(ada, "pulls/54/merge", &json!({"Do": "merge", "delete_branch_after_merge": true}));
     post(bob, "forks", &json!({}));
-    tree.git(&["push", "--no-verify", &bob.git_url("bob/app"), "forked"]);
+    bob.call("PUT", "repos/bob/app/collaborators/ada", &json!({"permission": "read"}));
+    tree.git(&["push", &bob.git_url("bob/app"), "forked"]);
     post(bob, "pulls", &json!({"title": "Forked", "head": "bob:forked", "base": "trunk"}));
     post(bob, "pulls", &json!({"title": "Open", "head": "open", "base": "trunk"}));
     let on_line = |text: &str, side: &str| json!({"path": "a.txt", "body": text, side: 2});
@@ -100,7 +101,7 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     let report = machine.json(&migrate);
     assert_eq!(
         counts(&report["repos"][0]),
-        "branches 2/2, tags 1/1, lfs_objects 1/1, labels 1/1, milestones 1/1, issues 52/52, pull_requests 3/3, \
+        "branches 2/2, tags 1/1, lfs_objects 2/2, labels 1/1, milestones 1/1, issues 52/52, pull_requests 3/3, \
          comments 52/52, reviews 1/1, line_comments 3/3, releases 2/2, assets 1/1"
     );
     assert_eq!(
@@ -133,7 +134,7 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     let proposals =
         lines(&get("/proposals?state=all")["items"], &["/number", "/state", "/from_branch", "/topic"]);
     assert_eq!(proposals, ["56 open open -", "55 open - forked", "54 merged done -"]);
-    for (number, file) in [(54, "done.txt"), (55, "fork.txt")] {
+    for (number, file) in [(54, "done.txt"), (55, "fork.bin")] {
         reader.get(&format!("/acme/app/proposals/{number}/diff")).expect_saying(200, file);
     }
     let timeline = get("/proposals/56/timeline")["items"].take();
@@ -145,11 +146,18 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     assert_eq!(get("/releases/v2")["draft"], true);
 
     // Work goes on, on both sides.
-    machine.run(&format!("hub webhook create --repo acme/app {}", sink.url("/hook")));
+    machine.run(&format!(
+        "hub webhook create -e push,issues,issue_comment,pull_request,release --repo acme/app {}",
+        sink.url("/hook")
+    ));
     reader.put(&format!("{HERE}/watch"), &json!({"level": "all"}));
     post(&bob, "issues", &json!({"title": "Later", "body": "For @ada"}));
     post(&bob, "issues/4/comments", &json!({"body": "More"}));
     there.call("PATCH", &format!("{THERE}/issues/5"), &json!({"state": "closed"}));
+    // Gitea counts whole seconds.
+    std::thread::sleep(std::time::Duration::from_millis(1100));
+    let edited = there.call("GET", &format!("{THERE}/issues/7/comments"), &Value::Null)[0]["id"].take();
+    bob.call("PATCH", &format!("{THERE}/issues/comments/{edited}"), &json!({"body": "Redacted"}));
     tree.git(&["switch", "open"]);
     tree.git(&["commit", "--amend", "--message", "Again"]);
     tree.git(&["push", &there.git_url("acme/app"), "+open"]);
@@ -162,6 +170,7 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
         counts(&report["repos"][0]).contains("issues 53/53, pull_requests 3/3, comments 53/53, reviews 1/1")
     );
     assert_eq!(column(&get("/issues/4/comments")["items"], "body"), ["Note4", "More"]);
+    assert_eq!(column(&get("/issues/7/comments")["items"], "body"), ["Redacted"]);
     assert_eq!([&get("/issues/5")["state"], &get("/issues/57")["title"]], ["closed", "Later"]);
     assert_eq!(column(&get("/proposals/56/revisions")["items"], "kind"), ["opened", "force_push"]);
     assert_eq!(get("/commits/open")["id"], head);

@@ -56,7 +56,7 @@ const dated = (minutes) => ({ created_at: time(minutes), updated_at: time(minute
 const range = (first, last) => Array.from({ length: last - first + 1 }, (_, at) => first + at);
 const user = { login: "octocat" };
 const api = `${web}/api/v3/repos/acme/app`;
-const project = { id: 9, name: "app", full_name: "acme/app", html_url: `${web}/acme/app`, private: true, description: null };
+const project = { id: 9, name: "app", full_name: "acme/app", html_url: `${web}/acme/app`, private: true, has_issues: true, description: null };
 const bodies = {
   1: `<img src="${web}/user-attachments/assets/picture"> ${storage}/elsewhere`,
   2: `[log](${web}/user-attachments/files/1/gone.txt)`,

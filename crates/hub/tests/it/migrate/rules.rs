@@ -119,6 +119,11 @@ fn an_imported_approval_is_none_and_an_imported_head_ends_a_real_one() {
 
     let approve =
         || bob.post(&format!("{API}/proposals/1/reviews"), &json!({"verdict": "approve"})).expect(201);
+    fixture.alice.post(&format!("{API}/proposals/1/reviews"), &json!({"verdict": "approve"})).expect(201);
+    merge().expect_saying(409, "who pushed none of it");
+    let branches = json!({"to_branch": "main", "from_branch": "x", "head": first, "merged_as": first});
+    import(&fixture, &[thread(1, &json!({"state": "merged", "branches": branches}))])
+        .expect_saying(409, "lacks that merge");
     approve();
     at(&second).expect(204);
     merge().expect_saying(409, "requires an approval");
@@ -156,4 +161,21 @@ fn only_an_owner_pushes_quietly_and_protections_still_hold() {
     );
     fixture.tree.git(&["commit", "--amend", "--allow-empty", "--message", "Other"]);
     assert!(push(&fixture.remote()).unwrap_err().contains("protected"));
+}
+
+#[test]
+fn a_quiet_push_moves_every_proposal_of_its_branch_and_tells_only_of_those_opened_here() {
+    let fixture = Fixture::seeded();
+    let ours = fixture.propose("ours", "a", "1\n");
+    fixture.tree.git(&["push", &fixture.remote(), "HEAD:refs/heads/theirs"]);
+    let branches = json!({"to_branch": "main", "from_branch": "theirs", "head": fixture.tree.git(&["rev-parse", "HEAD"])});
+    import(&fixture, &[thread(2, &json!({"branches": branches}))]).expect(204);
+    let head = fixture.tree.write("a", "2\n").commit("More");
+    let events = || fixture.api("/events")["items"].as_array().unwrap().len();
+    let before = events();
+    for (branch, path, told) in [("theirs", format!("{API}/proposals/2"), 0), ("ours", ours, 1)] {
+        fixture.tree.git(&["push", QUIETLY, &fixture.remote(), &format!("HEAD:{branch}")]);
+        assert_eq!(fixture.alice.get_json(&path)["head"], head);
+        assert_eq!(events(), before + told);
+    }
 }
