@@ -83,6 +83,8 @@ pub(crate) enum Absence {
     /// In the package of Go or Java that has this folder.
     InFolder(Rc<str>),
     Everywhere,
+    /// In a file of Python or JavaScript, where it may also be the language's own.
+    InOwnFile,
     /// It is looked for in something of ours, which may also have it in a way that cannot be seen.
     Perhaps,
 }

@@ -196,6 +196,9 @@ impl<'a> Resolver<'a> {
         match container {
             Container::Symbol(id) => self.choose(&[id], query, &[]).unwrap_or(Found::Absent(None)),
             found if found.is_found() => Found::Value(Head::Module(found).into()),
+            _ if !is_imported && matches!(family, Family::Python | Family::Script) => {
+                Found::Absent(Some(Absence::InOwnFile))
+            }
             _ if is_imported || !matches!(family, Family::Go | Family::Java) => Found::Absent(None),
             _ if family == Family::Java && query.usage == Usage::Call => Found::Absent(absence),
             _ => Found::Absent(Some(Absence::InFolder(folder_of(&self.sources[file].path).into()))),

@@ -70,6 +70,9 @@ pub(super) fn find<'a>(
                 && !assigned.contains(name)
                 && match absence {
                     Absence::Perhaps => is_left_over && !COMMON.contains(name),
+                    Absence::InOwnFile => {
+                        is_left_over && path == leads.sources[*file].path && !COMMON.contains(name)
+                    }
                     Absence::InModule => owner.is_empty(),
                     Absence::InType(id) => {
                         is_left_over || (owner == graph.symbols[*id].name() && !COMMON.contains(name))

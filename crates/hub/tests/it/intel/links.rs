@@ -297,5 +297,8 @@ fn a_renaming_that_misses_a_use_is_a_break_unless_the_old_name_is_kept() {
         assert!(end.is_empty() || broken(&fixture).is_empty());
         fixture.index(&files(end, aliases).each_ref().map(|(path, text)| (*path, text.as_str())));
     }
-    assert_eq!(broken(&fixture), ["b.py 1 Old", "n.c 2 LIMIT", "u.js 2 shorten", "v.ts 2 fetchAll"]);
+    assert_eq!(
+        broken(&fixture),
+        ["a.py 2 Old", "b.py 1 Old", "n.c 2 LIMIT", "u.js 2 shorten", "v.ts 2 fetchAll"]
+    );
 }
