@@ -185,6 +185,6 @@ fn languages(graph: &Graph) -> Vec<LanguageTotals> {
         }
     }
     let mut all: Vec<_> = all.into_values().collect();
-    all.sort_by_key(|totals| (totals.name.is_none(), Reverse(totals.lines)));
+    all.sort_by_key(|totals| (Reverse(totals.lines), totals.name.is_none()));
     all
 }
