@@ -10,6 +10,8 @@ use crate::highlight::{MAX_HIGHLIGHT_BYTES, Run, push_piece};
 
 /// A fragment also grows by up to this many lines to reach a blank one, where a statement is likely to begin or end.
 const LINES_TO_BLANK: usize = 6;
+/// A page may have a hundred files, each with two sides.
+const MAX_SLOW_BYTES: usize = 16 << 10;
 
 /// The colours of some lines of one text.
 #[derive(Default)]
@@ -46,7 +48,7 @@ impl Colours {
             }
             taken = taken.max(end);
         }
-        if joined.len() > MAX_HIGHLIGHT_BYTES {
+        if joined.len() > if language.is_slow() { MAX_SLOW_BYTES } else { MAX_HIGHLIGHT_BYTES } {
             return Self::default();
         }
         Self { runs: language.styled_runs(&joined).unwrap_or_default(), starts }

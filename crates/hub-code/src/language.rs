@@ -100,6 +100,11 @@ impl Language {
         Self::named(word).or_else(|| line_grammars::named(word).map(Engine::Lines).map(Self))
     }
 
+    /// The grammars that go line by line are many times slower than the others.
+    pub(crate) fn is_slow(self) -> bool {
+        matches!(self.0, Engine::Lines(_))
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Engine::TreeSitter(grammar) => grammar.name,
