@@ -31,7 +31,7 @@ impl Importer<'_> {
         let git = self.writer.repository().reader()?;
         let is_allowed = RefKind::Tag.allows(tag);
         let has_tag = is_allowed && git.find_ref(RefKind::Tag, tag)?.is_some();
-        if !has_tag && !(is_allowed && release.is_draft) {
+        if !(has_tag || (is_allowed && release.is_draft)) {
             return Err(StoreError::Invalid(format!("There is no tag `{tag:.200}`.")));
         }
         let target =
