@@ -237,7 +237,7 @@ impl Store {
             data,
             config,
         }));
-        store.fold_descriptions()?;
+        store.fill_search_texts()?;
         Ok(store)
     }
 

@@ -139,12 +139,6 @@ impl RepoName {
     }
 }
 
-impl Description {
-    pub(crate) fn folded(&self) -> String {
-        fold_text(&self.0)
-    }
-}
-
 impl Title {
     /// For a title that comes from a commit, and so cannot be sent back to be corrected.
     pub(crate) fn fitting(text: &str) -> Self {

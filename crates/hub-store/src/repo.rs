@@ -9,6 +9,7 @@ pub(crate) mod offers;
 pub(crate) mod protection;
 pub(crate) mod quota;
 pub(crate) mod readers;
+mod search_text;
 pub(crate) mod sessions;
 pub(crate) mod settings;
 pub(crate) mod team_grants;

@@ -87,25 +87,6 @@ impl Store {
     pub fn listing(&self, viewer: &Viewer) -> RepoListing {
         RepoListing { store: self.clone(), viewer: viewer.clone() }
     }
-
-    /// Makes the descriptions that an older hub stored searchable. A migration cannot, as it has only SQL.
-    pub(crate) fn fold_descriptions(&self) -> Result<()> {
-        let unfolded = repos::table.filter(repos::folded_description.is_null());
-        let rows: Vec<(String, String)> =
-            self.db().read(|conn| unfolded.select((repos::id, repos::description)).load(conn))?;
-        if rows.is_empty() {
-            return Ok(());
-        }
-        self.db().write(|conn| {
-            for (id, description) in rows {
-                let row = unfolded.filter(repos::id.eq(id));
-                diesel::update(row)
-                    .set(repos::folded_description.eq(fold_text(&description)))
-                    .execute(conn)?;
-            }
-            Ok(())
-        })
-    }
 }
 
 impl RepoListing {
@@ -191,11 +172,8 @@ impl RepoListing {
             }
             if let RepoFilter::Matching(text) = filter {
                 for word in text.split_whitespace() {
-                    let full_name = identities::folded_handle.concat("/").concat(repos::folded_name);
                     let pattern = containing(&fold_text(word));
-                    let describes =
-                        repos::folded_description.assume_not_null().like(pattern.clone()).escape('!');
-                    query = query.filter(full_name.like(pattern).escape('!').or(describes));
+                    query = query.filter(repos::search_text.assume_not_null().like(pattern).escape('!'));
                 }
             }
             if let RepoFilter::Others = filter {

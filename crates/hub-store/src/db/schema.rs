@@ -98,7 +98,7 @@ diesel::table! {
         folded_name -> Text,
         visibility -> Text,
         description -> Text,
-        folded_description -> Nullable<Text>,
+        search_text -> Nullable<Text>,
         created_at -> BigInt,
         updated_at -> BigInt,
         revision -> BigInt,

@@ -65,12 +65,12 @@ impl Account {
             repos::folded_name.eq(new.name.folded()),
             repos::visibility.eq(new.visibility.as_str()),
             repos::description.eq(new.description.as_str()),
-            repos::folded_description.eq(new.description.folded()),
             repos::created_at.eq(now),
             repos::updated_at.eq(now),
         );
         let inserted = diesel::insert_into(repos::table).values(row).execute(conn);
         inserted.or_duplicate(|| name_taken(&owner.handle, &new.name))?;
+        super::search_text::update(conn, id)?;
         if owner.id != self.identity.id {
             watch_unless_chosen(conn, id, &self.identity.id)?;
         }

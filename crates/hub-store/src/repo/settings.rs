@@ -38,12 +38,7 @@ impl RepoHandle<OwnerOnly> {
                 .name
                 .as_ref()
                 .map(|name| (repos::name.eq(name.as_str()), repos::folded_name.eq(name.folded()))),
-            changes.description.as_ref().map(|description| {
-                (
-                    repos::description.eq(description.as_str()),
-                    repos::folded_description.eq(description.folded()),
-                )
-            }),
+            changes.description.as_ref().map(|description| repos::description.eq(description.as_str())),
             changes.visibility.map(|visibility| repos::visibility.eq(visibility.as_str())),
             changes.is_archived.map(|is_archived| repos::is_archived.eq(is_archived)),
             changes.mails_only_links.map(|only_links| repos::mails_only_links.eq(only_links)),
@@ -59,6 +54,7 @@ impl RepoHandle<OwnerOnly> {
                 .set(columns)
                 .execute(conn)
                 .or_duplicate(|| name_taken(&self.repo.owner, name))?;
+            super::search_text::update(conn, &self.id)?;
             if let Some(wanted) = changes.visibility
                 && wanted.as_str() != visibility
             {

@@ -212,6 +212,7 @@ fn hand_over(conn: &mut Conn, repo: &RepoId, recipient: &Named, actor: &Identity
         .set((repos::owner_id.eq(recipient.id.as_str()), repos::updated_at.eq(now())))
         .execute(conn)
         .or_duplicate(|| name_taken(&recipient.handle, &RepoName(name)))?;
+    super::search_text::update(conn, repo)?;
     diesel::delete(team_grants::table.filter(team_grants::repo_id.eq(repo.as_str()))).execute(conn)?;
     // A webhook's address is often a secret of the old owner's, and leads where the new one has not chosen.
     diesel::delete(webhooks::table.filter(webhooks::repo_id.eq(repo.as_str()))).execute(conn)?;

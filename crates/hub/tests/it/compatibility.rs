@@ -51,6 +51,7 @@ fn every_released_format_opens_whole() {
                 assert_covers(&alice.get_json(path), then, path);
             }
             alice.get(&format!("{REPO}/releases/v1/assets/tool.txt")).expect_saying(200, "A tool.");
+            alice.get("/api/search?type=repos&q=alice%2F").expect_saying(200, &format!("\"{REPO}\""));
             assert_eq!(
                 [node.user("bob"), node.anonymous()].map(|caller| caller.get(REPO).status),
                 [200, 404]

@@ -95,6 +95,20 @@ fn repos_are_found_in_any_case_in_every_script() {
     }
 }
 
+#[test]
+fn a_repo_is_found_by_its_present_owner_and_name() {
+    let hub = hub_testkit::TestHub::start();
+    let alice = hub.user("alice");
+    alice.post("/api/orgs", &json!({"handle": "acme"})).expect(201);
+    alice.post("/api/repos", &json!({"name": "Before", "description": "Kept"})).expect(201);
+    let count = |words: &str| all(&alice, &format!("type=repos&q={words}")).len();
+    assert_eq!(["alice%2Fbef+kept", "after", "acme"].map(count), [1, 0, 0]);
+    alice.json("PATCH", "/api/repos/alice/Before", &json!({"name": "After"})).expect(200);
+    assert_eq!(["alice%2Faft+kept", "before"].map(count), [1, 0]);
+    alice.post("/api/repos/alice/After/transfer", &json!({"to": "acme"})).expect(200);
+    assert_eq!(["acme%2Faft+kept", "alice"].map(count), [1, 0]);
+}
+
 fn searchable() -> Fixture {
     let fixture = Fixture::new();
     fixture.index(&[
