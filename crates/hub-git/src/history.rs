@@ -8,3 +8,4 @@ pub(crate) mod last_commit;
 pub(crate) mod last_commit_file;
 pub(crate) mod log;
 pub(crate) mod mailmap;
+mod tracked_path;

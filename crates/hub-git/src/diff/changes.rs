@@ -9,13 +9,15 @@ use gix_object::Kind;
 use crate::error::GitError;
 use crate::object::reader::{Reader, parse_id};
 use crate::object::tree::{self, Mode, Node, git_order, join_path};
-use crate::process::command::Stream;
+use crate::process::command::{Stream, os_str};
 use crate::{HASH, Result};
 
 /// A few tiny trees can describe billions of files, so the list ends here.
 const MAX_CHANGES: usize = 100_000;
 /// They can also describe paths of any length, so it ends once the paths add up to this too.
 const MAX_PATH_BYTES: usize = 8 << 20;
+/// Well under what any system lets a program be started with.
+const MAX_ARGUMENT_BYTES: usize = 100_000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Side {
@@ -76,6 +78,32 @@ impl Reader {
         }
         changes.sort_by(|a, b| a.path().cmp(b.path()));
         Ok(Changes { files: changes, is_cut })
+    }
+
+    /// The file of commit `old` that commit `new` has renamed to `path`. Only that file's origin is looked for, as
+    /// in `git blame`, so a file that was split in two is the origin of both.
+    pub(crate) fn renamed_from(&self, old: ObjectId, new: ObjectId, path: &[u8]) -> Result<Option<Side>> {
+        let (old, new) = self.trees(Some(old), new)?;
+        let Changes { files, is_cut } = self.compare_trees(old, new)?;
+        let added = files.iter().find(|change| change.kind() == ChangeKind::Added && change.path() == path);
+        let deleted = files.iter().filter(|change| change.kind() == ChangeKind::Deleted);
+        let deleted = Vec::from_iter(deleted.filter_map(|change| change.old.as_ref()));
+        let Some(added) = added.and_then(|change| change.new.as_ref()) else { return Ok(None) };
+        if is_cut || deleted.is_empty() {
+            return Ok(None);
+        }
+        let moved = Vec::from_iter(deleted.iter().copied().filter(|side| side.node.id == added.node.id));
+        if let [only] = *moved.as_slice()
+            && only.node.kind() == added.node.kind()
+        {
+            return Ok(Some(only.clone()));
+        }
+        let mut git = self.git().args(["diff-tree", "-r", "-z", "-M", &old.to_string(), &new.to_string()]);
+        if deleted.iter().map(|side| side.path.len() + 16).sum::<usize>() <= MAX_ARGUMENT_BYTES {
+            git = git.path(path).args(deleted.iter().map(|side| os_str(&side.path)));
+        }
+        let mut changes = parse_raw(&git.output()?).into_iter();
+        Ok(changes.find(|change| change.new.as_ref() == Some(added)).and_then(|change| change.old))
     }
 
     /// The same change as a patch for `git apply`, of any size.

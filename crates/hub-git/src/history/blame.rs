@@ -1,3 +1,5 @@
+mod walk;
+
 use std::io::Write;
 
 use bstr::ByteSlice;
@@ -29,12 +31,8 @@ impl Reader {
     /// The ranges of the file at `path`, from top to bottom. A line that an `ignored` commit changed goes to the
     /// commit before it, where git can tell which line it was.
     pub fn blame(&self, tip: ObjectId, path: &[u8], ignored: &[ObjectId]) -> Result<Vec<BlameRange>> {
-        // Git passes over unknown commits in a file, while one in `--ignore-rev` makes it fail.
-        let mut list = tempfile::NamedTempFile::new()?;
-        list.write_all(String::from_iter(ignored.iter().map(|id| format!("{id}\n"))).as_bytes())?;
-        let git = self.git().args(["blame", "--incremental", "--ignore-revs-file"]).arg(list.path());
-        let output = git.arg(tip.to_string()).path(path).output()?;
-        let mut ranges: Vec<BlameRange> = output.lines().filter_map(parse_range).collect();
+        let walked = if ignored.is_empty() { self.blame_by_walking(tip, path)? } else { None };
+        let mut ranges = walked.map_or_else(|| self.blame_by_git(tip, path, ignored), Ok)?;
         ranges.sort_by_key(|range| range.first_line);
         ranges.dedup_by(|next, previous| {
             let continues = next.commit == previous.commit;
@@ -44,6 +42,14 @@ impl Reader {
             continues
         });
         Ok(ranges)
+    }
+
+    fn blame_by_git(&self, tip: ObjectId, path: &[u8], ignored: &[ObjectId]) -> Result<Vec<BlameRange>> {
+        // Git passes over unknown commits in a file, while one in `--ignore-rev` makes it fail.
+        let mut list = tempfile::NamedTempFile::new()?;
+        list.write_all(String::from_iter(ignored.iter().map(|id| format!("{id}\n"))).as_bytes())?;
+        let git = self.git().args(["blame", "--incremental", "--ignore-revs-file"]).arg(list.path());
+        Ok(git.arg(tip.to_string()).path(path).output()?.lines().filter_map(parse_range).collect())
     }
 }
 

@@ -5,7 +5,8 @@ use std::time::Instant;
 use bstr::{BString, ByteSlice};
 use gix_hash::ObjectId;
 
-use super::commit_graph::{CommitGraph, Filter, PathKey};
+use super::commit_graph::{CommitGraph, Filter};
+use super::tracked_path::TrackedPath;
 use crate::Result;
 use crate::error::GitError;
 use crate::object::reader::Reader;
@@ -68,28 +69,6 @@ impl<T: Ord> Frontier<T> {
     }
 }
 
-/// A path that the file has had.
-struct TrackedPath {
-    path: BString,
-    keys: Vec<PathKey>,
-}
-
-impl TrackedPath {
-    fn new(path: &[u8]) -> Self {
-        // A change to a path is a change to each folder above it, and asking about all cuts false positives.
-        let ends = path.find_iter("/").chain([path.len()]);
-        Self { path: path.into(), keys: ends.map(|end| PathKey::new(path.split_at(end).0)).collect() }
-    }
-
-    /// Where `path` is in `all`, to which it is added if need be.
-    fn position(all: &mut Vec<Self>, path: &[u8]) -> usize {
-        all.iter().position(|tracked| tracked.path == path).unwrap_or_else(|| {
-            all.push(Self::new(path));
-            all.len() - 1
-        })
-    }
-}
-
 impl Reader {
     /// The history of `tip` as `git log` lists it, limited to `path` unless that is empty.
     pub fn log(&self, tip: ObjectId, path: &[u8], window: Window) -> Result<Vec<ObjectId>> {
@@ -114,12 +93,12 @@ impl Reader {
         frontier.push((tip, 0), 0);
         while listed.len() < window.skip.saturating_add(window.take)
             && let Some((id, at)) = frontier.pop()
-            && let Some(TrackedPath { path, keys }) = paths.get(at)
+            && let Some(tracked @ TrackedPath { path, .. }) = paths.get(at)
         {
             if started.elapsed() > PAGE_DEADLINE {
                 return Err(GitError::TimedOut(PAGE_DEADLINE));
             }
-            let rules_out = |filter: Filter<'_>| keys.iter().any(|key| filter.rules_out(*key));
+            let rules_out = |filter: Filter<'_>| tracked.is_ruled_out(&filter);
             // With no other line of history to interleave, a whole run of commits can be skipped at once.
             if let Some(filters) = filters.as_ref()
                 && frontier.heap.is_empty()
@@ -147,9 +126,9 @@ impl Reader {
                 let mut parent_at = at;
                 if is_changed && searches_left > 0 && self.adds_file(*parent, id, &path)? {
                     searches_left -= 1;
-                    if let Some(old_path) = self.renamed_from(*parent, id, &path)? {
-                        parent_at = TrackedPath::position(&mut paths, &old_path);
-                        old_paths.push(old_path);
+                    if let Some(old) = self.renamed_from(*parent, id, &path)? {
+                        parent_at = TrackedPath::position(&mut paths, &old.path);
+                        old_paths.push(old.path);
                     }
                 }
                 if seen.insert((*parent, parent_at)) {
@@ -172,12 +151,6 @@ impl Reader {
             Ok(self.lookup(self.root(Target::Commit(commit))?, path)?.is_some_and(|node| !node.is_folder()))
         };
         Ok(!path.is_empty() && !has_file(parent)? && has_file(id)?)
-    }
-
-    fn renamed_from(&self, parent: ObjectId, id: ObjectId, path: &[u8]) -> Result<Option<BString>> {
-        let mut changes = self.changes(Some(parent), id)?.files.into_iter();
-        let change = changes.find(|change| change.new.as_ref().is_some_and(|new| new.path == path));
-        Ok(change.and_then(|change| change.old).map(|old| old.path))
     }
 
     /// Comes from the commit-graph where there is one, which saves inflating the commit.

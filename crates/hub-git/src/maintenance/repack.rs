@@ -8,6 +8,10 @@ use crate::repository::Repository;
 /// With fewer bytes of packs, git counts a clone's objects quickly without a bitmap.
 const WORTH_A_BITMAP_BYTES: u64 = 1 << 20;
 
+/// With git's 10 bits, the filters wrongly suspect a few commits in a hundred, and each costs a walk some trees. The
+/// file states the number, so any git reads it. Only a variable sets it, and a git that ignores that is merely slower.
+const FILTER_BITS_PER_PATH: &str = "32";
+
 const GC_CONFIG: [&str; 7] = [
     "gc.autoDetach=false",
     // Every push adds one pack.
@@ -27,6 +31,7 @@ impl Repository {
         self.clear_packing_leftovers(&repo_lock)?;
         let run = |repo_lock: &RepoLock, git: Git| repo_lock.lend(git)?.stream()?.finish();
         let graph = self.git().args(["commit-graph", "write", "--reachable", "--changed-paths", "--split"]);
+        let graph = graph.env("GIT_TEST_BLOOM_SETTINGS_BITS_PER_ENTRY", FILTER_BITS_PER_PATH);
         let gc = GC_CONFIG.into_iter().fold(self.git(), Git::config).args(["gc", "--quiet"]);
         // One odd commit may stop the commit-graph, and must not also stop repacking.
         let graphed = run(&repo_lock, graph).and_then(|()| self.store_last_commits());

@@ -1,6 +1,7 @@
 //! Browsing and downloading.
 
 pub(crate) mod awkward;
+pub(crate) mod blame;
 pub(crate) mod diffs;
 pub(crate) mod downloads;
 mod edit;

@@ -1,4 +1,4 @@
-//! History, diffs and blame, held to what git itself says.
+//! History and diffs, held to what git itself says.
 
 use serde_json::{Value, json};
 
@@ -253,25 +253,6 @@ fn compare_starts_where_the_branches_parted() {
     );
     fixture.page("/compare/main...alone").expect_saying(200, "no common history");
     fixture.page("/compare/main...typo").expect_saying(404, "value=\"typo\"");
-}
-
-#[test]
-fn blame_names_the_commit_of_each_line() {
-    let fixture = Fixture::new();
-    let first = fixture.tree.write("-f", "a\nb\nc\nd\n").commit("First");
-    fixture.tree.write("-f", "a\nb\nX\nd\n");
-    let second = fixture.save("Second");
-    let blame = fixture.api("/blame/main/-f");
-    let ranges = blame["ranges"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|range| json!([range["first_line"], range["line_count"], range["commit"]["id"]]));
-    assert_eq!(Value::from_iter(ranges), json!([[1, 2, first], [3, 1, second], [4, 1, first]]));
-    assert_eq!(
-        fixture.page("/blame/main/-f").attributes("id"),
-        ["main", "L1", "L2", "L3", "L4", "shortcuts"]
-    );
 }
 
 #[test]
