@@ -2,7 +2,7 @@ use std::fs::{self};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bstr::BString;
 use quick_cache::sync::Cache;
@@ -17,8 +17,10 @@ use crate::protocol::fetch_cache::FetchCache;
 use crate::protocol::push::list_space::ListSpace;
 use crate::refs::{self, RefKind};
 
-/// Each open repository keeps its pack indexes mapped.
+/// Each open repository keeps its commit-graph mapped.
 const OPEN_REPOSITORIES: usize = 128;
+/// Mapping packs again adds a millisecond or two to a page.
+const UNMAP_PACKS_AFTER: Duration = Duration::from_secs(5);
 
 /// Hands out repositories, and keeps the recently read ones open.
 #[derive(Clone)]
@@ -44,6 +46,11 @@ impl Repositories {
             list_space: ListSpace::default(),
             fetches: Arc::new(FetchCache::new()),
         }
+    }
+
+    /// To be called every few seconds.
+    pub fn unmap_idle_packs(&self) {
+        self.open.iter().for_each(|(_, (_, opened))| opened.packs.unmap_if_idle_for(UNMAP_PACKS_AFTER));
     }
 
     /// Names the repository in `folder` without touching the disk.
@@ -86,22 +93,22 @@ impl Repository {
         let opened = match self.pool.open.get(&self.folder) {
             Some((seen, opened)) if seen == stamp => opened,
             _ => {
-                let opened = Arc::new(Opened::new(&self.folder, Some(ObjectCache::new()))?);
+                let opened = Arc::new(Opened::new(&self.folder, Some(ObjectCache::new())));
                 self.pool.open.insert(self.folder.clone(), (stamp, opened.clone()));
                 opened
             }
         };
-        Ok(Reader::new(opened))
+        Reader::new(opened)
     }
 
     /// For background work, which would otherwise push out what pages have open, and leave its packs mapped.
     pub fn unshared_reader(&self) -> Result<Reader> {
-        Ok(Reader::new(Arc::new(Opened::new(&self.folder, None)?)))
+        Reader::new(Arc::new(Opened::new(&self.folder, None)))
     }
 
     /// The same, for background work that reads the same trees and filters again and again.
     pub(crate) fn reader_with_own_cache(&self) -> Result<Reader> {
-        Ok(Reader::new(Arc::new(Opened::new(&self.folder, Some(ObjectCache::new()))?)))
+        Reader::new(Arc::new(Opened::new(&self.folder, Some(ObjectCache::new()))))
     }
 
     /// The branch that `HEAD` names. In an empty repository it does not exist yet.

@@ -7,6 +7,7 @@ use gix_object::{Find, FindHeader, Kind};
 use gix_pack::cache::lru::MemoryCappedHashmap;
 
 use super::cache::{Item, ObjectCache};
+use super::packs::Packs;
 use crate::error::GitError;
 use crate::history::commit_graph::{CommitGraph, Filters};
 use crate::process::cancel;
@@ -22,7 +23,7 @@ const DELTA_CACHE_BYTES: usize = 2 << 20;
 pub(crate) const MAX_METADATA_BYTES: u64 = 1 << 20;
 
 /// Nor is a larger object of any kind held in memory. A folder of 300,000 files has a smaller tree.
-const MAX_OBJECT_BYTES: usize = 16 << 20;
+pub(super) const MAX_OBJECT_BYTES: usize = 16 << 20;
 
 /// The parts of an open repository that threads share.
 pub(crate) struct Opened {
@@ -33,27 +34,20 @@ pub(crate) struct Opened {
     pub(crate) spools: Spools,
     /// `None` for background work, which reads much, and most of it once.
     pub(crate) cache: Option<ObjectCache>,
-    objects: Arc<gix_odb::Store>,
+    pub(crate) packs: Packs,
 }
 
 impl Opened {
-    pub(crate) fn new(folder: &Path, cache: Option<ObjectCache>) -> Result<Self> {
-        let options = gix_odb::store::init::Options {
-            current_dir: Some(folder.to_owned()),
-            alloc_limit_bytes: Some(MAX_OBJECT_BYTES),
-            ..Default::default()
-        };
-        let objects =
-            gix_odb::Store::at_opts(folder.join("objects"), HASH, &mut std::iter::empty(), options)?;
-        Ok(Self {
+    pub(crate) fn new(folder: &Path, cache: Option<ObjectCache>) -> Self {
+        Self {
             folder: folder.to_owned(),
             refs: gix_ref::file::Store::at(folder.to_owned(), HASH),
             packed_refs: PackedRefs::default(),
             graph: CommitGraph::open(folder),
             spools: Spools::default(),
             cache,
-            objects: Arc::new(objects),
-        })
+            packs: Packs::of(folder),
+        }
     }
 }
 
@@ -64,12 +58,12 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(opened: Arc<Opened>) -> Self {
-        let objects = opened.objects.to_cache_arc();
-        Self {
+    pub(crate) fn new(opened: Arc<Opened>) -> Result<Self> {
+        let objects = opened.packs.store()?.to_cache_arc();
+        Ok(Self {
             objects: objects.with_pack_cache(|| Box::new(MemoryCappedHashmap::new(DELTA_CACHE_BYTES))),
             opened,
-        }
+        })
     }
 
     /// The size of an object, found without reading it.

@@ -102,7 +102,7 @@ impl Store {
         }
     }
 
-    /// Recovers the journal and ends what is overdue at every poll, and repairs repos in between.
+    /// Unmaps idle packs, recovers the journal and ends what is overdue at every poll, and repairs repos in between.
     fn watch(&self, is_stopping: &AtomicBool) {
         let mut unchecked = Vec::new();
         let mut listed = None::<Instant>;
@@ -123,6 +123,7 @@ impl Store {
             }
             std::thread::sleep(POLL_EVERY.saturating_sub(started.elapsed()));
             if !is_stopping.load(Ordering::Relaxed) {
+                self.0.repositories.unmap_idle_packs();
                 self.recover_journal_or_warn();
                 for ended in [self.end_overdue_jobs(), self.end_overdue_tests(), self.remove_old_logs()] {
                     ended.unwrap_or_else(|error| tracing::warn!(%error, "cannot end what is overdue"));
