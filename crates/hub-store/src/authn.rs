@@ -17,10 +17,10 @@ use crate::account::pasted_keys::prove_key;
 use crate::account::ssh_key::SshKey;
 use crate::authz::role::{Delegation, Principal};
 use crate::checks::lease::JobGrant;
-use crate::db::Conn;
 use crate::db::ids::{BrowserId, IdentityId, KeyId};
 use crate::db::schema::{agents, browsers, identities, keys, used_signatures};
 use crate::db::values::{Token, after, now, timestamp};
+use crate::db::{Conn, directly};
 use crate::error::{OrDuplicate, Result, StoreError};
 use crate::identities::is_suspended;
 use crate::names::{Handle, lookup_key};
@@ -321,23 +321,20 @@ impl Store {
     }
 
     fn identity_of_browser(&self, token: &Token) -> Result<Option<Identity>> {
-        let row: Option<BrowserRow> = self.db().read(|conn| {
-            browsers::table
-                .inner_join(keys::table.inner_join(identities::table))
-                .filter(browsers::token_hash.eq(token.hash()))
-                .filter(browsers::expires_at.gt(now()).and(keys::revoked_at.is_null()))
-                .filter(identities::suspended_at.is_null())
-                .select((
-                    identities::id,
-                    identities::handle,
-                    keys::id,
-                    browsers::id,
-                    browsers::created_at,
-                    identities::is_admin,
-                ))
-                .first(conn)
-                .optional()
-        })?;
+        let query = browsers::table
+            .inner_join(keys::table.inner_join(identities::table))
+            .filter(browsers::token_hash.eq(token.hash()))
+            .filter(browsers::expires_at.gt(now()).and(keys::revoked_at.is_null()))
+            .filter(identities::suspended_at.is_null())
+            .select((
+                identities::id,
+                identities::handle,
+                keys::id,
+                browsers::id,
+                browsers::created_at,
+                identities::is_admin,
+            ));
+        let row: Option<BrowserRow> = self.db().read(|conn| directly!(conn, query.first(conn)).optional())?;
         Ok(row.map(|BrowserRow { identity_id: id, handle, key_id, browser_id, signed_in_at, is_admin }| {
             Identity {
                 id: id.into(),

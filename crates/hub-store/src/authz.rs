@@ -21,10 +21,10 @@ use crate::Store;
 use crate::authn::Viewer;
 use crate::cache::CacheKey;
 use crate::cache::revision::RevisionCache;
-use crate::db::Conn;
 use crate::db::ids::{IdentityId, RepoId};
 use crate::db::schema::{identities, repos};
 use crate::db::values::timestamp;
+use crate::db::{Conn, directly};
 use crate::error::{Result, StoreError};
 use crate::names::{Description, Handle, RepoName, lookup_key};
 use crate::orgs::members::role_under_handle;
@@ -81,7 +81,8 @@ impl Store {
         let is_named =
             identities::folded_handle.eq(lookup_key(owner)).and(repos::folded_name.eq(lookup_key(name)));
         let found = self.db().load(|conn| {
-            let found = candidates!(viewer.principal()).filter(is_named).first(conn).optional()?;
+            let found =
+                directly!(conn, candidates!(viewer.principal()).filter(is_named).first(conn)).optional()?;
             found.map(|candidate| viewer.principal().completed(conn, candidate)).transpose()
         })?;
         match found {

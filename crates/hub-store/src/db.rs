@@ -30,6 +30,19 @@ pub enum Conn {
     Postgres(PgConnection),
 }
 
+/// Runs a query on the engine's own connection, which finds its prepared statement by type. Through [`Conn`], the SQL
+/// is written out anew each time. It compiles the query twice, so it is only for those that every request makes.
+macro_rules! directly {
+    ($conn:ident, $query:expr) => {
+        match $conn {
+            $crate::db::Conn::Sqlite($conn) => $query,
+            #[cfg(feature = "postgres")]
+            $crate::db::Conn::Postgres($conn) => $query,
+        }
+    };
+}
+pub(crate) use directly;
+
 #[derive(Clone, Copy)]
 pub(crate) enum Purpose {
     Change,

@@ -22,10 +22,10 @@ use crate::Store;
 use crate::authn::{Identity, Viewer};
 use crate::authz::role::{Candidate, candidates};
 use crate::authz::{Repo, RepoHandle};
-use crate::db::Conn;
 use crate::db::ids::{RepoId, RowId};
 use crate::db::schema::{notifications, repos, unread_counts};
 use crate::db::values::{count, stored_enum};
+use crate::db::{Conn, directly};
 use crate::error::{Result, StoreError};
 use crate::events::signals::Signal;
 use crate::releases::Release;
@@ -105,8 +105,8 @@ impl Inbox {
         let own = unread_counts::table
             .filter(unread_counts::identity_id.eq(self.id()).and(unread_counts::unread.gt(0)));
         self.store.db().load(|conn| {
-            let counts: HashMap<String, i64> =
-                own.select((unread_counts::repo_id, unread_counts::unread)).load(conn)?.into_iter().collect();
+            let counts = own.select((unread_counts::repo_id, unread_counts::unread));
+            let counts: HashMap<String, i64> = directly!(conn, counts.load(conn))?.into_iter().collect();
             if counts.is_empty() {
                 return Ok(Vec::new());
             }
