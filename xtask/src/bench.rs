@@ -4,6 +4,7 @@ mod cgit;
 mod costs;
 mod crawl;
 mod gate;
+pub mod generated;
 mod gitea;
 mod inbox;
 mod index;

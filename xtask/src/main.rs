@@ -24,7 +24,7 @@ enum Task {
     /// Time a release build: on a real repo beside Gitea and cgit, or as it grows
     Bench {
         /// A git repo, which is only read
-        #[arg(long, value_name = "PATH", required_unless_present_any = ["scale", "limits", "migrate"])]
+        #[arg(long, value_name = "PATH", required_unless_present_any = ["scale", "limits", "migrate", "generate"])]
         repo: Option<PathBuf>,
         /// Run only these parts on the repo
         #[arg(long, value_name = "PART", value_delimiter = ',', requires = "repo")]
@@ -38,6 +38,9 @@ enum Task {
         /// Migrate this many issues from a Gitea
         #[arg(long, value_name = "COUNT")]
         migrate: Option<u64>,
+        /// Time pages of a generated repo with this many commits
+        #[arg(long, value_name = "COMMITS")]
+        generate: Option<usize>,
     },
     /// Kill a busy release build again and again, and verify its data each time
     Soak {
@@ -97,7 +100,8 @@ fn main() -> Result<ExitCode> {
             println!("{}", xtask::dist::run(&features)?.display());
             Ok(ExitCode::SUCCESS)
         }
-        Task::Bench { repo, only, scale, limits, migrate } => {
+        Task::Bench { repo, only, scale, limits, migrate, generate } => {
+            generate.map(xtask::bench::generated::run).transpose()?;
             migrate.map(xtask::bench::migrate::run).transpose()?;
             limits.then(xtask::bench::limits::run).transpose()?;
             repo.map_or(Ok(()), |repo| xtask::bench::run(&repo, &only))?;

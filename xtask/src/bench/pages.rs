@@ -9,6 +9,7 @@ const SAMPLE: usize = 150;
 /// Both sides highlight these.
 const SOURCE_ENDINGS: [&str; 10] = [".c", ".cpp", ".go", ".h", ".java", ".js", ".py", ".rs", ".sh", ".ts"];
 
+#[derive(Clone)]
 pub(super) struct Page {
     pub(super) hub: String,
     /// These two are below the repo's address.
@@ -21,11 +22,15 @@ pub(super) struct Pages {
     pub(super) home: Vec<Page>,
     pub(super) log: Vec<Page>,
     pub(super) tree: Vec<Page>,
+    pub(super) every_folder: Vec<Page>,
     pub(super) blob: Vec<Page>,
     pub(super) diff: Vec<Page>,
     pub(super) blame: Vec<Page>,
     pub(super) file_history: Vec<Page>,
 }
+
+/// The address on the hub, on Gitea and on cgit, and what each must hold.
+type Addresses<'a> = &'a dyn Fn(&str) -> (Href, Href, Href, String);
 
 impl Pages {
     /// No file or commit is in two families, so that none finds what another has left in a cache.
@@ -43,8 +48,8 @@ impl Pages {
         let commits = list(&["rev-list", "--no-merges", "HEAD"]);
         let third =
             |items: &[String], number| items.iter().skip(number).step_by(3).cloned().collect::<Vec<_>>();
-        let each = |items: &[String], page: &dyn Fn(&str) -> (Href, Href, Href, String)| {
-            let pages = spread(items, SAMPLE).map(|item| page(item));
+        let up_to = |count, items: &[String], page: Addresses<'_>| -> Vec<Page> {
+            let pages = spread(items, count).map(|item| page(item));
             pages
                 .map(|(hub, gitea, cgit, expected)| Page {
                     gitea: gitea.to_string(),
@@ -54,6 +59,7 @@ impl Pages {
                 })
                 .collect()
         };
+        let each = |items: &[String], page: Addresses<'_>| up_to(SAMPLE, items, page);
         let at = |family: &str| Href::root().join(family);
         let in_file = |path: &str| longest_word(&source.git(&["cat-file", "blob", &format!("HEAD:{path}")]));
         let in_folder =
@@ -70,6 +76,14 @@ impl Pages {
             ]))
         };
         let last_commit = |path: &str| source.git(&["rev-list", "-1", "HEAD", "--", path]);
+        let every_folder = up_to(usize::MAX, &folders, &|path| {
+            (
+                at("tree").join(&branch).join(path),
+                at("src/branch").join(&branch).join(path),
+                at("tree").join(path),
+                in_folder(path),
+            )
+        });
         Self {
             home: vec![Page {
                 hub: home.into(),
@@ -85,14 +99,8 @@ impl Pages {
                     id.into(),
                 )
             }),
-            tree: each(&folders, &|path| {
-                (
-                    at("tree").join(&branch).join(path),
-                    at("src/branch").join(&branch).join(path),
-                    at("tree").join(path),
-                    in_folder(path),
-                )
-            }),
+            tree: spread(&every_folder, SAMPLE).cloned().collect(),
+            every_folder,
             blob: each(&third(&files, 0), &|path| {
                 (
                     at("blob").join(&branch).join(path),

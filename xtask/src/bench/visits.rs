@@ -1,5 +1,6 @@
 //! Pages of a public repo, asked of the hub, of Gitea and of cgit in turn.
 
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
@@ -17,6 +18,8 @@ const ROUNDS: u32 = 2;
 const ROUND: Duration = Duration::from_secs(1);
 /// A family ends early after this long, since one blame of a large repo can take seconds.
 const FAMILY_BUDGET: Duration = Duration::from_secs(60);
+/// Long enough for the hub to unmap its packs.
+const REST: Duration = Duration::from_secs(12);
 
 pub(super) fn first(hub: &ReleaseHub, gitea: &Gitea, cgit: &Cgit, pages: &Pages) -> Result<()> {
     let columns = [
@@ -35,6 +38,7 @@ pub(super) fn first(hub: &ReleaseHub, gitea: &Gitea, cgit: &Cgit, pages: &Pages)
     let ours = hub.anonymous();
     let theirs = cgit.caller();
     let Pages { log, tree, blob, diff, blame, file_history, .. } = pages;
+    let mut visited = HashMap::new();
     for (name, family) in [
         ("log", log),
         ("tree", tree),
@@ -50,7 +54,9 @@ pub(super) fn first(hub: &ReleaseHub, gitea: &Gitea, cgit: &Cgit, pages: &Pages)
         // In strides, so that a family which ends early is still spread over the repo.
         let order = (0..7).flat_map(|first| family.iter().skip(first).step_by(7));
         for page in order.take_while(|_| started.elapsed() < FAMILY_BUDGET) {
-            own.add(visit(&ours, &page.hub, &page.expected)?.0);
+            let (time, _) = visit(&ours, &page.hub, &page.expected)?;
+            own.add(time);
+            visited.insert(page.hub.as_str(), time);
             other.add(visit(&theirs, &format!("{UNCACHED}{}", page.cgit), &page.expected)?.0);
             rivals.add(visit(&rival, &format!("{}{}", gitea::HOME, page.gitea), &page.expected)?.0);
         }
@@ -66,11 +72,36 @@ pub(super) fn first(hub: &ReleaseHub, gitea: &Gitea, cgit: &Cgit, pages: &Pages)
             other.total() / own.total()
         );
     }
-    heading("Memory after those visits, in MB:", &["server", "resident", "of that, not mapped files"]);
-    for (name, id) in [("hub", hub.id()), ("Gitea", gitea.id())] {
-        let [resident, own] = [process::memory_bytes(id, "VmRSS")?, process::memory_bytes(id, "RssAnon")?]
-            .map(|bytes| bytes / 1_000_000);
-        println!("| {name} | {resident} | {own} |");
+    slowest_folders(&ours, &pages.every_folder, &visited)?;
+    memory(hub, gitea)
+}
+
+/// A folder that was among the first visits counts with the time that it took then.
+fn slowest_folders(hub: &Caller, folders: &[Page], visited: &HashMap<&str, Duration>) -> Result<()> {
+    let mut times = Vec::new();
+    for Page { hub: path, expected, .. } in folders {
+        let known = visited.get(path.as_str()).copied();
+        times.push((known.map_or_else(|| visit(hub, path, expected).map(|(time, _)| time), Ok)?, path));
+    }
+    times.sort_unstable();
+    heading(&format!("The slowest of all {} folders:", times.len()), &["folder", "time"]);
+    times.iter().rev().take(4).for_each(|(time, path)| println!("| {path} | {time:.0?} |"));
+    Ok(())
+}
+
+fn memory(hub: &ReleaseHub, gitea: &Gitea) -> Result<()> {
+    heading(
+        "Memory after those visits, in MB:",
+        &["server", "after", "resident", "of that, not mapped files"],
+    );
+    for rest in [Duration::ZERO, REST] {
+        std::thread::sleep(rest);
+        for (name, id) in [("hub", hub.id()), ("Gitea", gitea.id())] {
+            let [resident, own] =
+                [process::memory_bytes(id, "VmRSS")?, process::memory_bytes(id, "RssAnon")?]
+                    .map(|bytes| bytes / 1_000_000);
+            println!("| {name} | {rest:?} | {resident} | {own} |");
+        }
     }
     Ok(())
 }
