@@ -103,3 +103,17 @@ pub(crate) fn refuse_cross_site(request: &Request, surface: Surface) -> Result<(
 fn cookie_name(origin: &Origin, name: &str) -> String {
     if origin.is_https() { format!("__Host-{name}") } else { name.to_owned() }
 }
+
+/// The same page under the name at which browsers sign in, for one that came by another name of this hub with no cookie.
+/// On loopback, commands and git print links to `127.0.0.1`, while passkeys work only at `localhost`.
+pub(crate) fn where_signed_in(request: &Request) -> Option<String> {
+    let is_following_link = request.method.is_safe() && request.header("sec-fetch-mode") == Some("navigate");
+    if !is_following_link || request.viewer().handle().is_some() {
+        return None;
+    }
+    let origin = request.origin();
+    let host = request.header(header::HOST).filter(|host| origin.hosts().any(|own| own == *host));
+    let there = origin.browser_url();
+    let path = request.uri.path_and_query().filter(|path| path.as_str().starts_with('/'))?;
+    (origin.url_for_host(Some(host?)) != there).then(|| format!("{there}{path}"))
+}

@@ -15,7 +15,7 @@ use crate::limiter::{CostClass, Limiter, WorkPermit};
 use crate::metrics::{Metrics, Timing};
 use crate::router::{Resource, Router};
 use crate::waiting::Waiters;
-use crate::{Origin, Problem, Request, Response, Route, Surface, TrustedProxies};
+use crate::{Origin, Problem, Request, Response, Route, Surface, TrustedProxies, browser};
 
 /// How a site treats its clients.
 #[derive(Clone, Debug)]
@@ -116,6 +116,10 @@ impl Site {
     }
 
     pub(crate) fn refuse(&self, resource: &Resource, request: &Request, problem: &Problem) -> Response {
+        let is_hidden = matches!(problem.status(), StatusCode::NOT_FOUND | StatusCode::UNAUTHORIZED);
+        if is_hidden && let Some(url) = browser::where_signed_in(request) {
+            return Response::empty(StatusCode::SEE_OTHER).with_header(header::LOCATION, url);
+        }
         let page = || (self.error_page)(request, problem, self.repo_around(request, problem));
         refusal(resource.surface(request), problem, page)
     }

@@ -178,3 +178,20 @@ fn from_an_invitation_to_a_comment_and_out_and_in_again_with_a_passkey() {
     laptop.click("Make the passkey").click_on("#passkeys li:nth-child(2) summary.danger");
     assert_eq!(fixture.hub.ask("SELECT key_id AS value FROM passkeys").len(), 2);
 }
+
+#[test]
+fn a_link_to_the_loopback_address_leads_to_where_browsers_sign_in() {
+    let fixture = crate::Fixture::new();
+    let there = fixture.alice.browser_url();
+    let navigating = [("sec-fetch-mode", "navigate")];
+    let follow = |caller: &hub_testkit::Caller, path: &str| caller.send("GET", path, &navigating, b"");
+    let stranger = fixture.hub.anonymous();
+    for path in ["/alice/notes/issues?state=open", "/alice/missing/issues?state=open"] {
+        assert_eq!(follow(&stranger, path).expect(303).header("location"), format!("{there}{path}"));
+        stranger.get(path).expect(404);
+        let host = ("host", there.trim_start_matches("http://"));
+        stranger.send("GET", path, &[navigating[0], host], b"").expect(404);
+    }
+    follow(&stranger, "/").expect(200);
+    follow(&fixture.alice.sign_in(), "/alice/missing").expect(404);
+}
