@@ -76,6 +76,8 @@ pub(crate) struct Person {
     pub(crate) handle: String,
     /// An agent's operator.
     pub(crate) spawned_by: Option<String>,
+    #[serde(default)]
+    pub(crate) is_imported: bool,
 }
 
 #[derive(Deserialize)]

@@ -209,7 +209,7 @@ impl Call<'_> {
 
     /// A handle, with what the hub knows of how it stands to the caller.
     pub(super) fn who(&self, person: &Person) -> String {
-        let Person { handle, spawned_by } = person;
+        let Person { handle, spawned_by, .. } = person;
         let user = (!self.client().is_anonymous()).then(|| self.client().user().ok()).flatten();
         match spawned_by {
             _ if self.client().is(handle) => format!("{handle} (you)"),

@@ -167,7 +167,7 @@ impl RepoHandle<Write> {
         }
         if method != MergeMethod::Merge {
             // The new commits will not say who pushed the originals.
-            let pushers = self.pushers(thread, range)?;
+            let pushers = self.pushers(thread, &range.apart.ahead)?;
             writer.transaction(lock, |conn| {
                 pushers
                     .iter()
@@ -287,7 +287,7 @@ impl RepoHandle<Write> {
 
     fn squash<'a>(&self, thread: &'a Thread, range: &ProposalRange) -> Result<Squash<'a>> {
         let mut squash = Squash::new(&thread.title, thread.number);
-        let pushers = self.pushers(thread, range)?;
+        let pushers = self.pushers(thread, &range.apart.ahead)?;
         let agents = pushers.iter().filter(|pusher| pusher.operator.is_some());
         // These go first, so that no number of the commits' own trailers can crowd them out.
         for agent in BTreeSet::from_iter(agents.map(|agent| agent.handle.as_str())) {

@@ -63,7 +63,7 @@ pub struct NamedIssue {
 impl RepoHandle<Read> {
     /// The agents that have pushed any of it, in any revision.
     pub fn agents_of(&self, thread: &Thread, range: &ProposalRange) -> Result<Vec<Actor>> {
-        let mut agents = self.pushers(thread, range)?;
+        let mut agents = self.pushers(thread, &range.apart.ahead)?;
         agents.retain(|pusher| pusher.operator.is_some());
         Ok(agents)
     }

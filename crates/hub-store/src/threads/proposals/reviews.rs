@@ -116,6 +116,10 @@ impl Reviews {
 }
 
 impl Review {
+    fn is_independent_of(&self, pushers: &[Actor]) -> bool {
+        pushers.iter().all(|pusher| pusher.person() != self.reviewer.person())
+    }
+
     fn stands_as(&self, verdict: Verdict) -> bool {
         self.verdict == verdict && self.is_binding && !self.is_stale
     }
@@ -123,19 +127,16 @@ impl Review {
 
 impl<A: Access> RepoHandle<A> {
     pub fn reviews(&self, thread: &Thread, range: &ProposalRange) -> Result<Reviews> {
-        let rule = Protection::rule(&self.protected_branches()?, &thread.as_proposal()?.to_branch)
-            .unwrap_or_default();
-        // Only the importer's word says that someone else wrote an imported proposal.
-        let rule = MergeRule {
-            requires_independent_approval: rule.requires_independent_approval || thread.author.is_imported,
-            ..rule
+        let rule = self.rule_for(thread)?;
+        let pushers = if rule.requires_independent_approval {
+            self.pushers(thread, &range.apart.ahead)?
+        } else {
+            Vec::new()
         };
-        let pushers =
-            if rule.requires_independent_approval { self.pushers(thread, range)? } else { Vec::new() };
         let mut latest = Vec::new();
         for (mut review, base) in self.store.db().load(|conn| self.latest_reviews(conn, thread))? {
             if review.verdict == Verdict::Approve {
-                review.is_binding &= pushers.iter().all(|pusher| pusher.person() != review.reviewer.person());
+                review.is_binding &= review.is_independent_of(&pushers);
                 if let Some(base) = base
                     && !review.is_stale
                 {
@@ -166,24 +167,39 @@ impl<A: Access> RepoHandle<A> {
         })
     }
 
-    /// For lists. It asks git nothing, and ignores what the branch requires.
+    fn rule_for(&self, thread: &Thread) -> Result<MergeRule> {
+        let rule = Protection::rule(&self.protected_branches()?, &thread.as_proposal()?.to_branch)
+            .unwrap_or_default();
+        // Only the importer's word says that someone else wrote an imported proposal.
+        Ok(MergeRule {
+            requires_independent_approval: rule.requires_independent_approval || thread.author.is_imported,
+            ..rule
+        })
+    }
+
+    /// For lists. It asks git nothing, and ignores how many approvals the branch requires.
     pub fn review_state(&self, thread: &Thread) -> Result<Option<ReviewState>> {
         if thread.as_open_proposal().is_err() {
             return Ok(None);
         }
-        self.store.db().load(|conn| {
-            let reviews = self.latest_reviews(conn, thread)?;
-            let stands = |verdict| reviews.iter().any(|(review, _)| review.stands_as(verdict));
-            Ok(if stands(Verdict::RequestChanges) {
-                Some(ReviewState::ChangesRequested)
-            } else if stands(Verdict::Approve) {
-                Some(ReviewState::Approved)
-            } else if self.load_requests(conn, thread.number)?.is_empty() {
-                None
-            } else {
-                Some(ReviewState::ReviewRequested)
-            })
-        })
+        let reviews = self.store.db().load(|conn| self.latest_reviews(conn, thread))?;
+        let standing = |verdict| {
+            reviews.iter().map(|(review, _)| review).filter(move |review| review.stands_as(verdict))
+        };
+        if standing(Verdict::RequestChanges).next().is_some() {
+            return Ok(Some(ReviewState::ChangesRequested));
+        }
+        let has_approvals = standing(Verdict::Approve).next().is_some();
+        let pushers = if has_approvals && self.rule_for(thread)?.requires_independent_approval {
+            self.pushers(thread, &[])?
+        } else {
+            Vec::new()
+        };
+        if standing(Verdict::Approve).any(|review| review.is_independent_of(&pushers)) {
+            return Ok(Some(ReviewState::Approved));
+        }
+        let requests = self.store.db().load(|conn| self.load_requests(conn, thread.number))?;
+        Ok((!requests.is_empty()).then_some(ReviewState::ReviewRequested))
     }
 
     /// As far as the rows can tell, each with the base that its reviewer was shown.

@@ -150,9 +150,9 @@ impl<A: Access> RepoHandle<A> {
     }
 
     /// Everyone who has pushed any of it, in any revision.
-    pub(super) fn pushers(&self, thread: &Thread, range: &ProposalRange) -> Result<Vec<Actor>> {
+    pub(super) fn pushers(&self, thread: &Thread, commits: &[ObjectId]) -> Result<Vec<Actor>> {
         self.store.db().load(|conn| {
-            let mut ids = first_pushers(conn, &self.id, &range.apart.ahead)?;
+            let mut ids = first_pushers(conn, &self.id, commits)?;
             let own = proposal_pushers::repo_id
                 .eq(self.id.as_str())
                 .and(proposal_pushers::number.eq(thread.number));

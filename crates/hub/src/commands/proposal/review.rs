@@ -217,6 +217,8 @@ fn warn_unless_binding(repo: &InRepo, found: Found) {
     if proposal.reviews.iter().any(|review| repo.client.is(&review.reviewer.handle) && !review.is_binding) {
         let reason = if repo.client.is(&proposal.author.handle) {
             "you are its author"
+        } else if proposal.author.is_imported {
+            "it was imported, so that takes a writer who has neither imported it nor pushed to it"
         } else {
             "that takes a writer who is not its author, the author's operator, or an agent of either, and on some \
              branches one who pushed none of it"

@@ -62,6 +62,9 @@ fn whoever_pushed_any_of_it_in_any_way_is_no_independent_approver() {
         let (alice, tree) = (&fixture.alice, &fixture.tree);
         fixture.advance_main("news", "1\n");
         fixture.require(json!({"require_approval": true, "require_independent_approval": true}));
+        if way == "update" {
+            bob.get(&format!("{REPO}/proposals/1")).expect_saying(200, "yours will not count");
+        }
         tree.write("bobs", "1\n").commit("Bob's work");
         match way {
             "push" => fixture.force_push(&bob, "topic"),
@@ -90,8 +93,11 @@ fn whoever_pushed_any_of_it_in_any_way_is_no_independent_approver() {
         }
         approve(&bob);
         assert_eq!(fixture.api("/proposals/1")["approval"], "awaited", "{way}");
+        let in_list = || fixture.api("/proposals")["items"][0]["review_state"].take();
+        assert_ne!(in_list(), "approved", "{way}");
         merge(alice).expect_saying(409, "who pushed none of it");
         fixture.require(json!({"require_independent_approval": false}));
+        assert_eq!(in_list(), "approved", "{way}");
         assert_eq!(
             fixture.api("/proposals/1")["approval"],
             "given",
