@@ -200,7 +200,10 @@ pub(super) fn why_no_job(
     let is_it = |job: &Job| job.name == name && job.runs_on(Cause::Proposal { to_branch });
     Ok(match read(git, commit)? {
         Ok(jobs) if jobs.iter().any(is_it) => None,
-        Ok(_) => Some("No job of that name runs for this proposal. If its branch has one, update it.".into()),
+        Ok(_) => Some(format!(
+            "No job of that name runs for this proposal. If the CI file of `{0}` has one, update the proposal from `{0}`.",
+            String::from_utf8_lossy(to_branch)
+        )),
         Err(_) => Some("The CI file has a mistake.".into()),
     })
 }

@@ -35,7 +35,7 @@ steps = ['echo "Answer: $(cat answer)"; until test -e GATE/go; do sleep 0.05; do
     fixture.save("Fix the answer");
     fixture.hub.wait_for_jobs();
     browser.open(&format!("{}/alice/notes/proposals/1", fixture.alice.browser_url()));
-    browser.sees("Job on builder").click("Merge when ready").sees("Waiting for approvals and checks");
+    browser.sees("Job on builder").click("Merge when ready").sees("Waiting for an approval or a check");
     machine.run("touch ~/gate/go");
     browser.sees("Merged");
     let run = fixture.api("/checks")["items"][0].take();

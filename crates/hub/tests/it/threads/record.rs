@@ -71,6 +71,7 @@ fn it_keeps_what_the_hub_saw_apart_from_what_texts_say() {
 
     for page in ["/proposals/3", "/proposals/3/revisions"] {
         let text = fixture.page(page).expect_saying(200, "Owner&#39;s plan").text();
+        assert!(text.contains("claims to fix #2") && !text.contains("claims to fix #1"), "{page}");
         assert!(text.contains("&lt;b&gt;big") && text.contains("assigned by alice"), "{text}");
         for other in [&bob, &agent] {
             assert!(
