@@ -80,6 +80,8 @@ pub fn run(commits: usize) -> Result<()> {
     );
 
     let browser = hub.owner().sign_in();
+    let (loading, _) = visit(&browser, &format!("{home}/intel"), &home)?;
+    println!("The first page that needed the index took {loading:.0?}.");
     heading("First visits, in ms:", &["page", "median", "slowest"]);
     for (name, pages) in pages(&hub, &source, &home, file_count) {
         let mut times = Times::default();

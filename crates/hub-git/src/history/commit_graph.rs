@@ -17,6 +17,9 @@ const SEEDS: [u32; 2] = [0x293a_e76f, 0x7e64_6e2c];
 const HASHES_PER_PATH: u32 = 7;
 /// A layer with more, which takes millions of commits, is walked without them.
 const MAX_FILTERS_BYTES: usize = 64 << 20;
+/// The graph is sorted by id, so each step of a walk waits for memory three times. Fetching this many filters before
+/// testing any lets those waits overlap.
+const LOOK_AHEAD: usize = 16;
 
 pub(crate) struct CommitGraph {
     pub(crate) commits: Graph,
@@ -107,15 +110,25 @@ impl Filters<'_> {
         is_ruled_out: impl Fn(Filter<'_>) -> bool,
     ) -> ObjectId {
         let commits = &self.graph.commits;
-        let Some(mut position) = commits.lookup(start) else { return start };
+        let Some(mut last) = commits.lookup(start) else { return start };
         let stop = stop.and_then(|stop| commits.lookup(stop));
-        while Some(position) != stop
-            && self.at(position).is_some_and(&is_ruled_out)
-            && let Ok(Some(parent)) = commits.commit_at(position).parent1()
-        {
-            position = parent;
+        let mut chain =
+            std::iter::successors(Some(last), |at| commits.commit_at(*at).parent1().ok().flatten());
+        let fetch =
+            |at| (at, self.at(at).inspect(|filter| _ = std::hint::black_box(filter.0.first().copied())));
+        let mut ahead = Vec::with_capacity(LOOK_AHEAD);
+        loop {
+            ahead.extend(chain.by_ref().take(LOOK_AHEAD).map(fetch));
+            if ahead.is_empty() {
+                return commits.id_at(last).to_owned();
+            }
+            for (position, filter) in ahead.drain(..) {
+                if Some(position) == stop || !filter.is_some_and(&is_ruled_out) {
+                    return commits.id_at(position).to_owned();
+                }
+                last = position;
+            }
         }
-        commits.id_at(position).to_owned()
     }
 
     fn at(&self, Position(mut position): Position) -> Option<Filter<'_>> {
