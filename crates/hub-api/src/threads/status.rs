@@ -26,7 +26,7 @@ pub struct Branches {
     merged_as: Option<String>,
     /// A draft cannot be merged.
     draft: bool,
-    /// From the verdicts that count, whatever the branch requires. Null unless it is open.
+    /// From the verdicts that count, however many the branch requires. Null unless it is open.
     review_state: Option<ReviewState>,
     /// The worst of its head's checks. Null unless it is open and has some.
     check_state: Option<CheckState>,

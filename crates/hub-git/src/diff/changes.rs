@@ -46,6 +46,13 @@ pub enum ChangeKind {
     Renamed,
 }
 
+pub(crate) enum Origin {
+    New,
+    Renamed(Side),
+    /// The commit is too large, or too odd, to ask about one file.
+    Unclear,
+}
+
 impl Change {
     pub fn kind(&self) -> ChangeKind {
         match (&self.old, &self.new) {
@@ -80,30 +87,37 @@ impl Reader {
         Ok(Changes { files: changes, is_cut })
     }
 
-    /// The file of commit `old` that commit `new` has renamed to `path`. Only that file's origin is looked for, as
+    /// Where the file that commit `new` adds at `path` was in commit `old`. Only that file's origin is looked for, as
     /// in `git blame`, so a file that was split in two is the origin of both.
-    pub(crate) fn renamed_from(&self, old: ObjectId, new: ObjectId, path: &[u8]) -> Result<Option<Side>> {
+    pub(crate) fn origin(&self, old: ObjectId, new: ObjectId, path: &[u8]) -> Result<Origin> {
         let (old, new) = self.trees(Some(old), new)?;
         let Changes { files, is_cut } = self.compare_trees(old, new)?;
-        let added = files.iter().find(|change| change.kind() == ChangeKind::Added && change.path() == path);
         let deleted = files.iter().filter(|change| change.kind() == ChangeKind::Deleted);
         let deleted = Vec::from_iter(deleted.filter_map(|change| change.old.as_ref()));
-        let Some(added) = added.and_then(|change| change.new.as_ref()) else { return Ok(None) };
-        if is_cut || deleted.is_empty() {
-            return Ok(None);
-        }
+        let added = files.iter().find(|change| change.kind() == ChangeKind::Added && change.path() == path);
+        let added = match added.and_then(|change| change.new.as_ref()) {
+            _ if is_cut => return Ok(Origin::Unclear),
+            Some(added) if !deleted.is_empty() => added,
+            _ => return Ok(Origin::New),
+        };
         let moved = Vec::from_iter(deleted.iter().copied().filter(|side| side.node.id == added.node.id));
         if let [only] = *moved.as_slice()
             && only.node.kind() == added.node.kind()
         {
-            return Ok(Some(only.clone()));
+            return Ok(Origin::Renamed(only.clone()));
         }
-        let mut git = self.git().args(["diff-tree", "-r", "-z", "-M", &old.to_string(), &new.to_string()]);
-        if deleted.iter().map(|side| side.path.len() + 16).sum::<usize>() <= MAX_ARGUMENT_BYTES {
-            git = git.path(path).args(deleted.iter().map(|side| os_str(&side.path)));
+        if deleted.iter().map(|side| side.path.len() + 16).sum::<usize>() > MAX_ARGUMENT_BYTES {
+            return Ok(Origin::Unclear);
         }
-        let mut changes = parse_raw(&git.output()?).into_iter();
-        Ok(changes.find(|change| change.new.as_ref() == Some(added)).and_then(|change| change.old))
+        let git = self.git().args(["diff-tree", "-r", "-z", "-M", &old.to_string(), &new.to_string()]);
+        let changes =
+            parse_raw(&git.path(path).args(deleted.iter().map(|side| os_str(&side.path))).output()?);
+        // A deleted file's path also names the folder that took its place, whose files then compete for it.
+        let mut arrivals = changes.into_iter().filter(|change| change.new.is_some());
+        Ok(match (arrivals.next(), arrivals.next()) {
+            (Some(only), None) => only.old.map_or(Origin::New, Origin::Renamed),
+            _ => Origin::Unclear,
+        })
     }
 
     /// The same change as a patch for `git apply`, of any size.

@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 use gix_hash::ObjectId;
 
 use crate::Result;
+use crate::error::GitError;
 use crate::object::reader::{Reader, parse_id};
 use crate::refs::revision::Target;
 
@@ -31,7 +32,10 @@ impl Reader {
     /// The ranges of the file at `path`, from top to bottom. A line that an `ignored` commit changed goes to the
     /// commit before it, where git can tell which line it was.
     pub fn blame(&self, tip: ObjectId, path: &[u8], ignored: &[ObjectId]) -> Result<Vec<BlameRange>> {
-        let walked = if ignored.is_empty() { self.blame_by_walking(tip, path)? } else { None };
+        let walked = match ignored.is_empty().then(|| self.blame_by_walking(tip, path)) {
+            None | Some(Err(GitError::TooMuchToRead { .. })) => None,
+            Some(walked) => walked?,
+        };
         let mut ranges = walked.map_or_else(|| self.blame_by_git(tip, path, ignored), Ok)?;
         ranges.sort_by_key(|range| range.first_line);
         ranges.dedup_by(|next, previous| {

@@ -8,6 +8,7 @@ use gix_hash::ObjectId;
 use super::commit_graph::{CommitGraph, Filter};
 use super::tracked_path::TrackedPath;
 use crate::Result;
+use crate::diff::changes::Origin;
 use crate::error::GitError;
 use crate::object::reader::Reader;
 use crate::object::tree::Node;
@@ -126,9 +127,9 @@ impl Reader {
                 let mut parent_at = at;
                 if is_changed && searches_left > 0 && self.adds_file(*parent, id, &path)? {
                     searches_left -= 1;
-                    if let Some(old) = self.renamed_from(*parent, id, &path)? {
-                        parent_at = TrackedPath::position(&mut paths, &old.path);
-                        old_paths.push(old.path);
+                    if let Some(old_path) = self.renamed_from(*parent, id, &path)? {
+                        parent_at = TrackedPath::position(&mut paths, &old_path);
+                        old_paths.push(old_path);
                     }
                 }
                 if seen.insert((*parent, parent_at)) {
@@ -151,6 +152,19 @@ impl Reader {
             Ok(self.lookup(self.root(Target::Commit(commit))?, path)?.is_some_and(|node| !node.is_folder()))
         };
         Ok(!path.is_empty() && !has_file(parent)? && has_file(id)?)
+    }
+
+    fn renamed_from(&self, parent: ObjectId, id: ObjectId, path: &[u8]) -> Result<Option<BString>> {
+        let old = match self.origin(parent, id, path)? {
+            Origin::New => None,
+            Origin::Renamed(old) => Some(old),
+            Origin::Unclear => {
+                let mut changes = self.changes(Some(parent), id)?.files.into_iter();
+                let change = changes.find(|change| change.new.as_ref().is_some_and(|new| new.path == path));
+                change.and_then(|change| change.old)
+            }
+        };
+        Ok(old.map(|old| old.path))
     }
 
     /// Comes from the commit-graph where there is one, which saves inflating the commit.

@@ -12,6 +12,7 @@ use gix_imara_diff::{Algorithm, Diff, InternedInput};
 
 use super::BlameRange;
 use crate::Result;
+use crate::diff::changes::Origin;
 use crate::history::log::Frontier;
 use crate::history::tracked_path::TrackedPath;
 use crate::object::reader::Reader;
@@ -21,6 +22,9 @@ use crate::refs::revision::Target;
 /// Git can run at a low priority, and be ended at any moment. This cannot.
 const BUDGET: Duration = Duration::from_secs(1);
 const MAX_VERSION_BYTES: u64 = 1 << 20;
+const MAX_VERSION_LINES: usize = 20_000;
+/// Each may need a search for a rename.
+const MAX_PARENTS: usize = 8;
 /// Git leaves what two versions end with out of their diff, in whole blocks. That decides where some hunks lie.
 const TAIL_BLOCK_BYTES: usize = 1024;
 
@@ -65,7 +69,8 @@ impl Reader {
             };
             let own = Version { commit, path, node };
             let sources = if unchanged_since == commit {
-                self.sources(own, &mut paths)?
+                let Some(sources) = self.sources(own, &mut paths)? else { return Ok(None) };
+                sources
             } else {
                 vec![Version { commit: unchanged_since, ..own }]
             };
@@ -96,27 +101,36 @@ impl Reader {
         Ok(Some(ranges))
     }
 
-    /// The parents' versions that lines may have come from. One that is the same as `own` stands alone.
-    fn sources(&self, own: Version, paths: &mut Vec<TrackedPath>) -> Result<Vec<Version>> {
+    /// The parents' versions that lines may have come from. One that is the same as `own` stands alone. `None` if
+    /// that is left to git.
+    fn sources(&self, own: Version, paths: &mut Vec<TrackedPath>) -> Result<Option<Vec<Version>>> {
+        let parents = self.vertex(own.commit)?.parents;
+        if parents.len() > MAX_PARENTS {
+            return Ok(None);
+        }
         let path = paths.get(own.path).map(|tracked| tracked.path.clone()).unwrap_or_default();
         let mut found = Vec::new();
-        for commit in self.vertex(own.commit)?.parents {
+        for commit in parents {
             let node = self.file_at(commit, &path)?.filter(|node| node.kind() == own.node.kind());
             match node.map(|node| Version { commit, node, ..own }) {
-                Some(same) if same.node.id == own.node.id => return Ok(vec![same]),
+                Some(same) if same.node.id == own.node.id => return Ok(Some(vec![same])),
                 version => found.push((commit, version)),
             }
         }
         for (commit, version) in found.iter_mut().filter(|(_, version)| version.is_none()) {
-            let Some(old) = self.renamed_from(*commit, own.commit, &path)? else { continue };
+            let old = match self.origin(*commit, own.commit, &path)? {
+                Origin::New => continue,
+                Origin::Renamed(old) => old,
+                Origin::Unclear => return Ok(None),
+            };
             let renamed =
                 Version { commit: *commit, path: TrackedPath::position(paths, &old.path), node: old.node };
             if renamed.node.id == own.node.id {
-                return Ok(vec![renamed]);
+                return Ok(Some(vec![renamed]));
             }
             *version = Some(renamed);
         }
-        Ok(found.into_iter().filter_map(|(_, version)| version).collect())
+        Ok(Some(found.into_iter().filter_map(|(_, version)| version).collect()))
     }
 
     fn file_at(&self, commit: ObjectId, path: &[u8]) -> Result<Option<Node>> {
@@ -124,7 +138,8 @@ impl Reader {
     }
 
     fn small_version(&self, node: Node) -> Result<Option<Vec<u8>>> {
-        (self.size(node.id)? <= MAX_VERSION_BYTES).then(|| self.blob(node.id)).transpose()
+        let text = (self.size(node.id)? <= MAX_VERSION_BYTES).then(|| self.blob(node.id)).transpose()?;
+        Ok(text.filter(|text| text.len() <= MAX_VERSION_LINES || text.lines().count() <= MAX_VERSION_LINES))
     }
 }
 

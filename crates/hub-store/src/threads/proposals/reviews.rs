@@ -177,7 +177,8 @@ impl<A: Access> RepoHandle<A> {
         })
     }
 
-    /// For lists. It asks git nothing, and ignores how many approvals the branch requires.
+    /// For lists. It ignores how many approvals the branch requires. It asks git nothing, and so misses an approver who
+    /// first pushed one of the present commits to another branch.
     pub fn review_state(&self, thread: &Thread) -> Result<Option<ReviewState>> {
         if thread.as_open_proposal().is_err() {
             return Ok(None);

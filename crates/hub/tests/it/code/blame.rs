@@ -96,11 +96,19 @@ fn a_file_that_was_split_or_was_once_huge_is_blamed_as_git_does() {
     tree.write("whole", lines(0..100)).write("huge", lines(0..5) + &"x".repeat(2 << 20)).commit("Start");
     tree.git(&["rm", "whole"]);
     tree.write("top", lines(0..80)).write("bottom", lines(25..100)).write("huge", lines(0..9));
-    fixture.save("Split");
+    let split = fixture.save("Split");
     for path in ["top", "bottom", "huge"] {
         assert_blamed_as_git_does(&fixture, "main", path);
     }
+    // The same, into a folder of the file's own name.
+    tree.git(&["rm", "top"]);
+    tree.write("top/a", lines(0..70)).write("top/b", lines(20..80));
+    fixture.save("Split again");
+    ["top/a", "top/b"].iter().for_each(|path| assert_blamed_as_git_does(&fixture, "main", path));
     for path in ["top", "bottom"] {
-        assert_eq!(fixture.api(&format!("/commits?path={path}"))["renames"][0]["old_path"], "whole");
+        assert_eq!(
+            fixture.api(&format!("/commits?ref={split}&path={path}"))["renames"][0]["old_path"],
+            "whole"
+        );
     }
 }
