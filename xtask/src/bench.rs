@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: times a release build on loopback, beside Gitea, cgit and `git http-backend`.
 
 mod cgit;
+mod connection;
 mod costs;
 mod crawl;
 mod gate;

@@ -7,7 +7,8 @@ use anyhow::{Result, bail, ensure};
 use hub_testkit::{Caller, Gitea, Proof};
 
 use super::cgit::{CACHED, Cgit, UNCACHED};
-use super::measure::{GZIP, Times, heading, in_parallel, spread, timed, visit};
+use super::connection::Connection;
+use super::measure::{Times, heading, in_parallel, spread, timed, visit};
 use super::pages::{Page, Pages};
 use super::{gitea, process};
 use crate::release_hub::ReleaseHub;
@@ -169,15 +170,11 @@ pub(super) fn repeat(hub: &ReleaseHub, cgit: &Cgit, pages: &Pages) -> Result<()>
 fn load(connect: &(dyn Fn() -> Caller + Sync), pages: &[(Vec<u8>, String)]) -> Result<Times> {
     let started = Instant::now();
     let times = in_parallel(CONNECTIONS, |number| {
-        let caller = connect();
+        let mut connection = Connection::like(&connect())?;
         let mut times = Times::default();
         for (body, path) in pages.iter().cycle().skip(number).take_while(|_| started.elapsed() < ROUND) {
-            let (time, answer) = timed(|| caller.send("GET", path, &GZIP, b""));
-            ensure!(
-                answer.status == 200 && answer.body.len().abs_diff(body.len()) < 64 + body.len() / 50,
-                "{path} answered otherwise, with {}",
-                answer.status
-            );
+            let (time, length) = timed(|| connection.get(path));
+            ensure!(length?.abs_diff(body.len()) < 64 + body.len() / 50, "{path} answered otherwise");
             times.add(time);
         }
         Ok(times)
