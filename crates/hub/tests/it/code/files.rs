@@ -159,6 +159,8 @@ fn public_answers_revalidate_and_compress() {
     let guest = hub.anonymous();
     let raw = format!("{REPO}/raw/main/README.md");
     set("public");
+    // The page gains its languages once the repo is indexed.
+    hub.wait_for_jobs();
     let tag = guest.get(&raw).header("etag").to_owned();
     guest.send("GET", &raw, &[("if-none-match", &tag)], b"").expect(304);
 
