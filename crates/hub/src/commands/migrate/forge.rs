@@ -57,8 +57,7 @@ impl Forge {
                 "https://api.github.com/".parse()?,
                 token,
             );
-            let names = parts.strip_prefix(&["orgs"]).map_or(parts.get(..2), |rest| rest.get(..1));
-            return forge.with_subject(names.unwrap_or(&parts));
+            return forge.with_subject(&parts);
         }
         // An address may also go on past its repo, as that of an issue does.
         for start in (0..parts.len()).take(4) {
@@ -70,7 +69,7 @@ impl Forge {
             {
                 let forge = Self::new(flavor, web.clone(), web.join(api)?, token.clone());
                 match forge.get::<BTreeMap<String, IgnoredAny>>(probe) {
-                    Ok(_) => return forge.with_subject(names.get(..2).unwrap_or(names)),
+                    Ok(_) => return forge.with_subject(names),
                     Err(error) if matches!(Denied::status_of(&error), Some(401 | 403)) => {
                         return Err(forge.explain(error));
                     }
@@ -86,12 +85,15 @@ impl Forge {
         Self { flavor, http: Http::new(&[&web, &api], token), web, api }
     }
 
-    fn with_subject(self, names: &[&str]) -> Result<(Self, Subject)> {
-        let subject = match names {
-            [owner] => {
+    /// `path` is that of any page of a repo or an owner, below the forge's own.
+    fn with_subject(self, path: &[&str]) -> Result<(Self, Subject)> {
+        let subject = match (self.flavor, path) {
+            (_, [owner]) | (Flavor::GitHub, ["orgs", owner, ..]) | (Flavor::Gitea, ["org", owner, ..]) => {
                 self.projects_of(owner).map(|projects| Subject::Owner { name: (*owner).into(), projects })
             }
-            _ => self.get(&format!("repos/{}", names.join("/"))).map(Subject::Project),
+            _ => {
+                self.get(&format!("repos/{}", path.get(..2).unwrap_or(path).join("/"))).map(Subject::Project)
+            }
         };
         let subject = subject.map_err(|error| self.explain(error))?;
         Ok((self, subject))

@@ -165,7 +165,7 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     hub_testkit::eventually("Gitea moves the pull request", || {
         tree.git(&["ls-remote", &there.git_url("acme/app"), "refs/pull/56/head"]).starts_with(&head)
     });
-    let report = machine.json(&migrate);
+    let report = machine.json(&migrate.replace("/acme", "/org/acme/dashboard"));
     assert!(
         counts(&report["repos"][0]).contains("issues 53/53, pull_requests 3/3, comments 53/53, reviews 1/1")
     );

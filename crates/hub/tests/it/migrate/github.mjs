@@ -1,5 +1,5 @@
 // A GitHub Enterprise Server on loopback. Every request and response of its API is held to GitHub's OpenAPI description.
-// Arguments: a folder with node_modules, and one with the git repo `acme/app.git`. It prints its address.
+// Arguments: a folder with node_modules, and one with the git repos, such as `acme/app.git`. It prints its address.
 import { execFileSync, spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -102,6 +102,29 @@ const routes = {
   "/repos/{owner}/{repo}/pulls/{pull_number}/reviews": (number) => (number === 261 ? reviews : []),
   "/repos/{owner}/{repo}/releases": () => [release(1, "v1"), release(2, "untagged")],
 };
+// The repos of three other owners have one issue each, and no more. `team/broken` has no git repo.
+const small = [
+  ["team/site", false], ["team/secret", true], ["team/broken", true], ["team/.github", false],
+  ["octocat/diary", true], ["octocat/blog", false], ["mona/tool", false],
+].map(([full_name, isPrivate], at) => ({
+  ...project, id: 20 + at, name: full_name.split("/")[1], full_name, html_url: `${web}/${full_name}`, private: isPrivate,
+}));
+const ownedBy = (login) => small.filter((it) => it.full_name.startsWith(`${login}/`));
+
+/** The pattern in the description that a path has, and what makes its response. */
+function route(whole) {
+  const path = whole.replace("/api/v3", "").replace("/repositories/9", "/repos/acme/app");
+  const [, kind, owner, name] = path.split("/");
+  if (path === "/user") return [path, () => user];
+  if (path === "/user/repos") return [path, () => ownedBy(user.login)];
+  if (path === "/orgs/team/repos") return ["/orgs/{org}/repos", () => ownedBy(owner)];
+  if (kind === "users") return ["/users/{username}/repos", () => ownedBy(owner).filter((it) => !it.private)];
+  const general = path.replace(`/repos/${owner}/${name}`, "/repos/{owner}/{repo}");
+  const pattern = Object.keys(routes).find((it) => it.replace(/\{\w+_number\}/, "0") === general.replace(/\d+/, "0"));
+  if (kind !== "repos" || owner === "acme") return [pattern, () => routes[pattern](Number(general.match(/\d+/)))];
+  return [pattern, () => (pattern.endsWith("/issues") ? [{ ...issues[199], number: 1, title: `In ${name}` }] : [])];
+}
+
 const limits = [
   [403, { "x-ratelimit-remaining": "0", "x-ratelimit-reset": `${Math.floor(Date.now() / 1000)}` }],
   [429, { "retry-after": "1" }],
@@ -119,23 +142,22 @@ function serve(request, response, url) {
   if (/\/picture$|\/releases\/assets\/1$/.test(url.pathname) && request.headers.accept === "application/octet-stream") {
     return response.writeHead(302, { location: `${storage}${url.pathname}?signature=1` }).end();
   }
-  const path = url.pathname.replace("/api/v3", "").replace("/repositories/9", "/repos/acme/app").replace("acme/app", "{owner}/{repo}");
-  const pattern = Object.keys(routes).find((it) => it.replace(/\{\w+_number\}/, "0") === path.replace(/\d+/, "0"));
+  const [pattern, respond] = route(url.pathname);
   if (!pattern) return json(404, { message: "Not Found" });
-  if (pattern.endsWith("/labels") && seen.waits < limits.length) {
+  if (url.pathname.endsWith("/app/labels") && seen.waits < limits.length) {
     const [status, headers] = limits[seen.waits++];
     return json(status, { message: "API rate limit exceeded" }, headers);
   }
   const operation = spec.paths[pattern].get;
   const query = Object.fromEntries(url.searchParams);
   for (const [name, value] of Object.entries(query)) {
-    const parameter = operation.parameters.map(follow).find((it) => it.in === "query" && it.name === name);
+    const parameter = operation.parameters?.map(follow).find((it) => it.in === "query" && it.name === name);
     if (!parameter || parameter.schema.enum?.includes(value) === false) throw new Error(`it takes no ${name}=${value}`);
   }
-  let body = routes[pattern](Number(path.match(/\d+/)));
+  let body = respond();
   const headers = {};
   if (Array.isArray(body)) {
-    const [page, size] = [Number(query.page ?? 1), Math.min(Number(query.per_page ?? 30), 100)];
+    const [page, size] = [Number(query.page ?? 1), Math.min(Number(query.per_page ?? 30), pattern.endsWith("/repos") ? 3 : 100)];
     if (page > 2) return json(422, { message: "Pagination with the page parameter is not supported for large datasets" });
     body = body.filter((it) => !query.since || it.updated_at >= query.since);
     url.searchParams.set("page", page + 1);
@@ -144,7 +166,7 @@ function serve(request, response, url) {
   }
   const { schema } = operation.responses[200].content["application/json"];
   body = complete(schema, body);
-  const isValid = ajv.getSchema(`github${(schema.items ?? schema).$ref}`);
+  const isValid = ajv.getSchema(`github${(schema.items ?? schema.oneOf?.at(-1) ?? schema).$ref}`);
   if (![body].flat().every((item) => isValid(item))) throw new Error(ajv.errorsText(isValid.errors));
   json(200, body, headers);
 }
@@ -160,6 +182,7 @@ function git(request, response, url) {
   backend.stdout.on("data", (chunk) => chunks.push(chunk)).on("end", () => {
     const output = Buffer.concat(chunks);
     const end = output.indexOf("\r\n\r\n");
+    if (output.subarray(0, end).includes("Status: 404")) return response.writeHead(404).end();
     response.writeHead(200, { "content-type": output.subarray(0, end).toString().match(/Content-Type: (.*)/)[1] }).end(output.subarray(end + 4));
   });
 }

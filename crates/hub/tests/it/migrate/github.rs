@@ -31,16 +31,58 @@ fn source() -> WorkTree {
     tree
 }
 
+/// Serves the git repos in `folder`, at the address that is returned.
+fn start_mock(folder: &Path) -> Option<(Server, String)> {
+    if !Path::new(TOOLS).join("node_modules/@octokit/openapi").exists() || !has_program("node") {
+        skip_for_lack_of("GitHub's OpenAPI description, which .ci/check-assets installs");
+        return None;
+    }
+    let mut mock =
+        Server(Command::new("node").args([MOCK, TOOLS]).arg(folder).stdout(Stdio::piped()).spawn().unwrap());
+    let url = BufReader::new(mock.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    Some((mock, url))
+}
+
+#[test]
+fn all_of_an_owners_repos_move_in_though_one_fails() {
+    let tree = source();
+    let add = |name: &str| tree.git(&["clone", "--bare", ".", &format!("{name}.git")]);
+    for name in ["team/site", "team/secret", "team/.github", "octocat/diary", "octocat/blog", "mona/tool"] {
+        add(name);
+    }
+    let Some((_mock, url)) = start_mock(tree.path()) else { return };
+    let hub = open_hub();
+    let machine = Machine::registered(&hub, "mia");
+    let migrate = |rest: &str| format!("HUB_MIGRATE_TOKEN=ghp_secret hub repo migrate --json {url}/{rest}");
+    let repos_of = |owner: &str| {
+        let all = machine.json("hub api GET /api/repos");
+        let mut repos = lines(&all["items"], &["/full_name", "/visibility"]);
+        repos.retain(|repo| repo.starts_with(owner));
+        repos.sort();
+        repos
+    };
+
+    machine.fails(&migrate("team --public"), "these failed, for the reasons above: team/broken");
+    assert_eq!(repos_of("team/"), ["team/.github public", "team/secret private", "team/site public"]);
+    hub.anonymous().get("/team/site/issues/1").expect_saying(200, "In site");
+    hub.anonymous().get("/team/secret/issues/1").expect(404);
+
+    add("team/broken");
+    let report = machine.json(&migrate("orgs/team/repositories"));
+    let counted = Vec::from_iter(report["repos"].as_array().unwrap().iter().map(counts));
+    assert_eq!(counted, ["branches 1/1, tags 1/1, issues 1/1"; 4]);
+
+    // GitHub lists a person's private repos only to that person.
+    machine.run(&migrate("octocat --owner mia"));
+    machine.run(&migrate("mona"));
+    assert_eq!(repos_of("m"), ["mia/blog private", "mia/diary private", "mona/tool private"]);
+    assert_eq!(Caller::anonymous(&url, &url).get_json("/seen")["faults"], json!([]));
+}
+
 #[test]
 fn a_killed_migration_goes_on_and_the_token_stays_with_its_host() {
-    if !Path::new(TOOLS).join("node_modules/@octokit/openapi").exists() || !has_program("node") {
-        return skip_for_lack_of("GitHub's OpenAPI description, which .ci/check-assets installs");
-    }
     let tree = source();
-    let mut mock = Server(
-        Command::new("node").args([MOCK, TOOLS]).arg(tree.path()).stdout(Stdio::piped()).spawn().unwrap(),
-    );
-    let url = BufReader::new(mock.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let Some((_mock, url)) = start_mock(tree.path()) else { return };
     let github = Caller::anonymous(&url, &url);
     let hub = open_hub();
     let machine = Machine::registered(&hub, "mia");
