@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// In bits. About one for each byte of text fills a filter to a fifth.
-const FILTER_SIZES: (usize, usize) = (1 << 8, 1 << 18);
+/// In bits. About one for each byte of text fills a filter to a third. A short text repeats itself less, and needs more.
+const FILTER_SIZES: (usize, usize) = (1 << 10, 1 << 18);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Grams(Vec<u8>);
@@ -36,10 +36,12 @@ pub(crate) fn fold(text: &str) -> String {
         .collect()
 }
 
+/// Two for each run, since a phrase may differ from many files in one run alone.
 fn hashes(folded: &str) -> impl Iterator<Item = usize> {
-    let hash =
-        |&[a, b, c]: &[u8; 3]| (u32::from_le_bytes([a, b, c, 0]).wrapping_mul(0x9e37_79b1) >> 13) as usize;
-    folded.as_bytes().array_windows().map(hash)
+    folded.as_bytes().array_windows().flat_map(|&[a, b, c]| {
+        let mixed = u64::from(u32::from_le_bytes([a, b, c, 0])).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        [(mixed >> 46) as usize, (mixed >> 28) as usize]
+    })
 }
 
 /// Text to find as it is written, in any case.

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use twox_hash::XxHash3_64;
 
 /// Raise it with any change to what is stored or how it is worked out. Indexes of another format are built anew.
-const FORMAT: u64 = 2;
+const FORMAT: u64 = 3;
 
 pub struct IndexDir(PathBuf);
 

@@ -39,7 +39,7 @@ pub mod model {
     pub use crate::symbols::{Certainty, File, Graph, Link, Symbol, Use};
     pub use crate::table::{CommitId, FileId, SymbolId};
     pub use crate::text::query::{Query, QueryError};
-    pub use crate::text::{FoundLines, LanguageLines, TextFile, TextIndex};
+    pub use crate::text::{FoundLines, LanguageLines, LinesByLanguage, TextFile, TextIndex};
 }
 
 type Result<T> = std::result::Result<T, hub_git::model::GitError>;

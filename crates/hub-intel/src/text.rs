@@ -30,11 +30,16 @@ pub struct TextFile {
     pub path: Vec<u8>,
     pub bytes: u64,
     pub language: Option<String>,
-    lines: u32,
     blob: Oid,
     grams: Grams,
 }
 
+/// The language with the most lines comes first. It has a file of its own, as a repo's front page needs nothing else of
+/// the index.
+#[derive(Default, Serialize, Deserialize)]
+pub struct LinesByLanguage(pub Vec<LanguageLines>);
+
+#[derive(Serialize, Deserialize)]
 pub struct LanguageLines {
     pub name: String,
     pub lines: u64,
@@ -47,28 +52,28 @@ pub struct FoundLines {
     pub count: usize,
 }
 
-impl TextIndex {
-    /// The language with the most lines comes first.
-    pub fn language_lines(&self) -> Vec<LanguageLines> {
+impl LinesByLanguage {
+    pub(crate) fn of(facts: &Facts) -> Self {
         let mut totals = BTreeMap::<&str, u64>::new();
-        for file in self.files.iter().filter(|file| file.lines > 0) {
-            if let Some(language) = &file.language {
-                *totals.entry(language).or_default() += u64::from(file.lines);
+        for (_, text) in facts.texts().filter(|(_, text)| text.lines > 0) {
+            if let Some(language) = &text.language {
+                *totals.entry(language).or_default() += u64::from(text.lines);
             }
         }
         let mut all = Vec::from_iter(
             totals.into_iter().map(|(name, lines)| LanguageLines { name: name.into(), lines }),
         );
         all.sort_by_key(|language| Reverse(language.lines));
-        all
+        Self(all)
     }
+}
 
+impl TextIndex {
     pub(crate) fn of(commit: Oid, facts: &Facts) -> Self {
         let files = facts.texts().map(|(file, text)| TextFile {
             path: file.path.clone(),
             bytes: text.bytes,
             language: text.language.clone(),
-            lines: text.lines,
             blob: file.blob,
             grams: text.grams.clone(),
         });
@@ -142,6 +147,16 @@ mod tests {
     fn the_filter_rules_out_what_is_absent() {
         let grams = Grams::of("fn Größe() {}");
         assert!(grams.may_hold(&Phrase::new("GRÖßE(")) && !grams.may_hold(&Phrase::new("something else")));
+    }
+
+    #[test]
+    fn the_filter_rules_out_most_short_files_that_lack_one_run() {
+        let phrase = Phrase::new("answer0");
+        let file = |n: u32| {
+            format!("from part.group.file{n} import answer{n}\n\ndef total():\n    return answer{n}() + 1\n")
+        };
+        let passed = (1..=1000).filter(|&n| Grams::of(&file(n)).may_hold(&phrase)).count();
+        assert!(passed < 30, "{passed}");
     }
 
     #[test]

@@ -16,7 +16,7 @@ use crate::index_dir::{IndexDir, Stored};
 use crate::oid::Oid;
 use crate::rules::Rules;
 use crate::symbols::Graph;
-use crate::text::TextIndex;
+use crate::text::{LinesByLanguage, TextIndex};
 
 const REPORT_EVERY: Duration = Duration::from_millis(500);
 
@@ -48,6 +48,7 @@ stored! {
     Index = "index",
     ChangeLog = "journal",
     IndexProgress = "progress",
+    LinesByLanguage = "languages",
     TextIndex = "text",
 }
 
@@ -59,7 +60,9 @@ impl IndexDir {
     }
 
     fn finished(&self) -> Result<Option<Finished>> {
-        let has_parts = self.open::<Index>()?.is_some() && self.open::<TextIndex>()?.is_some();
+        let has_parts = self.open::<Index>()?.is_some()
+            && self.open::<TextIndex>()?.is_some()
+            && self.open::<LinesByLanguage>()?.is_some();
         let finished = self.load::<Finished>()?;
         Ok(if has_parts { finished } else { None })
     }
@@ -101,6 +104,7 @@ impl IndexDir {
         let history = History { commits: history::trace(&mut graph, &entries), unread, total };
         let since_tag = since_tag.map(|changes| changes.narrowed_by(&graph));
         let findings = Findings { since_tag, ..Findings::of(&mut graph, &leads, &facts, &history, &entries) };
+        self.save(&LinesByLanguage::of(&facts))?;
         self.save(&TextIndex::of(goal.commit, &facts))?;
         self.save(&Index { commit: goal.commit, coverage: facts.coverage, graph, history, findings })?;
         self.remove::<IndexProgress>()?;

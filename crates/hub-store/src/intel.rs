@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use diesel::prelude::*;
 use hub_intel::Stored;
-use hub_intel::model::{Index, IndexProgress, LanguageLines, TextIndex};
+use hub_intel::model::{Index, IndexProgress, LinesByLanguage, TextIndex};
 use hub_policy::class::{Read, Write};
 use sha2::{Digest, Sha256};
 
@@ -39,19 +39,9 @@ impl RepoHandle<Read> {
         self.shelved()
     }
 
-    /// Empty until the first index is done. They are cached apart from it, since it is large and soon evicted.
-    pub fn language_lines(&self) -> Result<Arc<Vec<LanguageLines>>> {
-        let Some(opened) = self.store.index_dir(&self.id).open::<TextIndex>()? else {
-            return Ok(Arc::default());
-        };
-        let lines = self.store.0.indexes.get_or_read(&self.id, opened.checksum, || {
-            let lines = opened.read()?.map(|(index, _)| index.language_lines());
-            Ok(lines.map(|lines| {
-                let size = size_of_val(lines.as_slice());
-                (lines, size)
-            }))
-        })?;
-        Ok(lines.unwrap_or_default())
+    /// Empty until the first index is done.
+    pub fn lines_by_language(&self) -> Result<Arc<LinesByLanguage>> {
+        Ok(self.shelved()?.unwrap_or_default())
     }
 
     /// Present only while many files are being read.

@@ -113,7 +113,8 @@ fn license_files(git: &Reader, root: Node) -> Result<Vec<LicenseFile>> {
 }
 
 fn languages(repo: &Readable) -> Result<Vec<LanguageShare>> {
-    let all = repo.language_lines()?;
+    let totals = repo.lines_by_language()?;
+    let all = &totals.0;
     let mut counted = Vec::from_iter(all.iter().filter(|each| !NOT_CODE.contains(&each.name.as_str())));
     if counted.is_empty() {
         counted.extend(all.iter());
