@@ -272,9 +272,9 @@ impl Store {
 
     fn signer(&self, handle: &str, signature: &Signature, messages: &[Message]) -> Result<Identity> {
         let is_named = identities::folded_handle.eq(lookup_key(handle));
-        let mut candidates: Vec<KeyRow> = self
-            .db()
-            .read(|conn| key_rows!(is_named.and(keys::kind.eq(KeyKind::Ed25519.as_str()))).load(conn))?;
+        let is_wanted = is_named.and(keys::kind.eq(KeyKind::Ed25519.as_str()));
+        let mut candidates: Vec<KeyRow> =
+            self.db().read(|conn| directly!(conn, key_rows!(is_wanted).load(conn)))?;
         let verifies = |key: PublicKey| messages.iter().any(|message| key.verifies(message, signature));
         let has_signed =
             |row: &KeyRow| row.pasted_key.as_ref().unwrap_or(&row.public_key).parse().is_ok_and(verifies);
