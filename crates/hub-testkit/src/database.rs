@@ -110,10 +110,13 @@ impl Database {
                 ))
                 .join(" || ',' || "),
             };
-            format!("SELECT '{table} ' || {row} AS value FROM {table} t")
+            let line = format!("{row} || '\n'");
+            format!(
+                "SELECT '{table} ' || coalesce(string_agg({line}, '' ORDER BY {line}), '') AS value FROM {table} t"
+            )
         };
         let query = Vec::from_iter(names.iter().map(select)).join(" UNION ALL ");
-        Dumper { ask, names, query }
+        Dumper { ask, query }
     }
 
     fn connected(&self) -> Box<Ask> {
@@ -137,21 +140,14 @@ type Ask = dyn FnMut(&str) -> Vec<String> + Send;
 /// Reads every table. It keeps its connection, since the audit does that thousands of times.
 pub(crate) struct Dumper {
     ask: Box<Ask>,
-    names: Vec<String>,
     query: String,
 }
 
 impl Dumper {
     /// The rows of each table, as text.
     pub(crate) fn tables(&mut self) -> BTreeMap<String, String> {
-        let mut tables = BTreeMap::from_iter(self.names.iter().map(|name| (name.clone(), String::new())));
-        let mut rows = (self.ask)(&self.query);
-        rows.sort_unstable();
-        for row in rows {
-            let (table, values) = row.split_once(' ').unwrap();
-            tables.get_mut(table).unwrap().extend([values, "\n"]);
-        }
-        tables
+        let split = |text: &String| text.split_once(' ').map(|(table, rows)| (table.into(), rows.into()));
+        (self.ask)(&self.query).iter().map(|text| split(text).unwrap()).collect()
     }
 }
 
