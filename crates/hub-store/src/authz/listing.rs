@@ -188,7 +188,13 @@ impl RepoListing {
                     .filter(repos::id.ne_all(team_repos));
             }
             if let RepoFilter::OwnedBy(owner) = filter {
-                query = query.filter(repos::owner_id.eq(owner.id.as_str()));
+                query = match source {
+                    // The expression has no index. With one, SQLite would pass every repo of the owner's, hidden or not.
+                    AccessSource::Granted | AccessSource::Team => {
+                        query.filter(repos::owner_id.concat("").eq(owner.id.as_str()))
+                    }
+                    _ => query.filter(repos::owner_id.eq(owner.id.as_str())),
+                };
             }
             if let Some(RepoCursor { updated_at, id }) = after {
                 let is_later_in_tie = repos::updated_at.eq(updated_at).and(repos::id.lt(id.as_str()));
