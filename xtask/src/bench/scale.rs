@@ -61,7 +61,7 @@ fn fill(hub: &ReleaseHub, count: usize) -> Result<Vec<Row>> {
 
     let at = |path: &str| format!("{home}{path}");
     Ok(vec![
-        ("repos", "front page", hub.owner(), "/".into(), "many"),
+        ("repos and issues", "front page", hub.owner(), "/".into(), "many"),
         ("repos", "front page, nearly all hidden", hub.anonymous(), "/".into(), "Public"),
         ("repos", "profile", hub.owner(), format!("/{OWNER}"), "many"),
         ("repos", "search for a repo", hub.owner(), "/search?type=repos&q=many1".into(), "many1"),
