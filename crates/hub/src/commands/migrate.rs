@@ -72,15 +72,17 @@ pub(crate) fn run(args: &Args, client: &Client, output: Output) -> Result<()> {
         "that address is on this hub: give the one on the other forge"
     );
     let (forge, subject) = Forge::find(&args.source, token(args)?)?;
-    let (owner, projects) = match subject {
+    let (usual_owner, projects) = match subject {
         Subject::Project(project) => {
             let owner = args.owner.as_ref().unwrap_or(own);
             let name = args.name.clone().unwrap_or_else(|| format!("{owner}/{}", repo_name(&project.name)));
             let report = migrate(client, &forge, &project, &name, args.public)?;
             return output.show(&json!({"repos": [report.json()], "failed": []}), report);
         }
-        Subject::Owner { name, projects } => (args.owner.clone().unwrap_or(name.replace('.', "-")), projects),
+        Subject::Organisation { name, projects } => (name.replace('.', "-"), projects),
+        Subject::Person(projects) => (own.clone(), projects),
     };
+    let owner = args.owner.clone().unwrap_or(usual_owner);
     ensure!(args.name.is_none(), "`--name` is for one repo: use `--owner` for an organisation");
     ensure!(!projects.is_empty(), "{} has no repos that can be seen with this token", args.source);
     create_unless_present(client, &owner)?;

@@ -30,7 +30,8 @@ pub(super) struct Forge {
 
 pub(super) enum Subject {
     Project(Project),
-    Owner { name: String, projects: Vec<Project> },
+    Organisation { name: String, projects: Vec<Project> },
+    Person(Vec<Project>),
 }
 
 impl Forge {
@@ -88,9 +89,9 @@ impl Forge {
     /// `path` is that of any page of a repo or an owner, below the forge's own.
     fn with_subject(self, path: &[&str]) -> Result<(Self, Subject)> {
         let subject = match (self.flavor, path) {
-            (_, [owner]) | (Flavor::GitHub, ["orgs", owner, ..]) | (Flavor::Gitea, ["org", owner, ..]) => {
-                self.projects_of(owner).map(|projects| Subject::Owner { name: (*owner).into(), projects })
-            }
+            (_, [owner] | [owner, "-", ..])
+            | (Flavor::GitHub, ["orgs", owner, ..])
+            | (Flavor::Gitea, ["org", owner, ..]) => self.owner(owner),
             _ => {
                 self.get(&format!("repos/{}", path.get(..2).unwrap_or(path).join("/"))).map(Subject::Project)
             }
@@ -112,17 +113,17 @@ impl Forge {
         }
     }
 
-    fn projects_of(&self, owner: &str) -> Result<Vec<Project>> {
+    fn owner(&self, owner: &str) -> Result<Subject> {
         match self.list(&format!("orgs/{owner}/repos")) {
             Err(error) if Denied::status_of(&error) == Some(404) => {}
-            listed => return listed,
+            listed => return Ok(Subject::Organisation { name: owner.into(), projects: listed? }),
         }
         // GitHub lists a person's private repos only at another address.
         let is_own = || self.get::<User>("user").is_ok_and(|user| user.login.eq_ignore_ascii_case(owner));
         if self.flavor == Flavor::GitHub && is_own() {
-            return self.list("user/repos?affiliation=owner");
+            return self.list("user/repos?affiliation=owner").map(Subject::Person);
         }
-        self.list(&format!("users/{owner}/repos"))
+        self.list(&format!("users/{owner}/repos")).map(Subject::Person)
     }
 
     /// It is made from the address that the user gave, which the forge's own idea of its address may not be.

@@ -95,7 +95,8 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     });
     let machine = Machine::registered(&hub, "mia");
     let reader = hub.user("ada");
-    let migrate = format!("HUB_MIGRATE_TOKEN={} hub repo migrate --json {}/acme", there.token, gitea.url);
+    let migrate =
+        format!("HUB_MIGRATE_TOKEN={} hub repo migrate --json {}/acme/-/projects", there.token, gitea.url);
     machine.fails(&format!("hub repo migrate {}/acme/app", gitea.url), "needs a token");
 
     let report = machine.json(&migrate);
@@ -165,7 +166,7 @@ fn an_organisation_moves_in_and_a_second_run_brings_what_is_new() {
     hub_testkit::eventually("Gitea moves the pull request", || {
         tree.git(&["ls-remote", &there.git_url("acme/app"), "refs/pull/56/head"]).starts_with(&head)
     });
-    let report = machine.json(&migrate.replace("/acme", "/org/acme/dashboard"));
+    let report = machine.json(&migrate.replace("/acme/-/projects", "/org/acme/dashboard"));
     assert!(
         counts(&report["repos"][0]).contains("issues 53/53, pull_requests 3/3, comments 53/53, reviews 1/1")
     );

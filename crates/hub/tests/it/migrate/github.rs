@@ -73,9 +73,9 @@ fn all_of_an_owners_repos_move_in_though_one_fails() {
     assert_eq!(counted, ["branches 1/1, tags 1/1, issues 1/1"; 4]);
 
     // GitHub lists a person's private repos only to that person.
-    machine.run(&migrate("octocat --owner mia"));
-    machine.run(&migrate("mona"));
-    assert_eq!(repos_of("m"), ["mia/blog private", "mia/diary private", "mona/tool private"]);
+    machine.run(&migrate("octocat"));
+    machine.run(&migrate("mona --owner makers"));
+    assert_eq!(repos_of("m"), ["makers/tool private", "mia/blog private", "mia/diary private"]);
     assert_eq!(Caller::anonymous(&url, &url).get_json("/seen")["faults"], json!([]));
 }
 
